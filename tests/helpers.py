@@ -3,8 +3,10 @@
 import math
 import subprocess
 import sys
+from concurrent.futures import Executor
 from pathlib import Path
 
+import pytest
 from scipy import stats
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -12,6 +14,11 @@ HARQLAB = [sys.executable, "-m", "link.cli"]
 
 # Statistical checks allow this many standard deviations: a right program fails one in 150,000.
 SIGMAS = 4.5
+
+
+class NoWork(Executor):
+    def submit(self, *_):
+        pytest.fail("work was done again")
 
 
 def assert_rate(events, trials, expected, design_effect=1.0):

@@ -17,14 +17,9 @@ import link
 import mac
 from link.engines import setup
 from link.reports.export import tidy_rows
-from tests.helpers import HARQLAB, harqlab, same_bits
+from tests.helpers import HARQLAB, NoWork, harqlab, same_bits
 
 LONG = "sweep --pe 0.1,0.2,0.3 --scheme bcf,saw --packets 5e7 --workers 1"
-
-
-class NoWork(Executor):
-    def submit(self, *_):
-        pytest.fail("work was done again")
 
 
 def exported(path):
