@@ -12,16 +12,16 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from link.counts import Outage
-    from link.engines.slot import Slot
-    from link.engines.stepper import Link
-    from link.grids import grid
+    from link.engines.reference.slot import Slot
+    from link.engines.reference.stepper import Link
     from link.reports.curves import plot_curves
     from link.reports.plots import plot_comparison, plot_feedback
     from link.reports.regions import plot_regions
     from link.reports.timeline import plot_trace
-    from link.result import Result, Solution
-    from link.scenario import Scenario
+    from link.results.counts import Outage
+    from link.results.result import Result, Solution
+    from link.scenario.grids import grid
+    from link.scenario.scenario import Scenario
     from link.studies.compare import compare
     from link.studies.design import Design, design
     from link.studies.exact import closed_form, exact
@@ -41,16 +41,16 @@ __all__ = [
 
 # Names load on first use, since numba and matplotlib would make `harqlab --help` slow.
 _HOMES = {
-    "counts": "Outage",
-    "engines.slot": "Slot",
-    "engines.stepper": "Link",
-    "grids": "grid",
+    "results.counts": "Outage",
+    "engines.reference.slot": "Slot",
+    "engines.reference.stepper": "Link",
+    "scenario.grids": "grid",
     "reports.curves": "plot_curves",
     "reports.plots": "plot_comparison plot_feedback",
     "reports.regions": "plot_regions",
     "reports.timeline": "plot_trace",
-    "result": "Result Solution",
-    "scenario": "Scenario",
+    "results.result": "Result Solution",
+    "scenario.scenario": "Scenario",
     "studies.compare": "compare",
     "studies.design": "Design design",
     "studies.exact": "closed_form exact",

@@ -12,8 +12,8 @@ Arrays have their batch axes first and the bits of a frame last. One frame, end 
 b'hello'
 """
 
-from phy.code import Uncoded
-from phy.convolutional import ConvolutionalCode
+from phy.codes.code import Uncoded
+from phy.codes.convolutional import ConvolutionalCode
 from phy.crc import Crc
 from phy.fading import Fading
 from phy.feedback import FeedbackChannel

@@ -8,8 +8,8 @@ import crcmod
 import numpy as np
 from numpy.typing import NDArray
 
-from phy.jit import inline
-from phy.lanes import Lanes, convert, where
+from phy.simd.jit import inline
+from phy.simd.lanes import Lanes, convert, where
 
 POLYNOMIALS = {"24a": 0x1864CFB, "24b": 0x1800063, "24c": 0x1B2B117, "16": 0x11021, "8": 0x19B}
 _MASK_BYTE = b"\xa5"

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from phy.jit import inline, kernel
-from phy.lanes import LANES, Lanes, convert, lane, lane_numbers, load, reinterpret, rows, store
 from phy.random import Purpose, cos_sin, normal_pair, philox
+from phy.simd.jit import inline, kernel
+from phy.simd.lanes import LANES, Lanes, convert, lane, lane_numbers, load, reinterpret, rows, store
 
 SINUSOIDS = 256
 

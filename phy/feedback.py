@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phy.fading import Fading
-from phy.jit import kernel
 from phy.modem import noise_sigma
+from phy.simd.jit import kernel
 
 NO_FADING = Fading(k_factor=math.inf)
 _BEYOND_THE_NOISE = 28.0  # erfc(28)/2 underflows to zero

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from phy.jit import inline
-from phy.lanes import Lanes, Mask, convert, reinterpret, where
+from phy.simd.jit import inline
+from phy.simd.lanes import Lanes, Mask, convert, reinterpret, where
 
 SOFT_SCALE = 32
 """Soft-bit steps per unit of LLR. A fine step keeps deep fades from rounding to zero."""

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from phy.jit import inline, kernel
-from phy.lanes import LANES, Lanes, convert, lane_numbers, load, reinterpret, rows, sqrt, store
+from phy.simd.jit import inline, kernel
+from phy.simd.lanes import LANES, Lanes, convert, lane_numbers, load, reinterpret, rows, sqrt, store
 
 _LOW_WORD = 0xFFFFFFFF
 _SQRT_HALF_BITS = 0x3F3504F3

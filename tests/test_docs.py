@@ -11,8 +11,8 @@ import pytest
 
 import link
 from link.cli import program
-from link.inputs import order_file
-from link.scenario import OPTIONS
+from link.scenario import order_file
+from link.scenario.scenario import OPTIONS
 from tests.helpers import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

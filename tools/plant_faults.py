@@ -14,27 +14,27 @@ import tempfile
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
-LINK_TESTS = ("engines", "theory", "studies", "inputs", "reports", "cli")
+LINK_TESTS = ("engines", "theory", "studies", "runner", "scenario", "reports", "cli")
 
 # fmt: off
 FAULTS = {
     "flipped LLR sign": ("phy/modem.py", "np.float32(4 * 10", "np.float32(-4 * 10"),
     "3 dB noise error": ("phy/modem.py", "(2 * 10 ** (snr / 10))", "(10 ** (snr / 10))"),
     "no CRC mask": ("phy/crc.py", r'b"\xa5"', r'b"\x00"'),
-    "ties to the odd state": ("phy/viterbi.py", "odd + same < even + flipped", "odd + same - 1 < even + flipped"),
+    "ties to the odd state": ("phy/codes/viterbi.py", "odd + same < even + flipped", "odd + same - 1 < even + flipped"),
     "wrong threshold": ("phy/feedback.py", "sample > alpha * level", "sample > -alpha * level"),
     "threshold ignores the fade": ("phy/feedback.py", "sample > alpha * level", "sample > alpha"),
     "fade with twice the power": ("phy/fading.py", "real * math.sqrt(0.5), imag * math.sqrt(0.5)", "real, imag"),
     "half the Doppler": ("phy/fading.py", "np.uint32) << 10", "np.uint32) << 9"),
     "stale soft buffer in the MAC": ("mac/bcf.py", "self.combine(received, None, 1)", "self.combine(received, self.buffer[self.ndi_toggle], 1)"),
-    "stale soft buffer in the fast engine": ("phy/batch.py", "lanes & (load(batch.attempt, 0) != 1)", "lanes"),
+    "stale soft buffer in the fast engine": ("phy/chain.py", "lanes & (load(batch.attempt, 0) != 1)", "lanes"),
     "missed NDI toggle on give-up": ("mac/bcf.py", "return self._send_new_packet()                              # line 13", "self.ndi ^= 1; return self._send_new_packet()"),
-    "off by one in M": ("link/scenario.py", "Settings(self.acks or 1, self.attempts,", "Settings(self.acks or 1, max(self.attempts - 1, 1),"),
+    "off by one in M": ("link/scenario/scenario.py", "Settings(self.acks or 1, self.attempts,", "Settings(self.acks or 1, max(self.attempts - 1, 1),"),
     "composite drops a spent newest packet": ("mac/bcf.py", "(at != self.ndi_toggle and ", "(True and "),
     "no warm-up": ("link/engines/setup.py", "_WARM_UP_PER_BUFFER = 12", "_WARM_UP_PER_BUFFER = 0"),
-    "interval ignores clusters": ("link/interval.py", "(spread + made_up**2) / (binomial + made_up)", "1.0"),
+    "interval ignores clusters": ("link/results/interval.py", "(spread + made_up**2) / (binomial + made_up)", "1.0"),
     "counting from any packet in a fade": ("link/engines/setup.py", "if not any(", "if True or not any("),
-    "store key ignores the seed": ("link/studies/identity.py", '"seed": setup.seed,', ""),
+    "store key ignores the seed": ("link/runner/identity.py", '"seed": setup.seed,', ""),
 }
 # fmt: on
 

@@ -8,14 +8,14 @@ from collections.abc import Sequence
 
 import click
 
-from link.cli import emulate, studies, theory
-from link.inputs.errors import InputError, RunError
-from link.scenario import SHORT_FLAGS, flag
+from link.cli import curves, emulate, theory
+from link.errors import InputError, RunError
+from link.scenario.scenario import SHORT_FLAGS, flag
 
 _COMMANDS = {
     "Emulate one link": [emulate.run, emulate.trace, emulate.send, emulate.feedback],
     "Solve and choose": [theory.exact, theory.compare, theory.design, theory.optimize],
-    "Draw curves": [studies.sweep, studies.plot, studies.export, studies.report, studies.paper],
+    "Draw curves": [curves.sweep, curves.plot, curves.export, curves.report, curves.paper],
     "Work with other tools": [emulate.dissector],
 }
 _USAGE, _FAILURE, _INTERRUPTED = 2, 1, 130

@@ -12,16 +12,16 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from link.inputs.errors import InputError
-from link.inputs.files import replacing, same_file
-from link.inputs.rules import RUN
+from link.errors import InputError
+from link.files.reading import replacing, same_file
+from link.scenario.rules import RUN
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from rich.progress import Progress as Bars
     from rich.progress import TaskID
 
-    from link.scenario import Scenario
+    from link.scenario.scenario import Scenario
     from link.studies.run import Progress, Watcher
 
 scheduler_flag = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
@@ -74,7 +74,7 @@ def cluster(
     if address is None:
         yield None, scenario
         return
-    from link.studies.cluster import dask_executor
+    from link.runner.cluster import dask_executor
 
     logging.disable()  # Dask and Tornado log tracebacks of failures that we report in one line
     with dask_executor(address) as (executor, threads):

@@ -19,10 +19,10 @@ from link.cli.flags import (
     refuse,
     scenario_from,
 )
-from link.inputs.errors import InputError
-from link.inputs.files import replacing
-from link.inputs.rules import LIMITS
-from link.inputs.values import Number, expand, split
+from link.errors import InputError
+from link.files.reading import replacing
+from link.scenario.rules import LIMITS
+from link.scenario.values import Number, expand, split
 
 
 @command("--scheme bcf -L 2 --esn0 8 --p 0.02 --packets 1e7", unused=())

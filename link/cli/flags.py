@@ -5,8 +5,8 @@ from typing import Any
 
 import click
 
-from link.inputs.errors import InputError
-from link.scenario import OPTIONS, SHORT_FLAGS, Scenario, flag
+from link.errors import InputError
+from link.scenario.scenario import OPTIONS, SHORT_FLAGS, Scenario, flag
 
 Body = Callable[..., int | None]
 

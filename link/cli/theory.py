@@ -7,7 +7,7 @@ import click
 import link
 from link.cli import console
 from link.cli.flags import command, file_argument, json_flag, plot_flag, refuse, scenario_from
-from link.inputs import rules
+from link.scenario import rules
 
 _NOT_SOLVED = ("errors", "precision", "engine")
 
@@ -48,7 +48,7 @@ def compare(
     --alpha and --q0 set the threshold of asym alone.
     """
     from link.reports.tables import results_table
-    from link.summary import comparison_label
+    from link.results.summary import comparison_label
 
     if solved:
         refuse(options, _NOT_SOLVED, "with `exact`")

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from phy.jit import inline
+from phy.simd.jit import inline
 
 _FACTOR = 0x9E3779B97F4A7C15
 

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phy.fading import FadingParameters, fill_gains, power
-from phy.jit import kernel
-from phy.lanes import lane_numbers, load, rows, sqrt, store
 from phy.random import Purpose, long_tailed_normal, philox
+from phy.simd.jit import kernel
+from phy.simd.lanes import lane_numbers, load, rows, sqrt, store
 
 
 class Air(NamedTuple):

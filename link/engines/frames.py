@@ -7,11 +7,11 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from link.inputs.errors import InputError
+from link.errors import InputError
 from phy import Crc, Fading
-from phy.batch import Batch, send_until_decoded
-from phy.code import Code
-from phy.lanes import rows
+from phy.chain import Batch, send_until_decoded
+from phy.codes.code import Code
+from phy.simd.lanes import rows
 
 _CALIBRATION_SEED = 0xB1E5
 _STEP_DB = 0.25

@@ -9,14 +9,14 @@ import numpy as np
 from link.engines.draws import Air
 from link.engines.frames import Frame, esn0_for_bler
 from link.engines.start import Start
-from link.inputs.errors import InputError
-from link.inputs.gains import Gains
-from link.machine import check_scheme, window_of
-from link.result import OperatingPoint
-from link.scenario import Scenario
+from link.errors import InputError
+from link.machine.learning import check_scheme, window_of
+from link.results.result import OperatingPoint
+from link.scenario.gains import Gains
+from link.scenario.scenario import Scenario
 from mac import Scheme, Settings
 from phy import ConvolutionalCode, Crc, Fading, FeedbackChannel, Uncoded
-from phy.code import Code
+from phy.codes.code import Code
 from phy.feedback import NO_FADING
 
 BIT_STREAM = 1

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from phy.jit import kernel
-from phy.lanes import lane
 from phy.random import Purpose, philox
+from phy.simd.jit import kernel
+from phy.simd.lanes import lane
 
 MOST_TRIES = 100_000
 

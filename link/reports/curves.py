@@ -12,13 +12,13 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, NullFormatter
 
 from link.engines.setup import feedback_channel
-from link.grids import varying_options
-from link.inputs import rules
-from link.inputs.errors import InputError
-from link.inputs.values import Choice, Number
+from link.errors import InputError
 from link.reports import style
-from link.result import Result
-from link.scenario import OPTIONS, Scenario, as_flags, plain
+from link.results.result import Result
+from link.scenario import rules
+from link.scenario.grids import varying_options
+from link.scenario.scenario import OPTIONS, Scenario, as_flags, plain
+from link.scenario.values import Choice, Number
 from link.studies.exact import exact
 
 FIGURES = ("outage", "n_bar", "t_bar", "feedback_symbols")

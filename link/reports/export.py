@@ -5,7 +5,7 @@ import io
 from collections.abc import Sequence
 from typing import Any
 
-from link.result import Result
+from link.results.result import Result
 
 FORMAT_VERSION = 1
 _COPIED = (

@@ -8,8 +8,8 @@ import jinja2
 from link.reports import style
 from link.reports.curves import curves_of, plot_curves
 from link.reports.tables import results_table
-from link.result import VERSION, Result
-from link.summary import channel_label, scheme_label
+from link.results.result import VERSION, Result
+from link.results.summary import channel_label, scheme_label
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("link.reports", "assets"),

@@ -5,10 +5,10 @@ import struct
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from link.engines.slot import Slot
+from link.engines.reference.slot import Slot
 from link.reports.tables import crc_word
-from link.result import VERSION
-from link.scenario import Scenario
+from link.results.result import VERSION
+from link.scenario.scenario import Scenario
 
 FORMAT_VERSION = 1
 _SECTION, _INTERFACE, _PACKET = 0x0A0D0D0A, 1, 6

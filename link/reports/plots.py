@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from link.inputs.errors import InputError
+from link.errors import InputError
 from link.reports import style
-from link.result import Result, Solution
-from link.scenario import plain
+from link.results.result import Result, Solution
+from link.results.summary import comparison_label
+from link.scenario.scenario import plain
 from link.studies.feedback import FeedbackRates
-from link.summary import comparison_label
 
 
 def plot_feedback(rows: Sequence[FeedbackRates], *, ax: Axes | None = None) -> Axes:

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from link.engines.reference.slot import Slot
 from link.engines.setup import Setup, resolve
-from link.engines.slot import Slot
-from link.inputs.errors import InputError
+from link.errors import InputError
 from link.reports.pcap import provenance
 from link.reports.tables import crc_word
-from link.scenario import Scenario
+from link.scenario.scenario import Scenario
 from phy.modem import noise_sigma
 from phy.random import Purpose, normals
 

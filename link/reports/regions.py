@@ -6,9 +6,9 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from scipy.optimize import brentq
 
-from link.inputs.errors import InputError
+from link.errors import InputError
 from link.reports import style
-from link.scenario import Scenario, plain
+from link.scenario.scenario import Scenario, plain
 from link.studies.design import COSTS, Design
 from link.theory.closed_forms import Unbounded
 

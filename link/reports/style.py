@@ -10,9 +10,9 @@ import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from link.inputs.errors import InputError
-from link.inputs.files import AnyPath
-from link.result import Result
+from link.errors import InputError
+from link.files.reading import AnyPath
+from link.results.result import Result
 
 FORMATS = ("png", "pdf", "svg")
 # Okabe and Ito's colours. Dashes and markers differ too, so that curves are distinct in greyscale.

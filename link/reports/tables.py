@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from link.engines.slot import Slot
-from link.grids import varying_options
-from link.result import Result, Solution
-from link.scenario import plain
+from link.engines.reference.slot import Slot
+from link.results.result import Result, Solution
+from link.results.summary import latency_quantile, rate, threshold_label
+from link.scenario.grids import varying_options
+from link.scenario.scenario import plain
 from link.studies.design import Design
 from link.studies.feedback import FeedbackRates
-from link.summary import latency_quantile, rate, threshold_label
 
 _FRONT_ROWS = 12
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch, Rectangle
 
-from link.engines.slot import Slot
-from link.inputs.errors import InputError
+from link.engines.reference.slot import Slot
+from link.errors import InputError
 from link.reports import style
 from link.reports.tables import crc_word, per_buffer
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from link.engines.reference.slot import Slot
 from link.engines.setup import resolve
-from link.engines.slot import Slot
 from link.reports.pcap import provenance
-from link.scenario import Scenario
+from link.scenario.scenario import Scenario
 
 FORMAT_VERSION = 1
 _NUMBERS = (

@@ -2,8 +2,8 @@
 
 from typing import Literal, overload
 
-from link.result import Result, Solution
-from link.scenario import Scenario
+from link.results.result import Result, Solution
+from link.scenario.scenario import Scenario
 from link.studies.exact import curve_of, require_independence, solve
 from link.studies.run import Watcher, run_all
 from link.theory.chain import chain_of

@@ -5,12 +5,12 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from link import summary
-from link.inputs.errors import InputError
-from link.inputs.rules import LIMITS
-from link.inputs.values import Choice, Number
-from link.result import VERSION, Solution
-from link.scenario import Scenario
+from link.errors import InputError
+from link.results import summary
+from link.results.result import VERSION, Solution
+from link.scenario.rules import LIMITS
+from link.scenario.scenario import Scenario
+from link.scenario.values import Choice, Number
 from link.studies.design_space import SEARCHED, Alternative, Search
 from link.studies.exact import require_independence, solve
 from link.studies.rare import FailureCurve

@@ -5,9 +5,9 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from link import summary
-from link.inputs import rules
-from link.scenario import Scenario
+from link.results import summary
+from link.scenario import rules
+from link.scenario.scenario import Scenario
 from link.studies.exact import curve_of, feedback_rates
 from link.studies.rare import FailureCurve
 from link.theory.chain import TooLargeError, chain_of

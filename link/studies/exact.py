@@ -6,9 +6,9 @@ from dataclasses import replace
 from typing import Any
 
 from link.engines.setup import feedback_channel, model_failure
-from link.inputs.errors import InputError
-from link.result import Result, Solution
-from link.scenario import Scenario
+from link.errors import InputError
+from link.results.result import Result, Solution
+from link.scenario.scenario import Scenario
 from link.studies.rare import FailureCurve, estimate_curve
 from link.theory import closed_forms
 from link.theory.chain import Chain, TooLargeError, chain_of

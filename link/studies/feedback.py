@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from link.engines.draws import Draws
-from link.engines.feedback_errors import count_symbols
+from link.engines.fast.feedback_loop import count_symbols
 from link.engines.setup import resolve
-from link.inputs.errors import InputError
-from link.inputs.values import Number
-from link.interval import binomial_interval
-from link.scenario import Scenario
+from link.errors import InputError
+from link.results.interval import binomial_interval
+from link.scenario.scenario import Scenario
+from link.scenario.values import Number
 
 _BITS = Number(1, 4 * 10**9, whole=True)
 _BITS_PER_CALL = 2**24

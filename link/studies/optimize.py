@@ -4,13 +4,13 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from link import summary
-from link.inputs import order_file
-from link.inputs.errors import InputError
-from link.inputs.files import AnyPath, write_text
-from link.inputs.values import Number
-from link.result import Solution
-from link.scenario import Scenario
+from link.errors import InputError
+from link.files.reading import AnyPath, write_text
+from link.results import summary
+from link.results.result import Solution
+from link.scenario import order_file
+from link.scenario.scenario import Scenario
+from link.scenario.values import Number
 from link.studies.exact import curve_of, feedback_rates, require_independence, solve
 from link.theory.chain import chain_of, packet_states
 from link.theory.table_search import MAX_STATES, TableSearch

@@ -18,9 +18,9 @@ from scipy.special import gammaincinv, logsumexp
 
 from link.engines.frames import Frame, esn0_for_bler
 from link.engines.setup import Setup, resolve
-from link.interval import binomial_interval
-from link.scenario import Scenario
-from link.studies.jobs import threads, worker_count
+from link.results.interval import binomial_interval
+from link.runner.jobs import threads, worker_count
+from link.scenario.scenario import Scenario
 from phy.feedback import NO_FADING
 from phy.random import Purpose, normals
 

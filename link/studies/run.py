@@ -7,11 +7,11 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from link.engines.setup import feedback_channel, resolve
-from link.result import Result
-from link.scenario import Scenario
+from link.results.result import Result
+from link.runner.jobs import Job, drive, worker_count
+from link.runner.store import Store
+from link.scenario.scenario import Scenario
 from link.studies.exact import predict
-from link.studies.jobs import Job, drive, worker_count
-from link.studies.store import Store
 
 
 class Progress(NamedTuple):

@@ -13,16 +13,16 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from link import summary
-from link.counts import Counts
 from link.engines.chunks import Cargo, Chunk
 from link.engines.setup import Setup, resolve
-from link.inputs.errors import InputError
-from link.inputs.files import AnyPath, open_to_read, replacing
-from link.result import VERSION
-from link.scenario import Scenario
-from link.studies.jobs import emulate, threads, worker_count
-from phy.lanes import LANES
+from link.errors import InputError
+from link.files.reading import AnyPath, open_to_read, replacing
+from link.results import summary
+from link.results.counts import Counts
+from link.results.result import VERSION
+from link.runner.jobs import emulate, threads, worker_count
+from link.scenario.scenario import Scenario
+from phy.simd.lanes import LANES
 
 Ranges = list[tuple[int, int]]
 _BYTES_PER_LINK = 2**15

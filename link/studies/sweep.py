@@ -4,15 +4,15 @@ from collections.abc import Iterable
 from concurrent.futures import Executor
 from contextlib import nullcontext, suppress
 
-from link.counts import Counts
-from link.inputs.errors import InputError
-from link.inputs.files import AnyPath
-from link.result import Result
-from link.scenario import Scenario
-from link.studies.identity import AbsentCodeError
-from link.studies.jobs import limit_reached, progress_to_limits
+from link.errors import InputError
+from link.files.reading import AnyPath
+from link.results.counts import Counts
+from link.results.result import Result
+from link.runner.identity import AbsentCodeError
+from link.runner.jobs import limit_reached, progress_to_limits
+from link.runner.store import StoredPoint, open_store
+from link.scenario.scenario import Scenario
 from link.studies.run import Watcher, run_all, with_prediction
-from link.studies.store import StoredPoint, open_store
 
 
 def sweep(

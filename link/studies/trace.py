@@ -3,12 +3,12 @@
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from link.counts import Outage
-from link.engines.slot import Slot
-from link.engines.stepper import LINK_NUMBER, Link
-from link.inputs.errors import InputError, shown
-from link.inputs.values import Number
-from link.scenario import Scenario
+from link.engines.reference.slot import Slot
+from link.engines.reference.stepper import LINK_NUMBER, Link
+from link.errors import InputError, shown
+from link.results.counts import Outage
+from link.scenario.scenario import Scenario
+from link.scenario.values import Number
 
 SLOT_COUNT = Number(1, 100_000, whole=True)
 _PACKET_NUMBER = Number(1, 100_000, whole=True)  # past the longest link of any run

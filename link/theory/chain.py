@@ -7,9 +7,9 @@ from functools import cached_property, lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from link import events
-from link.inputs.errors import InputError
-from link.machine import Machine, MachineFullError, attempts_after, check_scheme, window_of
+from link.errors import InputError
+from link.machine import entries as events
+from link.machine.learning import Machine, MachineFullError, attempts_after, check_scheme, window_of
 from mac import Scheme, Settings
 
 MAX_STATES = 2**18

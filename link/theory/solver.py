@@ -14,8 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from link import events
-from link.machine import SchemeError
+from link.machine import entries as events
+from link.machine.learning import SchemeError
 from link.theory.chain import Chain
 
 Vector = NDArray[np.float64]

@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from link import events
-from link.machine import Machine
+from link.machine import entries as events
+from link.machine.learning import Machine
 from link.theory.chain import Chain, explore
 from link.theory.solver import SteadyState, Vector
 from mac import ORDERS, Candidate, Order, Scheme, Settings, TableOrder

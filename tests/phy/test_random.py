@@ -4,8 +4,8 @@ from scipy import special, stats
 
 import phy
 from phy import random
-from phy.jit import inline
-from phy.lanes import convert, lane
+from phy.simd.jit import inline
+from phy.simd.lanes import convert, lane
 from tests.helpers import SIGMAS, assert_mean, assert_rate
 
 

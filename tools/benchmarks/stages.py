@@ -9,10 +9,11 @@ import numpy as np
 import link
 import phy
 from benchmarks.timing import medians
-from phy import batch, viterbi
-from phy.code import encode_lanes
-from phy.jit import inline
-from phy.lanes import LANES, rows
+from phy import chain as batch
+from phy.codes import viterbi
+from phy.codes.code import encode_lanes
+from phy.simd.jit import inline
+from phy.simd.lanes import LANES, rows
 
 REPEATS = 4000
 

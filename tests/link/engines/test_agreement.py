@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import link
 import mac
-from link import machine
+from link.machine import learning as machine
 from tests.helpers import harqlab, same_bits
 from tests.mac.pair import MostNaks
 

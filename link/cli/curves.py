@@ -1,0 +1,138 @@
+"""The commands that make curves, and turn them into files."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import click
+
+import link
+from link.cli import console
+from link.cli.flags import all_but, command, file_argument, json_flag
+from link.errors import InputError
+from link.files.reading import write_text
+from link.scenario.values import Choice
+
+_x_flag = click.option(
+    "--x", metavar="OPTION", help="The horizontal axis. Default: the most varied."
+)
+_by_flag = click.option("--by", metavar="OPTIONS", default="", help="Options that pick the colour.")
+
+
+@command(
+    "--esn0 -3:9:1 --scheme bcf,saw -L 2,4 --errors 200 --packets 1e6 --db results.db", unused=()
+)
+@file_argument
+@click.option("--db", metavar="FILE", help="Keep the counts here. The same command resumes.")
+@console.scheduler_flag
+@json_flag
+def sweep(
+    file: str | None, options: dict[str, Any], db: str | None, scheduler: str | None, as_json: bool
+) -> None:
+    """Emulate a grid of links, with results that survive a kill.
+
+    Any option may be a list (2,4), a range (-3:9:1) or log-spaced (1e-4:1e-1:log7). Each point
+    stops at the first of --errors, --precision and --packets.
+    """
+    from link.reports.tables import results_table
+
+    first, *rest = link.grid(file, **options)
+    with (
+        console.cluster(scheduler, first, options) as (executor, sized),
+        console.watching("Sweeping") as watch,
+    ):
+        # A sweep takes the most workers that any of its points asks for.
+        results = link.sweep([sized, *rest], db=db, executor=executor, progress=watch)
+    console.show(results, results_table(results), as_json)
+
+
+@command("results.db -o results.csv")
+@click.argument("db")
+@click.option("-o", "--output", metavar="FILE", help="Default: standard output.")
+@click.option("--format", metavar="csv|json", help="Default: by the output's name, or else csv.")
+@json_flag
+def export(db: str, output: str | None, format: str | None, as_json: bool) -> None:
+    """Write a database as one tidy row per point."""
+    from link.reports.export import as_csv, tidy_rows
+
+    console.keep_inputs([output], [db])
+    suffix = Path(output or "").suffix.lower().lstrip(".")
+    if suffix not in ("", "csv", "json", "txt") and not (format or as_json):
+        raise InputError(
+            f"cannot tell the format of {output}; name it .csv or .json, or give `format`"
+        )
+    default = "json" if as_json or suffix == "json" else "csv"
+    format = Choice(("csv", "json"))("format", format or default)
+    if as_json and format != "json":
+        raise InputError("`json` and `format` csv conflict; give one of them")
+    rows = tidy_rows(link.load(db))
+    text = as_csv(rows) if format == "csv" else json.dumps(rows, allow_nan=False) + "\n"
+    if output in (None, "-"):
+        click.echo(text, nl=False)
+    else:
+        write_text(str(output), text)
+
+
+@command("results.db --x esn0 --y outage --by scheme -o outage.png")
+@click.argument("db")
+@click.option(
+    "-o", "--output", metavar="FILE", help=".png, .pdf or .svg. Default: DB's name as .png."
+)
+@_x_flag
+@click.option(
+    "--y", default="outage", metavar="FIGURE", help="outage, n-bar, t-bar or feedback-symbols."
+)
+@_by_flag
+def plot(db: str, output: str | None, x: str | None, y: str, by: str) -> None:
+    """Draw a database's curves."""
+    results = link.load(db)
+    output = output or str(Path(db).with_suffix(".png"))
+    console.keep_inputs([output], [db])
+    with console.picture(output) as draw:
+        draw(lambda ax: link.plot_curves(results, x=x, y=y, by=_names(by), ax=ax))
+    click.echo(f"Wrote {output}")
+
+
+@command("results.db -o report.html")
+@click.argument("db")
+@click.option("-o", "--output", metavar="FILE", help="Default: DB's name as .html.")
+@click.option("--title", metavar="TEXT", help="Default: DB's name.")
+@_x_flag
+@_by_flag
+def report(db: str, output: str | None, title: str | None, x: str | None, by: str) -> None:
+    """Write a database as one self-contained HTML page."""
+    from link.reports import pages
+
+    results = link.load(db)
+    output = output or str(Path(db).with_suffix(".html"))
+    console.keep_inputs([output], [db])
+    if Path(output).suffix.lower() not in ("", ".html", ".htm"):
+        raise InputError(f"a report is HTML, so {output} should end in .html")
+    write_text(output, pages.report(results, title or Path(db).name, x, _names(by)))
+    click.echo(f"Wrote {output}")
+
+
+@command("-o figures", unused=all_but("packets", "seed", "workers"))
+@click.option("-o", "--output", metavar="DIR", required=True, help="The folder to write into.")
+def paper(output: str, options: dict[str, Any]) -> None:
+    """Reproduce the paper's figures, and check its claims.
+
+    Here --packets is the most for one marker, and 6e7 by default. Markers on the real PHY get a
+    twelfth of it.
+    """
+    from link.paper.figures import write_paper
+    from link.paper.series import DEFAULT_PACKETS, paper_series
+
+    base, folder = link.Scenario(packets=DEFAULT_PACKETS).replace(**options), Path(output)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot make the folder {folder}: {error.strerror}") from None
+    console.check_writable(str(folder / "index.html"))
+    with console.watching("Emulating the markers") as watch:
+        write_paper(folder, paper_series(base, watch), base._command("paper -o DIR"))
+    click.echo(f"Wrote {folder / 'index.html'}, and each figure as PNG, PDF and CSV")
+
+
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",") if name.strip()]

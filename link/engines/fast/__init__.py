@@ -1,0 +1,1 @@
+"""The fast engine: 32 links side by side, in compiled code."""

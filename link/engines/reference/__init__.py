@@ -1,0 +1,1 @@
+"""The reference engine: the MAC classes, stepped slot by slot."""

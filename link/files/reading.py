@@ -1,0 +1,86 @@
+"""Reading text as people save it, and writing files whole or not at all."""
+
+import codecs
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+from link.errors import InputError
+
+AnyPath = str | os.PathLike[str]
+MEGABYTE = 1_000_000
+
+
+def open_to_read(path: AnyPath) -> BinaryIO:
+    """An open file, or an InputError that says why not."""
+    try:
+        return Path(path).open("rb")
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+
+
+def read_bytes(path: AnyPath, limit: int) -> bytes:
+    """A file's content, or an InputError if it can't be opened or is over the limit."""
+    with open_to_read(path) as file:
+        data = file.read(limit + 1)
+    if len(data) > limit:
+        raise InputError(f"{path} is over the limit of {limit // MEGABYTE} MB")
+    return data
+
+
+def decode(data: bytes) -> str:
+    """UTF-8, UTF-16, UTF-32 or a legacy code page, with any line ends, as plain text."""
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    else:
+        encoding = "utf-8"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        # Keys and numbers are ASCII, so a wrong guess at the code page can garble only comments.
+        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    text = text.lstrip("\ufeff").rstrip("\x1a")
+    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
+
+
+@contextmanager
+def replacing(path: AnyPath) -> Iterator[BinaryIO]:
+    """Open a file that takes the path's place only if the block ends well."""
+    if Path(path).is_dir():
+        raise InputError(f"cannot write {path}: it is a folder")
+    if Path(path).exists() and not Path(path).is_file():  # a device or a pipe can't be replaced
+        with Path(path).open("wb") as file:
+            yield file
+        return
+    target = Path(path).resolve()
+    draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.part")
+    try:
+        file = draft.open("xb")
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None
+    try:
+        with file:
+            yield file
+        if target.exists():
+            draft.chmod(target.stat().st_mode)
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_text(path: AnyPath, text: str) -> None:
+    """Write UTF-8 text, whole or not at all."""
+    with replacing(path) as file:
+        file.write(text.encode(errors="replace"))
+
+
+def same_file(first: AnyPath, second: AnyPath) -> bool:
+    """Whether two paths lead to one existing file."""
+    return Path(first).exists() and Path(second).exists() and Path(first).samefile(second)

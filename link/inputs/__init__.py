@@ -1,1 +1,0 @@
-"""What users type and save: values, option rules and file formats."""

@@ -1,0 +1,135 @@
+"""The data behind the paper's figures: scripted traces, exact lines and emulated markers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from link.engines.reference.slot import Slot
+from link.results.result import Result, Solution
+from link.scenario.scenario import Scenario
+from link.studies.exact import closed_form, curve_of, exact, solve
+from link.studies.run import Watcher, run_all
+from link.studies.trace import trace
+from link.theory.chain import chain_of
+
+DEFAULT_PACKETS = 6 * 10**7
+LEAST_LOSSES = 8
+LATENCY_P = 0.02
+_LINE_PS = np.geomspace(1e-5, 0.4, 47).tolist()
+_MARKER_PS = ((1e-4, 1e-3, 0.01, 0.05, 0.2), (3e-4, 3e-3, 0.02, 0.1, 0.3))
+_PACKETS_PER_ERROR = 10**5  # a marker stops early at packets/this many outages
+_REAL_PHY_SHARE = 12
+
+
+class Timeline(NamedTuple):
+    """One of the paper's slot-by-slot figures."""
+
+    number: int
+    caption: str
+    options: dict[str, Any]
+    slots: int
+    fail_decode: tuple[int, ...] = ()
+    flip_feedback: tuple[int, ...] = ()
+
+    def run(self) -> list[Slot]:
+        """Replay it on an otherwise perfect link."""
+        scenario = Scenario(pe=0, p=0, **self.options)
+        return trace(
+            scenario, self.slots, fail_decode=self.fail_decode, flip_feedback=self.flip_feedback
+        )
+
+
+# fmt: off
+TIMELINES = (
+    Timeline(1, "Reg-SAW. Packet 2 needs three attempts.", {"scheme": "saw"}, 5, (2, 3)),
+    Timeline(2, "L-Rep-ACK with L = 3. One misread ACK costs a whole round.",
+             {"scheme": "rep-ack", "acks": 3}, 7, (), (2,)),
+    Timeline(3, "L-ACK-SAW with L = 3. The ACKs need not be consecutive.",
+             {"scheme": "l-ack", "acks": 3}, 5, (), (2,)),
+    Timeline(4, "ReTx-L-ACK with L = 3.", {"scheme": "retx-ack", "acks": 3}, 5, (), (2,)),
+    Timeline(6, "BCF with L = 2. Two false ACKs in a row lose packet 2.", {}, 5, (2,), (2, 3)),
+    Timeline(7, "BCF with L = 2. The second NAK gets through and saves packet 2. The paper's order "
+             "gives this sequence only with M = 2.", {"attempts": 2}, 5, (2,), (2,)),
+)
+# fmt: on
+
+
+@dataclass
+class Series:
+    """One curve. `look` picks its colour, dashes and marker."""
+
+    label: str
+    look: tuple[int, int, int]
+    scenario: Scenario
+    solver: Callable[[Scenario], Solution]
+    marker_ps: tuple[float, ...] = ()
+    line: list[tuple[float, Solution]] = field(default_factory=list)
+    markers: list[tuple[float, Result]] = field(default_factory=list)
+
+    def at(self, p: float) -> Scenario:
+        """The scenario at one feedback error rate, which a blind link ignores."""
+        return self.scenario.replace(p=p) if self.scenario.p is not None else self.scenario
+
+
+_NAMES = {
+    "saw": "Reg-SAW", "bcf": "BCF, L = {}", "l-ack": "{}-ACK-SAW", "rep-ack": "{}-Rep-ACK",
+    "asym": "Asym-SAW, q0 = {}", "retx-ack": "ReTx-{}-ACK", "blind": "Blind-ReTx",
+}  # fmt: skip
+
+
+def _family(
+    link: Scenario, members: str, solver: Callable[[Scenario], Solution] = exact, arq: bool = False
+) -> list[Series]:
+    """Series for members written as "saw bcf:2 asym:1e-5"."""
+    family = []
+    for member in members.split():
+        scheme, _, value = member.partition(":")
+        setting = {"q0" if scheme == "asym" else "acks": value} if value else {}
+        kind = list(_NAMES).index(scheme)
+        second = value == "4" or (scheme == "asym" and value == "1e-4")
+        look = (kind, 3 + second if arq else second + 2 * (scheme == "blind"), kind)
+        label = _NAMES[scheme].format(value) + ", ARQ" * arq
+        ps = (LATENCY_P,) if scheme == "blind" else _MARKER_PS[kind % 2]
+        family.append(Series(label, look, link.replace(scheme=scheme, **setting), solver, ps))
+    return family
+
+
+def paper_series(link: Scenario, progress: Watcher | None) -> dict[str, list[Series]]:
+    """Solve and emulate every curve, under the `link`'s packets, seed and workers."""
+    errors = max(link.packets // _PACKETS_PER_ERROR, 50)
+    harq = link.replace(pe=0.1, g=1.2, errors=errors)
+    real = link.replace(bler=0.1, packets=-(-link.packets // _REAL_PHY_SHARE), errors=errors // 4)
+    curve = curve_of(real.replace(packets=min(max(real.packets, 10**4), 10**6)))
+
+    def on_real_phy(scenario: Scenario) -> Solution:
+        return solve(scenario, chain_of(scenario._scheme, scenario._settings), curve)
+
+    figures = {
+        "unbounded": _family(
+            harq.replace(g=1, attempts=32),
+            "saw rep-ack:2 rep-ack:4 l-ack:2 l-ack:4 asym:1e-3 asym:1e-4 retx-ack:2 retx-ack:4",
+            lambda scenario: closed_form(scenario, unbounded=True),
+        ),
+        "harq": _family(
+            harq, "saw bcf:2 bcf:4 l-ack:2 l-ack:4 rep-ack:2 rep-ack:4 asym:1e-5 asym:1e-4 blind"
+        ),
+        "arq": _family(harq.replace(g=1), "saw bcf:2 bcf:4 l-ack:2 l-ack:4 blind", arq=True),
+        "real": _family(real, "saw bcf:2 bcf:4 l-ack:2 l-ack:4 asym:1e-4 blind", on_real_phy),
+        "latency": _family(harq.replace(errors=None), "bcf:4 l-ack:4 rep-ack:4 asym:1e-5 blind"),
+    }
+    wanted: list[tuple[Series, float, Scenario]] = []
+    for name, family in figures.items():
+        for series in family:
+            only_one = (LATENCY_P,) if name == "latency" else ()
+            series.line = [(p, series.solver(series.at(p))) for p in only_one or _LINE_PS]
+            for p in only_one or series.marker_ps:
+                # Each marker has its own seed, or their errors would all lean one way.
+                scenario = series.at(p).replace(seed=(link.seed + len(wanted)) % 2**64)
+                if only_one or series.solver(scenario).outage * scenario.packets >= LEAST_LOSSES:
+                    wanted.append((series, p, scenario))
+    results = run_all([scenario for _, _, scenario in wanted], progress=progress)
+    for (series, p, _), result in zip(wanted, results, strict=True):
+        series.markers.append((p, result))
+    return figures

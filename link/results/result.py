@@ -1,0 +1,215 @@
+"""`Result`, what an emulation measured, and `Solution`, what the solver computed."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from importlib.metadata import version
+from typing import Any, NamedTuple
+
+from link.results import summary
+from link.results.counts import CAUSES, Counts, Outage, padded
+from link.results.interval import outage_interval
+from link.scenario.scenario import Scenario
+
+VERSION = version("harqlab")
+
+
+class OperatingPoint(NamedTuple):
+    """What the options came to. `cluster` is how many packets one mishap might take."""
+
+    esn0: float | None
+    ebn0: float | None
+    fb_ebn0: float | None
+    alpha: float | None
+    p0_theory: float | None
+    p1_theory: float | None
+    cluster: int
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Solution(summary.Summarised):
+    """A scheme's steady state, from the exact solver. The fields mean what a `Result`'s do.
+
+    On a real channel the failure curve is sampled. Then `estimate` is true, `outage_ci` is its 95%
+    interval, and `crc_floor` is the rate of CRC misses, which `outage` leaves out.
+    """
+
+    scenario: Scenario
+    outage: float
+    n_bar: float
+    t_bar: float
+    feedback_symbols: float
+    latency: tuple[float, ...]
+    attempt_failure: tuple[float, ...]
+    p0: float | None
+    p1: float | None
+    estimate: bool = False
+    outage_ci: tuple[float, float] | None = None
+    crc_floor: float | None = None
+    esn0: float | None = None
+    note: str | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """What ``harqlab exact --json`` prints."""
+        return {name: summary.as_json(value) for name, value in vars(self).items()} | {
+            "version": VERSION
+        }
+
+    def _rows(self) -> list[tuple[str, str]]:
+        return summary.solution_rows(self)
+
+
+@dataclass(frozen=True, repr=False)
+class Result(summary.Summarised):
+    """What a run counted. ``print`` it for a summary. A rate with no samples is None.
+
+    `stopped_by` is "packets", "errors" or "precision", or None if the run is unfinished.
+    `prediction` is the exact answer for the measured failure curve, where there is a quick one.
+    Results with the same scenario and `bit_stream` version have the same bits.
+    """
+
+    scenario: Scenario
+    _point: OperatingPoint
+    _counts: Counts
+    seconds: float = field(compare=False)
+    stopped_by: str | None
+    prediction: Solution | None
+    bit_stream: int
+
+    @property
+    def packets(self) -> int:
+        """Packets counted."""
+        return self._counts.packets
+
+    @property
+    def transmissions(self) -> int:
+        """Attempts of those packets."""
+        return self._counts.transmissions
+
+    @property
+    def slots(self) -> int:
+        """Slots that they took, silent ones included."""
+        return self._counts.slots
+
+    @property
+    def outages(self) -> int:
+        """Packets that were never delivered, or were delivered wrong."""
+        return self._counts.outages
+
+    @property
+    def outage_causes(self) -> dict[str, int]:
+        """The outages by cause: "false-ack", "attempts-used-up" and "crc-miss"."""
+        return dict(zip(CAUSES, padded(self._counts.causes, len(CAUSES)), strict=True))
+
+    @property
+    def undetected(self) -> int:
+        """Outages in which a wrong payload passed the CRC."""
+        return self.outage_causes["crc-miss"]
+
+    @property
+    def first_outages(self) -> tuple[Outage, ...]:
+        """The first ten outages, to replay."""
+        return self._counts.first_outages
+
+    @property
+    def outage(self) -> float:
+        """Outages per packet."""
+        return self.outages / self.packets
+
+    @cached_property
+    def outage_ci(self) -> tuple[float, float]:
+        """A 95% interval for `outage` that allows for clusters of losses."""
+        return outage_interval(self._counts, self._point.cluster)
+
+    @property
+    def n_bar(self) -> float:
+        """Transmissions per packet."""
+        return self.transmissions / self.packets
+
+    @property
+    def t_bar(self) -> float:
+        """Slots per packet."""
+        return self.slots / self.packets
+
+    @property
+    def feedback_symbols(self) -> float:
+        """Feedback symbols per packet."""
+        return sum(self._counts.feedback) / self.packets
+
+    @property
+    def latency(self) -> tuple[float, ...]:
+        """The share of packets delivered k slots after their first attempt. Sums to 1 − outage."""
+        return tuple(count / self.packets for count in self._counts.latency)
+
+    @property
+    def attempt_failure(self) -> tuple[float | None, ...]:
+        """How often attempt 1, 2, ... failed its CRC, given that those before it did."""
+        size, counts = self.scenario.attempts, self._counts
+        return tuple(map(_rate, padded(counts.failures, size), padded(counts.decodes, size)))
+
+    @property
+    def p0(self) -> float | None:
+        """The share of NAKs that were read as ACK."""
+        right, wrong = padded(self._counts.feedback, 4)[:2]
+        return _rate(wrong, right + wrong)
+
+    @property
+    def p1(self) -> float | None:
+        """The share of ACKs that were read as NAK."""
+        wrong, right = padded(self._counts.feedback, 4)[2:]
+        return _rate(wrong, right + wrong)
+
+    @property
+    def p0_theory(self) -> float | None:
+        """What the feedback channel's formula gives for `p0`."""
+        return self._point.p0_theory
+
+    @property
+    def p1_theory(self) -> float | None:
+        """What the feedback channel's formula gives for `p1`."""
+        return self._point.p1_theory
+
+    @property
+    def esn0(self) -> float | None:
+        """The data's Es/N0 in dB, however it was given."""
+        return self._point.esn0
+
+    @property
+    def ebn0(self) -> float | None:
+        """The data's Eb/N0 in dB."""
+        return self._point.ebn0
+
+    @property
+    def fb_ebn0(self) -> float | None:
+        """The feedback's Eb/N0 in dB, or None if it has no noise."""
+        return self._point.fb_ebn0
+
+    @property
+    def alpha(self) -> float | None:
+        """The feedback detector's threshold."""
+        return self._point.alpha
+
+    @property
+    def digest(self) -> str:
+        """A hash of every slot's events and decoded bits."""
+        return f"{self._counts.digest:016x}"
+
+    def to_dict(self) -> dict[str, Any]:
+        """What ``harqlab run --json`` prints."""
+        return {"version": VERSION} | {key: summary.as_json(getattr(self, key)) for key in _KEYS}
+
+    def _rows(self) -> list[tuple[str, str]]:
+        return summary.result_rows(self)
+
+
+_KEYS = (
+    "scenario", "packets", "transmissions", "slots", "outages", "undetected", "outage", "outage_ci",
+    "outage_causes", "first_outages", "n_bar", "t_bar", "feedback_symbols", "latency",
+    "attempt_failure", "p0", "p1", "p0_theory", "p1_theory", "esn0", "ebn0", "fb_ebn0", "alpha",
+    "prediction", "stopped_by", "digest", "bit_stream", "seconds",
+)  # fmt: skip
+
+
+def _rate(events: int, trials: int) -> float | None:
+    return events / trials if trials else None

@@ -1,0 +1,1 @@
+"""Chunks onto threads or a cluster, when to stop, and the database."""

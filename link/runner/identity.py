@@ -1,0 +1,130 @@
+"""What identifies a point in the store, and how its scenario is kept there."""
+
+import hashlib
+import json
+from collections.abc import Mapping, Reversible
+from dataclasses import asdict, dataclass
+from functools import lru_cache
+from typing import Any
+
+from link.engines.setup import Setup
+from link.errors import InputError
+from link.machine.learning import Machine, behaviour, is_built_in
+from link.scenario import order_file, rules
+from link.scenario.gains import Gains
+from link.scenario.scenario import OPTIONS, Scenario
+from mac import (
+    Candidate,
+    Order,
+    Receiver,
+    Scheme,
+    Settings,
+    TableOrder,
+    Transmitter,
+)
+
+_PROBE_SLOTS = 30_000
+
+
+@lru_cache(maxsize=256)
+def bits_key(setup: Setup) -> str:
+    """A hash of everything that affects the bits, in the precision that the kernels use."""
+    air, frame = setup.air, setup.frame
+    fadings = [
+        [float(value) for value in fading._parameters[:3]] + [fading._content]
+        for fading in (setup.fading, setup.feedback.fading)
+    ]
+    return _sha256({
+        "bit_stream": setup.bit_stream,
+        "seed": setup.seed,
+        "protocol": _protocol(setup.scheme, setup.settings),
+        "frame": frame and [type(frame.code).__name__, asdict(frame), f"{setup.esn0:.9f}"],
+        "fadings": fadings,
+        "model": air.model_limits.tolist(),
+        "feedback": [float(air.fb_sigma), float(air.fb_alpha), air.reciprocal],
+    })  # fmt: skip
+
+
+@lru_cache(maxsize=256)
+def _protocol(scheme: Scheme, settings: Settings) -> list[Any]:
+    order = settings.order
+    named = [scheme.name, settings.acks, settings.attempts]
+    if is_built_in(scheme, settings):
+        return [
+            *named,
+            list(order.choices.values()) if isinstance(order, TableOrder) else order.name,
+        ]
+    # Users' code can change under one name, so it is known by what it does on a long script.
+    machine = Machine(scheme, settings)
+    return [*named, _sha256([machine.window, behaviour(machine, _PROBE_SLOTS)])]
+
+
+def point_identity(scenario: Scenario) -> str:
+    """Tells apart two ways to write one link. Limits and files' names play no part."""
+    options = {name: getattr(scenario, name) for name in OPTIONS if name not in rules.RUN}
+    simple = (str, int, float, tuple)
+    return _sha256({name: value for name, value in options.items() if isinstance(value, simple)})
+
+
+def frozen_options(scenario: Scenario) -> tuple[dict[str, Any], dict[str, bytes]]:
+    """The given options as JSON values, and the files that they refer to by hash."""
+    options, files = {}, {}
+    for name, value in scenario._given.items():
+        if isinstance(value, Gains | TableOrder):
+            digest, content = _as_file(value)
+            files[digest] = content
+            value = {"name": value.name, "file": digest}
+        elif isinstance(value, Scheme):
+            value = {key: item for key, item in vars(value).items() if not isinstance(item, type)}
+        elif isinstance(value, Order):
+            value = {"name": value.name}
+        if name not in ("workers", "engine"):  # they change no bit
+            options[name] = value
+    return options, files
+
+
+@lru_cache(maxsize=16)
+def _as_file(value: Gains | TableOrder) -> tuple[str, bytes]:
+    content = value.content if isinstance(value, Gains) else order_file.dumps(value).encode()
+    return hashlib.sha256(content).hexdigest(), content
+
+
+def thawed_scenario(options: Mapping[str, Any], files: Mapping[str, bytes]) -> Scenario:
+    """The inverse. Users' own classes are not stored, and come back as names that can't run."""
+    thawed = dict(options)
+    if gains := options.get("gains"):
+        thawed["gains"] = Gains(gains["name"], files[gains["file"]])
+    if isinstance(order := options.get("order"), dict):
+        thawed["order"] = _AbsentOrder(order["name"])
+        if "file" in order:
+            thawed["order"] = order_file.loads(files[order["file"]].decode(), order["name"])
+    if isinstance(scheme := options.get("scheme"), dict):
+        thawed["scheme"] = Scheme(**scheme, transmitter=_AbsentTransmitter, receiver=Receiver)  # type: ignore[type-abstract]
+    return Scenario(**thawed)
+
+
+class AbsentCodeError(InputError):
+    """A stored scenario names a class that the database does not hold."""
+
+    def __init__(self) -> None:
+        super().__init__(
+            "a database keeps no code; replace the scheme or order with your own object"
+        )
+
+
+@dataclass(frozen=True)
+class _AbsentOrder(Order):
+    name: str
+
+    def choose(self, candidates: Reversible[Candidate]) -> Candidate:
+        raise AbsentCodeError
+
+
+class _AbsentTransmitter(Transmitter[Any]):
+    @classmethod
+    def window(cls, settings: Settings) -> int:
+        raise AbsentCodeError
+
+
+def _sha256(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()

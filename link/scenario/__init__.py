@@ -1,0 +1,1 @@
+"""What users type and save: options, grids, and the files that they bring."""

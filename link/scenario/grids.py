@@ -1,0 +1,113 @@
+"""Grids of scenarios, in which any option may be a list or a range."""
+
+import math
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from link.errors import InputError
+from link.files.reading import AnyPath
+from link.scenario import rules, scenario_file
+from link.scenario.scenario import OPTIONS, Scenario, option_named, reading
+from link.scenario.values import MAX_POINTS, Number, comma_error, expand, split
+
+Axes = dict[str, list[Any]]
+
+
+def grid(file: AnyPath | None = None, /, **options: Any) -> list[Scenario]:
+    """Every combination of the options, laid over those of a scenario file if one is given.
+
+    An option may be a value, a list, "a,b,c", "START:STOP:STEP" or "START:STOP:logCOUNT".
+    Combinations that differ only in an option with no effect come once.
+
+    >>> [(s.scheme, s.acks) for s in grid(scheme="bcf,saw", acks=[2, 4])]
+    [('bcf', 2), ('bcf', 4), ('saw', None)]
+    >>> [s.p for s in grid(p="1e-3:1e-1:log3")]
+    [0.001, 0.01, 0.1]
+    """
+    base: Axes = {}
+    if file is not None:
+        with reading(file):
+            keys = scenario_file.read_keys(file, OPTIONS)
+            base = {name: _axis(name, value, in_file=True) for name, value in keys.items()}
+    typed = {name: _axis(name, value) for name, value in options.items() if value is not None}
+    kept = rules.displace(base, {name: values[0] for name, values in typed.items()})
+    points = _points(kept | typed)
+    # A file's key may lose its effect to an override, but must have had one in the file itself.
+    for name in _never_used(kept | typed, points):
+        if name in typed or name in _never_used(base, _points(base)):
+            raise InputError(f"`{name}` has no effect {rules.why_idle(name, points[0])}")
+    return list(dict.fromkeys(Scenario(**rules.without_idle(point)) for point in points))
+
+
+def varying_options(scenarios: Sequence[Scenario]) -> list[str]:
+    """The options that tell scenarios apart, other than by having no effect on some."""
+
+    def varies(name: str) -> bool:
+        values = {getattr(scenario, name) for scenario in scenarios}
+        if len(values) == 1 or len(values - {None}) > 1:
+            return len(values) > 1
+        return any(name in scenario._given for scenario in scenarios) and any(
+            getattr(scenario, name) is None and not rules.why_idle(name, scenario._given)
+            for scenario in scenarios
+        )
+
+    return [name for name in OPTIONS if name != "workers" and varies(name)]
+
+
+def _points(axes: Axes) -> list[dict[str, Any]]:
+    if (count := math.prod(map(len, axes.values()))) > MAX_POINTS:
+        raise InputError(f"the grid has {count:,} points, and the limit is {MAX_POINTS:,}")
+    return [
+        {name: value for name, value in zip(axes, values, strict=True) if value is not None}
+        for values in product(*axes.values())
+    ]
+
+
+def _never_used(axes: Axes, points: Iterable[Mapping[str, Any]]) -> list[str]:
+    unused = [name for name, values in axes.items() if values != [None]]
+    for point in points:
+        unused = [name for name in unused if name not in point or rules.why_idle(name, point)]
+        if not unused:
+            break
+    return unused
+
+
+def _axis(name: str, value: Any, in_file: bool = False) -> list[Any]:
+    """An option's parsed values, without repeats."""
+    parse = option_named(name).parse
+    values: list[Any] = []
+    ranges: Iterable[list[Any]]
+    for item in _items(name, value):
+        if isinstance(item, str) and isinstance(parse, Number):
+            if in_file and "," in item:  # a file has arrays for lists
+                raise comma_error(name, item)
+            ranges = (expand(name, part, parse) for part in split(name, item))
+        elif isinstance(item, str) and name != "attempt_failure" and not _is_file(item):
+            ranges = ([parse(name, part)] for part in item.split(","))
+        else:
+            ranges = [[parse(name, item)]]
+        for more in ranges:
+            values += more
+            if len(values) > MAX_POINTS:
+                raise InputError(f"`{name}` has over {MAX_POINTS:,} values")
+    if not values:
+        raise InputError(f"`{name}` is an empty list")
+    return list(dict.fromkeys(values))
+
+
+def _items(name: str, value: Any) -> list[Any]:
+    if isinstance(value, str | bytes | Mapping) or not isinstance(value, Iterable):
+        return [value]
+    items = list(value) if not isinstance(value, range) else list(value[: MAX_POINTS + 1])
+    # For an option whose value is a sequence, only a sequence of sequences is a list.
+    nested = all(isinstance(item, Iterable | os.PathLike) for item in items)
+    if name == "attempt_failure":
+        nested = nested and not any(isinstance(item, str) for item in items)
+    return items if nested or name not in rules.SEQUENCES else [value]
+
+
+def _is_file(text: str) -> bool:
+    return len(text) < 256 and Path(text).is_file()

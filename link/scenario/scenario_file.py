@@ -1,0 +1,74 @@
+"""Scenario files: TOML with the options as top-level keys."""
+
+import re
+import tomllib
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+from link.errors import InputError, nearest, shown
+from link.files.reading import MEGABYTE, AnyPath, decode, read_bytes
+from link.scenario.rules import option_name
+from link.scenario.values import MINUS_SIGNS, Number, comma_error
+
+VERSION = 1
+_PLAIN_QUOTES = str.maketrans("“”„‘’", '"""\'\'')
+
+
+def read_keys(path: AnyPath, known: Collection[str]) -> dict[str, Any]:
+    """A file's unparsed values under the options' own names. Errors don't name the file."""
+    content = _parse(decode(read_bytes(path, MEGABYTE)))
+    if not content:
+        raise InputError("it has no options")
+    version = Number(1, 10**6, whole=True)("version", content.pop("version", VERSION))
+    if version > VERSION:
+        raise InputError(f"it has version {version}, and this harqlab reads up to {VERSION}")
+    keys: dict[str, Any] = {}
+    for key, value in content.items():
+        name = option_name(key)
+        if isinstance(value, dict):
+            raise InputError(f"{shown(key)} is a table, but the keys belong at the top level")
+        if name not in known:
+            raise InputError(f"{shown(key)} is an unknown key{nearest(name, known)}")
+        if name in keys:
+            raise InputError(f"`{name}` is given twice")
+        keys[name] = _beside(path, value, name) if name in ("gains", "order") else value
+    return keys
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError):
+        text = text.translate(MINUS_SIGNS).translate(_PLAIN_QUOTES)  # a word processor's work
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise _explain(text, str(error)) from None
+
+
+def _explain(text: str, error: str) -> InputError:
+    lines = text.rstrip().split("\n")
+    place = re.search(r"line (\d+)", error)
+    number = min(int(place[1]), len(lines)) if place else len(lines)
+    key, equals, value = (part.strip() for part in lines[number - 1].split("#")[0].partition("="))
+    if not equals:
+        return InputError(f"line {number} is not key = value: {shown(key)}")
+    if "overwrite" in error:
+        return InputError(f"line {number} gives {shown(key)} a second time")
+    if re.fullmatch(r"[+-]?[\d.]*,[\d,.eE+-]+( ?dB)?", value) or re.search(r",0\d", value):
+        return comma_error(key, value)
+    return InputError(
+        f"line {number} is not valid TOML at {shown(key)} = {shown(value)}; "
+        "put names, ranges and units in quotes"
+    )
+
+
+def _beside(scenario_file: AnyPath, value: Any, name: str) -> Any:
+    """Paths in a file are relative to that file."""
+    if isinstance(value, list):
+        return [_beside(scenario_file, item, name) for item in value]
+    if not isinstance(value, str):
+        return value
+    path = Path(scenario_file).parent / value
+    return str(path) if name == "gains" or path.is_file() else value

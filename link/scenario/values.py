@@ -1,0 +1,141 @@
+"""Parsers for option values. Each takes the option's name and a Python value or typed text."""
+
+import math
+import numbers
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
+
+from link.errors import InputError, nearest, shown
+
+MAX_POINTS = 100_000
+MINUS_SIGNS = dict.fromkeys(map(ord, "−–‒‑－"), "-")
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,3})?", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Number:
+    """A number from `low` to `high`. An "open" end is itself left out."""
+
+    low: float
+    high: float
+    unit: str = ""
+    open_low: bool = False
+    open_high: bool = False
+    whole: bool = False
+
+    def __call__(self, name: str, value: Any) -> Any:
+        number = self.read(name, value)
+        low, high = Decimal(repr(self.low)), Decimal(repr(self.high))
+        on_open_end = (self.open_low and number == low) or (self.open_high and number == high)
+        if not low <= number <= high or on_open_end or (self.whole and number % 1):
+            raise self._refuse(name, value)
+        return int(number) if self.whole else float(number) + 0.0  # no negative zero
+
+    def read(self, name: str, value: Any) -> Decimal:
+        """The exact value, with its range unchecked."""
+        if isinstance(value, bool) or not isinstance(value, str | numbers.Real):
+            raise self._refuse(name, value)
+        text = str(value).translate(MINUS_SIGNS).strip().replace("_", "")
+        if self.unit and text.lower().endswith(self.unit.lower()):
+            text = text[: -len(self.unit)].rstrip()
+        if re.fullmatch(r"[+-]?[\d.]*,[\d,.]+(e[+-]?\d+)?", text, re.IGNORECASE):
+            raise comma_error(name, value)
+        if not _NUMBER.fullmatch(text):
+            raise self._refuse(name, value)
+        return Decimal(text)
+
+    def _refuse(self, name: str, value: Any) -> InputError:
+        low, high = (f"{end:g}" if abs(end) < 2**53 else str(end) for end in (self.low, self.high))
+        if self.open_low or self.open_high:
+            allowed = f"{'above' if self.open_low else 'at least'} {low} and "
+            allowed += f"{'below' if self.open_high else 'at most'} {high}"
+        else:
+            allowed = f"from {low} to {high}"
+        kind = "a whole number" if self.whole else "a number"
+        allowed = f"{kind} {allowed} {self.unit}".rstrip()
+        return InputError(f"`{name}` must be {allowed}, not {shown(value)}")
+
+
+def comma_error(name: str, value: Any) -> InputError:
+    """For a number with a comma in it."""
+    return InputError(
+        f"`{name}` is {shown(value)}, where the comma could be a decimal comma or a separator; "
+        "write one number, with a decimal point"
+    )
+
+
+PROBABILITY = Number(0, 1)
+
+
+@dataclass(frozen=True)
+class Choice:
+    """One of a few names, in any letter case, and with - or _."""
+
+    names: tuple[str, ...]
+
+    def match(self, value: Any) -> str | None:
+        """The name that is meant, if any."""
+        text = str(value).strip().lower().replace("_", "-")
+        return next((name for name in self.names if name.replace("_", "-") == text), None)
+
+    def __call__(self, name: str, value: Any) -> str:
+        if (match := self.match(value)) is None:
+            hint = nearest(str(value).lower(), self.names)
+            allowed = ", ".join(self.names)
+            raise InputError(f"`{name}` must be one of {allowed}, not {shown(value)}{hint}")
+        return match
+
+
+def switch(name: str, value: Any) -> bool | None:
+    """True, or None for off, so that off is the same as not given."""
+    text = str(value).strip().lower()
+    if text not in ("true", "false", "yes", "no"):
+        raise InputError(f"`{name}` must be true or false, not {shown(value)}")
+    return text in ("true", "yes") or None
+
+
+def curve(name: str, value: Any) -> tuple[float, ...]:
+    """Probabilities, as a sequence or with commas between them."""
+    items = split(name, value) if isinstance(value, str) else value
+    items = list(items) if isinstance(items, Iterable) else [items]
+    if not 1 <= len(items) <= 32:
+        raise InputError(f"`{name}` must have 1 to 32 values, not {len(items)}")
+    return tuple(PROBABILITY(name, item) for item in items)
+
+
+def split(name: str, text: str) -> list[str]:
+    """The items of a typed list."""
+    items = [item.strip() for item in text.split(",")]
+    if any(re.fullmatch(r"0\d+", item) for item in items[1:]):
+        raise comma_error(name, text)
+    return items
+
+
+def expand(name: str, text: str, number: Number) -> list[Any]:
+    """The values of one number, of START:STOP:STEP or of START:STOP:logCOUNT, ends included."""
+    parts = text.split(":")
+    if len(parts) == 1:
+        return [number(name, text)]
+    problem = f"`{name}` has the range {shown(text)}, "
+    if len(parts) > 3:
+        raise InputError(problem + "but a range is START:STOP:STEP or START:STOP:logCOUNT")
+    start, stop = number.read(name, parts[0]), number.read(name, parts[1])
+    last = parts[2].strip().lower() if len(parts) == 3 else "1"
+    if last.startswith("log"):
+        count = Number(2, MAX_POINTS, whole=True)(name, last[3:])
+        first, final = number(name, parts[0]), number(name, parts[1])
+        if min(first, final) <= 0:
+            raise InputError(problem + "but a log-spaced range needs both ends above 0")
+        # Rounded, so that a value is the same on every machine and can be typed again.
+        digits = ".0f" if number.whole else ".4g"
+        inner = (first * math.pow(final / first, k / (count - 1)) for k in range(1, count - 1))
+        return [first, *(number(name, format(value, digits)) for value in inner), final]
+    step = number.read(name, last)
+    if step == 0 or (start != stop and (stop - start) / step < 1):
+        raise InputError(problem + "whose step doesn't lead to its end; write START:STOP:STEP")
+    if (stop - start) / step >= MAX_POINTS:
+        raise InputError(problem + f"which has over {MAX_POINTS:,} points")
+    return [number(name, str(start + k * step)) for k in range(int((stop - start) / step) + 1)]

@@ -1,0 +1,97 @@
+"""The K = 7 (133, 171, 165) convolutional code, its puncturing and its redundancy versions."""
+
+from dataclasses import KW_ONLY, dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phy.codes.code import Code
+from phy.codes.viterbi import GENERATORS, MEMORY, STATES, Trellis
+from phy.simd.jit import cache_for
+from phy.simd.lanes import rows
+
+# For each rate, its redundancy versions. A version has one string per generator, with a 1 for
+# each step of the period in which that output is sent. The first versions of 2/3 and 3/4 are
+# IEEE 802.11's. Later ones send first what has been sent least, and none is catastrophic.
+VERSIONS = {
+    "1/3": [("1", "1", "1")],
+    "1/2": [("1", "1", "0"), ("1", "0", "1"), ("0", "1", "1")],
+    "2/3": [("11", "10", "00"), ("00", "01", "11")],
+    "3/4": [
+        ("110", "101", "000"),
+        ("001", "010", "110"),
+        ("100", "010", "101"),
+        ("011", "100", "010"),
+        ("100", "001", "011"),
+        ("011", "110", "000"),
+        ("000", "011", "101"),
+        ("100", "101", "010"),
+        ("011", "000", "101"),
+    ],
+}
+
+
+@dataclass(frozen=True)
+class ConvolutionalCode(Code):
+    """The K = 7 code with a zero tail, decoded by soft Viterbi.
+
+    With `incremental`, attempts cycle through redundancy versions; otherwise all send the first.
+    The codeword interleaves the generators' outputs step by step, and leaves out the third
+    generator where no attempt sends it.
+
+    >>> code = ConvolutionalCode(280)
+    >>> code.length, len(ConvolutionalCode(280, rate="3/4").positions(1))
+    (572, 382)
+    >>> bits = np.arange(280, dtype=np.uint8) % 2
+    >>> soft = 100 - 200 * code.encode(bits).astype(np.int16)
+    >>> soft[:3] *= -1
+    >>> bool((code.decode(soft) == bits).all())
+    True
+    """
+
+    _: KW_ONLY
+    rate: str = "1/2"
+    incremental: bool = False
+
+    def __post_init__(self) -> None:
+        if self.rate not in VERSIONS:
+            raise ValueError(f"rate must be one of {', '.join(VERSIONS)}, not {self.rate!r}")
+
+    @property
+    def _outputs(self) -> int:
+        return 3 if self.incremental or self.rate == "1/3" else 2
+
+    @property
+    def length(self) -> int:
+        return (self.block_bits + MEMORY) * self._outputs
+
+    def positions(self, attempt: int) -> NDArray[np.intp]:
+        versions = VERSIONS[self.rate]
+        version = versions[(attempt - 1) % len(versions) if self.incremental else 0]
+        period = [
+            sent == "1" for step in zip(*version[: self._outputs], strict=True) for sent in step
+        ]
+        return np.flatnonzero(np.tile(period, self.length // len(period) + 1)[: self.length])
+
+    def _workspace(self) -> Trellis:
+        decisions = rows(2 * (self.block_bits + MEMORY), np.uint32).reshape(-1, STATES)
+        return Trellis(self._outputs, rows(2 * STATES, np.int16), decisions)
+
+    def _reference_encode(self, bits: NDArray[np.uint8]) -> NDArray[np.uint8]:
+        commpy, trellis = _commpy(self._outputs)
+        codeword, _ = commpy.ConvolutionalEncoder(trellis).encode(bits, terminate=True)
+        return np.asarray(codeword, np.uint8)
+
+    def _reference_decode(self, soft: NDArray[np.int16]) -> NDArray[np.uint8]:
+        commpy, trellis = _commpy(self._outputs)
+        return np.asarray(commpy.viterbi_decode(trellis, soft, mode="soft"), np.uint8)
+
+
+@cache
+def _commpy(outputs: int) -> tuple[Any, Any]:
+    # Imported late because it is slow, and inside our cache because it compiles kernels too.
+    with cache_for(__name__):
+        import commpy
+    return commpy, commpy.Trellis(MEMORY + 1, GENERATORS[:outputs])

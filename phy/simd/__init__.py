@@ -1,0 +1,1 @@
+"""Lanes and compilation: tools, with no radio in them."""
