@@ -20,8 +20,8 @@ if TYPE_CHECKING:
     from link.reports.timeline import plot_trace
     from link.results.counts import Outage
     from link.results.result import Result, Solution
+    from link.scenario import Scenario
     from link.scenario.grids import grid
-    from link.scenario.scenario import Scenario
     from link.studies.compare import compare
     from link.studies.design import Design, design
     from link.studies.exact import closed_form, exact

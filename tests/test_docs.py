@@ -12,8 +12,9 @@ import pytest
 import link
 from link.cli import program
 from link.scenario import order_file
-from link.scenario.scenario import OPTIONS
+from link.scenario.options import OPTIONS
 from tests.helpers import ROOT
+from tools import option_table
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -114,3 +115,9 @@ def test_scenario_files(path, cli, tmp_path):
     assert commands
     for command in commands:
         run_line(cli, command)
+
+
+def test_the_table_of_options_is_up_to_date():
+    assert option_table.PAGE.read_text("utf-8") == option_table.updated_page(), (
+        "run python tools/option_table.py"
+    )

@@ -29,7 +29,7 @@ FAULTS = {
     "stale soft buffer in the MAC": ("mac/bcf.py", "self.combine(received, None, 1)", "self.combine(received, self.buffer[self.ndi_toggle], 1)"),
     "stale soft buffer in the fast engine": ("phy/chain.py", "lanes & (load(batch.attempt, 0) != 1)", "lanes"),
     "missed NDI toggle on give-up": ("mac/bcf.py", "return self._send_new_packet()                              # line 13", "self.ndi ^= 1; return self._send_new_packet()"),
-    "off by one in M": ("link/scenario/scenario.py", "Settings(self.acks or 1, self.attempts,", "Settings(self.acks or 1, max(self.attempts - 1, 1),"),
+    "off by one in M": ("link/scenario/protocol.py", "attempts=scenario.attempts,", "attempts=max(scenario.attempts - 1, 1),"),
     "composite drops a spent newest packet": ("mac/bcf.py", "(at != self.ndi_toggle and ", "(True and "),
     "no warm-up": ("link/engines/setup.py", "_WARM_UP_PER_BUFFER = 12", "_WARM_UP_PER_BUFFER = 0"),
     "interval ignores clusters": ("link/results/interval.py", "(spread + made_up**2) / (binomial + made_up)", "1.0"),

@@ -10,7 +10,7 @@ import click
 
 from link.cli import curves, emulate, theory
 from link.errors import InputError, RunError
-from link.scenario.scenario import SHORT_FLAGS, flag
+from link.scenario.spelling import flag, with_flags
 
 _COMMANDS = {
     "Emulate one link": [emulate.run, emulate.trace, emulate.send, emulate.feedback],
@@ -54,7 +54,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except click.ClickException as error:
         return _fail(error.format_message(), _USAGE)
     except InputError as error:
-        return _fail(re.sub(r"`([a-z_0-9]+)`", _as_flag, str(error)), _USAGE)
+        return _fail(with_flags(str(error)), _USAGE)
     except (click.Abort, KeyboardInterrupt):
         return _fail("interrupted", _INTERRUPTED)
     except OSError as error:
@@ -68,10 +68,6 @@ def _interrupt_once(*_: object) -> None:
     """A second Ctrl-C would break into the clean-up after the first."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     raise KeyboardInterrupt
-
-
-def _as_flag(match: re.Match[str]) -> str:
-    return "/".join(filter(None, [SHORT_FLAGS.get(match[1]), flag(match[1])]))
 
 
 def _fail(message: str, status: int) -> int:

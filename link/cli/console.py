@@ -13,15 +13,16 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from link.errors import InputError
-from link.files.reading import replacing, same_file
-from link.scenario.rules import RUN
+from link.files.writing import replacing, same_file
+from link.scenario.options import RUN
+from link.scenario.spelling import flags_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from rich.progress import Progress as Bars
     from rich.progress import TaskID
 
-    from link.scenario.scenario import Scenario
+    from link.scenario import Scenario
     from link.studies.run import Progress, Watcher
 
 scheduler_flag = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
@@ -138,7 +139,7 @@ def watching(label: str, latest: dict[int, Progress] | None = None) -> Iterator[
                 bars.remove_task(tasks.pop(point))
             elif not result.stopped_by and update.points > 1:
                 if point not in tasks and len(tasks) < _MOST_BARS:
-                    name = f"  {point + 1}: {result.scenario._flags(leave_out=RUN)[:45]}"
+                    name = f"  {point + 1}: {flags_of(result.scenario, leave_out=RUN)[:45]}"
                     tasks[point] = bars.add_task(name, total=1, note="")
                 if point in tasks:
                     bars.update(tasks[point], completed=update.fraction, note=note)

@@ -8,11 +8,13 @@ import click
 
 import link
 from link.cli import console
-from link.cli.flags import all_but, command, file_argument, json_flag
+from link.cli.flags import all_but, command, file_argument, json_flag, scenario_from
 from link.errors import InputError
-from link.files.reading import write_text
+from link.files.writing import write_text
+from link.scenario.spelling import command_for
 from link.scenario.values import Choice
 
+_PAPER_DEFAULTS = {"packets": "6e7"}
 _x_flag = click.option(
     "--x", metavar="OPTION", help="The horizontal axis. Default: the most varied."
 )
@@ -112,25 +114,24 @@ def report(db: str, output: str | None, title: str | None, x: str | None, by: st
     click.echo(f"Wrote {output}")
 
 
-@command("-o figures", unused=all_but("packets", "seed", "workers"))
+@command("-o figures", unused=all_but("packets", "seed", "workers"), defaults=_PAPER_DEFAULTS)
 @click.option("-o", "--output", metavar="DIR", required=True, help="The folder to write into.")
 def paper(output: str, options: dict[str, Any]) -> None:
     """Reproduce the paper's figures, and check its claims.
 
-    Here --packets is the most for one marker, and 6e7 by default. Markers on the real PHY get a
-    twelfth of it.
+    Here --packets is the most for one marker. Markers on the real PHY get a twelfth of it.
     """
     from link.paper.figures import write_paper
-    from link.paper.series import DEFAULT_PACKETS, paper_series
+    from link.paper.series import paper_series
 
-    base, folder = link.Scenario(packets=DEFAULT_PACKETS).replace(**options), Path(output)
+    base, folder = scenario_from(None, _PAPER_DEFAULTS | options), Path(output)
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"cannot make the folder {folder}: {error.strerror}") from None
     console.check_writable(str(folder / "index.html"))
     with console.watching("Emulating the markers") as watch:
-        write_paper(folder, paper_series(base, watch), base._command("paper -o DIR"))
+        write_paper(folder, paper_series(base, watch), command_for(base, "paper -o DIR"))
     click.echo(f"Wrote {folder / 'index.html'}, and each figure as PNG, PDF and CSV")
 
 

@@ -20,9 +20,15 @@ from link.cli.flags import (
     scenario_from,
 )
 from link.errors import InputError
-from link.files.reading import replacing
-from link.scenario.rules import LIMITS
+from link.files.writing import replacing
+from link.scenario.options import LIMITS
+from link.scenario.rules import without_unset
+from link.scenario.scenario import files_of
+from link.scenario.spelling import command_for
 from link.scenario.values import Number, expand, split
+
+_TRACE_DEFAULTS = {"engine": "reference"}
+_FEEDBACK_EBN0S = "0:8:2"
 
 
 @command("--scheme bcf -L 2 --esn0 8 --p 0.02 --packets 1e7", unused=())
@@ -49,12 +55,18 @@ def run(file: str | None, options: dict[str, Any], scheduler: str | None, as_jso
     text = str(result)
     if result.first_outages:
         place = f"--outage {result.first_outages[0].place}"
-        text += f"\n\nReplay the first: {scenario._command('trace', [*LIMITS, 'engine'], place)}"
+        text += (
+            f"\n\nReplay the first: {command_for(scenario, 'trace', [*LIMITS, 'engine'], place)}"
+        )
     console.show(result, text, as_json)
     return 0 if result.stopped_by else 130
 
 
-@command("--pe 0 --p 0 --slots 5 --fail-decode 2 --flip-feedback 2,3", unused=(*LIMITS, "workers"))
+@command(
+    "--pe 0 --p 0 --slots 5 --fail-decode 2 --flip-feedback 2,3",
+    unused=(*LIMITS, "workers"),
+    defaults=_TRACE_DEFAULTS,
+)
 @file_argument
 @click.option("--slots", metavar="N", help="How many slots to show. Default: 20.")
 @click.option("--link", "link_number", metavar="N", help="Which of a run's links. Default: 0.")
@@ -71,13 +83,13 @@ def trace(file: str | None, options: dict[str, Any], as_json: bool, **flags: str
     """Show one link slot by slot, or replay an outage.
 
     Slots, packets and attempts count from 1. The counters are listed by buffer, as they stand once
-    the feedback has been observed. It runs on the reference engine unless --engine says otherwise.
+    the feedback has been observed.
     """
     from link.reports.tables import trace_table
 
     flags["link"] = flags.pop("link_number")
-    given = {name: value for name, value in flags.items() if value is not None}
-    scenario = scenario_from(file, {"engine": "reference"} | options)
+    given = without_unset(flags)
+    scenario = scenario_from(file, _TRACE_DEFAULTS | options)
     if scenario.channel == "model":
         refuse(given, ("iq", "vectors"), "on the model channel, which has no samples")
     if "outage" in given:
@@ -90,7 +102,7 @@ def trace(file: str | None, options: dict[str, Any], as_json: bool, **flags: str
         refuse(given, ["slot_time"], "without `pcap` or `iq`")
     slot_time = Number(1e-6, 1000)("slot_time", given.get("slot_time", 0.001))
     paths = _output_paths(given)
-    console.keep_inputs(list(paths.values()), [file, *scenario._files()])
+    console.keep_inputs(list(paths.values()), [file, *files_of(scenario)])
 
     with ExitStack() as stack:
         outputs = {name: stack.enter_context(replacing(path)) for name, path in paths.items()}
@@ -169,7 +181,7 @@ def send(source: str, output: str, file: str | None, options: dict[str, Any], as
     FILE and OUT may be - for standard input and output; then the summary goes to standard error.
     """
     scenario, piped = scenario_from(file, options), output == "-"
-    console.keep_inputs([output], [file, *scenario._files()])
+    console.keep_inputs([output], [file, *files_of(scenario)])
     size = Path(source).stat().st_size if Path(source).is_file() else None
     with console.working("Sending") as (bars, task):
         transfer = link.send(
@@ -187,6 +199,7 @@ def send(source: str, output: str, file: str | None, options: dict[str, Any], as
 @command(
     "--fb-ebn0 -2:8:1 --alpha 0.5 --plot feedback.png",
     unused=all_but("fb_ebn0", "p", "p0", "p1", "alpha", "q0", "fb_channel", "k_factor", "seed"),
+    defaults={"fb_ebn0": _FEEDBACK_EBN0S, "p": None, "q0": None},
 )
 @click.option(
     "--bits", metavar="N", default="1e7", help="Bits to send at each point. Default: 1e7."
@@ -197,12 +210,12 @@ def feedback(options: dict[str, Any], bits: Any, plot: str | None, as_json: bool
     """Measure the feedback bit's errors beside theory.
 
     The theory is the paper's Eqs. 3-5, or their averages over the fading. Any value may be a list
-    or a range. The default is --fb-ebn0 0:8:2.
+    or a range.
     """
     from link.reports.tables import feedback_table
 
     if not options.keys() & {"p", "p0", "p1"}:
-        options.setdefault("fb_ebn0", "0:8:2")
+        options.setdefault("fb_ebn0", _FEEDBACK_EBN0S)
     scenarios, rows = link.grid(**options), []
     with console.picture(plot) as draw, console.working("Measuring") as (bars, task):
         for scenario in scenarios:

@@ -1,12 +1,21 @@
 """Commands whose flags are the scenario's options."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import click
 
 from link.errors import InputError
-from link.scenario.scenario import OPTIONS, SHORT_FLAGS, Scenario, flag
+from link.scenario import Scenario
+from link.scenario.options import OPTIONS
+from link.scenario.rules import without_unset
+from link.scenario.spelling import (
+    default_text,
+    flags_for,
+    relations_text,
+    values_text,
+    with_flags,
+)
 
 Body = Callable[..., int | None]
 
@@ -27,13 +36,17 @@ class _Command(click.Command):
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         sections: dict[str, list[tuple[str, str]]] = {}
-        for parameter in sorted(self.get_params(ctx), key=lambda p: p.name in OPTIONS):
-            if record := parameter.get_help_record(ctx):
-                option = OPTIONS.get(parameter.name or "")
+        flags = [each for each in self.get_params(ctx) if isinstance(each, click.Option)]
+        for each in sorted(flags, key=lambda each: each.name in OPTIONS):
+            if record := each.get_help_record(ctx):
+                option = OPTIONS.get(each.name or "")
                 sections.setdefault(option.group if option else "Options", []).append(record)
         for title, records in sections.items():
             with formatter.section(title):
                 formatter.write_dl(records, col_max=26)
+
+    def format_arguments(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        """Each command's own text explains its arguments, so they get no section."""
 
     def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Example"):
@@ -41,33 +54,49 @@ class _Command(click.Command):
 
     def invoke(self, ctx: click.Context) -> Any:
         if names := [name for name in OPTIONS if name in ctx.params]:
-            values = {name: ctx.params.pop(name) for name in names}
-            typed = {name: value for name, value in values.items() if value is not None}
+            typed = without_unset({name: ctx.params.pop(name) for name in names})
             refuse(typed, self.unused, f"on {self.name}")
             ctx.params["options"] = typed
         return super().invoke(ctx)
 
 
 def command(
-    example: str, *, unused: Collection[str] | None = None
+    example: str,
+    *,
+    unused: Collection[str] | None = None,
+    defaults: Mapping[str, str | None] | None = None,
 ) -> Callable[[Body], click.Command]:
-    """Make a command. With `unused`, it takes the link's flags as `options`, and refuses those."""
+    """Make a command. With `unused`, it takes the link's flags as `options`, and refuses those.
+
+    `defaults` are the ones in which the command differs from a `Scenario`, for its help.
+    """
 
     def make(body: Body) -> click.Command:
         made = click.command(cls=_Command)(body)
-        made.example, made.unused = example, unused or ()
-        for name, option in OPTIONS.items() if unused is not None else ():
-            names = [*filter(None, [SHORT_FLAGS.get(name)]), flag(name), name]
-            kind: dict[str, Any] = (
-                {"metavar": option.metavar} if option.metavar else {"is_flag": True}
-            )
-            hidden = name in made.unused
-            made.params.append(
-                click.Option(names, default=None, help=option.help, hidden=hidden, **kind)
-            )
+        made.example = example
+        if unused is not None:
+            made.unused, offered = unused, all_but(*unused)
+            shown = {name: default_text(name) for name in OPTIONS} | dict(defaults or {})
+            made.params += [_flag(name, offered, shown[name]) for name in OPTIONS]
         return made
 
     return make
+
+
+def _flag(name: str, offered: Collection[str], default: str | None) -> click.Option:
+    option, values = OPTIONS[name], values_text(name)
+    sentences = [f"{option.help}; {values}" if values else option.help]
+    sentences += relations_text(name, offered)
+    if default:
+        sentences.append(f"Default: {default}")
+    return click.Option(
+        [*flags_for(name), name],
+        default=None,
+        is_flag=not option.metavar,
+        metavar=option.metavar or None,
+        help=with_flags(". ".join(sentences)) + ".",
+        hidden=name not in offered,
+    )
 
 
 def all_but(*names: str) -> list[str]:

@@ -7,20 +7,23 @@ import click
 import link
 from link.cli import console
 from link.cli.flags import command, file_argument, json_flag, plot_flag, refuse, scenario_from
-from link.scenario import rules
+from link.scenario.options import RUN
+from link.scenario.rules import without_unset
 
 _NOT_SOLVED = ("errors", "precision", "engine")
+_SAMPLED = {"packets": "1e6, or fewer for long frames"}
+_SEARCHED = dict.fromkeys(("scheme", "acks", "attempts", "order", "alpha", "q0"), "searched")
 
 
 def _solvable(file: str | None, options: dict[str, Any], **defaults: Any) -> "link.Scenario":
     scenario = scenario_from(file, defaults | options)
     if scenario.channel == "model":
-        refuse(options, rules.RUN, "on the model channel, where nothing is sampled")
+        refuse(options, RUN, "on the model channel, where nothing is sampled")
     # A file's packets are meant for run, and could be far too many to sample.
     return scenario.replace(packets=options.get("packets"), errors=None, precision=None)
 
 
-@command("--scheme bcf -L 4 --pe 0.1 --g 1.2 --p 0.02", unused=_NOT_SOLVED)
+@command("--scheme bcf -L 4 --pe 0.1 --g 1.2 --p 0.02", unused=_NOT_SOLVED, defaults=_SAMPLED)
 @file_argument
 @json_flag
 def exact(file: str | None, options: dict[str, Any], as_json: bool) -> None:
@@ -61,7 +64,11 @@ def compare(
     console.show(rows, f"{comparison_label(rows[0])}\n\n{results_table(rows)}", as_json)
 
 
-@command("-L 4 --pe 0.1 --p 0.1 --max-n-bar 1.3 -o order.json", unused=(*_NOT_SOLVED, "order"))
+@command(
+    "-L 4 --pe 0.1 --p 0.1 --max-n-bar 1.3 -o order.json",
+    unused=(*_NOT_SOLVED, "order"),
+    defaults=_SAMPLED,
+)
 @file_argument
 @click.option("--max-n-bar", metavar="X", help="The most transmissions per packet.")
 @click.option("-o", "--output", metavar="FILE", help="Write the table, for use as --order.")
@@ -84,7 +91,11 @@ def optimize(
     return 0 if optimum.within_budget else 1
 
 
-@command("--target 1e-5 --esn0 10 --p 0.02 --max-n-bar 1.2", unused=_NOT_SOLVED)
+@command(
+    "--target 1e-5 --esn0 10 --p 0.02 --max-n-bar 1.2",
+    unused=_NOT_SOLVED,
+    defaults=_SAMPLED | _SEARCHED,
+)
 @file_argument
 @click.option("--target", metavar="RATE", required=True, help="The most outage allowed.")
 @click.option(
@@ -108,9 +119,8 @@ def design(
     meets the target, it shows what comes closest and the exit status is 1.
     """
     from link.reports.tables import front_table
-    from link.studies.design_space import SEARCHED
 
-    question = {name: value for name, value in flags.items() if value is not None}
+    question = without_unset(flags)
     for name in ("acks", "attempts"):
         if name in options:
             refuse(question, [f"max_{name}"], f"when `{name}` is given")
@@ -120,7 +130,7 @@ def design(
     free = {} if options.keys() & {"attempts", "order"} else {"attempts": 1, "order": None}
     scenario = _solvable(file, options, **free)
     with console.picture(plot) as draw, console.working("Searching"):
-        answer = link.design(scenario, fixed=[n for n in SEARCHED if n in options], **question)
+        answer = link.design(scenario, fixed=options.keys() & _SEARCHED, **question)
         draw(lambda ax: link.plot_regions(answer, ax=ax))
     front = f"\n\nThe trade-off front, thinned; --json has it all:\n{front_table(answer)}"
     console.show(answer, f"{answer}{front if answer.front else ''}", as_json)

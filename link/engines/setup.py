@@ -12,8 +12,9 @@ from link.engines.start import Start
 from link.errors import InputError
 from link.machine.learning import check_scheme, window_of
 from link.results.result import OperatingPoint
+from link.scenario import Scenario
 from link.scenario.gains import Gains
-from link.scenario.scenario import Scenario
+from link.scenario.protocol import protocol_of
 from mac import Scheme, Settings
 from phy import ConvolutionalCode, Crc, Fading, FeedbackChannel, Uncoded
 from phy.codes.code import Code
@@ -91,7 +92,7 @@ class Setup:
 
 def resolve(scenario: Scenario) -> Setup:
     """Work a scenario out. With `bler` this emulates some frames, once per frame format."""
-    check_scheme(scenario._scheme, scenario._settings)
+    check_scheme(*protocol_of(scenario))
     frame, fading = _frame(scenario), _fading(scenario.channel, scenario)
     if frame is None:
         esn0 = 0.0
@@ -102,7 +103,7 @@ def resolve(scenario: Scenario) -> Setup:
     else:
         esn0 = scenario.esn0 or 0.0
     return Setup(
-        scenario._scheme, scenario._settings, scenario.seed, frame, esn0, fading,
+        *protocol_of(scenario), scenario.seed, frame, esn0, fading,
         model_failure(scenario), feedback_channel(scenario), bool(scenario.fb_reciprocal),
         BIT_STREAM,
     )  # fmt: skip

@@ -20,15 +20,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from link.machine import entries as events
+from link.scenario.protocol import Protocol
 from mac import (
-    ORDERS,
-    SCHEMES,
     AttemptCounters,
     PeerError,
     Reception,
     Scheme,
     Settings,
-    TableOrder,
     Transmission,
 )
 
@@ -269,16 +267,10 @@ def behaviour(machine: Machine, slots: int) -> list[int]:
     return seen
 
 
-def is_built_in(scheme: Scheme, settings: Settings) -> bool:
-    """Whether no user's code takes part."""
-    order = settings.order
-    return scheme in SCHEMES.values() and (order in ORDERS.values() or type(order) is TableOrder)
-
-
 @lru_cache(maxsize=256)
 def check_scheme(scheme: Scheme, settings: Settings) -> None:
     """Refuse a user's scheme whose table differs from its classes stepped slot by slot."""
-    if not is_built_in(scheme, settings):
+    if not Protocol(scheme, settings).is_built_in:
         learned, stepped = (Machine(scheme, settings, merge=merge) for merge in (True, False))
         if behaviour(stepped, _CHECKED_SLOTS) != behaviour(learned, _CHECKED_SLOTS):
             raise learned._broken("is random, or depends on something that its state() leaves out")

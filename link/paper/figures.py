@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from link.files.reading import replacing, write_text
+from link.files.writing import replacing, write_text
 from link.paper.claims import check_claims
 from link.paper.series import LATENCY_P, LEAST_LOSSES, TIMELINES, Series
 from link.reports import style
@@ -18,6 +18,7 @@ from link.reports.tables import trace_table
 from link.reports.timeline import plot_trace, timeline_size
 from link.results.interval import binomial_interval
 from link.results.summary import latency_ccdf
+from link.scenario.spelling import command_for
 
 _COLUMNS = ("curve", "kind", "x", "y", "low", "high", "packets", "command")
 
@@ -99,7 +100,7 @@ def _against_p(family: list[Series], y: str) -> tuple[Axes, list[dict[str, Any]]
         for p, result in series.markers:
             style.draw_measured(ax, [p], [result], y, look)
             interval = result.outage_ci if y == "outage" else (None, None)
-            command = result.scenario._command("run")
+            command = command_for(result.scenario, "run")
             rows.append(
                 _row(
                     series.label,
@@ -128,7 +129,7 @@ def _latency(family: list[Series]) -> tuple[Axes, list[dict[str, Any]]]:
             interval = binomial_interval(round(share * result.packets), result.packets)
             # Spread along the step, so that curves that coincide keep their own markers.
             style.draw_rate(ax, k + (number + 1) / 6, share, interval, look | {"linestyle": "none"})
-            command = result.scenario._command("run")
+            command = command_for(result.scenario, "run")
             rows.append(
                 _row(series.label, "emulated", k, share, *interval, result.packets, command)
             )

@@ -8,13 +8,13 @@ import numpy as np
 
 from link.engines.reference.slot import Slot
 from link.results.result import Result, Solution
-from link.scenario.scenario import Scenario
+from link.scenario import Scenario
+from link.scenario.protocol import protocol_of
 from link.studies.exact import closed_form, curve_of, exact, solve
 from link.studies.run import Watcher, run_all
 from link.studies.trace import trace
 from link.theory.chain import chain_of
 
-DEFAULT_PACKETS = 6 * 10**7
 LEAST_LOSSES = 8
 LATENCY_P = 0.02
 _LINE_PS = np.geomspace(1e-5, 0.4, 47).tolist()
@@ -104,7 +104,7 @@ def paper_series(link: Scenario, progress: Watcher | None) -> dict[str, list[Ser
     curve = curve_of(real.replace(packets=min(max(real.packets, 10**4), 10**6)))
 
     def on_real_phy(scenario: Scenario) -> Solution:
-        return solve(scenario, chain_of(scenario._scheme, scenario._settings), curve)
+        return solve(scenario, chain_of(*protocol_of(scenario)), curve)
 
     figures = {
         "unbounded": _family(

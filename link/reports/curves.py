@@ -15,14 +15,16 @@ from link.engines.setup import feedback_channel
 from link.errors import InputError
 from link.reports import style
 from link.results.result import Result
-from link.scenario import rules
+from link.scenario import Scenario, rules
 from link.scenario.grids import varying_options
-from link.scenario.scenario import OPTIONS, Scenario, as_flags, plain
+from link.scenario.options import OPTIONS, RUN
+from link.scenario.scenario import plain
+from link.scenario.spelling import as_flags, flags_of
 from link.scenario.values import Choice, Number
 from link.studies.exact import exact
 
 FIGURES = ("outage", "n_bar", "t_bar", "feedback_symbols")
-_AXES = tuple(name for name in OPTIONS if name not in rules.RUN or name == "seed")
+_AXES = tuple(name for name in OPTIONS if name not in RUN or name == "seed")
 # Where a result lies on an axis that it gave in another way.
 _DERIVED: dict[str, Callable[[Result], float | None]] = {
     **{name: attrgetter(name) for name in ("esn0", "ebn0", "fb_ebn0", "alpha")},
@@ -51,8 +53,8 @@ class Curve:
         """Commands that reproduce the curve: one, unless its points were given differently."""
         groups: dict[str, list[Any]] = {}
         for result in self.results:
-            given = result.scenario._given.get(self.x)
-            groups.setdefault(result.scenario._flags(leave_out=[self.x]), []).append(given)
+            given = result.scenario.given.get(self.x)
+            groups.setdefault(flags_of(result.scenario, leave_out=[self.x]), []).append(given)
         commands = []
         for flags, values in groups.items():
             listed = [value for value in values if value is not None]
@@ -205,7 +207,7 @@ def _x_value(result: Result, x: str) -> Any:
 
 def _named(name: str, scenario: Scenario) -> str | None:
     """An option in a legend, or nothing where it has no effect or is given in another way."""
-    value, given = getattr(scenario, name), scenario._given
+    value, given = getattr(scenario, name), scenario.given
     if value is None:
         if name == "fb_ebn0" and scenario.p == 0:
             return "no feedback noise"
@@ -217,4 +219,5 @@ def _named(name: str, scenario: Scenario) -> str | None:
         return str(plain(value))
     if value is True:
         return name
-    return f"{rules.LETTERS.get(name, name)}={format(plain(value), 'g' * isinstance(value, float))}"
+    text = f"{value:g}" if isinstance(value, float) else plain(value)
+    return f"{OPTIONS[name].letter or name}={text}"

@@ -8,7 +8,7 @@ from typing import Any
 from link.engines.reference.slot import Slot
 from link.reports.tables import crc_word
 from link.results.result import VERSION
-from link.scenario.scenario import Scenario
+from link.scenario import Scenario
 
 FORMAT_VERSION = 1
 _SECTION, _INTERFACE, _PACKET = 0x0A0D0D0A, 1, 6

@@ -12,7 +12,7 @@ from link.engines.setup import Setup, resolve
 from link.errors import InputError
 from link.reports.pcap import provenance
 from link.reports.tables import crc_word
-from link.scenario.scenario import Scenario
+from link.scenario import Scenario
 from phy.modem import noise_sigma
 from phy.random import Purpose, normals
 

@@ -8,7 +8,9 @@ from scipy.optimize import brentq
 
 from link.errors import InputError
 from link.reports import style
-from link.scenario.scenario import Scenario, plain
+from link.scenario import Scenario
+from link.scenario.protocol import scheme_of
+from link.scenario.scenario import plain
 from link.studies.design import COSTS, Design
 from link.theory.closed_forms import Unbounded
 
@@ -22,7 +24,10 @@ def plot_regions(design: Design, *, ax: Axes | None = None) -> Axes:
 
     It draws on `ax` or on new axes, and takes about twice as long as the design did.
     """
-    if design._search.scenario.p0 is not None or not design._search.scenario._scheme.uses_feedback:
+    if (
+        design._search.scenario.p0 is not None
+        or not scheme_of(design._search.scenario).uses_feedback
+    ):
         raise InputError(
             "the map varies `p`, so it needs feedback that is not given by `p0` and `p1`"
         )

@@ -10,7 +10,7 @@ import numpy as np
 from link.engines.reference.slot import Slot
 from link.engines.setup import resolve
 from link.reports.pcap import provenance
-from link.scenario.scenario import Scenario
+from link.scenario import Scenario
 
 FORMAT_VERSION = 1
 _NUMBERS = (

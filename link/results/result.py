@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from link.results import summary
 from link.results.counts import CAUSES, Counts, Outage, padded
 from link.results.interval import outage_interval
-from link.scenario.scenario import Scenario
+from link.scenario import Scenario
 
 VERSION = version("harqlab")
 

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from link.results.counts import Outage
-from link.scenario.scenario import Scenario, plain
+from link.scenario import Scenario
+from link.scenario.scenario import plain
 
 Rows = list[tuple[str, str]]
 _MOST_SHOWN = 8

@@ -9,10 +9,11 @@ from typing import Any
 
 from link.engines.setup import Setup
 from link.errors import InputError
-from link.machine.learning import Machine, behaviour, is_built_in
-from link.scenario import order_file, rules
+from link.machine.learning import Machine, behaviour
+from link.scenario import Scenario, order_file
 from link.scenario.gains import Gains
-from link.scenario.scenario import OPTIONS, Scenario
+from link.scenario.options import OPTIONS, RUN
+from link.scenario.protocol import Protocol
 from mac import (
     Candidate,
     Order,
@@ -49,7 +50,7 @@ def bits_key(setup: Setup) -> str:
 def _protocol(scheme: Scheme, settings: Settings) -> list[Any]:
     order = settings.order
     named = [scheme.name, settings.acks, settings.attempts]
-    if is_built_in(scheme, settings):
+    if Protocol(scheme, settings).is_built_in:
         return [
             *named,
             list(order.choices.values()) if isinstance(order, TableOrder) else order.name,
@@ -61,7 +62,7 @@ def _protocol(scheme: Scheme, settings: Settings) -> list[Any]:
 
 def point_identity(scenario: Scenario) -> str:
     """Tells apart two ways to write one link. Limits and files' names play no part."""
-    options = {name: getattr(scenario, name) for name in OPTIONS if name not in rules.RUN}
+    options = {name: getattr(scenario, name) for name in OPTIONS if name not in RUN}
     simple = (str, int, float, tuple)
     return _sha256({name: value for name, value in options.items() if isinstance(value, simple)})
 
@@ -69,7 +70,7 @@ def point_identity(scenario: Scenario) -> str:
 def frozen_options(scenario: Scenario) -> tuple[dict[str, Any], dict[str, bytes]]:
     """The given options as JSON values, and the files that they refer to by hash."""
     options, files = {}, {}
-    for name, value in scenario._given.items():
+    for name, value in scenario.given.items():
         if isinstance(value, Gains | TableOrder):
             digest, content = _as_file(value)
             files[digest] = content
@@ -78,7 +79,7 @@ def frozen_options(scenario: Scenario) -> tuple[dict[str, Any], dict[str, bytes]
             value = {key: item for key, item in vars(value).items() if not isinstance(item, type)}
         elif isinstance(value, Order):
             value = {"name": value.name}
-        if name not in ("workers", "engine"):  # they change no bit
+        if OPTIONS[name].is_stored:
             options[name] = value
     return options, files
 

@@ -29,7 +29,7 @@ from link.errors import RunError
 from link.results.counts import Counts
 from link.results.interval import outage_interval
 from link.results.result import Result
-from link.scenario.scenario import Scenario
+from link.scenario import Scenario
 
 _MOST_FAILURES = 3
 

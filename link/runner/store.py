@@ -23,7 +23,7 @@ from link.results.counts import Counts
 from link.results.result import OperatingPoint
 from link.runner.identity import bits_key, frozen_options, point_identity, thawed_scenario
 from link.runner.jobs import Known
-from link.scenario.scenario import Scenario
+from link.scenario import Scenario
 
 FORMAT_VERSION = 1
 _APPLICATION_ID = int.from_bytes(b"HARQ")

@@ -10,7 +10,8 @@ from typing import Any
 from link.errors import InputError
 from link.files.reading import AnyPath
 from link.scenario import rules, scenario_file
-from link.scenario.scenario import OPTIONS, Scenario, option_named, reading
+from link.scenario.options import OPTIONS, option_named
+from link.scenario.scenario import Scenario
 from link.scenario.values import MAX_POINTS, Number, comma_error, expand, split
 
 Axes = dict[str, list[Any]]
@@ -29,8 +30,8 @@ def grid(file: AnyPath | None = None, /, **options: Any) -> list[Scenario]:
     """
     base: Axes = {}
     if file is not None:
-        with reading(file):
-            keys = scenario_file.read_keys(file, OPTIONS)
+        with scenario_file.reading(file):
+            keys = scenario_file.read_keys(file)
             base = {name: _axis(name, value, in_file=True) for name, value in keys.items()}
     typed = {name: _axis(name, value) for name, value in options.items() if value is not None}
     kept = rules.displace(base, {name: values[0] for name, values in typed.items()})
@@ -49,8 +50,8 @@ def varying_options(scenarios: Sequence[Scenario]) -> list[str]:
         values = {getattr(scenario, name) for scenario in scenarios}
         if len(values) == 1 or len(values - {None}) > 1:
             return len(values) > 1
-        return any(name in scenario._given for scenario in scenarios) and any(
-            getattr(scenario, name) is None and not rules.why_idle(name, scenario._given)
+        return any(name in scenario.given for scenario in scenarios) and any(
+            getattr(scenario, name) is None and not rules.why_idle(name, scenario.given)
             for scenario in scenarios
         )
 
@@ -61,7 +62,7 @@ def _points(axes: Axes) -> list[dict[str, Any]]:
     if (count := math.prod(map(len, axes.values()))) > MAX_POINTS:
         raise InputError(f"the grid has {count:,} points, and the limit is {MAX_POINTS:,}")
     return [
-        {name: value for name, value in zip(axes, values, strict=True) if value is not None}
+        rules.without_unset(dict(zip(axes, values, strict=True)))
         for values in product(*axes.values())
     ]
 
@@ -106,7 +107,7 @@ def _items(name: str, value: Any) -> list[Any]:
     nested = all(isinstance(item, Iterable | os.PathLike) for item in items)
     if name == "attempt_failure":
         nested = nested and not any(isinstance(item, str) for item in items)
-    return items if nested or name not in rules.SEQUENCES else [value]
+    return items if nested or not OPTIONS[name].is_sequence else [value]
 
 
 def _is_file(text: str) -> bool:

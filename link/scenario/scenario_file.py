@@ -2,12 +2,14 @@
 
 import re
 import tomllib
-from collections.abc import Collection
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from link.errors import InputError, nearest, shown
 from link.files.reading import MEGABYTE, AnyPath, decode, read_bytes
+from link.scenario.options import OPTIONS
 from link.scenario.rules import option_name
 from link.scenario.values import MINUS_SIGNS, Number, comma_error
 
@@ -15,7 +17,18 @@ VERSION = 1
 _PLAIN_QUOTES = str.maketrans("“”„‘’", '"""\'\'')
 
 
-def read_keys(path: AnyPath, known: Collection[str]) -> dict[str, Any]:
+@contextmanager
+def reading(path: AnyPath) -> Iterator[None]:
+    """Make errors name this file, and name its options as keys."""
+    try:
+        yield
+    except InputError as error:
+        message = str(error).replace("`", "")
+        names_it = message.startswith((f"cannot read {path}", f"{path} is over"))
+        raise InputError(message if names_it else f"{path}: {message}") from None
+
+
+def read_keys(path: AnyPath) -> dict[str, Any]:
     """A file's unparsed values under the options' own names. Errors don't name the file."""
     content = _parse(decode(read_bytes(path, MEGABYTE)))
     if not content:
@@ -28,11 +41,11 @@ def read_keys(path: AnyPath, known: Collection[str]) -> dict[str, Any]:
         name = option_name(key)
         if isinstance(value, dict):
             raise InputError(f"{shown(key)} is a table, but the keys belong at the top level")
-        if name not in known:
-            raise InputError(f"{shown(key)} is an unknown key{nearest(name, known)}")
+        if name not in OPTIONS:
+            raise InputError(f"{shown(key)} is an unknown key{nearest(name, OPTIONS)}")
         if name in keys:
             raise InputError(f"`{name}` is given twice")
-        keys[name] = _beside(path, value, name) if name in ("gains", "order") else value
+        keys[name] = _beside(path, value, name) if OPTIONS[name].is_path else value
     return keys
 
 
@@ -71,4 +84,5 @@ def _beside(scenario_file: AnyPath, value: Any, name: str) -> Any:
     if not isinstance(value, str):
         return value
     path = Path(scenario_file).parent / value
-    return str(path) if name == "gains" or path.is_file() else value
+    could_be_a_name = OPTIONS[name].default is not None
+    return value if could_be_a_name and not path.is_file() else str(path)

@@ -47,16 +47,20 @@ class Number:
             raise self._refuse(name, value)
         return Decimal(text)
 
-    def _refuse(self, name: str, value: Any) -> InputError:
+    @property
+    def allowed(self) -> str:
+        """The range, in words."""
         low, high = (f"{end:g}" if abs(end) < 2**53 else str(end) for end in (self.low, self.high))
+        span = f"from {low} to {high}"
         if self.open_low or self.open_high:
-            allowed = f"{'above' if self.open_low else 'at least'} {low} and "
-            allowed += f"{'below' if self.open_high else 'at most'} {high}"
-        else:
-            allowed = f"from {low} to {high}"
+            lower = "above" if self.open_low else "at least"
+            upper = "below" if self.open_high else "at most"
+            span = f"{lower} {low} and {upper} {high}"
+        return f"{span} {self.unit}".rstrip()
+
+    def _refuse(self, name: str, value: Any) -> InputError:
         kind = "a whole number" if self.whole else "a number"
-        allowed = f"{kind} {allowed} {self.unit}".rstrip()
-        return InputError(f"`{name}` must be {allowed}, not {shown(value)}")
+        return InputError(f"`{name}` must be {kind} {self.allowed}, not {shown(value)}")
 
 
 def comma_error(name: str, value: Any) -> InputError:
@@ -76,6 +80,11 @@ class Choice:
 
     names: tuple[str, ...]
 
+    @property
+    def allowed(self) -> str:
+        """The names, in words."""
+        return f"one of {', '.join(self.names)}"
+
     def match(self, value: Any) -> str | None:
         """The name that is meant, if any."""
         text = str(value).strip().lower().replace("_", "-")
@@ -84,8 +93,7 @@ class Choice:
     def __call__(self, name: str, value: Any) -> str:
         if (match := self.match(value)) is None:
             hint = nearest(str(value).lower(), self.names)
-            allowed = ", ".join(self.names)
-            raise InputError(f"`{name}` must be one of {allowed}, not {shown(value)}{hint}")
+            raise InputError(f"`{name}` must be {self.allowed}, not {shown(value)}{hint}")
         return match
 
 

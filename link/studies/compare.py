@@ -3,7 +3,8 @@
 from typing import Literal, overload
 
 from link.results.result import Result, Solution
-from link.scenario.scenario import Scenario
+from link.scenario import Scenario
+from link.scenario.protocol import protocol_of
 from link.studies.exact import curve_of, require_independence, solve
 from link.studies.run import Watcher, run_all
 from link.theory.chain import chain_of
@@ -35,6 +36,6 @@ def compare(
     if not exact:
         return run_all(scenarios, progress=progress)
     require_independence(scenario)
-    chains = [chain_of(each._scheme, each._settings) for each in scenarios]
+    chains = [chain_of(*protocol_of(each)) for each in scenarios]
     curve = curve_of(scenario)
     return [solve(each, chain, curve) for each, chain in zip(scenarios, chains, strict=True)]

@@ -8,8 +8,10 @@ from typing import Any
 from link.errors import InputError
 from link.results import summary
 from link.results.result import VERSION, Solution
-from link.scenario.rules import LIMITS
-from link.scenario.scenario import Scenario
+from link.scenario import Scenario
+from link.scenario.options import LIMITS
+from link.scenario.protocol import protocol_of
+from link.scenario.spelling import command_for
 from link.scenario.values import Choice, Number
 from link.studies.design_space import SEARCHED, Alternative, Search
 from link.studies.exact import require_independence, solve
@@ -136,9 +138,7 @@ def design(
     front = search.front(choices)
     best = next((choice for choice in front if choice.outage <= target), None)
     chosen = best or _closest(search, choices, front)
-    solution = solve(
-        chosen.scenario, chain_of(chosen.scenario._scheme, chosen.scenario._settings), curve
-    )
+    solution = solve(chosen.scenario, chain_of(*protocol_of(chosen.scenario)), curve)
     return Design(
         target, search.minimize, best is not None, solution,
         None if best else _limited_by(search, choices, chosen, curve, target),
@@ -199,4 +199,4 @@ def _check_command(choice: Alternative, target: float) -> str:
     needed = min(max(32 * max(choice.outage, target / 4) / gap / gap, 1e5), _MOST_CHECK_PACKETS)
     exponent = math.floor(math.log10(needed))
     packets = f"--packets {math.ceil(needed / 10**exponent)}e{exponent}"
-    return choice.scenario._command("run", LIMITS, packets)
+    return command_for(choice.scenario, "run", LIMITS, packets)

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from link.results import summary
-from link.scenario import rules
-from link.scenario.scenario import Scenario
+from link.scenario import Scenario
+from link.scenario.conditions import as_scheme
+from link.scenario.protocol import protocol_of, scheme_of
 from link.studies.exact import curve_of, feedback_rates
 from link.studies.rare import FailureCurve
 from link.theory.chain import TooLargeError, chain_of
@@ -53,19 +54,19 @@ class Search:
         failure = curve.upper or curve.failure
         base = self._link.replace(**link)
         is_set = self.fixed & {"alpha", "q0"} or base.p0 is not None or base.p == 0
-        is_set = is_set or base.scheme == "saw" or not base._scheme.uses_feedback
+        is_set = is_set or base.scheme == "saw" or not scheme_of(base).uses_feedback
         detectors = [{}] if is_set else thresholds
         rates = [feedback_rates(base.replace(**detector)) for detector in detectors]
         needs_latency = "latency" in (self.minimize, *self.limits)
         for protocol in self._protocols(base):
             try:
-                chain = chain_of(protocol._scheme, protocol._settings, _MOST_STATES)
+                chain = chain_of(*protocol_of(protocol), _MOST_STATES)
             except TooLargeError:
                 label = f"L={protocol.acks} with M={protocol.attempts}"
                 skipped += [label] * (label not in skipped)
                 continue
             for detector, (p0, p1) in zip(detectors, rates, strict=True):
-                if not protocol._scheme.uses_feedback and detector != detectors[0]:
+                if not scheme_of(protocol).uses_feedback and detector != detectors[0]:
                     break
                 state = SteadyState(chain, chain.probabilities(failure, p0, p1))
                 costs = {
@@ -125,7 +126,7 @@ class Search:
 
     def _protocols(self, base: Scenario) -> Iterator[Scenario]:
         for name in self._values("scheme"):
-            scheme = rules.scheme_of(name)
+            scheme = as_scheme(name)
             for acks in self._values("acks") if scheme.uses_acks else [None]:
                 for attempts in self._values("attempts"):
                     for order in self._values("order") if scheme.uses_order else [None]:

@@ -8,7 +8,8 @@ from typing import Any
 from link.engines.setup import feedback_channel, model_failure
 from link.errors import InputError
 from link.results.result import Result, Solution
-from link.scenario.scenario import Scenario
+from link.scenario import Scenario
+from link.scenario.protocol import protocol_of, scheme_of
 from link.studies.rare import FailureCurve, estimate_curve
 from link.theory import closed_forms
 from link.theory.chain import Chain, TooLargeError, chain_of
@@ -28,7 +29,7 @@ def exact(scenario: Scenario) -> Solution:
     '6.449998e-06 1.133602'
     """
     require_independence(scenario)
-    chain = chain_of(scenario._scheme, scenario._settings)
+    chain = chain_of(*protocol_of(scenario))
     return solve(scenario, chain, curve_of(scenario))
 
 
@@ -59,7 +60,7 @@ def closed_form(scenario: Scenario, *, unbounded: bool = False) -> Solution:
     return _solution(
         scenario, failure, (p0, p1), outage=tables.outage(), n_bar=tables.n_bar(),
         t_bar=tables.t_bar(), latency=tuple(tables.latency()),
-        feedback_symbols=tables.t_bar() if scenario._scheme.uses_feedback else 0.0,
+        feedback_symbols=tables.t_bar() if scheme_of(scenario).uses_feedback else 0.0,
     )  # fmt: skip
 
 
@@ -133,7 +134,7 @@ def predict(result: Result) -> Solution | None:
     if why_dependent(scenario):
         return None
     try:
-        chain = chain_of(scenario._scheme, scenario._settings, _QUICK_STATES)
+        chain = chain_of(*protocol_of(scenario), _QUICK_STATES)
     except TooLargeError:
         return None
     # An attempt that was never reached is taken to fail like the last one that was.
@@ -146,5 +147,5 @@ def predict(result: Result) -> Solution | None:
 def _solution(
     scenario: Scenario, failure: tuple[float, ...], rates: tuple[float, float], **figures: Any
 ) -> Solution:
-    p0, p1 = rates if scenario._scheme.uses_feedback else (None, None)
+    p0, p1 = rates if scheme_of(scenario).uses_feedback else (None, None)
     return Solution(scenario=scenario, attempt_failure=failure, p0=p0, p1=p1, **figures)

@@ -11,7 +11,8 @@ from link.engines.fast.feedback_loop import count_symbols
 from link.engines.setup import resolve
 from link.errors import InputError
 from link.results.interval import binomial_interval
-from link.scenario.scenario import Scenario
+from link.scenario import Scenario
+from link.scenario.protocol import scheme_of
 from link.scenario.values import Number
 
 _BITS = Number(1, 4 * 10**9, whole=True)
@@ -45,7 +46,7 @@ def measure_feedback(scenario: Scenario, bits: int = 10**7) -> FeedbackRates:
     '0.02 0.022878'
     """
     bits = _BITS("bits", bits)
-    if scenario.doppler or scenario.gains or not scenario._scheme.uses_feedback:
+    if scenario.doppler or scenario.gains or not scheme_of(scenario).uses_feedback:
         raise InputError("measuring needs feedback with independent slots: no `doppler` or `gains`")
     # The data channel's quality doesn't matter here, so it need not be calibrated.
     setup = resolve(scenario if scenario.bler is None else scenario.replace(esn0=0))

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from link.errors import InputError
-from link.files.reading import AnyPath, write_text
+from link.files.reading import AnyPath
+from link.files.writing import write_text
 from link.results import summary
 from link.results.result import Solution
-from link.scenario import order_file
-from link.scenario.scenario import Scenario
+from link.scenario import Scenario, order_file
+from link.scenario.protocol import protocol_of
+from link.scenario.spelling import flags_of
 from link.scenario.values import Number
 from link.studies.exact import curve_of, feedback_rates, require_independence, solve
 from link.theory.chain import chain_of, packet_states
@@ -33,7 +35,7 @@ class Optimum(summary.Summarised):
 
     def save(self, path: AnyPath) -> None:
         """Write the table's file, for use as the `order` option."""
-        link = self.solution.scenario._flags(leave_out=["order"])
+        link = flags_of(self.solution.scenario, leave_out=["order"])
         write_text(path, order_file.dumps(self.order, f"{self._verdict}, for {link}"))
 
     def to_dict(self) -> dict[str, Any]:
@@ -67,7 +69,7 @@ def optimize(scenario: Scenario, *, max_n_bar: float | None = None) -> Optimum:
     ('1.00836e-04', True)
     """
     budget = math.inf if max_n_bar is None else Number(1, 32)("max_n_bar", max_n_bar)
-    scheme, settings = scenario._scheme, scenario._settings
+    scheme, settings = protocol_of(scenario)
     if not scheme.uses_order:
         raise InputError(f"the {scheme.name} scheme has no order to optimize; use `scheme` bcf")
     require_independence(scenario)
@@ -82,7 +84,7 @@ def optimize(scenario: Scenario, *, max_n_bar: float | None = None) -> Optimum:
 
     def solved(order: str | TableOrder) -> Solution:
         each = scenario.replace(order=order)
-        return solve(each, chain_of(scheme, each._settings), curve)
+        return solve(each, chain_of(scheme, protocol_of(each).settings), curve)
 
     order = search.order()
     built_in = {name: solved(name) for name in ORDERS}

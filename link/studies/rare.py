@@ -20,7 +20,7 @@ from link.engines.frames import Frame, esn0_for_bler
 from link.engines.setup import Setup, resolve
 from link.results.interval import binomial_interval
 from link.runner.jobs import threads, worker_count
-from link.scenario.scenario import Scenario
+from link.scenario import Scenario
 from phy.feedback import NO_FADING
 from phy.random import Purpose, normals
 
@@ -65,7 +65,7 @@ def estimate_curve(scenario: Scenario) -> FailureCurve:
     frame = setup.frame
     assert frame is not None
     depth = attempts if frame.combining else 1  # without combining, all attempts are alike
-    packets = scenario._given.get("packets", _DEFAULT_BITS // max(frame.code.block_bits, 280))
+    packets = scenario.given.get("packets", _DEFAULT_BITS // max(frame.code.block_bits, 280))
     each = -(-max(packets // depth, _LEAST_PACKETS) // len(_AIMS)) * len(_AIMS)
     estimates = [_undecoded(scenario, setup, frame, m, each) for m in range(1, depth + 1)]
 

@@ -10,7 +10,7 @@ from link.engines.setup import feedback_channel, resolve
 from link.results.result import Result
 from link.runner.jobs import Job, drive, worker_count
 from link.runner.store import Store
-from link.scenario.scenario import Scenario
+from link.scenario import Scenario
 from link.studies.exact import predict
 
 

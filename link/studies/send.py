@@ -16,12 +16,13 @@ from numpy.typing import NDArray
 from link.engines.chunks import Cargo, Chunk
 from link.engines.setup import Setup, resolve
 from link.errors import InputError
-from link.files.reading import AnyPath, open_to_read, replacing
+from link.files.reading import AnyPath, open_to_read
+from link.files.writing import replacing
 from link.results import summary
 from link.results.counts import Counts
 from link.results.result import VERSION
 from link.runner.jobs import emulate, threads, worker_count
-from link.scenario.scenario import Scenario
+from link.scenario import Scenario
 from phy.simd.lanes import LANES
 
 Ranges = list[tuple[int, int]]

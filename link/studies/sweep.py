@@ -11,7 +11,7 @@ from link.results.result import Result
 from link.runner.identity import AbsentCodeError
 from link.runner.jobs import limit_reached, progress_to_limits
 from link.runner.store import StoredPoint, open_store
-from link.scenario.scenario import Scenario
+from link.scenario import Scenario
 from link.studies.run import Watcher, run_all, with_prediction
 
 

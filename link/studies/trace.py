@@ -7,7 +7,8 @@ from link.engines.reference.slot import Slot
 from link.engines.reference.stepper import LINK_NUMBER, Link
 from link.errors import InputError, shown
 from link.results.counts import Outage
-from link.scenario.scenario import Scenario
+from link.scenario import Scenario
+from link.scenario.protocol import scheme_of
 from link.scenario.values import Number
 
 SLOT_COUNT = Number(1, 100_000, whole=True)
@@ -45,8 +46,10 @@ def trace(
     in_range = Number(1, slots, whole=True)
     fails = {in_range("fail_decode", slot) for slot in fail_decode}
     flips = {in_range("flip_feedback", slot) for slot in flip_feedback}
-    if flips and not scenario._scheme.uses_feedback:
-        raise InputError(f"`flip_feedback` has no effect with the {scenario._scheme.name} scheme")
+    if flips and not scheme_of(scenario).uses_feedback:
+        raise InputError(
+            f"`flip_feedback` has no effect with the {scheme_of(scenario).name} scheme"
+        )
     stepper = Link(scenario, link=link)
     return [
         stepper.step(fail_decode=n in fails, flip_feedback=n in flips) for n in range(1, slots + 1)

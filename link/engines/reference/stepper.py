@@ -14,7 +14,7 @@ from link.engines.reference.slot import Slot, Stages
 from link.engines.setup import Setup, resolve
 from link.errors import InputError
 from link.results.counts import Outage
-from link.scenario.scenario import Scenario
+from link.scenario import Scenario
 from link.scenario.values import Number
 from phy import random
 from phy.simd.lanes import LANES

@@ -11,6 +11,7 @@ from scipy import stats
 import link
 from link.engines.chunks import chunks
 from link.engines.setup import resolve
+from link.scenario.protocol import protocol_of
 from link.studies.exact import feedback_rates
 from link.theory.chain import chain_of
 from link.theory.solver import SteadyState
@@ -41,7 +42,7 @@ def test_many_short_runs_average_to_the_steady_state(packets):
 def test_the_warm_up_leaves_no_bias(acks, pe, p, order):
     """The chain's own transient: the chance that the first counted packet is lost."""
     scenario = link.Scenario(acks=acks, order=order, pe=pe, p=p)
-    setup, chain = resolve(scenario), chain_of(scenario._scheme, scenario._settings)
+    setup, chain = resolve(scenario), chain_of(*protocol_of(scenario))
     state = SteadyState(chain, chain.probabilities(setup.model_failure, *feedback_rates(scenario)))
     arrivals = np.eye(1, len(chain.undecoded))[0]
     for _ in range(setup.warm_up + acks + 1):

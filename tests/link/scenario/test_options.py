@@ -7,7 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import link
-from link.scenario.scenario import OPTIONS, flag
+from link.scenario.options import OPTIONS
+from link.scenario.spelling import flag, flags_of
 from phy.codes.convolutional import VERSIONS
 from phy.crc import POLYNOMIALS
 
@@ -117,7 +118,7 @@ def test_any_value_is_taken_or_refused_by_name(options):
     except ValueError as error:
         message = str(error)
     else:
-        message = "`fine`" if scenario == link.Scenario(**scenario._given) else "changed"
+        message = "`fine`" if scenario == link.Scenario(**scenario.given) else "changed"
     assert re.search("`\\w+`|cannot read", message)
 
 
@@ -133,7 +134,7 @@ def test_any_value_is_taken_or_refused_by_name(options):
 )
 def test_json_and_flags_give_the_scenario_back(cli, options):
     scenario = link.Scenario(**options, packets=1)
-    assert link.Scenario(**cli(f"run --json {scenario._flags()}").json["scenario"]) == scenario
+    assert link.Scenario(**cli(f"run --json {flags_of(scenario)}").json["scenario"]) == scenario
 
 
 def test_the_choices_are_the_ones_that_phy_has():

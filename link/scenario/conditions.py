@@ -1,0 +1,99 @@
+"""When options have an effect, and what they demand of each other."""
+
+from link.errors import InputError
+from link.scenario.option import Condition, Lookup
+from mac import SCHEMES, Scheme, TableOrder
+
+_FADED = ("rayleigh", "rician")
+
+
+def as_scheme(value: str | Scheme) -> Scheme:
+    """The scheme that a value of the `scheme` option stands for."""
+    return SCHEMES[value] if isinstance(value, str) else value
+
+
+def _with_schemes_that(feature: str, applies: str) -> Condition:
+    def why_idle(value: Lookup) -> str | None:
+        scheme = as_scheme(value("scheme"))
+        return None if getattr(scheme, feature) else f"with the {scheme.name} scheme"
+
+    return Condition(applies, why_idle)
+
+
+def _on_channels(*names: str, applies: str, hint: str = "") -> Condition:
+    def why_idle(value: Lookup) -> str | None:
+        return None if value("channel") in names else f"on the {value('channel')} channel{hint}"
+
+    return Condition(applies, why_idle)
+
+
+def _unless_rician(value: Lookup) -> str | None:
+    if "rician" in (value("channel"), value("fb_channel")):
+        return None
+    return "unless `channel` or `fb_channel` is rician"
+
+
+def _unless_faded(value: Lookup) -> str | None:
+    if value("channel") in _FADED or value("fb_channel") in _FADED:
+        return None
+    return f"on the {value('channel')} channel"
+
+
+def _unless_coded(value: Lookup) -> str | None:
+    return "with `code` none" if value("code") == "none" else None
+
+
+COUNTS_ACKS = _with_schemes_that("uses_acks", "for schemes that count ACKs")
+HAS_ORDER = _with_schemes_that("uses_order", "for BCF")
+HAS_FEEDBACK = _with_schemes_that("uses_feedback", "for schemes with feedback")
+MODEL_CHANNEL = _on_channels(
+    "model", applies="on the model channel", hint="; it belongs to `channel` model"
+)
+REAL_CHANNEL = _on_channels("awgn", *_FADED, "measured", applies="on a real channel")
+MEASURED_CHANNEL = _on_channels("measured", applies="on the measured channel")
+DATA_FADES = _on_channels(*_FADED, "measured", applies="where the data fades")
+ANY_RICIAN = Condition("with Rician fading", _unless_rician)
+ANY_FADING = Condition("with Rayleigh or Rician fading", _unless_faded)
+CODED = Condition("with a code", _unless_coded)
+
+
+def check_error_rates(value: Lookup) -> None:
+    """`p0` and `p1` are a pair that a threshold can give."""
+    if value("p0") is None or value("p1") is None:
+        raise InputError("`p0` and `p1` must be given together")
+    if value("p0") + value("p1") >= 1:
+        raise InputError("`p0` and `p1` must add up to less than 1")
+
+
+def check_channel(value: Lookup) -> None:
+    """The measured channel has something to replay."""
+    if value("channel") == "measured" and value("gains") is None:
+        raise InputError("the measured channel needs `gains`")
+
+
+def check_failure_curve(value: Lookup) -> None:
+    """Every attempt has a failure rate."""
+    count, attempts = len(value("attempt_failure")), value("attempts")
+    if count < attempts:
+        raise InputError(
+            f"`attempt_failure` has {count} values but `attempts` is {attempts}; "
+            "give one for each attempt"
+        )
+
+
+def check_combining(value: Lookup) -> None:
+    """Incremental redundancy has bits that the first attempt left out."""
+    if value("combining") == "ir" and value("code_rate") in (None, "1/3"):
+        raise InputError(
+            "`combining` ir needs bits left to send: `code` conv with `code_rate` 1/2, 2/3 or 3/4"
+        )
+
+
+def check_order(value: Lookup) -> None:
+    """A table was made for this L and M."""
+    order, acks, attempts = value("order"), value("acks"), value("attempts")
+    if isinstance(order, TableOrder) and (order.acks, order.attempts) != (acks, attempts):
+        raise InputError(
+            f"`order` {order.name} needs `acks` {order.acks} and `attempts` {order.attempts}, "
+            f"not {acks} and {attempts}"
+        )

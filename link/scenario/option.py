@@ -1,0 +1,63 @@
+"""What the declaration of an option holds. The declarations themselves are in options.py."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+Parser = Callable[[str, Any], Any]
+"""Takes an option's name and a Python value or typed text. Gives the value, or an InputError."""
+
+Lookup = Callable[[str], Any]
+"""Gives any option's value in the scenario at hand: as given, by default, or None if it is idle."""
+
+
+class Condition(NamedTuple):
+    """When an option has an effect. One that has none is called *idle*."""
+
+    applies: str  # for the manual; it follows the word "Only"
+    why_idle: Callable[[Lookup], str | None]  # for an error; it follows "has no effect"
+
+
+class Derived(NamedTuple):
+    """A default that depends on other options."""
+
+    text: str
+    compute: Callable[[Lookup], Any]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Option:
+    """All that the API, the flags, scenario files, grids and the manual know of one option.
+
+    Texts name other options in `backticks`.
+    """
+
+    group: str
+    help: str
+    parse: Parser
+    metavar: str  # empty for a switch
+    letter: str | None = None  # the paper's symbol, which is also a short flag
+
+    default: Any = None
+    when_absent: str | None = None  # what no value means, where there is no default
+    only: tuple[Condition, ...] = ()
+    check: Callable[[Lookup], None] | None = None  # refuses what other options rule out
+
+    # Rivals say the same thing another way. Given together they conflict, and laid over a
+    # scenario one takes the other's place. It is enough for one of the two to name the other.
+    rivals: tuple[str, ...] = ()
+    adjusts: bool = (
+        False  # it only tunes a link, so it can't take the place of a rival that doesn't
+    )
+    also_replaces: tuple[str, ...] = ()  # options that give way to it, though they are no rivals
+    selects: Mapping[str, str] = field(default_factory=dict)  # defaults that it gives to others
+
+    is_sequence: bool = False  # one value is itself a list, so a grid needs a list of lists
+    is_path: bool = False  # in a scenario file, it may be a path relative to that file
+    is_stored: bool = True  # false if it changes no bit, so that a database has no use for it
+
+
+def declare(group: str, parse: Parser, metavar: str, help: str, **details: Any) -> Any:
+    """A dataclass field that carries an option's declaration."""
+    option = Option(group=group, parse=parse, metavar=metavar, help=help, **details)
+    return field(default=None, metadata={"option": option})

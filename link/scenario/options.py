@@ -1,0 +1,335 @@
+"""Every option, declared once. The flags, their help and the manual's table are made from this.
+
+option.py says what each part of a declaration means, and rules.py acts on them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+from link.errors import InputError, nearest
+from link.scenario import conditions as when
+from link.scenario import order_file
+from link.scenario.option import Derived, Option, declare
+from link.scenario.values import PROBABILITY, Choice, Number, curve, switch
+from mac import ORDERS, SCHEMES, Order, Scheme
+
+_PROTOCOL = "Protocol"
+_CHANNEL = "Data channel"
+_FEEDBACK = "Feedback"
+_FRAME = "Frame"
+_RUN = "Run"
+
+_DECIBELS = Number(-60, 100, unit="dB")
+_BELOW_ONE = Number(0, 1, open_high=True)
+_COUNT = Number(1, 10**12, whole=True)
+_MODEL_QUALITY = ("pe", "attempt_failure")
+
+
+class _SchemeChoice(Choice):
+    """A built-in scheme's name, or a user's own Scheme."""
+
+    def __call__(self, name: str, value: Any) -> Any:
+        if isinstance(value, Scheme):
+            return value.name if value in SCHEMES.values() else value
+        return super().__call__(name, value)
+
+
+def _gains(name: str, value: Any) -> Any:
+    from link.scenario.gains import read_gains  # late, because NumPy would slow --help
+
+    return read_gains(name, value)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Options:
+    """The fields of a `Scenario`."""
+
+    scheme: str | Scheme = declare(
+        _PROTOCOL, _SchemeChoice(tuple(SCHEMES)), "NAME", "The retransmission scheme", default="bcf"
+    )
+    acks: int | None = declare(
+        _PROTOCOL,
+        Number(1, 16, whole=True),
+        "L",
+        "ACKs that a packet needs",
+        letter="L",
+        default=2,
+        only=(when.COUNTS_ACKS,),
+    )
+    attempts: int = declare(
+        _PROTOCOL,
+        Number(1, 32, whole=True),
+        "M",
+        "Most transmissions of a packet",
+        letter="M",
+        default=4,
+    )
+    order: str | Order | None = declare(
+        _PROTOCOL,
+        order_file.order,
+        "NAME|FILE",
+        f"Which packet is retransmitted: {', '.join(ORDERS)} or a table's file",
+        default="newest-first",
+        only=(when.HAS_ORDER,),
+        check=when.check_order,
+        is_path=True,
+    )
+
+    channel: str = declare(
+        _CHANNEL,
+        Choice(("rayleigh", "awgn", "rician", "model", "measured")),
+        "NAME",
+        "The data channel, which is real but for model, where decoding is a coin toss",
+        default="rayleigh",
+        check=when.check_channel,
+    )
+    esn0: float | None = declare(
+        _CHANNEL,
+        _DECIBELS,
+        "DB",
+        "Es/N0 per coded symbol",
+        only=(when.REAL_CHANNEL,),
+        also_replaces=_MODEL_QUALITY,
+    )
+    ebn0: float | None = declare(
+        _CHANNEL,
+        _DECIBELS,
+        "DB",
+        "Eb/N0 per payload bit in a first attempt, with the CRC and the tail as overhead",
+        only=(when.REAL_CHANNEL,),
+        rivals=("esn0",),
+        also_replaces=_MODEL_QUALITY,
+    )
+    bler: float | None = declare(
+        _CHANNEL,
+        Number(1e-4, 0.99),
+        "RATE",
+        "Find the Es/N0 with this first-attempt error rate",
+        default=0.1,
+        only=(when.REAL_CHANNEL,),
+        rivals=("esn0", "ebn0"),
+        also_replaces=_MODEL_QUALITY,
+    )
+    k_factor: float | None = declare(
+        _CHANNEL,
+        Number(0, 1000),
+        "K",
+        "Rician K of the data or feedback channel, as a ratio, not in dB",
+        default=3.0,
+        only=(when.ANY_RICIAN,),
+    )
+    doppler: float | None = declare(
+        _CHANNEL,
+        Number(1e-4, 0.5),
+        "X",
+        "Doppler frequency times slot time",
+        when_absent="independent slots",
+        only=(when.ANY_FADING,),
+    )
+    gains: Any = declare(
+        _CHANNEL,
+        _gains,
+        "FILE",
+        "Per-slot gains in .npy or CSV, repeated when they run out",
+        only=(when.MEASURED_CHANNEL,),
+        selects={"channel": "measured"},
+        is_sequence=True,
+        is_path=True,
+    )
+    pe: float | None = declare(
+        _CHANNEL,
+        PROBABILITY,
+        "RATE",
+        "Failure rate of a first attempt",
+        default=0.1,
+        only=(when.MODEL_CHANNEL,),
+        rivals=("gains",),
+        selects={"channel": "model"},
+    )
+    g: float | None = declare(
+        _CHANNEL,
+        Number(1, 10),
+        "GAIN",
+        "The model's combining gain, where 1 is none",
+        default=1.2,
+        only=(when.MODEL_CHANNEL,),
+        rivals=("gains",),
+        adjusts=True,
+    )
+    attempt_failure: Sequence[float] | None = declare(
+        _CHANNEL,
+        curve,
+        "F1,F2,...",
+        "Failure rate of each of the M attempts, given that those before it failed",
+        only=(when.MODEL_CHANNEL,),
+        check=when.check_failure_curve,
+        rivals=("pe", "g", "gains"),
+        selects={"channel": "model"},
+        is_sequence=True,
+    )
+
+    p: float | None = declare(
+        _FEEDBACK,
+        Number(0, 0.5, open_high=True),
+        "RATE",
+        "Feedback error rate at threshold 0, where 0 is noiseless",
+        default=0.02,
+        only=(when.HAS_FEEDBACK,),
+    )
+    fb_ebn0: float | None = declare(
+        _FEEDBACK,
+        _DECIBELS,
+        "DB",
+        "Eb/N0 of the feedback symbol",
+        only=(when.HAS_FEEDBACK,),
+        rivals=("p",),
+    )
+    p0: float | None = declare(
+        _FEEDBACK,
+        _BELOW_ONE,
+        "RATE",
+        "False-ACK rate, which with `p1` sets the threshold too",
+        only=(when.HAS_FEEDBACK,),
+        check=when.check_error_rates,
+        rivals=("p", "fb_ebn0"),
+    )
+    p1: float | None = declare(
+        _FEEDBACK,
+        _BELOW_ONE,
+        "RATE",
+        "False-NAK rate, which goes with `p0`",
+        only=(when.HAS_FEEDBACK,),
+        check=when.check_error_rates,
+        rivals=("p", "fb_ebn0"),
+    )
+    alpha: float | None = declare(
+        _FEEDBACK,
+        Number(-100, 100),
+        "A",
+        "The detector's threshold, in units of the symbol",
+        when_absent="0",
+        only=(when.HAS_FEEDBACK,),
+        rivals=("p0", "p1"),
+        adjusts=True,
+    )
+    q0: float | None = declare(
+        _FEEDBACK,
+        Number(0, 0.5, open_low=True),
+        "RATE",
+        "Set the threshold for a false-ACK rate of min(q0, p)",
+        default=Derived(
+            f"{SCHEMES['asym'].q0:g} for asym", lambda value: when.as_scheme(value("scheme")).q0
+        ),
+        only=(when.HAS_FEEDBACK,),
+        rivals=("alpha", "p0", "p1"),
+        adjusts=True,
+    )
+    fb_channel: str | None = declare(
+        _FEEDBACK,
+        Choice(("awgn", "rayleigh", "rician")),
+        "NAME",
+        "The feedback symbol's own fading",
+        default="awgn",
+        only=(when.HAS_FEEDBACK,),
+    )
+    fb_reciprocal: bool | None = declare(
+        _FEEDBACK,
+        switch,
+        "",
+        "Give the feedback symbol the data channel's fade",
+        only=(when.HAS_FEEDBACK, when.DATA_FADES),
+        rivals=("fb_channel",),
+    )
+
+    payload_bytes: int | None = declare(
+        _FRAME,
+        Number(1, 8192, whole=True),
+        "N",
+        "The size of a packet",
+        default=32,
+        only=(when.REAL_CHANNEL,),
+    )
+    crc: str | None = declare(
+        _FRAME,
+        Choice(("24a", "24b", "24c", "16", "8")),
+        "NAME",
+        "Which of 3GPP's CRCs protects it",
+        default="24a",
+        only=(when.REAL_CHANNEL,),
+    )
+    code: str | None = declare(
+        _FRAME,
+        Choice(("conv", "none")),
+        "NAME",
+        "The channel code, where conv is the K = 7 convolutional code",
+        default="conv",
+        only=(when.REAL_CHANNEL,),
+    )
+    code_rate: str | None = declare(
+        _FRAME,
+        Choice(("1/3", "1/2", "2/3", "3/4")),
+        "RATE",
+        "The rate of a first attempt",
+        default="1/2",
+        only=(when.REAL_CHANNEL, when.CODED),
+    )
+    combining: str | None = declare(
+        _FRAME,
+        Choice(("chase", "ir", "none")),
+        "NAME",
+        "How attempts add up, where ir is incremental redundancy",
+        default="chase",
+        only=(when.REAL_CHANNEL,),
+        check=when.check_combining,
+    )
+
+    packets: int = declare(
+        _RUN,
+        _COUNT,
+        "N",
+        "Most packets to count",
+        default=Derived(
+            "1e6, or 1e8 with `errors` or `precision`",
+            lambda value: 10**8 if value("errors") or value("precision") else 10**6,
+        ),
+    )
+    errors: int | None = declare(_RUN, _COUNT, "N", "Stop after this many outages")
+    precision: float | None = declare(
+        _RUN,
+        Number(0, 10, open_low=True),
+        "WIDTH",
+        "Stop when the interval's whole width, over the outage, is this small",
+    )
+    seed: int = declare(_RUN, Number(0, 2**64 - 1, whole=True), "N", "Fixes every bit", default=0)
+    engine: str = declare(
+        _RUN,
+        Choice(("fast", "reference")),
+        "NAME",
+        "Both engines give the same bits",
+        default="fast",
+        is_stored=False,
+    )
+    workers: int | None = declare(
+        _RUN,
+        Number(1, 1024, whole=True),
+        "N",
+        "Threads, which don't speed up the reference engine",
+        when_absent="all usable cores",
+        is_stored=False,
+    )
+
+
+OPTIONS: dict[str, Option] = {field.name: field.metadata["option"] for field in fields(Options)}
+RUN = tuple(name for name, option in OPTIONS.items() if option.group == _RUN)
+"""The options that say how to run a link, and not what it is."""
+LIMITS = ("packets", "errors", "precision")
+
+
+def option_named(name: str) -> Option:
+    """An option's declaration, or an InputError with the nearest name."""
+    if name not in OPTIONS:
+        raise InputError(f"{name!r} is an unknown option{nearest(name, OPTIONS)}")
+    return OPTIONS[name]

@@ -1,0 +1,37 @@
+"""A scenario's MAC: the scheme's classes, and the settings that both ends are built with."""
+
+from typing import NamedTuple
+
+from link.scenario.conditions import as_scheme
+from link.scenario.scenario import Scenario
+from mac import ORDERS, SCHEMES, Scheme, Settings, TableOrder
+
+
+class Protocol(NamedTuple):
+    """All that a machine or a Markov chain depends on."""
+
+    scheme: Scheme
+    settings: Settings
+
+    @property
+    def is_built_in(self) -> bool:
+        """Whether no user's code takes part."""
+        order = self.settings.order
+        is_our_order = order in ORDERS.values() or type(order) is TableOrder
+        return is_our_order and self.scheme in SCHEMES.values()
+
+
+def scheme_of(scenario: Scenario) -> Scheme:
+    """The scenario's scheme, whether it was given by name or as an object."""
+    return as_scheme(scenario.scheme)
+
+
+def protocol_of(scenario: Scenario) -> Protocol:
+    """The scenario's scheme with its L, M and order."""
+    order = scenario.order or "newest-first"
+    settings = Settings(
+        acks=scenario.acks or 1,
+        attempts=scenario.attempts,
+        order=ORDERS[order] if isinstance(order, str) else order,
+    )
+    return Protocol(scheme_of(scenario), settings)

@@ -1,0 +1,81 @@
+"""Options in words: as flags on a command line, and as they are described in help."""
+
+import re
+import shlex
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
+
+from link.scenario.option import Derived
+from link.scenario.options import OPTIONS
+from link.scenario.rules import rivals
+from link.scenario.scenario import Scenario, plain
+from link.scenario.values import Choice, Number
+
+_NAMED_OPTION = re.compile(r"`([a-z_0-9]+)`")
+
+
+def flag(name: str) -> str:
+    """An option's long flag."""
+    return "--" + name.replace("_", "-")
+
+
+def flags_for(name: str) -> list[str]:
+    """An option's short flag, if it has one, and its long one."""
+    letter = OPTIONS[name].letter if name in OPTIONS else None
+    return [f"-{letter}", flag(name)] if letter else [flag(name)]
+
+
+def with_flags(text: str) -> str:
+    """A message with its `options` written as flags."""
+    return _NAMED_OPTION.sub(lambda match: "/".join(flags_for(match[1])), text)
+
+
+def as_flags(options: Mapping[str, Any]) -> str:
+    """Options as a command line. A list is written with commas."""
+    words = []
+    for name, value in options.items():
+        words.append(flags_for(name)[0])
+        items = value if isinstance(value, list | tuple) else [value]
+        if value is not True:
+            words.append(",".join(_typed(plain(item)) for item in items))
+    return shlex.join(words)
+
+
+def flags_of(scenario: Scenario, leave_out: Iterable[str] = ()) -> str:
+    """The flags that give a scenario, quoted for a shell."""
+    skipped = {"workers", *leave_out}
+    return as_flags({name: value for name, value in scenario.given.items() if name not in skipped})
+
+
+def command_for(
+    scenario: Scenario, command: str, leave_out: Iterable[str] = (), more: str = ""
+) -> str:
+    """A harqlab command line for a scenario, with more flags at its end."""
+    return " ".join(filter(None, ["harqlab", command, flags_of(scenario, leave_out), more]))
+
+
+def values_text(name: str) -> str | None:
+    """The values that an option takes, where its parser can say."""
+    parse = OPTIONS[name].parse
+    return parse.allowed if isinstance(parse, Number | Choice) else None
+
+
+def default_text(name: str) -> str | None:
+    """What an option comes to when it is left out."""
+    option = OPTIONS[name]
+    if isinstance(option.default, Derived):
+        return option.default.text
+    return option.when_absent if option.default is None else _typed(option.default)
+
+
+def relations_text(name: str, offered: Collection[str] = OPTIONS) -> list[str]:
+    """Sentences on what an option selects, and on its rivals among the `offered` options."""
+    selects = OPTIONS[name].selects.items()
+    sentences = [f"Selects `{other}` {value}" for other, value in selects if other in offered]
+    if others := [f"`{rival}`" for rival in rivals(name) if rival in offered]:
+        sentences.append(f"Not with {', '.join(others)}")
+    return sentences
+
+
+def _typed(value: Any) -> str:
+    return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)

@@ -1,0 +1,60 @@
+"""A command's help speaks of that command's own flags and defaults."""
+
+import inspect
+import re
+
+import pytest
+
+import link
+from link.cli import program
+from link.scenario.options import OPTIONS
+from link.scenario.spelling import flag
+
+
+def offered(name):
+    return [each for each in program.commands[name].params if not getattr(each, "hidden", False)]
+
+
+def stated_defaults(name):
+    texts = {each.name: getattr(each, "help", None) or "" for each in offered(name)}
+    return {key: text.partition("Default: ")[2].rstrip(".") for key, text in texts.items()}
+
+
+@pytest.mark.parametrize("name", [name for name in program.commands if name != "dissector"])
+def test_help_names_no_flag_that_the_command_lacks_and_has_no_empty_row(cli, name):
+    text = cli(f"{name} --help").out
+    flags = {word for each in offered(name) for word in each.opts} | {"--help"}
+    assert set(re.findall(r"--[\w-]*\w", re.sub(r"-\n +", "-", text))) <= flags
+    assert not re.search(r"^  \[?[A-Z]+\]? *$", text, re.MULTILINE)
+
+
+def test_a_command_states_its_own_defaults(cli):
+    assert stated_defaults("paper")["packets"] == "6e7"
+    assert "1e6" not in cli("paper --help").out
+    assert stated_defaults("trace")["engine"] == "reference"
+    assert stated_defaults("design")["acks"] == "searched"
+    assert stated_defaults("feedback")["p"] == ""
+
+
+@pytest.mark.parametrize(
+    "name", [n for n, o in OPTIONS.items() if isinstance(o.default, int | float | str)]
+)
+def test_typing_a_stated_default_changes_nothing(cli, name):
+    link_flags = {"k_factor": "--channel rician", "pe": "--channel model", "g": "--channel model"}
+    line = f"run --packets 1 --json {link_flags.get(name, '')}"
+    typed = cli(line, flag(name), stated_defaults("run")[name])
+    assert typed.json["scenario"] == cli(line).json["scenario"]
+
+
+@pytest.mark.parametrize(
+    ("name", "function", "parameters"),
+    [
+        ("trace", "trace", ["slots"]),
+        ("feedback", "measure_feedback", ["bits"]),
+        ("design", "design", ["quantile", "max_acks"]),
+    ],
+)
+def test_a_commands_own_flags_state_the_functions_defaults(name, function, parameters):
+    signature = inspect.signature(getattr(link, function))
+    for parameter in parameters:
+        assert float(stated_defaults(name)[parameter]) == signature.parameters[parameter].default
