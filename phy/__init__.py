@@ -3,6 +3,7 @@
 Arrays have their batch axes first and the bits of a frame last. One frame, end to end:
 
 >>> import numpy as np
+>>> from phy import ConvolutionalCode, Crc, Fading, add_noise, llr, modulate, quantise
 >>> crc, code = Crc("24a"), ConvolutionalCode(block_bits=64)
 >>> bits = np.unpackbits(np.frombuffer(crc.attach(b"hello"), np.uint8))
 >>> gain = Fading(k_factor=10).gains(1, seed=0)[0]
@@ -12,22 +13,7 @@ Arrays have their batch axes first and the bits of a frame last. One frame, end 
 b'hello'
 """
 
-from phy.codes.code import Uncoded
-from phy.codes.convolutional import ConvolutionalCode
-from phy.crc import Crc
-from phy.fading import Fading
-from phy.feedback import FeedbackChannel
-from phy.modem import add_noise, combine, llr, modulate, quantise
+import lazy_loader
 
-__all__ = [
-    "ConvolutionalCode",
-    "Crc",
-    "Fading",
-    "FeedbackChannel",
-    "Uncoded",
-    "add_noise",
-    "combine",
-    "llr",
-    "modulate",
-    "quantise",
-]
+# __init__.pyi lists the names. They load on first use, since numba would slow `harqlab --help`.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

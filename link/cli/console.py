@@ -19,8 +19,7 @@ from link.scenario.spelling import flags_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from rich.progress import Progress as Bars
-    from rich.progress import TaskID
+    from rich.progress import Progress as Bars, TaskID
 
     from link.scenario import Scenario
     from link.studies.run import Progress, Watcher

@@ -10,8 +10,7 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from link.errors import InputError, nearest
-from link.scenario import conditions as when
-from link.scenario import order_file
+from link.scenario import conditions as when, order_file
 from link.scenario.option import Derived, Option, declare
 from link.scenario.values import PROBABILITY, Choice, Number, curve, switch
 from mac import ORDERS, SCHEMES, Order, Scheme

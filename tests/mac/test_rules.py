@@ -4,8 +4,7 @@ import copy
 from collections import Counter
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import mac
 from link.theory.chain import chain_of

@@ -1,8 +1,7 @@
 import commpy
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import phy
 from phy.modem import SOFT_SCALE

@@ -3,8 +3,7 @@ import heapq
 import commpy
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from scipy.sparse import csgraph
 
 import phy

@@ -1,0 +1,20 @@
+# The public names. __init__.py reads this list, and loads each name when it is first used.
+from .engines.reference.slot import Slot as Slot
+from .engines.reference.stepper import Link as Link
+from .reports.curves import plot_curves as plot_curves
+from .reports.plots import plot_comparison as plot_comparison, plot_feedback as plot_feedback
+from .reports.regions import plot_regions as plot_regions
+from .reports.timeline import plot_trace as plot_trace
+from .results.counts import Outage as Outage
+from .results.result import Result as Result, Solution as Solution
+from .scenario import Scenario as Scenario
+from .scenario.grids import grid as grid
+from .studies.compare import compare as compare
+from .studies.design import Design as Design, design as design
+from .studies.exact import closed_form as closed_form, exact as exact
+from .studies.feedback import FeedbackRates as FeedbackRates, measure_feedback as measure_feedback
+from .studies.optimize import Optimum as Optimum, optimize as optimize
+from .studies.run import Progress as Progress, run as run
+from .studies.send import Transfer as Transfer, send as send
+from .studies.sweep import load as load, sweep as sweep
+from .studies.trace import Replay as Replay, replay as replay, trace as trace

@@ -1,0 +1,13 @@
+# The public names. __init__.py reads this list, and loads each name when it is first used.
+from .codes.code import Uncoded as Uncoded
+from .codes.convolutional import ConvolutionalCode as ConvolutionalCode
+from .crc import Crc as Crc
+from .fading import Fading as Fading
+from .feedback import FeedbackChannel as FeedbackChannel
+from .modem import (
+    add_noise as add_noise,
+    combine as combine,
+    llr as llr,
+    modulate as modulate,
+    quantise as quantise,
+)
