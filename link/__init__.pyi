@@ -1,6 +1,6 @@
 # The public names. __init__.py reads this list, and loads each name when it is first used.
+from .engines.reference.link import Link as Link
 from .engines.reference.slot import Slot as Slot
-from .engines.reference.stepper import Link as Link
 from .reports.curves import plot_curves as plot_curves
 from .reports.plots import plot_comparison as plot_comparison, plot_feedback as plot_feedback
 from .reports.regions import plot_regions as plot_regions

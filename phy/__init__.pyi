@@ -1,6 +1,6 @@
 # The public names. __init__.py reads this list, and loads each name when it is first used.
-from .codes.code import Uncoded as Uncoded
 from .codes.convolutional import ConvolutionalCode as ConvolutionalCode
+from .codes.uncoded import Uncoded as Uncoded
 from .crc import Crc as Crc
 from .fading import Fading as Fading
 from .feedback import FeedbackChannel as FeedbackChannel

@@ -4,13 +4,13 @@ import hashlib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from phy.random import Purpose, cos_sin, normal_pair, philox
+from phy.random import Purpose, cos_sin, draw_below, normal_pair, philox
 from phy.simd.jit import inline, kernel
 from phy.simd.lanes import LANES, Lanes, convert, lane, lane_numbers, load, reinterpret, rows, store
 
@@ -43,7 +43,7 @@ class Fading:
     k_factor: float = 0.0
     doppler: float | None = None
     measured: NDArray[np.complex64] | None = field(default=None, compare=False, repr=False)
-    _content: str = field(default="", init=False)
+    _content: str = field(default="", init=False)  # makes equal gains compare equal
 
     def __post_init__(self) -> None:
         if not self.k_factor >= 0:
@@ -53,51 +53,66 @@ class Fading:
         if self.measured is not None:
             measured = np.array(self.measured, "<c8").ravel()
             object.__setattr__(self, "measured", measured)
-            object.__setattr__(self, "_content", hashlib.sha256(measured.tobytes()).hexdigest())
+            object.__setattr__(self, "_content", _hash(measured))
 
     @property
     def constant(self) -> bool:
         """Whether h is always 1."""
         return self.measured is None and math.isinf(self.k_factor)
 
-    @cached_property
-    def _parameters(self) -> FadingParameters:
-        scattered = 1 / (self.k_factor + 1)
-        return FadingParameters(
-            np.float32(math.sqrt(1 - scattered)),
-            np.float32(math.sqrt(scattered)),
-            np.float32(self.doppler or 0),
-            np.zeros(0, np.complex64) if self.measured is None else self.measured,
-        )
-
     def gains(
         self, count: int, *, seed: int = 0, link: int = 0, first_slot: int = 1
     ) -> NDArray[np.complex64]:
         """The data channel's gains in consecutive slots of one link: complex64, shape (count,)."""
         real, imag = (rows(-(-count // LANES), np.float32) for _ in range(2))
-        _fill_all(real, imag, self._parameters, np.uint64(seed), link, first_slot)
+        _fill_all(real, imag, fading_parameters(self), np.uint64(seed), link, first_slot)
         return np.asarray(real + 1j * imag, np.complex64).ravel()[:count]
 
-    def _average(self, function: Callable[[NDArray[np.float64]], NDArray[np.float64]]) -> float:
-        """The mean of a smooth function of |h|²."""
-        powers, weights = self._power_distribution
-        return float(np.sum(weights * function(powers)))
 
-    @cached_property
-    def _power_distribution(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        from scipy.special import i0e
+def fading_parameters(fading: Fading) -> FadingParameters:
+    """A fading as kernels take it."""
+    scattered = 1 / (fading.k_factor + 1)
+    return FadingParameters(
+        line_of_sight=np.float32(math.sqrt(1 - scattered)),
+        scatter=np.float32(math.sqrt(scattered)),
+        doppler=np.float32(fading.doppler or 0),
+        measured=np.zeros(0, np.complex64) if fading.measured is None else fading.measured,
+    )
 
-        if self.measured is not None:
-            powers, counts = np.unique(abs(self.measured.astype(complex)) ** 2, return_counts=True)
-            return powers, counts / counts.sum()
-        if self.constant:
-            return np.ones(1), np.ones(1)
-        # The trapezoid rule over ln|h|², on which the density is smooth and dies out both ways.
-        k = self.k_factor
-        powers = np.exp(np.arange(-60, 4, 0.005))
-        root = np.sqrt((k + 1) * powers)
-        weights = powers * i0e(2 * math.sqrt(k) * root) * np.exp(-((root - math.sqrt(k)) ** 2))
-        return powers, weights / weights.sum()
+
+@lru_cache(maxsize=16)
+def gains_hash(fading: Fading) -> str:
+    """The SHA-256 of the measured gains, or nothing if there are none."""
+    return _hash(fading.measured)
+
+
+def _hash(measured: NDArray[np.complex64] | None) -> str:
+    return "" if measured is None else hashlib.sha256(measured.data).hexdigest()
+
+
+def mean_over_fade(
+    fading: Fading, function: Callable[[NDArray[np.float64]], NDArray[np.float64]]
+) -> float:
+    """The mean of a smooth function of |h|²."""
+    powers, weights = _power_distribution(fading)
+    return float(np.sum(weights * function(powers)))
+
+
+@lru_cache(maxsize=16)
+def _power_distribution(fading: Fading) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    from scipy.special import i0e
+
+    if fading.measured is not None:
+        powers, counts = np.unique(abs(fading.measured.astype(complex)) ** 2, return_counts=True)
+        return powers, counts / counts.sum()
+    if fading.constant:
+        return np.ones(1), np.ones(1)
+    # The trapezoid rule over ln|h|², on which the density is smooth and dies out both ways.
+    k = fading.k_factor
+    powers = np.exp(np.arange(-60, 4, 0.005))
+    root = np.sqrt((k + 1) * powers)
+    weights = powers * i0e(2 * math.sqrt(k) * root) * np.exp(-((root - math.sqrt(k)) ** 2))
+    return powers, weights / weights.sum()
 
 
 @inline
@@ -137,7 +152,7 @@ def fill_gains(
     size = len(fading.measured)
     if size:
         # Link 0 starts at the first gain, and every other at a random one.
-        start = np.int64(lane(philox(seed, 0, 0, link, purpose)[0], 0)) * size >> 32 if link else 0
+        start = draw_below(size, seed, link, purpose) if link else 0
         for at in range(LANES):
             gain = fading.measured[(start + first_slot - 1 + at) % size]
             real[row, at], imag[row, at] = gain.real, gain.imag

@@ -3,12 +3,12 @@
 import math
 from dataclasses import KW_ONLY, dataclass
 from functools import lru_cache
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from phy.fading import Fading
+from phy.fading import Fading, mean_over_fade
 from phy.modem import noise_sigma
 from phy.simd.jit import kernel
 
@@ -16,14 +16,21 @@ NO_FADING = Fading(k_factor=math.inf)
 _BEYOND_THE_NOISE = 28.0  # erfc(28)/2 underflows to zero
 
 
+class Detector(NamedTuple):
+    """A `FeedbackChannel`'s noise and threshold, as kernels take them."""
+
+    sigma: np.float32
+    alpha: np.float32
+
+
 @kernel
-def detect(ack: bool, level: Any, noise: Any, sigma: Any, alpha: Any) -> tuple[Any, bool]:
+def detect(ack: bool, level: Any, noise: Any, detector: Detector) -> tuple[Any, bool]:
     """Send one bit: the float32 sample in units of √Eb, and whether it reads as ACK.
 
     `level` is |h| and `noise` is a standard normal sample. Every engine and command uses this.
     """
-    sample = (level if ack else -level) + sigma * noise
-    return sample, sample > alpha * level
+    sample = (level if ack else -level) + detector.sigma * noise
+    return sample, sample > detector.alpha * level
 
 
 @dataclass(frozen=True)
@@ -75,12 +82,8 @@ class FeedbackChannel:
 
     def send(self, ack: bool, noise: float, *, level: float = 1.0) -> tuple[float, bool]:
         """The sample in units of √Eb and the bit observed, for standard normal noise and |h|."""
-        sample, observed = detect(ack, np.float32(level), np.float32(noise), *self._detector)
+        sample, observed = detect(ack, np.float32(level), np.float32(noise), detector_of(self))
         return float(sample), bool(observed)
-
-    @property
-    def _detector(self) -> tuple[np.float32, np.float32]:
-        return noise_sigma(self.ebn0), np.float32(self.alpha)
 
     @property
     def _noiseless(self) -> bool:
@@ -94,6 +97,11 @@ class FeedbackChannel:
         return 0.0 if self._noiseless else _crossing_rate(distance * self._root, self.fading)
 
 
+def detector_of(channel: FeedbackChannel) -> Detector:
+    """A channel as kernels take it."""
+    return Detector(sigma=noise_sigma(channel.ebn0), alpha=np.float32(channel.alpha))
+
+
 def _crossing_rate(margin: float, fading: Fading) -> float:
     """How often noise crosses a threshold that is margin·√N0 away, before fading."""
     from scipy.special import erfc
@@ -101,7 +109,7 @@ def _crossing_rate(margin: float, fading: Fading) -> float:
     def given_power(power: NDArray[np.float64]) -> NDArray[np.float64]:
         return np.asarray(erfc(margin * np.sqrt(power)) / 2)
 
-    return min(fading._average(given_power), 1.0)
+    return min(mean_over_fade(fading, given_power), 1.0)
 
 
 @lru_cache(maxsize=1024)

@@ -4,13 +4,11 @@ Bit 0 is +1, and ``y = h·x + n`` with complex noise of variance N0. Samples her
 the phase of h, after which only the in-phase part bears on a decision. All arithmetic is float32.
 """
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from phy.simd.jit import inline
-from phy.simd.lanes import Lanes, Mask, convert, reinterpret, where
+from phy.simd.lanes import Lanes, convert, reinterpret
 
 SOFT_SCALE = 32
 """Soft-bit steps per unit of LLR. A fine step keeps deep fades from rounding to zero."""
@@ -92,7 +90,6 @@ def saturate(soft: Lanes) -> Lanes:
 
 
 @inline
-def soft_bit(bits: Mask, level: Lanes, noise: Lanes, sigma: Any, weight: Lanes) -> Lanes:
-    """One symbol per lane through all the steps above. `level` is |h|; `weight` is 32·|h|·4/N0."""
-    sample = where(bits, 0 - level, level) + noise * sigma
-    return convert(reinterpret(saturate(sample * weight) + _ROUNDER, np.int32), np.int16)
+def quantise_lanes(scaled: Lanes) -> Lanes:
+    """`quantise` in a kernel, for LLRs that are multiplied by SOFT_SCALE already."""
+    return convert(reinterpret(saturate(scaled) + _ROUNDER, np.int32), np.int16)

@@ -13,7 +13,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phy.simd.jit import inline, kernel
-from phy.simd.lanes import LANES, Lanes, convert, lane_numbers, load, reinterpret, rows, sqrt, store
+from phy.simd.lanes import (
+    LANES,
+    Lanes,
+    convert,
+    lane,
+    lane_numbers,
+    load,
+    reinterpret,
+    rows,
+    sqrt,
+    store,
+)
 
 _LOW_WORD = 0xFFFFFFFF
 _SQRT_HALF_BITS = 0x3F3504F3
@@ -42,6 +53,13 @@ def philox(seed: Any, index: Any, slot: Any, link: Any, purpose: Any) -> tuple[L
         key_low, key_high = np.uint32(key_low + 0x9E3779B9), np.uint32(key_high + 0xBB67AE85)
     u32 = np.uint32
     return convert(a, u32), convert(b, u32), convert(c, u32), convert(d, u32)
+
+
+@inline
+def draw_below(limit: int, seed: Any, link: Any, purpose: Any) -> int:
+    """A whole number from 0 to limit − 1 that a link draws once, in slot 0."""
+    word = np.int64(lane(philox(seed, 0, 0, link, purpose)[0], 0))
+    return int(word * limit >> 32)
 
 
 @inline

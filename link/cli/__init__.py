@@ -1,7 +1,6 @@
 """The ``harqlab`` command. Commands import what they need as they run, to keep --help quick."""
 
 import os
-import re
 import signal
 import sys
 from collections.abc import Sequence
@@ -10,7 +9,7 @@ import click
 
 from link.cli import curves, emulate, theory
 from link.errors import InputError, RunError
-from link.scenario.spelling import flag, with_flags
+from link.scenario.spelling import with_flags
 
 _COMMANDS = {
     "Emulate one link": [emulate.run, emulate.trace, emulate.send, emulate.feedback],

@@ -4,7 +4,7 @@ import sys
 from contextlib import ExitStack
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -26,6 +26,9 @@ from link.scenario.rules import without_unset
 from link.scenario.scenario import files_of
 from link.scenario.spelling import command_for
 from link.scenario.values import Number, expand, split
+
+if TYPE_CHECKING:
+    from link.engines.reference.stepper import Step
 
 _TRACE_DEFAULTS = {"engine": "reference"}
 _FEEDBACK_EBN0S = "0:8:2"
@@ -107,9 +110,10 @@ def trace(file: str | None, options: dict[str, Any], as_json: bool, **flags: str
     with ExitStack() as stack:
         outputs = {name: stack.enter_context(replacing(path)) for name, path in paths.items()}
         with console.working("Tracing"):
-            slots, reason = _traced(scenario, given)
-            for name, content in _captures(scenario, slots, given, slot_time).items():
+            steps, reason = _traced(scenario, given)
+            for name, content in _captures(scenario, steps, given, slot_time).items():
                 outputs[name].write(content)
+    slots = [step.slot for step in steps]
     console.show(slots, trace_table(slots), as_json)
     if reason:
         click.echo(reason if as_json else f"\n{reason}", err=as_json)
@@ -127,14 +131,12 @@ def _output_paths(given: dict[str, str]) -> dict[str, str]:
     return paths
 
 
-def _traced(
-    scenario: "link.Scenario", given: dict[str, str]
-) -> tuple[list["link.Slot"], str | None]:
-    from link.studies.trace import SLOT_COUNT
+def _traced(scenario: "link.Scenario", given: dict[str, str]) -> tuple[list["Step"], str | None]:
+    from link.studies.trace import SLOT_COUNT, explain, replay_steps, trace_steps
 
     if "outage" in given:
-        replay = link.replay(scenario, given["outage"])
-        return replay.slots, replay.reason
+        steps = replay_steps(scenario, given["outage"])
+        return steps, explain(scenario, steps).reason
     faults: dict[str, Any] = {
         name: [slot for part in split(name, given[name]) for slot in expand(name, part, SLOT_COUNT)]
         for name in ("fail_decode", "flip_feedback")
@@ -146,11 +148,11 @@ def _traced(
 
         check_length(count)
     number: Any = given.get("link", 0)
-    return link.trace(scenario, count, link=number, **faults), None
+    return trace_steps(scenario, count, link=number, **faults), None
 
 
 def _captures(
-    scenario: "link.Scenario", slots: list["link.Slot"], given: dict[str, str], slot_time: float
+    scenario: "link.Scenario", steps: list["Step"], given: dict[str, str], slot_time: float
 ) -> dict[str, bytes]:
     from link.reports import pcap, recording, vectors
 
@@ -158,14 +160,15 @@ def _captures(
     if "plot" in given:
         from link.reports import style, timeline
 
+        slots = [step.slot for step in steps]
         ax = timeline.plot_trace(slots, ax=style.new_axes(timeline.timeline_size(slots)))
         contents["plot"] = style.render(ax, style.picture_format(given["plot"]))
     if "pcap" in given:
-        contents["pcap"] = pcap.capture(scenario, slots, slot_time)
+        contents["pcap"] = pcap.capture(scenario, steps, slot_time)
     if "vectors" in given:
-        contents["vectors"] = vectors.vectors(scenario, slots)
+        contents["vectors"] = vectors.vectors(scenario, steps)
     if "iq" in given:
-        contents["iq"], contents["iq_metadata"] = recording.recording(scenario, slots, slot_time)
+        contents["iq"], contents["iq_metadata"] = recording.recording(scenario, steps, slot_time)
     return contents
 
 

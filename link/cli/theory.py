@@ -71,7 +71,12 @@ def compare(
 )
 @file_argument
 @click.option("--max-n-bar", metavar="X", help="The most transmissions per packet.")
-@click.option("-o", "--output", metavar="FILE", help="Write the table, for use as --order.")
+@click.option(
+    "-o",
+    "--output",
+    metavar="FILE",
+    help="Write the table, for other commands to use as their order.",
+)
 @json_flag
 def optimize(
     file: str | None, options: dict[str, Any], max_n_bar: Any, output: str | None, as_json: bool

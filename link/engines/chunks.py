@@ -4,6 +4,7 @@ The cut depends on the setup alone, and a longer run starts with the whole chunk
 one. Links start short, so that even a small run has many to judge its own spread by.
 """
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -35,20 +36,25 @@ class Chunk(NamedTuple):
         """The chunk that ends a run with at most this many packets to go."""
         if packets >= self.packets:
             return self
-        return self._replace(links=min(self.links, -(-packets // _SHORTEST_LINK)), packets=packets)
+        links = min(self.links, math.ceil(packets / _SHORTEST_LINK))
+        return self._replace(links=links, packets=packets)
 
 
-class Cargo(NamedTuple):
-    """Real payloads for a chunk's counted packets, and room for what the receiver delivers."""
+class Payloads(NamedTuple):
+    """A user's data for a chunk's counted packets, and room for what the receiver delivers."""
 
     sent: NDArray[np.uint8]  # (packets, payload bytes)
     received: NDArray[np.uint8]
     delivered: NDArray[np.bool_]  # (packets,)
 
     @classmethod
-    def of(cls, sent: NDArray[np.uint8]) -> "Cargo":
-        """Cargo of which nothing has arrived."""
-        return cls(sent, np.zeros_like(sent), np.zeros(len(sent), np.bool_))
+    def of(cls, sent: NDArray[np.uint8]) -> "Payloads":
+        """Payloads of which none has arrived."""
+        return cls(sent=sent, received=np.zeros_like(sent), delivered=np.zeros(len(sent), np.bool_))
+
+    def part(self, first: int, end: int) -> "Payloads":
+        """A view of some consecutive packets."""
+        return Payloads._make(array[first:end] for array in self)
 
 
 def chunks(setup: Setup, packets: int) -> Iterator[Chunk]:
@@ -60,6 +66,10 @@ def chunks(setup: Setup, packets: int) -> Iterator[Chunk]:
     number = first_link = done = 0
     while done < packets:
         length = min(max(done // _LINKS, shortest), longest)
-        links = _LINKS * max(1, min(done // 8, most_packets) // (_LINKS * longest))
-        yield Chunk(number, first_link, links, links * length).cut_to(packets - done)
-        number, first_link, done = number + 1, first_link + links, done + links * length
+        wanted = min(done // 8, most_packets)
+        links = _LINKS * max(1, wanted // (_LINKS * longest))
+        chunk = Chunk(number=number, first_link=first_link, links=links, packets=links * length)
+        yield chunk.cut_to(packets - done)
+        number += 1
+        first_link += links
+        done += chunk.packets

@@ -4,9 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from phy.simd.jit import inline
+from link.machine.entries import visible_events
+from phy.simd.jit import inline, inline_or_python
 
 _FACTOR = 0x9E3779B97F4A7C15
+_ATTEMPT_SHIFT = 16
+_FINGERPRINT_SHIFT = 32
+
+
+@inline_or_python
+def slot_word(events: Any, attempt: Any, fingerprint: Any) -> Any:
+    """What a slot adds to the hash. The attempt and the decoded bits' fingerprint are 0 if none."""
+    return visible_events(events) | attempt << _ATTEMPT_SHIFT | fingerprint << _FINGERPRINT_SHIFT
 
 
 def absorb(state: int, word: int) -> int:

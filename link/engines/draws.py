@@ -6,21 +6,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phy.fading import FadingParameters, fill_gains, power
+from phy.feedback import Detector
 from phy.random import Purpose, long_tailed_normal, philox
-from phy.simd.jit import kernel
-from phy.simd.lanes import lane_numbers, load, rows, sqrt, store
+from phy.simd.jit import inline_or_python, kernel
+from phy.simd.lanes import LANES, lane_numbers, load, rows, sqrt, store
 
 
-class Air(NamedTuple):
-    """The two channels, as kernels take them."""
+class Channels(NamedTuple):
+    """The data channel and the feedback channel, as kernels take them."""
 
     seed: np.uint64
     fading: FadingParameters
     fb_fading: FadingParameters
     reciprocal: bool
-    fb_sigma: np.float32
-    fb_alpha: np.float32
-    model_limits: NDArray[np.int64]  # attempt m fails if the toss is under entry m − 1
+    detector: Detector
+    # On the model channel, attempt m fails if the slot's `uniform` is under entry m − 1.
+    failure_limits: NDArray[np.int64]
 
 
 class Draws(NamedTuple):
@@ -31,30 +32,47 @@ class Draws(NamedTuple):
     level: NDArray[np.float32]
     fb_level: NDArray[np.float32]
     fb_noise: NDArray[np.float32]
-    toss: NDArray[np.uint32]
+    uniform: NDArray[np.uint32]
 
     @classmethod
     def allocate(cls, links: int) -> Self:
         """Room for some links, with gains of 1."""
-        real, imag, level, fb_level, fb_noise = (rows(links, np.float32) for _ in range(5))
-        real[:] = level[:] = fb_level[:] = 1
-        return cls(real, imag, level, fb_level, fb_noise, rows(links, np.uint32))
+
+        def filled(value: float) -> NDArray[np.float32]:
+            array = rows(links, np.float32)
+            array[:] = value
+            return array
+
+        return cls(
+            real=filled(1),
+            imag=filled(0),
+            level=filled(1),
+            fb_level=filled(1),
+            fb_noise=filled(0),
+            uniform=rows(links, np.uint32),
+        )
+
+
+@inline_or_python
+def column_of(slot: int) -> int:
+    """Where a slot's values are in its link's row. At column 0 the row must be drawn anew."""
+    return (slot - 1) & (LANES - 1)
 
 
 @kernel
-def fill_draws(draws: Draws, row: int, air: Air, link: Any, first_slot: Any) -> None:
+def fill_draws(draws: Draws, row: int, channels: Channels, link: Any, first_slot: Any) -> None:
     """Draw one row. The data channel's gains are the ones left in `real` and `imag`."""
-    real, imag, seed = draws.real, draws.imag, air.seed
+    real, imag, seed = draws.real, draws.imag, channels.seed
     words = philox(seed, 0, lane_numbers() + first_slot, link, Purpose.FEEDBACK.value)
     store(draws.fb_noise, row, long_tailed_normal(words[0], words[1], words[2]))
-    store(draws.toss, row, words[3])
-    own_fade = air.fb_fading.scatter > 0 and not air.reciprocal
+    store(draws.uniform, row, words[3])
+    own_fade = channels.fb_fading.scatter > 0 and not channels.reciprocal
     if own_fade:
         purpose = Purpose.FEEDBACK_FADE.value
-        fill_gains(real, imag, row, air.fb_fading, seed, link, first_slot, purpose)
+        fill_gains(real, imag, row, channels.fb_fading, seed, link, first_slot, purpose)
         store(draws.fb_level, row, sqrt(power(real, imag, row)))
-    if own_fade or air.fading.scatter > 0:
-        fill_gains(real, imag, row, air.fading, seed, link, first_slot, Purpose.FADE.value)
+    if own_fade or channels.fading.scatter > 0:
+        fill_gains(real, imag, row, channels.fading, seed, link, first_slot, Purpose.FADE.value)
         store(draws.level, row, sqrt(power(real, imag, row)))
-    if air.reciprocal:
+    if channels.reciprocal:
         store(draws.fb_level, row, load(draws.level, row))

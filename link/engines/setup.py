@@ -6,19 +6,21 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from link.engines.draws import Air
-from link.engines.frames import Frame, esn0_for_bler
-from link.engines.start import Start
+from link.engines.calibration import esn0_for_bler
+from link.engines.draws import Channels
+from link.engines.start import CountingStart
 from link.errors import InputError
-from link.machine.learning import check_scheme, window_of
+from link.machine.audit import check_scheme
+from link.machine.rules import window_of
 from link.results.result import OperatingPoint
 from link.scenario import Scenario
 from link.scenario.gains import Gains
-from link.scenario.protocol import protocol_of
-from mac import Scheme, Settings
-from phy import ConvolutionalCode, Crc, Fading, FeedbackChannel, Uncoded
-from phy.codes.code import Code
-from phy.feedback import NO_FADING
+from link.scenario.protocol import Protocol, protocol_of
+from phy import Crc, Fading, FeedbackChannel
+from phy.catalogue import make_code, make_modulation
+from phy.fading import fading_parameters
+from phy.feedback import NO_FADING, detector_of
+from phy.frame import Frame
 
 BIT_STREAM = 1
 """Raise this with any change that alters a digest, so that old and new counts never merge."""
@@ -26,12 +28,11 @@ BIT_STREAM = 1
 _WARM_UP_PER_BUFFER = 12
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Setup:
     """Everything that the bits depend on. `frame` is None on the model channel."""
 
-    scheme: Scheme
-    settings: Settings
+    protocol: Protocol
     seed: int
     frame: Frame | None
     esn0: float
@@ -43,7 +44,11 @@ class Setup:
 
     @cached_property
     def window(self) -> int:
-        return window_of(self.scheme, self.settings)
+        return window_of(self.protocol)
+
+    @property
+    def attempts(self) -> int:
+        return self.protocol.settings.attempts
 
     @property
     def warm_up(self) -> int:
@@ -51,32 +56,31 @@ class Setup:
         return _WARM_UP_PER_BUFFER * self.window
 
     @property
-    def start(self) -> Start:
+    def start(self) -> CountingStart:
         """What takes the place of `warm_up` on a channel with memory."""
-        if not any(
-            f.doppler or f.measured is not None for f in (self.fading, self.feedback.fading)
-        ):
-            return Start(0, 0)
+        if not (_has_memory(self.fading) or _has_memory(self.feedback.fading)):
+            return CountingStart(warm_up=0, span=0)
         # In a long fade a scheme repeats itself every M or L·M slots, so the span is a multiple.
-        attempts = self.settings.attempts
-        return Start(self.warm_up + 2 * self.window * attempts, 2 * self.settings.acks * attempts)
+        return CountingStart(
+            warm_up=self.warm_up + 2 * self.window * self.attempts,
+            span=2 * self.protocol.settings.acks * self.attempts,
+        )
 
     @property
-    def air(self) -> Air:
-        limits = [round(rate * 2**32) for rate in self.model_failure]
-        return Air(
-            np.uint64(self.seed),
-            self.fading._parameters,
-            self.feedback.fading._parameters,
-            self.reciprocal,
-            *self.feedback._detector,
-            np.array(limits, np.int64),
+    def channels(self) -> Channels:
+        return Channels(
+            seed=np.uint64(self.seed),
+            fading=fading_parameters(self.fading),
+            fb_fading=fading_parameters(self.feedback.fading),
+            reciprocal=self.reciprocal,
+            detector=detector_of(self.feedback),
+            failure_limits=np.array([round(rate * 2**32) for rate in self.model_failure], np.int64),
         )
 
     @cached_property
     def operating_point(self) -> OperatingPoint:
         """The figures that a result shows beside its counts."""
-        feedback, used = self.feedback, self.scheme.uses_feedback
+        feedback, used = self.feedback, self.protocol.scheme.uses_feedback
         fade_slots = max(_fade_slots(self.fading), _fade_slots(feedback.fading))
         return OperatingPoint(
             esn0=self.esn0 if self.frame else None,
@@ -86,13 +90,14 @@ class Setup:
             # Rounded, so that a rate that was asked for comes back as it was typed.
             p0_theory=float(f"{feedback.p0:.12g}") if used else None,
             p1_theory=float(f"{feedback.p1:.12g}") if used else None,
-            cluster=max(self.window, math.ceil(fade_slots / self.settings.attempts)),
+            cluster=max(self.window, math.ceil(fade_slots / self.attempts)),
         )
 
 
 def resolve(scenario: Scenario) -> Setup:
     """Work a scenario out. With `bler` this emulates some frames, once per frame format."""
-    check_scheme(*protocol_of(scenario))
+    protocol = protocol_of(scenario)
+    check_scheme(protocol)
     frame, fading = _frame(scenario), _fading(scenario.channel, scenario)
     if frame is None:
         esn0 = 0.0
@@ -103,10 +108,16 @@ def resolve(scenario: Scenario) -> Setup:
     else:
         esn0 = scenario.esn0 or 0.0
     return Setup(
-        *protocol_of(scenario), scenario.seed, frame, esn0, fading,
-        model_failure(scenario), feedback_channel(scenario), bool(scenario.fb_reciprocal),
-        BIT_STREAM,
-    )  # fmt: skip
+        protocol=protocol,
+        seed=scenario.seed,
+        frame=frame,
+        esn0=esn0,
+        fading=fading,
+        model_failure=model_failure(scenario),
+        feedback=feedback_channel(scenario),
+        reciprocal=bool(scenario.fb_reciprocal),
+        bit_stream=BIT_STREAM,
+    )
 
 
 def model_failure(scenario: Scenario) -> tuple[float, ...]:
@@ -137,16 +148,22 @@ def feedback_channel(scenario: Scenario) -> FeedbackChannel:
 
 
 def _frame(scenario: Scenario) -> Frame | None:
-    if scenario.crc is None or scenario.payload_bytes is None:
+    if scenario.crc is None or scenario.payload_bytes is None or scenario.code is None:
         return None
     crc = Crc(scenario.crc)
-    bits = 8 * scenario.payload_bytes + crc.bits
-    code: Code = Uncoded(bits)
+    rate_matching = {}
     if scenario.code_rate:
-        code = ConvolutionalCode(
-            bits, rate=scenario.code_rate, incremental=scenario.combining == "ir"
-        )
-    return Frame(crc, code, scenario.combining != "none")
+        rate_matching = {"rate": scenario.code_rate, "incremental": scenario.combining == "ir"}
+    return Frame(
+        crc=crc,
+        code=make_code(scenario.code, 8 * scenario.payload_bytes + crc.bits, **rate_matching),
+        modulation=make_modulation("bpsk"),
+        combining=scenario.combining != "none",
+    )
+
+
+def _has_memory(fading: Fading) -> bool:
+    return bool(fading.doppler) or fading.measured is not None
 
 
 def _fading(channel: str | None, scenario: Scenario) -> Fading:

@@ -9,16 +9,13 @@ The packet that is found in this way is a typical one, and so are all that follo
 
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from phy.random import Purpose, philox
+from phy.random import Purpose, draw_below
 from phy.simd.jit import kernel
-from phy.simd.lanes import lane
 
 MOST_TRIES = 100_000
 
 
-class Start(NamedTuple):
+class CountingStart(NamedTuple):
     """Counting starts in one of `span` slots after `warm_up` slots. A span of 0 turns this off."""
 
     warm_up: int
@@ -26,8 +23,7 @@ class Start(NamedTuple):
 
 
 @kernel
-def try_link(start: Start, seed: Any, link: int, tries: int) -> tuple[int, int]:
-    """The number of a link's stand-in at try 1, 2, ..., and the slot that it must count from."""
+def candidate_link(start: CountingStart, seed: Any, link: int, tries: int) -> tuple[int, int]:
+    """The link to run in this one's place at try 1, 2, ..., and the slot to count from."""
     number = (link + tries * 0x9E3779B1) & 0xFFFFFFFF
-    word = np.int64(lane(philox(seed, 0, 0, number, Purpose.FEEDBACK.value)[0], 0))
-    return number, start.warm_up + 1 + int(word * start.span >> 32)
+    return number, start.warm_up + 1 + draw_below(start.span, seed, number, Purpose.FEEDBACK.value)

@@ -104,7 +104,7 @@ def paper_series(link: Scenario, progress: Watcher | None) -> dict[str, list[Ser
     curve = curve_of(real.replace(packets=min(max(real.packets, 10**4), 10**6)))
 
     def on_real_phy(scenario: Scenario) -> Solution:
-        return solve(scenario, chain_of(*protocol_of(scenario)), curve)
+        return solve(scenario, chain_of(protocol_of(scenario)), curve)
 
     figures = {
         "unbounded": _family(

@@ -5,7 +5,9 @@ import struct
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from link.engines.reference.plain_phy import Stages
 from link.engines.reference.slot import Slot
+from link.engines.reference.stepper import Step
 from link.reports.tables import crc_word
 from link.results.result import VERSION
 from link.scenario import Scenario
@@ -18,41 +20,41 @@ _INBOUND, _OUTBOUND = 1, 2  # as the transmitter sees it
 _VERDICTS = ("fail", "pass", "MISS", "had")
 
 
-def provenance(scenario: Scenario, slots: Sequence[Slot], format_version: int) -> dict[str, Any]:
+def provenance(scenario: Scenario, steps: Sequence[Step], format_version: int) -> dict[str, Any]:
     """What every capture says of where it came from."""
     return {
         "format_version": format_version,
         "version": VERSION,
-        "link": slots[0].link,
+        "link": steps[0].slot.link,
         "scenario": scenario.to_dict(),
     }
 
 
-def capture(scenario: Scenario, slots: Sequence[Slot], slot_time: float) -> bytes:
+def capture(scenario: Scenario, steps: Sequence[Step], slot_time: float) -> bytes:
     """Each frame at the start of its slot, and each feedback bit half a slot later."""
-    header = json.dumps(provenance(scenario, slots, FORMAT_VERSION)).encode()
+    header = json.dumps(provenance(scenario, steps, FORMAT_VERSION)).encode()
     section = struct.pack("<IHHq", 0x1A2B3C4D, 1, 0, -1)
     interface = struct.pack("<HHI", _LINKTYPE_USER0, 0, 0)
     blocks = [
         _block(_SECTION, section, {_COMMENT: header, _APPLICATION: f"harqlab {VERSION}".encode()}),
         _block(_INTERFACE, interface, {_TIME_RESOLUTION: b"\x09"}),
     ]
-    for slot in slots:
-        for offset, direction, frame in _frames(slot):
+    for slot, stages in steps:
+        for offset, direction, frame in _frames(slot, stages):
             nanoseconds = round((slot.slot - 1 + offset) * slot_time * 1e9)
             body = struct.pack("<5I", 0, *divmod(nanoseconds, 2**32), len(frame), len(frame))
             blocks.append(_block(_PACKET, body + frame, {_FLAGS: struct.pack("<I", direction)}))
     return b"".join(blocks)
 
 
-def _frames(slot: Slot) -> Iterator[tuple[float, int, bytes]]:
+def _frames(slot: Slot, stages: Stages | None) -> Iterator[tuple[float, int, bytes]]:
     if slot.payload is not None:
         gain, size = 1 if slot.gain is None else slot.gain, len(slot.payload)
         header = struct.pack(
             ">BBIIBBBBffH", FORMAT_VERSION, 0, slot.slot, slot.packet, slot.ndi, slot.buffer,
             slot.attempt, _VERDICTS.index(crc_word(slot)), gain.real, gain.imag, size,
         )  # fmt: skip
-        decoded = (slot._stages and slot._stages.decoded) or b""
+        decoded = (stages and stages.decoded) or b""
         yield 0.0, _OUTBOUND, header + slot.payload + decoded[:size]
     if slot.feedback_sent is not None:
         bits = slot.feedback_sent, slot.feedback_observed

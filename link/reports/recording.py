@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from link.engines.reference.slot import Slot
+from link.engines.reference.stepper import Step
 from link.engines.setup import Setup, resolve
 from link.errors import InputError
 from link.reports.pcap import provenance
@@ -19,7 +19,7 @@ from phy.random import Purpose, normals
 FORMAT_VERSION = 1
 
 
-def recording(scenario: Scenario, slots: Sequence[Slot], slot_time: float) -> tuple[bytes, bytes]:
+def recording(scenario: Scenario, steps: Sequence[Step], slot_time: float) -> tuple[bytes, bytes]:
     """The data file and the metadata file. Slots are equally long, and silent ones hold noise."""
     try:
         import sigmf
@@ -27,11 +27,11 @@ def recording(scenario: Scenario, slots: Sequence[Slot], slot_time: float) -> tu
         raise InputError('`iq` needs the sigmf package: pip install ".[sigmf]"') from None
     setup = resolve(scenario)
     assert setup.frame is not None
-    length = max(len(setup.frame.code.positions(m + 1)) for m in range(scenario.attempts))
+    length = max(setup.frame.symbols(m + 1) for m in range(scenario.attempts))
     data = (
-        np.concatenate([_baseband(setup, slot, length) for slot in slots]).astype("<c8").tobytes()
+        np.concatenate([_baseband(setup, step, length) for step in steps]).astype("<c8").tobytes()
     )
-    about = provenance(scenario, slots, FORMAT_VERSION) | {"esn0": setup.esn0}
+    about = provenance(scenario, steps, FORMAT_VERSION) | {"esn0": setup.esn0}
     metadata: dict[str, Any] = {
         "global": {
             "core:datatype": "cf32_le",
@@ -48,13 +48,13 @@ def recording(scenario: Scenario, slots: Sequence[Slot], slot_time: float) -> tu
         "annotations": [
             {
                 "core:sample_start": at * length,
-                "core:sample_count": len(slot._stages.samples),
+                "core:sample_count": len(stages.samples),
                 "core:label": f"packet {slot.packet}, attempt {slot.attempt}",
                 "harqlab:crc": crc_word(slot),
                 **{f"harqlab:{key}": slot.to_dict()[key] for key in _ANNOTATED},
             }
-            for at, slot in enumerate(slots)
-            if slot._stages
+            for at, (slot, stages) in enumerate(steps)
+            if stages
         ],
     }
     file = sigmf.SigMFFile(metadata=metadata)
@@ -65,10 +65,11 @@ def recording(scenario: Scenario, slots: Sequence[Slot], slot_time: float) -> tu
 _ANNOTATED = ("slot", "packet", "attempt", "buffer", "ndi", "gain")
 
 
-def _baseband(setup: Setup, slot: Slot, length: int) -> NDArray[np.complex128]:
+def _baseband(setup: Setup, step: Step, length: int) -> NDArray[np.complex128]:
     """The engines draw only the in-phase part after derotation. Add the rest, and rotate back."""
+    slot, stages = step
     noise = normals(2 * length, setup.seed, slot.link, slot.slot, Purpose.QUADRATURE_NOISE)
     quadrature, in_phase = noise_sigma(setup.esn0) * noise.reshape(2, length)
-    if slot._stages:
-        in_phase[: len(slot._stages.samples)] = slot._stages.samples
+    if stages:
+        in_phase[: len(stages.samples)] = stages.samples
     return np.asarray((in_phase + 1j * quadrature) * np.exp(1j * np.angle(slot.gain or 1)))

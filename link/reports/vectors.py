@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from link.engines.reference.slot import Slot
+from link.engines.reference.stepper import Step
 from link.engines.setup import resolve
 from link.reports.pcap import provenance
 from link.scenario import Scenario
@@ -18,9 +18,9 @@ _NUMBERS = (
 )  # fmt: skip
 
 
-def vectors(scenario: Scenario, slots: Sequence[Slot]) -> bytes:
+def vectors(scenario: Scenario, steps: Sequence[Step]) -> bytes:
     """One row per slot. What a slot lacks is −1 in the numbers, and zeros in the other arrays."""
-    setup = resolve(scenario)
+    setup, slots = resolve(scenario), [step.slot for step in steps]
     frame, count = setup.frame, len(slots)
     assert frame is not None
     payload_bits, length = 8 * frame.payload_bytes, frame.code.length
@@ -28,8 +28,8 @@ def vectors(scenario: Scenario, slots: Sequence[Slot]) -> bytes:
     codeword, sent = np.zeros((2, count, length), np.uint8)
     soft, combined = np.zeros((2, count, length), np.int16)
     samples = np.zeros((count, length), np.float32)
-    for row, slot in enumerate(slots):
-        if stages := slot._stages:
+    for row, (_, stages) in enumerate(steps):
+        if stages:
             block[row] = np.unpackbits(np.frombuffer(stages.block, np.uint8))
             codeword[row], sent[row, stages.positions] = stages.codeword, 1
             samples[row, stages.positions], soft[row, stages.positions] = (
@@ -46,7 +46,7 @@ def vectors(scenario: Scenario, slots: Sequence[Slot]) -> bytes:
     buffer = io.BytesIO()
     np.savez_compressed(
         buffer, format_version=FORMAT_VERSION,
-        about=json.dumps(provenance(scenario, slots, FORMAT_VERSION)),
+        about=json.dumps(provenance(scenario, steps, FORMAT_VERSION)),
         esn0=setup.esn0, fb_ebn0=setup.feedback.ebn0, alpha=setup.feedback.alpha,
         gain=np.array([slot.gain for slot in slots], np.complex64),
         feedback_sample=np.array([slot.feedback_sample or 0 for slot in slots], np.float32),

@@ -9,7 +9,8 @@ from typing import Any
 
 from link.engines.setup import Setup
 from link.errors import InputError
-from link.machine.learning import Machine, behaviour
+from link.machine.audit import behaviour
+from link.machine.learning import Machine
 from link.scenario import Scenario, order_file
 from link.scenario.gains import Gains
 from link.scenario.options import OPTIONS, RUN
@@ -23,6 +24,8 @@ from mac import (
     TableOrder,
     Transmitter,
 )
+from phy.fading import Fading, fading_parameters, gains_hash
+from phy.frame import Frame
 
 _PROBE_SLOTS = 30_000
 
@@ -30,34 +33,39 @@ _PROBE_SLOTS = 30_000
 @lru_cache(maxsize=256)
 def bits_key(setup: Setup) -> str:
     """A hash of everything that affects the bits, in the precision that the kernels use."""
-    air, frame = setup.air, setup.frame
-    fadings = [
-        [float(value) for value in fading._parameters[:3]] + [fading._content]
-        for fading in (setup.fading, setup.feedback.fading)
-    ]
-    return _sha256({
-        "bit_stream": setup.bit_stream,
-        "seed": setup.seed,
-        "protocol": _protocol(setup.scheme, setup.settings),
-        "frame": frame and [type(frame.code).__name__, asdict(frame), f"{setup.esn0:.9f}"],
-        "fadings": fadings,
-        "model": air.model_limits.tolist(),
-        "feedback": [float(air.fb_sigma), float(air.fb_alpha), air.reciprocal],
-    })  # fmt: skip
+    channels = setup.channels
+    return _sha256(
+        {
+            "bit_stream": setup.bit_stream,
+            "seed": setup.seed,
+            "protocol": _protocol(setup.protocol),
+            "frame": setup.frame and _frame(setup.frame, setup.esn0),
+            "fadings": [_fading(setup.fading), _fading(setup.feedback.fading)],
+            "model": channels.failure_limits.tolist(),
+            "feedback": [*map(float, channels.detector), channels.reciprocal],
+        }
+    )
+
+
+def _frame(frame: Frame, esn0: float) -> list[Any]:
+    stages = {"crc": asdict(frame.crc), "code": asdict(frame.code), "combining": frame.combining}
+    return [type(frame.code).__name__, stages, f"{esn0:.9f}"]
+
+
+def _fading(fading: Fading) -> list[Any]:
+    line_of_sight, scatter, doppler, _ = fading_parameters(fading)
+    return [float(line_of_sight), float(scatter), float(doppler), gains_hash(fading)]
 
 
 @lru_cache(maxsize=256)
-def _protocol(scheme: Scheme, settings: Settings) -> list[Any]:
-    order = settings.order
-    named = [scheme.name, settings.acks, settings.attempts]
-    if Protocol(scheme, settings).is_built_in:
-        return [
-            *named,
-            list(order.choices.values()) if isinstance(order, TableOrder) else order.name,
-        ]
-    # Users' code can change under one name, so it is known by what it does on a long script.
-    machine = Machine(scheme, settings)
-    return [*named, _sha256([machine.window, behaviour(machine, _PROBE_SLOTS)])]
+def _protocol(protocol: Protocol) -> list[Any]:
+    scheme, settings = protocol
+    named, order = [scheme.name, settings.acks, settings.attempts], settings.order
+    if not protocol.is_built_in:
+        # Users' code can change under one name, so it is known by what it does on a long script.
+        machine = Machine(protocol)
+        return [*named, _sha256([machine.window, behaviour(machine, _PROBE_SLOTS)])]
+    return [*named, list(order.choices.values()) if isinstance(order, TableOrder) else order.name]
 
 
 def point_identity(scenario: Scenario) -> str:

@@ -21,7 +21,7 @@ from concurrent.futures import (
 from contextlib import contextmanager
 
 from link.engines import setup as local
-from link.engines.chunks import Cargo, Chunk, chunks
+from link.engines.chunks import Chunk, Payloads, chunks
 from link.engines.fast import engine as fast
 from link.engines.reference import engine as reference
 from link.engines.setup import Setup
@@ -58,13 +58,13 @@ def emulate(
     engine: str,
     setup: Setup,
     chunk: Chunk,
-    cargo: Cargo | None = None,
+    payloads: Payloads | None = None,
     stop: threading.Event | None = None,
 ) -> Counts:
     """Count one chunk. This is what a worker runs."""
     check_bit_stream(setup.bit_stream)
     module = fast if engine == "fast" else reference
-    counts: Counts = module.emulate(setup, chunk, cargo, stop or threading.Event())
+    counts: Counts = module.emulate(setup, chunk, payloads, stop or threading.Event())
     return counts
 
 

@@ -14,6 +14,7 @@ from link.scenario import conditions as when, order_file
 from link.scenario.option import Derived, Option, declare
 from link.scenario.values import PROBABILITY, Choice, Number, curve, switch
 from mac import ORDERS, SCHEMES, Order, Scheme
+from phy.catalogue import CODES
 
 _PROTOCOL = "Protocol"
 _CHANNEL = "Data channel"
@@ -261,7 +262,7 @@ class Options:
     )
     code: str | None = declare(
         _FRAME,
-        Choice(("conv", "none")),
+        Choice(tuple(CODES)),
         "NAME",
         "The channel code, where conv is the K = 7 convolutional code",
         default="conv",

@@ -36,6 +36,6 @@ def compare(
     if not exact:
         return run_all(scenarios, progress=progress)
     require_independence(scenario)
-    chains = [chain_of(*protocol_of(each)) for each in scenarios]
+    chains = [chain_of(protocol_of(each)) for each in scenarios]
     curve = curve_of(scenario)
     return [solve(each, chain, curve) for each, chain in zip(scenarios, chains, strict=True)]

@@ -138,7 +138,7 @@ def design(
     front = search.front(choices)
     best = next((choice for choice in front if choice.outage <= target), None)
     chosen = best or _closest(search, choices, front)
-    solution = solve(chosen.scenario, chain_of(*protocol_of(chosen.scenario)), curve)
+    solution = solve(chosen.scenario, chain_of(protocol_of(chosen.scenario)), curve)
     return Design(
         target, search.minimize, best is not None, solution,
         None if best else _limited_by(search, choices, chosen, curve, target),

@@ -60,7 +60,7 @@ class Search:
         needs_latency = "latency" in (self.minimize, *self.limits)
         for protocol in self._protocols(base):
             try:
-                chain = chain_of(*protocol_of(protocol), _MOST_STATES)
+                chain = chain_of(protocol_of(protocol), _MOST_STATES)
             except TooLargeError:
                 label = f"L={protocol.acks} with M={protocol.attempts}"
                 skipped += [label] * (label not in skipped)

@@ -29,7 +29,7 @@ def exact(scenario: Scenario) -> Solution:
     '6.449998e-06 1.133602'
     """
     require_independence(scenario)
-    chain = chain_of(*protocol_of(scenario))
+    chain = chain_of(protocol_of(scenario))
     return solve(scenario, chain, curve_of(scenario))
 
 
@@ -134,7 +134,7 @@ def predict(result: Result) -> Solution | None:
     if why_dependent(scenario):
         return None
     try:
-        chain = chain_of(*protocol_of(scenario), _QUICK_STATES)
+        chain = chain_of(protocol_of(scenario), _QUICK_STATES)
     except TooLargeError:
         return None
     # An attempt that was never reached is taken to fail like the last one that was.

@@ -50,18 +50,21 @@ def measure_feedback(scenario: Scenario, bits: int = 10**7) -> FeedbackRates:
         raise InputError("measuring needs feedback with independent slots: no `doppler` or `gains`")
     # The data channel's quality doesn't matter here, so it need not be calibrated.
     setup = resolve(scenario if scenario.bler is None else scenario.replace(esn0=0))
-    channel, air, draws = setup.feedback, setup.air, Draws.allocate(1)
-    link = zlib.crc32(np.array(channel._detector, "<f4").tobytes())  # each point has its own noise
+    channel, channels, draws = setup.feedback, setup.channels, Draws.allocate(1)
+    link = zlib.crc32(np.array(channels.detector, "<f4").tobytes())  # each point has its own noise
     counts = np.zeros((2, 2), np.int64)
     for done in range(0, bits, _BITS_PER_CALL):
-        count_symbols(air, draws, link, done + 1, min(_BITS_PER_CALL, bits - done), counts)
-    (naks, acks), false_acks, false_naks = (
-        counts.sum(axis=1).tolist(),
-        counts.item(1),
-        counts.item(2),
-    )
+        count_symbols(channels, draws, link, done + 1, min(_BITS_PER_CALL, bits - done), counts)
+    (true_naks, false_acks), (false_naks, true_acks) = counts.tolist()
+    naks, acks = true_naks + false_acks, true_acks + false_naks
     return FeedbackRates(
-        setup.operating_point.fb_ebn0, channel.alpha, bits,
-        false_acks / naks if naks else None, binomial_interval(false_acks, naks), channel.p0,
-        false_naks / acks if acks else None, binomial_interval(false_naks, acks), channel.p1,
-    )  # fmt: skip
+        fb_ebn0=setup.operating_point.fb_ebn0,
+        alpha=channel.alpha,
+        bits=bits,
+        p0=false_acks / naks if naks else None,
+        p0_ci=binomial_interval(false_acks, naks),
+        p0_theory=channel.p0,
+        p1=false_naks / acks if acks else None,
+        p1_ci=binomial_interval(false_naks, acks),
+        p1_theory=channel.p1,
+    )

@@ -69,22 +69,23 @@ def optimize(scenario: Scenario, *, max_n_bar: float | None = None) -> Optimum:
     ('1.00836e-04', True)
     """
     budget = math.inf if max_n_bar is None else Number(1, 32)("max_n_bar", max_n_bar)
-    scheme, settings = protocol_of(scenario)
+    protocol = protocol_of(scenario)
+    scheme, settings = protocol
     if not scheme.uses_order:
         raise InputError(f"the {scheme.name} scheme has no order to optimize; use `scheme` bcf")
     require_independence(scenario)
-    if (size := packet_states(scheme, settings)) > MAX_STATES:
+    if (size := packet_states(protocol)) > MAX_STATES:
         raise InputError(
             f"`acks` {settings.acks} with `attempts` {settings.attempts} has {size:,} states, "
             f"and the search's limit is {MAX_STATES:,}"
         )
     curve = curve_of(scenario)
-    search = TableSearch(scheme, settings, (curve.failure, *feedback_rates(scenario)), budget)
+    search = TableSearch(protocol, (curve.failure, *feedback_rates(scenario)), budget)
     optimal = search.run()
 
     def solved(order: str | TableOrder) -> Solution:
         each = scenario.replace(order=order)
-        return solve(each, chain_of(scheme, protocol_of(each).settings), curve)
+        return solve(each, chain_of(protocol_of(each)), curve)
 
     order = search.order()
     built_in = {name: solved(name) for name in ORDERS}

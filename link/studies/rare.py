@@ -16,12 +16,14 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammaincinv, logsumexp
 
-from link.engines.frames import Frame, esn0_for_bler
+from link.engines.calibration import esn0_for_bler
+from link.engines.fast.packet_loop import send_packets
 from link.engines.setup import Setup, resolve
 from link.results.interval import binomial_interval
 from link.runner.jobs import threads, worker_count
 from link.scenario import Scenario
 from phy.feedback import NO_FADING
+from phy.frame import Frame
 from phy.random import Purpose, normals
 
 Failure = tuple[float, ...]
@@ -158,7 +160,9 @@ def _sample(
     power = (math.sqrt(1 - scatter) / own + spread * z[0]) ** 2 + (spread * z[1]) ** 2
     # Another seed for each m keeps the estimates independent.
     seed = (setup.seed + m * 0x9E3779B97F4A7C15) % 2**64
-    failures, _ = frame.send(setup.esn0, np.sqrt(power), seed, block.start)
+    failures, _ = send_packets(
+        frame, np.sqrt(power), esn0=setup.esn0, seed=seed, first_link=block.start
+    )
     total = power[failures == m].sum(axis=1, keepdims=True)
     if not len(total):
         return 0.0, 0.0, 0.0

@@ -13,7 +13,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from link.engines.chunks import Cargo, Chunk
+from link.engines.chunks import Chunk, Payloads
 from link.engines.setup import Setup, resolve
 from link.errors import InputError
 from link.files.reading import AnyPath, open_to_read
@@ -109,22 +109,26 @@ def send(
         )
         setup = resolve(scenario)
         assert setup.frame is not None
-        transfer, symbols = Transfer(scenario, setup.esn0), len(setup.frame.code.positions(1))
+        transfer, symbols = Transfer(scenario, setup.esn0), setup.frame.symbols(1)
         pool, stop = stack.enter_context(threads(workers := worker_count(scenario)))
-        out: deque[tuple[Future[Counts], Cargo, int]] = deque()
+        out: deque[tuple[Future[Counts], Payloads, int]] = deque()
         pieces = _pieces(reader, setup, setup.frame.payload_bytes)
         while True:
             while len(out) <= workers and (piece := next(pieces, None)):
-                chunk, cargo, size = piece
+                chunk, payloads, size = piece
                 out.append(
-                    (pool.submit(emulate, scenario.engine, setup, chunk, cargo, stop), cargo, size)
+                    (
+                        pool.submit(emulate, scenario.engine, setup, chunk, payloads, stop),
+                        payloads,
+                        size,
+                    )
                 )
             if not out:
                 writer.flush()
                 return transfer
-            future, cargo, size = out.popleft()
-            _account(transfer, future.result(), cargo, size, symbols)
-            writer.write(cargo.received.ravel()[:size].tobytes())
+            future, payloads, size = out.popleft()
+            _account(transfer, future.result(), payloads, size, symbols)
+            writer.write(payloads.received.ravel()[:size].tobytes())
             if progress:
                 progress(transfer.size)
 
@@ -141,7 +145,7 @@ def _is_same(reader: BinaryIO, output: AnyPath | BinaryIO) -> bool:
         return reader is output
 
 
-def _pieces(reader: BinaryIO, setup: Setup, payload: int) -> Iterator[tuple[Chunk, Cargo, int]]:
+def _pieces(reader: BinaryIO, setup: Setup, payload: int) -> Iterator[tuple[Chunk, Payloads, int]]:
     """Chunks of the input, with their sizes in bytes. Only the last can be short."""
     packets = LANES * max(_BYTES_PER_LINK // payload, min(2 * setup.warm_up, 2**20 // payload))
     for number in count():
@@ -152,19 +156,25 @@ def _pieces(reader: BinaryIO, setup: Setup, payload: int) -> Iterator[tuple[Chun
             data += more
         if size := len(data):
             data += bytes(-size % payload)
-            cargo = Cargo.of(np.frombuffer(data, np.uint8).reshape(-1, payload))
-            yield Chunk(number, number * LANES, LANES, packets).cut_to(len(cargo.sent)), cargo, size
+            payloads = Payloads.of(np.frombuffer(data, np.uint8).reshape(-1, payload))
+            yield (
+                Chunk(number, number * LANES, LANES, packets).cut_to(len(payloads.sent)),
+                payloads,
+                size,
+            )
         if size < packets * payload:
             return
 
 
-def _account(transfer: Transfer, counts: Counts, cargo: Cargo, size: int, symbols: int) -> None:
-    differs = cargo.sent != cargo.received
+def _account(
+    transfer: Transfer, counts: Counts, payloads: Payloads, size: int, symbols: int
+) -> None:
+    differs = payloads.sent != payloads.received
     differs.ravel()[size:] = False  # the last packet's padding is not part of the file
-    wrong, payload = differs.any(axis=1), cargo.sent.shape[1]
+    wrong, payload = differs.any(axis=1), payloads.sent.shape[1]
     for ranges, packets in (
-        (transfer.lost, ~cargo.delivered),
-        (transfer.corrupted, wrong & cargo.delivered),
+        (transfer.lost, ~payloads.delivered),
+        (transfer.corrupted, wrong & payloads.delivered),
     ):
         _extend(ranges, transfer.size + np.minimum(_edges(packets) * payload, size))
     transfer.identical &= not wrong.any()

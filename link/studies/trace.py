@@ -3,8 +3,11 @@
 from collections.abc import Collection
 from dataclasses import dataclass
 
+from link.engines.reference.link import LINK_NUMBER, stepper_for
+from link.engines.reference.plain_phy import RealPhy
 from link.engines.reference.slot import Slot
-from link.engines.reference.stepper import LINK_NUMBER, Link
+from link.engines.reference.stepper import Faults, Step, Stepper
+from link.engines.setup import resolve
 from link.errors import InputError, shown
 from link.results.counts import Outage
 from link.scenario import Scenario
@@ -41,6 +44,21 @@ def trace(
     >>> [slot.packet for slot in trace(quiet, 5, fail_decode=[2], flip_feedback=[2])]
     [1, 2, 3, 3, 2]
     """
+    steps = trace_steps(
+        scenario, slots, link=link, fail_decode=fail_decode, flip_feedback=flip_feedback
+    )
+    return [step.slot for step in steps]
+
+
+def trace_steps(
+    scenario: Scenario,
+    slots: int,
+    *,
+    link: int,
+    fail_decode: Collection[int] = (),
+    flip_feedback: Collection[int] = (),
+) -> list[Step]:
+    """`trace`, with each frame's stages."""
     most = min(SLOT_COUNT.high, _MOST_TRACED_BYTES // (scenario.payload_bytes or 1))
     slots = Number(1, most, whole=True)("slots", slots)
     in_range = Number(1, slots, whole=True)
@@ -50,9 +68,10 @@ def trace(
         raise InputError(
             f"`flip_feedback` has no effect with the {scheme_of(scenario).name} scheme"
         )
-    stepper = Link(scenario, link=link)
+    stepper = stepper_for(scenario, link)
     return [
-        stepper.step(fail_decode=n in fails, flip_feedback=n in flips) for n in range(1, slots + 1)
+        stepper.step(Faults(fail_decode=n in fails, flip_feedback=n in flips))
+        for n in range(1, slots + 1)
     ]
 
 
@@ -68,21 +87,34 @@ def replay(scenario: Scenario, outage: Outage | str) -> Replay:
     >>> replay(scenario, lost).outage == lost
     True
     """
+    return explain(scenario, replay_steps(scenario, outage))
+
+
+def replay_steps(scenario: Scenario, outage: Outage | str) -> list[Step]:
+    """The slots of a `replay`, with each frame's stages."""
     link, packet = _read_place(outage.place if isinstance(outage, Outage) else outage)
-    stepper = Link(scenario, link=link)
-    window = stepper._setup.window
-    stepper._use_engine("fast")
-    while stepper._packets < packet - window - 1:
+    stepper = Stepper(resolve(scenario), link, compiled=True)
+    window = stepper.setup.window
+    while stepper.packets < packet - window - 1:
         stepper.step()
-    stepper._use_engine("reference")
-    slots = []
-    while stepper._packets < packet + window:
-        slots.append(stepper.step())
-    if (lost := slots[-1].outage) is None:
+    if isinstance(stepper.phy, RealPhy):
+        stepper.phy.compiled = False
+    steps = []
+    while stepper.packets < packet + window:
+        steps.append(stepper.step())
+    if steps[-1].slot.outage is None:
         raise InputError(
             f"packet {packet} of link {link} is not lost here; give the run's own options and seed"
         )
-    return Replay(lost, slots, _explain(lost, slots, scenario.attempts))
+    return steps
+
+
+def explain(scenario: Scenario, steps: list[Step]) -> Replay:
+    """The replay of the packet that is lost as the last step begins."""
+    slots = [step.slot for step in steps]
+    lost = slots[-1].outage
+    assert lost is not None
+    return Replay(outage=lost, slots=slots, reason=_reason(lost, slots, scenario.attempts))
 
 
 def _read_place(place: str) -> tuple[int, int]:
@@ -95,7 +127,7 @@ def _read_place(place: str) -> tuple[int, int]:
         ) from None
 
 
-def _explain(lost: Outage, slots: list[Slot], allowed: int) -> str:
+def _reason(lost: Outage, slots: list[Slot], allowed: int) -> str:
     tries = [
         slot.slot for slot in slots if slot.packet == lost.packet and slot.crc_passed is not None
     ]

@@ -8,9 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from link.errors import InputError
-from link.machine import entries as events
-from link.machine.learning import Machine, MachineFullError, attempts_after, check_scheme, window_of
-from mac import Scheme, Settings
+from link.machine import entries
+from link.machine.audit import check_scheme
+from link.machine.learning import Machine, MachineFullError
+from link.machine.rules import window_of
+from link.scenario.protocol import Protocol
 
 MAX_STATES = 2**18
 
@@ -34,7 +36,7 @@ class Chain:
     @cached_property
     def age(self) -> NDArray[np.int64]:
         """The age of the packet that each edge sends."""
-        return self.entry >> events.AGE_SHIFT & 255
+        return np.asarray(entries.age(self.entry))
 
     def has(self, event: int) -> NDArray[np.bool_]:
         """The edges on which an event happens."""
@@ -44,8 +46,8 @@ class Chain:
         """Each edge's chance, from the conditional failure curve and the feedback's errors."""
         feedback = np.array([[1 - p0, p0], [p1, 1 - p1], [1, 0]])[self.sent, self.observed]
         fails = np.array([0, *failure])[self.attempts[self.target, self.age]]
-        outcome = np.where(self.has(events.PASSED), 1 - fails, fails)
-        return np.asarray(feedback * np.where(self.has(events.DECODES), outcome, 1))
+        outcome = np.where(self.has(entries.PASSED), 1 - fails, fails)
+        return np.asarray(feedback * np.where(self.has(entries.DECODES), outcome, 1))
 
 
 def explore(
@@ -62,7 +64,7 @@ def explore(
         return [machine.look_up(index, attempts) if has_room else machine.step(index, attempts)[0]]
 
     choices = choices or only_entry
-    states = [(0, bytes(machine.window))]
+    states = [(entries.START, bytes(machine.window))]
     numbers = {states[0]: 0}
     edges: list[tuple[int, ...]] = []
     for source, (state, attempts) in enumerate(states):  # the list grows as we go
@@ -70,14 +72,12 @@ def explore(
             raise MachineFullError
         sent = machine.states[state].feedback
         for observed in (0,) if sent is None else (0, 1):
-            entries = list(choices(state + 2 * observed + 1, attempts))
-            if any(entry & events.DECODES for entry in entries):
-                entries += [
-                    e for e in choices(state + 2 * observed, attempts) if e & events.DECODES
-                ]
-            for entry in entries:
-                after = attempts_after(attempts, entry)
-                following = (entry >> events.UPPER_SHIFT, after)
+            slots = list(choices(entries.index_of(state, observed, True), attempts))
+            if any(entry & entries.DECODES for entry in slots):
+                failing = choices(entries.index_of(state, observed, False), attempts)
+                slots += [entry for entry in failing if entry & entries.DECODES]
+            for entry in slots:
+                following = (entries.next_state(entry), entries.attempts_after(attempts, entry))
                 target = numbers.setdefault(following, len(states))
                 if target == len(states):
                     states.append(following)
@@ -86,32 +86,37 @@ def explore(
     counts = b"".join(attempts for _, attempts in states)
     sources, targets, sent_bits, observed_bits, table = np.array(edges, np.int64).T.copy()
     return Chain(
-        sources, targets, sent_bits, observed_bits, table,
-        np.frombuffer(undecoded, np.bool_).reshape(len(states), -1),
-        np.frombuffer(counts, np.uint8).reshape(len(states), -1),
-    )  # fmt: skip
+        source=sources,
+        target=targets,
+        sent=sent_bits,
+        observed=observed_bits,
+        entry=table,
+        undecoded=np.frombuffer(undecoded, np.bool_).reshape(len(states), -1),
+        attempts=np.frombuffer(counts, np.uint8).reshape(len(states), -1),
+    )
 
 
-def packet_states(scheme: Scheme, settings: Settings) -> int:
+def packet_states(protocol: Protocol) -> int:
     """(2M)^window: the ways in which the packets in flight can stand."""
-    return int((2 * settings.attempts) ** window_of(scheme, settings))
+    return int((2 * protocol.settings.attempts) ** window_of(protocol))
 
 
 @lru_cache(maxsize=256)
-def _explored(scheme: Scheme, settings: Settings, limit: int) -> Chain | None:
-    check_scheme(scheme, settings)
+def _explored(protocol: Protocol, limit: int) -> Chain | None:
+    check_scheme(protocol)
     try:
-        return explore(Machine(scheme, settings), limit)
+        return explore(Machine(protocol), limit)
     except MachineFullError:
         return None
 
 
-def chain_of(scheme: Scheme, settings: Settings, limit: int = MAX_STATES) -> Chain:
+def chain_of(protocol: Protocol, limit: int = MAX_STATES) -> Chain:
     """A scheme's chain, or a TooLargeError: at once if its packets alone pass the limit."""
-    size = packet_states(scheme, settings)
+    size = packet_states(protocol)
     # The states of start-up, when some buffers are still empty, come on top of the limit.
-    if size <= limit and (chain := _explored(scheme, settings, limit * 3 // 2)):
+    if size <= limit and (chain := _explored(protocol, limit * 3 // 2)):
         return chain
+    scheme, settings = protocol
     many = f"{size:,}" if size > limit else "too many"
     raise TooLargeError(
         f"{scheme.name} with `acks` {settings.acks} and `attempts` {settings.attempts} has {many} "

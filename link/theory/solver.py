@@ -14,8 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from link.machine import entries as events
-from link.machine.learning import SchemeError
+from link.machine import entries
+from link.machine.rules import MAX_SLOTS_IN_FLIGHT, SchemeError
 from link.theory.chain import Chain
 
 Vector = NDArray[np.float64]
@@ -40,7 +40,7 @@ class SteadyState:
 
     @property
     def n_bar(self) -> float:
-        return float(self.flow[self.chain.has(events.SENDS)].sum())
+        return float(self.flow[self.chain.has(entries.SENDS)].sum())
 
     @property
     def t_bar(self) -> float:
@@ -48,18 +48,18 @@ class SteadyState:
 
     @property
     def feedback_symbols(self) -> float:
-        return float(self.flow[self.chain.has(events.FEEDBACK)].sum())
+        return float(self.flow[self.chain.has(entries.FEEDBACK)].sum())
 
     @property
     def failed_decodes(self) -> float:
         return float(
-            self.flow[self.chain.has(events.DECODES) & ~self.chain.has(events.PASSED)].sum()
+            self.flow[self.chain.has(entries.DECODES) & ~self.chain.has(entries.PASSED)].sum()
         )
 
     @cached_property
     def loses(self) -> NDArray[np.bool_]:
         """The edges on which a new packet pushes out an undecoded one."""
-        return np.asarray(self.chain.has(events.NEW) & self.chain.undecoded[self.chain.source, -1])
+        return np.asarray(self.chain.has(entries.NEW) & self.chain.undecoded[self.chain.source, -1])
 
     @cached_property
     def flow(self) -> Vector:
@@ -94,7 +94,7 @@ class SteadyState:
         tagged = np.zeros(undecoded.shape)  # where one packet is, by state and by its age
         tagged[:, 0] = self.renew @ self.visits
         pmf: list[float] = []
-        while tagged.sum() > _NEGLIGIBLE and len(pmf) <= events.MAX_SLOTS_IN_FLIGHT:
+        while tagged.sum() > _NEGLIGIBLE and len(pmf) <= MAX_SLOTS_IN_FLIGHT:
             pmf.append(float(tagged.sum(where=~undecoded)))
             tagged *= undecoded
             aged = self.renew @ tagged[:, :-1]
@@ -105,12 +105,12 @@ class SteadyState:
     @cached_property
     def renew(self) -> Any:
         """The slots that send a new packet, as a matrix from source to target."""
-        return self._matrix(self.chain.has(events.NEW))
+        return self._matrix(self.chain.has(entries.NEW))
 
     @cached_property
     def stay(self) -> Any:
         """The other slots."""
-        return self._matrix(~self.chain.has(events.NEW))
+        return self._matrix(~self.chain.has(entries.NEW))
 
     def _matrix(self, edges: NDArray[np.bool_]) -> Any:
         edges = edges & (self.probability > 0)
@@ -118,10 +118,10 @@ class SteadyState:
         return csr_array((self.probability[edges], places), shape=(len(self.chain.undecoded),) * 2)
 
     def _until_next_packet(self, mass: Vector) -> Iterator[Vector]:
-        for _ in range(events.MAX_SLOTS_IN_FLIGHT):
+        for _ in range(MAX_SLOTS_IN_FLIGHT):
             yield mass
             mass = self.stay @ mass
             if mass.sum() <= _NEGLIGIBLE:
                 return
         if mass.sum() > _TOLERANCE:
-            raise SchemeError(f"the scheme keeps a packet over {events.MAX_SLOTS_IN_FLIGHT} slots")
+            raise SchemeError(f"the scheme keeps a packet over {MAX_SLOTS_IN_FLIGHT} slots")

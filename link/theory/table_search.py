@@ -14,11 +14,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from link.machine import entries as events
+from link.machine import entries
 from link.machine.learning import Machine
+from link.scenario.protocol import Protocol
 from link.theory.chain import Chain, explore
 from link.theory.solver import SteadyState, Vector
-from mac import ORDERS, Candidate, Order, Scheme, Settings, TableOrder
+from mac import ORDERS, Candidate, Order, TableOrder
 
 MAX_STATES = 2**15
 _MOST_TO_TRY_ALL = 5000
@@ -49,9 +50,9 @@ class _Steered(Order):
         return every[self.position]
 
 
-def _chain_of_all_choices(scheme: Scheme, settings: Settings) -> Chain:
+def _chain_of_all_choices(protocol: Protocol) -> Chain:
     order = _Steered()
-    machine = Machine(scheme, replace(settings, order=order))
+    machine = Machine(protocol._replace(settings=replace(protocol.settings, order=order)))
 
     def choices(index: int, attempts: bytes) -> Iterator[int]:
         order.position = order.offered = 0
@@ -67,20 +68,20 @@ class TableSearch:
 
     def __init__(
         self,
-        scheme: Scheme,
-        settings: Settings,
+        protocol: Protocol,
         errors: tuple[tuple[float, ...], float, float],
         max_n_bar: float,
     ) -> None:
+        settings = protocol.settings
         self._settings, self._max_n_bar = settings, max_n_bar * (1 + 1e-12)
         self._rows = list(TableOrder.rows(settings.acks, settings.attempts))
-        self._chain = chain = _chain_of_all_choices(scheme, settings)
+        self._chain = chain = _chain_of_all_choices(protocol)
         self._probability = chain.probabilities(*errors)
         self._allowed = np.array(self._rows).reshape(-1, settings.acks) < settings.attempts
         numbers = {row: number for number, row in enumerate(self._rows)}
         counts = np.where(chain.attempts == 0, settings.attempts, chain.attempts)
         row_of_state = np.array([numbers.get(tuple(row), -1) for row in counts.tolist()])
-        retransmits = chain.has(events.SENDS) & ~chain.has(events.NEW)
+        retransmits = chain.has(entries.SENDS) & ~chain.has(entries.NEW)
         self._choices = np.flatnonzero(retransmits & (row_of_state[chain.source] >= 0))
         self._row_of_choice = row_of_state[chain.source[self._choices]]
         self.tried = 0
@@ -157,8 +158,8 @@ class TableSearch:
         chain, state, edges = self._chain, scored.state, self._choices
         weight = state.visits[chain.source[edges]] * self._probability[edges]
         effects = []
-        for reward, mean in (state.loses, state.outage), (chain.has(events.SENDS), state.n_bar):
-            excess = reward - mean * chain.has(events.NEW)
+        for reward, mean in (state.loses, state.outage), (chain.has(entries.SENDS), state.n_bar):
+            excess = reward - mean * chain.has(entries.NEW)
             worth = (excess + self._relative_values(state, excess)[chain.target])[edges]
             total = np.zeros(self._allowed.shape)
             np.add.at(total, (self._row_of_choice, chain.age[edges]), weight * worth)

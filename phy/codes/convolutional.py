@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from phy.codes.code import Code
+from phy.codes.code import Code, reference_decode, reference_encode, workspace
 from phy.codes.viterbi import GENERATORS, MEMORY, STATES, Trellis
 from phy.simd.jit import cache_for
 from phy.simd.lanes import rows
@@ -60,33 +60,41 @@ class ConvolutionalCode(Code):
             raise ValueError(f"rate must be one of {', '.join(VERSIONS)}, not {self.rate!r}")
 
     @property
-    def _outputs(self) -> int:
-        return 3 if self.incremental or self.rate == "1/3" else 2
-
-    @property
     def length(self) -> int:
-        return (self.block_bits + MEMORY) * self._outputs
+        return (self.block_bits + MEMORY) * _outputs(self)
 
     def positions(self, attempt: int) -> NDArray[np.intp]:
         versions = VERSIONS[self.rate]
         version = versions[(attempt - 1) % len(versions) if self.incremental else 0]
-        period = [
-            sent == "1" for step in zip(*version[: self._outputs], strict=True) for sent in step
-        ]
+        steps = zip(*version[: _outputs(self)], strict=True)
+        period = [sent == "1" for step in steps for sent in step]
         return np.flatnonzero(np.tile(period, self.length // len(period) + 1)[: self.length])
 
-    def _workspace(self) -> Trellis:
-        decisions = rows(2 * (self.block_bits + MEMORY), np.uint32).reshape(-1, STATES)
-        return Trellis(self._outputs, rows(2 * STATES, np.int16), decisions)
 
-    def _reference_encode(self, bits: NDArray[np.uint8]) -> NDArray[np.uint8]:
-        commpy, trellis = _commpy(self._outputs)
-        codeword, _ = commpy.ConvolutionalEncoder(trellis).encode(bits, terminate=True)
-        return np.asarray(codeword, np.uint8)
+def _outputs(code: ConvolutionalCode) -> int:
+    return 3 if code.incremental or code.rate == "1/3" else 2
 
-    def _reference_decode(self, soft: NDArray[np.int16]) -> NDArray[np.uint8]:
-        commpy, trellis = _commpy(self._outputs)
-        return np.asarray(commpy.viterbi_decode(trellis, soft, mode="soft"), np.uint8)
+
+@workspace.register
+def _workspace(code: ConvolutionalCode) -> Trellis:
+    return Trellis(
+        outputs=_outputs(code),
+        costs=rows(2 * STATES, np.int16),
+        decisions=rows(2 * (code.block_bits + MEMORY), np.uint32).reshape(-1, STATES),
+    )
+
+
+@reference_encode.register
+def _reference_encode(code: ConvolutionalCode, bits: NDArray[np.uint8]) -> NDArray[np.uint8]:
+    commpy, trellis = _commpy(_outputs(code))
+    codeword, _ = commpy.ConvolutionalEncoder(trellis).encode(bits, terminate=True)
+    return np.asarray(codeword, np.uint8)
+
+
+@reference_decode.register
+def _reference_decode(code: ConvolutionalCode, soft: NDArray[np.int16]) -> NDArray[np.uint8]:
+    commpy, trellis = _commpy(_outputs(code))
+    return np.asarray(commpy.viterbi_decode(trellis, soft, mode="soft"), np.uint8)
 
 
 @cache

@@ -12,12 +12,14 @@ from typing import Any, TypeVar, cast
 
 import numba
 import platformdirs
-from numba.extending import overload
+from numba.extending import overload, register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels never allocate, so they need no reference counting (`_nrt`), which is slow in loops.
 _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy"}
+_INLINED = {"forceinline": True, **_OPTIONS}
+_IMPORTS = re.compile(r"^from ([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 def kernel(function: Function) -> Function:
@@ -28,8 +30,13 @@ def kernel(function: Function) -> Function:
 
 def inline(function: Function) -> Function:
     """Compile a helper into the kernels that call it."""
-    options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(**options, **_OPTIONS)(function))
+    no_wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Function, numba.njit(**no_wrappers, **_INLINED)(function))
+
+
+def inline_or_python(function: Function) -> Function:
+    """Leave a function as it is for Python, and compile it into the kernels that call it too."""
+    return cast(Function, register_jitable(**_INLINED)(function))
 
 
 def unrolled(body: Callable[..., None], count: int) -> Callable[..., None]:
@@ -55,7 +62,7 @@ def implements(generic: Callable[..., Any], owner: type) -> Callable[[Function],
         def select(first: Any, *_: Any) -> Function | None:
             return function if getattr(first, "instance_class", None) is owner else None
 
-        overload(generic, jit_options=_OPTIONS, strict=False)(select)
+        overload(generic, jit_options=_INLINED, strict=False)(select)
         return function
 
     return register
@@ -91,5 +98,7 @@ def _add_with_imports(module: str, files: set[Path]) -> None:
     file = Path(__file__).parents[2].joinpath(*module.split(".")).with_suffix(".py")
     if file not in files and file.is_file():
         files.add(file)
-        for imported in re.findall(r"^from (\w+\.[\w.]+) import", file.read_text("utf-8"), re.M):
-            _add_with_imports(imported, files)
+        for source, names in _IMPORTS.findall(file.read_text("utf-8")):
+            _add_with_imports(source, files)
+            for name in re.findall(r"\w+", names):  # some of them are modules
+                _add_with_imports(f"{source}.{name}", files)

@@ -17,6 +17,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 from numpy.typing import DTypeLike, NDArray
 
+from phy.simd.jit import inline_or_python
+
 LANES = 32
 Lanes: TypeAlias = Any
 Mask: TypeAlias = Any
@@ -228,3 +230,9 @@ def rotate(_: Any, value: Any, by: Any) -> Any:
 def lane(_: Any, value: Any, index: Any) -> Any:
     """The number in one lane."""
     return value.dtype(value, index), lambda _, builder, __, args: builder.extract_element(*args)
+
+
+@inline_or_python
+def has_lane(mask: Mask, index: int) -> bool:
+    """Whether a mask has the bit of one lane."""
+    return bool(mask >> index & 1)

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, strategies as st
 
 import mac
+from link.scenario.protocol import Protocol
 from link.theory.chain import chain_of
 from tests.mac.pair import MostNaks, Pair
 
@@ -156,7 +157,7 @@ def test_every_reachable_state(acks, attempts, order):
                 seen.add(state)
                 frontier.append(snapshot())
     # The solver walks its learned table instead. It has the start, and no observed bit.
-    chain = chain_of(mac.SCHEMES["bcf"], pair.tx.settings)
+    chain = chain_of(Protocol(mac.SCHEMES["bcf"], pair.tx.settings))
     assert len(seen) == 2 * (len(chain.attempts) - 1)
 
 

@@ -7,25 +7,21 @@ import numba
 import numpy as np
 
 import link
-import phy
 from benchmarks.timing import medians
-from phy import chain as batch
+from link.engines.setup import resolve
+from phy import chain
+from phy.batch import Batch
 from phy.codes import viterbi
-from phy.codes.code import encode_lanes
+from phy.fingerprint import pack_decoded
 from phy.simd.jit import inline
-from phy.simd.lanes import LANES, rows
+from phy.simd.lanes import LANES
 
 REPEATS = 4000
 
 
 @inline
-def _encode(frames: batch.Batch, code: Any) -> None:
-    encode_lanes(code, frames.block, frames.coded)
-
-
-@inline
-def _check(frames: batch.Batch) -> None:
-    frames.fingerprint[0], frames.fingerprint[1] = batch.check_crc(frames)
+def _check(batch: Batch) -> None:
+    batch.fingerprint[0], batch.fingerprint[1] = chain.check_crc(batch)
 
 
 def _loop(stage: Any, arguments: Any) -> None:
@@ -35,21 +31,23 @@ def _loop(stage: Any, arguments: Any) -> None:
 
 def run() -> None:
     """Print nanoseconds per frame for each stage, and for the whole stack."""
-    code = phy.ConvolutionalCode(280)
-    frames, work = batch.Batch.allocate(phy.Crc(), code, 0, 0, 4), code._workspace()
-    frames.level[:], frames.link[:] = 1, np.arange(LANES)
+    scenario = link.Scenario(packets=10**6, workers=1)
+    frame = resolve(scenario).frame
+    assert frame is not None
+    batch = Batch.allocate(frame, esn0=0, seed=0, attempts=4)
+    batch.level[:], batch.link[:] = 1, np.arange(LANES)
     stages: dict[str, tuple[Any, ...]] = {
-        "Payload": (batch.draw_payloads, frames),
-        "CRC attach": (batch.attach_crc, frames),
-        "Encoder": (_encode, frames, work),
-        "Noise, BPSK and soft bits": (batch.pass_channel, frames),
-        "Add-compare-select": (viterbi.add_compare_select, work, frames.soft),
-        "Traceback": (viterbi.trace_back, work.decisions, frames.decoded),
-        "CRC check": (_check, frames),
-        "Decoded bits into the digest": (batch.pack_decoded, frames),
-        "Combining": (batch.combine, frames, rows(code.length, np.int16), 1),
+        "Payload": (chain.draw_payloads, batch),
+        "CRC attach": (chain.attach_crc, batch),
+        "Encoder": (chain.encode, batch),
+        "Noise, BPSK and soft bits": (chain.pass_channel, batch),
+        "Add-compare-select": (viterbi.add_compare_select, batch.code, batch.soft),
+        "Traceback": (viterbi.trace_back, batch.code.decisions, batch.decoded),
+        "CRC check": (_check, batch),
+        "Decoded bits into the digest": (pack_decoded, batch),
+        "Combining": (chain.combine, batch, batch.soft_buffers(1)[0], 1, 0),
     }
-    loop, scenario = numba.njit(_nrt=False)(_loop), link.Scenario(packets=10**6, workers=1)
+    loop = numba.njit(_nrt=False)(_loop)
     timed = {name: partial(loop, stage[0], stage[1:]) for name, stage in stages.items()}
     seconds = medians({**timed, "whole": partial(link.run, scenario)})
     whole = seconds.pop("whole") / link.run(scenario).transmissions

@@ -2,247 +2,244 @@
 
 Each of LANES lanes runs one link at a time, at its own pace, until it needs something: a frame
 decoded, or a table entry learned. Silent slots and needless copies therefore cost no PHY time.
+
+An index is made unsigned where the loop is hot, which spares numba's check for a negative one.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from link.engines.digest import absorb_compiled
-from link.engines.draws import Air, Draws, fill_draws
-from link.engines.start import MOST_TRIES, Start, try_link
+from link.engines.digest import absorb_compiled, slot_word
+from link.engines.draws import Channels, Draws, column_of, fill_draws
+from link.engines.fast.state import (
+    FREE,
+    ON_AIR,
+    PENDING,
+    RECEIVING,
+    RIGHT,
+    SENDING,
+    STUCK,
+    WRONG,
+    ChunkState,
+    is_counted,
+    packet_of,
+)
+from link.engines.start import MOST_TRIES, candidate_link
+from link.machine import entries
 from link.machine.entries import (
     ACK,
-    AGE_SHIFT,
-    ATTEMPT_SHIFT,
+    CLEARS,
     DECODES,
     FEEDBACK,
-    MAX_SLOTS_IN_FLIGHT,
-    MAX_WINDOW,
     NEW,
     OBSERVED_ACK,
     PASSED,
     QUERY,
     SENDS,
-    UPPER_SHIFT,
 )
+from link.machine.rules import MAX_SLOTS_IN_FLIGHT
+from link.results.counts import CAUSES
 from phy.feedback import detect
 from phy.simd.jit import inline, kernel
 from phy.simd.lanes import LANES
 
-RING_MASK = 2 * MAX_WINDOW - 1
 _NOT_YET = 2**40
-
-# A lane's phase.
-FREE, SENDING, ON_AIR, RECEIVING, STUCK = range(5)
-# A packet's fate, and last the causes of an outage in the order of `counts.CAUSES`.
-PENDING, RIGHT, WRONG = range(3)
-_FALSE_ACK, _ATTEMPTS_USED_UP, _CRC_MISS = range(3)
-
-LANE = np.dtype([
-    ("phase", "i8"),
-    ("index", "i8"),  # of its link, in the chunk
-    ("link", "i8"),  # that link's number, or its stand-in's
-    ("tries", "i8"),  # stand-ins so far
-    ("start_slot", "i8"),  # where the stand-in must start a packet, or 0
-    ("slot", "i8"),
-    ("newest", "i8"),  # packet numbers, like the next four
-    ("newest_before", "i8"),  # before this slot; the table's ages count from it
-    ("owner", "i8"),  # the packet sent last, to which silent slots belong too
-    ("last_uncounted", "i8"),
-    ("last_counted", "i8"),
-    ("entry", "i8"),  # the table index in use
-    ("missing", "i8"),  # set when that entry must be learned
-    ("soft_buffers", "i8"),  # one bit for each that is taken
-    ("wrong", "i8"),  # 1 if this slot's decoded bits are not the ones sent
-    ("fingerprint", "i8"),  # of those bits
-    ("digest", "u8"),
-])  # fmt: skip
-# `soft_buffer` is the packet's bit in its lane's `soft_buffers`, or 0.
-PACKET = np.dtype([(name, "i4") for name in ("first_slot", "attempts", "fate", "soft_buffer")])
-
-
-class Work(NamedTuple):
-    """A chunk in progress. Packet n of a lane is at ``packets[lane, n & RING_MASK]``."""
-
-    first_link: int
-    starts: NDArray[np.int64]
-    warm_up: int
-    start: Start
-    window: int
-    attempts: int
-    lanes: NDArray[Any]
-    packets: NDArray[Any]
-    links_begun: NDArray[np.int64]  # (1,)
-
-    # Counts. The two-row ones put uncounted packets in row 0, which spares a branch.
-    slots: NDArray[np.int64]  # (2, 128), by a slot's event flags
-    decodes: NDArray[np.int64]  # (2, attempts + 1, 2), by attempt and by passed
-    latency: NDArray[np.int64]  # (2, MAX_SLOTS_IN_FLIGHT + LANES)
-    causes: NDArray[np.int64]  # (3,)
-    first_outages: NDArray[np.int64]  # (n, 4), sorted: link, packet, slot, cause
-    link_outages: NDArray[np.int64]  # (links,)
-    link_digests: NDArray[np.uint64]  # (links,)
+_FALSE_ACK = CAUSES.index("false-ack")
+_ATTEMPTS_USED_UP = CAUSES.index("attempts-used-up")
+_CRC_MISS = CAUSES.index("crc-miss")
 
 
 @kernel
-def _count_after(work: Work, lane: Any, packet: int) -> None:
-    lane.last_uncounted = packet
-    lane.last_counted = packet + work.starts[lane.index + 1] - work.starts[lane.index]
-
-
-@kernel
-def _begin_link(work: Work, row: int, lane: Any, seed: Any) -> None:
-    """Start the lane's link, or its next stand-in, from nothing."""
-    for at in range(RING_MASK + 1):
-        work.packets[row, at].attempts = 0
-    lane.link, lane.start_slot = work.first_link + lane.index, 0
-    if work.start.span:
-        lane.tries += 1
-        lane.link, lane.start_slot = try_link(work.start, seed, lane.link, lane.tries)
-    _count_after(work, lane, _NOT_YET if work.start.span else work.warm_up)
-    lane.slot = lane.newest = lane.newest_before = lane.owner = lane.soft_buffers = 0
-    lane.entry, lane.digest = 1, lane.link
-    lane.phase = SENDING if lane.tries <= MOST_TRIES else STUCK
-
-
-@kernel
-def _record_outage(work: Work, lane: Any, number: int, packet: Any) -> None:
-    used_up = packet.attempts == work.attempts
-    cause = _CRC_MISS if packet.fate == WRONG else _ATTEMPTS_USED_UP if used_up else _FALSE_ACK
-    work.causes[cause] += 1
-    work.link_outages[lane.index] += 1
-    # An insertion sort by link. A link's own outages come in order.
-    first, link = work.first_outages, lane.link
-    at = len(first) - 1
-    if link < first[at, 0]:
-        while at and link < first[at - 1, 0]:
-            for column in range(4):
-                first[at, column] = first[at - 1, column]
-            at -= 1
-        first[at, 0], first[at, 1], first[at, 2] = link, number, packet.first_slot
-        first[at, 3] = cause
-
-
-@inline
-def free_soft_buffer(lane: Any, packet: Any) -> None:
-    """Let the lane's later packets use this one's soft buffer."""
-    lane.soft_buffers &= ~packet.soft_buffer
-    packet.soft_buffer = 0
-
-
-@inline
-def _open_packet(work: Work, row: int, lane: Any) -> None:
-    """Retire the oldest packet to make room for a new one. That may end the link."""
-    lane.newest += 1
-    leaving = lane.newest - work.window
-    packet = work.packets[row, leaving & RING_MASK]
-    if packet.fate != RIGHT and leaving > lane.last_uncounted:
-        _record_outage(work, lane, leaving, packet)
-    if leaving > 0:
-        free_soft_buffer(lane, packet)
-    if leaving == lane.last_counted:
-        work.link_digests[lane.index] = lane.digest
-        lane.phase = FREE
-    packet = work.packets[row, lane.newest & RING_MASK]
-    packet.first_slot, packet.attempts, packet.fate = lane.slot + 1, 0, PENDING
-    packet.soft_buffer = 0
-
-
-@inline
-def _send(work: Work, row: int, lane: Any, event: int, air: Air, draws: Draws) -> None:
-    """The first half of a slot, up to where its frame is on air."""
-    lane.phase = RECEIVING
-    if lane.slot + 1 == lane.start_slot:
-        if not event & NEW:
-            _begin_link(work, row, lane, air.seed)
-            return
-        _count_after(work, lane, lane.newest)
-    if event & NEW:
-        _open_packet(work, row, lane)
-        if lane.phase == FREE:
-            return
-    column = lane.slot & (LANES - 1)
-    lane.slot += 1
-    lane.wrong = lane.fingerprint = 0
-    if column == 0:
-        fill_draws(draws, row, air, lane.link, lane.slot)
-        oldest = work.packets[row, max(lane.newest - work.window + 1, 1) & RING_MASK]
-        if lane.slot - (oldest.first_slot if lane.newest else 0) > MAX_SLOTS_IN_FLIGHT:
-            lane.phase = STUCK
-            return
-    if event & SENDS:
-        lane.owner = lane.newest - (event >> AGE_SHIFT & 255)
-        attempts = work.packets[row, lane.owner & RING_MASK].attempts
-        if event & DECODES:
-            if len(air.model_limits):
-                lane.entry -= draws.toss[row, column] < air.model_limits[np.uint64(attempts)]
-            else:
-                lane.phase = ON_AIR
-
-
-@inline
-def _receive(work: Work, row: int, lane: Any, event: Any, air: Air, draws: Draws) -> None:
-    """The second half of a slot: the delivery, the feedback bit, and the counts."""
-    column, flags = (lane.slot - 1) & (LANES - 1), event & 127
-    level, noise = draws.fb_level[row, column], draws.fb_noise[row, column]
-    reads_ack = detect(event & ACK != 0, level, noise, air.fb_sigma, air.fb_alpha)[1]
-    observed = np.int64(reads_ack & (event & FEEDBACK != 0))
-    flags |= OBSERVED_ACK * observed
-
-    counted = np.uint64((lane.last_uncounted < lane.owner) & (lane.owner <= lane.last_counted))
-    packet, sends = work.packets[row, lane.owner & RING_MASK], event & SENDS
-    packet.attempts += sends
-    passed, attempt = np.uint64(event & PASSED != 0), packet.attempts * sends
-    packet.fate += np.int64(passed) << lane.wrong
-    work.slots[counted, flags] += 1
-    work.decodes[counted, np.uint64(attempt), passed] += event & DECODES != 0
-    delay = np.uint64((lane.slot - packet.first_slot) * np.int64(passed))
-    work.latency[counted, delay] += np.int64(passed) & ~lane.wrong
-
-    word = event & 0xFFFF | flags | attempt << ATTEMPT_SHIFT | lane.fingerprint << UPPER_SHIFT
-    lane.digest = absorb_compiled(lane.digest, word)
-    lane.entry = (event >> UPPER_SHIFT) + 2 * observed + 1
-    lane.phase, lane.newest_before = SENDING, lane.newest
-
-
-@inline
-def _look_up(work: Work, row: int, lane: Any, table: NDArray[np.int64]) -> Any:
-    """The slot's events, or 0. On the way the table may ask about packets' attempts."""
-    event = table[np.uint64(lane.entry)]
-    while event & QUERY:
-        packet = work.packets[row, (lane.newest_before - (event >> AGE_SHIFT & 255)) & RING_MASK]
-        event = table[np.uint64((event >> UPPER_SHIFT) + packet.attempts)]
-    return event
-
-
-@kernel
-def advance(work: Work, table: NDArray[np.int64], air: Air, draws: Draws) -> tuple[int, bool]:
+def advance(
+    state: ChunkState, table: NDArray[np.int64], channels: Channels, draws: Draws
+) -> tuple[int, bool]:
     """Run each lane until it waits. Gives the mask of frames on air, and whether Python is needed.
 
     What is sent doesn't depend on the CRC, so the first half of a slot reads the entry for a pass.
     """
     on_air, stalled = 0, False
     for row in range(LANES):
-        lane = work.lanes[row]
+        lane = state.lanes[row]
         while lane.phase != ON_AIR and lane.phase != STUCK:
             if lane.phase == FREE:
-                if work.links_begun[0] == len(work.link_digests):
+                if state.links_begun[0] == len(state.link_digests):
                     break
-                lane.index, lane.tries = work.links_begun[0], 0
-                work.links_begun[0] += 1
-                _begin_link(work, row, lane, air.seed)
-            event = _look_up(work, row, lane, table)
-            if event and lane.phase == SENDING:
-                _send(work, row, lane, event, air, draws)
-                if not lane.entry & 1:
-                    event = _look_up(work, row, lane, table)
-            if not event:
-                lane.missing = stalled = True
+                lane.place, lane.tries = state.links_begun[0], 0
+                state.links_begun[0] += 1
+                _begin_link(state, row, lane, channels.seed)
+            entry = _look_up(state, row, lane, table)
+            if entry and lane.phase == SENDING:
+                _send(state, row, lane, entry, channels, draws)
+                if not entries.crc_passes(lane.index):
+                    entry = _look_up(state, row, lane, table)
+            if not entry:
+                lane.unlearned = stalled = True
                 break
             if lane.phase == RECEIVING:
-                _receive(work, row, lane, event, air, draws)
+                _receive(state, row, lane, entry, channels, draws)
         on_air |= (lane.phase == ON_AIR) << row
         stalled |= lane.phase == STUCK
     return on_air, stalled
+
+
+@inline
+def _look_up(state: ChunkState, row: int, lane: Any, table: NDArray[np.int64]) -> Any:
+    """The slot's entry, or 0. On the way the table may ask about packets' attempts."""
+    entry = table[np.uint64(lane.index)]
+    while entry & QUERY:
+        packet = packet_of(state, row, lane.newest_before - entries.age(entry))
+        entry = table[np.uint64(entries.answer_index(entry, packet.attempts))]
+    return entry
+
+
+@inline
+def _send(
+    state: ChunkState, row: int, lane: Any, entry: int, channels: Channels, draws: Draws
+) -> None:
+    """The first half of a slot, up to where its frame is on air."""
+    lane.phase = RECEIVING
+    if lane.slot + 1 == lane.start_slot:
+        if not entry & NEW:
+            _begin_link(state, row, lane, channels.seed)
+            return
+        _count_after(state, lane, lane.newest)
+    if entry & NEW:
+        _open_packet(state, row, lane)
+        if lane.phase == FREE:
+            return
+    lane.slot += 1
+    lane.wrong = lane.fingerprint = 0
+    column = column_of(lane.slot)
+    if column == 0:
+        fill_draws(draws, row, channels, lane.link, lane.slot)
+        if _longest_in_flight(state, row, lane) > MAX_SLOTS_IN_FLIGHT:
+            lane.phase = STUCK
+            return
+    if entry & SENDS:
+        lane.current = lane.newest - entries.age(entry)
+        if len(channels.failure_limits) == 0:
+            _hand_to_phy(state, lane, entry)
+        elif entry & DECODES:
+            attempts = np.uint64(packet_of(state, row, lane.current).attempts)
+            failed = draws.uniform[row, column] < channels.failure_limits[attempts]
+            lane.index = entries.with_crc_result(lane.index, not failed)
+
+
+@inline
+def _hand_to_phy(state: ChunkState, lane: Any, entry: int) -> None:
+    """Follow the receiver's buffers, and wait for the PHY if it decodes this frame."""
+    lane.newest_buffer += entries.buffers_opened(entry)
+    if entry & DECODES:
+        lane.buffer = (lane.newest_buffer - entries.buffer_age(entry)) % state.window
+        lane.clears = entry & CLEARS != 0
+        lane.phase = ON_AIR
+
+
+@inline
+def _receive(
+    state: ChunkState, row: int, lane: Any, entry: Any, channels: Channels, draws: Draws
+) -> None:
+    """The second half of a slot: the delivery, the feedback bit, and the counts."""
+    column = column_of(lane.slot)
+    level, noise = draws.fb_level[row, column], draws.fb_noise[row, column]
+    reads_ack = detect(entry & ACK != 0, level, noise, channels.detector)[1]
+    observed_ack = np.int64(reads_ack & (entry & FEEDBACK != 0))
+    events = entry | OBSERVED_ACK * observed_ack
+    attempt = _count_slot(state, row, lane, events)
+    lane.digest = absorb_compiled(lane.digest, slot_word(events, attempt, lane.fingerprint))
+    lane.index = entries.index_of(entries.next_state(entry), observed_ack, True)
+    lane.phase, lane.newest_before = SENDING, lane.newest
+
+
+@inline
+def _count_slot(state: ChunkState, row: int, lane: Any, events: Any) -> Any:
+    """Add a slot to its packet and to the tallies. Gives its attempt, or 0 if it is silent.
+
+    Its events are as good as random, so a branch on one would often be mispredicted. Each is a 0
+    or a 1 here, and multiplies what it would guard.
+    """
+    sends = np.int64(events & SENDS != 0)
+    decodes = np.int64(events & DECODES != 0)
+    passed = np.int64(events & PASSED != 0)
+    counted = np.uint64(is_counted(lane))
+
+    packet = packet_of(state, row, lane.current)
+    packet.attempts += sends
+    packet.fate += passed * (WRONG if lane.wrong else RIGHT)
+    attempt = packet.attempts * sends
+    delay = (lane.slot - packet.first_slot) * passed
+
+    state.slots[counted, entries.flags(events)] += 1
+    state.decodes[counted, np.uint64(attempt), np.uint64(passed)] += decodes
+    state.latency[counted, np.uint64(delay)] += passed & ~lane.wrong
+    return attempt
+
+
+@inline
+def _open_packet(state: ChunkState, row: int, lane: Any) -> None:
+    """Retire the oldest packet to make room for a new one. That may end the link."""
+    lane.newest += 1
+    leaving = lane.newest - state.window
+    packet = packet_of(state, row, leaving)
+    if packet.fate != RIGHT and leaving > lane.last_uncounted:
+        _record_outage(state, lane, leaving, packet)
+    if leaving == lane.last_counted:
+        state.link_digests[lane.place] = lane.digest
+        lane.phase = FREE
+    packet = packet_of(state, row, lane.newest)
+    packet.first_slot, packet.attempts, packet.fate = lane.slot + 1, 0, PENDING
+
+
+@inline
+def _longest_in_flight(state: ChunkState, row: int, lane: Any) -> Any:
+    if lane.newest == 0:
+        return lane.slot
+    oldest = max(lane.newest - state.window + 1, 1)
+    return lane.slot - packet_of(state, row, oldest).first_slot
+
+
+@kernel
+def _begin_link(state: ChunkState, row: int, lane: Any, seed: Any) -> None:
+    """Start the lane's link, or the next candidate for its place, from nothing."""
+    for number in range(state.packets.shape[1]):
+        packet_of(state, row, number).attempts = 0
+    lane.link, lane.start_slot = state.first_link + lane.place, 0
+    if state.start.span:
+        lane.tries += 1
+        lane.link, lane.start_slot = candidate_link(state.start, seed, lane.link, lane.tries)
+    _count_after(state, lane, _NOT_YET if state.start.span else state.warm_up)
+    lane.slot = lane.newest = lane.newest_before = lane.current = lane.newest_buffer = 0
+    lane.index = entries.index_of(entries.START, False, True)
+    lane.digest = lane.link
+    lane.phase = SENDING if lane.tries <= MOST_TRIES else STUCK
+
+
+@kernel
+def _count_after(state: ChunkState, lane: Any, packet: int) -> None:
+    lane.last_uncounted = packet
+    lane.last_counted = packet + state.starts[lane.place + 1] - state.starts[lane.place]
+
+
+@kernel
+def _record_outage(state: ChunkState, lane: Any, number: int, packet: Any) -> None:
+    if packet.fate == WRONG:
+        cause = _CRC_MISS
+    elif packet.attempts == state.attempts:
+        cause = _ATTEMPTS_USED_UP
+    else:
+        cause = _FALSE_ACK
+    state.causes[cause] += 1
+    state.link_outages[lane.place] += 1
+
+    # An insertion sort by link. A link's own outages come in order.
+    first = state.first_outages
+    at = len(first) - 1
+    if lane.link < first[at].link:
+        while at and lane.link < first[at - 1].link:
+            first[at] = first[at - 1]
+            at -= 1
+        outage = first[at]
+        outage.link, outage.packet = lane.link, number
+        outage.slot, outage.cause = packet.first_slot, cause

@@ -1,128 +1,170 @@
 """The fast engine's compiled PHY loop: every lane's frame goes through the PHY in one batch."""
 
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from link.engines.chunks import Cargo
-from link.engines.draws import Air, Draws
-from link.engines.fast.mac_loop import RECEIVING, RING_MASK, Work, advance, free_soft_buffer
-from phy.chain import Batch, combine, draw_payloads, pack_decoded, receive, transmit
+from link.engines.chunks import Payloads
+from link.engines.draws import Channels, Draws, column_of
+from link.engines.fast.mac_loop import advance
+from link.engines.fast.state import RECEIVING, ChunkState, is_counted, packet_of
+from link.machine import entries
+from phy.batch import Batch
+from phy.chain import combine, draw_payloads, receive, transmit
+from phy.fingerprint import pack_decoded
 from phy.simd.jit import inline, kernel
-from phy.simd.lanes import LANES
+from phy.simd.lanes import LANES, has_lane
 
 
-@inline
-def _packet_on_air(work: Work, row: int) -> Any:
-    return work.packets[row, work.lanes[row].owner & RING_MASK]
+class SoftBuffers(NamedTuple):
+    """The receivers' soft bits.
 
+    A receiver's buffer borrows the lowest *bank* that its lane has free, and gives it back once
+    it is decoded. So nearly all frames use the first, and one vector pass serves them together.
+    """
 
-@kernel
-def _load(work: Work, draws: Draws, batch: Batch, on_air: int) -> None:
-    for row in range(LANES):
-        if on_air >> row & 1:
-            lane = work.lanes[row]
-            batch.link[row], batch.slot[row] = lane.link, lane.slot
-            batch.packet[row], batch.attempt[row] = (
-                lane.owner,
-                _packet_on_air(work, row).attempts + 1,
-            )
-            batch.level[row] = draws.level[row, (lane.slot - 1) & (LANES - 1)]
+    banks: NDArray[np.int16]  # (window, codeword, LANES), or none without combining
+    bank_of: NDArray[np.int64]  # (LANES, window): each buffer's bank as a bit, or 0
+    taken: NDArray[np.int64]  # (LANES,): those bits together
 
-
-@inline
-def _cargo_row(work: Work, lane: Any) -> int:
-    """Where a lane's packet is in the cargo, or −1 for filler."""
-    if lane.last_uncounted < lane.owner <= lane.last_counted:
-        return int(work.starts[lane.index] + lane.owner - lane.last_uncounted - 1)
-    return -1
+    @classmethod
+    def allocate(cls, batch: Batch, window: int, combining: bool) -> Self:
+        """Empty buffers for every lane."""
+        return cls(
+            banks=batch.soft_buffers(window if combining else 0),
+            bank_of=np.zeros((LANES, window), np.int64),
+            taken=np.zeros(LANES, np.int64),
+        )
 
 
 @kernel
-def _load_cargo(work: Work, cargo: Cargo, words: NDArray[np.uint32], lanes: int) -> None:
+def run_batches(
+    state: ChunkState,
+    table: NDArray[np.int64],
+    channels: Channels,
+    draws: Draws,
+    batch: Batch,
+    buffers: SoftBuffers,
+    payloads: Payloads,
+    most_batches: int,
+) -> bool:
+    """Alternate the MAC and the PHY until Python is needed, and say whether the chunk is done."""
+    for _ in range(most_batches):
+        on_air, stalled = advance(state, table, channels, draws)
+        if stalled or not on_air:
+            return not stalled
+        _describe_frames(state, draws, batch, on_air)
+        draw_payloads(batch)
+        if len(payloads.sent):
+            _load_payloads(state, payloads, batch.payload, on_air)
+        transmit(batch)
+        _combine(state, batch, buffers, on_air)
+        passed, wrong = receive(batch)
+        pack_decoded(batch)
+        if len(payloads.sent):
+            _deliver_payloads(state, payloads, batch.decoded_words, on_air & passed)
+        _report(state, batch, buffers, on_air, passed, wrong)
+    return False
+
+
+@kernel
+def _describe_frames(state: ChunkState, draws: Draws, batch: Batch, on_air: int) -> None:
     for row in range(LANES):
-        at = _cargo_row(work, work.lanes[row])
-        if lanes >> row & 1 and at >= 0:
-            word = 0
-            for byte in range(cargo.sent.shape[1]):
-                word = (word if byte & 3 else 0) | cargo.sent[at, byte] << (24 - 8 * (byte & 3))
+        if has_lane(on_air, row):
+            lane = state.lanes[row]
+            attempt = packet_of(state, row, lane.current).attempts + 1
+            batch.link[row] = lane.link
+            batch.slot[row] = lane.slot
+            batch.packet[row] = lane.current
+            batch.version[row] = batch.selection.version_of[attempt]
+            batch.level[row] = draws.level[row, column_of(lane.slot)]
+
+
+@inline
+def _place_in_chunk(state: ChunkState, lane: Any) -> Any:
+    """Which of the chunk's counted packets a lane has on air."""
+    return state.starts[lane.place] + lane.current - lane.last_uncounted - 1
+
+
+@inline
+def _shift_in_word(byte: int) -> int:
+    return 24 - 8 * (byte & 3)
+
+
+@kernel
+def _load_payloads(
+    state: ChunkState, payloads: Payloads, words: NDArray[np.uint32], lanes: int
+) -> None:
+    for row in range(LANES):
+        lane = state.lanes[row]
+        if has_lane(lanes, row) and is_counted(lane):
+            sent, word = payloads.sent[_place_in_chunk(state, lane)], 0
+            for byte in range(len(sent)):
+                if byte & 3 == 0:
+                    word = 0
+                word |= sent[byte] << _shift_in_word(byte)
                 words[byte >> 2, row] = word
 
 
 @kernel
-def _unload_cargo(work: Work, cargo: Cargo, words: NDArray[np.uint32], lanes: int) -> None:
+def _deliver_payloads(
+    state: ChunkState, payloads: Payloads, words: NDArray[np.uint32], lanes: int
+) -> None:
     for row in range(LANES):
-        at = _cargo_row(work, work.lanes[row])
-        if lanes >> row & 1 and at >= 0:
-            cargo.delivered[at] = True
-            for byte in range(cargo.sent.shape[1]):
-                cargo.received[at, byte] = words[byte >> 2, row] >> (24 - 8 * (byte & 3)) & 255
+        lane = state.lanes[row]
+        if has_lane(lanes, row) and is_counted(lane):
+            at = _place_in_chunk(state, lane)
+            payloads.delivered[at] = True
+            for byte in range(payloads.sent.shape[1]):
+                payloads.received[at, byte] = words[byte >> 2, row] >> _shift_in_word(byte) & 255
+
+
+@inline
+def _give_back_bank(buffers: SoftBuffers, row: int, buffer: int) -> None:
+    buffers.taken[row] &= ~buffers.bank_of[row, buffer]
+    buffers.bank_of[row, buffer] = 0
+
+
+@inline
+def _lowest_clear_bit(bits: Any) -> Any:
+    return ~bits & (bits + 1)
 
 
 @kernel
-def _combine(work: Work, batch: Batch, stored: NDArray[np.int16], on_air: int) -> None:
-    """Combine each frame with its packet's soft buffer.
-
-    A new packet takes the lowest buffer that no undecoded packet of its lane holds. So nearly all
-    use the first, and one vector pass serves them together.
-    """
-    for buffer in range(len(stored)):
+def _combine(state: ChunkState, batch: Batch, buffers: SoftBuffers, on_air: int) -> None:
+    """Combine each frame with the buffer that its receiver chose."""
+    cleared = 0
+    for row in range(LANES):
+        lane = state.lanes[row]
+        if has_lane(on_air, row) and lane.clears:
+            cleared |= 1 << row
+            _give_back_bank(buffers, row, lane.buffer)
+            buffers.bank_of[row, lane.buffer] = _lowest_clear_bit(buffers.taken[row])
+            buffers.taken[row] |= buffers.bank_of[row, lane.buffer]
+    for bank in range(len(buffers.banks)):
         lanes = 0
         for row in range(LANES):
-            if on_air >> row & 1:
-                lane, packet = work.lanes[row], _packet_on_air(work, row)
-                if not packet.soft_buffer:
-                    packet.soft_buffer = ~lane.soft_buffers & (lane.soft_buffers + 1)
-                    lane.soft_buffers |= packet.soft_buffer
-                lanes |= (packet.soft_buffer >> buffer & 1) << row
+            if has_lane(on_air, row) and buffers.bank_of[row, state.lanes[row].buffer] == 1 << bank:
+                lanes |= 1 << row
         if lanes:
-            combine(batch, stored[buffer], lanes)
+            combine(batch, buffers.banks[bank], lanes, cleared)
         on_air &= ~lanes
         if not on_air:
             break
 
 
 @kernel
-def _report(work: Work, batch: Batch, on_air: int, passed: int, wrong: int) -> None:
+def _report(
+    state: ChunkState, batch: Batch, buffers: SoftBuffers, on_air: int, passed: int, wrong: int
+) -> None:
+    """Give each lane the outcome of its frame."""
     for row in range(LANES):
-        if on_air >> row & 1:
-            lane, failed = work.lanes[row], ~passed >> row & 1
-            lane.phase, lane.entry = RECEIVING, lane.entry - failed
-            lane.wrong, lane.fingerprint = wrong >> row & 1, batch.fingerprint[row]
-            if not failed:
-                free_soft_buffer(lane, _packet_on_air(work, row))
-
-
-@kernel
-def pump(
-    work: Work,
-    table: NDArray[np.int64],
-    air: Air,
-    draws: Draws,
-    batch: Batch,
-    code: Any,
-    stored: NDArray[np.int16],
-    cargo: Cargo,
-    most_batches: int,
-) -> bool:
-    """Alternate the MAC and the PHY until Python is needed, and say whether the chunk is done.
-
-    `stored` holds the soft buffers, shape (buffers, codeword, LANES), and none without combining.
-    """
-    for _ in range(most_batches):
-        on_air, stalled = advance(work, table, air, draws)
-        if stalled or not on_air:
-            return not stalled
-        _load(work, draws, batch, on_air)
-        draw_payloads(batch)
-        if len(cargo.sent):
-            _load_cargo(work, cargo, batch.payload, on_air)
-        transmit(batch, code)
-        _combine(work, batch, stored, on_air)
-        passed, wrong = receive(batch, code)
-        pack_decoded(batch)
-        if len(cargo.sent):
-            _unload_cargo(work, cargo, batch.decoded_words, on_air & passed)
-        _report(work, batch, on_air, passed, wrong)
-    return False
+        if has_lane(on_air, row):
+            lane = state.lanes[row]
+            lane.phase = RECEIVING
+            lane.index = entries.with_crc_result(lane.index, has_lane(passed, row))
+            lane.wrong = has_lane(wrong, row)
+            lane.fingerprint = batch.fingerprint[row]
+            if has_lane(passed, row):
+                _give_back_bank(buffers, row, lane.buffer)

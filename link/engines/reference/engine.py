@@ -7,60 +7,61 @@ from itertools import pairwise
 
 import numpy as np
 
-from link.engines.chunks import Cargo, Chunk
-from link.engines.digest import absorb
+from link.engines.chunks import Chunk, Payloads
+from link.engines.digest import absorb, slot_word
 from link.engines.reference.slot import Slot
-from link.engines.reference.stepper import Link
+from link.engines.reference.stepper import Step, Stepper
 from link.engines.setup import Setup
-from link.engines.start import MOST_TRIES, try_link
-from link.machine import entries as events
-from link.machine.learning import never_leaves
+from link.engines.start import MOST_TRIES, candidate_link
+from link.machine import entries
+from link.machine.rules import MAX_SLOTS_IN_FLIGHT, never_leaves
 from link.results.counts import CAUSES, Counts, Outage
-from phy.chain import fingerprint
+from phy.fingerprint import fingerprint
 
 
-def emulate(setup: Setup, chunk: Chunk, cargo: Cargo | None, stop: threading.Event) -> Counts:
+def emulate(setup: Setup, chunk: Chunk, payloads: Payloads | None, stop: threading.Event) -> Counts:
     """Count one chunk, or return early with part of it if `stop` is set."""
     total = Counts()
     for link, (first, end) in enumerate(pairwise(chunk.starts().tolist()), chunk.first_link):
-        share = cargo and Cargo._make(array[first:end] for array in cargo)
-        for number, start_slot in _stand_ins(setup, link):
-            if counts := _emulate_link(setup, number, start_slot, end - first, share, stop):
+        share = payloads.part(first, end) if payloads else None
+        for number, start_slot in _candidates(setup, link):
+            stepper = Stepper(setup, number, compiled=False)
+            if counts := _emulate_link(stepper, start_slot, end - first, share, stop):
                 total += counts
                 break
     return total
 
 
-def _stand_ins(setup: Setup, link: int) -> Iterator[tuple[int, int]]:
+def _candidates(setup: Setup, link: int) -> Iterator[tuple[int, int]]:
     """The link itself with no start slot, or on a channel with memory the links to try."""
     if not setup.start.span:
         yield link, 0
     for tries in range(1, MOST_TRIES + 1):
-        yield try_link(setup.start, np.uint64(setup.seed), link, tries)
-    raise never_leaves(setup.scheme)
+        yield candidate_link(setup.start, np.uint64(setup.seed), link, tries)
+    raise never_leaves(setup.protocol.scheme)
 
 
 def _emulate_link(
-    setup: Setup,
-    number: int,
+    stepper: Stepper,
     start_slot: int,
     packets: int,
-    cargo: Cargo | None,
+    payloads: Payloads | None,
     stop: threading.Event,
 ) -> Counts | None:
     """One link's counts, or None if no packet starts in its `start_slot`."""
-    link = Link._of(setup, number, "reference")
+    setup = stepper.setup
     counted = range(0) if start_slot else range(setup.warm_up + 1, setup.warm_up + packets + 1)
-    tally, digest = _Tally(), number
+    tally, digest = _Tally(), stepper.link
     first_slots: list[int] = []
-    owner = 0  # a silent slot belongs to the packet that was sent last
+    current = 0  # a silent slot belongs to the packet that was sent last
     while not stop.is_set():
-        upcoming = len(first_slots) + 1
-        if link._slot + 1 == start_slot:
+        upcoming = stepper.packets + 1
+        if stepper.slot + 1 == start_slot:
             counted = range(upcoming, upcoming + packets)
-        if cargo and upcoming in counted and not link._offered:
-            link.offer(cargo.sent[upcoming - counted[0]].tobytes())
-        slot = link.step()
+        if payloads and upcoming in counted and not stepper.offered:
+            stepper.offered.append(payloads.sent[upcoming - counted[0]].tobytes())
+        step = stepper.step()
+        slot = step.slot
         if slot.slot == start_slot and slot.attempt != 1:
             return None
         if slot.outage and slot.outage.packet in counted:
@@ -69,63 +70,74 @@ def _emulate_link(
             first_slots.append(slot.slot)
             if counted and upcoming == counted[-1] + setup.window:  # the last counted one has left
                 break
-        if slot.slot - min(first_slots[-setup.window :], default=0) > events.MAX_SLOTS_IN_FLIGHT:
-            raise never_leaves(setup.scheme)
-        digest = absorb(digest, _word(slot, newest=len(first_slots)))
-        owner = slot.packet or owner
-        if owner in counted:
-            tally.add(slot, first_slots[owner - 1])
-            if cargo and slot.delivered is not None:
-                cargo.received[owner - counted[0]] = np.frombuffer(slot.delivered, np.uint8)
-                cargo.delivered[owner - counted[0]] = True
+        if slot.slot - min(first_slots[-setup.window :], default=0) > MAX_SLOTS_IN_FLIGHT:
+            raise never_leaves(setup.protocol.scheme)
+        digest = absorb(digest, _word(step, newest=stepper.packets))
+        current = slot.packet or current
+        if current in counted:
+            tally.add(slot, first_slots[current - 1])
+            if payloads and slot.delivered is not None:
+                payloads.received[current - counted[0]] = np.frombuffer(slot.delivered, np.uint8)
+                payloads.delivered[current - counted[0]] = True
     return tally.counts(packets, digest)
 
 
-def _word(slot: Slot, newest: int) -> int:
-    word = (
-        events.NEW * (slot.attempt == 1)
-        | events.DECODES * (slot.crc_passed is not None)
-        | events.PASSED * bool(slot.crc_passed)
-        | events.FEEDBACK * (slot.feedback_sent is not None)
-        | events.ACK * bool(slot.feedback_sent)
-        | events.OBSERVED_ACK * bool(slot.feedback_observed)
-    )
-    if slot.packet and slot.attempt:
-        word |= events.SENDS | (newest - slot.packet) << events.AGE_SHIFT
-        word |= slot.attempt << events.ATTEMPT_SHIFT
-    if slot._stages and slot._stages.decoded:
-        word |= fingerprint(slot._stages.decoded) << events.UPPER_SHIFT
-    return word
+def _word(step: Step, newest: int) -> int:
+    slot, stages = step
+    events = entries.feedback_part(slot.feedback_sent)
+    if slot.packet:
+        events |= entries.transmitter_part(age=newest - slot.packet, new=slot.attempt == 1)
+    if slot.crc_passed is not None:
+        events |= entries.DECODES
+    if slot.crc_passed:
+        events |= entries.PASSED
+    if slot.feedback_observed:
+        events |= entries.OBSERVED_ACK
+    decoded_bits = fingerprint(stages.decoded) if stages and stages.decoded else 0
+    return int(slot_word(events, slot.attempt or 0, decoded_bits))
 
 
 class _Tally:
+    """One link's counted slots, added up."""
+
     def __init__(self) -> None:
         self.slots = self.transmissions = 0
         self.outages: list[Outage] = []
-        self.histograms = {
-            n: Counter[int]() for n in ("feedback", "decodes", "failures", "latency")
-        }
+        self.feedback = Counter[int]()
+        self.decodes = Counter[int]()
+        self.failures = Counter[int]()
+        self.latency = Counter[int]()
 
     def add(self, slot: Slot, first_slot: int) -> None:
         self.slots += 1
         self.transmissions += slot.packet is not None
         if slot.feedback_sent is not None:
-            self.histograms["feedback"][2 * slot.feedback_sent + bool(slot.feedback_observed)] += 1
+            self.feedback[2 * slot.feedback_sent + bool(slot.feedback_observed)] += 1
         if slot.attempt and slot.crc_passed is not None:
-            self.histograms["decodes"][slot.attempt - 1] += 1
-            self.histograms["failures"][slot.attempt - 1] += not slot.crc_passed
+            self.decodes[slot.attempt - 1] += 1
+            self.failures[slot.attempt - 1] += not slot.crc_passed
         if slot.crc_passed and not slot.undetected:
-            self.histograms["latency"][slot.slot - first_slot] += 1
+            self.latency[slot.slot - first_slot] += 1
 
     def counts(self, packets: int, digest: int) -> Counts:
-        lost = len(self.outages)
+        lost, causes = len(self.outages), Counter(outage.cause for outage in self.outages)
         return Counts.of(
-            links=1, packets=packets, transmissions=self.transmissions, slots=self.slots,
-            causes=[sum(outage.cause == cause for outage in self.outages) for cause in CAUSES],
-            sum_yy=lost * lost, sum_yn=lost * packets, sum_nn=packets * packets,
-            digest=digest, first_outages=self.outages,
-            **{
-                name: [counter[k] for k in range(max(counter, default=0) + 1)]
-                for name, counter in self.histograms.items()
-            },
-        )  # fmt: skip
+            links=1,
+            packets=packets,
+            transmissions=self.transmissions,
+            slots=self.slots,
+            causes=[causes[cause] for cause in CAUSES],
+            feedback=_as_list(self.feedback),
+            decodes=_as_list(self.decodes),
+            failures=_as_list(self.failures),
+            latency=_as_list(self.latency),
+            sum_yy=lost * lost,
+            sum_yn=lost * packets,
+            sum_nn=packets * packets,
+            digest=digest,
+            first_outages=self.outages,
+        )
+
+
+def _as_list(histogram: Counter[int]) -> list[int]:
+    return [histogram[at] for at in range(max(histogram, default=0) + 1)]

@@ -1,25 +1,9 @@
 """What one slot of one link reports."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
 from link.results.counts import Outage
-
-
-@dataclass
-class Stages:
-    """One frame at each stage of the PHY. The last two are None if it needed no decoding."""
-
-    block: bytes  # the payload and its CRC
-    codeword: NDArray[np.uint8]
-    positions: NDArray[np.intp]  # of the codeword bits that were sent
-    samples: NDArray[np.float32]  # derotated, one per position
-    soft: NDArray[np.int16]  # one per position
-    combined: NDArray[np.int16] | None = None  # the soft buffer, as long as the codeword
-    decoded: bytes | None = None  # the block as the decoder gave it
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,7 +36,6 @@ class Slot:
     outage: Outage | None
     transmitter: dict[str, Any]
     receiver: dict[str, Any]
-    _stages: Stages | None = field(repr=False, compare=False)
 
     @property
     def feedback_error(self) -> bool:
@@ -61,7 +44,7 @@ class Slot:
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as JSON values: bytes in hex, and the gain as [real, imaginary]."""
-        return {f.name: _plain(getattr(self, f.name)) for f in fields(self) if f.compare}
+        return {name: _plain(value) for name, value in vars(self).items()}
 
 
 def _plain(value: Any) -> Any:

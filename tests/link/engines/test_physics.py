@@ -7,6 +7,7 @@ import pytest
 from scipy import integrate, special, stats
 
 import link
+from link.studies.trace import trace_steps
 from tests.helpers import SIGMAS, assert_rate
 
 BLIND = link.Scenario(scheme="blind", attempts=1, packets=200_000)
@@ -35,11 +36,11 @@ def test_uncoded_fading(k, esn0):
 def test_32_copies_at_minus_10_db_add_their_snr():
     """Soft bits that rounded to zero or saturated would show as a loss."""
     scenario = BLIND.replace(channel="awgn", code="none", esn0=-10, attempts=32, payload_bytes=8192)
-    slots = link.trace(scenario, 32 * 4)
+    steps = trace_steps(scenario, 32 * 4, link=0)
     wrong = sum(
-        (int.from_bytes(s._stages.decoded) ^ int.from_bytes(s._stages.block)).bit_count()
-        for s in slots
-        if s.attempt == 32
+        (int.from_bytes(stages.decoded) ^ int.from_bytes(stages.block)).bit_count()
+        for slot, stages in steps
+        if slot.attempt == 32
     )
     assert_rate(wrong, 4 * 8195 * 8, special.erfc(math.sqrt(3.2)) / 2)
 

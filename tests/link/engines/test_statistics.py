@@ -41,7 +41,7 @@ def test_many_short_runs_average_to_the_steady_state(packets):
 def test_the_warm_up_leaves_no_bias(acks, pe, p, order):
     """The chain's own transient: the chance that the first counted packet is lost."""
     scenario = link.Scenario(acks=acks, order=order, pe=pe, p=p)
-    setup, chain = resolve(scenario), chain_of(*protocol_of(scenario))
+    setup, chain = resolve(scenario), chain_of(protocol_of(scenario))
     state = SteadyState(chain, chain.probabilities(setup.model_failure, *feedback_rates(scenario)))
     arrivals = np.eye(1, len(chain.undecoded))[0]
     for _ in range(setup.warm_up + acks + 1):

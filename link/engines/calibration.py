@@ -1,53 +1,19 @@
-"""The real PHY by itself, with no MAC: a frame format, its failures, and the Es/N0 for a BLER."""
+"""Finding the Es/N0 at which a frame format has a given block error rate."""
 
 import math
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
+from link.engines.fast.packet_loop import send_packets
 from link.errors import InputError
-from phy import Crc, Fading
-from phy.chain import Batch, send_until_decoded
-from phy.codes.code import Code
-from phy.simd.lanes import rows
+from phy import Fading
+from phy.fading import mean_over_fade
+from phy.frame import Frame
 
 _CALIBRATION_SEED = 0xB1E5
 _STEP_DB = 0.25
-
-
-@dataclass(frozen=True)
-class Frame:
-    """How a payload goes on air."""
-
-    crc: Crc
-    code: Code
-    combining: bool
-
-    @property
-    def payload_bytes(self) -> int:
-        return (self.code.block_bits - self.crc.bits) // 8
-
-    @property
-    def symbols_per_bit_db(self) -> float:
-        """Eb/N0 less Es/N0, for a first attempt."""
-        return 10 * math.log10(len(self.code.positions(1)) / (8 * self.payload_bytes))
-
-    def send(
-        self, esn0: float, levels: NDArray[np.floating], seed: int, first_link: int = 0
-    ) -> tuple[NDArray[np.uint8], NDArray[np.bool_]]:
-        """Send a packet for each row of |h| values, shape (packets, attempts), until one passes.
-
-        Gives each packet's failed attempts, and whether it passed with the wrong bits.
-        """
-        batch = Batch.allocate(self.crc, self.code, esn0, seed, levels.shape[1])
-        failures, undetected = np.zeros(len(levels), np.uint8), np.zeros(len(levels), np.bool_)
-        send_until_decoded(
-            batch, self.code._workspace(), rows(len(batch.soft), np.int16), self.combining,
-            first_link, np.ascontiguousarray(levels, np.float32), failures, undetected,
-        )  # fmt: skip
-        return failures, undetected
 
 
 @lru_cache(maxsize=1024)
@@ -63,7 +29,7 @@ def esn0_for_bler(frame: Frame, fading: Fading, bler: float) -> float:
             snr = esn0 + 10 * np.log10(np.maximum(power, 1e-30))
             return np.asarray(np.exp(np.interp(snr, grid, log_rates)))
 
-        return fading._average(given_power)
+        return mean_over_fade(fading, given_power)
 
     low, high = -6000, 10000  # hundredths of a dB
     if rate(high / 100) > bler:
@@ -98,6 +64,8 @@ def _error_rate(frame: Frame, esn0: float, errors: int, most_frames: int) -> flo
     sent = wrong = 0
     while wrong < errors and sent < most_frames:
         count = min(max(errors, sent // 2), most_frames - sent)
-        failures, undetected = frame.send(esn0, np.ones((count, 1)), _CALIBRATION_SEED, sent)
+        failures, undetected = send_packets(
+            frame, np.ones((count, 1)), esn0=esn0, seed=_CALIBRATION_SEED, first_link=sent
+        )
         sent, wrong = sent + count, wrong + int(failures.sum() + undetected.sum())
     return wrong / sent

@@ -1,0 +1,66 @@
+"""The real PHY by itself, with no MAC: each packet is sent again until its CRC passes."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phy.batch import Batch
+from phy.chain import combine, draw_payloads, receive, transmit
+from phy.frame import Frame
+from phy.simd.jit import kernel
+from phy.simd.lanes import LANES, has_lane
+
+
+class Outcomes(NamedTuple):
+    """For each packet, its failed attempts, and whether it passed with the wrong bits."""
+
+    failures: NDArray[np.uint8]
+    undetected: NDArray[np.bool_]
+
+
+def send_packets(
+    frame: Frame, levels: NDArray[np.floating], *, esn0: float, seed: int, first_link: int
+) -> Outcomes:
+    """Send a packet for each row of |h| values, shape (packets, attempts)."""
+    packets, attempts = levels.shape
+    batch = Batch.allocate(frame, esn0=esn0, seed=seed, attempts=attempts)
+    stored = batch.soft_buffers(1 if frame.combining else 0)
+    outcomes = Outcomes(
+        failures=np.zeros(packets, np.uint8), undetected=np.zeros(packets, np.bool_)
+    )
+    _send_until_decoded(
+        batch, stored, first_link, np.ascontiguousarray(levels, np.float32), outcomes
+    )
+    return outcomes
+
+
+@kernel
+def _send_until_decoded(
+    batch: Batch,
+    stored: NDArray[np.int16],
+    first_link: int,
+    levels: NDArray[np.float32],
+    outcomes: Outcomes,
+) -> None:
+    for first in range(0, len(levels), LANES):
+        count = min(LANES, len(levels) - first)
+        for at in range(LANES):
+            batch.link[at], batch.packet[at] = first_link + first + at, 1
+        draw_payloads(batch)
+        pending = (1 << count) - 1
+        for attempt in range(1, levels.shape[1] + 1):
+            for at in range(count):
+                batch.slot[at] = attempt
+                batch.version[at] = batch.selection.version_of[attempt]
+                batch.level[at] = levels[first + at, attempt - 1]
+            transmit(batch)
+            if len(stored):
+                combine(batch, stored[0], pending, pending if attempt == 1 else 0)
+            passed, wrong = receive(batch)
+            for at in range(count):
+                outcomes.failures[first + at] += has_lane(pending & ~passed, at)
+                outcomes.undetected[first + at] |= has_lane(pending & passed & wrong, at)
+            pending &= ~passed
+            if not pending:
+                break

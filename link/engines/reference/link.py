@@ -1,0 +1,61 @@
+"""`Link`: the stepper, as users drive it."""
+
+from link.engines.reference.slot import Slot
+from link.engines.reference.stepper import Faults, Stepper
+from link.engines.setup import resolve
+from link.errors import InputError
+from link.scenario import Scenario
+from link.scenario.values import Number
+
+LINK_NUMBER = Number(0, 2**32 - 1, whole=True)
+_LARGEST_GAIN = 1e6
+
+
+class Link:
+    """One link to drive by hand: offer payloads, step a slot at a time, and read the events.
+
+    With nothing on offer it sends random filler, which carries the feedback that BCF's last
+    packets still need. `link` picks one of a run's independent links, and gives the same bits.
+
+    >>> link = Link(Scenario(channel="awgn", esn0=6, p=0, payload_bytes=5))
+    >>> link.offer(b"hello")
+    1
+    >>> link.step(fail_decode=True).feedback_sent
+    False
+    >>> slot = link.step()
+    >>> slot.packet, slot.attempt, slot.delivered
+    (1, 2, b'hello')
+    """
+
+    def __init__(self, scenario: Scenario, *, link: int = 0) -> None:
+        self._stepper = stepper_for(scenario, link)
+        self.transmitter = self._stepper.transmitter
+        self.receiver = self._stepper.receiver
+
+    def offer(self, payload: bytes) -> int:
+        """Queue a payload of the scenario's `payload_bytes`, and give its packet number."""
+        payload, frame = bytes(memoryview(payload)), self._stepper.setup.frame
+        if frame and len(payload) != frame.payload_bytes:
+            raise InputError(
+                f"the payload has {len(payload)} bytes; `payload_bytes` is {frame.payload_bytes}"
+            )
+        self._stepper.offered.append(payload)
+        return self._stepper.packets + len(self._stepper.offered)
+
+    def step(
+        self, *, gain: complex | None = None, fail_decode: bool = False, flip_feedback: bool = False
+    ) -> Slot:
+        """Run one slot.
+
+        `gain` takes the place of the data channel's. `fail_decode` erases the frame, as a total
+        fade would. `flip_feedback` puts the feedback sample on the wrong side of the threshold.
+        """
+        if gain is not None and not (self._stepper.setup.frame and abs(gain) <= _LARGEST_GAIN):
+            raise InputError("gain needs a real channel, and a size of 1e6 or less")
+        faults = Faults(gain=gain, fail_decode=fail_decode, flip_feedback=flip_feedback)
+        return self._stepper.step(faults).slot
+
+
+def stepper_for(scenario: Scenario, link: int) -> Stepper:
+    """One of a scenario's links, on the scenario's engine."""
+    return Stepper(resolve(scenario), LINK_NUMBER("link", link), compiled=scenario.engine == "fast")

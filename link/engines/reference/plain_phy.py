@@ -1,0 +1,93 @@
+"""The data path, one frame at a time in plain NumPy. phy/chain.py is the same chain, compiled."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+import phy
+from link.engines.setup import Setup
+from phy import random
+from phy.codes.code import reference_decode, reference_encode
+from phy.frame import Frame
+
+
+@dataclass
+class Stages:
+    """One frame at each stage of the PHY. The last two are None if it needed no decoding."""
+
+    block: bytes  # the payload and its CRC
+    codeword: NDArray[np.uint8]
+    positions: NDArray[np.intp]  # of the codeword bits that were sent
+    samples: NDArray[np.float32]  # derotated, one per position
+    soft: NDArray[np.int16]  # one per position
+    combined: NDArray[np.int16] | None = None  # the soft buffer, as long as the codeword
+    decoded: bytes | None = None  # the block as the decoder gave it
+
+
+class RealPhy:
+    """One link's frames. With `compiled` it takes the code's kernels, which give the same bits."""
+
+    def __init__(self, setup: Setup, frame: Frame, link: int, *, compiled: bool) -> None:
+        self._setup, self._frame, self._link = setup, frame, link
+        self.compiled = compiled
+        self.stages: Stages  # of the latest frame
+
+    def send(self, payload: bytes, attempt: int, slot: int, gain: complex) -> NDArray[np.int16]:
+        """Encode, select bits, modulate, pass the channel, and demodulate."""
+        frame, code, esn0 = self._frame, self._frame.code, self._setup.esn0
+        block = frame.crc.attach(payload)
+        bits = np.unpackbits(np.frombuffer(block, np.uint8))
+        codeword = code.encode(bits) if self.compiled else reference_encode(code, bits)
+        positions = code.positions(attempt)
+        amplitudes = frame.modulation.modulate(codeword[positions])
+        samples = phy.add_noise(amplitudes, gain, esn0, self._noise(attempt, slot))
+        soft = phy.quantise(frame.modulation.llr(samples, gain, esn0)[: len(positions)])
+        self.stages = Stages(
+            block=block, codeword=codeword, positions=positions, samples=samples, soft=soft
+        )
+        return soft
+
+    def combine(
+        self, received: NDArray[np.int16], stored: NDArray[np.int16] | None, attempt: int
+    ) -> NDArray[np.int16]:
+        """Put the soft bits at their codeword positions, and add those of earlier attempts."""
+        soft = np.zeros(self._frame.code.length, np.int16)
+        soft[self.stages.positions] = received
+        return phy.combine(soft, stored) if self._frame.combining and stored is not None else soft
+
+    def decode(self, soft: NDArray[np.int16]) -> bytes | None:
+        """Decode, and check the CRC. Gives the payload if it holds."""
+        code = self._frame.code
+        bits = code.decode(soft) if self.compiled else reference_decode(code, soft)
+        self.stages.combined, self.stages.decoded = soft, np.packbits(bits).tobytes()
+        return self._frame.crc.check(self.stages.decoded)
+
+    def _noise(self, attempt: int, slot: int) -> NDArray[np.float32]:
+        places = self._frame.noise_places(attempt)
+        count, seed = int(places.max()) + 1, self._setup.seed
+        return random.normals(count, seed, self._link, slot, random.Purpose.NOISE)[places]
+
+
+class ModelFrame(NamedTuple):
+    """A frame on the model channel, which carries no bits."""
+
+    payload: bytes
+    decodable: bool
+
+
+class ModelPhy:
+    """The paper's error model, in which a random number decides whether a frame decodes."""
+
+    def __init__(self, failure_limits: NDArray[np.int64]) -> None:
+        self._failure_limits = failure_limits
+
+    def send(self, payload: bytes, attempt: int, uniform: int) -> ModelFrame:
+        return ModelFrame(payload, decodable=bool(uniform >= self._failure_limits[attempt - 1]))
+
+    def combine(self, received: ModelFrame, stored: ModelFrame | None, attempt: int) -> ModelFrame:
+        return received
+
+    def decode(self, buffer: ModelFrame) -> bytes | None:
+        return buffer.payload if buffer.decodable else None

@@ -1,0 +1,70 @@
+"""What the engines and the solver rely on a scheme to do. docs/schemes.md tells users the same."""
+
+from link.machine.probe import Trial
+from link.scenario.protocol import Protocol
+from mac import Scheme, Transmission
+
+MAX_WINDOW = 16
+MAX_SLOTS_IN_FLIGHT = 2048
+
+
+class SchemeError(ValueError):
+    """A scheme broke a rule that the engines and the solver rely on."""
+
+
+def broken(scheme: Scheme, rule: str) -> SchemeError:
+    """The error for a scheme that does what `rule` says."""
+    return SchemeError(f"the {scheme.name} scheme {rule}")
+
+
+def never_leaves(scheme: Scheme) -> SchemeError:
+    """For a scheme that holds on to a packet."""
+    return SchemeError(f"{scheme.name} keeps a packet over {MAX_SLOTS_IN_FLIGHT} slots")
+
+
+def window_of(protocol: Protocol) -> int:
+    """How many packets a scheme has in flight."""
+    window = protocol.scheme.transmitter.window(protocol.settings)
+    if not 1 <= window <= MAX_WINDOW:
+        raise SchemeError(f"{protocol.scheme.name}'s window must be from 1 to {MAX_WINDOW}")
+    return window
+
+
+def broken_rule(protocol: Protocol, trial: Trial, attempts: bytes) -> str | None:
+    """The first rule that a slot breaks, if any. `attempts` are the counts before it."""
+    sent = trial.sent
+    is_first_attempt = sent is not None and sent.attempt == 1
+    if trial.packets_taken != is_first_attempt:
+        return "must take a packet just when it sends a first attempt"
+    if trial.reception.feedback is not None and not protocol.scheme.uses_feedback:
+        return "sends feedback but has uses_feedback=False"
+    if sent is None:
+        return None
+    return _transmitter_rule(protocol, trial, sent, attempts) or _receiver_rule(trial, sent)
+
+
+def _transmitter_rule(
+    protocol: Protocol, trial: Trial, sent: Transmission[int], attempts: bytes
+) -> str | None:
+    age = trial.newest - sent.packet
+    if age >= len(attempts) or (sent.attempt == 1 and age):
+        return "sends a packet older than its window"
+    if sent.attempt != 1 and not sent.attempt == attempts[age] + 1 <= protocol.settings.attempts:
+        return "miscounts attempts, or sends a packet more than M times"
+    return None
+
+
+def _receiver_rule(trial: Trial, sent: Transmission[int]) -> str | None:
+    reception, held = trial.reception, trial.held.get(sent.packet)
+    if any(call.stored != held for call in trial.combined) or len(trial.combined) > 1:
+        return "combines a frame with the wrong soft bits"
+    if (reception.buffer, reception.number) != (sent.buffer, sent.packet):
+        return "has ends that disagree on which packet was sent"
+    lacks_packet = sent.attempt == 1 or held is not None
+    expected = [(sent.packet, sent.attempt)] if lacks_packet else []
+    combined = [(call.received, call.attempt) for call in trial.combined]
+    if combined != expected or trial.decoded != [call.result for call in trial.combined]:
+        return "must combine and decode each attempt until one passes, then none"
+    if reception.delivered != (sent.packet if lacks_packet and trial.passes else None):
+        return "must deliver a packet once, when it is decoded"
+    return None

@@ -1,0 +1,127 @@
+"""The memory of the chain in chain.py, for LANES frames side by side.
+
+Hard bits are arrays of masks, one per bit position. Soft bits and 32-bit words have one row per
+position and one column per frame. Words hold their bits most significant first.
+"""
+
+import math
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phy.codes.code import workspace
+from phy.crc import bit_remainders
+from phy.frame import Frame
+from phy.modem import llr_factor, noise_sigma
+from phy.simd.lanes import LANES, rows
+
+NOT_SENT = -1
+_WORDS_PER_DRAW = 4  # Philox gives four at a time, so arrays that it fills are padded
+
+
+class Selection(NamedTuple):
+    """Which codeword bits go on air. Attempts that send the same ones share a version."""
+
+    is_whole: bool  # every attempt sends the codeword as it stands, so there is nothing to do
+    version_of: NDArray[np.uint32]  # by attempt, from 1
+    positions: NDArray[np.int32]  # (versions, bits on air): a codeword position, or NOT_SENT
+
+    @classmethod
+    def of(cls, frame: Frame, attempts: int) -> Self:
+        """The selection of a frame format's first attempts."""
+        by_attempt = [frame.code.positions(attempt + 1) for attempt in range(attempts)]
+        versions = {sent.tobytes(): sent for sent in by_attempt}
+        longest = frame.code.length if frame.leaves_gaps else max(map(len, by_attempt))
+        width = _padded(longest, _WORDS_PER_DRAW * frame.modulation.bits_per_symbol)
+        positions = np.full((len(versions), width), NOT_SENT, np.int32)
+        for row, sent in zip(positions, versions.values(), strict=True):
+            row[sent if frame.leaves_gaps else slice(len(sent))] = sent
+        numbers = [list(versions).index(sent.tobytes()) for sent in by_attempt]
+        whole = np.arange(frame.code.length)
+        return cls(
+            is_whole=all(np.array_equal(sent, whole) for sent in versions.values()),
+            version_of=np.array([0, *numbers], np.uint32),
+            positions=positions,
+        )
+
+
+class Batch(NamedTuple):
+    """One thread's frames in flight."""
+
+    # What the caller fills in, for each lane.
+    link: NDArray[np.uint32]
+    slot: NDArray[np.uint32]
+    packet: NDArray[np.uint32]
+    version: NDArray[np.uint32]
+    level: NDArray[np.float32]  # |h|
+
+    # The frame format and the channel.
+    seed: np.uint64
+    sigma: np.float32
+    llr_factor: np.float32
+    payload_bits: int
+    crc_mask: int
+    remainders: NDArray[np.uint32]
+    code: Any  # its workspace
+    selection: Selection
+    modem: Any
+    samples: int
+
+    # What each stage leaves, in their order.
+    payload: NDArray[np.uint32]  # words
+    block: NDArray[np.uint32]  # masks
+    codeword: NDArray[np.uint32]  # masks
+    sent: NDArray[np.uint32]  # masks, in the order on air
+    received: NDArray[np.int16]  # soft bits, in the order on air
+    soft: NDArray[np.int16]  # soft bits, by codeword position
+    decoded: NDArray[np.uint32]  # masks
+    decoded_words: NDArray[np.uint32]
+    fingerprint: NDArray[np.uint32]
+
+    @classmethod
+    def allocate(cls, frame: Frame, *, esn0: float, seed: int, attempts: int) -> Self:
+        """A batch for one frame format."""
+        crc, code, modulation = frame.crc, frame.code, frame.modulation
+        selection = Selection.of(frame, attempts)
+        on_air = selection.positions.shape[1]
+        words = _padded(math.ceil(code.block_bits / 32), _WORDS_PER_DRAW)
+        sent, received = np.zeros(on_air, np.uint32), rows(on_air, np.int16)
+        return cls(
+            link=_per_lane(np.uint32),
+            slot=_per_lane(np.uint32),
+            packet=_per_lane(np.uint32),
+            version=_per_lane(np.uint32),
+            level=_per_lane(np.float32),
+            seed=np.uint64(seed),
+            sigma=noise_sigma(esn0),
+            llr_factor=llr_factor(esn0),
+            payload_bits=code.block_bits - crc.bits,
+            crc_mask=crc.mask,
+            remainders=bit_remainders(crc, code.block_bits),
+            code=workspace(code),
+            selection=selection,
+            modem=modulation.for_kernels(),
+            samples=on_air // modulation.bits_per_symbol * modulation.samples_per_symbol,
+            payload=rows(words, np.uint32),
+            block=np.zeros(code.block_bits, np.uint32),
+            codeword=sent if selection.is_whole else np.zeros(code.length, np.uint32),
+            sent=sent,
+            received=received,
+            soft=received if selection.is_whole else rows(code.length, np.int16),
+            decoded=np.zeros(code.block_bits, np.uint32),
+            decoded_words=rows(words, np.uint32),
+            fingerprint=_per_lane(np.uint32),
+        )
+
+    def soft_buffers(self, count: int) -> NDArray[np.int16]:
+        """Room for each lane to keep some packets' soft bits, shape (count, codeword, LANES)."""
+        return rows(count * len(self.soft), np.int16).reshape(count, len(self.soft), LANES)
+
+
+def _per_lane(dtype: type) -> NDArray[Any]:
+    return np.asarray(rows(1, dtype)[0])
+
+
+def _padded(count: int, multiple: int) -> int:
+    return math.ceil(count / multiple) * multiple

@@ -1,0 +1,31 @@
+"""The codes and modulations by name. A new one is a module, and a line here.
+
+Each line names a function or class, which is imported only when it is used.
+"""
+
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from phy.codes.code import Code
+    from phy.modulations.modulation import Modulation
+
+CODES = {
+    "conv": "phy.codes.convolutional:ConvolutionalCode",
+    "none": "phy.codes.uncoded:Uncoded",
+}
+MODULATIONS = {
+    "bpsk": "phy.modulations.bpsk:Bpsk",
+}
+
+
+def make_code(name: str, block_bits: int, **settings: object) -> "Code":
+    """The code of this name, for blocks of this size."""
+    code: Code = resolve_name(CODES[name])(block_bits, **settings)
+    return code
+
+
+def make_modulation(name: str) -> "Modulation":
+    """The modulation of this name."""
+    modulation: Modulation = resolve_name(MODULATIONS[name])()
+    return modulation

@@ -1,0 +1,39 @@
+"""A 32-bit hash of a decoded block, which carries its bits into a run's digest."""
+
+from typing import Any
+
+import numpy as np
+
+from phy.batch import Batch
+from phy.simd.jit import inline, kernel
+from phy.simd.lanes import convert, store, where
+
+_FACTOR = 0x9E3779B1
+
+
+@inline
+def _stir(value: Any) -> Any:
+    value = value * _FACTOR
+    return value ^ (value >> 15)
+
+
+@kernel
+def pack_decoded(batch: Batch) -> None:
+    """Turn `decoded` into `decoded_words`, and hash those into `fingerprint`."""
+    value = convert(0, np.uint32)
+    for first in range(0, len(batch.decoded), 32):
+        word = convert(0, np.uint32)
+        for at in range(first, min(first + 32, len(batch.decoded))):
+            word = where(batch.decoded[at], word | (0x80000000 >> (at - first)), word)
+        store(batch.decoded_words, first // 32, word)
+        value = _stir(value ^ word)
+    store(batch.fingerprint, 0, value)
+
+
+def fingerprint(block: bytes) -> int:
+    """What `pack_decoded` makes of one decoded block."""
+    value = 0
+    for word in np.frombuffer(block + bytes(-len(block) % 4), ">u4").tolist():
+        value = (value ^ word) * _FACTOR & 0xFFFFFFFF
+        value ^= value >> 15
+    return value

@@ -1,0 +1,48 @@
+"""A frame format: how a payload goes on air."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phy.codes.code import Code
+from phy.crc import Crc
+from phy.modulations.modulation import Modulation
+
+
+@dataclass(frozen=True, kw_only=True)
+class Frame:
+    """The choice made at each stage of the chain. `combining` is false if attempts stand alone."""
+
+    crc: Crc
+    code: Code
+    modulation: Modulation
+    combining: bool
+
+    @property
+    def payload_bytes(self) -> int:
+        return (self.code.block_bits - self.crc.bits) // 8
+
+    @property
+    def symbols_per_bit_db(self) -> float:
+        """Eb/N0 less Es/N0, for a first attempt."""
+        return 10 * math.log10(self.symbols(1) / (8 * self.payload_bytes))
+
+    def symbols(self, attempt: int) -> int:
+        """How many symbols attempt 1, 2, ... takes."""
+        return math.ceil(len(self.code.positions(attempt)) / self.modulation.bits_per_symbol)
+
+    @property
+    def leaves_gaps(self) -> bool:
+        """Whether each bit meets the noise sample of its codeword position, sent or not.
+
+        Otherwise the bits that are sent close ranks, and take the noise samples in turn.
+        """
+        return self.modulation.bits_per_symbol == 1
+
+    def noise_places(self, attempt: int) -> NDArray[np.intp]:
+        """For each sample of an attempt, which of the slot's noise samples it meets."""
+        if self.leaves_gaps:
+            return self.code.positions(attempt)
+        return np.arange(self.symbols(attempt) * self.modulation.samples_per_symbol)

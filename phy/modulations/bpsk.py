@@ -1,0 +1,50 @@
+"""BPSK: bit 0 is +1, and only the in-phase part of a sample bears on it."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phy.modem import llr, modulate, quantise_lanes
+from phy.modulations.modulation import Modulation, demodulate_lanes, modulate_lanes
+from phy.simd.jit import implements
+from phy.simd.lanes import Lanes, store, where
+
+
+class BpskModem(NamedTuple):
+    bits_per_symbol: int
+
+
+@dataclass(frozen=True)
+class Bpsk(Modulation):
+    """The functions of phy/modem.py, as a `Modulation`."""
+
+    bits_per_symbol = 1
+    samples_per_symbol = 1
+
+    def modulate(self, bits: NDArray[np.uint8]) -> NDArray[np.float32]:
+        return modulate(bits)
+
+    def llr(self, samples: NDArray[np.float32], gain: complex, esn0: float) -> NDArray[np.float32]:
+        return llr(samples, gain, esn0)
+
+    def for_kernels(self) -> BpskModem:
+        return BpskModem(self.bits_per_symbol)
+
+
+@implements(modulate_lanes, BpskModem)
+def _modulate(modem: BpskModem, bits: NDArray[np.uint32], sample: int, level: Lanes) -> Lanes:
+    return where(bits[sample], 0 - level, level)
+
+
+@implements(demodulate_lanes, BpskModem)
+def _demodulate(
+    modem: BpskModem,
+    soft: NDArray[np.int16],
+    sample: int,
+    value: Lanes,
+    level: Lanes,
+    weight: Lanes,
+) -> None:
+    store(soft, sample, quantise_lanes(value * weight))

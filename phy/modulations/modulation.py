@@ -1,0 +1,48 @@
+"""What the engines need from a modulation.
+
+The receiver knows h and takes its phase out. What is left are real *samples*, each
+``|h|·amplitude + noise``: one to a symbol for a real constellation, and two for a complex one.
+
+A modulation is one module, named in phy/catalogue.py, with a `Modulation` subclass in plain NumPy,
+and `modulate_lanes` and `demodulate_lanes` implemented for the NamedTuple that it gives kernels.
+The two forms must agree to the last bit.
+"""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phy.simd.lanes import Lanes
+
+
+class Modulation(ABC):
+    """A constellation of unit mean energy."""
+
+    bits_per_symbol: int
+    samples_per_symbol: int
+
+    @abstractmethod
+    def modulate(self, bits: NDArray[np.uint8]) -> NDArray[np.float32]:
+        """One frame's amplitudes. Zeros fill its last symbol."""
+
+    @abstractmethod
+    def llr(self, samples: NDArray[np.float32], gain: complex, esn0: float) -> NDArray[np.float32]:
+        """The LLR of each bit of one frame's symbols. Positive means 0."""
+
+    @abstractmethod
+    def for_kernels(self) -> Any:
+        """The NamedTuple to pass to `modulate_lanes` and `demodulate_lanes`."""
+
+
+def modulate_lanes(modem: Any, bits: NDArray[np.uint32], sample: int, level: Lanes) -> Lanes:
+    """In a kernel: the amplitude of one sample of a frame of masks, times |h|."""
+    raise TypeError("modulate_lanes runs only inside kernels")
+
+
+def demodulate_lanes(
+    modem: Any, soft: NDArray[np.int16], sample: int, value: Lanes, level: Lanes, weight: Lanes
+) -> None:
+    """In a kernel: write the soft bits that one sample carries. `weight` is 32·|h|·4/N0."""
+    raise TypeError("demodulate_lanes runs only inside kernels")
