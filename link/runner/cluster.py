@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 from link.engines.setup import BIT_STREAM
 from link.errors import InputError, RunError
-from link.runner.jobs import check_bit_stream
+from link.runner.workers import check_bit_stream
 
 _CONNECT_SECONDS = 5
 _WORKER_SECONDS = 60

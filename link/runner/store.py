@@ -9,20 +9,19 @@ import json
 import os
 import sqlite3
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from link.engines.chunks import Chunk
 from link.engines.setup import Setup
 from link.errors import InputError, RunError
 from link.files.reading import AnyPath
 from link.results.counts import Counts
 from link.results.result import OperatingPoint
 from link.runner.identity import bits_key, frozen_options, point_identity, thawed_scenario
-from link.runner.jobs import Known
+from link.runner.jobs import ChunkKey, Counted
 from link.scenario import Scenario
 
 FORMAT_VERSION = 1
@@ -36,6 +35,10 @@ _SCHEMA = (
     "CREATE TABLE files (sha256 TEXT PRIMARY KEY, content BLOB NOT NULL)",
     f"PRAGMA application_id = {_APPLICATION_ID}",
 )
+_ADD_FILE = "INSERT OR IGNORE INTO files VALUES (?, ?)"
+_ADD_CHUNK = "INSERT OR IGNORE INTO chunks VALUES (?, ?, ?, ?, ?)"
+_ADD_POINT = """INSERT INTO points VALUES (?, ?, ?, ?, ?) ON CONFLICT (key, identity)
+    DO UPDATE SET options = excluded.options WHERE options != excluded.options"""
 
 
 class StoredPoint(NamedTuple):
@@ -43,7 +46,7 @@ class StoredPoint(NamedTuple):
 
     scenario: Scenario
     operating_point: OperatingPoint
-    chunks: Known
+    chunks: dict[ChunkKey, Counted]
     bit_stream: int
 
 
@@ -55,29 +58,20 @@ class Store:
         self._unsaved: list[tuple[str, tuple[Any, ...]]] = []
         self._saved_at = time.monotonic()
 
-    def begin(self, scenario: Scenario, setup: Setup) -> Known:
+    def begin(self, scenario: Scenario, setup: Setup) -> dict[ChunkKey, Counted]:
         """Note a point with its latest limits, and give the chunks that it has."""
         key, (options, files) = bits_key(setup), frozen_options(scenario)
-        self._unsaved += [("INSERT OR IGNORE INTO files VALUES (?, ?)", f) for f in files.items()]
+        self._unsaved += [(_ADD_FILE, file) for file in files.items()]
         point = json.dumps(setup.operating_point._asdict())
-        self._unsaved.append((
-            "INSERT INTO points VALUES (?, ?, ?, ?, ?) ON CONFLICT (key, identity) "
-            "DO UPDATE SET options = excluded.options WHERE options != excluded.options",
-            (key, point_identity(scenario), setup.bit_stream, json.dumps(options), point),
-        ))  # fmt: skip
+        row = key, point_identity(scenario), setup.bit_stream, json.dumps(options), point
+        self._unsaved.append((_ADD_POINT, row))
         return self._chunks(key)
 
-    def add(self, setup: Setup, chunks: list[tuple[Chunk, Counts, float]]) -> None:
+    def add(self, setup: Setup, chunks: Mapping[ChunkKey, Counted]) -> None:
         """Keep new chunks. Another process may have added the same ones, which is harmless."""
-        for chunk, counts, seconds in chunks:
-            row = (
-                bits_key(setup),
-                chunk.number,
-                chunk.packets,
-                json.dumps(asdict(counts)),
-                seconds,
-            )
-            self._unsaved.append(("INSERT OR IGNORE INTO chunks VALUES (?, ?, ?, ?, ?)", row))
+        for (number, packets), (counts, seconds) in chunks.items():
+            row = bits_key(setup), number, packets, json.dumps(asdict(counts)), seconds
+            self._unsaved.append((_ADD_CHUNK, row))
         if time.monotonic() - self._saved_at > _SAVE_EVERY:
             self.save()
 
@@ -100,14 +94,20 @@ class Store:
             with _parsing():
                 scenario = thawed_scenario(json.loads(options), files)
                 operating_point = OperatingPoint(**json.loads(point))
-            yield StoredPoint(scenario, operating_point, self._chunks(key), bit_stream)
+            yield StoredPoint(
+                scenario=scenario,
+                operating_point=operating_point,
+                chunks=self._chunks(key),
+                bit_stream=bit_stream,
+            )
 
-    def _chunks(self, key: str) -> Known:
+    def _chunks(self, key: str) -> dict[ChunkKey, Counted]:
         query = "SELECT number, packets, counts, seconds FROM chunks WHERE key = ?"
         rows = self._db.execute(query, (key,)).fetchall()
         with _parsing():
             return {
-                (n, size): (Counts.of(**json.loads(c)), seconds) for n, size, c, seconds in rows
+                (number, packets): Counted(Counts.of(**json.loads(counts)), seconds)
+                for number, packets, counts, seconds in rows
             }
 
 

@@ -20,7 +20,7 @@ from link.engines.calibration import esn0_for_bler
 from link.engines.fast.packet_loop import send_packets
 from link.engines.setup import Setup, resolve
 from link.results.interval import binomial_interval
-from link.runner.jobs import threads, worker_count
+from link.runner.workers import threads, worker_count
 from link.scenario import Scenario
 from phy.feedback import NO_FADING
 from phy.frame import Frame

@@ -2,14 +2,16 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
-from contextlib import closing
 from dataclasses import replace
 from typing import NamedTuple
 
 from link.engines.setup import feedback_channel, resolve
 from link.results.result import Result
-from link.runner.jobs import Job, drive, worker_count
+from link.runner.dispatch import dispatching
+from link.runner.jobs import Job
+from link.runner.schedule import drive
 from link.runner.store import Store
+from link.runner.workers import worker_count
 from link.scenario import Scenario
 from link.studies.exact import predict
 
@@ -64,15 +66,22 @@ def run_all(
     for scenario in scenarios:
         feedback_channel(scenario)
     workers = max(map(worker_count, scenarios))
-    with closing(drive(jobs(), executor, workers)) as updates:
-        for job, new in updates:
+    with dispatching(executor, workers) as dispatcher:
+        for job, new in drive(jobs(), dispatcher):
             if store:
                 store.add(job.setup, new)
             point, result = points[job], job.result()
-            if job.stopped_by:
+            if result.stopped_by:
                 results[points.pop(job)] = result = with_prediction(result)
             if progress:
-                progress(Progress(point, len(scenarios), job.fraction, result))
+                progress(
+                    Progress(
+                        point=point,
+                        points=len(scenarios),
+                        fraction=job.standing.fraction,
+                        result=result,
+                    )
+                )
     return [results[point] for point in range(len(scenarios))]
 
 

@@ -21,7 +21,7 @@ from link.files.writing import replacing
 from link.results import summary
 from link.results.counts import Counts
 from link.results.result import VERSION
-from link.runner.jobs import emulate, threads, worker_count
+from link.runner.workers import emulate, threads, worker_count
 from link.scenario import Scenario
 from phy.simd.lanes import LANES
 

@@ -9,7 +9,7 @@ from link.files.reading import AnyPath
 from link.results.counts import Counts
 from link.results.result import Result
 from link.runner.identity import AbsentCodeError
-from link.runner.jobs import limit_reached, progress_to_limits
+from link.runner.stopping import standing
 from link.runner.store import StoredPoint, open_store
 from link.scenario import Scenario
 from link.studies.run import Watcher, run_all, with_prediction
@@ -59,12 +59,16 @@ def _result(point: StoredPoint) -> Result:
         chunk, chunk_seconds = point.chunks[number, largest[number]]
         counts, seconds = counts + chunk, seconds + chunk_seconds
         overshot |= stopped_by is not None or counts.packets > scenario.packets
-        stopped_by = limit_reached(
-            progress_to_limits(scenario, counts, point.operating_point.cluster)
-        )
+        stopped_by = standing(scenario, counts, point.operating_point.cluster).stopped_by
     if overshot:  # an earlier sweep went further than the latest
         scenario = scenario.replace(packets=counts.packets, errors=None, precision=None)
         stopped_by = "packets"
     return Result(
-        scenario, point.operating_point, counts, seconds, stopped_by, None, point.bit_stream
+        scenario=scenario,
+        _point=point.operating_point,
+        _counts=counts,
+        seconds=seconds,
+        stopped_by=stopped_by,
+        prediction=None,
+        bit_stream=point.bit_stream,
     )

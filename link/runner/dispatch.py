@@ -1,0 +1,96 @@
+"""Chunks onto an executor, and their counts back. Only this module holds futures."""
+
+import threading
+from collections.abc import Iterator
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    CancelledError,
+    Executor,
+    Future,
+    wait,
+)
+from contextlib import contextmanager
+from typing import NamedTuple
+
+from link.engines.chunks import Chunk
+from link.errors import RunError
+from link.results.counts import Counts
+from link.runner.jobs import Job
+from link.runner.workers import emulate, threads
+
+_MOST_FAILURES = 3
+_CHUNKS_PER_WORKER = 2  # one to work on, and one to start as soon as that is done
+_PATIENCE = 1.0  # seconds; waiting for ever would keep Ctrl-C out on some platforms
+_LOST = "lost the workers or their scheduler; saved results are unharmed"
+
+
+class Task(NamedTuple):
+    """A chunk that is out, and how often an executor has dropped it."""
+
+    job: Job
+    chunk: Chunk
+    failures: int = 0
+
+
+class Dispatcher:
+    """The tasks that are out. `stop` is for our own threads, and None for a user's executor."""
+
+    def __init__(self, executor: Executor, workers: int, stop: threading.Event | None) -> None:
+        self._executor, self._workers, self._stop = executor, workers, stop
+        self._out: dict[Future[Counts], Task] = {}
+
+    @property
+    def has_room(self) -> bool:
+        """Whether the workers could use another chunk."""
+        return len(self._out) < _CHUNKS_PER_WORKER * self._workers
+
+    def submit(self, task: Task) -> None:
+        """Start a task."""
+        engine, setup = task.job.scenario.engine, task.job.setup
+        try:
+            future = self._executor.submit(emulate, engine, setup, task.chunk, None, self._stop)
+        except Exception as error:  # each kind of executor has its own way to say it is closed
+            raise RunError(_LOST) from error
+        self._out[future] = task
+
+    def finished(self) -> Iterator[tuple[Task, Counts]]:
+        """Wait a moment, and give the tasks that are done. Dropped ones are started again."""
+        for future in wait(self._out, _PATIENCE, FIRST_COMPLETED).done:
+            task = self._out.pop(future, None)
+            if task is None or task.job.standing.stopped_by:
+                continue
+            try:
+                counts = future.result()
+            except Exception as error:
+                self._retry_or_raise(task, error)
+            else:
+                yield task, counts
+
+    def cancel(self, job: Job | None = None) -> None:
+        """Withdraw a job's tasks, or all. Those that have started are left to finish."""
+        for future, task in list(self._out.items()):
+            if job in (None, task.job) and future.cancel():
+                del self._out[future]
+
+    def _retry_or_raise(self, task: Task, error: Exception) -> None:
+        """Dask's executor can drop a task, with any error, as one of its workers dies."""
+        if isinstance(error, CancelledError | BrokenExecutor):
+            raise RunError(_LOST) from None
+        on_our_threads = self._stop is not None
+        if on_our_threads or isinstance(error, ValueError | RunError):
+            raise error
+        if task.failures + 1 == _MOST_FAILURES:
+            raise RunError(f"a chunk failed {_MOST_FAILURES} times: {error!r}") from error
+        self.submit(task._replace(failures=task.failures + 1))
+
+
+@contextmanager
+def dispatching(executor: Executor | None, workers: int) -> Iterator[Dispatcher]:
+    """A dispatcher on a user's executor, or else on threads. It leaves no task behind."""
+    with threads(workers) as (pool, stop):
+        dispatcher = Dispatcher(executor or pool, workers, None if executor else stop)
+        try:
+            yield dispatcher
+        finally:
+            dispatcher.cancel()

@@ -1,0 +1,50 @@
+"""Which chunk runs next, when several runs share the workers."""
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from link.engines.chunks import Chunk
+from link.results.counts import Counts
+from link.runner.dispatch import Dispatcher, Task
+from link.runner.jobs import ChunkKey, Counted, Job
+
+
+class Advance(NamedTuple):
+    """A job whose total has grown, and the chunks of it that were not stored before."""
+
+    job: Job
+    new: dict[ChunkKey, Counted]
+
+
+def drive(jobs: Iterable[Job], dispatcher: Dispatcher) -> Iterator[Advance]:
+    """Run the jobs to their ends. A later one starts only when the earlier ones leave room."""
+    waiting = iter(jobs)
+    active: list[Job] = []
+
+    def next_job() -> Job | None:
+        job = next((job for job in active if job.wants_more()), None)
+        if job is None and (job := next(waiting, None)):
+            active.append(job)
+        return job
+
+    def add(job: Job, chunk: Chunk, counts: Counts) -> Iterator[Advance]:
+        before = job.counts
+        new = job.add(chunk, counts)
+        if job.standing.stopped_by:
+            active.remove(job)
+            dispatcher.cancel(job)
+        if job.counts is not before:
+            yield Advance(job, new)
+
+    while True:
+        if dispatcher.has_room and (job := next_job()):
+            chunk, stored = job.next_chunk()
+            if stored is None:
+                dispatcher.submit(Task(job, chunk))
+            else:
+                yield from add(job, chunk, stored)
+        elif active or not dispatcher.has_room:
+            for task, counts in dispatcher.finished():
+                yield from add(task.job, task.chunk, counts)
+        else:
+            return
