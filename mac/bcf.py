@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from mac.ends import (
+    NOT_STATE,
     AttemptCounters,
     End,
     MisuseError,
@@ -28,7 +29,7 @@ from mac.orders import Candidate
 class _BcfEnd(End):
     """The variables and the look-up that the two algorithms share."""
 
-    _NOT_STATE = (*End._NOT_STATE, "ack_counter", "nak_counter", "ndi_toggle", "indx", "decoded")
+    _NOT_STATE = (*NOT_STATE, "ack_counter", "nak_counter", "ndi_toggle", "indx", "decoded")
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
@@ -41,15 +42,18 @@ class _BcfEnd(End):
     def _buffer_at(self, age: int) -> int:
         return (self.ndi_toggle - age) % self.settings.acks
 
+    def _candidates(self, attempts: AttemptCounters) -> "_Candidates":
+        return _Candidates(self, attempts, self._buffer_at)
+
     def _all_spent(self, attempts: AttemptCounters) -> bool:
-        return not any(_Candidates(self, attempts))
+        return not any(self._candidates(attempts))
 
     def _look_up_retx_index(self, attempts: AttemptCounters) -> int:
-        return self._buffer_at(self.settings.order.choose(_Candidates(self, attempts)).age)
+        return self._buffer_at(self.settings.order.choose(self._candidates(attempts)).age)
 
     def _state_by_age(self, attempts: AttemptCounters) -> Hashable:
         reads_more = self.settings.order.reads_feedback_counters
-        candidates = tuple(_Candidates(self, attempts)) if reads_more else ()
+        candidates = tuple(self._candidates(attempts)) if reads_more else ()
         # What a subclass adds may be kept by buffer, so then the buffers' turn matters too.
         added = End.state(self)
         return candidates, added, self.ndi_toggle if added else None
@@ -64,6 +68,7 @@ class _Candidates:
 
     end: _BcfEnd
     attempts: AttemptCounters
+    buffer_at: Callable[[int], int]
 
     def __iter__(self) -> Iterator[Candidate]:
         return self._among(range(len(self.attempts)))
@@ -74,7 +79,7 @@ class _Candidates:
     def _among(self, ages: Iterable[int]) -> Iterator[Candidate]:
         end = self.end
         for age in ages:
-            at = end._buffer_at(age)
+            at = self.buffer_at(age)
             if 0 < (count := self.attempts[at]) < end.settings.attempts:
                 yield Candidate(age, count, end.ack_counter[at], end.nak_counter[at])
 

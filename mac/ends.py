@@ -11,6 +11,9 @@ from mac.orders import ORDERS, Order
 Packet = TypeVar("Packet")
 Soft = TypeVar("Soft")
 
+NOT_STATE = ("buffer", "ndi", "packets", "_observed", "_listening")
+"""The attributes that `End.state` leaves out."""
+
 
 class MisuseError(RuntimeError):
     """The caller drove this end out of turn."""
@@ -82,7 +85,7 @@ class End:
     """Either end. Its instance dictionary holds all that changes, and its slots the rest."""
 
     __slots__ = ("__dict__", "settings")
-    _NOT_STATE: ClassVar[tuple[str, ...]] = ("buffer", "ndi", "packets", "_observed", "_listening")
+    _NOT_STATE: ClassVar[tuple[str, ...]] = NOT_STATE
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings

@@ -54,9 +54,12 @@ def catcher(path: str, right: str, wrong: str) -> str | None:
         command = [sys.executable, "-m", "pytest", "-xq", "-m", "not pinned"]
         done = subprocess.run(
             [*command, *(f"tests/{name}" for name in folders)],
-            cwd=copy, capture_output=True, text=True, check=False,
+            cwd=copy,
+            capture_output=True,
+            text=True,
+            check=False,
             env=os.environ | {"PYTHONPATH": str(copy)},
-        )  # fmt: skip
+        )
     failed = re.search(r"^FAILED (\S+)", done.stdout, re.MULTILINE)
     return failed[1] if failed else None
 

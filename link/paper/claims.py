@@ -5,17 +5,23 @@ from functools import cache
 from typing import NamedTuple
 
 from link.results.result import Solution
-from link.results.summary import latency_ccdf as _late
+from link.results.summary import latency_ccdf
 from link.scenario import Scenario
 from link.studies.exact import exact
 
 _PS = (1e-4, 1e-3, 1e-2, 0.02, 0.05, 0.1, 0.2, 0.3)
 _TARGET = 1e-5
 _CONTENDERS = {
-    "Reg-SAW": ("saw", None), "Asym-SAW": ("asym", None), "Blind-ReTx": ("blind", None),
-    **{f"{name} L={acks}": (scheme, acks) for acks in (2, 4) for name, scheme in (
-        ("BCF", "bcf"), ("L-ACK", "l-ack"), ("L-Rep-ACK", "rep-ack"))},
-}  # fmt: skip
+    "Reg-SAW": ("saw", None),
+    "Asym-SAW": ("asym", None),
+    "Blind-ReTx": ("blind", None),
+    "BCF L=2": ("bcf", 2),
+    "L-ACK L=2": ("l-ack", 2),
+    "L-Rep-ACK L=2": ("rep-ack", 2),
+    "BCF L=4": ("bcf", 4),
+    "L-ACK L=4": ("l-ack", 4),
+    "L-Rep-ACK L=4": ("rep-ack", 4),
+}
 
 
 class Claim(NamedTuple):
@@ -49,7 +55,9 @@ def _span(values: Iterable[float], spec: str = ".3g") -> str:
 
 
 def _no_later(first: Solution, second: Solution) -> list[bool]:
-    return [a <= b * (1 + 1e-9) for a, b in zip(_late(first), _late(second), strict=True)]
+    return [
+        a <= b * (1 + 1e-9) for a, b in zip(latency_ccdf(first), latency_ccdf(second), strict=True)
+    ]
 
 
 def _floors() -> Claim:
@@ -84,8 +92,10 @@ def _orders_of_magnitude() -> Claim:
 def _bounded_by_l_ack() -> Claim:
     ratios = [
         _at("bcf", acks, p, g).outage / _at("l-ack", acks, p, g).outage
-        for acks in (2, 4) for p in _PS for g in (1, 1.2)
-    ]  # fmt: skip
+        for acks in (2, 4)
+        for p in _PS
+        for g in (1, 1.2)
+    ]
     return _claim(
         "BCF's outage is never below L-ACK-SAW's.",
         [ratio >= 1 - 1e-9 for ratio in ratios],
@@ -96,8 +106,10 @@ def _bounded_by_l_ack() -> Claim:
 def _more_channel_uses() -> Claim:
     ratios = {
         (scheme, acks, p): _at(scheme, acks, p).n_bar / _at("bcf", acks, p).n_bar
-        for scheme in ("l-ack", "rep-ack") for acks in (2, 4) for p in _PS
-    }  # fmt: skip
+        for scheme in ("l-ack", "rep-ack")
+        for acks in (2, 4)
+        for p in _PS
+    }
     return _claim(
         "L-ACK-SAW and L-Rep-ACK pay for their lower outage with more transmissions than BCF.",
         [ratio > 1 for ratio in ratios.values()],
@@ -132,8 +144,8 @@ def _best_latency() -> Claim:
     return _claim(
         "Blind-ReTx and Asym-SAW (q0 = 1e-5) have the best latency.",
         [ok for best in (blind, asym) for other in others for ok in _no_later(best, other)],
-        f"After 3 slots, {_late(blind)[3]:.2e} and {_late(asym)[3]:.2e} of packets are missing, "
-        f"against {_span((_late(other)[3] for other in others), '.2e')} for the others. In the far "
+        f"After 3 slots, {latency_ccdf(blind)[3]:.2e} and {latency_ccdf(asym)[3]:.2e} of packets are missing, "
+        f"against {_span((latency_ccdf(other)[3] for other in others), '.2e')} for the others. In the far "
         f"tail L-ACK-SAW reaches {others[1].outage:.2e}, and Asym-SAW stays at {asym.outage:.2e}.",
     )
 
@@ -145,7 +157,8 @@ def _l_ack_latency() -> Claim:
         [ok for pair in pairs.values() for ok in _no_later(*pair)],
         "At p = 0.02 the share missing after 4 slots is "
         + ", ".join(
-            f"{_late(a)[4]:.1e} against {_late(b)[4]:.1e} (L = {n})" for n, (a, b) in pairs.items()
+            f"{latency_ccdf(a)[4]:.1e} against {latency_ccdf(b)[4]:.1e} (L = {n})"
+            for n, (a, b) in pairs.items()
         )
         + ".",
     )
@@ -210,7 +223,17 @@ def _blind_like_asym() -> Claim:
 
 
 _CHECKS: tuple[Callable[[], Claim], ...] = (
-    _floors, _orders_of_magnitude, _bounded_by_l_ack, _more_channel_uses, _linear_delay,
-    _figure_11_meets_target, _best_latency, _l_ack_latency, _feedback_cost, _asym_at_low_p,
-    _bcf_wins, _blind_beats_l_ack, _blind_like_asym,
-)  # fmt: skip
+    _floors,
+    _orders_of_magnitude,
+    _bounded_by_l_ack,
+    _more_channel_uses,
+    _linear_delay,
+    _figure_11_meets_target,
+    _best_latency,
+    _l_ack_latency,
+    _feedback_cost,
+    _asym_at_low_p,
+    _bcf_wins,
+    _blind_beats_l_ack,
+    _blind_like_asym,
+)

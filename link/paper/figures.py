@@ -1,6 +1,6 @@
 """The paper's figures as PNG, PDF and CSV, and one page that holds them all."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,6 +17,7 @@ from link.reports.regions import mark_regions
 from link.reports.tables import trace_table
 from link.reports.timeline import plot_trace, timeline_size
 from link.results.interval import binomial_interval
+from link.results.result import Result
 from link.results.summary import latency_ccdf
 from link.scenario.spelling import command_for
 
@@ -41,14 +42,22 @@ def write_paper(folder: Path, series: dict[str, list[Series]], command: str) -> 
             with replacing(folder / f"{name}.{format}") as file:
                 file.write(content)
         write_text(folder / f"{name}.csv", as_csv(figure.rows))
-        shown.append({
-            "name": name, "caption": figure.caption, "picture": style.data_uri(pictures["png"]),
-            "title": f"Figure {figure.number}" if in_paper else "Figure 8 on the real PHY",
-        })  # fmt: skip
+        shown.append(
+            {
+                "name": name,
+                "caption": figure.caption,
+                "picture": style.data_uri(pictures["png"]),
+                "title": f"Figure {figure.number}" if in_paper else "Figure 8 on the real PHY",
+            }
+        )
     html = page(
-        "paper.html", title="Feedback errors in ARQ: the paper, reproduced", command=command,
-        claims=check_claims(), figures=shown, least=LEAST_LOSSES,
-    )  # fmt: skip
+        "paper.html",
+        title="Feedback errors in ARQ: the paper, reproduced",
+        command=command,
+        claims=check_claims(),
+        figures=shown,
+        least=LEAST_LOSSES,
+    )
     write_text(folder / "index.html", html)
 
 
@@ -70,51 +79,64 @@ def _plots(series: dict[str, list[Series]]) -> Iterator[_Figure]:
         "R1 to R6 are the paper's regions, computed as the p where 1, 2 and 4 ACKs fall short."
     )
     real = series["real"][0].line[0][1]
-    for number, family, y, limits, caption in (
-        (5, series["unbounded"], "outage", (1e-8, 0.1),
-         f"Outage for unbounded M without combining. The markers use M = 32. {regions}"),
-        (8, no_repeats + series["arq"], "outage", (1e-6, 0.1), "Outage with HARQ, and with ARQ."),
-        (9, harq, "t_bar", (0.9, 14), "Slots per packet, with HARQ."),
-        (10, harq, "n_bar", (1, 4.2), "Transmissions per packet, with HARQ."),
-        (12, series["real"], "outage", (1e-6, 0.1),
-         f"32-byte packets with CRC-24A and the K = 7 code, on Rayleigh fading at Es/N0 = "
-         f"{real.esn0:.2f} dB, with Chase combining. Lines use the failure curve from importance "
-         f"sampling: {', '.join(f'{rate:.3g}' for rate in real.attempt_failure)}."),
-    ):  # fmt: skip
-        ax, rows = _against_p(family, y)
-        ax.set_ylim(limits)
-        if number in (5, 8):
-            mark_regions(ax, 0.1)
-        yield _Figure(number, caption, ax, rows)
+    yield _against_p(
+        5,
+        series["unbounded"],
+        "outage",
+        limits=(1e-8, 0.1),
+        with_regions=True,
+        caption=f"Outage for unbounded M without combining. The markers use M = 32. {regions}",
+    )
+    yield _against_p(
+        8,
+        no_repeats + series["arq"],
+        "outage",
+        limits=(1e-6, 0.1),
+        with_regions=True,
+        caption="Outage with HARQ, and with ARQ.",
+    )
+    yield _against_p(9, harq, "t_bar", limits=(0.9, 14), caption="Slots per packet, with HARQ.")
+    yield _against_p(
+        10, harq, "n_bar", limits=(1, 4.2), caption="Transmissions per packet, with HARQ."
+    )
+    yield _against_p(
+        12,
+        series["real"],
+        "outage",
+        limits=(1e-6, 0.1),
+        caption=f"32-byte packets with CRC-24A and the K = 7 code, on Rayleigh fading at Es/N0 = "
+        f"{real.esn0:.2f} dB, with Chase combining. Lines use the failure curve from importance "
+        f"sampling: {', '.join(f'{rate:.3g}' for rate in real.attempt_failure)}.",
+    )
     caption = f"The share of packets not yet delivered after k slots, at p = {LATENCY_P} with HARQ."
     yield _Figure(11, caption + " Lost packets count as late.", *_latency(series["latency"]))
 
 
-def _against_p(family: list[Series], y: str) -> tuple[Axes, list[dict[str, Any]]]:
+def _against_p(
+    number: int,
+    family: list[Series],
+    y: str,
+    *,
+    limits: tuple[float, float],
+    caption: str,
+    with_regions: bool = False,
+) -> _Figure:
     ax, rows, handles = style.new_axes((8.4, 5)), [], []
     for series in family:
         look = _look(series)
         line = [(p, getattr(solution, y)) for p, solution in series.line]
         ax.plot(*zip(*line, strict=True), **(look | {"marker": ""}))
-        rows += [_row(series.label, "exact", *point) for point in line]
+        rows += [_exact_row(series, *point) for point in line]
         for p, result in series.markers:
             style.draw_measured(ax, [p], [result], y, look)
             interval = result.outage_ci if y == "outage" else (None, None)
-            command = command_for(result.scenario, "run")
-            rows.append(
-                _row(
-                    series.label,
-                    "emulated",
-                    p,
-                    getattr(result, y),
-                    *interval,
-                    result.packets,
-                    command,
-                )
-            )
+            rows.append(_emulated_row(series, result, p, getattr(result, y), interval))
         handles.append(Line2D([], [], label=series.label, **look))
     ax.set(xscale="log", yscale="log" if y == "outage" else "linear", xlim=(1e-5, 0.4))
-    return style.finish(ax, "p", y, handles), rows
+    style.finish(ax, "p", y, handles).set_ylim(limits)
+    if with_regions:
+        mark_regions(ax, 0.1)
+    return _Figure(number=number, caption=caption, ax=ax, rows=rows)
 
 
 def _latency(family: list[Series]) -> tuple[Axes, list[dict[str, Any]]]:
@@ -124,15 +146,12 @@ def _latency(family: list[Series]) -> tuple[Axes, list[dict[str, Any]]]:
         solution, result = series.line[0][1], series.markers[0][1]
         late = latency_ccdf(solution)
         ax.step(range(17), [*late, late[-1]], where="post", **(look | {"marker": ""}))
-        rows += [_row(series.label, "exact", k, share) for k, share in enumerate(late)]
+        rows += [_exact_row(series, k, share) for k, share in enumerate(late)]
         for k, share in enumerate(latency_ccdf(result)):
             interval = binomial_interval(round(share * result.packets), result.packets)
             # Spread along the step, so that curves that coincide keep their own markers.
             style.draw_rate(ax, k + (number + 1) / 6, share, interval, look | {"linestyle": "none"})
-            command = command_for(result.scenario, "run")
-            rows.append(
-                _row(series.label, "emulated", k, share, *interval, result.packets, command)
-            )
+            rows.append(_emulated_row(series, result, k, share, interval))
         handles.append(Line2D([], [], label=series.label, **look))
     ax.set(yscale="log", xlim=(0, 16), xticks=range(16), ylim=(1e-6, 0.3))
     return style.finish(ax, "Latency in slots, $k$", "Pr{latency > TTI + $k$·RTT}", handles), rows
@@ -143,5 +162,17 @@ def _look(series: Series) -> style.Look:
     return look | ({"markerfacecolor": look["color"]} if series.look[1] in (1, 4) else {})
 
 
-def _row(*values: Any) -> dict[str, Any]:
-    return dict.fromkeys(_COLUMNS) | dict(zip(_COLUMNS, values, strict=False))
+def _exact_row(series: Series, x: float, y: float) -> dict[str, Any]:
+    return dict.fromkeys(_COLUMNS) | {"curve": series.label, "kind": "exact", "x": x, "y": y}
+
+
+def _emulated_row(
+    series: Series, result: Result, x: float, y: float, interval: Sequence[float | None]
+) -> dict[str, Any]:
+    return _exact_row(series, x, y) | {
+        "kind": "emulated",
+        "low": interval[0],
+        "high": interval[1],
+        "packets": result.packets,
+        "command": command_for(result.scenario, "run"),
+    }

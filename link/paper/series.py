@@ -29,7 +29,7 @@ class Timeline(NamedTuple):
     number: int
     caption: str
     options: dict[str, Any]
-    slots: int
+    slots: int = 5
     fail_decode: tuple[int, ...] = ()
     flip_feedback: tuple[int, ...] = ()
 
@@ -41,19 +41,48 @@ class Timeline(NamedTuple):
         )
 
 
-# fmt: off
 TIMELINES = (
-    Timeline(1, "Reg-SAW. Packet 2 needs three attempts.", {"scheme": "saw"}, 5, (2, 3)),
-    Timeline(2, "L-Rep-ACK with L = 3. One misread ACK costs a whole round.",
-             {"scheme": "rep-ack", "acks": 3}, 7, (), (2,)),
-    Timeline(3, "L-ACK-SAW with L = 3. The ACKs need not be consecutive.",
-             {"scheme": "l-ack", "acks": 3}, 5, (), (2,)),
-    Timeline(4, "ReTx-L-ACK with L = 3.", {"scheme": "retx-ack", "acks": 3}, 5, (), (2,)),
-    Timeline(6, "BCF with L = 2. Two false ACKs in a row lose packet 2.", {}, 5, (2,), (2, 3)),
-    Timeline(7, "BCF with L = 2. The second NAK gets through and saves packet 2. The paper's order "
-             "gives this sequence only with M = 2.", {"attempts": 2}, 5, (2,), (2,)),
+    Timeline(
+        number=1,
+        caption="Reg-SAW. Packet 2 needs three attempts.",
+        options={"scheme": "saw"},
+        fail_decode=(2, 3),
+    ),
+    Timeline(
+        number=2,
+        caption="L-Rep-ACK with L = 3. One misread ACK costs a whole round.",
+        options={"scheme": "rep-ack", "acks": 3},
+        slots=7,
+        flip_feedback=(2,),
+    ),
+    Timeline(
+        number=3,
+        caption="L-ACK-SAW with L = 3. The ACKs need not be consecutive.",
+        options={"scheme": "l-ack", "acks": 3},
+        flip_feedback=(2,),
+    ),
+    Timeline(
+        number=4,
+        caption="ReTx-L-ACK with L = 3.",
+        options={"scheme": "retx-ack", "acks": 3},
+        flip_feedback=(2,),
+    ),
+    Timeline(
+        number=6,
+        caption="BCF with L = 2. Two false ACKs in a row lose packet 2.",
+        options={},
+        fail_decode=(2,),
+        flip_feedback=(2, 3),
+    ),
+    Timeline(
+        number=7,
+        caption="BCF with L = 2. The second NAK gets through and saves packet 2. The paper's order "
+        "gives this sequence only with M = 2.",
+        options={"attempts": 2},
+        fail_decode=(2,),
+        flip_feedback=(2,),
+    ),
 )
-# fmt: on
 
 
 @dataclass
@@ -74,9 +103,14 @@ class Series:
 
 
 _NAMES = {
-    "saw": "Reg-SAW", "bcf": "BCF, L = {}", "l-ack": "{}-ACK-SAW", "rep-ack": "{}-Rep-ACK",
-    "asym": "Asym-SAW, q0 = {}", "retx-ack": "ReTx-{}-ACK", "blind": "Blind-ReTx",
-}  # fmt: skip
+    "saw": "Reg-SAW",
+    "bcf": "BCF, L = {}",
+    "l-ack": "{}-ACK-SAW",
+    "rep-ack": "{}-Rep-ACK",
+    "asym": "Asym-SAW, q0 = {}",
+    "retx-ack": "ReTx-{}-ACK",
+    "blind": "Blind-ReTx",
+}
 
 
 def _family(
@@ -88,11 +122,20 @@ def _family(
         scheme, _, value = member.partition(":")
         setting = {"q0" if scheme == "asym" else "acks": value} if value else {}
         kind = list(_NAMES).index(scheme)
-        second = value == "4" or (scheme == "asym" and value == "1e-4")
-        look = (kind, 3 + second if arq else second + 2 * (scheme == "blind"), kind)
-        label = _NAMES[scheme].format(value) + ", ARQ" * arq
-        ps = (LATENCY_P,) if scheme == "blind" else _MARKER_PS[kind % 2]
-        family.append(Series(label, look, link.replace(scheme=scheme, **setting), solver, ps))
+        is_second_of_its_kind = value == "4" or (scheme == "asym" and value == "1e-4")
+        label, dash = _NAMES[scheme].format(value), int(is_second_of_its_kind)
+        if arq:
+            label, dash = f"{label}, ARQ", 3 + dash
+        elif scheme == "blind":
+            dash = 2
+        series = Series(
+            label=label,
+            look=(kind, dash, kind),
+            scenario=link.replace(scheme=scheme, **setting),
+            solver=solver,
+            marker_ps=(LATENCY_P,) if scheme == "blind" else _MARKER_PS[kind % 2],
+        )
+        family.append(series)
     return family
 
 

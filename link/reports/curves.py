@@ -58,9 +58,11 @@ class Curve:
         commands = []
         for flags, values in groups.items():
             listed = [value for value in values if value is not None]
-            axes = [as_flags({self.x: listed})] * bool(listed) + [""] * (None in values)
-            commands += [" ".join(filter(None, ["harqlab sweep", flags, axis])) for axis in axes]
-        return commands
+            if listed:
+                commands.append(["harqlab sweep", flags, as_flags({self.x: listed})])
+            if None in values:
+                commands.append(["harqlab sweep", flags])
+        return [" ".join(filter(None, words)) for words in commands]
 
 
 def curves_of(results: Sequence[Result], x: str | None, by: Collection[str] = ()) -> list[Curve]:
@@ -90,7 +92,8 @@ def curves_of(results: Sequence[Result], x: str | None, by: Collection[str] = ()
         if _is_numeric(x):
             group.sort(key=lambda result: _x_value(result, x) or 0)
         is_level = _x_value(group[0], x) is None
-        parts = [_named(name, group[0].scenario) for name in names + [x] * is_level]
+        in_label = [*names, x] if is_level else names
+        parts = [_named(name, group[0].scenario) for name in in_label]
         fallback = "emulated" if x == "scheme" else plain(group[0].scenario.scheme)
         curves.append(Curve(", ".join(filter(None, parts)) or fallback, x, group))
     return curves
@@ -136,8 +139,11 @@ def plot_curves(
         lowest = min(result.outage or result.outage_ci[1] for result in results)
         ax.set_ylim(bottom=max(ax.get_ylim()[0], lowest / 100), top=min(ax.get_ylim()[1], 1.5))
         title = "Markers and bands: emulated, with 95% intervals."
-        title += " Arrows: bounds." * any(not result.outages for result in results)
-    ax.set_title(title + " Thick lines: exact." * any_exact, fontsize=9)
+        if any(not result.outages for result in results):
+            title += " Arrows: bounds."
+    if any_exact:
+        title += " Thick lines: exact."
+    ax.set_title(title, fontsize=9)
     return style.finish(ax, x, y, handles)
 
 

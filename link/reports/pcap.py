@@ -17,6 +17,7 @@ _SECTION, _INTERFACE, _PACKET = 0x0A0D0D0A, 1, 6
 _COMMENT, _FLAGS, _APPLICATION, _TIME_RESOLUTION = 1, 2, 4, 9
 _LINKTYPE_USER0 = 147
 _INBOUND, _OUTBOUND = 1, 2  # as the transmitter sees it
+_DATA, _FEEDBACK = 0, 1
 _VERDICTS = ("fail", "pass", "MISS", "had")
 
 
@@ -50,19 +51,20 @@ def capture(scenario: Scenario, steps: Sequence[Step], slot_time: float) -> byte
 def _frames(slot: Slot, stages: Stages | None) -> Iterator[tuple[float, int, bytes]]:
     if slot.payload is not None:
         gain, size = 1 if slot.gain is None else slot.gain, len(slot.payload)
-        header = struct.pack(
-            ">BBIIBBBBffH", FORMAT_VERSION, 0, slot.slot, slot.packet, slot.ndi, slot.buffer,
-            slot.attempt, _VERDICTS.index(crc_word(slot)), gain.real, gain.imag, size,
-        )  # fmt: skip
-        decoded = (stages and stages.decoded) or b""
-        yield 0.0, _OUTBOUND, header + slot.payload + decoded[:size]
+        verdict = _VERDICTS.index(crc_word(slot))
+        record = _record_head(_DATA, slot)
+        record += struct.pack(">IBBBB", slot.packet, slot.ndi, slot.buffer, slot.attempt, verdict)
+        record += struct.pack(">ffH", gain.real, gain.imag, size) + slot.payload
+        if stages and stages.decoded:
+            record += stages.decoded[:size]
+        yield 0.0, _OUTBOUND, record
     if slot.feedback_sent is not None:
-        bits = slot.feedback_sent, slot.feedback_observed
-        yield (
-            0.5,
-            _INBOUND,
-            struct.pack(">BBIBBf", FORMAT_VERSION, 1, slot.slot, *bits, slot.feedback_sample),
-        )
+        bit = struct.pack(">BBf", slot.feedback_sent, slot.feedback_observed, slot.feedback_sample)
+        yield 0.5, _INBOUND, _record_head(_FEEDBACK, slot) + bit
+
+
+def _record_head(kind: int, slot: Slot) -> bytes:
+    return struct.pack(">BBI", FORMAT_VERSION, kind, slot.slot)
 
 
 def _block(kind: int, body: bytes, options: dict[int, bytes]) -> bytes:

@@ -11,7 +11,7 @@ from link.reports import style
 from link.scenario import Scenario
 from link.scenario.protocol import scheme_of
 from link.scenario.scenario import plain
-from link.studies.design import COSTS, Design
+from link.studies.design import COSTS, Design, SearchedDesign
 from link.theory.closed_forms import Unbounded
 
 _P_EDGES = np.geomspace(1e-5, 0.45, 15)
@@ -24,10 +24,10 @@ def plot_regions(design: Design, *, ax: Axes | None = None) -> Axes:
 
     It draws on `ax` or on new axes, and takes about twice as long as the design did.
     """
-    if (
-        design._search.scenario.p0 is not None
-        or not scheme_of(design._search.scenario).uses_feedback
-    ):
+    if not isinstance(design, SearchedDesign):
+        raise InputError("the map needs what link.design returned")
+    scenario = design.search.scenario
+    if scenario.p0 is not None or not scheme_of(scenario).uses_feedback:
         raise InputError(
             "the map varies `p`, so it needs feedback that is not given by `p0` and `p1`"
         )
@@ -35,7 +35,7 @@ def plot_regions(design: Design, *, ax: Axes | None = None) -> Axes:
     edges = np.geomspace(min(1e-7, design.target / 10), max(1e-2, min(design.target * 10, 0.9)), 41)
     targets = np.sqrt(edges[1:] * edges[:-1]).tolist()
     ps = np.sqrt(_P_EDGES[1:] * _P_EDGES[:-1]).tolist()
-    columns = [[_label(winner) for winner in design._winners(p, targets)] for p in ps]
+    columns = [[_label(winner) for winner in design.winners(p, targets)] for p in ps]
     handles: list[Patch | Line2D] = []
     for number, label in enumerate(sorted({label for column in columns for label in column})):
         look: style.Look = {
@@ -52,8 +52,8 @@ def plot_regions(design: Design, *, ax: Axes | None = None) -> Axes:
             )
         handles.append(Patch(label=style.plain_text(label), edgecolor="0.55", **look))
     ax.set(xscale="log", yscale="log", xlim=_P_EDGES[[0, -1]], ylim=edges[[0, -1]])
-    mark_regions(ax, design._curve.failure[0])
-    if p := design._search.scenario.p:
+    mark_regions(ax, design.curve.failure[0])
+    if p := scenario.p:
         handles += ax.plot([p], [design.target], "k*", markersize=12, label="your link")
     ax.set_title(f"The least {COSTS[design.minimize]} that meets the target", fontsize=10)
     style.finish(ax, "p", "Outage target", handles).grid(False)
@@ -76,10 +76,16 @@ def mark_regions(ax: Axes, pe: float) -> None:
                 xs, ys = [start, end, end, start, start], np.array([1, 1, 0.1, 0.1, 1]) * target
                 ax.plot(xs, ys, color="0.35", linewidth=0.7, zorder=1.5)
                 ax.text(
-                    (start * min(end, right)) ** 0.5, target * 0.32, f"R{3 * row + column + 1}",
-                    ha="center", va="center", weight="bold", color="0.2", clip_on=True,
+                    (start * min(end, right)) ** 0.5,
+                    target * 0.32,
+                    f"R{3 * row + column + 1}",
+                    ha="center",
+                    va="center",
+                    weight="bold",
+                    color="0.2",
+                    clip_on=True,
                     bbox={"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1},
-                )  # fmt: skip
+                )
 
 
 def limit_of(acks: int, pe: float, target: float) -> float:

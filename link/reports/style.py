@@ -84,9 +84,14 @@ def finish(ax: Axes, x: str, y: str, handles: Sequence[Any]) -> Axes:
     ax.grid(color="0.88", linewidth=0.6)
     ax.set_axisbelow(True)
     ax.legend(
-        handles=handles, loc="upper left", bbox_to_anchor=(1.01, 1), fontsize=9,
-        frameon=False, handlelength=3.2, ncols=1 + (len(handles) - 1) // 24,
-    )  # fmt: skip
+        handles=handles,
+        loc="upper left",
+        bbox_to_anchor=(1.01, 1),
+        fontsize=9,
+        frameon=False,
+        handlelength=3.2,
+        ncols=1 + (len(handles) - 1) // 24,
+    )
     return ax
 
 

@@ -61,8 +61,12 @@ def plot_trace(slots: Sequence[Slot], *, ax: Axes | None = None) -> Axes:
     }
     ax.legend(
         handles=[Patch(label=label, edgecolor="black", **look) for label, look in keys.items()],
-        loc="upper center", bbox_to_anchor=(0.5, 0), ncols=3, frameon=False, fontsize=9,
-    )  # fmt: skip
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        ncols=3,
+        frameon=False,
+        fontsize=9,
+    )
     return ax
 
 

@@ -6,7 +6,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from link.engines.reference.slot import Slot
 from link.engines.reference.stepper import Step
 from link.engines.setup import resolve
 from link.reports.pcap import provenance
@@ -14,8 +16,15 @@ from link.scenario import Scenario
 
 FORMAT_VERSION = 1
 _NUMBERS = (
-    "slot", "packet", "attempt", "buffer", "ndi", "crc_passed", "feedback_sent", "feedback_observed"
-)  # fmt: skip
+    "slot",
+    "packet",
+    "attempt",
+    "buffer",
+    "ndi",
+    "crc_passed",
+    "feedback_sent",
+    "feedback_observed",
+)
 
 
 def vectors(scenario: Scenario, steps: Sequence[Step]) -> bytes:
@@ -32,25 +41,35 @@ def vectors(scenario: Scenario, steps: Sequence[Step]) -> bytes:
         if stages:
             block[row] = np.unpackbits(np.frombuffer(stages.block, np.uint8))
             codeword[row], sent[row, stages.positions] = stages.codeword, 1
-            samples[row, stages.positions], soft[row, stages.positions] = (
-                stages.samples,
-                stages.soft,
-            )
+            samples[row, stages.positions] = stages.samples
+            soft[row, stages.positions] = stages.soft
             if stages.decoded and stages.combined is not None:
                 combined[row] = stages.combined
                 decoded[row] = np.unpackbits(np.frombuffer(stages.decoded, np.uint8))
-    arrays: dict[str, Any] = {
-        name: np.array([-1 if (v := getattr(s, name)) is None else v for s in slots], np.int64)
-        for name in _NUMBERS
-    }
+    arrays: dict[str, Any] = {name: _column(slots, name) for name in _NUMBERS}
     buffer = io.BytesIO()
     np.savez_compressed(
-        buffer, format_version=FORMAT_VERSION,
+        buffer,
+        format_version=FORMAT_VERSION,
         about=json.dumps(provenance(scenario, steps, FORMAT_VERSION)),
-        esn0=setup.esn0, fb_ebn0=setup.feedback.ebn0, alpha=setup.feedback.alpha,
+        esn0=setup.esn0,
+        fb_ebn0=setup.feedback.ebn0,
+        alpha=setup.feedback.alpha,
         gain=np.array([slot.gain for slot in slots], np.complex64),
         feedback_sample=np.array([slot.feedback_sample or 0 for slot in slots], np.float32),
-        payload=block[:, :payload_bits], crc=block[:, payload_bits:], codeword=codeword, sent=sent,
-        samples=samples, soft=soft, combined=combined, decoded=decoded, **arrays,
-    )  # fmt: skip
+        payload=block[:, :payload_bits],
+        crc=block[:, payload_bits:],
+        codeword=codeword,
+        sent=sent,
+        samples=samples,
+        soft=soft,
+        combined=combined,
+        decoded=decoded,
+        **arrays,
+    )
     return buffer.getvalue()
+
+
+def _column(slots: Sequence[Slot], name: str) -> NDArray[np.int64]:
+    values = (getattr(slot, name) for slot in slots)
+    return np.array([-1 if value is None else value for value in values], np.int64)

@@ -47,10 +47,10 @@ class Counts:
         """Counts from plain integers and lists."""
         outages = sorted(Outage(*outage) for outage in values.pop("first_outages"))
         values["digest"] %= 2**64
-        tidy: dict[str, Any] = {
-            name: v if isinstance(v, int) else _trimmed(v) for name, v in values.items()
-        }
-        return cls(**tidy, first_outages=tuple(outages[:FIRST_OUTAGES]))
+        for name, value in values.items():
+            if not isinstance(value, int):
+                values[name] = _trimmed(value)
+        return cls(**values, first_outages=tuple(outages[:FIRST_OUTAGES]))
 
     @property
     def outages(self) -> int:

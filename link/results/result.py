@@ -52,9 +52,7 @@ class Solution(summary.Summarised):
 
     def to_dict(self) -> dict[str, Any]:
         """What ``harqlab exact --json`` prints."""
-        return {name: summary.as_json(value) for name, value in vars(self).items()} | {
-            "version": VERSION
-        }
+        return summary.json_object(vars(self) | {"version": VERSION})
 
     def _rows(self) -> list[tuple[str, str]]:
         return summary.solution_rows(self)
@@ -197,18 +195,44 @@ class Result(summary.Summarised):
 
     def to_dict(self) -> dict[str, Any]:
         """What ``harqlab run --json`` prints."""
-        return {"version": VERSION} | {key: summary.as_json(getattr(self, key)) for key in _KEYS}
+        return {"version": VERSION} | summary.json_object(
+            {key: getattr(self, key) for key in _KEYS}
+        )
 
     def _rows(self) -> list[tuple[str, str]]:
         return summary.result_rows(self)
 
 
 _KEYS = (
-    "scenario", "packets", "transmissions", "slots", "outages", "undetected", "outage", "outage_ci",
-    "outage_causes", "first_outages", "n_bar", "t_bar", "feedback_symbols", "latency",
-    "attempt_failure", "p0", "p1", "p0_theory", "p1_theory", "esn0", "ebn0", "fb_ebn0", "alpha",
-    "prediction", "stopped_by", "digest", "bit_stream", "seconds",
-)  # fmt: skip
+    "scenario",
+    "packets",
+    "transmissions",
+    "slots",
+    "outages",
+    "undetected",
+    "outage",
+    "outage_ci",
+    "outage_causes",
+    "first_outages",
+    "n_bar",
+    "t_bar",
+    "feedback_symbols",
+    "latency",
+    "attempt_failure",
+    "p0",
+    "p1",
+    "p0_theory",
+    "p1_theory",
+    "esn0",
+    "ebn0",
+    "fb_ebn0",
+    "alpha",
+    "prediction",
+    "stopped_by",
+    "digest",
+    "bit_stream",
+    "seconds",
+)
 
 
 def _rate(events: int, trials: int) -> float | None:

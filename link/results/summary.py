@@ -2,7 +2,7 @@
 
 import html
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from link.results.counts import Outage
@@ -43,6 +43,11 @@ def as_json(value: Any) -> Any:
     return value.to_dict() if hasattr(value, "to_dict") else value
 
 
+def json_object(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Attributes by name, as JSON values."""
+    return {name: as_json(value) for name, value in values.items()}
+
+
 def rate(value: float | None) -> str:
     """A probability in few characters."""
     if value is None:
@@ -64,17 +69,20 @@ def threshold_label(alpha: float | None, q0: float | None) -> str | None:
 
 def channel_label(scenario: Scenario, esn0: float | None) -> str:
     """The data channel and the frame."""
-    s = scenario
-    if s.channel == "model":
-        return "model, " + ("given failure curve" if s.pe is None else f"pe {s.pe:g}, g {s.g:g}")
+    if scenario.channel == "model":
+        return "model, " + (
+            "given failure curve"
+            if scenario.pe is None
+            else f"pe {scenario.pe:g}, g {scenario.g:g}"
+        )
     parts = [
-        f"gains of {plain(s.gains)}" if s.gains else s.channel,
-        s.channel == "rician" and f"K {s.k_factor:g}",
-        s.doppler and f"Doppler {s.doppler:g}",
+        f"gains of {plain(scenario.gains)}" if scenario.gains else scenario.channel,
+        scenario.channel == "rician" and f"K {scenario.k_factor:g}",
+        scenario.doppler and f"Doppler {scenario.doppler:g}",
         f"Es/N0 {esn0:.2f} dB",
-        f"{s.payload_bytes} bytes + CRC-{str(s.crc).upper()}",
-        f"rate {s.code_rate}" if s.code_rate else "uncoded",
-        f"{'no' if s.combining == 'none' else s.combining} combining",
+        f"{scenario.payload_bytes} bytes + CRC-{str(scenario.crc).upper()}",
+        f"rate {scenario.code_rate}" if scenario.code_rate else "uncoded",
+        f"{'no' if scenario.combining == 'none' else scenario.combining} combining",
     ]
     return ", ".join(str(part) for part in parts if part)
 
@@ -103,49 +111,61 @@ def latency_quantile(latency: Sequence[float], share: float) -> int | None:
 
 def result_rows(result: Any) -> Rows:
     """A run's summary."""
-    r, scenario, predicted = result, result.scenario, result.prediction
-    low, high = r.outage_ci
-    rows = [("Scheme", scheme_label(scenario)), ("Channel", channel_label(scenario, r.esn0))]
-    if r.alpha is not None:
+    scenario, predicted = result.scenario, result.prediction
+    low, high = result.outage_ci
+    rows = [("Scheme", scheme_label(scenario)), ("Channel", channel_label(scenario, result.esn0))]
+    if result.alpha is not None:
         fading = "reciprocal fading" if scenario.fb_reciprocal else scenario.fb_channel
-        quality = "no noise" if r.fb_ebn0 is None else f"Eb/N0 {r.fb_ebn0:.2f} dB"
-        rows.append(("Feedback", f"{fading}, {quality}, threshold {r.alpha:.4g}"))
-    ending = {None: ", unfinished", "packets": ""}.get(r.stopped_by, f", stopped by {r.stopped_by}")
-    rows.append(("Packets", f"{r.packets:,} in {r.seconds:.2f} s, seed {scenario.seed}{ending}"))
-    rows.append(("Outage", f"{rate(r.outage)}  (95% interval {rate(low)} to {rate(high)})"))
+        quality = "no noise" if result.fb_ebn0 is None else f"Eb/N0 {result.fb_ebn0:.2f} dB"
+        rows.append(("Feedback", f"{fading}, {quality}, threshold {result.alpha:.4g}"))
+    ending = {None: ", unfinished", "packets": ""}.get(
+        result.stopped_by, f", stopped by {result.stopped_by}"
+    )
+    rows.append(
+        ("Packets", f"{result.packets:,} in {result.seconds:.2f} s, seed {scenario.seed}{ending}")
+    )
+    rows.append(("Outage", f"{rate(result.outage)}  (95% interval {rate(low)} to {rate(high)})"))
     if predicted:
         source = "the model" if scenario.channel == "model" else "the measured failure curve"
         theory = f"outage {rate(predicted.outage)}, N-bar {predicted.n_bar:.4f}"
         theory += f", T-bar {predicted.t_bar:.4f}, exact for {source}"
-        rows.append(("Theory", theory + ", without CRC misses" * bool(r.undetected)))
-    causes = ", ".join(f"{n:,} {_CAUSE_WORDS[cause]}" for cause, n in r.outage_causes.items() if n)
-    rows.append(("Lost packets", f"{r.outages:,}: {causes}" if causes else "0"))
-    rows.append(("Undetected errors", f"{r.undetected:,}"))
-    rows += _cost_rows(r)
-    if r.alpha is not None:
-        rows.append(("False ACKs (p0)", f"{rate(r.p0)}  (theory {rate(r.p0_theory)})"))
-        rows.append(("False NAKs (p1)", f"{rate(r.p1)}  (theory {rate(r.p1_theory)})"))
-    if r.first_outages:
-        places = " ".join(outage.place for outage in r.first_outages[:5])
+        if result.undetected:
+            theory += ", without CRC misses"
+        rows.append(("Theory", theory))
+    causes = ", ".join(
+        f"{n:,} {_CAUSE_WORDS[cause]}" for cause, n in result.outage_causes.items() if n
+    )
+    rows.append(("Lost packets", f"{result.outages:,}: {causes}" if causes else "0"))
+    rows.append(("Undetected errors", f"{result.undetected:,}"))
+    rows += _cost_rows(result)
+    if result.alpha is not None:
+        rows.append(("False ACKs (p0)", f"{rate(result.p0)}  (theory {rate(result.p0_theory)})"))
+        rows.append(("False NAKs (p1)", f"{rate(result.p1)}  (theory {rate(result.p1_theory)})"))
+    if result.first_outages:
+        places = " ".join(outage.place for outage in result.first_outages[:5])
         rows.append(("First outages", f"{places}  (LINK:PACKET)"))
-    return [*rows, ("Digest", r.digest)]
+    return [*rows, ("Digest", result.digest)]
 
 
 def solution_rows(solution: Any) -> Rows:
     """The solver's summary."""
-    s = solution
-    rows = [("Scheme", scheme_label(s.scenario)), ("Channel", channel_label(s.scenario, s.esn0))]
-    if s.p0 is not None:
-        rows.append(("Feedback", f"false ACKs {rate(s.p0)}, false NAKs {rate(s.p1)}"))
-    if s.outage_ci:
-        low, high = map(rate, s.outage_ci)
-        rows.append(("Outage (estimate)", f"{rate(s.outage)}  (95% interval {low} to {high})"))
+    rows = [
+        ("Scheme", scheme_label(solution.scenario)),
+        ("Channel", channel_label(solution.scenario, solution.esn0)),
+    ]
+    if solution.p0 is not None:
+        rows.append(("Feedback", f"false ACKs {rate(solution.p0)}, false NAKs {rate(solution.p1)}"))
+    if solution.outage_ci:
+        low, high = map(rate, solution.outage_ci)
         rows.append(
-            ("CRC floor (estimate)", f"{rate(s.crc_floor)} more pass the CRC but are wrong")
+            ("Outage (estimate)", f"{rate(solution.outage)}  (95% interval {low} to {high})")
+        )
+        rows.append(
+            ("CRC floor (estimate)", f"{rate(solution.crc_floor)} more pass the CRC but are wrong")
         )
     else:
-        rows.append(("Outage (exact)", f"{s.outage:.6e}"))
-    return rows + _cost_rows(s) + ([("Note", s.note)] if s.note else [])
+        rows.append(("Outage (exact)", f"{solution.outage:.6e}"))
+    return rows + _cost_rows(solution) + ([("Note", solution.note)] if solution.note else [])
 
 
 def _cost_rows(figures: Any) -> Rows:
@@ -157,7 +177,9 @@ def _cost_rows(figures: Any) -> Rows:
         parts = [f"{100 * share:g}% within {k}" for share, k in within if k is not None]
         delay = ", ".join([f"mean {mean:.3f} slots", *parts, f"longest {len(latency) - 1}"])
     failure = figures.attempt_failure
-    shown = "  ".join(map(rate, failure[:_MOST_SHOWN])) + "  ..." * (len(failure) > _MOST_SHOWN)
+    shown = "  ".join(map(rate, failure[:_MOST_SHOWN]))
+    if len(failure) > _MOST_SHOWN:
+        shown += "  ..."
     return [
         ("N-bar", f"{figures.n_bar:.4f} transmissions per packet"),
         ("T-bar", f"{figures.t_bar:.4f} slots per packet"),

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 from link.errors import InputError
@@ -11,6 +11,7 @@ from link.results.result import VERSION, Solution
 from link.scenario import Scenario
 from link.scenario.options import LIMITS
 from link.scenario.protocol import protocol_of
+from link.scenario.rules import without_unset
 from link.scenario.spelling import command_for
 from link.scenario.values import Choice, Number
 from link.studies.design_space import SEARCHED, Alternative, Search
@@ -34,6 +35,7 @@ _COARSE_THRESHOLDS: _Thresholds = (
     {"q0": 1e-4},
     {"q0": 1e-6},
 )
+_SHARE = Number(0, 1, open_low=True, open_high=True)
 _MOST_CHECK_PACKETS = 10**10
 
 
@@ -52,32 +54,40 @@ class Design(summary.Summarised):
     front: list[dict[str, Any]]
     command: str
     skipped: list[str]
-    _search: Search
-    _curve: FailureCurve
-
-    def _winners(self, p: float, targets: Sequence[float]) -> list[Scenario | None]:
-        """The best choice for each target at another feedback error rate, on fewer thresholds."""
-        search = self._search
-        front = search.front(list(search.choices(self._curve, _COARSE_THRESHOLDS, [], p=p)))
-        return [next((c.scenario for c in front if c.outage <= target), None) for target in targets]
 
     def to_dict(self) -> dict[str, Any]:
         """What ``harqlab design --json`` prints."""
-        public = {name: value for name, value in vars(self).items() if not name.startswith("_")}
-        return {name: summary.as_json(value) for name, value in public.items()} | {
-            "version": VERSION
-        }
+        values = {field.name: getattr(self, field.name) for field in fields(Design)}
+        return summary.json_object(values | {"version": VERSION})
 
     def _rows(self) -> summary.Rows:
         verdict = f"meets {self.target:g} with the least {COSTS[self.minimize]}"
         if not self.met:
             verdict = f"nothing meets {self.target:g}; this comes closest"
-        rows = [("Design", verdict), *self.best._rows()]
+        rows = [("Design", verdict), *summary.solution_rows(self.best)]
         if threshold := summary.threshold_label(self.best.scenario.alpha, self.best.scenario.q0):
             rows.insert(2, ("Threshold", threshold))
-        rows += [("Limited by", self.limited_by)] if self.limited_by else []
-        rows += [("Too large to solve", ", ".join(self.skipped))] if self.skipped else []
+        if self.limited_by:
+            rows.append(("Limited by", self.limited_by))
+        if self.skipped:
+            rows.append(("Too large to solve", ", ".join(self.skipped)))
         return [*rows, ("Check it with", self.command)]
+
+
+@dataclass(frozen=True, repr=False)
+class SearchedDesign(Design):
+    """A design that keeps its question, so that the map of regions can put it again."""
+
+    search: Search
+    curve: FailureCurve
+
+    def winners(self, p: float, targets: Sequence[float]) -> list[Scenario | None]:
+        """The best choice for each target at another feedback error rate, on fewer thresholds."""
+        front = self.search.front(
+            list(self.search.choices(self.curve, _COARSE_THRESHOLDS, [], p=p))
+        )
+        chosen = (_cheapest(front, target) for target in targets)
+        return [choice.scenario if choice else None for choice in chosen]
 
 
 def design(
@@ -104,31 +114,28 @@ def design(
     >>> answer.met, answer.best.scenario.scheme
     (True, 'bcf')
     """
-    target = Number(0, 1, open_low=True, open_high=True)("target", target)
+    target = _SHARE("target", target)
     most = {
         "n_bar": max_n_bar,
         "t_bar": max_t_bar,
         "latency": max_latency,
         "feedback": max_feedback,
     }
-    known = len(scenario.attempt_failure or range(32))
-    kept = {Choice(SEARCHED)("fixed", n) for n in ([fixed] if isinstance(fixed, str) else fixed)}
-    if "order" in kept and isinstance(scenario.order, TableOrder):
-        kept |= {"acks", "attempts"}
+    limits = {
+        cost.replace("_", "-"): Number(0, 4096)(f"max_{cost}", limit)
+        for cost, limit in without_unset(most).items()
+    }
+    known_attempts = len(scenario.attempt_failure) if scenario.attempt_failure else 32
+    if max_attempts is None:
+        max_attempts = min(6, known_attempts)
     search = Search(
-        scenario,
-        Choice(tuple(COSTS))("minimize", minimize),
-        {
-            k.replace("_", "-"): Number(0, 4096)(f"max_{k}", v)
-            for k, v in most.items()
-            if v is not None
-        },
-        Number(0, 1, open_low=True, open_high=True)("quantile", quantile),
-        Number(1, 16, whole=True)("max_acks", max_acks),
-        Number(1, known, whole=True)(
-            "max_attempts", min(6, known) if max_attempts is None else max_attempts
-        ),
-        frozenset(kept),
+        scenario=scenario,
+        minimize=Choice(tuple(COSTS))("minimize", minimize),
+        limits=limits,
+        quantile=_SHARE("quantile", quantile),
+        max_acks=Number(1, 16, whole=True)("max_acks", max_acks),
+        max_attempts=Number(1, known_attempts, whole=True)("max_attempts", max_attempts),
+        fixed=_fixed_options(scenario, fixed),
     )
     require_independence(scenario)
     curve = search.curve()
@@ -136,15 +143,32 @@ def design(
     if not (choices := list(search.choices(curve, _THRESHOLDS, skipped))):
         raise InputError("every choice is too large to solve; lower `acks` or `attempts`")
     front = search.front(choices)
-    best = next((choice for choice in front if choice.outage <= target), None)
+    best = _cheapest(front, target)
     chosen = best or _closest(search, choices, front)
-    solution = solve(chosen.scenario, chain_of(protocol_of(chosen.scenario)), curve)
-    return Design(
-        target, search.minimize, best is not None, solution,
-        None if best else _limited_by(search, choices, chosen, curve, target),
-        [_front_row(choice) for choice in front], _check_command(chosen, target), skipped,
-        search, curve,
-    )  # fmt: skip
+    return SearchedDesign(
+        target=target,
+        minimize=search.minimize,
+        met=best is not None,
+        best=solve(chosen.scenario, chain_of(protocol_of(chosen.scenario)), curve),
+        limited_by=None if best else _limited_by(search, choices, chosen, curve, target),
+        front=[_front_row(choice) for choice in front],
+        command=_check_command(chosen, target),
+        skipped=skipped,
+        search=search,
+        curve=curve,
+    )
+
+
+def _fixed_options(scenario: Scenario, fixed: Collection[str]) -> frozenset[str]:
+    names = [fixed] if isinstance(fixed, str) else fixed
+    kept = {Choice(SEARCHED)("fixed", name) for name in names}
+    if "order" in kept and isinstance(scenario.order, TableOrder):
+        kept |= {"acks", "attempts"}
+    return frozenset(kept)
+
+
+def _cheapest(front: list[Alternative], target: float) -> Alternative | None:
+    return next((choice for choice in front if choice.outage <= target), None)
 
 
 def _closest(search: Search, choices: list[Alternative], front: list[Alternative]) -> Alternative:

@@ -63,7 +63,8 @@ class Search:
                 chain = chain_of(protocol_of(protocol), _MOST_STATES)
             except TooLargeError:
                 label = f"L={protocol.acks} with M={protocol.attempts}"
-                skipped += [label] * (label not in skipped)
+                if label not in skipped:
+                    skipped.append(label)
                 continue
             for detector, (p0, p1) in zip(detectors, rates, strict=True):
                 if not scheme_of(protocol).uses_feedback and detector != detectors[0]:

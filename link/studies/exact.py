@@ -58,10 +58,15 @@ def closed_form(scenario: Scenario, *, unbounded: bool = False) -> Solution:
             raise InputError("the limit of many attempts needs `g` 1 and `pe` under 1")
         tables = closed_forms.Unbounded(*link, failure[0])
     return _solution(
-        scenario, failure, (p0, p1), outage=tables.outage(), n_bar=tables.n_bar(),
-        t_bar=tables.t_bar(), latency=tuple(tables.latency()),
+        scenario,
+        failure,
+        (p0, p1),
+        outage=tables.outage(),
+        n_bar=tables.n_bar(),
+        t_bar=tables.t_bar(),
+        latency=tuple(tables.latency()),
         feedback_symbols=tables.t_bar() if scheme_of(scenario).uses_feedback else 0.0,
-    )  # fmt: skip
+    )
 
 
 def why_dependent(scenario: Scenario) -> str | None:
@@ -109,9 +114,15 @@ def solve(scenario: Scenario, chain: Chain, curve: FailureCurve) -> Solution:
 
     state = steady_state(curve.failure)
     solution = _solution(
-        scenario, curve.failure, rates, outage=state.outage, n_bar=state.n_bar, t_bar=state.t_bar,
-        feedback_symbols=state.feedback_symbols, latency=state.latency,
-    )  # fmt: skip
+        scenario,
+        curve.failure,
+        rates,
+        outage=state.outage,
+        n_bar=state.n_bar,
+        t_bar=state.t_bar,
+        feedback_symbols=state.feedback_symbols,
+        latency=state.latency,
+    )
     if not curve.shifts:
         return solution
     # Each sampled figure moves the outage by itself, and the moves add in squares.

@@ -56,9 +56,15 @@ class Optimum(summary.Summarised):
             (name, f"outage {solution.outage:.6e}, N-bar {solution.n_bar:.6f}")
             for name, solution in {found: self.solution, **self.built_in}.items()
         ]
-        none = "no table is within the budget" if self.optimal else "none found within the budget"
-        estimate = [("Note", "the failure curve is an estimate")] * self.solution.estimate
-        return [*rows, ("Verdict", self._verdict if self.within_budget else none), *estimate]
+        if self.within_budget:
+            rows.append(("Verdict", self._verdict))
+        elif self.optimal:
+            rows.append(("Verdict", "no table is within the budget"))
+        else:
+            rows.append(("Verdict", "none found within the budget"))
+        if self.solution.estimate:
+            rows.append(("Note", "the failure curve is an estimate"))
+        return rows
 
 
 def optimize(scenario: Scenario, *, max_n_bar: float | None = None) -> Optimum:
@@ -89,4 +95,10 @@ def optimize(scenario: Scenario, *, max_n_bar: float | None = None) -> Optimum:
 
     order = search.order()
     built_in = {name: solved(name) for name in ORDERS}
-    return Optimum(order, solved(order), optimal, search.within_budget, built_in)
+    return Optimum(
+        order=order,
+        solution=solved(order),
+        optimal=optimal,
+        within_budget=search.within_budget,
+        built_in=built_in,
+    )

@@ -8,7 +8,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field
 from itertools import count
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,7 +27,16 @@ from phy.simd.lanes import LANES
 
 Ranges = list[tuple[int, int]]
 _BYTES_PER_LINK = 2**15
+_MOST_BYTES_PER_LINK = 2**20
 _RANGES_SHOWN = 6
+
+
+class _Piece(NamedTuple):
+    """A stretch of the input, as one chunk. Its size is in bytes, without the padding."""
+
+    chunk: Chunk
+    payloads: Payloads
+    size: int
 
 
 @dataclass(repr=False)
@@ -56,8 +65,7 @@ class Transfer(summary.Summarised):
 
     def to_dict(self) -> dict[str, Any]:
         """What ``harqlab send --json`` prints."""
-        values = vars(self) | {"goodput": self.goodput, "version": VERSION}
-        return {name: summary.as_json(value) for name, value in values.items()}
+        return summary.json_object(vars(self) | {"goodput": self.goodput, "version": VERSION})
 
     def _rows(self) -> summary.Rows:
         verdict = "identical to" if self.identical else "DIFFERS from"
@@ -111,24 +119,20 @@ def send(
         assert setup.frame is not None
         transfer, symbols = Transfer(scenario, setup.esn0), setup.frame.symbols(1)
         pool, stop = stack.enter_context(threads(workers := worker_count(scenario)))
-        out: deque[tuple[Future[Counts], Payloads, int]] = deque()
+        out: deque[tuple[_Piece, Future[Counts]]] = deque()
         pieces = _pieces(reader, setup, setup.frame.payload_bytes)
         while True:
             while len(out) <= workers and (piece := next(pieces, None)):
-                chunk, payloads, size = piece
-                out.append(
-                    (
-                        pool.submit(emulate, scenario.engine, setup, chunk, payloads, stop),
-                        payloads,
-                        size,
-                    )
+                counting = pool.submit(
+                    emulate, scenario.engine, setup, piece.chunk, piece.payloads, stop
                 )
+                out.append((piece, counting))
             if not out:
                 writer.flush()
                 return transfer
-            future, payloads, size = out.popleft()
-            _account(transfer, future.result(), payloads, size, symbols)
-            writer.write(payloads.received.ravel()[:size].tobytes())
+            piece, counting = out.popleft()
+            _account(transfer, piece, counting.result(), symbols)
+            writer.write(piece.payloads.received.ravel()[: piece.size].tobytes())
             if progress:
                 progress(transfer.size)
 
@@ -145,30 +149,31 @@ def _is_same(reader: BinaryIO, output: AnyPath | BinaryIO) -> bool:
         return reader is output
 
 
-def _pieces(reader: BinaryIO, setup: Setup, payload: int) -> Iterator[tuple[Chunk, Payloads, int]]:
-    """Chunks of the input, with their sizes in bytes. Only the last can be short."""
-    packets = LANES * max(_BYTES_PER_LINK // payload, min(2 * setup.warm_up, 2**20 // payload))
+def _pieces(reader: BinaryIO, setup: Setup, payload: int) -> Iterator[_Piece]:
+    """The input, cut up. Only the last piece can be short."""
+    outlasts_warm_up = min(2 * setup.warm_up, _MOST_BYTES_PER_LINK // payload)
+    packets = LANES * max(_BYTES_PER_LINK // payload, outlasts_warm_up)
     for number in count():
-        data = bytearray()
-        while len(data) < packets * payload and (
-            more := reader.read(packets * payload - len(data))
-        ):
-            data += more
+        data = _read_up_to(reader, packets * payload)
         if size := len(data):
             data += bytes(-size % payload)
             payloads = Payloads.of(np.frombuffer(data, np.uint8).reshape(-1, payload))
-            yield (
-                Chunk(number, number * LANES, LANES, packets).cut_to(len(payloads.sent)),
-                payloads,
-                size,
-            )
+            chunk = Chunk(number=number, first_link=number * LANES, links=LANES, packets=packets)
+            yield _Piece(chunk=chunk.cut_to(len(payloads.sent)), payloads=payloads, size=size)
         if size < packets * payload:
             return
 
 
-def _account(
-    transfer: Transfer, counts: Counts, payloads: Payloads, size: int, symbols: int
-) -> None:
+def _read_up_to(reader: BinaryIO, size: int) -> bytearray:
+    """A pipe may give less than is asked for, before its end."""
+    data = bytearray()
+    while len(data) < size and (more := reader.read(size - len(data))):
+        data += more
+    return data
+
+
+def _account(transfer: Transfer, piece: _Piece, counts: Counts, symbols: int) -> None:
+    _, payloads, size = piece
     differs = payloads.sent != payloads.received
     differs.ravel()[size:] = False  # the last packet's padding is not part of the file
     wrong, payload = differs.any(axis=1), payloads.sent.shape[1]

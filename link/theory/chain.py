@@ -102,7 +102,8 @@ def packet_states(protocol: Protocol) -> int:
 
 
 @lru_cache(maxsize=256)
-def _explored(protocol: Protocol, limit: int) -> Chain | None:
+def explored(protocol: Protocol, limit: int) -> Chain | None:
+    """A scheme's chain, or None if it has over `limit` states. Each is explored once."""
     check_scheme(protocol)
     try:
         return explore(Machine(protocol), limit)
@@ -114,7 +115,7 @@ def chain_of(protocol: Protocol, limit: int = MAX_STATES) -> Chain:
     """A scheme's chain, or a TooLargeError: at once if its packets alone pass the limit."""
     size = packet_states(protocol)
     # The states of start-up, when some buffers are still empty, come on top of the limit.
-    if size <= limit and (chain := _explored(protocol, limit * 3 // 2)):
+    if size <= limit and (chain := explored(protocol, limit * 3 // 2)):
         return chain
     scheme, settings = protocol
     many = f"{size:,}" if size > limit else "too many"

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import link
 from benchmarks.timing import check, medians
-from link.theory.chain import _explored
+from link.theory.chain import explored
 
 # A child's own peak. The figure from wait4 would include this process's size at the fork.
 _WITH_PEAK = """
@@ -35,8 +35,11 @@ def _harqlab(arguments: str, **environment: str) -> _Process:
     start = time.perf_counter()
     done = subprocess.run(
         [sys.executable, "-c", _WITH_PEAK, *arguments.split()],
-        capture_output=True, text=True, check=True, env=os.environ | environment,
-    )  # fmt: skip
+        capture_output=True,
+        text=True,
+        check=True,
+        env=os.environ | environment,
+    )
     output, _, peak = done.stdout.rstrip().rpartition("\n")
     return _Process(time.perf_counter() - start, int(peak) / 1000, output, done.stderr)
 
@@ -98,7 +101,7 @@ def processes() -> None:
 def studies() -> None:
     """The solver, importance sampling, the searches, sweeps, send and replay."""
     exact, point = link.exact, link.Scenario(acks=4, pe=0.1)
-    _explored.cache_clear()
+    explored.cache_clear()
     start = time.perf_counter()
     exact(point)
     check("First solve at L=4, M=4", time.perf_counter() - start, "s", most=2)
@@ -126,12 +129,15 @@ def studies() -> None:
     points = link.grid(esn0="4:8:2", packets=2e6)
     one_core, data = link.Scenario(esn0=8, workers=1), os.urandom(20 * 10**6)
     with tempfile.TemporaryDirectory() as folder:
-        seconds = medians({
-            "runs": lambda: [link.run(each) for each in points],
-            "sweep": lambda: link.sweep(points, db=Path(tempfile.mkdtemp(dir=folder), "r.db")),
-            "run": lambda: link.run(one_core.replace(packets=len(data) // 32)),
-            "send": lambda: link.send(one_core, io.BytesIO(data), io.BytesIO()),
-        }, 3)  # fmt: skip
+        seconds = medians(
+            {
+                "runs": lambda: [link.run(each) for each in points],
+                "sweep": lambda: link.sweep(points, db=Path(tempfile.mkdtemp(dir=folder), "r.db")),
+                "run": lambda: link.run(one_core.replace(packets=len(data) // 32)),
+                "send": lambda: link.send(one_core, io.BytesIO(data), io.BytesIO()),
+            },
+            3,
+        )
         sizes = []
         for megabytes in (20, 200):
             Path(folder, "in").write_bytes(data * (megabytes // 20))
