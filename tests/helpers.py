@@ -4,6 +4,7 @@ import math
 import subprocess
 import sys
 from concurrent.futures import Executor
+from html.parser import HTMLParser
 from pathlib import Path
 
 import pytest
@@ -47,3 +48,17 @@ def same_bits(result):
 def harqlab(line, **keywords):
     """Run the command in a process of its own."""
     return subprocess.run([*HARQLAB, *line.split()], capture_output=True, check=False, **keywords)
+
+
+class Page(HTMLParser):
+    def __init__(self, text):
+        super().__init__()
+        self.tags, self.sources, self.texts = [], [], []
+        self.feed(text)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append(tag)
+        self.sources += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.texts.append((self.tags[-1] if self.tags else None, data))

@@ -14,7 +14,17 @@ import tempfile
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
-LINK_TESTS = ("engines", "theory", "studies", "runner", "scenario", "reports", "cli")
+LINK_TESTS = (
+    "engines",
+    "machine",
+    "theory",
+    "results",
+    "runner",
+    "studies",
+    "scenario",
+    "reports",
+    "cli",
+)
 
 # fmt: off
 FAULTS = {

@@ -10,8 +10,6 @@ from hypothesis import given, settings, strategies as st
 
 import link
 import mac
-from link.machine import learning as machine
-from link.scenario.protocol import protocol_of
 from tests.helpers import harqlab, same_bits
 from tests.mac.pair import MostNaks
 
@@ -100,15 +98,6 @@ def test_workers_and_executors_change_nothing(engine):
         ]
     assert same_bits(results[0]) == same_bits(results[1]) == same_bits(results[2])
     assert results[0].stopped_by == "errors"
-
-
-def test_a_full_machine_is_forgotten_with_no_bit_changed(monkeypatch):
-    scenario = link.Scenario(acks=9, attempts=3, pe=0.6, p=0.3, packets=3000, workers=2)
-    expected = same_bits(link.run(scenario))
-    assert len(machine.shared_machine(protocol_of(scenario)).states) > 400
-    monkeypatch.setattr(machine, "MAX_STATES", 200)
-    assert same_bits(link.run(scenario)) == expected
-    assert len(machine.shared_machine(protocol_of(scenario)).states) <= 200
 
 
 def test_vector_instructions_change_nothing(cli):

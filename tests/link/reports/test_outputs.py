@@ -1,6 +1,5 @@
 import io
 import shlex
-from html.parser import HTMLParser
 
 import numpy as np
 import pandas as pd
@@ -9,23 +8,9 @@ from matplotlib import pyplot
 from matplotlib.figure import Figure
 
 import link
-from tests.helpers import same_bits
+from tests.helpers import Page, same_bits
 
 HOSTILE = "=1+1<script>alert('x')<$_$.npy"
-
-
-class Page(HTMLParser):
-    def __init__(self, text):
-        super().__init__()
-        self.tags, self.sources, self.texts = [], [], []
-        self.feed(text)
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.append(tag)
-        self.sources += [value for name, value in attributes if name in ("src", "href")]
-
-    def handle_data(self, data):
-        self.texts.append((self.tags[-1] if self.tags else None, data))
 
 
 def test_export_is_tidy(cli):
@@ -116,24 +101,3 @@ def test_mixed_sweeps_show_every_point(sweeps, legend):
     assert [text.get_text() for text in ax.get_legend().get_texts()] == legend
     drawn = [bars.lines[0].get_ydata()[0] for bars in ax.containers]
     assert sorted(drawn) == sorted(result.outage or result.outage_ci[1] for result in results)
-
-
-def test_paper(cli, tmp_path):
-    assert cli("paper -o out --packets 20000").status == 0
-    names = [f"figure-{n:02}" for n in range(1, 12)] + ["outage-real-phy"]
-    files = {f"{name}.{kind}" for name in names for kind in ("png", "pdf", "csv")}
-    assert {path.name for path in (tmp_path / "out").iterdir()} == {*files, "index.html"}
-    page = Page((tmp_path / "out/index.html").read_text("utf-8"))
-    assert [source[:5] for source in page.sources] == ["data:"] * 12
-    cells = [text for tag, text in page.texts if tag == "td" and text.strip()]
-    verdicts = dict(zip(cells[::3], cells[1::3], strict=True))
-    # BCF with L = 2 gains 12 times at p = 0.02, by the known values in test_solver.py.
-    assert [v for claim, v in verdicts.items() if "orders of magnitude" in claim] == [
-        "holds in part"
-    ]
-    assert [v for claim, v in verdicts.items() if "Figure 11" in claim] == ["holds"]
-    assert pd.read_csv(tmp_path / "out/figure-07.csv")["packet"].tolist() == [1, 2, 3, 3, 2]
-    marker = pd.read_csv(tmp_path / "out/figure-08.csv").query("kind == 'emulated'").iloc[0]
-    assert cli(marker["command"].removeprefix("harqlab"), "--json").json["outage"] == pytest.approx(
-        marker["y"]
-    )

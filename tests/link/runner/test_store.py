@@ -5,10 +5,7 @@ import sqlite3
 import subprocess
 import sys
 import time
-from concurrent.futures import Executor, Future, ProcessPoolExecutor
 from contextlib import closing
-from itertools import count
-from multiprocessing import get_context
 
 import numpy as np
 import pytest
@@ -63,15 +60,6 @@ def test_limits_may_rise_and_fall(tmp_path):
     [stored] = link.load(db)
     assert stored.packets == 70_000
     assert same_bits(stored) == same_bits(link.run(stored.scenario))
-
-
-def test_a_point_stops_at_the_first_limit():
-    scenario = link.Scenario(scheme="saw", pe=0.1, packets=10**7)
-    precise = link.run(scenario.replace(precision=0.1))
-    assert precise.stopped_by == "precision"
-    assert 0.06 < (precise.outage_ci[1] - precise.outage_ci[0]) / precise.outage <= 0.1
-    assert link.run(scenario.replace(precision=0.1, errors=10)).stopped_by == "errors"
-    assert link.run(scenario.replace(errors=10**6, packets=5000)).stopped_by == "packets"
 
 
 def test_different_physics_never_merge(tmp_path):
@@ -145,32 +133,6 @@ def test_a_users_scheme_is_known_by_its_behaviour(tmp_path):
         )
     assert expected[0].digest != expected[1].digest
     assert list(map(same_bits, link.load(tmp_path / "r.db"))) == list(map(same_bits, expected))
-
-
-def test_a_process_pool_gives_the_same_bits():
-    scenario = link.Scenario(pe=0.2, errors=500)
-    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        assert same_bits(link.run(scenario, executor=pool)) == same_bits(link.run(scenario))
-
-
-class Unreliable(Executor):
-    def __init__(self, drop_every):
-        self.drop_every, self.calls = drop_every, count()
-
-    def submit(self, function, *arguments):
-        future = Future()
-        if next(self.calls) % self.drop_every:
-            future.set_result(function(*arguments))
-        else:
-            future.set_exception(TypeError("dropped"))
-        return future
-
-
-def test_a_dropped_chunk_is_asked_for_again_but_not_for_ever():
-    scenario = link.Scenario(pe=0.2, packets=50_000, workers=1)
-    assert same_bits(link.run(scenario, executor=Unreliable(5))) == same_bits(link.run(scenario))
-    with pytest.raises(OSError, match="failed 3 times"):
-        link.run(scenario, executor=Unreliable(1))
 
 
 def test_ten_kills_change_nothing(unbroken, tmp_path):
