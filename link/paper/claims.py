@@ -141,11 +141,12 @@ def _figure_11_meets_target() -> Claim:
 def _best_latency() -> Claim:
     others = [_at(scheme, 4, 0.02) for scheme in ("bcf", "l-ack", "rep-ack")]
     blind, asym = _at("blind", None, 0.02), _at("asym", None, 0.02)
+    blind_late, asym_late, *others_late = (latency_ccdf(each)[3] for each in (blind, asym, *others))
     return _claim(
         "Blind-ReTx and Asym-SAW (q0 = 1e-5) have the best latency.",
         [ok for best in (blind, asym) for other in others for ok in _no_later(best, other)],
-        f"After 3 slots, {latency_ccdf(blind)[3]:.2e} and {latency_ccdf(asym)[3]:.2e} of packets are missing, "
-        f"against {_span((latency_ccdf(other)[3] for other in others), '.2e')} for the others. In the far "
+        f"After 3 slots, {blind_late:.2e} and {asym_late:.2e} of packets are missing, "
+        f"against {_span(others_late, '.2e')} for the others. In the far "
         f"tail L-ACK-SAW reaches {others[1].outage:.2e}, and Asym-SAW stays at {asym.outage:.2e}.",
     )
 
