@@ -1,6 +1,7 @@
-"""The errors that users see."""
+"""The errors and warnings that users see."""
 
 import difflib
+import warnings
 from collections.abc import Iterable
 
 
@@ -22,3 +23,12 @@ def shown(value: object) -> str:
     """A user's value, short and on one line."""
     text = repr(value)
     return text if len(text) <= 60 else text[:57] + "..."
+
+
+class HarqlabWarning(UserWarning):
+    """The work goes on, but its user should know this. Options are named as in an `InputError`."""
+
+
+def warn(message: str) -> None:
+    """Tell the user something in one line. The command line prints each message once."""
+    warnings.warn(message, HarqlabWarning, stacklevel=2)

@@ -1,15 +1,15 @@
 """The ``harqlab`` command. Commands import what they need as they run, to keep --help quick."""
 
 import os
-import signal
 import sys
 from collections.abc import Sequence
 
 import click
 
-from link.cli import curves, emulate, theory
+from link.cli import console, curves, emulate, process, theory
 from link.errors import InputError, RunError
 from link.scenario.spelling import with_flags
+from phy.errors import InstallationError
 
 _COMMANDS = {
     "Emulate one link": [emulate.run, emulate.trace, emulate.send, emulate.feedback],
@@ -17,7 +17,7 @@ _COMMANDS = {
     "Draw curves": [curves.sweep, curves.plot, curves.export, curves.report, curves.paper],
     "Work with other tools": [emulate.dissector],
 }
-_USAGE, _FAILURE, _INTERRUPTED = 2, 1, 130
+_USAGE, _FAILURE = 2, 1
 
 
 class _Program(click.Group):
@@ -40,9 +40,21 @@ def program() -> None:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run the command line, and give its exit status. Errors are one line on standard error."""
-    if arguments is None and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
-        signal.signal(signal.SIGINT, _interrupt_once)
+    """Run the command line, and give its exit status. Errors are one line on standard error.
+
+    With no arguments it takes those of the process, and takes charge of its signals and streams.
+    """
+    if arguments is None:
+        process.prepare_streams()
+        process.listen_for_signals()
+    with console.warnings_as_lines():
+        status = _run(arguments)
+    if process.was_signalled():
+        process.exit_at_once(status)
+    return status
+
+
+def _run(arguments: Sequence[str] | None) -> int:
     try:
         status = program.main(arguments, "harqlab", standalone_mode=False)
         sys.stdout.flush()
@@ -54,21 +66,20 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _fail(error.format_message(), _USAGE)
     except InputError as error:
         return _fail(with_flags(str(error)), _USAGE)
-    except (click.Abort, KeyboardInterrupt):
-        return _fail("interrupted", _INTERRUPTED)
+    except InstallationError as error:
+        return _fail(str(error), _FAILURE)
+    except (click.Abort, KeyboardInterrupt) as error:
+        if isinstance(error.__cause__, EOFError):  # click takes any for the end of typed input
+            raise error.__cause__ from None
+        return _fail("interrupted", process.interrupted_status())
     except OSError as error:
-        if not isinstance(error, RunError) and sys.stdout is sys.__stdout__:
-            os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or the flush at exit would fail again
+        if not isinstance(error, RunError) and arguments is None:
+            # Or the flush at exit would fail again.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         place = f"{error.filename}: " if error.filename else ""
         return _fail(place + (error.strerror or str(error)), _FAILURE)
 
 
-def _interrupt_once(*_: object) -> None:
-    """A second Ctrl-C would break into the clean-up after the first."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    raise KeyboardInterrupt
-
-
 def _fail(message: str, status: int) -> int:
-    click.echo(f"harqlab: {' '.join(message.splitlines())}", err=True)
+    console.tell(message)
     return status

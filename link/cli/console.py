@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import logging
 import sys
+import warnings
 from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import Executor
 from contextlib import ExitStack, contextmanager, suppress
@@ -12,10 +13,10 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from link.errors import InputError
-from link.files.writing import replacing, same_file
+from link.errors import HarqlabWarning, InputError
+from link.files.writing import as_utf8, replacing, same_file, write_text
 from link.scenario.options import RUN
-from link.scenario.spelling import flags_of
+from link.scenario.spelling import flags_of, with_flags
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,6 +34,45 @@ def show(value: Any, text: object, as_json: bool, err: bool = False) -> None:
     if as_json:
         text = json.dumps(value, allow_nan=False, default=lambda item: item.to_dict())
     click.echo(str(text), err=err)
+
+
+def write_file(path: str | None, text: str) -> None:
+    """Write a file's content, to standard output if there is no path. It is UTF-8 either way."""
+    if path is None or path == "-":
+        click.echo(as_utf8(text), nl=False)
+    else:
+        write_text(path, text)
+
+
+def can_print(text: str) -> bool:
+    """Whether standard output's encoding has all of a text's characters."""
+    try:
+        text.encode(sys.stdout.encoding or "utf-8")
+    except UnicodeEncodeError:
+        return False
+    return True
+
+
+def tell(message: str) -> None:
+    """One line on standard error, unless that is gone too."""
+    with suppress(OSError):
+        click.echo(f"harqlab: {' '.join(message.splitlines())}", err=True)
+
+
+@contextmanager
+def warnings_as_lines() -> Iterator[None]:
+    """Print each warning once, as one line."""
+    said = set()
+
+    def say(message: Warning | str, *_: object, **__: object) -> None:
+        if (text := with_flags(str(message))) not in said:
+            said.add(text)
+            tell(f"warning: {text}")
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", HarqlabWarning)
+        warnings.showwarning = say
+        yield
 
 
 def check_writable(path: str | None) -> None:

@@ -69,10 +69,7 @@ def export(db: str, output: str | None, format: str | None, as_json: bool) -> No
         raise InputError("`json` and `format` csv conflict; give one of them")
     rows = tidy_rows(link.load(db))
     text = as_csv(rows) if format == "csv" else json.dumps(rows, allow_nan=False) + "\n"
-    if output in (None, "-"):
-        click.echo(text, nl=False)
-    else:
-        write_text(str(output), text)
+    console.write_file(output, text)
 
 
 @command("results.db --x esn0 --y outage --by scheme -o outage.png")

@@ -19,6 +19,7 @@ from link.cli.flags import (
     refuse,
     scenario_from,
 )
+from link.cli.process import interrupted_status
 from link.errors import InputError
 from link.files.writing import replacing
 from link.scenario.options import LIMITS
@@ -62,7 +63,7 @@ def run(file: str | None, options: dict[str, Any], scheduler: str | None, as_jso
             f"\n\nReplay the first: {command_for(scenario, 'trace', [*LIMITS, 'engine'], place)}"
         )
     console.show(result, text, as_json)
-    return 0 if result.stopped_by else 130
+    return 0 if result.stopped_by else interrupted_status()
 
 
 @command(
@@ -186,6 +187,8 @@ def send(source: str, output: str, file: str | None, options: dict[str, Any], as
     scenario, piped = scenario_from(file, options), output == "-"
     console.keep_inputs([output], [file, *files_of(scenario)])
     size = Path(source).stat().st_size if Path(source).is_file() else None
+    if source == "-" and sys.stdin is None:
+        raise InputError("cannot read standard input: it is closed")
     with console.working("Sending") as (bars, task):
         transfer = link.send(
             scenario,
@@ -228,7 +231,13 @@ def feedback(options: dict[str, Any], bits: Any, plot: str | None, as_json: bool
     console.show(rows, feedback_table(rows), as_json)
 
 
-@command("> harqlab.lua")
-def dissector() -> None:
-    """Print the Wireshark dissector for trace --pcap."""
-    click.echo(files("link.reports").joinpath("assets", "harqlab.lua").read_text("utf-8"), nl=False)
+@command("-o harqlab.lua")
+@click.option("-o", "--output", metavar="FILE", help="Default: standard output.")
+def dissector(output: str | None) -> None:
+    """Write the Wireshark dissector for the captures that trace makes.
+
+    In PowerShell give the output's name, because its > writes UTF-16, which Wireshark can't read.
+    """
+    console.write_file(
+        output, files("link.reports").joinpath("assets", "harqlab.lua").read_text("utf-8")
+    )

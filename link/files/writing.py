@@ -1,44 +1,105 @@
-"""Writing files whole or not at all."""
+"""Writing files and streams whole, or not at all."""
 
+import errno
+import io
+import os
 import secrets
+import stat
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 from link.errors import InputError
 from link.files.reading import AnyPath
 
+_drafts: set[Path] = set()
+
 
 @contextmanager
 def replacing(path: AnyPath) -> Iterator[BinaryIO]:
-    """Open a file that takes the path's place only if the block ends well."""
+    """Open a file that takes the path's place only if the block ends well, and it is on disk."""
     if Path(path).is_dir():
         raise InputError(f"cannot write {path}: it is a folder")
     if Path(path).exists() and not Path(path).is_file():  # a device or a pipe can't be replaced
         with Path(path).open("wb") as file:
             yield file
         return
+    refuse_read_only(path)
     target = Path(path).resolve()
-    draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.part")
+    draft = target.with_name(f".{target.name[:50]}.{secrets.token_hex(4)}.part")
+    _drafts.add(draft)
     try:
-        file = draft.open("xb")
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from None
-    try:
-        with file:
+        with _create(draft, path) as file:
             yield file
+            file.flush()
+            os.fsync(file.fileno())
         if target.exists():
             draft.chmod(target.stat().st_mode)
         draft.replace(target)
+        _sync_folder(target.parent)
     finally:
-        draft.unlink(missing_ok=True)
+        _remove(draft)
+
+
+def _create(draft: Path, shown_as: AnyPath) -> BinaryIO:
+    try:
+        return draft.open("xb")
+    except OSError as error:
+        raise InputError(f"cannot write {shown_as}: {error.strerror}") from None
+
+
+def _sync_folder(folder: Path) -> None:
+    """Put a rename on disk. Windows and some network file systems can't, and needn't."""
+    with suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+def _remove(draft: Path) -> None:
+    with suppress(OSError):
+        draft.unlink()
+    _drafts.discard(draft)
+
+
+def remove_drafts() -> None:
+    """Delete every unfinished file, for a process that is about to end without unwinding."""
+    for draft in list(_drafts):
+        _remove(draft)
+
+
+def refuse_read_only(path: AnyPath) -> None:
+    """A rename needs no leave to write the file that it replaces, and root needs none at all."""
+    if Path(path).exists():
+        write_bits = Path(path).stat().st_mode & (stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH)
+        if not write_bits or not os.access(path, os.W_OK):
+            raise InputError(f"cannot write {path}: it is read-only")
+
+
+def write_all(stream: BinaryIO, data: bytes) -> None:
+    """Write to a user's stream. An unbuffered one may take part of the data, and say so quietly."""
+    if not isinstance(stream, io.RawIOBase):
+        stream.write(data)
+        return
+    rest = memoryview(data)
+    while rest:
+        if not (written := stream.write(rest)):
+            raise BlockingIOError(errno.EAGAIN, "the output takes no more data")
+        rest = rest[written:]
+
+
+def as_utf8(text: str) -> bytes:
+    """Text as every file of ours holds it. A file's name may hold bytes that are no characters."""
+    return text.encode(errors="replace")
 
 
 def write_text(path: AnyPath, text: str) -> None:
     """Write UTF-8 text, whole or not at all."""
     with replacing(path) as file:
-        file.write(text.encode(errors="replace"))
+        file.write(as_utf8(text))
 
 
 def same_file(first: AnyPath, second: AnyPath) -> bool:

@@ -18,6 +18,7 @@ from typing import Any, NamedTuple
 from link.engines.setup import Setup
 from link.errors import InputError, RunError
 from link.files.reading import AnyPath
+from link.files.writing import refuse_read_only
 from link.results.counts import Counts
 from link.results.result import OperatingPoint
 from link.runner.identity import bits_key, frozen_options, point_identity, thawed_scenario
@@ -123,6 +124,8 @@ def _parsing() -> Iterator[None]:
 def open_store(path: AnyPath, *, write: bool) -> Iterator[Store]:
     """Open a database of ours. With `write`, create it if need be, and prove it writable."""
     _check_before_opening(Path(path), must_exist=not write)
+    if write:
+        refuse_read_only(path)
     try:
         with closing(_connect(Path(path))) as db:
             _check_format(db, Path(path))  # again, now that any half-done write is rolled back

@@ -17,7 +17,7 @@ from link.engines.chunks import Chunk, Payloads
 from link.engines.setup import Setup, resolve
 from link.errors import InputError
 from link.files.reading import AnyPath, open_to_read
-from link.files.writing import replacing
+from link.files.writing import replacing, write_all
 from link.results import summary
 from link.results.counts import Counts
 from link.results.result import VERSION
@@ -132,7 +132,7 @@ def send(
                 return transfer
             piece, counting = out.popleft()
             _account(transfer, piece, counting.result(), symbols)
-            writer.write(piece.payloads.received.ravel()[: piece.size].tobytes())
+            write_all(writer, piece.payloads.received.ravel()[: piece.size].tobytes())
             if progress:
                 progress(transfer.size)
 

@@ -20,7 +20,7 @@ def stated_defaults(name):
     return {key: text.partition("Default: ")[2].rstrip(".") for key, text in texts.items()}
 
 
-@pytest.mark.parametrize("name", [name for name in program.commands if name != "dissector"])
+@pytest.mark.parametrize("name", program.commands)
 def test_help_names_no_flag_that_the_command_lacks_and_has_no_empty_row(cli, name):
     text = cli(f"{name} --help").out
     flags = {word for each in offered(name) for word in each.opts} | {"--help"}

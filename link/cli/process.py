@@ -1,0 +1,86 @@
+"""The command as a process: its standard streams, and the signals that stop it."""
+
+import io
+import os
+import signal
+import sys
+import time
+import traceback
+from contextlib import suppress
+from types import FrameType
+from typing import NoReturn, TextIO
+
+from link.files.writing import remove_drafts
+
+_STOPPING = [
+    getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
+]
+_ECHO_SECONDS = 0.3  # a signal to a process and then to its group arrives twice
+
+
+class _Stop:
+    """The first signal that asked the command to stop, and when it came."""
+
+    number: int | None = None
+    time = 0.0
+
+
+def prepare_streams() -> None:
+    """Make every write to the standard streams whole or an error, whatever their encoding."""
+    sys.stdout, sys.stderr = _dependable(sys.stdout), _dependable(sys.stderr)
+
+
+def _dependable(stream: TextIO | None) -> TextIO:
+    if stream is None:  # the shell closed it, and a file that is open to read fails likewise
+        return open(os.open(os.devnull, os.O_RDONLY), "w")  # noqa: PTH123
+    if not isinstance(stream, io.TextIOWrapper):
+        return stream
+    if stream.errors == "strict":
+        stream.reconfigure(errors="backslashreplace")
+    if isinstance(stream.buffer, io.RawIOBase):
+        # Under PYTHONUNBUFFERED, the rest of a short write would be dropped in silence.
+        buffered = io.BufferedWriter(stream.buffer)
+        return io.TextIOWrapper(buffered, stream.encoding, stream.errors, line_buffering=True)
+    return stream
+
+
+def listen_for_signals() -> None:
+    """Turn the first stopping signal into a KeyboardInterrupt. One that is ignored stays so."""
+    for number in _STOPPING:
+        if signal.getsignal(number) in (signal.SIG_DFL, signal.default_int_handler):
+            signal.signal(number, _on_signal)
+
+
+def was_signalled() -> bool:
+    """Whether a signal has asked the command to stop."""
+    return _Stop.number is not None
+
+
+def interrupted_status() -> int:
+    """The exit status that a shell would report for the signal."""
+    return 128 + (_Stop.number or signal.SIGINT)
+
+
+def exit_at_once(status: int) -> NoReturn:
+    """End the process with no wait for its threads, which may be deep in the compiler."""
+    remove_drafts()
+    os._exit(status)
+
+
+def _on_signal(number: int, frame: FrameType | None) -> None:
+    if not was_signalled():
+        _Stop.number, _Stop.time = number, time.monotonic()
+        if not _is_compiling(frame):
+            raise KeyboardInterrupt
+    elif time.monotonic() - _Stop.time < _ECHO_SECONDS:
+        return
+    with suppress(OSError):
+        show_cursor = b"\x1b[?25h\n" if os.isatty(2) else b""  # the progress bar hid it
+        os.write(2, show_cursor + b"harqlab: interrupted\n")
+    exit_at_once(interrupted_status())
+
+
+def _is_compiling(frame: FrameType | None) -> bool:
+    """An exception that is raised inside the compiler may be swallowed, or turned into another."""
+    modules = (each.f_globals.get("__name__", "") for each, _ in traceback.walk_stack(frame))
+    return any(module.startswith(("numba.", "llvmlite.")) for module in modules)

@@ -1,0 +1,69 @@
+"""The command as a process: short writes, odd encodings and signals."""
+
+import os
+import resource
+import signal
+import subprocess
+import time
+
+import numpy as np
+import pytest
+
+from tests.helpers import HARQLAB, harqlab
+
+
+@pytest.mark.parametrize(
+    "line", ["send in -o - --esn0 15 -L 4", "trace --pe 0.1 --slots 2000", "dissector"]
+)
+def test_a_short_write_to_standard_output_is_an_error(line, tmp_path):
+    (tmp_path / "in").write_bytes(bytes(100_000))
+    with (tmp_path / "out").open("wb") as out:
+        done = subprocess.run(
+            [*HARQLAB, *line.split()],
+            cwd=tmp_path,
+            stdout=out,
+            stderr=subprocess.PIPE,
+            text=True,
+            env=os.environ | {"PYTHONUNBUFFERED": "1", "PYTHONDONTWRITEBYTECODE": "1"},
+            preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000)),
+        )
+    assert (done.returncode, done.stderr.splitlines()[-1]) == (1, "harqlab: File too large")
+    assert "identical" not in done.stderr
+
+
+def test_a_closed_standard_output_is_an_error():
+    done = harqlab("dissector", text=True, preexec_fn=lambda: os.close(1))
+    assert (done.returncode, done.stderr) == (1, "harqlab: Bad file descriptor\n")
+
+
+def test_a_name_that_the_encoding_lacks_crashes_nothing(cli, tmp_path):
+    np.save("測定α.npy", [1, 0.2j])
+    flags, legacy = (
+        "--gains 測定α.npy --esn0 -3 --packets 100",
+        os.environ | {"PYTHONIOENCODING": "cp1252"},
+    )
+    run = harqlab(f"run {flags}", env=legacy)
+    assert (run.returncode, rb"\u6e2c\u5b9a\u03b1.npy" in run.stdout) == (0, True)
+    assert b"First outages" in run.stdout
+    assert b"harqlab trace" not in run.stdout  # it would name a file that isn't there
+    cli(f"sweep {flags} --db r.db")
+    assert "測定α.npy" in harqlab("export r.db", env=legacy).stdout.decode("utf-8")
+
+
+def test_the_dissector_can_be_written_to_a_file(cli, tmp_path):
+    assert cli("dissector -o d.lua").out == ""
+    assert (tmp_path / "d.lua").read_text("ascii") == cli("dissector").out
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGHUP])
+def test_a_signal_leaves_no_draft(number, tmp_path):
+    (tmp_path / "out").write_bytes(b"earlier")
+    command = [*HARQLAB, "send", "-", "-o", tmp_path / "out", "--esn0", "9"]
+    with subprocess.Popen(
+        command, stdin=subprocess.PIPE, preexec_fn=lambda: signal.signal(number, signal.SIG_DFL)
+    ) as send:
+        while send.poll() is None and not list(tmp_path.glob("*.part")):
+            time.sleep(0.01)
+        send.send_signal(number)
+        assert send.wait() == 128 + number
+    assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == {"out": b"earlier"}
