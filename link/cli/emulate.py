@@ -59,9 +59,9 @@ def run(file: str | None, options: dict[str, Any], scheduler: str | None, as_jso
     text = str(result)
     if result.first_outages:
         place = f"--outage {result.first_outages[0].place}"
-        text += (
-            f"\n\nReplay the first: {command_for(scenario, 'trace', [*LIMITS, 'engine'], place)}"
-        )
+        command = command_for(scenario, "trace", [*LIMITS, "engine"], place)
+        if command and console.can_print(command):
+            text += f"\n\nReplay the first: {command}"
     console.show(result, text, as_json)
     return 0 if result.stopped_by else interrupted_status()
 

@@ -18,6 +18,7 @@ from link.errors import RunError
 from link.results.counts import Counts
 from link.runner.jobs import Job
 from link.runner.workers import emulate, threads
+from phy.errors import InstallationError
 
 _MOST_FAILURES = 3
 _CHUNKS_PER_WORKER = 2  # one to work on, and one to start as soon as that is done
@@ -78,7 +79,7 @@ class Dispatcher:
         if isinstance(error, CancelledError | BrokenExecutor):
             raise RunError(_LOST) from None
         on_our_threads = self._stop is not None
-        if on_our_threads or isinstance(error, ValueError | RunError):
+        if on_our_threads or isinstance(error, ValueError | RunError | InstallationError):
             raise error
         if task.failures + 1 == _MOST_FAILURES:
             raise RunError(f"a chunk failed {_MOST_FAILURES} times: {error!r}") from error

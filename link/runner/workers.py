@@ -2,7 +2,7 @@
 
 import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
 
@@ -10,10 +10,13 @@ from link.engines import setup as local
 from link.engines.chunks import Chunk, Payloads
 from link.engines.fast import engine as fast
 from link.engines.reference import engine as reference
-from link.engines.setup import Setup
+from link.engines.setup import Setup, resolve
 from link.errors import RunError
 from link.results.counts import Counts
 from link.scenario import Scenario
+
+_ENGINES = {"fast": fast, "reference": reference}
+_compiled: set[tuple[str | None, ...]] = set()
 
 
 def worker_count(scenario: Scenario) -> int:
@@ -42,8 +45,19 @@ def emulate(
 ) -> Counts:
     """Count one chunk. This is what a worker runs."""
     check_bit_stream(setup.bit_stream)
-    count = fast.emulate if engine == "fast" else reference.emulate
-    return count(setup, chunk, payloads, stop or threading.Event())
+    counts: Counts = _ENGINES[engine].emulate(setup, chunk, payloads, stop or threading.Event())
+    return counts
+
+
+def compile_kernels(scenarios: Iterable[Scenario]) -> None:
+    """Compile or load what the scenarios will run, here and now.
+
+    Then no run's seconds include it, and Ctrl-C need not wait for a worker to finish it.
+    """
+    for scenario in scenarios:
+        if (kernels := (scenario.engine, scenario.code)) not in _compiled:
+            _ENGINES[scenario.engine].compile_kernels(resolve(scenario))
+            _compiled.add(kernels)
 
 
 def check_bit_stream(wanted: int) -> None:

@@ -1,7 +1,7 @@
 """Emulating one scenario, or many."""
 
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from link.runner.dispatch import dispatching
 from link.runner.jobs import Job
 from link.runner.schedule import drive
 from link.runner.store import Store
-from link.runner.workers import worker_count
+from link.runner.workers import compile_kernels, worker_count
 from link.scenario import Scenario
 from link.studies.exact import predict
 
@@ -65,6 +65,8 @@ def run_all(
     # An error rate that is out of reach must not stop a sweep midway.
     for scenario in scenarios:
         feedback_channel(scenario)
+    if executor is None or isinstance(executor, ThreadPoolExecutor):
+        compile_kernels(scenarios)
     workers = max(map(worker_count, scenarios))
     with dispatching(executor, workers) as dispatcher:
         for job, new in drive(jobs(), dispatcher):

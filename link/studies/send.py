@@ -21,7 +21,7 @@ from link.files.writing import replacing, write_all
 from link.results import summary
 from link.results.counts import Counts
 from link.results.result import VERSION
-from link.runner.workers import emulate, threads, worker_count
+from link.runner.workers import compile_kernels, emulate, threads, worker_count
 from link.scenario import Scenario
 from phy.simd.lanes import LANES
 
@@ -116,6 +116,7 @@ def send(
             else output
         )
         setup = resolve(scenario)
+        compile_kernels([scenario])
         assert setup.frame is not None
         transfer, symbols = Transfer(scenario, setup.esn0), setup.frame.symbols(1)
         pool, stop = stack.enter_context(threads(workers := worker_count(scenario)))

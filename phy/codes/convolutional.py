@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from phy.codes.code import Code, reference_decode, reference_encode, workspace
 from phy.codes.viterbi import GENERATORS, MEMORY, STATES, Trellis
-from phy.simd.jit import cache_for
+from phy.errors import InstallationError
+from phy.simd.cache import caching_for_import
 from phy.simd.lanes import rows
 
 # For each rate, its redundancy versions. A version has one string per generator, with a 1 for
@@ -99,7 +100,13 @@ def _reference_decode(code: ConvolutionalCode, soft: NDArray[np.int16]) -> NDArr
 
 @cache
 def _commpy(outputs: int) -> tuple[Any, Any]:
-    # Imported late because it is slow, and inside our cache because it compiles kernels too.
-    with cache_for(__name__):
-        import commpy
-    return commpy, commpy.Trellis(MEMORY + 1, GENERATORS[:outputs])
+    try:
+        with caching_for_import():  # late, because it is slow
+            import commpy
+        trellis = commpy.Trellis(MEMORY + 1, GENERATORS[:outputs])
+    except (ImportError, AttributeError):
+        raise InstallationError(
+            "the reference engine needs commpy 1.2, which is missing or hidden by scikit-commpy; "
+            "run pip uninstall scikit-commpy, and then pip install --force-reinstall commpy"
+        ) from None
+    return commpy, trellis

@@ -1,31 +1,32 @@
-"""How kernels are compiled, and where the compiled code is kept."""
+"""How kernels are compiled."""
 
-import hashlib
-import os
-import re
-import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from functools import cache
-from pathlib import Path
+from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-import platformdirs
 from numba.extending import overload, register_jitable
+
+from phy.errors import InstallationError
+from phy.simd.cache import use_our_cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels never allocate, so they need no reference counting (`_nrt`), which is slow in loops.
 _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy"}
 _INLINED = {"forceinline": True, **_OPTIONS}
-_IMPORTS = re.compile(r"^from ([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python may call. It is cached on disk and releases the GIL."""
-    with cache_for(function.__module__) as cached:
-        return cast(Function, numba.njit(cache=cached, **_OPTIONS)(function))
+    if numba.config.DISABLE_JIT:
+        return cast(Function, _refuse_to_interpret)
+    dispatcher = numba.njit(**_OPTIONS)(function)
+    use_our_cache(dispatcher)
+    return cast(Function, dispatcher)
+
+
+def _refuse_to_interpret(*_: object) -> None:
+    raise InstallationError("the kernels run only when compiled; unset NUMBA_DISABLE_JIT")
 
 
 def inline(function: Function) -> Function:
@@ -66,39 +67,3 @@ def implements(generic: Callable[..., Any], owner: type) -> Callable[[Function],
         return function
 
     return register
-
-
-@contextmanager
-def cache_for(module: str) -> Iterator[bool]:
-    """Point numba's cache at a folder named for a module's sources; say whether there is one."""
-    folder, previous = _cache_folder(module), numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = folder or previous
-    try:
-        yield folder is not None
-    finally:
-        numba.config.CACHE_DIR = previous
-
-
-@cache
-def _cache_folder(module: str) -> str | None:
-    # Numba notices a change to a kernel's own file only, not to its callees or constants.
-    files = set(Path(__file__).parent.parent.rglob("*.py"))
-    _add_with_imports(module, files)
-    name = hashlib.sha256(b"".join(file.read_bytes() for file in sorted(files))).hexdigest()[:16]
-    folder = Path(os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("harqlab"), name)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        return None
-    return str(folder)
-
-
-def _add_with_imports(module: str, files: set[Path]) -> None:
-    file = Path(__file__).parents[2].joinpath(*module.split(".")).with_suffix(".py")
-    if file not in files and file.is_file():
-        files.add(file)
-        for source, names in _IMPORTS.findall(file.read_text("utf-8")):
-            _add_with_imports(source, files)
-            for name in re.findall(r"\w+", names):  # some of them are modules
-                _add_with_imports(f"{source}.{name}", files)

@@ -12,6 +12,7 @@ from link.engines.fast.mac_loop import advance
 from link.engines.fast.phy_loop import SoftBuffers, run_batches
 from link.engines.fast.state import STUCK, ChunkState
 from link.engines.setup import Setup
+from link.machine.entries import ENTRIES_PER_STATE
 from link.machine.learning import Machine, MachineFullError, shared_machine
 from link.machine.rules import never_leaves
 from link.results.counts import Counts
@@ -24,7 +25,7 @@ _BITS_BETWEEN_CHECKS = 2**20  # per lane; a tenth of a second, so that Ctrl-C is
 def emulate(setup: Setup, chunk: Chunk, payloads: Payloads | None, stop: threading.Event) -> Counts:
     """Count one chunk, or return early with part of it if `stop` is set."""
     state = ChunkState.allocate(setup, chunk)
-    proceed = _loop(setup, state, payloads or Payloads.of(np.zeros((0, 0), np.uint8)))
+    proceed = _loop(setup, state, payloads)
     machine = shared_machine(setup.protocol)
     phases, indices, unlearned = (state.lanes[name] for name in ("phase", "index", "unlearned"))
     while not proceed(machine.table) and not stop.is_set():
@@ -41,8 +42,14 @@ def emulate(setup: Setup, chunk: Chunk, payloads: Payloads | None, stop: threadi
     return state.counts()
 
 
+def compile_kernels(setup: Setup) -> None:
+    """Enter the loops once, with a table in which they find nothing to do."""
+    state = ChunkState.allocate(setup, Chunk(number=0, first_link=0, links=1, packets=1))
+    _loop(setup, state, None)(np.zeros(ENTRIES_PER_STATE, np.int64))
+
+
 def _loop(
-    setup: Setup, state: ChunkState, payloads: Payloads
+    setup: Setup, state: ChunkState, payloads: Payloads | None
 ) -> Callable[[NDArray[np.int64]], bool]:
     """A function that works on the chunk for a while, and says whether it is done."""
     channels, draws, frame = setup.channels, Draws.allocate(LANES), setup.frame
@@ -50,6 +57,7 @@ def _loop(
         return lambda table: not advance(state, table, channels, draws)[1]
     batch = Batch.allocate(frame, esn0=setup.esn0, seed=setup.seed, attempts=setup.attempts)
     buffers = SoftBuffers.allocate(batch, setup.window, frame.combining)
+    payloads = payloads or Payloads.of(np.zeros((0, 0), np.uint8))
     most = _BITS_BETWEEN_CHECKS // frame.code.block_bits
     return lambda table: run_batches(state, table, channels, draws, batch, buffers, payloads, most)
 

@@ -32,6 +32,12 @@ def emulate(setup: Setup, chunk: Chunk, payloads: Payloads | None, stop: threadi
     return total
 
 
+def compile_kernels(setup: Setup) -> None:
+    """Run one slot, which calls the few kernels that this engine has."""
+    candidate_link(setup.start, np.uint64(setup.seed), 0, 1)
+    Stepper(setup, 0, compiled=False).step()
+
+
 def _candidates(setup: Setup, link: int) -> Iterator[tuple[int, int]]:
     """The link itself with no start slot, or on a channel with memory the links to try."""
     if not setup.start.span:

@@ -1,0 +1,124 @@
+"""Compiled kernels on disk.
+
+numba's own cache keeps a numbered index for each function, which two processes can update at once,
+and it trusts what it reads. Here a kernel's file is named for all that its code depends on, carries
+a checksum, and appears in one rename. Processes that race write the same thing under the same name,
+so saving needs no lock, and is safe on a network file system. A file that can't be read or written
+costs only a compilation.
+"""
+
+import hashlib
+import inspect
+import os
+import pickle
+import re
+import secrets
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import llvmlite
+import numba
+import numpy as np
+import platformdirs
+from numba.core import serialize
+from numba.core.caching import CompileResultCacheImpl, NullCache
+from numba.core.dispatcher import Dispatcher
+
+_PHY = Path(__file__).parent.parent
+_IMPORTS = re.compile(r"^from ([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
+_CHECKSUM_BYTES = 32
+_importing = threading.Lock()
+
+
+class _Packer(CompileResultCacheImpl):  # type: ignore[misc]
+    """numba's way to turn compiled code into data and back, without its search for a folder."""
+
+    def __init__(self) -> None: ...
+
+
+class _KernelCache(NullCache):  # type: ignore[misc]
+    """One function's compiled forms. numba calls these methods."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._name = f"{function.__module__}.{function.__name__}"
+        self._folder = _folder_for(Path(inspect.getfile(function)))
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        with suppress(Exception):  # whatever is wrong with the file, compiling again mends it
+            content = self._path(signature, context.codegen()).read_bytes()
+            checksum, data = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
+            if hashlib.sha256(data).digest() == checksum:
+                saved_signature, code = pickle.loads(data)
+                if saved_signature == signature:
+                    return _Packer().rebuild(context, code)
+        return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        if compiled.library.has_dynamic_globals:  # it holds addresses of this process
+            return
+        data = serialize.dumps((signature, _Packer().reduce(compiled)))
+        path = self._path(signature, compiled.codegen)
+        draft = path.with_suffix(f".{secrets.token_hex(8)}.part")
+        try:
+            self._folder.mkdir(parents=True, exist_ok=True)
+            draft.write_bytes(hashlib.sha256(data).digest() + data)
+            draft.replace(path)
+        except OSError:
+            with suppress(OSError):
+                draft.unlink()
+
+    def _path(self, signature: Any, codegen: Any) -> Path:
+        cpu = codegen.magic_tuple()
+        return self._folder / f"{self._name}-{_short_hash(f'{signature} {cpu}'.encode())}.nbc"
+
+
+def use_our_cache(dispatcher: Any) -> None:
+    """Keep what a numba function compiles in our cache."""
+    dispatcher._cache = _KernelCache(dispatcher.py_func)  # noqa: SLF001 (numba has no other way in)
+
+
+@contextmanager
+def caching_for_import() -> Iterator[None]:
+    """While a library is imported, give our cache to those of its functions that ask for one."""
+    with _importing:
+        usual, Dispatcher.enable_caching = Dispatcher.enable_caching, use_our_cache
+        try:
+            yield
+        finally:
+            Dispatcher.enable_caching = usual
+
+
+@cache
+def _folder_for(source: Path) -> Path:
+    """A kernel holds the code of all that it calls, so any change to those needs a new folder."""
+    sources = set(_PHY.rglob("*.py"))
+    _add_with_imports(source, sources)
+    tools = f"{sys.version} {numba.__version__} {llvmlite.__version__} {np.__version__}"
+    name = _short_hash(tools.encode() + b"".join(sorted(map(_content, sources))))
+    return Path(os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("harqlab"), name)
+
+
+def _add_with_imports(source: Path, sources: set[Path]) -> None:
+    if source in sources or not source.is_file():
+        return
+    sources.add(source)
+    for module, names in _IMPORTS.findall(_content(source).decode()):
+        path = _PHY.parent.joinpath(*module.split("."))
+        submodules = (path / name for name in re.findall(r"\w+", names)) if path.is_dir() else ()
+        for imported in path, *submodules:
+            _add_with_imports(imported.with_suffix(".py"), sources)
+
+
+@cache
+def _content(source: Path) -> bytes:
+    return source.read_bytes()
+
+
+def _short_hash(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:16]
