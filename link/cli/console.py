@@ -25,7 +25,13 @@ if TYPE_CHECKING:
     from link.scenario import Scenario
     from link.studies.run import Progress, Watcher
 
-scheduler_flag = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+scheduler_flag = click.option(
+    "--scheduler",
+    "--scheduler-file",
+    "scheduler",
+    metavar="ADDRESS|FILE",
+    help="Run on this Dask cluster.",
+)
 _MOST_BARS = 6
 
 
@@ -42,6 +48,11 @@ def write_file(path: str | None, text: str) -> None:
         click.echo(as_utf8(text), nl=False)
     else:
         write_text(path, text)
+
+
+def sized_by_flags(scenario: Scenario, scheduler: str | None, typed: Collection[str]) -> Scenario:
+    """A file's `workers` are meant for one machine, so on a cluster only the flag counts."""
+    return scenario if scheduler is None or "workers" in typed else scenario.replace(workers=None)
 
 
 def can_print(text: str) -> bool:
@@ -107,19 +118,16 @@ def picture(path: str | None) -> Iterator[Callable[[Callable[[Axes], Axes]], Non
 
 
 @contextmanager
-def cluster(
-    address: str | None, scenario: Scenario, typed: Collection[str]
-) -> Iterator[tuple[Executor | None, Scenario]]:
-    """The executor of --scheduler. The scenario gets its size as `workers`, if not typed."""
-    if address is None:
-        yield None, scenario
+def cluster(scheduler: str | None) -> Iterator[Executor | None]:
+    """The executor of --scheduler."""
+    if scheduler is None:
+        yield None
         return
     from link.runner.cluster import dask_executor
 
     logging.disable()  # Dask and Tornado log tracebacks of failures that we report in one line
-    with dask_executor(address) as (executor, threads):
-        sized = scenario if "workers" in typed else scenario.replace(workers=min(threads, 1024))
-        yield executor, sized
+    with dask_executor(scheduler) as executor:
+        yield executor
 
 
 @contextmanager

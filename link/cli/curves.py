@@ -38,13 +38,11 @@ def sweep(
     """
     from link.reports.tables import results_table
 
-    first, *rest = link.grid(file, **options)
-    with (
-        console.cluster(scheduler, first, options) as (executor, sized),
-        console.watching("Sweeping") as watch,
-    ):
-        # A sweep takes the most workers that any of its points asks for.
-        results = link.sweep([sized, *rest], db=db, executor=executor, progress=watch)
+    points = [
+        console.sized_by_flags(each, scheduler, options) for each in link.grid(file, **options)
+    ]
+    with console.cluster(scheduler) as executor, console.watching("Sweeping") as watch:
+        results = link.sweep(points, db=db, executor=executor, progress=watch)
     console.show(results, results_table(results), as_json)
 
 

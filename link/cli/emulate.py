@@ -44,14 +44,14 @@ def run(file: str | None, options: dict[str, Any], scheduler: str | None, as_jso
 
     FILE is a scenario in TOML, which flags override. Ctrl-C prints what was counted so far.
     """
-    scenario = scenario_from(file, options)
+    scenario = console.sized_by_flags(scenario_from(file, options), scheduler, options)
     latest: dict[int, link.Progress] = {}
     try:
         with (
-            console.cluster(scheduler, scenario, options) as (executor, sized),
+            console.cluster(scheduler) as executor,
             console.watching("Emulating", latest) as watch,
         ):
-            result = link.run(sized, executor=executor, progress=watch)
+            result = link.run(scenario, executor=executor, progress=watch)
     except KeyboardInterrupt:
         if not latest:
             raise

@@ -1,7 +1,7 @@
 """Chunks onto an executor, and their counts back. Only this module holds futures."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import (
     FIRST_COMPLETED,
     BrokenExecutor,
@@ -11,13 +11,16 @@ from concurrent.futures import (
     wait,
 )
 from contextlib import contextmanager
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from link.engines.chunks import Chunk
 from link.errors import RunError
 from link.results.counts import Counts
+from link.runner.cluster import ClusterSize
 from link.runner.jobs import Job
-from link.runner.workers import emulate, threads
+from link.runner.parcel import Parcel, emulate_parcel
+from link.runner.workers import emulate, threads, worker_count
+from link.scenario import Scenario
 from phy.errors import InstallationError
 
 _MOST_FAILURES = 3
@@ -32,25 +35,33 @@ class Task(NamedTuple):
     job: Job
     chunk: Chunk
     failures: int = 0
+    with_gains: bool = False  # a worker has asked for them
 
 
 class Dispatcher:
     """The tasks that are out. `stop` is for our own threads, and None for a user's executor."""
 
-    def __init__(self, executor: Executor, workers: int, stop: threading.Event | None) -> None:
+    def __init__(
+        self, executor: Executor, workers: Callable[[], int], stop: threading.Event | None
+    ) -> None:
         self._executor, self._workers, self._stop = executor, workers, stop
-        self._out: dict[Future[Counts], Task] = {}
+        self._out: dict[Future[Any], Task] = {}
 
     @property
     def has_room(self) -> bool:
         """Whether the workers could use another chunk."""
-        return len(self._out) < _CHUNKS_PER_WORKER * self._workers
+        return len(self._out) < _CHUNKS_PER_WORKER * self._workers()
 
     def submit(self, task: Task) -> None:
         """Start a task."""
         engine, setup = task.job.scenario.engine, task.job.setup
+        future: Future[Any]
         try:
-            future = self._executor.submit(emulate, engine, setup, task.chunk, None, self._stop)
+            if self._stop:
+                future = self._executor.submit(emulate, engine, setup, task.chunk, None, self._stop)
+            else:
+                parcel = Parcel.of(engine, setup, task.chunk, with_gains=task.with_gains)
+                future = self._executor.submit(emulate_parcel, parcel)
         except Exception as error:  # each kind of executor has its own way to say it is closed
             raise RunError(_LOST) from error
         self._out[future] = task
@@ -65,6 +76,9 @@ class Dispatcher:
                 counts = future.result()
             except Exception as error:
                 self._retry_or_raise(task, error)
+                continue
+            if counts is None:
+                self.submit(task._replace(with_gains=True))
             else:
                 yield task, counts
 
@@ -87,10 +101,20 @@ class Dispatcher:
 
 
 @contextmanager
-def dispatching(executor: Executor | None, workers: int) -> Iterator[Dispatcher]:
-    """A dispatcher on a user's executor, or else on threads. It leaves no task behind."""
+def dispatching(executor: Executor | None, scenarios: Sequence[Scenario]) -> Iterator[Dispatcher]:
+    """A dispatcher on a user's executor, or else on threads. It leaves no task behind.
+
+    It takes the most workers that any scenario asks for. If none does, it follows a cluster's size.
+    """
+    workers = max(map(worker_count, scenarios))
+    is_sized = any(scenario.workers for scenario in scenarios)
+    cluster_size = None if is_sized else ClusterSize.of(executor)
     with threads(workers) as (pool, stop):
-        dispatcher = Dispatcher(executor or pool, workers, None if executor else stop)
+        dispatcher = Dispatcher(
+            executor or pool,
+            workers=cluster_size or (lambda: workers),
+            stop=None if executor else stop,
+        )
         try:
             yield dispatcher
         finally:

@@ -4,42 +4,37 @@ Chunks are filed under a hash of everything that affects their bits, and a chunk
 are part of its key. So counts from different physics never meet, and no chunk counts twice.
 """
 
-import errno
+import glob
 import json
-import os
+import secrets
 import sqlite3
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from link.engines.setup import Setup
-from link.errors import InputError, RunError
+from link.errors import RunError, warn
 from link.files.reading import AnyPath
-from link.files.writing import refuse_read_only
 from link.results.counts import Counts
 from link.results.result import OperatingPoint
+from link.runner import database
+from link.runner.database import Database, Write
 from link.runner.identity import bits_key, frozen_options, point_identity, thawed_scenario
 from link.runner.jobs import ChunkKey, Counted
 from link.scenario import Scenario
 
-FORMAT_VERSION = 1
-_APPLICATION_ID = int.from_bytes(b"HARQ")
 _SAVE_EVERY = 0.1  # seconds
-_SCHEMA = (
-    """CREATE TABLE points (key TEXT, identity TEXT, bit_stream INTEGER NOT NULL,
-        options TEXT NOT NULL, operating_point TEXT NOT NULL, PRIMARY KEY (key, identity))""",
-    """CREATE TABLE chunks (key TEXT, number INTEGER, packets INTEGER, counts TEXT NOT NULL,
-        seconds REAL NOT NULL, PRIMARY KEY (key, number, packets)) WITHOUT ROWID""",
-    "CREATE TABLE files (sha256 TEXT PRIMARY KEY, content BLOB NOT NULL)",
-    f"PRAGMA application_id = {_APPLICATION_ID}",
-)
+_RETRY_EVERY = 1.0
+_LAST_TRY_SECONDS = 0.5  # after Ctrl-C or an error
 _ADD_FILE = "INSERT OR IGNORE INTO files VALUES (?, ?)"
 _ADD_CHUNK = "INSERT OR IGNORE INTO chunks VALUES (?, ?, ?, ?, ?)"
 _ADD_POINT = """INSERT INTO points VALUES (?, ?, ?, ?, ?) ON CONFLICT (key, identity)
     DO UPDATE SET options = excluded.options WHERE options != excluded.options"""
+_TABLES = {"files": _ADD_FILE, "points": _ADD_POINT, "chunks": _ADD_CHUNK}
+_OVERFLOW = ".unsaved-"
 
 
 class StoredPoint(NamedTuple):
@@ -54,10 +49,11 @@ class StoredPoint(NamedTuple):
 class Store:
     """An open database. Writes are gathered, and saved several times a second."""
 
-    def __init__(self, connection: sqlite3.Connection) -> None:
-        self._db = connection
-        self._unsaved: list[tuple[str, tuple[Any, ...]]] = []
-        self._saved_at = time.monotonic()
+    def __init__(self, db: Database) -> None:
+        self._db = db
+        self._unsaved: list[Write] = []
+        self._next_save = time.monotonic() + _SAVE_EVERY
+        self._locked_since: float | None = None
 
     def begin(self, scenario: Scenario, setup: Setup) -> dict[ChunkKey, Counted]:
         """Note a point with its latest limits, and give the chunks that it has."""
@@ -73,25 +69,65 @@ class Store:
         for (number, packets), (counts, seconds) in chunks.items():
             row = bits_key(setup), number, packets, json.dumps(asdict(counts)), seconds
             self._unsaved.append((_ADD_CHUNK, row))
-        if time.monotonic() - self._saved_at > _SAVE_EVERY:
-            self.save()
+        if time.monotonic() > self._next_save:
+            self._save_unless_locked()
 
-    def save(self) -> None:
+    def save(self, patience: float) -> None:
         """Write what has been gathered, all or nothing."""
         if self._unsaved:
-            with self._db:
-                self._db.execute("BEGIN IMMEDIATE")
-                for statement, row in self._unsaved:
-                    self._db.execute(statement, row)
-        self._unsaved, self._saved_at = [], time.monotonic()
+            self._db.write(self._unsaved, patience)
+        self._unsaved = []
+
+    def finish(self, patience: float) -> Path | None:
+        """Save. If the database stays locked, put the rest in a file beside it, and name that."""
+        try:
+            with suppress(database.LockedError):
+                self.save(patience)
+        except KeyboardInterrupt:
+            _warn_of_overflow(self._db.path, self._overflow())
+            raise
+        return self._overflow()
+
+    def take_in(self, overflow: Path) -> None:
+        """Move the rows of a file that `finish` left into the database."""
+        with closing(Database(overflow, write=False)) as other:
+            for table, statement in _TABLES.items():
+                self._unsaved += [(statement, row) for row in other.read(f"SELECT * FROM {table}")]
+        self.save(database.PATIENCE)
+        overflow.unlink(missing_ok=True)
+
+    def _save_unless_locked(self) -> None:
+        """The work goes on while another program holds the file."""
+        try:
+            self.save(patience=0)
+            self._locked_since, self._next_save = None, time.monotonic() + _SAVE_EVERY
+        except database.LockedError:
+            now = time.monotonic()
+            self._locked_since, self._next_save = self._locked_since or now, now + _RETRY_EVERY
+            if now - self._locked_since > database.WARN_AFTER:
+                self._db.warn_of_lock()
+
+    def _overflow(self) -> Path | None:
+        if not self._unsaved:
+            return None
+        path = self._db.path.with_name(f"{self._db.path.name}{_OVERFLOW}{secrets.token_hex(4)}")
+        draft = path.with_name(f".{path.name}.part")  # so that no other sweep takes in half of it
+        try:
+            with closing(Database(draft, write=True)) as other:
+                other.write(self._unsaved, patience=0)
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+        self._unsaved = []
+        return path
 
     def points(self) -> Iterator[StoredPoint]:
         """Every point, in the order of first appearance."""
-        if not self._db.execute("SELECT 1 FROM sqlite_master").fetchall():
+        if not self._db.read("SELECT 1 FROM sqlite_master"):
             return
-        files = dict(self._db.execute("SELECT sha256, content FROM files"))
+        files = dict(self._db.read("SELECT sha256, content FROM files"))
         query = "SELECT key, options, operating_point, bit_stream FROM points ORDER BY rowid"
-        for key, options, point, bit_stream in self._db.execute(query).fetchall():
+        for key, options, point, bit_stream in self._db.read(query):
             with _parsing():
                 scenario = thawed_scenario(json.loads(options), files)
                 operating_point = OperatingPoint(**json.loads(point))
@@ -104,7 +140,7 @@ class Store:
 
     def _chunks(self, key: str) -> dict[ChunkKey, Counted]:
         query = "SELECT number, packets, counts, seconds FROM chunks WHERE key = ?"
-        rows = self._db.execute(query, (key,)).fetchall()
+        rows = self._db.read(query, key)
         with _parsing():
             return {
                 (number, packets): Counted(Counts.of(**json.loads(counts)), seconds)
@@ -122,68 +158,33 @@ def _parsing() -> Iterator[None]:
 
 @contextmanager
 def open_store(path: AnyPath, *, write: bool) -> Iterator[Store]:
-    """Open a database of ours. With `write`, create it if need be, and prove it writable."""
-    _check_before_opening(Path(path), must_exist=not write)
-    if write:
-        refuse_read_only(path)
+    """Open a database of ours. To write, first take in what earlier sweeps left beside it."""
+    path = Path(path)
     try:
-        with closing(_connect(Path(path))) as db:
-            _check_format(db, Path(path))  # again, now that any half-done write is rolled back
-            if write:
-                _prepare(db)
+        with closing(Database(path, write=write)) as db:
             store = Store(db)
+            for overflow in sorted(path.parent.glob(f"{glob.escape(path.name)}{_OVERFLOW}*")):
+                if write:
+                    store.take_in(overflow)
+                else:
+                    _warn_of_overflow(path, overflow)
             try:
                 yield store
-            finally:
-                store.save()
+            except BaseException:
+                _warn_of_overflow(path, store.finish(_LAST_TRY_SECONDS))
+                raise
+            if left := store.finish(database.PATIENCE):
+                raise RunError(f"cannot write {path}: it stays locked, so {_where_to_find(left)}")
     except sqlite3.Error as error:
         raise RunError(
             f"cannot {'write' if write else 'read'} {path}: {error}; saved results are unharmed"
         ) from None
 
 
-def _check_before_opening(path: Path, must_exist: bool) -> None:
-    if not path.exists() and (must_exist or not path.parent.is_dir()):
-        raise InputError(f"cannot open {path}: {os.strerror(errno.ENOENT)}")
-    if path.exists() and not path.is_file():
-        raise InputError(f"cannot use {path}: it is not a regular file")
-    if path.exists():
-        # As immutable, SQLite leaves a stranger's file alone. Reading the header ourselves would
-        # drop the locks of any other connection in this process.
-        with suppress(sqlite3.Error), closing(_connect(path, "?mode=ro&immutable=1")) as db:
-            _check_format(db, path)
+def _warn_of_overflow(path: Path, overflow: Path | None) -> None:
+    if overflow:
+        warn(f"{path} was locked, so {_where_to_find(overflow)}")
 
 
-def _connect(path: Path, query: str = "") -> sqlite3.Connection:
-    # As a URI, so that no name has a special meaning.
-    return sqlite3.connect(
-        path.resolve().as_uri() + query, timeout=60, isolation_level=None, uri=True
-    )
-
-
-def _check_format(db: sqlite3.Connection, path: Path) -> None:
-    foreign = InputError(f"{path} is not a harqlab database, and was left as it is")
-    try:
-        pages, application, version = db.execute(
-            "SELECT * FROM pragma_page_count, pragma_application_id, pragma_user_version"
-        ).fetchone()
-    except sqlite3.DatabaseError as error:
-        if error.sqlite_errorcode == sqlite3.SQLITE_NOTADB:
-            raise foreign from None
-        raise
-    # SQLite takes a file of one byte for an empty one.
-    if application != _APPLICATION_ID and (pages or path.stat().st_size == 1):
-        raise foreign
-    if version > FORMAT_VERSION:
-        raise InputError(
-            f"{path} has the newer format {version}, and this harqlab reads up to {FORMAT_VERSION}"
-        )
-
-
-def _prepare(db: sqlite3.Connection) -> None:
-    db.execute("BEGIN IMMEDIATE")
-    new = not db.execute("SELECT 1 FROM sqlite_master").fetchall()
-    for statement in _SCHEMA if new else ():
-        db.execute(statement)
-    db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")  # a write, which fails now if any would
-    db.execute("COMMIT" if new else "ROLLBACK")
+def _where_to_find(overflow: Path) -> str:
+    return f"some counts are in {overflow}, which the next sweep into it takes in"

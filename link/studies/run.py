@@ -11,7 +11,7 @@ from link.runner.dispatch import dispatching
 from link.runner.jobs import Job
 from link.runner.schedule import drive
 from link.runner.store import Store
-from link.runner.workers import compile_kernels, worker_count
+from link.runner.workers import compile_kernels
 from link.scenario import Scenario
 from link.studies.exact import predict
 
@@ -34,7 +34,8 @@ def run(
     """Emulate a link until it reaches the first of the scenario's limits.
 
     The work runs on the scenario's `workers` threads, or on `executor` with twice that many chunks
-    out at once. Neither changes a bit of the result.
+    out at once. Without `workers`, it follows the size of a Dask cluster. None of that changes a
+    bit of the result.
 
     >>> result = run(Scenario(scheme="saw", pe=0.1, p=0.02, packets=1_000_000))
     >>> low, high = result.outage_ci
@@ -67,8 +68,7 @@ def run_all(
         feedback_channel(scenario)
     if executor is None or isinstance(executor, ThreadPoolExecutor):
         compile_kernels(scenarios)
-    workers = max(map(worker_count, scenarios))
-    with dispatching(executor, workers) as dispatcher:
+    with dispatching(executor, scenarios) as dispatcher:
         for job, new in drive(jobs(), dispatcher):
             if store:
                 store.add(job.setup, new)

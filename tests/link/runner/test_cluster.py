@@ -9,6 +9,7 @@ import distributed
 import pytest
 
 import link
+from link.runner.cluster import ClusterSize
 from tests.helpers import HARQLAB, same_bits
 from tests.link.runner.test_store import saved_chunks
 
@@ -33,6 +34,15 @@ def test_dask_gives_the_same_bits_even_when_a_worker_dies(cluster, cli, tmp_path
     assert list(map(same_bits, cli(small, "--scheduler", address).json)) == list(
         map(same_bits, cli(small).json)
     )
+
+    cluster.write_scheduler_file("scheduler.json")
+    assert same_bits(cli(small, "--scheduler-file", "scheduler.json").json[0]) == same_bits(
+        cli(small).json[0]
+    )
+    assert ClusterSize.of(cluster.get_executor())() == 2
+    sharing = link.grid(pe=0.3, errors="30:60")
+    shared = link.sweep(sharing, executor=cluster.get_executor())
+    assert list(map(same_bits, shared)) == list(map(same_bits, link.sweep(sharing)))
 
     line, db = "sweep --pe 0.1,0.2 --packets 1.5e8", tmp_path / "r.db"
     victim = next(iter(cluster.run(os.getpid).values()))
@@ -81,14 +91,24 @@ def test_a_worker_with_other_bits_is_refused(cluster, cli):
         link.run(link.Scenario(pe=0.1, packets=10), executor=cluster.get_executor())
 
 
-def test_an_unreachable_scheduler_harms_nothing(cli, tmp_path):
+@pytest.mark.parametrize("content", [None, "", "[]", '{"address": 5}'])
+def test_a_bad_scheduler_file_is_refused_at_once(cli, tmp_path, content):
+    if content is not None:
+        (tmp_path / "s.json").write_text(content)
+    outcome = cli("sweep --pe 0.1 --scheduler s.json")
+    assert (outcome.status, outcome.err.count("\n"), "s.json" in outcome.err) == (2, 1, True)
+
+
+@pytest.mark.parametrize(("protocol", "words"), [("tcp", ""), ("tls", "needs certificates")])
+def test_an_unreachable_scheduler_harms_nothing(cli, tmp_path, protocol, words):
     cli("sweep --pe 0.1 --packets 100 --db r.db")
     before = (tmp_path / "r.db").read_bytes()
     with socket.socket() as ours:  # bound, so that nobody else has the port, but not listening
         ours.bind(("127.0.0.1", 0))
         outcome = cli(
-            f"sweep --pe 0.2 --db r.db --scheduler tcp://127.0.0.1:{ours.getsockname()[1]}"
+            f"sweep --pe 0.2 --db r.db --scheduler {protocol}://127.0.0.1:{ours.getsockname()[1]}"
         )
     assert outcome.status == 1
     assert outcome.err.startswith("harqlab: cannot reach the scheduler")
+    assert words in outcome.err
     assert (tmp_path / "r.db").read_bytes() == before

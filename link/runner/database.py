@@ -1,0 +1,149 @@
+"""Opening a results database, and living with the other programs that have it open."""
+
+import errno
+import os
+import sqlite3
+import time
+from collections.abc import Callable, Iterable
+from contextlib import closing, suppress
+from pathlib import Path, PurePath
+from typing import Any, TypeVar
+
+from link.errors import InputError, warn
+from link.files.writing import refuse_read_only
+
+FORMAT_VERSION = 1
+PATIENCE = 60.0
+"""The seconds to wait for a lock, where the work can't go on without it."""
+WARN_AFTER = 3.0
+_BUSY_SECONDS = 0.05  # SQLite's own wait, which Ctrl-C can't break into
+_APPLICATION_ID = int.from_bytes(b"HARQ")
+_SCHEMA = (
+    """CREATE TABLE points (key TEXT, identity TEXT, bit_stream INTEGER NOT NULL,
+        options TEXT NOT NULL, operating_point TEXT NOT NULL, PRIMARY KEY (key, identity))""",
+    """CREATE TABLE chunks (key TEXT, number INTEGER, packets INTEGER, counts TEXT NOT NULL,
+        seconds REAL NOT NULL, PRIMARY KEY (key, number, packets)) WITHOUT ROWID""",
+    "CREATE TABLE files (sha256 TEXT PRIMARY KEY, content BLOB NOT NULL)",
+    f"PRAGMA application_id = {_APPLICATION_ID}",
+)
+
+Write = tuple[str, tuple[Any, ...]]
+Value = TypeVar("Value")
+
+
+class LockedError(sqlite3.OperationalError):
+    """Another connection held its lock for longer than we could wait."""
+
+
+class Database:
+    """A connection to a file of ours. To `write`, it is made if need be, and proved writable."""
+
+    def __init__(self, path: Path, *, write: bool) -> None:
+        _check_before_opening(path, must_exist=not write)
+        if write:
+            refuse_read_only(path)
+        self.path = path
+        self._connection = _connect(path)
+        try:
+            # Again, now that any half-done write is rolled back.
+            self._patiently(lambda: _check_format(self._connection, path), PATIENCE)
+            if write:
+                self._patiently(self._prepare, PATIENCE)
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        self._connection.close()
+
+    def read(self, query: str, *values: Any) -> list[Any]:
+        """All the rows of a query."""
+        return self._patiently(lambda: self._connection.execute(query, values).fetchall(), PATIENCE)
+
+    def write(self, writes: Iterable[Write], patience: float) -> None:
+        """Run some statements, all or none."""
+
+        def transaction() -> None:
+            self._connection.execute("BEGIN EXCLUSIVE")
+            for statement, row in writes:
+                self._connection.execute(statement, row)
+            self._connection.execute("COMMIT")
+
+        self._patiently(transaction, patience)
+
+    def warn_of_lock(self) -> None:
+        """Say why nothing is being saved."""
+        warn(
+            f"another program has {self.path} locked, perhaps with a cursor that was left open; "
+            "counts are kept, and saved as soon as it lets go"
+        )
+
+    def _patiently(self, action: Callable[[], Value], seconds: float) -> Value:
+        start, warned = time.monotonic(), False
+        while True:
+            try:
+                return action()
+            except sqlite3.OperationalError as error:
+                if not error.sqlite_errorname.startswith("SQLITE_BUSY"):
+                    raise
+                if time.monotonic() - start >= seconds:
+                    raise LockedError("another program keeps it locked") from None
+            finally:
+                self._connection.rollback()
+            if not warned and time.monotonic() - start > WARN_AFTER:
+                warn(f"waiting for another program to let go of {self.path}")
+                warned = True
+            time.sleep(_BUSY_SECONDS)
+
+    def _prepare(self) -> None:
+        execute = self._connection.execute
+        execute("BEGIN IMMEDIATE")
+        is_new = not execute("SELECT 1 FROM sqlite_master").fetchall()
+        for statement in _SCHEMA if is_new else ():
+            execute(statement)
+        execute(f"PRAGMA user_version = {FORMAT_VERSION}")  # a write, which fails now if any would
+        execute("COMMIT" if is_new else "ROLLBACK")
+
+
+def sqlite_uri(path: PurePath) -> str:
+    """An absolute path as a URI, in which no name has a special meaning."""
+    uri = path.as_uri()
+    # SQLite takes no host, so a Windows network path must keep its server in the path.
+    return uri if uri.startswith("file:///") else uri.replace("file://", "file:////", 1)
+
+
+def _check_before_opening(path: Path, must_exist: bool) -> None:
+    if not path.exists() and (must_exist or not path.parent.is_dir()):
+        raise InputError(f"cannot open {path}: {os.strerror(errno.ENOENT)}")
+    if path.exists() and not path.is_file():
+        raise InputError(f"cannot use {path}: it is not a regular file")
+    if path.exists():
+        # As immutable, SQLite leaves a stranger's file alone. Reading the header ourselves would
+        # drop the locks of any other connection in this process.
+        with suppress(sqlite3.Error), closing(_connect(path, "?mode=ro&immutable=1")) as db:
+            _check_format(db, path)
+
+
+def _connect(path: Path, query: str = "") -> sqlite3.Connection:
+    return sqlite3.connect(
+        sqlite_uri(path.resolve()) + query, timeout=_BUSY_SECONDS, isolation_level=None, uri=True
+    )
+
+
+def _check_format(db: sqlite3.Connection, path: Path) -> None:
+    foreign = InputError(f"{path} is not a harqlab database, and was left as it is")
+    try:
+        pages, application, version = db.execute(
+            "SELECT * FROM pragma_page_count, pragma_application_id, pragma_user_version"
+        ).fetchone()
+    except sqlite3.DatabaseError as error:
+        if error.sqlite_errorcode == sqlite3.SQLITE_NOTADB:
+            raise foreign from None
+        raise
+    # SQLite takes a file of one byte for an empty one.
+    if application != _APPLICATION_ID and (pages or path.stat().st_size == 1):
+        raise foreign
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has the newer format {version}, and this harqlab reads up to {FORMAT_VERSION}"
+        )

@@ -1,0 +1,69 @@
+"""A chunk as it travels to another process."""
+
+import threading
+import uuid
+from dataclasses import replace
+from typing import NamedTuple, Self
+
+from link.engines.chunks import Chunk
+from link.engines.setup import Setup
+from link.results.counts import Counts
+from link.runner.workers import emulate
+from phy import Fading
+from phy.fading import gains_hash
+from phy.feedback import NO_FADING
+
+_MOST_KEPT = 4
+
+_kept_gains: dict[str, Fading] = {}
+_kept_lock = threading.Lock()
+
+
+class Parcel(NamedTuple):
+    """Measured gains can be many megabytes, so workers keep them, and most parcels name them."""
+
+    engine: str
+    setup: Setup  # without measured gains
+    chunk: Chunk
+    gains_hash: str
+    gains: Fading | None
+    # Dask takes equal calls for one task, and then cancelling one point's would cancel another's.
+    serial: str
+
+    @classmethod
+    def of(cls, engine: str, setup: Setup, chunk: Chunk, *, with_gains: bool) -> Self:
+        """Wrap a chunk up."""
+        name = gains_hash(setup.fading)
+        return cls(
+            engine=engine,
+            setup=_with_fading(setup, NO_FADING) if name else setup,
+            chunk=chunk,
+            gains_hash=name,
+            gains=setup.fading if with_gains else None,
+            serial=uuid.uuid4().hex,
+        )
+
+
+def emulate_parcel(parcel: Parcel) -> Counts | None:
+    """On a worker: count a chunk, or give None to ask for it again with its gains."""
+    setup = parcel.setup
+    if parcel.gains_hash:
+        if (gains := _gains_for(parcel)) is None:
+            return None
+        setup = _with_fading(setup, gains)
+    return emulate(parcel.engine, setup, parcel.chunk)
+
+
+def _gains_for(parcel: Parcel) -> Fading | None:
+    with _kept_lock:
+        gains = _kept_gains.pop(parcel.gains_hash, parcel.gains)
+        if gains is not None:
+            _kept_gains[parcel.gains_hash] = gains  # last in the order, as the latest used
+        if len(_kept_gains) > _MOST_KEPT:
+            del _kept_gains[next(iter(_kept_gains))]
+        return gains
+
+
+def _with_fading(setup: Setup, fading: Fading) -> Setup:
+    feedback = replace(setup.feedback, fading=fading) if setup.reciprocal else setup.feedback
+    return replace(setup, fading=fading, feedback=feedback)
