@@ -2,7 +2,7 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 
 class InputError(ValueError):
@@ -19,9 +19,17 @@ def nearest(word: str, known: Iterable[str]) -> str:
     return f" (did you mean {matches[0]}?)" if matches else ""
 
 
+def as_text(value: object, convert: Callable[[object], str] = str) -> str:
+    """A user's value as text. Python refuses to write out an integer of thousands of digits."""
+    try:
+        return convert(value)
+    except ValueError:
+        return "a huge number"
+
+
 def shown(value: object) -> str:
     """A user's value, short and on one line."""
-    text = repr(value)
+    text = as_text(value, repr)
     return text if len(text) <= 60 else text[:57] + "..."
 
 

@@ -90,6 +90,11 @@ def _hash(measured: NDArray[np.complex64] | None) -> str:
     return "" if measured is None else hashlib.sha256(measured.data).hexdigest()
 
 
+def levels_of(gains: NDArray[np.complex64]) -> NDArray[np.float64]:
+    """|h| in double precision, with no copy of the gains in that precision."""
+    return np.asarray(np.abs(gains, signature="D->d"))
+
+
 def mean_over_fade(
     fading: Fading, function: Callable[[NDArray[np.float64]], NDArray[np.float64]]
 ) -> float:
@@ -103,7 +108,7 @@ def _power_distribution(fading: Fading) -> tuple[NDArray[np.float64], NDArray[np
     from scipy.special import i0e
 
     if fading.measured is not None:
-        powers, counts = np.unique(abs(fading.measured.astype(complex)) ** 2, return_counts=True)
+        powers, counts = np.unique(levels_of(fading.measured) ** 2, return_counts=True)
         return powers, counts / counts.sum()
     if fading.constant:
         return np.ones(1), np.ones(1)

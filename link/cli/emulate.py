@@ -26,7 +26,7 @@ from link.scenario.options import LIMITS
 from link.scenario.rules import without_unset
 from link.scenario.scenario import files_of
 from link.scenario.spelling import command_for
-from link.scenario.values import Number, expand, split
+from link.scenario.values import Number, expand_list
 
 if TYPE_CHECKING:
     from link.engines.reference.stepper import Step
@@ -139,7 +139,7 @@ def _traced(scenario: "link.Scenario", given: dict[str, str]) -> tuple[list["Ste
         steps = replay_steps(scenario, given["outage"])
         return steps, explain(scenario, steps).reason
     faults: dict[str, Any] = {
-        name: [slot for part in split(name, given[name]) for slot in expand(name, part, SLOT_COUNT)]
+        name: expand_list(name, given[name], SLOT_COUNT)
         for name in ("fail_decode", "flip_feedback")
         if name in given
     }

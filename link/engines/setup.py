@@ -18,7 +18,7 @@ from link.scenario.gains import Gains
 from link.scenario.protocol import Protocol, protocol_of
 from phy import Crc, Fading, FeedbackChannel
 from phy.catalogue import make_code, make_modulation
-from phy.fading import fading_parameters
+from phy.fading import fading_parameters, levels_of
 from phy.feedback import NO_FADING, detector_of
 from phy.frame import Frame
 
@@ -26,6 +26,7 @@ BIT_STREAM = 1
 """Raise this with any change that alters a digest, so that old and new counts never merge."""
 
 _WARM_UP_PER_BUFFER = 12
+_LONGEST_TRANSFORM = 2**21
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -189,7 +190,15 @@ def _fade_slots(fading: Fading) -> int:
     if fading.measured is None:
         return 1
     # The first lag at which |h| has lost half its autocorrelation.
-    level = abs(fading.measured.astype(complex))
-    correlation = np.fft.irfft(abs(np.fft.rfft(level - level.mean())) ** 2, len(level))
-    lag = int(np.argmax(correlation <= correlation[0] / 2 + 1e-12 * (level @ level)))
+    level = levels_of(fading.measured)
+    rounding = 1e-12 * (level @ level)
+    level -= level.mean()
+    # Long lags are found on a thinned copy, since a transform of millions takes a gigabyte.
+    step = math.ceil(len(level) / _LONGEST_TRANSFORM)
+    for lag in range(1, step):
+        if level[lag:] @ level[:-lag] <= level @ level / 2 + rounding:
+            return lag
+    level = level[::step]
+    correlation = np.fft.irfft(abs(np.fft.rfft(level)) ** 2, len(level))
+    lag = step * int(np.argmax(correlation <= correlation[0] / 2 + rounding))
     return max(lag, 1)

@@ -5,10 +5,15 @@ import os
 from pathlib import Path
 from typing import BinaryIO
 
-from link.errors import InputError
+from link.errors import InputError, shown
 
 AnyPath = str | os.PathLike[str]
 MEGABYTE = 1_000_000
+
+
+def is_file(path: AnyPath) -> bool:
+    """Whether a user's text names a regular file. It may be no possible path at all."""
+    return os.path.isfile(path)  # noqa: PTH113 (Path's raises for a name that is too long)
 
 
 def open_to_read(path: AnyPath) -> BinaryIO:
@@ -17,6 +22,8 @@ def open_to_read(path: AnyPath) -> BinaryIO:
         return Path(path).open("rb")
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
+    except ValueError:
+        raise InputError(f"cannot read {shown(path)}: no file can have that name") from None
 
 
 def read_bytes(path: AnyPath, limit: int) -> bytes:

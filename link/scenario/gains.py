@@ -4,8 +4,11 @@ import csv
 import io
 import os
 import re
-from collections.abc import Iterator
+from array import array as packed
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import lru_cache
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -16,6 +19,8 @@ from link.files.reading import MEGABYTE, decode, read_bytes
 from link.scenario.values import MINUS_SIGNS
 
 _FILE_LIMIT = 64 * MEGABYTE
+_MOST_GAINS = 16_000_000  # as many as a file of float32 can hold
+_LONGEST_LINE = 100_000
 _LARGEST = 1e6
 _HEADER_WITHIN = 50
 _COLUMNS = {
@@ -27,6 +32,8 @@ _COLUMNS = {
     "unnamed": r"h|gains?",
 }
 _NAME_IT = "put a header above the values: complex, real and imag, magnitude, or dB"
+_PLAIN_NUMBERS = f"plain numbers could be magnitudes or dB; {_NAME_IT}"
+_COMMENT = re.compile(r"\s*#(\s|$)")  # but not #N/A
 
 
 @dataclass(frozen=True)
@@ -46,24 +53,41 @@ def read_gains(option: str, source: Any) -> Gains:
     """Read and check gains."""
     if isinstance(source, Gains):
         return source
-    is_file = isinstance(source, str | os.PathLike)
-    name, data = (str(source), read_bytes(source, _FILE_LIMIT)) if is_file else ("array", b"")
+    if isinstance(source, str | os.PathLike):
+        data = read_bytes(source, _FILE_LIMIT)
+        return _checked(option, str(source), lambda: _from_file(data))
+    return _checked(option, "array", lambda: _from_array(np.asarray(source)))
+
+
+def _checked(option: str, name: str, read: Callable[[], NDArray[Any]]) -> Gains:
     try:
         with np.errstate(all="ignore"):
-            if not is_file:
-                values = _from_array(np.asarray(source))
-            elif data.startswith(b"\x93NUMPY"):
-                values = _from_array(np.load(io.BytesIO(data), allow_pickle=False))
-            else:
-                values = _from_table(decode(data))
-            bad = np.flatnonzero(~(abs(values) <= _LARGEST))
-        if len(bad):
-            raise ValueError(f"gain {bad[0] + 1} is not a number of size {_LARGEST:g} or less")
+            values = read().astype("<c8")
+            is_sane = abs(values) <= _LARGEST
+        if not is_sane.all():
+            first = is_sane.argmin() + 1
+            raise ValueError(f"gain {first} is not a number of size {_LARGEST:g} or less")
         if not values.any():
             raise ValueError("it has no gain other than zero")
     except (ValueError, EOFError, MemoryError, csv.Error) as error:
         raise InputError(f"`{option}` can't use {name}: {error}") from None
-    return Gains(name, (values + 0j).astype("<c8").tobytes())
+    values += 0  # no negative zero, so that equal gains have equal bytes
+    return Gains(name, values.tobytes())
+
+
+def _from_file(data: bytes) -> NDArray[Any]:
+    if data.startswith(b"\x93NUMPY"):
+        array = np.load(io.BytesIO(data), allow_pickle=False)
+        _refuse_too_many(array.size, "gains")
+        return _from_array(array)
+    text = decode(data)
+    _refuse_too_many(text.count("\n") - _HEADER_WITHIN, "lines")
+    return _from_table(text)
+
+
+def _refuse_too_many(count: int, what: str) -> None:
+    if count > _MOST_GAINS:
+        raise ValueError(f"it has over {_MOST_GAINS:,} {what}, which is the limit")
 
 
 def _from_array(array: NDArray[Any]) -> NDArray[Any]:
@@ -81,17 +105,17 @@ def _from_array(array: NDArray[Any]) -> NDArray[Any]:
 
 
 def _from_table(text: str) -> NDArray[Any]:
-    lines = [
-        (number, line)
-        for number, line in enumerate(text.translate(MINUS_SIGNS).split("\n"), 1)
-        if line.strip(' \t,;"') and not re.match(r"\s*#(\s|$)", line)  # but not #N/A
-    ]
-    headers = list(_headers([line for _, line in lines[:_HEADER_WITHIN]]))
+    top = [line for _, line in islice(_lines(text), _HEADER_WITHIN)]
+    headers = list(_headers(top))
     # With no header, values such as 1+2i still speak for themselves.
     start, delimiter, width, columns = headers[-1] if headers else (0, "\n", 1, {"unnamed": 0})
-    cells: dict[str, list[complex]] = {kind: [] for kind in columns}
+    if not headers and not re.search("[ijIJ]", text):
+        top_is_numbers = all(_number(_split(line, "\n")[0], "unnamed") is not None for line in top)
+        if top and top_is_numbers:
+            raise ValueError(_PLAIN_NUMBERS)
+    cells = {kind: packed("d") for kind in columns}  # real and imaginary parts in turn
     marks: dict[str, int] = {}
-    for number, line in lines[start:]:
+    for number, line in islice(_lines(text), start, None):
         row = _split(line, delimiter)
         if any(row[width:]):
             raise ValueError(
@@ -104,12 +128,22 @@ def _from_table(text: str) -> NDArray[Any]:
             if (value := _number(cell, kind)) is None:
                 hint = "" if headers else f"; {_NAME_IT}"
                 raise ValueError(f"line {number} has {shown(cell)} in place of a gain{hint}")
-            cells[kind].append(value)
+            cells[kind].extend((value.real, value.imag))
         if len(marks) == 2:
             raise ValueError(
                 f"line {marks['.']} has a decimal point and line {marks[',']} a comma; use one kind"
             )
-    return _combine({kind: np.array(values, complex) for kind, values in cells.items()})
+    return _combine({kind: np.frombuffer(values, complex) for kind, values in cells.items()})
+
+
+def _lines(text: str) -> Iterator[tuple[int, str]]:
+    """The lines that hold something, with their numbers, one at a time."""
+    for number, match in enumerate(re.finditer("^.*$", text, re.MULTILINE), 1):
+        if match.end() - match.start() > _LONGEST_LINE:
+            raise ValueError(f"line {number} has over {_LONGEST_LINE:,} characters")
+        line = match[0] if match[0].isascii() else match[0].translate(MINUS_SIGNS)
+        if line.strip(' \t,;"') and not _COMMENT.match(line):
+            yield number, line
 
 
 def _headers(lines: list[str]) -> Iterator[tuple[int, str, int, dict[str, int]]]:
@@ -138,9 +172,10 @@ def _columns(names: list[str]) -> dict[str, int]:
     return columns
 
 
+@lru_cache(maxsize=4096)
 def _number(cell: str, kind: str) -> complex | None:
     text = cell.lower().replace(",", ".").removesuffix("db" if kind == "db" else "")
-    text = re.sub(r"\s*([+-])\s*", r"\1", text.strip()).replace("+-", "-")
+    text = re.sub(" ?([+-]) ?", r"\1", " ".join(text.split())).replace("+-", "-")
     try:
         if kind in ("complex", "unnamed"):
             return complex(re.sub(r"\*?i(?=\)?$)", "j", text))
@@ -166,7 +201,7 @@ def _combine(columns: dict[str, NDArray[Any]]) -> NDArray[Any]:
         case ["unnamed"] if columns["unnamed"].imag.any():
             return columns["unnamed"]
         case ["unnamed"]:
-            raise ValueError(f"plain numbers could be magnitudes or dB; {_NAME_IT}")
+            raise ValueError(_PLAIN_NUMBERS)
         case ["real"] | ["imag"]:
             raise ValueError("it needs both a real and an imag column")
         case kinds:

@@ -4,15 +4,14 @@ import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import product
-from pathlib import Path
 from typing import Any
 
 from link.errors import InputError
-from link.files.reading import AnyPath
+from link.files.reading import AnyPath, is_file
 from link.scenario import rules, scenario_file
 from link.scenario.options import OPTIONS, option_named
 from link.scenario.scenario import Scenario
-from link.scenario.values import MAX_POINTS, Number, comma_error, expand, split
+from link.scenario.values import MAX_POINTS, Number, comma_error, expand_list
 
 Axes = dict[str, list[Any]]
 
@@ -85,8 +84,8 @@ def _axis(name: str, value: Any, in_file: bool = False) -> list[Any]:
         if isinstance(item, str) and isinstance(parse, Number):
             if in_file and "," in item:  # a file has arrays for lists
                 raise comma_error(name, item)
-            ranges = (expand(name, part, parse) for part in split(name, item))
-        elif isinstance(item, str) and name != "attempt_failure" and not _is_file(item):
+            ranges = [expand_list(name, item, parse)]
+        elif isinstance(item, str) and name != "attempt_failure" and not is_file(item):
             ranges = ([parse(name, part)] for part in item.split(","))
         else:
             ranges = [[parse(name, item)]]
@@ -108,7 +107,3 @@ def _items(name: str, value: Any) -> list[Any]:
     if name == "attempt_failure":
         nested = nested and not any(isinstance(item, str) for item in items)
     return items if nested or not OPTIONS[name].is_sequence else [value]
-
-
-def _is_file(text: str) -> bool:
-    return len(text) < 256 and Path(text).is_file()

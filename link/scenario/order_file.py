@@ -5,11 +5,10 @@ import json
 import os
 import pickle
 from collections.abc import Reversible
-from pathlib import Path
 from typing import Any
 
-from link.errors import InputError, nearest, shown
-from link.files.reading import MEGABYTE, decode, read_bytes
+from link.errors import InputError, as_text, nearest, shown
+from link.files.reading import MEGABYTE, decode, is_file, read_bytes
 from link.scenario.values import Choice, Number
 from mac import ORDERS, Candidate, Order, TableOrder
 
@@ -49,10 +48,10 @@ def order(name: str, value: Any) -> str | Order:
         return value.name if value in ORDERS.values() else _Snapshot(value)
     if builtin := Choice(tuple(ORDERS)).match(value):
         return builtin
-    if not isinstance(value, str | os.PathLike) or not Path(value).is_file():
+    if not isinstance(value, str | os.PathLike) or not is_file(value):
         raise InputError(
             f"`{name}` must be {', '.join(ORDERS)} or a table's file, "
-            f"not {shown(value)}{nearest(str(value), ORDERS)}"
+            f"not {shown(value)}{nearest(as_text(value), ORDERS)}"
         )
     return loads(decode(read_bytes(value, MEGABYTE)), str(value))
 

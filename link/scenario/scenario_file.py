@@ -8,13 +8,21 @@ from pathlib import Path
 from typing import Any
 
 from link.errors import InputError, nearest, shown
-from link.files.reading import MEGABYTE, AnyPath, decode, read_bytes
+from link.files.reading import MEGABYTE, AnyPath, decode, is_file, read_bytes
 from link.scenario.options import OPTIONS
 from link.scenario.rules import option_name
 from link.scenario.values import MINUS_SIGNS, Number, comma_error
 
 VERSION = 1
 _PLAIN_QUOTES = str.maketrans("“”„‘’", '"""\'\'')
+_MOST_KEY_PARTS = 8
+# Each kind of string may end early, so that a search never has to go back.
+_STRING_OR_COMMENT = re.compile(
+    r"""\"{3}(?:[^"\\]|\\.|"(?!""))*+(?:"{3,5})?"""
+    r"|'{3}(?:[^']|'(?!''))*+(?:'{3,5})?"
+    r"""|"(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?|#[^\n]*""",
+    re.DOTALL,
+)
 
 
 @contextmanager
@@ -50,14 +58,26 @@ def read_keys(path: AnyPath) -> dict[str, Any]:
 
 
 def _parse(text: str) -> dict[str, Any]:
+    _refuse_deep_keys(text)
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError):
         text = text.translate(MINUS_SIGNS).translate(_PLAIN_QUOTES)  # a word processor's work
+    _refuse_deep_keys(text)
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise _explain(text, str(error)) from None
+
+
+def _refuse_deep_keys(text: str) -> None:
+    """tomllib takes time and memory by the square of a dotted key's parts."""
+    bare = _STRING_OR_COMMENT.sub(lambda match: "\n" * match[0].count("\n"), text)
+    for number, line in enumerate(bare.split("\n"), 1):
+        if any(word.count(".") > _MOST_KEY_PARTS for word in re.split("[=,]", line)):
+            raise InputError(
+                f"line {number} has a dotted key, but the keys belong at the top level"
+            )
 
 
 def _explain(text: str, error: str) -> InputError:
@@ -85,4 +105,4 @@ def _beside(scenario_file: AnyPath, value: Any, name: str) -> Any:
         return value
     path = Path(scenario_file).parent / value
     could_be_a_name = OPTIONS[name].default is not None
-    return value if could_be_a_name and not path.is_file() else str(path)
+    return value if could_be_a_name and not is_file(path) else str(path)

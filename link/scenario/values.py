@@ -8,9 +8,10 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
-from link.errors import InputError, nearest, shown
+from link.errors import InputError, as_text, nearest, shown, warn
 
 MAX_POINTS = 100_000
+_LONGEST_NUMBER = 1000  # characters
 MINUS_SIGNS = dict.fromkeys(map(ord, "−–‒‑－"), "-")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,3})?", re.IGNORECASE)
 
@@ -38,7 +39,9 @@ class Number:
         """The exact value, with its range unchecked."""
         if isinstance(value, bool) or not isinstance(value, str | numbers.Real):
             raise self._refuse(name, value)
-        text = str(value).translate(MINUS_SIGNS).strip().replace("_", "")
+        text = as_text(value).translate(MINUS_SIGNS).strip().replace("_", "")
+        if len(text) > _LONGEST_NUMBER:
+            raise self._refuse(name, value)
         if self.unit and text.lower().endswith(self.unit.lower()):
             text = text[: -len(self.unit)].rstrip()
         if re.fullmatch(r"[+-]?[\d.]*,[\d,.]+(e[+-]?\d+)?", text, re.IGNORECASE):
@@ -87,19 +90,19 @@ class Choice:
 
     def match(self, value: Any) -> str | None:
         """The name that is meant, if any."""
-        text = str(value).strip().lower().replace("_", "-")
+        text = as_text(value).strip().lower().replace("_", "-")
         return next((name for name in self.names if name.replace("_", "-") == text), None)
 
     def __call__(self, name: str, value: Any) -> str:
         if (match := self.match(value)) is None:
-            hint = nearest(str(value).lower(), self.names)
+            hint = nearest(as_text(value).lower(), self.names)
             raise InputError(f"`{name}` must be {self.allowed}, not {shown(value)}{hint}")
         return match
 
 
 def switch(name: str, value: Any) -> bool | None:
     """True, or None for off, so that off is the same as not given."""
-    text = str(value).strip().lower()
+    text = as_text(value).strip().lower()
     if text not in ("true", "false", "yes", "no"):
         raise InputError(f"`{name}` must be true or false, not {shown(value)}")
     return text in ("true", "yes") or None
@@ -122,6 +125,16 @@ def split(name: str, text: str) -> list[str]:
     return items
 
 
+def expand_list(name: str, text: str, number: Number) -> list[Any]:
+    """The values of a typed list of numbers and ranges."""
+    values: list[Any] = []
+    for part in split(name, text):
+        values += expand(name, part, number)
+        if len(values) > MAX_POINTS:
+            raise InputError(f"`{name}` has over {MAX_POINTS:,} values")
+    return values
+
+
 def expand(name: str, text: str, number: Number) -> list[Any]:
     """The values of one number, of START:STOP:STEP or of START:STOP:logCOUNT, ends included."""
     parts = text.split(":")
@@ -142,8 +155,24 @@ def expand(name: str, text: str, number: Number) -> list[Any]:
         inner = (first * math.pow(final / first, k / (count - 1)) for k in range(1, count - 1))
         return [first, *(number(name, format(value, digits)) for value in inner), final]
     step = number.read(name, last)
-    if step == 0 or (start != stop and (stop - start) / step < 1):
-        raise InputError(problem + "whose step doesn't lead to its end; write START:STOP:STEP")
-    if (stop - start) / step >= MAX_POINTS:
+    count = _count(start, stop, step)
+    respelled = f"{parts[0]}:{last}:{parts[1]}"
+    # MATLAB has the step in the middle. A range that is longer that way was probably meant so.
+    is_matlab = len(parts) == 3 and _count(start, step, stop) > count
+    hint = f"; for MATLAB's START:STEP:STOP, write {respelled}" if is_matlab else ""
+    if count == 0:
+        raise InputError(
+            f"{problem}whose step doesn't lead to its end; write START:STOP:STEP{hint}"
+        )
+    if count > MAX_POINTS:
         raise InputError(problem + f"which has over {MAX_POINTS:,} points")
-    return [number(name, str(start + k * step)) for k in range(int((stop - start) / step) + 1)]
+    if is_matlab:
+        warn(f"{problem}which as START:STOP:STEP has {count} points{hint}")
+    return [number(name, str(start + k * step)) for k in range(count)]
+
+
+def _count(start: Decimal, stop: Decimal, step: Decimal) -> int:
+    """The points of a range, or 0 if its first step doesn't lead towards its end, or passes it."""
+    if step == 0 or (start != stop and (stop - start) / step < 1):
+        return 0
+    return int((stop - start) / step) + 1

@@ -163,3 +163,17 @@ def test_lists_and_ranges(text, values):
 def test_an_override_never_swaps_a_links_quality_for_a_default(options, change):
     with pytest.raises(ValueError, match="conflict"):
         link.Scenario(**options).replace(**change)
+
+
+def test_a_range_in_matlabs_order_keeps_its_meaning_and_warns(cli):
+    outcome = cli("sweep --esn0 -10:2:10 --packets 1 --json")
+    assert [point["esn0"] for point in outcome.json] == [-10, 0]
+    assert outcome.err.startswith("harqlab: warning: --esn0 has the range")
+    assert outcome.err.endswith("write -10:10:2\n")
+    assert "write 0:10:2" in cli("sweep --esn0 0:2:10").err
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("text", ["-10:10:2", "-3:9:3", "-10:-2:2", "-8:2:2", "10:0:-5", "-9:0:3"])
+def test_other_ranges_get_no_warning(text):
+    assert link.grid(esn0=text)[-1].esn0 == float(text.split(":")[1])
