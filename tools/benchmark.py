@@ -29,6 +29,7 @@ SECTIONS = {
     "stages": stages.run,
     "scaling": product.scaling,
     "processes": product.processes,
+    "cold-start": product.cold_start,
     "studies": product.studies,
     "avx2": avx2,
 }

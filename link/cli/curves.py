@@ -36,14 +36,14 @@ def sweep(
     Any option may be a list (2,4), a range (-3:9:1) or log-spaced (1e-4:1e-1:log7). Each point
     stops at the first of --errors, --precision and --packets.
     """
-    from link.reports.tables import results_table
+    from link.reports.tables import results_table, with_notes
 
     points = [
         console.sized_by_flags(each, scheduler, options) for each in link.grid(file, **options)
     ]
     with console.cluster(scheduler) as executor, console.watching("Sweeping") as watch:
         results = link.sweep(points, db=db, executor=executor, progress=watch)
-    console.show(results, results_table(results), as_json)
+    console.show(results, with_notes(results_table(results), results), as_json)
 
 
 @command("results.db -o results.csv")

@@ -50,7 +50,7 @@ def compare(
 
     --alpha and --q0 set the threshold of asym alone.
     """
-    from link.reports.tables import results_table
+    from link.reports.tables import results_table, with_notes
     from link.results.summary import comparison_label
 
     if solved:
@@ -61,7 +61,8 @@ def compare(
             link.compare(scenario, exact=True) if solved else link.compare(scenario, progress=watch)
         )
         draw(lambda ax: link.plot_comparison(rows, ax=ax))
-    console.show(rows, f"{comparison_label(rows[0])}\n\n{results_table(rows)}", as_json)
+    table = with_notes(results_table(rows), rows)
+    console.show(rows, f"{comparison_label(rows[0])}\n\n{table}", as_json)
 
 
 @command(

@@ -31,7 +31,7 @@ class _Figure(NamedTuple):
     rows: list[dict[str, Any]]
 
 
-def write_paper(folder: Path, series: dict[str, list[Series]], command: str) -> None:
+def write_paper(folder: Path, series: dict[str, list[Series]], command: str | None) -> None:
     """Write every figure's files, and index.html."""
     shown = []
     for figure in sorted([*_timelines(), *_plots(series)], key=lambda figure: figure.number):
@@ -126,7 +126,7 @@ def _against_p(
         look = _look(series)
         line = [(p, getattr(solution, y)) for p, solution in series.line]
         ax.plot(*zip(*line, strict=True), **(look | {"marker": ""}))
-        rows += [_exact_row(series, *point) for point in line]
+        rows += [_solved_row(series, *point) for point in line]
         for p, result in series.markers:
             style.draw_measured(ax, [p], [result], y, look)
             interval = result.outage_ci if y == "outage" else (None, None)
@@ -146,7 +146,7 @@ def _latency(family: list[Series]) -> tuple[Axes, list[dict[str, Any]]]:
         solution, result = series.line[0][1], series.markers[0][1]
         late = latency_ccdf(solution)
         ax.step(range(17), [*late, late[-1]], where="post", **(look | {"marker": ""}))
-        rows += [_exact_row(series, k, share) for k, share in enumerate(late)]
+        rows += [_solved_row(series, k, share) for k, share in enumerate(late)]
         for k, share in enumerate(latency_ccdf(result)):
             interval = binomial_interval(round(share * result.packets), result.packets)
             # Spread along the step, so that curves that coincide keep their own markers.
@@ -162,14 +162,15 @@ def _look(series: Series) -> style.Look:
     return look | ({"markerfacecolor": look["color"]} if series.look[1] in (1, 4) else {})
 
 
-def _exact_row(series: Series, x: float, y: float) -> dict[str, Any]:
-    return dict.fromkeys(_COLUMNS) | {"curve": series.label, "kind": "exact", "x": x, "y": y}
+def _solved_row(series: Series, x: float, y: float) -> dict[str, Any]:
+    kind = "exact" if series.scenario.channel == "model" else "predicted"
+    return dict.fromkeys(_COLUMNS) | {"curve": series.label, "kind": kind, "x": x, "y": y}
 
 
 def _emulated_row(
     series: Series, result: Result, x: float, y: float, interval: Sequence[float | None]
 ) -> dict[str, Any]:
-    return _exact_row(series, x, y) | {
+    return _solved_row(series, x, y) | {
         "kind": "emulated",
         "low": interval[0],
         "high": interval[1],

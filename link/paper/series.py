@@ -8,6 +8,7 @@ import numpy as np
 
 from link.engines.reference.slot import Slot
 from link.results.result import Result, Solution
+from link.runner.stopping import FEWEST_SOUND_ERRORS
 from link.scenario import Scenario
 from link.scenario.protocol import protocol_of
 from link.studies.exact import closed_form, curve_of, exact, solve
@@ -143,7 +144,11 @@ def paper_series(link: Scenario, progress: Watcher | None) -> dict[str, list[Ser
     """Solve and emulate every curve, under the `link`'s packets, seed and workers."""
     errors = max(link.packets // _PACKETS_PER_ERROR, 50)
     harq = link.replace(pe=0.1, g=1.2, errors=errors)
-    real = link.replace(bler=0.1, packets=-(-link.packets // _REAL_PHY_SHARE), errors=errors // 4)
+    real = link.replace(
+        bler=0.1,
+        packets=-(-link.packets // _REAL_PHY_SHARE),
+        errors=max(errors // 4, FEWEST_SOUND_ERRORS),
+    )
     curve = curve_of(real.replace(packets=min(max(real.packets, 10**4), 10**6)))
 
     def on_real_phy(scenario: Scenario) -> Solution:

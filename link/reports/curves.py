@@ -14,12 +14,13 @@ from matplotlib.ticker import MaxNLocator, NullFormatter
 from link.engines.setup import feedback_channel
 from link.errors import InputError
 from link.reports import style
-from link.results.result import Result
+from link.results.result import Result, Solution
+from link.results.summary import supported_prediction
 from link.scenario import Scenario, rules
 from link.scenario.grids import varying_options
+from link.scenario.labels import Labels
 from link.scenario.options import OPTIONS, RUN
-from link.scenario.scenario import plain
-from link.scenario.spelling import as_flags, flags_of
+from link.scenario.spelling import as_flags, can_be_typed, flags_of
 from link.scenario.values import Choice, Number
 from link.studies.exact import exact
 
@@ -44,13 +45,24 @@ class Curve:
     label: str
     x: str
     results: list[Result]
+    labels: Labels
 
     @property
     def xs(self) -> list[Any]:
-        return [_x_value(result, self.x) for result in self.results]
+        if _is_numeric(self.x):
+            return [_x_value(result, self.x) for result in self.results]
+        labels = (self.labels.of(result.scenario, self.x) for result in self.results)
+        return [None if label is None else style.plain_text(str(label)) for label in labels]
 
     def commands(self) -> list[str]:
-        """Commands that reproduce the curve: one, unless its points were given differently."""
+        """Commands that reproduce the curve: one, unless its points were given differently.
+
+        There are none if it holds a user's own object, or a file that has since changed.
+        """
+        if not all(can_be_typed(result.scenario) for result in self.results):
+            return []
+        if OPTIONS[self.x].is_path or OPTIONS[self.x].is_sequence:  # commas would be ambiguous
+            return [f"harqlab sweep {flags_of(result.scenario)}" for result in self.results]
         groups: dict[str, list[Any]] = {}
         for result in self.results:
             given = result.scenario.given.get(self.x)
@@ -87,15 +99,19 @@ def curves_of(results: Sequence[Result], x: str | None, by: Collection[str] = ()
         raise InputError(
             f"that makes {len(groups)} curves, and a plot holds {_MOST_CURVES}; export the data"
         )
-    curves = []
+    curves, labels = [], Labels(result.scenario for result in results)
     for group in groups.values():
         if _is_numeric(x):
             group.sort(key=lambda result: _x_value(result, x) or 0)
         is_level = _x_value(group[0], x) is None
         in_label = [*names, x] if is_level else names
-        parts = [_named(name, group[0].scenario) for name in in_label]
-        fallback = "emulated" if x == "scheme" else plain(group[0].scenario.scheme)
-        curves.append(Curve(", ".join(filter(None, parts)) or fallback, x, group))
+        parts = [_named(name, group[0].scenario, labels) for name in in_label]
+        fallback = "emulated" if x == "scheme" else labels.of(group[0].scenario, "scheme")
+        curves.append(
+            Curve(
+                label=", ".join(filter(None, parts)) or fallback, x=x, results=group, labels=labels
+            )
+        )
     return curves
 
 
@@ -111,7 +127,7 @@ def plot_curves(
 
     `x` defaults to the option with the most values. Curves with the same values of the options
     `by` share a colour. Markers are measured, bands are 95% intervals, arrows bound points with no
-    outage, and thick lines are exact.
+    outage. Thick lines are exact on the model channel, and predicted on a real one.
     """
     y = Choice(FIGURES)("y", y)
     by = [_axis_name("by", name) for name in ([by] if isinstance(by, str) else by)]
@@ -121,12 +137,14 @@ def plot_curves(
     log_x = x in _LOG_AXES and min(xs) > 0 and max(xs) / min(xs) > 15
     middle = sorted(xs)[len(xs) // 2] if _is_numeric(x) else xs[0]
     colours: dict[Any, list[Curve]] = {}
-    handles, any_exact = [], False
+    handles, solved = [], set()
     for number, curve in enumerate(curves):
         key = tuple(getattr(curve.results[0].scenario, name) for name in by) if by else number
         colours.setdefault(key, []).append(curve)
         look = style.look(list(colours).index(key), len(colours[key]) - 1 if by else number, number)
-        any_exact |= _draw(ax, curve, y, look, log_x, middle)
+        if _draw(ax, curve, y, look, log_x, middle):
+            channels = (result.scenario.channel for result in curve.results)
+            solved |= {"exact" if channel == "model" else "predicted" for channel in channels}
         handles.append(Line2D([], [], label=style.plain_text(curve.label), **look))
     if log_x:
         ax.set_xscale("log")
@@ -141,46 +159,44 @@ def plot_curves(
         title = "Markers and bands: emulated, with 95% intervals."
         if any(not result.outages for result in results):
             title += " Arrows: bounds."
-    if any_exact:
-        title += " Thick lines: exact."
+    if solved:
+        title += f" Thick lines: {' or '.join(sorted(solved))}."
     ax.set_title(title, fontsize=9)
     return style.finish(ax, x, y, handles)
 
 
 def _draw(ax: Axes, curve: Curve, y: str, look: style.Look, log_x: bool, middle: Any) -> bool:
-    """Draw one curve, and say whether it has an exact line."""
+    """Draw one curve, and say whether it has a line from the solver."""
     results, xs = curve.results, curve.xs
-    exact_values = [getattr(result.prediction, y, None) for result in results]
+    solved_values = [getattr(_prediction(result, y), y, None) for result in results]
     is_level = xs[0] is None  # it lacks the option, so it is one level across the plot
     if is_level or not _is_numeric(curve.x):
         places = [middle] * len(xs) if is_level else xs
-        if not _is_numeric(curve.x):
-            places = [style.plain_text(str(plain(place))) for place in places]
         style.draw_measured(ax, places, results, y, look)
-        for place, value, result in zip(places, exact_values, results, strict=True):
+        for place, value, result in zip(places, solved_values, results, strict=True):
             if is_level and (level := value or getattr(result, y)):
                 ax.axhline(level, **(look | {"marker": "", "linewidth": 1.8 if value else 0.8}))
             elif value:
                 ax.plot(
                     [place], [value], "_", color=look["color"], markersize=22, markeredgewidth=1.8
                 )
-        return any(exact_values)
+        return any(solved_values)
     style.draw_measured(ax, xs, results, y, look)
     seen = [(at, result) for at, result in zip(xs, results, strict=True) if getattr(result, y)]
     if y == "outage" and seen:
         lows, highs = zip(*(result.outage_ci for _, result in seen), strict=True)
         ax.fill_between([at for at, _ in seen], lows, highs, color=look["color"], alpha=0.15, lw=0)
-    line = _exact_line(curve, y, log_x)
+    line = _solved_line(curve, y, log_x)
     points = line or [(at, getattr(result, y)) for at, result in seen]
     thickness = {"marker": "", "linewidth": 1.8 if line else 0.8}
     ax.plot([at for at, _ in points], [value for _, value in points], **(look | thickness))
     return bool(line)
 
 
-def _exact_line(curve: Curve, y: str, log_x: bool) -> list[tuple[Any, float]]:
+def _solved_line(curve: Curve, y: str, log_x: bool) -> list[tuple[Any, float]]:
     """Dense on the model channel. Elsewhere, the prediction from each point's failure curve."""
     scenario, xs, parse = curve.results[0].scenario, curve.xs, OPTIONS[curve.x].parse
-    predictions = [result.prediction for result in curve.results]
+    predictions = [_prediction(result, y) for result in curve.results]
     solved = [(at, p) for at, p in zip(xs, predictions, strict=True) if p]
     smooth = isinstance(parse, Number) and not parse.whole and len(xs) > 1
     if scenario.channel == "model" and smooth and solved and curve.x != "bler":
@@ -188,6 +204,11 @@ def _exact_line(curve: Curve, y: str, log_x: bool) -> list[tuple[Any, float]]:
         with suppress(InputError):
             solved = [(at, exact(scenario.replace(**{curve.x: at}))) for at in dense]
     return [(at, getattr(s, y)) for at, s in solved if getattr(s, y)]
+
+
+def _prediction(result: Result, y: str) -> Solution | None:
+    """Airtime rests on the first attempts, of which there are always enough."""
+    return supported_prediction(result) if y == "outage" else result.prediction
 
 
 def _axis_name(option: str, name: str) -> str:
@@ -211,7 +232,7 @@ def _x_value(result: Result, x: str) -> Any:
     return _DERIVED[x](result) if value is None and x in _DERIVED else value
 
 
-def _named(name: str, scenario: Scenario) -> str | None:
+def _named(name: str, scenario: Scenario, labels: Labels) -> str | None:
     """An option in a legend, or nothing where it has no effect or is given in another way."""
     value, given = getattr(scenario, name), scenario.given
     if value is None:
@@ -222,8 +243,8 @@ def _named(name: str, scenario: Scenario) -> str | None:
         )
         return f"no {name}" if absent else None
     if name in ("scheme", "order", "channel"):
-        return str(plain(value))
+        return str(labels.of(scenario, name))
     if value is True:
         return name
-    text = f"{value:g}" if isinstance(value, float) else plain(value)
+    text = f"{value:g}" if isinstance(value, float) else labels.of(scenario, name)
     return f"{OPTIONS[name].letter or name}={text}"

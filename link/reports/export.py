@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from link.results.result import Result
+from link.scenario.labels import Labels
 
 FORMAT_VERSION = 1
 _COPIED = (
@@ -36,9 +37,9 @@ def tidy_rows(results: Sequence[Result]) -> list[dict[str, Any]]:
     """One flat row per result, all with the same keys."""
     attempts = max((result.scenario.attempts for result in results), default=0)
     delays = max((len(result.latency) for result in results), default=0)
-    rows = []
+    rows, labels = [], Labels(result.scenario for result in results)
     for result in results:
-        row = result.scenario.to_dict()
+        row = labels.options(result.scenario)
         del row["engine"]
         row["packet_limit"] = row.pop("packets")
         row["model_failure"] = " ".join(map(repr, row.pop("attempt_failure") or ())) or None

@@ -9,7 +9,7 @@ from link.reports import style
 from link.reports.curves import curves_of, plot_curves
 from link.reports.tables import results_table
 from link.results.result import VERSION, Result
-from link.results.summary import channel_label, scheme_label
+from link.results.summary import channel_label, scenario_notes, scheme_label
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("link.reports", "assets"),
@@ -37,6 +37,7 @@ def report(results: Sequence[Result], title: str, x: str | None, by: Collection[
         {
             "label": curve.label,
             "first": f"{scheme_label(first.scenario)}; {channel_label(first.scenario, first.esn0)}",
+            "notes": scenario_notes(first.scenario),
             "commands": curve.commands(),
             "table": results_table(curve.results),
             "unfinished": sum(result.stopped_by is None for result in curve.results),

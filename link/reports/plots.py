@@ -9,7 +9,7 @@ from link.errors import InputError
 from link.reports import style
 from link.results.result import Result, Solution
 from link.results.summary import comparison_label
-from link.scenario.scenario import plain
+from link.scenario.labels import Labels
 from link.studies.feedback import FeedbackRates
 
 
@@ -47,10 +47,11 @@ def plot_comparison(rows: Sequence[Result | Solution], *, ax: Axes | None = None
     if not rows:
         raise InputError("there are no results to draw")
     ax = style.axes_or_new(ax)
-    handles = []
+    handles, labels = [], Labels(row.scenario for row in rows)
     for number, row in enumerate(rows):
         look = style.look(number) | {"linestyle": "none", "markersize": 8}
-        label = f"{style.plain_text(plain(row.scenario.scheme))} ($\\bar{{N}}$ = {row.n_bar:.2f})"
+        name = style.plain_text(labels.of(row.scenario, "scheme"))
+        label = f"{name} ($\\bar{{N}}$ = {row.n_bar:.2f})"
         if row.outage_ci:
             style.draw_rate(ax, row.t_bar, row.outage, row.outage_ci, look)
         elif row.outage:

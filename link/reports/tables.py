@@ -1,12 +1,20 @@
 """Results as rows of text, for the terminal and for pages."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from link.engines.reference.slot import Slot
 from link.results.result import Result, Solution
-from link.results.summary import latency_quantile, rate, threshold_label
+from link.results.summary import (
+    latency_quantile,
+    rate,
+    scenario_notes,
+    supported_prediction,
+    threshold_label,
+)
 from link.scenario.grids import varying_options
+from link.scenario.labels import Labels
 from link.scenario.scenario import plain
 from link.studies.design import Design
 from link.studies.feedback import FeedbackRates
@@ -37,24 +45,32 @@ class Table(NamedTuple):
 
 def results_table(results: Sequence[Result | Solution]) -> Table:
     """One row per result, led by the options that differ among them."""
-    options = [result.scenario.to_dict() for result in results]
+    labels = Labels(result.scenario for result in results)
     names = varying_options([result.scenario for result in results])
     rows = []
-    for result, given in zip(results, options, strict=True):
-        row = {name: given[name] for name in names or ["scheme"]}
+    for result in results:
+        row = {name: labels.of(result.scenario, name) for name in names or ["scheme"]}
         measured = result if isinstance(result, Result) else None
+        prediction = supported_prediction(measured) if measured else None
+        packets = measured.packets if measured else math.inf
         row |= {
             "outage": rate(result.outage),
             "95% interval": _interval(result.outage_ci),
-            "theory": measured and measured.prediction and rate(measured.prediction.outage),
+            "predicted": rate(prediction.outage) if prediction else None,
             "N-bar": f"{result.n_bar:.4f}",
             "T-bar": f"{result.t_bar:.4f}",
-            "99% within": latency_quantile(result.latency, 0.99),
+            "99% within": latency_quantile(result.latency, 0.99, packets),
             "lost": measured and f"{measured.outages:,}",
             "counted": measured and f"{measured.packets:,}",
         }
         rows.append(row)
     return Table.of(rows)
+
+
+def with_notes(table: Table, results: Sequence[Result | Solution]) -> str:
+    """A table of results, and under it each thing to know about them."""
+    notes = dict.fromkeys(note for result in results for note in scenario_notes(result.scenario))
+    return "\n\n".join([str(table), *(f"Note: {note}" for note in notes)])
 
 
 def feedback_table(rows: Sequence[FeedbackRates]) -> Table:

@@ -1,10 +1,17 @@
 """95% intervals for rates."""
 
-from scipy.special import betaincinv, ndtri, stdtrit
+import math
+
+from scipy.special import betaincinv, chndtrix, i0e, ndtri, stdtrit
 
 from link.results.counts import Counts
+from link.scenario import Scenario
 
 _TAIL = 0.025
+# A lost packet's own fade is longer than the mean one: twice as long, if lengths are exponential.
+_SIZE_BIAS = 2
+_REFINEMENTS = 4
+_FADED = ("rayleigh", "rician")
 
 
 def binomial_interval(events: float, trials: float) -> tuple[float, float]:
@@ -14,7 +21,7 @@ def binomial_interval(events: float, trials: float) -> tuple[float, float]:
     return float(low), float(high)
 
 
-def outage_interval(counts: Counts, cluster: int) -> tuple[float, float]:
+def outage_interval(counts: Counts, cluster: float) -> tuple[float, float]:
     """Clopper-Pearson on counts that are scaled down by how much the outages cluster.
 
     Links are independent, so their spread measures the clustering (Korn and Graubard's effective
@@ -35,3 +42,37 @@ def outage_interval(counts: Counts, cluster: int) -> tuple[float, float]:
     made_up = min(cluster, link_size)
     factor = min(max((spread + made_up**2) / (binomial + made_up), 1.0), link_size)
     return binomial_interval(lost / factor, packets / factor)
+
+
+def refined_interval(counts: Counts, cluster: int, scenario: Scenario) -> tuple[float, float]:
+    """`outage_interval`, allowing for the fact that deep fades are short.
+
+    `cluster` is what a fade of usual depth could take. But the rarer the outages, the deeper and
+    shorter the fades that cause them. So the made-up cluster is cut to the fades that would give
+    the interval's upper end, which lowers that end in turn.
+    """
+    low, high = outage_interval(counts, cluster)
+    # A feedback channel with fades of its own loses packets at any depth of the data's.
+    if not scenario.doppler or scenario.channel not in _FADED or scenario.fb_channel in _FADED:
+        return low, high
+    k_factor = scenario.k_factor if scenario.channel == "rician" else None
+    for _ in range(_REFINEMENTS):
+        share_of_slots = min(high * scenario.attempts, 0.5)
+        slots = _SIZE_BIAS * mean_fade_slots(share_of_slots, k_factor or 0, scenario.doppler)
+        packets = max(slots / scenario.attempts, scenario.acks or 1)
+        narrower = outage_interval(counts, min(packets, cluster))
+        if narrower[1] >= high:
+            break
+        low, high = narrower
+    return low, high
+
+
+def mean_fade_slots(share: float, k_factor: float, doppler: float) -> float:
+    """The mean length of the fades under the level that |h| is below for this share of the time.
+
+    That is the share over Rice's rate of crossings, for Clarke's spectrum.
+    """
+    level = math.sqrt(chndtrix(share, 2, 2 * k_factor) / 2)  # |h|·√(K + 1)
+    line_of_sight = math.sqrt(k_factor)
+    density = math.exp(-((level - line_of_sight) ** 2)) * i0e(2 * level * line_of_sight)
+    return float(share / (math.sqrt(2 * math.pi) * doppler * level * density))

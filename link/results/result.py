@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from link.results import summary
 from link.results.counts import CAUSES, Counts, Outage, padded
-from link.results.interval import outage_interval
+from link.results.interval import refined_interval
 from link.scenario import Scenario
 
 VERSION = version("harqlab")
@@ -63,7 +63,7 @@ class Result(summary.Summarised):
     """What a run counted. ``print`` it for a summary. A rate with no samples is None.
 
     `stopped_by` is "packets", "errors" or "precision", or None if the run is unfinished.
-    `prediction` is the exact answer for the measured failure curve, where there is a quick one.
+    `prediction` is the solver's answer for the measured failure curve, where there is a quick one.
     Results with the same scenario and `bit_stream` version have the same bits.
     """
 
@@ -118,7 +118,7 @@ class Result(summary.Summarised):
     @cached_property
     def outage_ci(self) -> tuple[float, float]:
         """A 95% interval for `outage` that allows for clusters of losses."""
-        return outage_interval(self._counts, self._point.cluster)
+        return refined_interval(self._counts, self._point.cluster, self.scenario)
 
     @property
     def n_bar(self) -> float:

@@ -1,16 +1,20 @@
 """How results describe themselves: rows of a label and a text, in a terminal or a notebook."""
 
 import html
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from link.results.counts import Outage
 from link.scenario import Scenario
+from link.scenario.labels import label_of
 from link.scenario.scenario import plain
 
 Rows = list[tuple[str, str]]
 _MOST_SHOWN = 8
+_LEAST_BEYOND_A_QUANTILE = 3  # with fewer expected, even the sample's longest may be short of it
+_MOST_PREDICTION_ERROR = 0.25
 _CAUSE_WORDS = {
     "false-ack": "to false ACKs",
     "attempts-used-up": "with attempts used up",
@@ -58,7 +62,7 @@ def rate(value: float | None) -> str:
 def scheme_label(scenario: Scenario) -> str:
     """The scheme with its settings."""
     acks = f"L={scenario.acks}" if scenario.acks else None
-    parts = plain(scenario.scheme), acks, f"M={scenario.attempts}", plain(scenario.order)
+    parts = label_of(scenario.scheme), acks, f"M={scenario.attempts}", label_of(scenario.order)
     return ", ".join(filter(None, parts))
 
 
@@ -99,8 +103,15 @@ def latency_ccdf(figures: Any, slots: int = 16) -> list[float]:
     return [figures.outage + sum(latency[k + 1 :]) for k in range(slots)]
 
 
-def latency_quantile(latency: Sequence[float], share: float) -> int | None:
-    """The least k by which this share of all packets is delivered, or None if it never is."""
+def latency_quantile(
+    latency: Sequence[float], share: float, packets: float = math.inf
+) -> int | None:
+    """The least k by which this share of all packets is delivered.
+
+    It is None if that share never is, or if a sample of so few packets can't tell.
+    """
+    if round(packets * (1 - share), 6) < _LEAST_BEYOND_A_QUANTILE:
+        return None
     total = 0.0
     for k, chance in enumerate(latency):
         total += chance
@@ -109,9 +120,41 @@ def latency_quantile(latency: Sequence[float], share: float) -> int | None:
     return None
 
 
+def supported_prediction(result: Any) -> Any:
+    """A run's prediction, or None if its outage rests on too few failures to show.
+
+    Its least sure part is the packets that fail every attempt, which are all lost. They count
+    one more than were seen, so that none seen is not taken for certainty.
+    """
+    prediction = result.prediction
+    if prediction is None or result.scenario.channel == "model":
+        return prediction
+    failed_all = result.packets * math.prod(rate or 0 for rate in result.attempt_failure)
+    error = math.sqrt(failed_all + 1) / result.packets
+    return prediction if error <= _MOST_PREDICTION_ERROR * prediction.outage else None
+
+
+def scenario_notes(scenario: Scenario) -> list[str]:
+    """What a reader must know, so as not to be misled by a scenario's options."""
+    data_has_memory = scenario.gains or (scenario.doppler and scenario.channel != "awgn")
+    if scenario.bler is not None and data_has_memory:
+        return [
+            f"bler {scenario.bler:g} is the mean over all slots; first attempts can fail less "
+            "often, because retransmissions take up the bad slots"
+        ]
+    return []
+
+
+def _notes(result: Any) -> list[str]:
+    notes = scenario_notes(result.scenario)
+    if result.stopped_by == "errors":
+        notes.append("stopping on a count of outages biases the outage up, by about 1/errors")
+    return notes
+
+
 def result_rows(result: Any) -> Rows:
     """A run's summary."""
-    scenario, predicted = result.scenario, result.prediction
+    scenario, predicted = result.scenario, supported_prediction(result)
     low, high = result.outage_ci
     rows = [("Scheme", scheme_label(scenario)), ("Channel", channel_label(scenario, result.esn0))]
     if result.alpha is not None:
@@ -126,9 +169,10 @@ def result_rows(result: Any) -> Rows:
     )
     rows.append(("Outage", f"{rate(result.outage)}  (95% interval {rate(low)} to {rate(high)})"))
     if predicted:
-        source = "the model" if scenario.channel == "model" else "the measured failure curve"
+        is_model = scenario.channel == "model"
+        source = "exact for the model" if is_model else "predicted from the measured failure curve"
         theory = f"outage {rate(predicted.outage)}, N-bar {predicted.n_bar:.4f}"
-        theory += f", T-bar {predicted.t_bar:.4f}, exact for {source}"
+        theory += f", T-bar {predicted.t_bar:.4f}, {source}"
         if result.undetected:
             theory += ", without CRC misses"
         rows.append(("Theory", theory))
@@ -137,13 +181,14 @@ def result_rows(result: Any) -> Rows:
     )
     rows.append(("Lost packets", f"{result.outages:,}: {causes}" if causes else "0"))
     rows.append(("Undetected errors", f"{result.undetected:,}"))
-    rows += _cost_rows(result)
+    rows += _cost_rows(result, result.packets)
     if result.alpha is not None:
         rows.append(("False ACKs (p0)", f"{rate(result.p0)}  (theory {rate(result.p0_theory)})"))
         rows.append(("False NAKs (p1)", f"{rate(result.p1)}  (theory {rate(result.p1_theory)})"))
     if result.first_outages:
         places = " ".join(outage.place for outage in result.first_outages[:5])
         rows.append(("First outages", f"{places}  (LINK:PACKET)"))
+    rows += [("Note", note) for note in _notes(result)]
     return [*rows, ("Digest", result.digest)]
 
 
@@ -164,16 +209,17 @@ def solution_rows(solution: Any) -> Rows:
             ("CRC floor (estimate)", f"{rate(solution.crc_floor)} more pass the CRC but are wrong")
         )
     else:
-        rows.append(("Outage (exact)", f"{solution.outage:.6e}"))
+        kind = "exact" if solution.scenario.channel == "model" else "predicted"
+        rows.append((f"Outage ({kind})", f"{solution.outage:.6e}"))
     return rows + _cost_rows(solution) + ([("Note", solution.note)] if solution.note else [])
 
 
-def _cost_rows(figures: Any) -> Rows:
+def _cost_rows(figures: Any, packets: float = math.inf) -> Rows:
     latency = figures.latency
     delay = "nothing was delivered"
     if any(latency):
         mean = sum(k * chance for k, chance in enumerate(latency)) / sum(latency)
-        within = [(share, latency_quantile(latency, share)) for share in (0.99, 0.9999)]
+        within = [(share, latency_quantile(latency, share, packets)) for share in (0.99, 0.9999)]
         parts = [f"{100 * share:g}% within {k}" for share, k in within if k is not None]
         delay = ", ".join([f"mean {mean:.3f} slots", *parts, f"longest {len(latency) - 1}"])
     failure = figures.attempt_failure

@@ -2,9 +2,11 @@
 
 import hashlib
 import json
+import re
 from collections.abc import Mapping, Reversible
 from dataclasses import asdict, dataclass
 from functools import lru_cache
+from types import CodeType, FunctionType
 from typing import Any
 
 from link.engines.setup import Setup
@@ -84,9 +86,10 @@ def frozen_options(scenario: Scenario) -> tuple[dict[str, Any], dict[str, bytes]
             files[digest] = content
             value = {"name": value.name, "file": digest}
         elif isinstance(value, Scheme):
-            value = {key: item for key, item in vars(value).items() if not isinstance(item, type)}
+            traits = {key: item for key, item in vars(value).items() if not isinstance(item, type)}
+            value = traits | {"fingerprint": _fingerprint(value.transmitter, value.receiver)}
         elif isinstance(value, Order):
-            value = {"name": value.name}
+            value = {"name": value.name, "fingerprint": _order_fingerprint(value)}
         if OPTIONS[name].is_stored:
             options[name] = value
     return options, files
@@ -98,17 +101,56 @@ def _as_file(value: Gains | TableOrder) -> tuple[str, bytes]:
     return hashlib.sha256(content).hexdigest(), content
 
 
-def thawed_scenario(options: Mapping[str, Any], files: Mapping[str, bytes]) -> Scenario:
-    """The inverse. Users' own classes are not stored, and come back as names that can't run."""
+def _order_fingerprint(order: Order) -> str:
+    original = order_file.original(order)
+    return _fingerprint(type(original), settings=vars(original))
+
+
+def _fingerprint(*classes: type, settings: object = None) -> str:
+    """Tells users' objects of one name apart in a plot. It is no part of any key."""
+    own = [base for each in classes for base in each.__mro__ if not _is_library(base)]
+    members = [sorted((name, _text(item)) for name, item in vars(base).items()) for base in own]
+    return _sha256([[each.__qualname__ for each in classes], members, _text(settings)])[:16]
+
+
+def _is_library(base: type) -> bool:
+    return base.__module__.partition(".")[0] in ("mac", "abc", "typing", "builtins")
+
+
+def _text(item: object) -> str:
+    """Something's content, and nothing that changes from one process to the next."""
+    if isinstance(item, FunctionType):
+        captured = [cell.cell_contents for cell in item.__closure__ or ()]
+        return _text([item.__code__, [each for each in captured if not callable(each)]])
+    if isinstance(item, CodeType):
+        return _text([item.co_code, item.co_names, item.co_consts])
+    if isinstance(item, list | tuple | dict):
+        return str([_text(each) for each in (item.items() if isinstance(item, dict) else item)])
+    if isinstance(item, set | frozenset):
+        return str(sorted(map(_text, item)))
+    return re.sub(" at 0x[0-9a-fA-F]+", "", repr(item))
+
+
+def thawed_scenario(
+    options: Mapping[str, Any], files: Mapping[str, bytes], namesake: int
+) -> Scenario:
+    """The inverse. Users' own classes are not stored, and come back as names that can't run.
+
+    Version 1 of the database may lack their fingerprints. Then `namesake` tells them apart: how
+    many earlier points had the very same options.
+    """
+    unmarked = {"fingerprint": str(namesake)}
     thawed = dict(options)
     if gains := options.get("gains"):
         thawed["gains"] = Gains(gains["name"], files[gains["file"]])
     if isinstance(order := options.get("order"), dict):
-        thawed["order"] = _AbsentOrder(order["name"])
+        thawed["order"] = _AbsentOrder(order["name"], (unmarked | order)["fingerprint"])
         if "file" in order:
             thawed["order"] = order_file.loads(files[order["file"]].decode(), order["name"])
     if isinstance(scheme := options.get("scheme"), dict):
-        thawed["scheme"] = Scheme(**scheme, transmitter=_AbsentTransmitter, receiver=Receiver)  # type: ignore[type-abstract]
+        traits: dict[str, Any] = {"transmitter": _AbsentTransmitter, "receiver": Receiver}
+        traits |= unmarked | scheme
+        thawed["scheme"] = _AbsentScheme(**traits)
     return Scenario(**thawed)
 
 
@@ -122,8 +164,14 @@ class AbsentCodeError(InputError):
 
 
 @dataclass(frozen=True)
+class _AbsentScheme(Scheme):
+    fingerprint: str
+
+
+@dataclass(frozen=True)
 class _AbsentOrder(Order):
     name: str
+    fingerprint: str = ""
 
     def choose(self, candidates: Reversible[Candidate]) -> Candidate:
         raise AbsentCodeError

@@ -1,10 +1,14 @@
 """When a run has counted enough."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
+from link.errors import warn
 from link.results.counts import Counts
 from link.results.interval import outage_interval
 from link.scenario import Scenario
+
+FEWEST_SOUND_ERRORS = 30
 
 
 class Standing(NamedTuple):
@@ -20,9 +24,20 @@ def standing(scenario: Scenario, counts: Counts, cluster: int) -> Standing:
     if scenario.errors:
         shares["errors"] = counts.outages / scenario.errors
     if scenario.precision and counts.outages:
+        # Not the refined interval, which is no wider: released runs must stop where they did.
         low, high = outage_interval(counts, cluster)
         wanted_width = scenario.precision * counts.outages / counts.packets
         shares["precision"] = (wanted_width / (high - low)) ** 2  # the width falls as 1/√packets
     shares["packets"] = counts.packets / scenario.packets
     reached = (limit for limit, share in shares.items() if share >= 1)
     return Standing(fraction=min(max(shares.values()), 1), stopped_by=next(reached, None))
+
+
+def warn_of_bias(scenarios: Iterable[Scenario]) -> None:
+    """A run that stops on its nth outage stops sooner when it has been unlucky."""
+    fewest = min((each.errors for each in scenarios if each.errors), default=FEWEST_SOUND_ERRORS)
+    if fewest < FEWEST_SOUND_ERRORS:
+        warn(
+            f"stopping at `errors` {fewest} biases the outage up, by about 40% at 3 and 10% at 10; "
+            f"ask for {FEWEST_SOUND_ERRORS} or more"
+        )

@@ -9,6 +9,7 @@ import json
 import secrets
 import sqlite3
 import time
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
 from dataclasses import asdict
@@ -25,6 +26,7 @@ from link.runner.database import Database, Write
 from link.runner.identity import bits_key, frozen_options, point_identity, thawed_scenario
 from link.runner.jobs import ChunkKey, Counted
 from link.scenario import Scenario
+from link.scenario.options import LIMITS
 
 _SAVE_EVERY = 0.1  # seconds
 _RETRY_EVERY = 1.0
@@ -126,10 +128,16 @@ class Store:
         if not self._db.read("SELECT 1 FROM sqlite_master"):
             return
         files = dict(self._db.read("SELECT sha256, content FROM files"))
+        seen = Counter[str]()
         query = "SELECT key, options, operating_point, bit_stream FROM points ORDER BY rowid"
         for key, options, point, bit_stream in self._db.read(query):
             with _parsing():
-                scenario = thawed_scenario(json.loads(options), files)
+                given = json.loads(options)
+                link = json.dumps(
+                    {name: given[name] for name in sorted(given) if name not in LIMITS}
+                )
+                scenario = thawed_scenario(given, files, namesake=seen[link])
+                seen[link] += 1
                 operating_point = OperatingPoint(**json.loads(point))
             yield StoredPoint(
                 scenario=scenario,

@@ -55,8 +55,14 @@ def read_gains(option: str, source: Any) -> Gains:
         return source
     if isinstance(source, str | os.PathLike):
         data = read_bytes(source, _FILE_LIMIT)
-        return _checked(option, str(source), lambda: _from_file(data))
+        return _from_named_file(option, str(source), data)
     return _checked(option, "array", lambda: _from_array(np.asarray(source)))
+
+
+@lru_cache(maxsize=1)
+def _from_named_file(option: str, name: str, data: bytes) -> Gains:
+    """The latest is kept, because printing a command checks that its file still reads the same."""
+    return _checked(option, name, lambda: _from_file(data))
 
 
 def _checked(option: str, name: str, read: Callable[[], NDArray[Any]]) -> Gains:

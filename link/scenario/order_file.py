@@ -23,7 +23,7 @@ class _Snapshot(Order):
     """A user's order as it stands now. Learned tables stay right if the original changes."""
 
     def __init__(self, original: Order) -> None:
-        self._order = copy.deepcopy(original)
+        self.order = copy.deepcopy(original)
         self.name, self.reads_feedback_counters = original.name, original.reads_feedback_counters
         try:
             self._content: object = type(original), pickle.dumps(vars(original))
@@ -31,13 +31,18 @@ class _Snapshot(Order):
             self._content = object()  # equal to no other
 
     def choose(self, candidates: Reversible[Candidate]) -> Candidate:
-        return self._order.choose(candidates)
+        return self.order.choose(candidates)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, _Snapshot) and self._content == other._content
 
     def __hash__(self) -> int:
         return hash(self._content)
+
+
+def original(order: Order) -> Order:
+    """The user's own object behind a value of the order option."""
+    return order.order if isinstance(order, _Snapshot) else order
 
 
 def order(name: str, value: Any) -> str | Order:

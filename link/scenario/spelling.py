@@ -3,8 +3,12 @@
 import re
 import shlex
 from collections.abc import Collection, Iterable, Mapping
+from functools import lru_cache
+from pathlib import Path
 from typing import Any
 
+from link.errors import InputError
+from link.files.reading import is_file
 from link.scenario.option import Derived
 from link.scenario.options import OPTIONS
 from link.scenario.rules import rivals
@@ -49,9 +53,33 @@ def flags_of(scenario: Scenario, leave_out: Iterable[str] = ()) -> str:
 
 def command_for(
     scenario: Scenario, command: str, leave_out: Iterable[str] = (), more: str = ""
-) -> str:
-    """A harqlab command line for a scenario, with more flags at its end."""
+) -> str | None:
+    """A harqlab command line for a scenario, with more flags at its end, if any gives it back."""
+    if not can_be_typed(scenario):
+        return None
     return " ".join(filter(None, ["harqlab", command, flags_of(scenario, leave_out), more]))
+
+
+def can_be_typed(scenario: Scenario) -> bool:
+    """Whether flags can say all of a scenario: it has no user's object, and no file has changed."""
+    objects = {name: value for name, value in scenario.given.items() if hasattr(value, "name")}
+    return all(_is_in_its_file(name, value) for name, value in objects.items())
+
+
+def _is_in_its_file(name: str, value: Any) -> bool:
+    if not OPTIONS[name].is_path or not is_file(value.name):
+        return False
+    status = Path(value.name).stat()
+    return _reads_as(name, value, value.name, (status.st_ino, status.st_size, status.st_ctime_ns))
+
+
+@lru_cache(maxsize=16)
+def _reads_as(name: str, value: Any, path: str, stamp: tuple[int, ...]) -> bool:
+    """A file is read again only when its `stamp` has changed."""
+    try:
+        return bool(OPTIONS[name].parse(name, path) == value)
+    except InputError:
+        return False
 
 
 def values_text(name: str) -> str | None:

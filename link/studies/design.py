@@ -44,7 +44,7 @@ class Design(summary.Summarised):
     """The designer's answer. `best` meets the target and the limits if `met`, and is else the
     closest, with `limited_by` saying why. `front` trades outage against the minimised cost among
     the choices within the limits; its "outage_bound" is what was held against the target.
-    `command` emulates `best` for long enough to check it."""
+    `command` emulates `best` for long enough to check it, and is empty if no command can."""
 
     target: float
     minimize: str
@@ -71,7 +71,9 @@ class Design(summary.Summarised):
             rows.append(("Limited by", self.limited_by))
         if self.skipped:
             rows.append(("Too large to solve", ", ".join(self.skipped)))
-        return [*rows, ("Check it with", self.command)]
+        if self.command:
+            rows.append(("Check it with", self.command))
+        return rows
 
 
 @dataclass(frozen=True, repr=False)
@@ -223,4 +225,4 @@ def _check_command(choice: Alternative, target: float) -> str:
     needed = min(max(32 * max(choice.outage, target / 4) / gap / gap, 1e5), _MOST_CHECK_PACKETS)
     exponent = math.floor(math.log10(needed))
     packets = f"--packets {math.ceil(needed / 10**exponent)}e{exponent}"
-    return command_for(choice.scenario, "run", LIMITS, packets)
+    return command_for(choice.scenario, "run", LIMITS, packets) or ""

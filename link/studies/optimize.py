@@ -11,7 +11,7 @@ from link.results import summary
 from link.results.result import Solution
 from link.scenario import Scenario, order_file
 from link.scenario.protocol import protocol_of
-from link.scenario.spelling import flags_of
+from link.scenario.spelling import can_be_typed, flags_of
 from link.scenario.values import Number
 from link.studies.exact import curve_of, feedback_rates, require_independence, solve
 from link.theory.chain import chain_of, packet_states
@@ -35,7 +35,8 @@ class Optimum(summary.Summarised):
 
     def save(self, path: AnyPath) -> None:
         """Write the table's file, for use as the `order` option."""
-        link = flags_of(self.solution.scenario, leave_out=["order"])
+        scenario = self.solution.scenario.replace(order=None)
+        link = flags_of(scenario) if can_be_typed(scenario) else "a user's own scheme"
         write_text(path, order_file.dumps(self.order, f"{self._verdict}, for {link}"))
 
     def to_dict(self) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from link.results.result import Result
 from link.runner.dispatch import dispatching
 from link.runner.jobs import Job
 from link.runner.schedule import drive
+from link.runner.stopping import warn_of_bias
 from link.runner.store import Store
 from link.runner.workers import compile_kernels
 from link.scenario import Scenario
@@ -66,6 +67,7 @@ def run_all(
     # An error rate that is out of reach must not stop a sweep midway.
     for scenario in scenarios:
         feedback_channel(scenario)
+    warn_of_bias(scenarios)
     if executor is None or isinstance(executor, ThreadPoolExecutor):
         compile_kernels(scenarios)
     with dispatching(executor, scenarios) as dispatcher:

@@ -78,6 +78,7 @@ class Transfer(summary.Summarised):
             ("Wrong, passed CRC", _describe(self.corrupted)),
             ("Airtime", f"{airtime}, {self.symbols:,} symbols"),
             ("Goodput", "-" if self.goodput is None else f"{self.goodput:.4f} bits per symbol"),
+            *(("Note", note) for note in summary.scenario_notes(self.scenario)),
         ]
 
 

@@ -17,10 +17,18 @@ pytestmark = [
 ]
 
 
+# Results that a release had wrong, as (release, place). Other tests hold their right values.
+CORRECTED = {("4d5700d", "slow/outage_ci"): "deep fades are short, so it was far too wide"}
+
+
 def recorded(release, part):
     rows = map(json.loads, release.read_text("utf-8").splitlines())
     answers = {key: value for title, key, value in rows if title == part}
     assert answers
+    for name, place in CORRECTED:
+        key, member = place.split("/")
+        if name == release.stem and key in answers:
+            del answers[key][member]
     return answers
 
 

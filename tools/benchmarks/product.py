@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -151,3 +152,14 @@ def studies() -> None:
     late = link.run(link.Scenario(acks=4, p=0.005, esn0=11, packets=10**7)).first_outages[-1]
     replay = _harqlab(f"trace -L 4 --p 0.005 --esn0 11 --outage {late.place}")
     check(f"Replay of outage {late.place} from a run of 1e7", replay.seconds, "s", most=5)
+
+
+def cold_start() -> None:
+    """Twenty runs that start together on an empty cache, as an array job does, and one after."""
+    line = "run --packets 1000 --json"
+    digest = json.loads(_harqlab(line).output)["digest"]
+    with tempfile.TemporaryDirectory() as empty, ThreadPoolExecutor(20) as pool:
+        runs = list(pool.map(lambda _: _harqlab(line, NUMBA_CACHE_DIR=empty), range(20)))
+        runs.append(_harqlab(line, NUMBA_CACHE_DIR=empty))
+    right = sum(json.loads(run.output)["digest"] == digest for run in runs)
+    check("Runs with the right digest", right, "", least=len(runs))

@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 import subprocess
 
@@ -7,7 +8,7 @@ import numpy as np
 import pytest
 import sigmf
 
-from tests.helpers import assert_mean
+from tests.helpers import ROOT, assert_mean
 from tests.link.reports import port
 
 TRELLIS = commpy.Trellis(7, (0o133, 0o171))
@@ -129,3 +130,16 @@ def test_a_port_from_the_docs_reproduces_the_vectors(cli):
         for name, value in expected.items():
             np.testing.assert_array_equal(v[name][row], value, err_msg=name)
     assert v["attempt"].max() > 1
+
+
+def test_the_extensions_file_defines_just_the_keys_that_are_written(cli, tmp_path):
+    cli(f"{TRACE} --iq rec")
+    metadata = json.loads((tmp_path / "rec.sigmf-meta").read_text("utf-8"))
+    [extension] = metadata["global"]["core:extensions"]
+    text = (ROOT / "docs" / f"{extension['name']}.sigmf-ext.md").read_text("utf-8")
+    title, *sections, _ = text.split("\n## ")
+    assert f"v{extension['version']}" in title
+    objects = metadata["global"], metadata["captures"][0], metadata["annotations"][0]
+    for section, written in zip(sections, objects, strict=True):
+        ours = {key.removeprefix("harqlab:") for key in written if key.startswith("harqlab:")}
+        assert set(re.findall(r"^\|`(\w+)`\|true", section, re.MULTILINE)) == ours

@@ -15,11 +15,14 @@ from tests.link.runner.test_store import saved_chunks
 
 
 @pytest.fixture
-def cluster():
+def cluster(tmp_path):
     local = {
         "host": "127.0.0.1",
         "dashboard_address": "127.0.0.1:0",
-        "scheduler_kwargs": {"dashboard": False},
+        "scheduler_kwargs": {
+            "dashboard": False,
+            "scheduler_file": str(tmp_path / "scheduler.json"),
+        },
     }
     with (
         distributed.LocalCluster(2, threads_per_worker=1, **local) as cluster,
@@ -35,7 +38,6 @@ def test_dask_gives_the_same_bits_even_when_a_worker_dies(cluster, cli, tmp_path
         map(same_bits, cli(small).json)
     )
 
-    cluster.write_scheduler_file("scheduler.json")
     assert same_bits(cli(small, "--scheduler-file", "scheduler.json").json[0]) == same_bits(
         cli(small).json[0]
     )

@@ -1,0 +1,36 @@
+"""Names for options' values that keep different values apart."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from link.scenario.scenario import Scenario, plain
+from mac import ORDERS, SCHEMES, Order, Scheme
+
+
+def label_of(value: Any) -> Any:
+    """`plain`, except that a user's own scheme or order never passes for a built-in one."""
+    built_in = SCHEMES if isinstance(value, Scheme) else ORDERS if isinstance(value, Order) else ()
+    return f"{value.name} (own)" if getattr(value, "name", None) in built_in else plain(value)
+
+
+class Labels:
+    """Labels among some scenarios. Different objects of one name are numbered in their order."""
+
+    def __init__(self, scenarios: Iterable[Scenario]) -> None:
+        self._namesakes: dict[tuple[str, str], dict[Any, None]] = {}
+        for scenario in scenarios:
+            for name, value in scenario.given.items():
+                if hasattr(value, "name"):
+                    self._namesakes.setdefault((name, value.name), {})[value] = None
+
+    def of(self, scenario: Scenario, name: str) -> Any:
+        """The label of one option of one of those scenarios."""
+        value = getattr(scenario, name)
+        namesakes = list(self._namesakes.get((name, getattr(value, "name", "")), ()))
+        if len(namesakes) > 1:
+            return f"{label_of(value)} #{namesakes.index(value) + 1}"
+        return label_of(value)
+
+    def options(self, scenario: Scenario) -> dict[str, Any]:
+        """`Scenario.to_dict`, with labels for names."""
+        return {name: self.of(scenario, name) for name in scenario.to_dict()}
