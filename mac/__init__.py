@@ -7,10 +7,14 @@ A scheme is a transmitter and a receiver. One slot is one round between them:
    `Reception`. Its ``feedback`` is True for ACK, False for NAK and None for no symbol.
 3. If a symbol was sent, ``Transmitter.observe(ack)`` takes what the detector made of it.
 
+If the frame's grant is missed, step 2 is left out until the next frame, and the transmitter
+observes noise. A frame on which the receiver raises `PeerError` counts as missed.
+
 Packets and soft bits are opaque. The transmitter is handed ``next_packet``, and the receiver
-``decode`` and ``combine``. Only the new-data indicator (NDI) travels with a frame: the receiver
-numbers packets by counting its toggles, and works out for itself which buffer a retransmission
-belongs to. Packets count from 1, and packet n lives in buffer ``(n - 1) % window``.
+``decode`` and ``combine``. In the paper's schemes the grant carries only the new-data indicator
+(NDI): the receiver numbers packets by counting its toggles, and works out for itself which buffer a
+retransmission belongs to.
+Packets count from 1, and packet n lives in buffer ``(n - 1) % window``.
 
 >>> settings = Settings(acks=2, attempts=4)
 >>> tx = BcfTransmitter(settings, next_packet=iter("abc").__next__)

@@ -37,10 +37,14 @@ class Settings:
 
 
 class Transmission(NamedTuple, Generic[Packet]):
-    """One frame to send. Only the packet and NDI go on air; `attempt` picks the version."""
+    """One frame to send. The packet goes on air, with a grant that carries `ndi`.
+
+    The grant also tells the PHY the redundancy version, which `attempt` picks. A scheme with fields
+    of its own in the grant gives a NamedTuple of them as `ndi`; see `Scheme.grant_bits`.
+    """
 
     packet: Packet
-    ndi: int
+    ndi: Any
     buffer: int
     attempt: int
 
@@ -167,8 +171,8 @@ class Receiver(End, ABC, Generic[Soft, Packet]):
         self.packets = 0
 
     @abstractmethod
-    def receive(self, ndi: int, received: Any) -> Reception[Packet]:
-        """Take one frame."""
+    def receive(self, ndi: Any, received: Any) -> Reception[Packet]:
+        """Take one frame, with the `ndi` of its `Transmission`."""
 
     def idle(self) -> Reception[Packet]:
         """Take a slot in which nothing was sent."""

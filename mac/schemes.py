@@ -1,4 +1,4 @@
-"""A scheme names a pair of ends. These are the paper's seven."""
+"""A scheme names a pair of ends. These are the paper's seven, and numbered BCF."""
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
@@ -16,6 +16,9 @@ from mac.baselines import (
 )
 from mac.bcf import BcfReceiver, BcfTransmitter
 from mac.ends import Receiver, Transmitter
+from mac.numbered import GRANT_BITS, NumberedReceiver, NumberedTransmitter
+
+MAX_GRANT_BITS = 12
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,8 @@ class Scheme:
     """A transmitter class and a receiver class, and which settings they read.
 
     `q0` is the false-ACK rate that the detector aims for when no threshold is given.
+    `grant_bits` has the width of each field that the scheme puts in the grant, 12 bits at most in
+    all. The first is the one that counts packets: NDI, or a longer number.
     """
 
     name: str
@@ -33,6 +38,14 @@ class Scheme:
     uses_order: bool = False
     uses_feedback: bool = True
     q0: float | None = None
+    grant_bits: tuple[int, ...] = (1,)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "grant_bits", tuple(self.grant_bits))
+        if min(self.grant_bits, default=0) < 1 or sum(self.grant_bits) > MAX_GRANT_BITS:
+            raise ValueError(
+                f"grant_bits must be 1 or more each, and {MAX_GRANT_BITS} at most in all"
+            )
 
 
 SCHEMES: Mapping[str, Scheme] = MappingProxyType(
@@ -47,6 +60,13 @@ SCHEMES: Mapping[str, Scheme] = MappingProxyType(
             # Asym-SAW runs Reg-SAW's rules; only its detector's threshold differs.
             Scheme("asym", SawTransmitter, SawReceiver, uses_acks=False, q0=1e-5),
             Scheme("blind", BlindTransmitter, BlindReceiver, uses_acks=False, uses_feedback=False),
+            Scheme(
+                "bcf-sn",
+                NumberedTransmitter,
+                NumberedReceiver,
+                uses_order=True,
+                grant_bits=GRANT_BITS,
+            ),
         )
     }
 )

@@ -30,17 +30,16 @@ class Selection(NamedTuple):
     @classmethod
     def of(cls, frame: Frame, attempts: int) -> Self:
         """The selection of a frame format's first attempts."""
-        by_attempt = [frame.code.positions(attempt + 1) for attempt in range(attempts)]
-        versions = {sent.tobytes(): sent for sent in by_attempt}
-        longest = frame.code.length if frame.leaves_gaps else max(map(len, by_attempt))
+        numbers = [frame.version(attempt + 1) for attempt in range(attempts)]
+        versions = [frame.code.positions(numbers.index(n) + 1) for n in range(max(numbers) + 1)]
+        longest = frame.code.length if frame.leaves_gaps else max(map(len, versions))
         width = _padded(longest, _WORDS_PER_DRAW * frame.modulation.bits_per_symbol)
         positions = np.full((len(versions), width), NOT_SENT, np.int32)
-        for row, sent in zip(positions, versions.values(), strict=True):
+        for row, sent in zip(positions, versions, strict=True):
             row[sent if frame.leaves_gaps else slice(len(sent))] = sent
-        numbers = [list(versions).index(sent.tobytes()) for sent in by_attempt]
         whole = np.arange(frame.code.length)
         return cls(
-            is_whole=all(np.array_equal(sent, whole) for sent in versions.values()),
+            is_whole=all(np.array_equal(sent, whole) for sent in versions),
             version_of=np.array([0, *numbers], np.uint32),
             positions=positions,
         )
@@ -58,6 +57,7 @@ class Batch(NamedTuple):
 
     # The frame format and the channel.
     seed: np.uint64
+    noise_purpose: int
     sigma: np.float32
     llr_factor: np.float32
     payload_bits: int
@@ -94,6 +94,7 @@ class Batch(NamedTuple):
             version=_per_lane(np.uint32),
             level=_per_lane(np.float32),
             seed=np.uint64(seed),
+            noise_purpose=frame.noise_purpose.value,
             sigma=noise_sigma(esn0),
             llr_factor=llr_factor(esn0),
             payload_bits=code.block_bits - crc.bits,

@@ -90,7 +90,7 @@ def pass_channel(batch: Batch) -> None:
     link, slot, level = load(batch.link, 0), load(batch.slot, 0), load(batch.level, 0)
     weight = level * batch.llr_factor * SOFT_SCALE
     for index in range(batch.samples // 4):
-        words = philox(batch.seed, index, slot, link, Purpose.NOISE.value)
+        words = philox(batch.seed, index, slot, link, batch.noise_purpose)
         noise = normal_pair(words[0], words[1]) + normal_pair(words[2], words[3])
         for offset in range(4):
             sample = 4 * index + offset

@@ -24,12 +24,13 @@ class Detector(NamedTuple):
 
 
 @kernel
-def detect(ack: bool, level: Any, noise: Any, detector: Detector) -> tuple[Any, bool]:
+def detect(symbol: int, level: Any, noise: Any, detector: Detector) -> tuple[Any, bool]:
     """Send one bit: the float32 sample in units of √Eb, and whether it reads as ACK.
 
-    `level` is |h| and `noise` is a standard normal sample. Every engine and command uses this.
+    The symbol is 1 for ACK, −1 for NAK and 0 for silence. `level` is |h| and `noise` is a standard
+    normal sample. Every engine and command uses this.
     """
-    sample = (level if ack else -level) + detector.sigma * noise
+    sample = np.float32(symbol) * level + detector.sigma * noise
     return sample, sample > detector.alpha * level
 
 
@@ -70,6 +71,17 @@ class FeedbackChannel:
         alpha = 0.0 if q0 >= self._error_rate(1) else _margin(q0, self.fading) / self._root - 1
         return type(self)(self.ebn0, alpha=alpha, fading=self.fading)
 
+    def with_dtx_ack_rate(self, rate: float) -> Self:
+        """The same Eb/N0, with the threshold at which silence reads as ACK at this rate."""
+        return type(self)(
+            self.ebn0, alpha=_margin(rate, self.fading) / self._root + 0.0, fading=self.fading
+        )
+
+    @property
+    def dtx_ack(self) -> float:
+        """The chance that silence (DTX) reads as ACK: ``erfc(α·√(Eb/N0))/2`` without fading."""
+        return 1.0 if self._noiseless and self.alpha < 0 else self._error_rate(self.alpha)
+
     @property
     def p0(self) -> float:
         """The chance that a NAK reads as ACK."""
@@ -80,9 +92,13 @@ class FeedbackChannel:
         """The chance that an ACK reads as NAK."""
         return 1.0 if self._noiseless and self.alpha >= 1 else self._error_rate(1 - self.alpha)
 
-    def send(self, ack: bool, noise: float, *, level: float = 1.0) -> tuple[float, bool]:
-        """The sample in units of √Eb and the bit observed, for standard normal noise and |h|."""
-        sample, observed = detect(ack, np.float32(level), np.float32(noise), detector_of(self))
+    def send(self, ack: bool | None, noise: float, *, level: float = 1.0) -> tuple[float, bool]:
+        """The sample in units of √Eb and the bit observed, for standard normal noise and |h|.
+
+        With None for `ack` nothing is sent, and the detector gets noise alone.
+        """
+        symbol = 0 if ack is None else 1 if ack else -1
+        sample, observed = detect(symbol, np.float32(level), np.float32(noise), detector_of(self))
         return float(sample), bool(observed)
 
     @property

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 from phy.codes.code import Code
 from phy.crc import Crc
 from phy.modulations.modulation import Modulation
+from phy.random import Purpose
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,6 +21,7 @@ class Frame:
     code: Code
     modulation: Modulation
     combining: bool
+    noise_purpose: Purpose = Purpose.NOISE
 
     @property
     def payload_bytes(self) -> int:
@@ -33,6 +36,10 @@ class Frame:
         """How many symbols attempt 1, 2, ... takes."""
         return math.ceil(len(self.code.positions(attempt)) / self.modulation.bits_per_symbol)
 
+    def version(self, attempt: int) -> int:
+        """Which set of codeword bits an attempt sends. They count from 0, in order of first use."""
+        return _versions(self.code, attempt)[-1]
+
     @property
     def leaves_gaps(self) -> bool:
         """Whether each bit meets the noise sample of its codeword position, sent or not.
@@ -46,3 +53,14 @@ class Frame:
         if self.leaves_gaps:
             return self.code.positions(attempt)
         return np.arange(self.symbols(attempt) * self.modulation.samples_per_symbol)
+
+
+@lru_cache(maxsize=1024)
+def _versions(code: Code, attempts: int) -> tuple[int, ...]:
+    if attempts == 1:
+        return (0,)
+    earlier, sent = _versions(code, attempts - 1), code.positions(attempts)
+    for version in range(max(earlier) + 1):
+        if np.array_equal(sent, code.positions(earlier.index(version) + 1)):
+            return (*earlier, version)
+    return (*earlier, max(earlier) + 1)

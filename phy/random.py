@@ -39,6 +39,8 @@ class Purpose(IntEnum):
     FADE = 3
     FEEDBACK_FADE = 4
     FEEDBACK = 5
+    GRANT_LOSS = 6
+    GRANT_NOISE = 7
 
 
 @inline

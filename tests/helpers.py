@@ -62,3 +62,6 @@ class Page(HTMLParser):
 
     def handle_data(self, data):
         self.texts.append((self.tags[-1] if self.tags else None, data))
+
+
+PAPER_SCHEMES = ["bcf", "saw", "rep-ack", "l-ack", "retx-ack", "asym", "blind"]

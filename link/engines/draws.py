@@ -20,8 +20,9 @@ class Channels(NamedTuple):
     fb_fading: FadingParameters
     reciprocal: bool
     detector: Detector
-    # On the model channel, attempt m fails if the slot's `uniform` is under entry m − 1.
+    # On the model channel, m copies fail if the slot's `uniform` is under entry m − 1.
     failure_limits: NDArray[np.int64]
+    grant_loss_limit: int  # a grant is missed if the slot's `grant_uniform` is under this
 
 
 class Draws(NamedTuple):
@@ -33,6 +34,7 @@ class Draws(NamedTuple):
     fb_level: NDArray[np.float32]
     fb_noise: NDArray[np.float32]
     uniform: NDArray[np.uint32]
+    grant_uniform: NDArray[np.uint32]
 
     @classmethod
     def allocate(cls, links: int) -> Self:
@@ -50,6 +52,7 @@ class Draws(NamedTuple):
             fb_level=filled(1),
             fb_noise=filled(0),
             uniform=rows(links, np.uint32),
+            grant_uniform=rows(links, np.uint32),
         )
 
 
@@ -66,6 +69,9 @@ def fill_draws(draws: Draws, row: int, channels: Channels, link: Any, first_slot
     words = philox(seed, 0, lane_numbers() + first_slot, link, Purpose.FEEDBACK.value)
     store(draws.fb_noise, row, long_tailed_normal(words[0], words[1], words[2]))
     store(draws.uniform, row, words[3])
+    if channels.grant_loss_limit:
+        words = philox(seed, 0, lane_numbers() + first_slot, link, Purpose.GRANT_LOSS.value)
+        store(draws.grant_uniform, row, words[0])
     own_fade = channels.fb_fading.scatter > 0 and not channels.reciprocal
     if own_fade:
         purpose = Purpose.FEEDBACK_FADE.value

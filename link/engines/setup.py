@@ -42,6 +42,8 @@ class Setup:
     feedback: FeedbackChannel
     reciprocal: bool
     bit_stream: int
+    grant_loss: float = 0.0
+    grant_esn0: float | None = None  # where grants are real frames
 
     @cached_property
     def window(self) -> int:
@@ -76,6 +78,7 @@ class Setup:
             reciprocal=self.reciprocal,
             detector=detector_of(self.feedback),
             failure_limits=np.array([round(rate * 2**32) for rate in self.model_failure], np.int64),
+            grant_loss_limit=round(self.grant_loss * 2**32),
         )
 
     @cached_property
@@ -83,6 +86,8 @@ class Setup:
         """The figures that a result shows beside its counts."""
         feedback, used = self.feedback, self.protocol.scheme.uses_feedback
         fade_slots = max(_fade_slots(self.fading), _fade_slots(feedback.fading))
+        # A packet that goes unheard can take the next one with it.
+        mishap = self.window + 1 if self.protocol.misses_grants else self.window
         return OperatingPoint(
             esn0=self.esn0 if self.frame else None,
             ebn0=self.esn0 + self.frame.symbols_per_bit_db if self.frame else None,
@@ -91,7 +96,7 @@ class Setup:
             # Rounded, so that a rate that was asked for comes back as it was typed.
             p0_theory=float(f"{feedback.p0:.12g}") if used else None,
             p1_theory=float(f"{feedback.p1:.12g}") if used else None,
-            cluster=max(self.window, math.ceil(fade_slots / self.attempts)),
+            cluster=max(mishap, math.ceil(fade_slots / self.attempts)),
         )
 
 
@@ -118,6 +123,8 @@ def resolve(scenario: Scenario) -> Setup:
         feedback=feedback_channel(scenario),
         reciprocal=bool(scenario.fb_reciprocal),
         bit_stream=BIT_STREAM,
+        grant_loss=scenario.grant_loss or 0.0,
+        grant_esn0=None if scenario.grant_boost is None else esn0 + scenario.grant_boost,
     )
 
 
@@ -140,10 +147,14 @@ def feedback_channel(scenario: Scenario) -> FeedbackChannel:
             p = scenario.p or 0.0
             ebn0 = FeedbackChannel.from_error_rates(p, p, fading=fading).ebn0
         channel = FeedbackChannel(ebn0, alpha=scenario.alpha or 0.0, fading=fading)
+        if scenario.dtx_ack is not None:
+            return channel.with_dtx_ack_rate(scenario.dtx_ack)
         return channel if scenario.q0 is None else channel.with_false_ack_rate(scenario.q0)
     except ValueError as error:
         names = [
-            f"`{name}`" for name in ("p", "p0", "p1", "q0") if getattr(scenario, name) is not None
+            f"`{name}`"
+            for name in ("p", "p0", "p1", "q0", "dtx_ack")
+            if getattr(scenario, name) is not None
         ]
         raise InputError(f"{' or '.join(names)} is too low: {error}") from None
 

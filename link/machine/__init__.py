@@ -10,10 +10,12 @@ on. The fast engine and the solver read only this table, and know no protocol ru
 States and entries
 ------------------
 A *state* is both ends just after a reception, as their ``state()`` methods describe them. The next
-slot then depends on its *inputs*: the feedback bit that the transmitter observes, and whether the
-frame's CRC passes. A state's number is an offset into the table, and adding the inputs to it gives
-an *index*. At each index is an *entry*: 0 if that slot has not been learned, or else its events and
-the next state. An entry has one part for what the transmitter sends, and another for what the
+slot then depends on its *inputs*: the feedback bit that the transmitter observes, whether the grant
+is missed, and whether the frame's CRC passes. A state's number is an offset into the table, and
+adding the inputs to it gives an *index*. At each index is an *entry*: 0 if that slot has not been
+learned, or else its events and the next state.
+
+An entry has one part for what the transmitter sends, and another for what the
 receiver does with its buffers. entries.py owns this layout, and nothing else takes one apart.
 
 Queries
@@ -23,6 +25,13 @@ so counts are left out of the state, and the classes are watched for the ones th
 a slot read one, its index holds a *query*: which packet's count is wanted, and where M + 1 further
 entries lie, one for each answer. Those may be queries again. So the table grows with what a scheme
 reads, and not with M^L.
+
+Missed grants
+-------------
+Once a grant can be missed, the receiver's buffers no longer mirror the transmitter's. The engines
+then follow both by the two parts of each entry: the packets' attempts, and the frames in each
+buffer and whose they are. A query may ask for either count. The state gains only whether the
+receiver is quiet, and how far its count of packets lags, so the table stays as small.
 
 Learning
 --------

@@ -14,15 +14,20 @@ _CHECKED_SLOTS = 5000
 def behaviour(machine: Machine, slots: int) -> list[int]:
     """A scheme's events under the script. Database keys rest on this, so it can never change."""
     script, seen = random.Random(0), []
-    state, attempts = entries.START, bytes(machine.window)
+    state, counts = entries.START, machine.no_counts
     for slot in range(slots):
         ack_share, pass_share = _share(slot // 200), _share(slot // 1000)
-        has_feedback = machine.states[state].feedback is not None
-        observed_ack = has_feedback and script.random() < ack_share
-        passed = script.random() < pass_share
-        entry = machine.look_up(entries.index_of(state, observed_ack, passed), attempts)
-        state, attempts = entries.next_state(entry), entries.attempts_after(attempts, entry)
-        seen.append(entries.visible_events(entry))
+        observed_ack = machine.states[state].is_observed and script.random() < ack_share
+        index = entries.index_of(state, observed_ack, script.random() < pass_share)
+        if machine.protocol.misses_grants and script.random() < _share(slot // 40) / 2:
+            index = entries.with_grant_missed(index)
+        entry = machine.look_up(index, counts)
+        state, counts = entries.next_state(entry), machine.counts_after(counts, entry)
+        seen.append(
+            entries.events(entry)
+            if machine.protocol.misses_grants
+            else entries.visible_events(entry)
+        )
     return seen
 
 
@@ -36,6 +41,8 @@ def check_scheme(protocol: Protocol) -> None:
     """Refuse a user's scheme whose table differs from its classes stepped slot by slot."""
     if protocol.is_built_in:
         return
+    if protocol.misses_grants:  # the stricter rules, for ends that keep step, come first
+        check_scheme(protocol._replace(misses_grants=False, sends_grants=False))
     stepped = behaviour(Machine(protocol, merge=False), _CHECKED_SLOTS)
     if stepped != behaviour(Machine(protocol), _CHECKED_SLOTS):
         rule = "is random, or depends on something that its state() leaves out"

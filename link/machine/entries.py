@@ -7,13 +7,16 @@ An entry is a 64-bit integer:
     8-15    transmitter  the age of the packet on air: how many packets are newer
     16-19   receiver     the age of the buffer that it puts the frame in
     20-24   receiver     how many new buffers it opens first
-    25      receiver     CLEARS
-    32-63                the next state
+    25-28   receiver     the flags from CLEARS on
+    29-40   transmitter  its fields in the grant, where that is sent as a real frame
+    41-62                the next state
 
-A query has the flag QUERY, the age of the packet that it asks about, and in place of the next state
-the index of the answer for a count of 0.
+A query has the flag QUERY, in place of an age the count that it asks for, and in place of the next
+state the index of the answer for a count of 0. A count is that of a packet's attempts, by its age.
+Where grants can be missed, it may instead be that of the frames in one of the receiver's buffers,
+by its age plus the window.
 
-Bits 0-15 go into digests and database keys, so they can never change.
+Bits 0-15, MISSED and DTX go into digests and database keys, so they can never change.
 """
 
 from typing import Any, TypeAlias
@@ -32,6 +35,9 @@ PASSED = 8  # and the CRC holds
 FEEDBACK = 16  # it sends a feedback symbol
 ACK = 32  # and that is an ACK
 CLEARS = 1 << 25  # what the buffer held is dropped, and not added to the frame
+TAKES = 1 << 26  # it puts the frame in a buffer, whether or not it decodes
+MISSED = 1 << 27  # it misses the grant. A frame that is neither taken nor missed is dropped
+DTX = 1 << 28  # it stays quiet, while the transmitter listens for feedback
 # Never in the table: engines set it once they have run the detector.
 OBSERVED_ACK = 64
 QUERY = 128
@@ -42,18 +48,20 @@ FLAG_VALUES = 128
 _AGE_SHIFT = 8
 _BUFFER_AGE_SHIFT = 16
 _OPENED_SHIFT = 20
-_TARGET_SHIFT = 32
+_GRANT_SHIFT = 29
+_TARGET_SHIFT = 41
 
 START = 0
 """The state before the first slot."""
-ENTRIES_PER_STATE = 4
+ENTRIES_PER_STATE = 8
 _PASSED_INPUT = 1
 _OBSERVED_INPUT = 2
+_MISSED_INPUT = 4
 
 
-def transmitter_part(*, age: int, new: bool) -> int:
+def transmitter_part(*, age: int, new: bool, grant: int = 0) -> int:
     """The events of a frame that is sent."""
-    return SENDS | (NEW if new else 0) | age << _AGE_SHIFT
+    return SENDS | (NEW if new else 0) | age << _AGE_SHIFT | grant << _GRANT_SHIFT
 
 
 def receiver_part(
@@ -61,7 +69,7 @@ def receiver_part(
 ) -> int:
     """The events of a frame that the receiver takes."""
     decoding = (DECODES if decodes else 0) | (CLEARS if clears else 0) | (PASSED if passed else 0)
-    return decoding | opened << _OPENED_SHIFT | buffer_age << _BUFFER_AGE_SHIFT
+    return TAKES | decoding | opened << _OPENED_SHIFT | buffer_age << _BUFFER_AGE_SHIFT
 
 
 def feedback_part(ack: bool | None) -> int:
@@ -69,13 +77,13 @@ def feedback_part(ack: bool | None) -> int:
     return 0 if ack is None else FEEDBACK | (ACK if ack else 0)
 
 
-def leading_to(events: int, state: int) -> int:
+def leading_to(slot_events: int, state: int) -> int:
     """A whole entry."""
-    return events | state << _TARGET_SHIFT
+    return slot_events | state << _TARGET_SHIFT
 
 
 def query(*, age: int, answers: int) -> int:
-    """An entry that asks for one packet's attempts."""
+    """An entry that asks for one count."""
     return QUERY | age << _AGE_SHIFT | answers << _TARGET_SHIFT
 
 
@@ -85,10 +93,15 @@ def flags(entry: Entry) -> Any:
     return entry & (FLAG_VALUES - 1)
 
 
+def events(entry: int) -> int:
+    """All of an entry but the next state."""
+    return entry & ((1 << _TARGET_SHIFT) - 1)
+
+
 @inline_or_python
 def visible_events(entry: Entry) -> Any:
     """What digests and database keys record of an entry: its flags, and the age on air."""
-    return entry & 0xFFFF
+    return entry & (0xFFFF | MISSED | DTX)
 
 
 @inline_or_python
@@ -110,6 +123,12 @@ def buffers_opened(entry: Entry) -> Any:
 
 
 @inline_or_python
+def grant_fields(entry: Entry) -> Any:
+    """The scheme's fields in the grant, packed with the first highest."""
+    return entry >> _GRANT_SHIFT & 0xFFF
+
+
+@inline_or_python
 def next_state(entry: Entry) -> Any:
     """The state after the slot."""
     return entry >> _TARGET_SHIFT
@@ -123,7 +142,7 @@ def answer_index(entry: Entry, count: Any) -> Any:
 
 @inline_or_python
 def index_of(state: Any, observed_ack: Any, passed: Any) -> Any:
-    """Where the entry is for a state and a slot's inputs."""
+    """Where the entry is for a state and a slot's inputs, if the grant is heard."""
     return state + _OBSERVED_INPUT * observed_ack + _PASSED_INPUT * passed
 
 
@@ -134,13 +153,25 @@ def with_crc_result(index: Any, passed: Any) -> Any:
 
 
 @inline_or_python
-def crc_passes(index: Any) -> Any:
+def with_grant_missed(index: Any) -> Any:
+    """The index of the same slot, now that its grant has been missed."""
+    return index | _MISSED_INPUT
+
+
+@inline_or_python
+def misses_grant(index: Any) -> Any:
     """One of the inputs at an index."""
+    return index & _MISSED_INPUT != 0
+
+
+@inline_or_python
+def crc_passes(index: Any) -> Any:
+    """Another input."""
     return index & _PASSED_INPUT != 0
 
 
 def observes_ack(index: int) -> bool:
-    """The other input."""
+    """The last input."""
     return index & _OBSERVED_INPUT != 0
 
 
@@ -161,4 +192,12 @@ def attempts_after(attempts: bytes, entry: int) -> bytes:
     counts = bytearray(attempts)
     if entry & SENDS:
         counts[age(entry)] += 1
+    return bytes(counts)
+
+
+def frames_after(frames: bytes, entry: int, most: int) -> bytes:
+    """The frames in the receiver's buffers, newest first, after a slot. A count stops at `most`."""
+    counts = bytearray(bytes(buffers_opened(entry)) + frames)[: len(frames)]
+    if entry & TAKES:
+        counts[buffer_age(entry)] = min(counts[buffer_age(entry)] + 1, most)
     return bytes(counts)

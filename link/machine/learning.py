@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from link.machine import entries
-from link.machine.probe import Probe, Reads, Trial
+from link.machine.grants import packed_fields
+from link.machine.probe import Inputs, Probe, Reads, Trial
 from link.machine.rules import broken, broken_rule, window_of
 from link.scenario.protocol import Protocol
-from mac import PeerError
 
 MAX_STATES = 200_000
 _TABLE_SIZE = 2**22
@@ -27,19 +27,30 @@ class State(NamedTuple):
     """Both ends just after a reception."""
 
     feedback: bool | None  # the bit just sent
-    undecoded: bytes  # for each packet in flight, newest first
+    buffers: bytes  # what each of the receiver's holds, newest first
     ends: Hashable
+    is_quiet: bool = False  # the receiver has no grant, so it sends nothing until it hears one
+    is_dtx: bool = False  # and the transmitter listens all the same
+
+    @property
+    def is_observed(self) -> bool:
+        """Whether the transmitter's detector has given a bit."""
+        return self.feedback is not None or self.is_dtx
 
 
 class Machine:
     """The part of a scheme's state machine that has been needed so far.
 
     Without `merge`, no two states count as equal, so every slot is run on the classes.
+
+    A slot's `counts` are the attempts of the packets in flight, newest first. Where grants can be
+    missed, the frames in the receiver's buffers follow them.
     """
 
     def __init__(self, protocol: Protocol, *, merge: bool = True) -> None:
         self.protocol = protocol
         self.window = window_of(protocol)
+        self.no_counts = bytes(2 * self.window if protocol.misses_grants else self.window)
         self.table = np.zeros(_TABLE_SIZE, np.int64)
         self.lock = threading.Lock()
         self.states: dict[int, State] = {}
@@ -48,63 +59,80 @@ class Machine:
         self._numbers: dict[State, int] = {}
         self._used = 0
         self._probe = Probe(protocol, self.window)
-        self._add(State(None, self._probe.undecoded(), "start"), self._probe.snapshot())
+        self._add(
+            State(feedback=None, buffers=self._probe.buffers(), ends="start"),
+            self._probe.snapshot(),
+        )
 
     @property
     def fullness(self) -> float:
         """The share of the machine's room that is taken."""
         return max(len(self.states) / MAX_STATES, self._used / _TABLE_SIZE)
 
-    def look_up(self, index: int, attempts: bytes) -> int:
+    def look_up(self, index: int, counts: bytes) -> int:
         """A slot's entry, learned now if need be. Hold `lock` if threads share the machine."""
         entry = self.table.item(index)
         while entry & entries.QUERY:
-            entry = self.table.item(entries.answer_index(entry, attempts[entries.age(entry)]))
+            entry = self.table.item(entries.answer_index(entry, counts[entries.age(entry)]))
         if not entry:
-            entry, reads = self.step(index, attempts)
+            entry, reads = self.step(index, counts)
             self._write(index, reads, entry)
         return int(entry)
 
-    def step(self, index: int, attempts: bytes) -> tuple[int, Reads]:
+    def step(self, index: int, counts: bytes) -> tuple[int, Reads]:
         """Run one slot on the MAC classes: its entry, and the counts that the entry rests on."""
-        trial = self._checked_trial(index, attempts)
-        events = _events(trial)
-        expected = list(entries.attempts_after(attempts, events))
-        if any(counts != expected for counts in trial.counters):
-            raise broken(
-                self.protocol.scheme, "has AttemptCounters that differ from the attempts sent"
-            )
+        trial = self._checked_trial(index, counts)
+        events = _events(trial, self.protocol)
+        self._check_counters(trial, self.counts_after(counts, events))
         if events & entries.SENDS and not events & entries.NEW:
             age = entries.age(events)
-            trial.reads[age] = attempts[age]  # so that the limit of M is checked for every count
+            trial.reads[age] = counts[age]  # so that the limit of M is checked for every count
         state = State(
-            feedback=trial.reception.feedback,
-            undecoded=self._probe.undecoded(),
+            feedback=trial.reception.feedback if trial.reception else None,
+            buffers=self._probe.buffers(),
             ends=trial.ends if self._merge else self._used,
+            is_quiet=trial.reception is None,
+            is_dtx=bool(events & entries.DTX),
         )
         number = self._numbers.get(state) or self._add(state, self._probe.snapshot())
         return entries.leading_to(events, number), trial.reads
+
+    def counts_after(self, counts: bytes, entry: int) -> bytes:
+        """The counts after a slot with these events."""
+        attempts = entries.attempts_after(counts[: self.window], entry)
+        if not self.protocol.misses_grants:
+            return attempts
+        most = self.protocol.settings.attempts
+        return attempts + entries.frames_after(counts[self.window :], entry, most)
 
     def adopt(self, other: "Machine", index: int) -> int:
         """Our index for an index of another machine of the same protocol."""
         state = entries.state_at(index)
         return entries.with_state(index, self._add(other.states[state], other.snapshots[state]))
 
-    def _checked_trial(self, index: int, attempts: bytes) -> Trial:
-        state, scheme = entries.state_at(index), self.protocol.scheme
-        has_feedback = self.states[state].feedback is not None
-        try:
-            trial = self._probe.run(
-                self.snapshots[state],
-                attempts,
-                observed=entries.observes_ack(index) if has_feedback else None,
-                passes=entries.crc_passes(index),
-            )
-        except PeerError as error:
-            raise broken(scheme, f"has ends that disagree: {error}") from error
-        if rule := broken_rule(self.protocol, trial, attempts):
-            raise broken(scheme, rule)
+    def _checked_trial(self, index: int, counts: bytes) -> Trial:
+        number = entries.state_at(index)
+        state = self.states[number]
+        inputs = Inputs(
+            observed=entries.observes_ack(index) if state.is_observed else None,
+            grant_missed=entries.misses_grant(index),
+            crc_passes=entries.crc_passes(index),
+        )
+        trial = self._probe.run(self.snapshots[number], counts, inputs, is_quiet=state.is_quiet)
+        if rule := broken_rule(self.protocol, trial, counts[: self.window]):
+            raise broken(self.protocol.scheme, rule)
         return trial
+
+    def _check_counters(self, trial: Trial, after: bytes) -> None:
+        attempts, frames = list(after[: self.window]), list(after[-self.window :])
+        most = self.protocol.settings.attempts
+        capped = ([min(count, most) for count in counts] for counts in trial.receiver_counts)
+        if any(each != attempts for each in trial.transmitter_counts) or any(
+            each != frames for each in capped
+        ):
+            raise broken(
+                self.protocol.scheme, "has AttemptCounters that differ from the attempts sent"
+            )
 
     def _write(self, index: int, reads: Reads, entry: int) -> None:
         """File an entry behind one query for each count that it rests on."""
@@ -136,19 +164,27 @@ class Machine:
         return start
 
 
-def _events(trial: Trial) -> int:
-    events = entries.feedback_part(trial.reception.feedback)
-    if trial.sent is not None:
-        age = trial.newest - trial.sent.packet
-        events |= entries.transmitter_part(age=age, new=trial.sent.attempt == 1)
+def _events(trial: Trial, protocol: Protocol) -> int:
+    sent, reception, events = trial.sent, trial.reception, 0
+    if sent is not None:
+        events |= entries.transmitter_part(
+            age=trial.newest - sent.packet,
+            new=sent.attempt == 1,
+            grant=packed_fields(sent.ndi, protocol.scheme) if protocol.sends_grants else 0,
+        )
+        if trial.inputs.grant_missed:
+            events |= entries.MISSED
+    if reception is None:
+        return events | entries.DTX if protocol.scheme.uses_feedback else events
+    if sent is not None and reception.number is not None:
         events |= entries.receiver_part(
-            opened=trial.packets_taken,
-            buffer_age=age,
+            opened=trial.buffers_opened,
+            buffer_age=trial.newest_buffer - reception.number,
             decodes=bool(trial.decoded),
             clears=any(call.stored is None for call in trial.combined),
-            passed=trial.reception.delivered is not None,
+            passed=reception.delivered is not None,
         )
-    return events
+    return events | entries.feedback_part(reception.feedback)
 
 
 _shared: dict[Protocol, Machine] = {}

@@ -9,10 +9,14 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from link.scenario.protocol import Protocol
-from mac import AttemptCounters, Reception, Transmission
+from mac import SCHEMES, AttemptCounters, PeerError, Reception, Transmission
+from mac.ends import End
 
 Reads = dict[int, int]
-"""The attempt counts that a slot read, by age, in the order of reading."""
+"""The counts that a slot read, by their place among the counts, in the order of reading."""
+
+# What one of the receiver's buffers holds.
+EMPTY, UNDECODED, DECODED = range(3)
 
 
 class Soft(NamedTuple):
@@ -31,19 +35,31 @@ class Combination(NamedTuple):
     result: Soft
 
 
+class Inputs(NamedTuple):
+    """What a slot depends on, besides the state and the counts."""
+
+    observed: bool | None
+    grant_missed: bool
+    crc_passes: bool
+
+
 @dataclass(kw_only=True, slots=True)
 class Trial:
     """What the classes did in one slot."""
 
+    inputs: Inputs
     sent: Transmission[int] | None
-    reception: Reception[int]
     newest: int  # the number of the transmitter's newest packet
     packets_taken: int
-    held: dict[int, Soft]  # the soft buffers that were undecoded before the slot, by packet
+    reception: Reception[int] | None  # None if the receiver was not called, or raised PeerError
+    refusal: PeerError | None
+    newest_buffer: int  # the receiver's number for its newest packet
+    buffers_opened: int
+    held: dict[int, Soft | None]  # before the slot, by the receiver's number; None once decoded
     combined: list[Combination]
     decoded: list[Soft]
-    passes: bool  # what a decoding is told
-    counters: list[list[int]]  # each AttemptCounters after the slot, newest packet first
+    transmitter_counts: list[list[int]]  # each AttemptCounters after the slot, newest first
+    receiver_counts: list[list[int]]
     reads: Reads
     ends: Hashable  # their states
 
@@ -51,19 +67,18 @@ class Trial:
 class _WatchedCounters(AttemptCounters):
     """Counters that note which of their starting values are read."""
 
-    def __init__(self, attempts: bytes, newest: int, reads: Reads) -> None:
-        ages = _ages_by_buffer(newest, len(attempts))
-        self._counts = [attempts[age] for age in ages]
-        self._unwritten_ages: list[int | None] = list(ages)
+    def __init__(self, counts: bytes, places: list[int], reads: Reads) -> None:
+        self._counts = [counts[place] for place in places]
+        self._unwritten_places: list[int | None] = list(places)
         self._reads = reads
 
     def __getitem__(self, buffer: int) -> int:
-        if (age := self._unwritten_ages[buffer]) is not None:
-            self._reads[age] = self._counts[buffer]
+        if (place := self._unwritten_places[buffer]) is not None:
+            self._reads[place] = self._counts[buffer]
         return self._counts[buffer]
 
     def __setitem__(self, buffer: int, attempts: int) -> None:
-        self._counts[buffer], self._unwritten_ages[buffer] = attempts, None
+        self._counts[buffer], self._unwritten_places[buffer] = attempts, None
 
     def __reduce__(self) -> Any:
         return int, ()  # a snapshot needs no counts
@@ -74,21 +89,23 @@ def _ages_by_buffer(newest: int, window: int) -> list[int]:
     return [(newest - 1 - buffer) % window for buffer in range(window)]
 
 
+def counter_names(end: End) -> list[str]:
+    """The attributes in which an end keeps AttemptCounters."""
+    return [name for name, value in vars(end).items() if isinstance(value, AttemptCounters)]
+
+
 class Probe:
     """One pair of ends, which can be put in any state that it has been in before."""
 
     def __init__(self, protocol: Protocol, window: int) -> None:
-        self._window = window
+        self._protocol, self._window = protocol, window
         self._transmitter = protocol.scheme.transmitter(protocol.settings, self._next_packet)
         self._receiver = protocol.scheme.receiver(protocol.settings, self._decode, self._combine)
-        self._counters = [
-            (end, name)
-            for end in (self._transmitter, self._receiver)
-            for name, value in vars(end).items()
-            if isinstance(value, AttemptCounters)
-        ]
-        self._newest = 0
-        self._held: dict[int, Soft] = {}
+        self._transmitter_counters = counter_names(self._transmitter)
+        self._receiver_counters = counter_names(self._receiver)
+        self._is_users_scheme = protocol.scheme not in SCHEMES.values()
+        self._newest = self._newest_buffer = 0
+        self._held: dict[int, Soft | None] = {}
         self._combined: list[Combination] = []
         self._decoded: list[Soft] = []
         self._passes = False
@@ -96,54 +113,98 @@ class Probe:
     def snapshot(self) -> bytes:
         """The ends as they stand, for `run` to start from."""
         ends = vars(self._transmitter), vars(self._receiver)
-        return pickle.dumps((*ends, self._newest, self._held))
+        return pickle.dumps((ends, self._newest, self._newest_buffer, self._held))
 
-    def run(
-        self, snapshot: bytes, attempts: bytes, *, observed: bool | None, passes: bool
-    ) -> Trial:
-        """Run the slot after a snapshot. `attempts` are the counts in flight, newest first."""
+    def run(self, snapshot: bytes, counts: bytes, inputs: Inputs, *, is_quiet: bool) -> Trial:
+        """Run the slot after a snapshot. A receiver that `is_quiet` waits for the next grant."""
         transmitter, receiver = self._transmitter, self._receiver
-        transmitter.__dict__, receiver.__dict__, self._newest, held = pickle.loads(snapshot)
-        self._combined, self._decoded, self._passes = [], [], passes
-        newest_before = self._newest
-        reads: Reads = {}
-        for end, name in self._counters:
-            setattr(end, name, _WatchedCounters(attempts, newest_before, reads))
+        reads = self._restore(snapshot, counts)
+        newest, newest_buffer, held = self._newest, self._newest_buffer, self._held
+        self._combined, self._decoded, self._passes = [], [], inputs.crc_passes
 
-        if observed is not None:
-            transmitter.observe(observed)
+        if inputs.observed is not None:
+            transmitter.observe(inputs.observed)
         sent = transmitter.transmit()
-        reception = receiver.idle() if sent is None else receiver.receive(sent.ndi, sent.packet)
+        reception = refusal = None
+        try:
+            if sent is None and not is_quiet:
+                reception = receiver.idle()
+            elif sent is not None and not inputs.grant_missed:
+                reception = receiver.receive(sent.ndi, sent.packet)
+        except PeerError as error:
+            refusal = error
 
-        self._held = self._still_held(held)
-        ends = transmitter.state(), receiver.state()
+        if sent and reception and reception.number is not None:
+            self._follow_buffers(reception.number)
+        ends = transmitter.state(), receiver.state(), self._alignment()
         reads = dict(reads)  # what is read from here on is our own doing
         return Trial(
+            inputs=inputs,
             sent=sent,
-            reception=reception,
             newest=self._newest,
-            packets_taken=self._newest - newest_before,
+            packets_taken=self._newest - newest,
+            reception=reception,
+            refusal=refusal,
+            newest_buffer=self._newest_buffer,
+            buffers_opened=min(self._newest_buffer - newest_buffer, self._window),
             held=held,
             combined=self._combined,
             decoded=self._decoded,
-            passes=passes,
-            counters=[self._by_age(getattr(end, name)) for end, name in self._counters],
+            transmitter_counts=self._by_age(transmitter, self._transmitter_counters, self._newest),
+            receiver_counts=self._by_age(receiver, self._receiver_counters, self._newest_buffer),
             reads=reads,
             ends=ends,
         )
 
-    def undecoded(self) -> bytes:
-        """After `run`: for each buffer, newest first, whether it holds undecoded soft bits."""
-        return bytes(self._newest - age in self._held for age in range(self._window))
+    def buffers(self) -> bytes:
+        """After `run`: what each of the receiver's buffers holds, newest first."""
+        holds = bytearray([EMPTY] * self._window)
+        for number, soft in self._held.items():
+            holds[self._newest_buffer - number] = UNDECODED if soft else DECODED
+        return bytes(holds)
 
-    def _still_held(self, before: dict[int, Soft]) -> dict[int, Soft]:
-        held = before | {call.received: call.result for call in self._combined}
-        decoded = [call.received for call in self._combined if self._passes]
-        oldest = self._newest - self._window + 1
-        return {n: soft for n, soft in held.items() if n >= oldest and n not in decoded}
+    def _restore(self, snapshot: bytes, counts: bytes) -> Reads:
+        ends, self._newest, self._newest_buffer, self._held = pickle.loads(snapshot)
+        self._transmitter.__dict__, self._receiver.__dict__ = ends
+        reads: Reads = {}
+        places = _ages_by_buffer(self._newest, self._window)
+        for name in self._transmitter_counters:
+            setattr(self._transmitter, name, _WatchedCounters(counts, places, reads))
+        if self._protocol.misses_grants:
+            places = [
+                self._window + age for age in _ages_by_buffer(self._newest_buffer, self._window)
+            ]
+        for name in self._receiver_counters:
+            setattr(self._receiver, name, _WatchedCounters(counts, places, reads))
+        return reads
 
-    def _by_age(self, counters: AttemptCounters) -> list[int]:
-        return [counters[buffer] for buffer in _ages_by_buffer(self._newest, self._window)]
+    def _follow_buffers(self, number: int) -> None:
+        self._newest_buffer = max(self._newest_buffer, number)
+        if (
+            self._protocol.misses_grants
+        ):  # it may also have opened buffers for packets that it skipped
+            self._newest_buffer = max(self._newest_buffer, self._receiver.packets)
+        held = dict(self._held)
+        if self._combined:
+            held[number] = None if self._passes else self._combined[-1].result
+        oldest = self._newest_buffer - self._window + 1
+        self._held = {number: soft for number, soft in held.items() if number >= oldest}
+
+    def _alignment(self) -> Hashable:
+        """``state()`` leaves out `ndi` and `packets`, which matter once the ends can disagree."""
+        if not self._protocol.misses_grants:
+            return None
+        numbers = 2 ** self._protocol.scheme.grant_bits[0]
+        lag = (self._newest - self._newest_buffer) % numbers
+        in_flight = min(self._newest, self._window)  # so that a snapshot has every packet to send
+        if self._is_users_scheme or self._protocol.sends_grants:
+            ndis = self._transmitter.ndi, self._receiver.ndi
+            return lag, in_flight, self._newest % numbers, ndis
+        return lag, in_flight  # our own schemes act alike whatever the number is
+
+    def _by_age(self, end: End, names: list[str], newest: int) -> list[list[int]]:
+        buffers = _ages_by_buffer(newest, self._window)
+        return [[getattr(end, name)[buffer] for buffer in buffers] for name in names]
 
     def _next_packet(self) -> int:
         self._newest += 1

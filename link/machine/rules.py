@@ -2,7 +2,7 @@
 
 from link.machine.probe import Trial
 from link.scenario.protocol import Protocol
-from mac import Scheme, Transmission
+from mac import Reception, Scheme, Transmission
 
 MAX_WINDOW = 16
 MAX_SLOTS_IN_FLIGHT = 2048
@@ -36,11 +36,17 @@ def broken_rule(protocol: Protocol, trial: Trial, attempts: bytes) -> str | None
     is_first_attempt = sent is not None and sent.attempt == 1
     if trial.packets_taken != is_first_attempt:
         return "must take a packet just when it sends a first attempt"
+    if trial.refusal and not protocol.misses_grants:
+        return f"has ends that disagree: {trial.refusal}"
+    if sent is not None and (rule := _transmitter_rule(protocol, trial, sent, attempts)):
+        return rule
+    if trial.reception is None:
+        return "combines a frame that it then refuses" if trial.combined else None
     if trial.reception.feedback is not None and not protocol.scheme.uses_feedback:
         return "sends feedback but has uses_feedback=False"
     if sent is None:
         return None
-    return _transmitter_rule(protocol, trial, sent, attempts) or _receiver_rule(trial, sent)
+    return _receiver_rule(protocol, trial, sent, trial.reception, window=len(attempts))
 
 
 def _transmitter_rule(
@@ -54,17 +60,27 @@ def _transmitter_rule(
     return None
 
 
-def _receiver_rule(trial: Trial, sent: Transmission[int]) -> str | None:
-    reception, held = trial.reception, trial.held.get(sent.packet)
+def _receiver_rule(
+    protocol: Protocol,
+    trial: Trial,
+    sent: Transmission[int],
+    reception: Reception[int],
+    window: int,
+) -> str | None:
+    number, keeps_step = reception.number, not protocol.misses_grants
+    if number is None or trial.newest_buffer - number >= window:
+        return "must say which of its newest packets it takes a frame for"
+    held = trial.held.get(number)
     if any(call.stored != held for call in trial.combined) or len(trial.combined) > 1:
         return "combines a frame with the wrong soft bits"
-    if (reception.buffer, reception.number) != (sent.buffer, sent.packet):
+    if keeps_step and (reception.buffer, number) != (sent.buffer, sent.packet):
         return "has ends that disagree on which packet was sent"
-    lacks_packet = sent.attempt == 1 or held is not None
-    expected = [(sent.packet, sent.attempt)] if lacks_packet else []
-    combined = [(call.received, call.attempt) for call in trial.combined]
-    if combined != expected or trial.decoded != [call.result for call in trial.combined]:
+    lacks_packet = held is not None or number not in trial.held
+    miscounts = keeps_step and any(call.attempt != sent.attempt for call in trial.combined)
+    combined = [call.received for call in trial.combined]
+    decodes_each = trial.decoded == [call.result for call in trial.combined]
+    if combined != ([sent.packet] if lacks_packet else []) or miscounts or not decodes_each:
         return "must combine and decode each attempt until one passes, then none"
-    if reception.delivered != (sent.packet if lacks_packet and trial.passes else None):
+    if reception.delivered != (sent.packet if lacks_packet and trial.inputs.crc_passes else None):
         return "must deliver a packet once, when it is decoded"
     return None

@@ -40,7 +40,7 @@ def capture(scenario: Scenario, steps: Sequence[Step], slot_time: float) -> byte
         _block(_SECTION, section, {_COMMENT: header, _APPLICATION: f"harqlab {VERSION}".encode()}),
         _block(_INTERFACE, interface, {_TIME_RESOLUTION: b"\x09"}),
     ]
-    for slot, stages in steps:
+    for slot, stages, *_ in steps:
         for offset, direction, frame in _frames(slot, stages):
             nanoseconds = round((slot.slot - 1 + offset) * slot_time * 1e9)
             body = struct.pack("<5I", 0, *divmod(nanoseconds, 2**32), len(frame), len(frame))

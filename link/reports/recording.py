@@ -53,7 +53,7 @@ def recording(scenario: Scenario, steps: Sequence[Step], slot_time: float) -> tu
                 "harqlab:crc": crc_word(slot),
                 **{f"harqlab:{key}": slot.to_dict()[key] for key in _ANNOTATED},
             }
-            for at, (slot, stages) in enumerate(steps)
+            for at, (slot, stages, *_) in enumerate(steps)
             if stages
         ],
     }
@@ -67,7 +67,7 @@ _ANNOTATED = ("slot", "packet", "attempt", "buffer", "ndi", "gain")
 
 def _baseband(setup: Setup, step: Step, length: int) -> NDArray[np.complex128]:
     """The engines draw only the in-phase part after derotation. Add the rest, and rotate back."""
-    slot, stages = step
+    slot, stages = step.slot, step.stages
     noise = normals(2 * length, setup.seed, slot.link, slot.slot, Purpose.QUADRATURE_NOISE)
     quadrature, in_phase = noise_sigma(setup.esn0) * noise.reshape(2, length)
     if stages:

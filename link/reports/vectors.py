@@ -37,7 +37,7 @@ def vectors(scenario: Scenario, steps: Sequence[Step]) -> bytes:
     codeword, sent = np.zeros((2, count, length), np.uint8)
     soft, combined = np.zeros((2, count, length), np.int16)
     samples = np.zeros((count, length), np.float32)
-    for row, (_, stages) in enumerate(steps):
+    for row, (_, stages, *_) in enumerate(steps):
         if stages:
             block[row] = np.unpackbits(np.frombuffer(stages.block, np.uint8))
             codeword[row], sent[row, stages.positions] = stages.codeword, 1

@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields
 from itertools import zip_longest
 from typing import Any, NamedTuple
 
-CAUSES = ("false-ack", "attempts-used-up", "crc-miss")
+CAUSES = ("false-ack", "attempts-used-up", "crc-miss", "missed-grant")
 FIRST_OUTAGES = 10
 
 
@@ -32,15 +32,20 @@ class Counts:
     slots: int = 0
     causes: tuple[int, ...] = ()  # outages, by CAUSES
     feedback: tuple[int, ...] = ()  # symbols, at 2·sent + observed
-    decodes: tuple[int, ...] = ()  # by attempt
-    failures: tuple[int, ...] = ()  # by attempt
-    latency: tuple[int, ...] = ()  # right deliveries, by slots since the first attempt
+    decodes: tuple[int, ...] = ()  # by the copies in the buffer, if they are all of one packet
+    failures: tuple[int, ...] = ()  # likewise
+    latency: tuple[int, ...] = ()  # first right deliveries, by slots since the first attempt
     # Sums over links of products of a link's outages y and packets n, for the interval.
     sum_yy: int = 0
     sum_yn: int = 0
     sum_nn: int = 0
     digest: int = 0
     first_outages: tuple[Outage, ...] = ()
+    # These are zero unless grants can be missed.
+    missed_grants: int = 0
+    dtx: tuple[int, ...] = ()  # slots in which the detector got noise alone, by observed
+    duplicates: int = 0
+    other_wrong: int = 0  # wrong payloads that were handed up, besides the "crc-miss" outages
 
     @classmethod
     def of(cls, **values: Any) -> "Counts":

@@ -33,6 +33,9 @@ class Solution(summary.Summarised):
 
     On a real channel the failure curve is sampled. Then `estimate` is true, `outage_ci` is its 95%
     interval, and `crc_floor` is the rate of CRC misses, which `outage` leaves out.
+
+    With missed grants, the solver may drop states that are hardly ever reached. `outage_error`
+    bounds what that can have done to `outage`.
     """
 
     scenario: Scenario
@@ -49,6 +52,8 @@ class Solution(summary.Summarised):
     crc_floor: float | None = None
     esn0: float | None = None
     note: str | None = None
+    dtx_ack: float | None = None
+    outage_error: float = 0.0
 
     def to_dict(self) -> dict[str, Any]:
         """What ``harqlab exact --json`` prints."""
@@ -97,13 +102,29 @@ class Result(summary.Summarised):
 
     @property
     def outage_causes(self) -> dict[str, int]:
-        """The outages by cause: "false-ack", "attempts-used-up" and "crc-miss"."""
+        """The outages by cause: "false-ack", "attempts-used-up", "crc-miss" and "missed-grant"."""
         return dict(zip(CAUSES, padded(self._counts.causes, len(CAUSES)), strict=True))
 
     @property
     def undetected(self) -> int:
-        """Outages in which a wrong payload passed the CRC."""
-        return self.outage_causes["crc-miss"]
+        """How often a payload was handed up that was not the one on air."""
+        return self.outage_causes["crc-miss"] + self._counts.other_wrong
+
+    @property
+    def duplicates(self) -> int:
+        """How often a packet was delivered again."""
+        return self._counts.duplicates
+
+    @property
+    def missed_grants(self) -> float:
+        """The share of transmissions whose grant was missed."""
+        return self._counts.missed_grants / self.transmissions
+
+    @property
+    def dtx_ack(self) -> float | None:
+        """How often the transmitter read ACK when the receiver had sent nothing."""
+        naks, acks = padded(self._counts.dtx, 2)
+        return _rate(acks, naks + acks)
 
     @property
     def first_outages(self) -> tuple[Outage, ...]:
@@ -221,6 +242,9 @@ _KEYS = (
     "attempt_failure",
     "p0",
     "p1",
+    "missed_grants",
+    "dtx_ack",
+    "duplicates",
     "p0_theory",
     "p1_theory",
     "esn0",

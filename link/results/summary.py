@@ -19,6 +19,7 @@ _CAUSE_WORDS = {
     "false-ack": "to false ACKs",
     "attempts-used-up": "with attempts used up",
     "crc-miss": "to CRC misses",
+    "missed-grant": "to missed grants",
 }
 
 

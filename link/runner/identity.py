@@ -36,17 +36,21 @@ _PROBE_SLOTS = 30_000
 def bits_key(setup: Setup) -> str:
     """A hash of everything that affects the bits, in the precision that the kernels use."""
     channels = setup.channels
-    return _sha256(
-        {
-            "bit_stream": setup.bit_stream,
-            "seed": setup.seed,
-            "protocol": _protocol(setup.protocol),
-            "frame": setup.frame and _frame(setup.frame, setup.esn0),
-            "fadings": [_fading(setup.fading), _fading(setup.feedback.fading)],
-            "model": channels.failure_limits.tolist(),
-            "feedback": [*map(float, channels.detector), channels.reciprocal],
-        }
-    )
+    physics = {
+        "bit_stream": setup.bit_stream,
+        "seed": setup.seed,
+        "protocol": _protocol(setup.protocol),
+        "frame": setup.frame and _frame(setup.frame, setup.esn0),
+        "fadings": [_fading(setup.fading), _fading(setup.feedback.fading)],
+        "model": channels.failure_limits.tolist(),
+        "feedback": [*map(float, channels.detector), channels.reciprocal],
+    }
+    # What the first release lacked enters only where it is used, so that its keys stand.
+    if setup.grant_loss:
+        physics["grant_loss"] = channels.grant_loss_limit
+    if setup.grant_esn0 is not None:
+        physics["grant_esn0"] = f"{setup.grant_esn0:.9f}"
+    return _sha256(physics)
 
 
 def _frame(frame: Frame, esn0: float) -> list[Any]:
@@ -61,7 +65,7 @@ def _fading(fading: Fading) -> list[Any]:
 
 @lru_cache(maxsize=256)
 def _protocol(protocol: Protocol) -> list[Any]:
-    scheme, settings = protocol
+    scheme, settings = protocol.scheme, protocol.settings
     named, order = [scheme.name, settings.acks, settings.attempts], settings.order
     if not protocol.is_built_in:
         # Users' code can change under one name, so it is known by what it does on a long script.

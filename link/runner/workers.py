@@ -16,7 +16,7 @@ from link.results.counts import Counts
 from link.scenario import Scenario
 
 _ENGINES = {"fast": fast, "reference": reference}
-_compiled: set[tuple[str | None, ...]] = set()
+_compiled: set[tuple[object, ...]] = set()
 
 
 def worker_count(scenario: Scenario) -> int:
@@ -55,7 +55,9 @@ def compile_kernels(scenarios: Iterable[Scenario]) -> None:
     Then no run's seconds include it, and Ctrl-C need not wait for a worker to finish it.
     """
     for scenario in scenarios:
-        if (kernels := (scenario.engine, scenario.code)) not in _compiled:
+        if (
+            kernels := (scenario.engine, scenario.code, scenario.grant_boost is None)
+        ) not in _compiled:
             _ENGINES[scenario.engine].compile_kernels(resolve(scenario))
             _compiled.add(kernels)
 

@@ -65,6 +65,12 @@ def check_error_rates(value: Lookup) -> None:
         raise InputError("`p0` and `p1` must add up to less than 1")
 
 
+def check_feedback_has_noise(value: Lookup) -> None:
+    """Without noise, silence always reads the same."""
+    if value("p") == 0:
+        raise InputError("`dtx_ack` needs noise on the feedback, and `p` 0 has none")
+
+
 def check_channel(value: Lookup) -> None:
     """The measured channel has something to replay."""
     if value("channel") == "measured" and value("gains") is None:

@@ -19,6 +19,7 @@ from phy.catalogue import CODES
 _PROTOCOL = "Protocol"
 _CHANNEL = "Data channel"
 _FEEDBACK = "Feedback"
+_GRANTS = "Grants"
 _FRAME = "Frame"
 _RUN = "Run"
 
@@ -227,6 +228,16 @@ class Options:
         rivals=("alpha", "p0", "p1"),
         adjusts=True,
     )
+    dtx_ack: float | None = declare(
+        _FEEDBACK,
+        Number(0, 1, open_low=True, open_high=True),
+        "RATE",
+        "Set the threshold for this chance that silence (DTX) reads as ACK",
+        only=(when.HAS_FEEDBACK,),
+        check=when.check_feedback_has_noise,
+        rivals=("alpha", "q0", "p0", "p1"),
+        adjusts=True,
+    )
     fb_channel: str | None = declare(
         _FEEDBACK,
         Choice(("awgn", "rayleigh", "rician")),
@@ -242,6 +253,22 @@ class Options:
         "Give the feedback symbol the data channel's fade",
         only=(when.HAS_FEEDBACK, when.DATA_FADES),
         rivals=("fb_channel",),
+    )
+
+    grant_loss: float | None = declare(
+        _GRANTS,
+        PROBABILITY,
+        "RATE",
+        "The chance that the receiver misses a frame's grant, and so the frame",
+        when_absent="0",
+    )
+    grant_boost: float | None = declare(
+        _GRANTS,
+        Number(-60, 60, unit="dB"),
+        "DB",
+        "Send the grant as a real frame through the slot's fade, this far over the data's Es/N0",
+        only=(when.REAL_CHANNEL,),
+        rivals=("grant_loss",),
     )
 
     payload_bytes: int | None = declare(

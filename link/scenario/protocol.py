@@ -12,6 +12,8 @@ class Protocol(NamedTuple):
 
     scheme: Scheme
     settings: Settings
+    misses_grants: bool = False
+    sends_grants: bool = False  # as real frames, so that their bits matter
 
     @property
     def is_built_in(self) -> bool:
@@ -34,4 +36,19 @@ def protocol_of(scenario: Scenario) -> Protocol:
         attempts=scenario.attempts,
         order=ORDERS[order] if isinstance(order, str) else order,
     )
-    return Protocol(scheme_of(scenario), settings)
+    return Protocol(
+        scheme_of(scenario),
+        settings,
+        misses_grants=misses_grants(scenario),
+        sends_grants=scenario.grant_boost is not None,
+    )
+
+
+def schemes_for(scenario: Scenario) -> list[str]:
+    """The built-in schemes to weigh on a link. Numbered BCF is just BCF if no grant is missed."""
+    return [name for name in SCHEMES if name != "bcf-sn" or misses_grants(scenario)]
+
+
+def misses_grants(scenario: Scenario) -> bool:
+    """Whether the receiver can miss a grant."""
+    return bool(scenario.grant_loss) or scenario.grant_boost is not None

@@ -4,11 +4,10 @@ from typing import Literal, overload
 
 from link.results.result import Result, Solution
 from link.scenario import Scenario
-from link.scenario.protocol import protocol_of
+from link.scenario.protocol import protocol_of, schemes_for
 from link.studies.exact import curve_of, require_independence, solve
 from link.studies.run import Watcher, run_all
 from link.theory.chain import chain_of
-from mac import SCHEMES
 
 
 @overload
@@ -30,7 +29,7 @@ def compare(
     >>> best.scenario.scheme
     'saw'
     """
-    schemes = dict.fromkeys([*SCHEMES, scenario.scheme])
+    schemes = dict.fromkeys([*schemes_for(scenario), scenario.scheme])
     symmetric = scenario.replace(alpha=None, q0=None)
     scenarios = [(scenario if s == "asym" else symmetric).replace(scheme=s) for s in schemes]
     if not exact:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from link.results import summary
 from link.scenario import Scenario
 from link.scenario.conditions import as_scheme
-from link.scenario.protocol import protocol_of, scheme_of
+from link.scenario.protocol import protocol_of, scheme_of, schemes_for
 from link.studies.exact import curve_of, feedback_rates
 from link.studies.rare import FailureCurve
 from link.theory.chain import TooLargeError, chain_of
@@ -117,7 +117,8 @@ class Search:
         every: dict[str, Sequence[Any]] = {
             # Asym-SAW is Reg-SAW with another threshold, and the threshold is searched for all.
             "scheme": sorted(
-                (n for n in SCHEMES if n != "asym"), key=lambda n: SCHEMES[n].uses_acks
+                (n for n in schemes_for(self.scenario) if n != "asym"),
+                key=lambda n: SCHEMES[n].uses_acks,
             ),
             "acks": range(1 if "scheme" in self.fixed else 2, self.max_acks + 1),
             "attempts": range(1, self.max_attempts + 1),

@@ -9,7 +9,7 @@ from link.engines.setup import feedback_channel, model_failure
 from link.errors import InputError
 from link.results.result import Result, Solution
 from link.scenario import Scenario
-from link.scenario.protocol import protocol_of, scheme_of
+from link.scenario.protocol import misses_grants, protocol_of, scheme_of
 from link.studies.rare import FailureCurve, estimate_curve
 from link.theory import closed_forms
 from link.theory.chain import Chain, TooLargeError, chain_of
@@ -142,7 +142,7 @@ def solve(scenario: Scenario, chain: Chain, curve: FailureCurve) -> Solution:
 def predict(result: Result) -> Solution | None:
     """Theory for a run, if the solver applies and is quick."""
     scenario = result.scenario
-    if why_dependent(scenario):
+    if why_dependent(scenario) or misses_grants(scenario):
         return None
     try:
         chain = chain_of(protocol_of(scenario), _QUICK_STATES)

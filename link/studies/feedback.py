@@ -21,7 +21,10 @@ _BITS_PER_CALL = 2**24
 
 @dataclass(frozen=True)
 class FeedbackRates:
-    """Measured false-ACK and false-NAK rates with their 95% intervals, beside theory."""
+    """Measured false-ACK and false-NAK rates with their 95% intervals, beside theory.
+
+    `dtx_ack` is how often the same noise, with no symbol in it, reads as ACK.
+    """
 
     fb_ebn0: float | None
     alpha: float
@@ -32,6 +35,9 @@ class FeedbackRates:
     p1: float | None
     p1_ci: tuple[float, float]
     p1_theory: float
+    dtx_ack: float | None = None
+    dtx_ack_ci: tuple[float, float] = (0.0, 1.0)
+    dtx_ack_theory: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """One row of ``harqlab feedback --json``."""
@@ -52,10 +58,10 @@ def measure_feedback(scenario: Scenario, bits: int = 10**7) -> FeedbackRates:
     setup = resolve(scenario if scenario.bler is None else scenario.replace(esn0=0))
     channel, channels, draws = setup.feedback, setup.channels, Draws.allocate(1)
     link = zlib.crc32(np.array(channels.detector, "<f4").tobytes())  # each point has its own noise
-    counts = np.zeros((2, 2), np.int64)
+    counts = np.zeros((3, 2), np.int64)
     for done in range(0, bits, _BITS_PER_CALL):
         count_symbols(channels, draws, link, done + 1, min(_BITS_PER_CALL, bits - done), counts)
-    (true_naks, false_acks), (false_naks, true_acks) = counts.tolist()
+    (true_naks, false_acks), (false_naks, true_acks), (_, dtx_acks) = counts.tolist()
     naks, acks = true_naks + false_acks, true_acks + false_naks
     return FeedbackRates(
         fb_ebn0=setup.operating_point.fb_ebn0,
@@ -67,4 +73,7 @@ def measure_feedback(scenario: Scenario, bits: int = 10**7) -> FeedbackRates:
         p1=false_naks / acks if acks else None,
         p1_ci=binomial_interval(false_naks, acks),
         p1_theory=channel.p1,
+        dtx_ack=dtx_acks / bits,
+        dtx_ack_ci=binomial_interval(dtx_acks, bits),
+        dtx_ack_theory=channel.dtx_ack,
     )

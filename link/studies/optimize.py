@@ -77,7 +77,7 @@ def optimize(scenario: Scenario, *, max_n_bar: float | None = None) -> Optimum:
     """
     budget = math.inf if max_n_bar is None else Number(1, 32)("max_n_bar", max_n_bar)
     protocol = protocol_of(scenario)
-    scheme, settings = protocol
+    scheme, settings = protocol.scheme, protocol.settings
     if not scheme.uses_order:
         raise InputError(f"the {scheme.name} scheme has no order to optimize; use `scheme` bcf")
     require_independence(scenario)

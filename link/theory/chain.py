@@ -11,6 +11,7 @@ from link.errors import InputError
 from link.machine import entries
 from link.machine.audit import check_scheme
 from link.machine.learning import Machine, MachineFullError
+from link.machine.probe import UNDECODED
 from link.machine.rules import window_of
 from link.scenario.protocol import Protocol
 
@@ -82,7 +83,7 @@ def explore(
                 if target == len(states):
                     states.append(following)
                 edges.append((source, target, -1 if sent is None else sent, observed, entry))
-    undecoded = b"".join(machine.states[state].undecoded for state, _ in states)
+    buffers = b"".join(machine.states[state].buffers for state, _ in states)
     counts = b"".join(attempts for _, attempts in states)
     sources, targets, sent_bits, observed_bits, table = np.array(edges, np.int64).T.copy()
     return Chain(
@@ -91,7 +92,7 @@ def explore(
         sent=sent_bits,
         observed=observed_bits,
         entry=table,
-        undecoded=np.frombuffer(undecoded, np.bool_).reshape(len(states), -1),
+        undecoded=np.frombuffer(buffers, np.uint8).reshape(len(states), -1) == UNDECODED,
         attempts=np.frombuffer(counts, np.uint8).reshape(len(states), -1),
     )
 
@@ -117,7 +118,7 @@ def chain_of(protocol: Protocol, limit: int = MAX_STATES) -> Chain:
     # The states of start-up, when some buffers are still empty, come on top of the limit.
     if size <= limit and (chain := explored(protocol, limit * 3 // 2)):
         return chain
-    scheme, settings = protocol
+    scheme, settings = protocol.scheme, protocol.settings
     many = f"{size:,}" if size > limit else "too many"
     raise TooLargeError(
         f"{scheme.name} with `acks` {settings.acks} and `attempts` {settings.attempts} has {many} "

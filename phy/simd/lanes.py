@@ -236,3 +236,12 @@ def lane(_: Any, value: Any, index: Any) -> Any:
 def has_lane(mask: Mask, index: int) -> bool:
     """Whether a mask has the bit of one lane."""
     return bool(mask >> index & 1)
+
+
+@inline_or_python
+def lane_count(mask: Mask) -> int:
+    """How many lanes a mask has."""
+    count = 0
+    for index in range(LANES):
+        count += mask >> index & 1
+    return count

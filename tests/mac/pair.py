@@ -20,9 +20,12 @@ class Pair:
         self.tx = scheme.transmitter(settings, count(1).__next__)
         self.rx = scheme.receiver(settings, self._decode, self._combine)
 
-    def step(self, passes=True, misread=False):
+    def step(self, passes=True, misread=False, missed=False):
         self._passes, self._given = passes, None
         sent = self.tx.transmit()
+        if missed:  # the silence reads as NAK, or is misread as ACK
+            self.tx.observe(misread)
+            return Step(sent, None, misread, None)
         reception = self.rx.idle() if sent is None else self.rx.receive(sent.ndi, sent.packet)
         observed = None if reception.feedback is None else reception.feedback != misread
         if observed is not None:

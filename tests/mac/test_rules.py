@@ -9,13 +9,14 @@ from hypothesis import given, strategies as st
 import mac
 from link.scenario.protocol import Protocol
 from link.theory.chain import chain_of
+from tests.helpers import PAPER_SCHEMES
 from tests.mac.pair import MostNaks, Pair
 
 errors = st.lists(st.tuples(st.booleans(), st.booleans()), min_size=20, max_size=120)
 orders = st.sampled_from([*mac.ORDERS, MostNaks()])
 
 
-@given(st.sampled_from(list(mac.SCHEMES)), st.integers(1, 6), st.integers(1, 6), orders, errors)
+@given(st.sampled_from(PAPER_SCHEMES), st.integers(1, 6), st.integers(1, 6), orders, errors)
 def test_any_pattern_of_errors(scheme, acks, attempts, order, pattern):
     pair, sends, delivered, ndi = Pair(scheme, acks, attempts, order), Counter(), set(), 0
     for passes, misread in pattern:

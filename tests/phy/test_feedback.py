@@ -48,3 +48,15 @@ def test_rician_formula_against_quadrature(k):
     )
     channel = phy.FeedbackChannel(10 * math.log10(2), alpha=0.3, fading=phy.Fading(k_factor=k))
     assert channel.p0 == pytest.approx(expected, rel=1e-6)
+
+
+@given(st.floats(-5, 12), st.floats(-1, 1))
+def test_silence_reads_as_ack_by_the_q_function(ebn0, alpha):
+    expected = stats.norm.sf(alpha * math.sqrt(2 * 10 ** (ebn0 / 10)))
+    assert phy.FeedbackChannel(ebn0, alpha=alpha).dtx_ack == pytest.approx(expected, rel=1e-9)
+
+
+@given(st.floats(1e-4, 0.9), st.sampled_from(FADINGS))
+def test_the_threshold_for_a_dtx_rate(rate, fading):
+    channel = phy.FeedbackChannel(3, fading=fading).with_dtx_ack_rate(rate)
+    assert (channel.ebn0, channel.dtx_ack) == (3, pytest.approx(rate, rel=1e-7))

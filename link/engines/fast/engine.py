@@ -17,6 +17,7 @@ from link.machine.learning import Machine, MachineFullError, shared_machine
 from link.machine.rules import never_leaves
 from link.results.counts import Counts
 from phy.batch import Batch
+from phy.grant import GRANT_FRAME
 from phy.simd.lanes import LANES
 
 _BITS_BETWEEN_CHECKS = 2**20  # per lane; a tenth of a second, so that Ctrl-C is prompt
@@ -35,7 +36,7 @@ def emulate(setup: Setup, chunk: Chunk, payloads: Payloads | None, stop: threadi
         try:
             with machine.lock:
                 for row in stalled:
-                    machine.look_up(indices.item(row), state.attempts_before(row))
+                    machine.look_up(indices.item(row), state.counts_before(row))
         except MachineFullError:
             machine = _move_to_new_machine(machine, indices)
         unlearned.fill(0)
@@ -54,12 +55,19 @@ def _loop(
     """A function that works on the chunk for a while, and says whether it is done."""
     channels, draws, frame = setup.channels, Draws.allocate(LANES), setup.frame
     if frame is None:
-        return lambda table: not advance(state, table, channels, draws)[1]
+        return lambda table: not advance(state, table, channels, draws)[-1]
     batch = Batch.allocate(frame, esn0=setup.esn0, seed=setup.seed, attempts=setup.attempts)
+    grant_batch = None
+    if setup.grant_esn0 is not None:
+        grant_batch = Batch.allocate(
+            GRANT_FRAME, esn0=setup.grant_esn0, seed=setup.seed, attempts=setup.attempts
+        )
     buffers = SoftBuffers.allocate(batch, setup.window, frame.combining)
     payloads = payloads or Payloads.of(np.zeros((0, 0), np.uint8))
     most = _BITS_BETWEEN_CHECKS // frame.code.block_bits
-    return lambda table: run_batches(state, table, channels, draws, batch, buffers, payloads, most)
+    return lambda table: run_batches(
+        state, table, channels, draws, batch, grant_batch, buffers, payloads, most
+    )
 
 
 def _move_to_new_machine(full: Machine, indices: NDArray[np.int64]) -> Machine:

@@ -18,12 +18,13 @@ def count_symbols(
     bits: int,
     counts: NDArray[np.int64],
 ) -> None:
-    """Add to `counts`, shape (2, 2), by the bit sent and the bit observed."""
+    """Add to `counts`, shape (3, 2), by what is sent (NAK, ACK or nothing) and the bit observed."""
     for index in range(bits):
         column = index % LANES
         if column == 0:
             fill_draws(draws, 0, channels, link, first_slot + index)
-        ack = draws.uniform[0, column] & 1 == 1
+        ack = int(draws.uniform[0, column] & 1)
         level, noise = draws.fb_level[0, column], draws.fb_noise[0, column]
-        _, observed = detect(ack, level, noise, channels.detector)
-        counts[int(ack), int(observed)] += 1
+        for row, symbol in (ack, 2 * ack - 1), (2, 0):
+            _, observed = detect(symbol, level, noise, channels.detector)
+            counts[row, int(observed)] += 1

@@ -13,16 +13,21 @@ from numpy.typing import NDArray
 
 from link.engines.digest import absorb_compiled, slot_word
 from link.engines.draws import Channels, Draws, column_of, fill_draws
+from link.engines.fast.out_of_step import clean_copies, follow_receiver
 from link.engines.fast.state import (
     FREE,
+    GRANT_ON_AIR,
     ON_AIR,
-    PENDING,
     RECEIVING,
     RIGHT,
     SENDING,
     STUCK,
+    TAKING,
+    UPSET,
     WRONG,
     ChunkState,
+    buffer_number,
+    buffer_of,
     is_counted,
     packet_of,
 )
@@ -32,6 +37,7 @@ from link.machine.entries import (
     ACK,
     CLEARS,
     DECODES,
+    DTX,
     FEEDBACK,
     NEW,
     OBSERVED_ACK,
@@ -49,20 +55,23 @@ _NOT_YET = 2**40
 _FALSE_ACK = CAUSES.index("false-ack")
 _ATTEMPTS_USED_UP = CAUSES.index("attempts-used-up")
 _CRC_MISS = CAUSES.index("crc-miss")
+_MISSED_GRANT = CAUSES.index("missed-grant")
 
 
 @kernel
 def advance(
     state: ChunkState, table: NDArray[np.int64], channels: Channels, draws: Draws
-) -> tuple[int, bool]:
-    """Run each lane until it waits. Gives the mask of frames on air, and whether Python is needed.
+) -> tuple[int, int, bool]:
+    """Run each lane until it waits. Gives masks of the grants and the frames that are on air, and
+    whether Python is needed.
 
-    What is sent doesn't depend on the CRC, so the first half of a slot reads the entry for a pass.
+    A slot starts on the entry for a grant that is heard and a CRC that passes, since what is sent
+    depends on neither. It moves to another entry as each turns out otherwise.
     """
-    on_air, stalled = 0, False
+    grants_on_air, on_air, stalled = 0, 0, False
     for row in range(LANES):
         lane = state.lanes[row]
-        while lane.phase != ON_AIR and lane.phase != STUCK:
+        while lane.phase < GRANT_ON_AIR:
             if lane.phase == FREE:
                 if state.links_begun[0] == len(state.link_digests):
                     break
@@ -72,6 +81,10 @@ def advance(
             entry = _look_up(state, row, lane, table)
             if entry and lane.phase == SENDING:
                 _send(state, row, lane, entry, channels, draws)
+                if state.misses_grants and entries.misses_grant(lane.index):
+                    entry = _look_up(state, row, lane, table)
+            if entry and lane.phase == TAKING:
+                _take(state, row, lane, entry, channels, draws)
                 if not entries.crc_passes(lane.index):
                     entry = _look_up(state, row, lane, table)
             if not entry:
@@ -79,18 +92,23 @@ def advance(
                 break
             if lane.phase == RECEIVING:
                 _receive(state, row, lane, entry, channels, draws)
+        grants_on_air |= (lane.phase == GRANT_ON_AIR) << row
         on_air |= (lane.phase == ON_AIR) << row
         stalled |= lane.phase == STUCK
-    return on_air, stalled
+    return grants_on_air, on_air, stalled
 
 
 @inline
 def _look_up(state: ChunkState, row: int, lane: Any, table: NDArray[np.int64]) -> Any:
-    """The slot's entry, or 0. On the way the table may ask about packets' attempts."""
+    """The slot's entry, or 0. On the way the table may ask for counts."""
     entry = table[np.uint64(lane.index)]
     while entry & QUERY:
-        packet = packet_of(state, row, lane.newest_before - entries.age(entry))
-        entry = table[np.uint64(entries.answer_index(entry, packet.attempts))]
+        age = entries.age(entry)
+        if age < state.window:
+            count = packet_of(state, row, lane.newest_before - age).attempts
+        else:
+            count = buffer_of(state, row, lane.newest_buffer - (age - state.window)).frames
+        entry = table[np.uint64(entries.answer_index(entry, count))]
     return entry
 
 
@@ -98,8 +116,8 @@ def _look_up(state: ChunkState, row: int, lane: Any, table: NDArray[np.int64]) -
 def _send(
     state: ChunkState, row: int, lane: Any, entry: int, channels: Channels, draws: Draws
 ) -> None:
-    """The first half of a slot, up to where its frame is on air."""
-    lane.phase = RECEIVING
+    """The transmitter's part of a slot, up to where its grant is heard or missed."""
+    lane.phase = TAKING
     if lane.slot + 1 == lane.start_slot:
         if not entry & NEW:
             _begin_link(state, row, lane, channels.seed)
@@ -119,42 +137,61 @@ def _send(
             return
     if entry & SENDS:
         lane.current = lane.newest - entries.age(entry)
-        if len(channels.failure_limits) == 0:
-            _hand_to_phy(state, lane, entry)
-        elif entry & DECODES:
-            attempts = np.uint64(packet_of(state, row, lane.current).attempts)
-            failed = draws.uniform[row, column] < channels.failure_limits[attempts]
-            lane.index = entries.with_crc_result(lane.index, not failed)
+        if state.sends_grants:
+            lane.grant, lane.phase = entries.grant_fields(entry), GRANT_ON_AIR
+        elif state.misses_grants and draws.grant_uniform[row, column] < channels.grant_loss_limit:
+            lane.index = entries.with_grant_missed(lane.index)
 
 
 @inline
-def _hand_to_phy(state: ChunkState, lane: Any, entry: int) -> None:
-    """Follow the receiver's buffers, and wait for the PHY if it decodes this frame."""
-    lane.newest_buffer += entries.buffers_opened(entry)
-    if entry & DECODES:
-        lane.buffer = (lane.newest_buffer - entries.buffer_age(entry)) % state.window
+def _take(
+    state: ChunkState, row: int, lane: Any, entry: int, channels: Channels, draws: Draws
+) -> None:
+    """The receiver's part, up to where the CRC is checked: by the model, or later by the PHY."""
+    lane.phase = RECEIVING
+    if not entry & DECODES:
+        return
+    if len(channels.failure_limits):
+        copies = _copies(state, row, lane, entry)
+        uniform = draws.uniform[row, column_of(lane.slot)]
+        passed = copies > 0 and uniform >= channels.failure_limits[np.uint64(copies - 1)]
+        lane.index = entries.with_crc_result(lane.index, passed)
+    else:
+        lane.buffer = buffer_number(lane, entry) % state.window
         lane.clears = entry & CLEARS != 0
         lane.phase = ON_AIR
+
+
+@inline
+def _copies(state: ChunkState, row: int, lane: Any, entry: int) -> Any:
+    if state.misses_grants:
+        return clean_copies(state, row, lane, entry)
+    return packet_of(state, row, lane.current).attempts + 1
 
 
 @inline
 def _receive(
     state: ChunkState, row: int, lane: Any, entry: Any, channels: Channels, draws: Draws
 ) -> None:
-    """The second half of a slot: the delivery, the feedback bit, and the counts."""
+    """The end of a slot: the delivery, the feedback bit, and the counts."""
     column = column_of(lane.slot)
     level, noise = draws.fb_level[row, column], draws.fb_noise[row, column]
-    reads_ack = detect(entry & ACK != 0, level, noise, channels.detector)[1]
-    observed_ack = np.int64(reads_ack & (entry & FEEDBACK != 0))
+    symbol = 2 * (entry & ACK != 0) - (entry & FEEDBACK != 0)
+    reads_ack = detect(symbol, level, noise, channels.detector)[1]
+    observed_ack = np.int64(reads_ack & (entry & (FEEDBACK | DTX) != 0))
     events = entry | OBSERVED_ACK * observed_ack
-    attempt = _count_slot(state, row, lane, events)
+    copies = _copies(state, row, lane, entry)
+    if state.misses_grants:
+        follow_receiver(state, row, lane, events)
+    attempt = _count_slot(state, row, lane, events, copies)
     lane.digest = absorb_compiled(lane.digest, slot_word(events, attempt, lane.fingerprint))
     lane.index = entries.index_of(entries.next_state(entry), observed_ack, True)
     lane.phase, lane.newest_before = SENDING, lane.newest
+    lane.newest_buffer += entries.buffers_opened(entry)
 
 
 @inline
-def _count_slot(state: ChunkState, row: int, lane: Any, events: Any) -> Any:
+def _count_slot(state: ChunkState, row: int, lane: Any, events: Any, copies: Any) -> Any:
     """Add a slot to its packet and to the tallies. Gives its attempt, or 0 if it is silent.
 
     Its events are as good as random, so a branch on one would often be mispredicted. Each is a 0
@@ -166,15 +203,16 @@ def _count_slot(state: ChunkState, row: int, lane: Any, events: Any) -> Any:
     counted = np.uint64(is_counted(lane))
 
     packet = packet_of(state, row, lane.current)
+    outcome = passed * (WRONG if lane.wrong else RIGHT)
+    is_first_right = outcome & ~packet.fate & RIGHT
+    packet.fate |= outcome
     packet.attempts += sends
-    packet.fate += passed * (WRONG if lane.wrong else RIGHT)
-    attempt = packet.attempts * sends
-    delay = (lane.slot - packet.first_slot) * passed
+    delay = (lane.slot - packet.first_slot) * is_first_right
 
     state.slots[counted, entries.flags(events)] += 1
-    state.decodes[counted, np.uint64(attempt), np.uint64(passed)] += decodes
-    state.latency[counted, np.uint64(delay)] += passed & ~lane.wrong
-    return attempt
+    state.decodes[counted, np.uint64(copies), np.uint64(passed)] += decodes
+    state.latency[counted, np.uint64(delay)] += is_first_right
+    return packet.attempts * sends
 
 
 @inline
@@ -183,13 +221,13 @@ def _open_packet(state: ChunkState, row: int, lane: Any) -> None:
     lane.newest += 1
     leaving = lane.newest - state.window
     packet = packet_of(state, row, leaving)
-    if packet.fate != RIGHT and leaving > lane.last_uncounted:
+    if not packet.fate & RIGHT and leaving > lane.last_uncounted:
         _record_outage(state, lane, leaving, packet)
     if leaving == lane.last_counted:
         state.link_digests[lane.place] = lane.digest
         lane.phase = FREE
     packet = packet_of(state, row, lane.newest)
-    packet.first_slot, packet.attempts, packet.fate = lane.slot + 1, 0, PENDING
+    packet.first_slot, packet.attempts, packet.fate = lane.slot + 1, 0, 0
 
 
 @inline
@@ -204,7 +242,7 @@ def _longest_in_flight(state: ChunkState, row: int, lane: Any) -> Any:
 def _begin_link(state: ChunkState, row: int, lane: Any, seed: Any) -> None:
     """Start the lane's link, or the next candidate for its place, from nothing."""
     for number in range(state.packets.shape[1]):
-        packet_of(state, row, number).attempts = 0
+        packet_of(state, row, number).attempts = buffer_of(state, row, number).frames = 0
     lane.link, lane.start_slot = state.first_link + lane.place, 0
     if state.start.span:
         lane.tries += 1
@@ -224,7 +262,9 @@ def _count_after(state: ChunkState, lane: Any, packet: int) -> None:
 
 @kernel
 def _record_outage(state: ChunkState, lane: Any, number: int, packet: Any) -> None:
-    if packet.fate == WRONG:
+    if packet.fate & UPSET:
+        cause = _MISSED_GRANT
+    elif packet.fate & WRONG:
         cause = _CRC_MISS
     elif packet.attempts == state.attempts:
         cause = _ATTEMPTS_USED_UP

@@ -8,13 +8,14 @@ from numpy.typing import NDArray
 from link.engines.chunks import Payloads
 from link.engines.draws import Channels, Draws, column_of
 from link.engines.fast.mac_loop import advance
-from link.engines.fast.state import RECEIVING, ChunkState, is_counted, packet_of
+from link.engines.fast.state import RECEIVING, RIGHT, TAKING, ChunkState, is_counted, packet_of
 from link.machine import entries
 from phy.batch import Batch
 from phy.chain import combine, draw_payloads, receive, transmit
 from phy.fingerprint import pack_decoded
+from phy.grant import GRANT_BYTES, grant_payload
 from phy.simd.jit import inline, kernel
-from phy.simd.lanes import LANES, has_lane
+from phy.simd.lanes import LANES, has_lane, lane_count
 
 
 class SoftBuffers(NamedTuple):
@@ -45,15 +46,20 @@ def run_batches(
     channels: Channels,
     draws: Draws,
     batch: Batch,
+    grant_batch: Batch | None,
     buffers: SoftBuffers,
     payloads: Payloads,
     most_batches: int,
 ) -> bool:
     """Alternate the MAC and the PHY until Python is needed, and say whether the chunk is done."""
     for _ in range(most_batches):
-        on_air, stalled = advance(state, table, channels, draws)
-        if stalled or not on_air:
+        grants_on_air, on_air, stalled = advance(state, table, channels, draws)
+        if stalled or not (on_air | grants_on_air):
             return not stalled
+        # Grants are short, so they go first unless few lanes wait for one.
+        if grant_batch is not None and 2 * lane_count(grants_on_air) > lane_count(on_air):
+            _send_grants(state, draws, grant_batch, batch.selection.version_of, grants_on_air)
+            continue
         _describe_frames(state, draws, batch, on_air)
         draw_payloads(batch)
         if len(payloads.sent):
@@ -69,15 +75,39 @@ def run_batches(
 
 
 @kernel
+def _send_grants(
+    state: ChunkState, draws: Draws, batch: Batch, version_of: NDArray[np.uint32], on_air: int
+) -> None:
+    """A grant is heard only if it is decoded right."""
+    _describe_frames(state, draws, batch, on_air)
+    for row in range(LANES):
+        if has_lane(on_air, row):
+            payload = grant_payload(state.lanes[row].grant, version_of[_attempt_on_air(state, row)])
+            batch.payload[0, row] = payload << (32 - 8 * GRANT_BYTES)
+    transmit(batch)
+    _, wrong = receive(batch)
+    for row in range(LANES):
+        lane = state.lanes[row]
+        if has_lane(on_air, row):
+            lane.phase = TAKING
+            if has_lane(wrong, row):
+                lane.index = entries.with_grant_missed(lane.index)
+
+
+@inline
+def _attempt_on_air(state: ChunkState, row: int) -> Any:
+    return packet_of(state, row, state.lanes[row].current).attempts + 1
+
+
+@kernel
 def _describe_frames(state: ChunkState, draws: Draws, batch: Batch, on_air: int) -> None:
     for row in range(LANES):
         if has_lane(on_air, row):
             lane = state.lanes[row]
-            attempt = packet_of(state, row, lane.current).attempts + 1
             batch.link[row] = lane.link
             batch.slot[row] = lane.slot
             batch.packet[row] = lane.current
-            batch.version[row] = batch.selection.version_of[attempt]
+            batch.version[row] = batch.selection.version_of[_attempt_on_air(state, row)]
             batch.level[row] = draws.level[row, column_of(lane.slot)]
 
 
@@ -113,7 +143,8 @@ def _deliver_payloads(
 ) -> None:
     for row in range(LANES):
         lane = state.lanes[row]
-        if has_lane(lanes, row) and is_counted(lane):
+        is_in_place = packet_of(state, row, lane.current).fate & RIGHT
+        if has_lane(lanes, row) and is_counted(lane) and not is_in_place:
             at = _place_in_chunk(state, lane)
             payloads.delivered[at] = True
             for byte in range(payloads.sent.shape[1]):

@@ -14,10 +14,15 @@ from link.results.counts import CAUSES, FIRST_OUTAGES, Counts
 from phy.simd.jit import inline, inline_or_python
 from phy.simd.lanes import LANES
 
-# What a lane is about to do. It is FREE between links, and STUCK if its scheme never moves on.
-FREE, SENDING, ON_AIR, RECEIVING, STUCK = range(5)
-# A packet's fate.
-PENDING, RIGHT, WRONG = range(3)
+# What a lane is about to do. It is FREE between links, and from GRANT_ON_AIR on it waits.
+# It is STUCK if its scheme never moves on.
+FREE, SENDING, TAKING, RECEIVING, GRANT_ON_AIR, ON_AIR, STUCK = range(7)
+# Flags of a packet's fate. It is UPSET if a frame was missed, dropped or put in the wrong buffer.
+RIGHT, WRONG, UPSET = 1, 2, 4
+# A buffer's owner is a packet's number, or this if it has frames of several.
+MIXED = -1
+# The tallies that only missed grants need.
+MISSED_GRANTS, DTX_AS_NAK, DTX_AS_ACK, DUPLICATES, WRONG_DELIVERIES = range(5)
 # The rows of the tallies that have two. Writing to a row that nobody reads spares a branch.
 UNCOUNTED, COUNTED = range(2)
 
@@ -39,7 +44,8 @@ LANE = np.dtype(
         ("last_counted", "i8"),
         ("index", "i8"),  # into the machine's table
         ("unlearned", "i8"),  # set when the entry there must be learned
-        ("newest_buffer", "i8"),  # how many buffers the receiver has opened
+        ("newest_buffer", "i8"),  # how many buffers the receiver had opened before this slot
+        ("grant", "i8"),  # the scheme's fields in the grant on air
         ("buffer", "i8"),  # the one that the frame on air goes into, from 0 to the window less 1
         ("clears", "i8"),  # whether the receiver drops what that buffer holds
         ("wrong", "i8"),  # 1 if this slot's decoded bits are not the ones sent
@@ -48,6 +54,7 @@ LANE = np.dtype(
     ]
 )
 PACKET = np.dtype([("first_slot", "i4"), ("attempts", "i4"), ("fate", "i8")])
+BUFFER = np.dtype([("frames", "i4"), ("owner", "i4")])
 OUTAGE = np.dtype([("link", "i8"), ("packet", "i8"), ("slot", "i8"), ("cause", "i8")])
 
 
@@ -60,14 +67,18 @@ class ChunkState(NamedTuple):
     start: CountingStart
     window: int
     attempts: int
+    misses_grants: bool
+    sends_grants: bool
 
     lanes: NDArray[Any]  # (LANES,) of LANE
     packets: NDArray[Any]  # for each lane, a ring of PACKET; see `packet_of`
+    buffers: NDArray[Any]  # likewise of BUFFER, kept up only where grants can be missed
     links_begun: NDArray[np.int64]  # (1,)
 
     slots: NDArray[np.int64]  # by COUNTED, and by a slot's flags
-    decodes: NDArray[np.int64]  # by COUNTED, attempt and passed
+    decodes: NDArray[np.int64]  # by COUNTED, copies (0 if mixed) and passed
     latency: NDArray[np.int64]  # by COUNTED and slots
+    grant_tallies: NDArray[np.int64]
     causes: NDArray[np.int64]  # by CAUSES
     first_outages: NDArray[Any]  # of OUTAGE, sorted by link
     link_outages: NDArray[np.int64]  # (links,)
@@ -85,28 +96,36 @@ class ChunkState(NamedTuple):
             start=setup.start,
             window=setup.window,
             attempts=setup.attempts,
+            misses_grants=setup.protocol.misses_grants,
+            sends_grants=setup.protocol.sends_grants,
             lanes=np.zeros(LANES, LANE),
             packets=np.zeros((LANES, _RING), PACKET),
+            buffers=np.zeros((LANES, _RING), BUFFER),
             links_begun=np.zeros(1, np.int64),
             slots=np.zeros((2, entries.FLAG_VALUES), np.int64),
-            decodes=np.zeros((2, setup.attempts + 1, 2), np.int64),
+            decodes=np.zeros((2, setup.attempts + 2, 2), np.int64),
             latency=np.zeros((2, MAX_SLOTS_IN_FLIGHT + LANES), np.int64),
+            grant_tallies=np.zeros(WRONG_DELIVERIES + 1, np.int64),
             causes=np.zeros(len(CAUSES), np.int64),
             first_outages=first_outages,
             link_outages=np.zeros(chunk.links, np.int64),
             link_digests=np.zeros(chunk.links, np.uint64),
         )
 
-    def attempts_before(self, row: int) -> bytes:
-        """The attempts of a lane's packets before this slot, newest first."""
-        numbers = self.lanes["newest_before"][row] - np.arange(self.window)
-        return bytes(packet_of(self, row, numbers)["attempts"].tolist())
+    def counts_before(self, row: int) -> bytes:
+        """What the machine calls a lane's counts, as they stood before this slot."""
+        lane, ages = self.lanes[row], np.arange(self.window)
+        counts = packet_of(self, row, lane["newest_before"] - ages)["attempts"].tolist()
+        if self.misses_grants:
+            counts += buffer_of(self, row, lane["newest_buffer"] - ages)["frames"].tolist()
+        return bytes(counts)
 
     def counts(self) -> Counts:
         """What the finished chunk comes to."""
         slots, decodes, latency = self.slots[COUNTED], self.decodes[COUNTED], self.latency[COUNTED]
         flags = np.arange(len(slots))
         symbol = flags & (entries.FEEDBACK | entries.ACK | entries.OBSERVED_ACK)
+        tallies = self.grant_tallies.tolist()
         lost, sizes = self.link_outages, np.diff(self.starts)
         return Counts.of(
             links=len(sizes),
@@ -131,6 +150,12 @@ class ChunkState(NamedTuple):
                 for link, packet, slot, cause in self.first_outages.tolist()
                 if link != _NO_LINK
             ],
+            missed_grants=tallies[MISSED_GRANTS],
+            dtx=[tallies[DTX_AS_NAK], tallies[DTX_AS_ACK]],
+            duplicates=tallies[DUPLICATES],
+            other_wrong=max(
+                tallies[WRONG_DELIVERIES] - self.causes.item(CAUSES.index("crc-miss")), 0
+            ),
         )
 
 
@@ -138,6 +163,18 @@ class ChunkState(NamedTuple):
 def packet_of(state: ChunkState, row: int, number: Any) -> Any:
     """The record of one of a lane's recent packets."""
     return state.packets[row, number & (_RING - 1)]
+
+
+@inline_or_python
+def buffer_of(state: ChunkState, row: int, number: Any) -> Any:
+    """The record of one of a lane's receiver's recent buffers."""
+    return state.buffers[row, number & (_RING - 1)]
+
+
+@inline
+def buffer_number(lane: Any, entry: Any) -> Any:
+    """The buffer that this slot's frame goes into, by the receiver's count of them."""
+    return lane.newest_buffer + entries.buffers_opened(entry) - entries.buffer_age(entry)
 
 
 @inline

@@ -9,7 +9,6 @@ import numpy as np
 
 from link.engines.chunks import Chunk, Payloads
 from link.engines.digest import absorb, slot_word
-from link.engines.reference.slot import Slot
 from link.engines.reference.stepper import Step, Stepper
 from link.engines.setup import Setup
 from link.engines.start import MOST_TRIES, candidate_link
@@ -59,6 +58,7 @@ def _emulate_link(
     counted = range(0) if start_slot else range(setup.warm_up + 1, setup.warm_up + packets + 1)
     tally, digest = _Tally(), stepper.link
     first_slots: list[int] = []
+    in_place: set[int] = set()  # the packets whose own payload has arrived
     current = 0  # a silent slot belongs to the packet that was sent last
     while not stop.is_set():
         upcoming = stepper.packets + 1
@@ -81,15 +81,17 @@ def _emulate_link(
         digest = absorb(digest, _word(step, newest=stepper.packets))
         current = slot.packet or current
         if current in counted:
-            tally.add(slot, first_slots[current - 1])
-            if payloads and slot.delivered is not None:
+            tally.add(step, first_slots[current - 1])
+            if payloads and slot.delivered is not None and current not in in_place:
+                if not slot.undetected:
+                    in_place.add(current)
                 payloads.received[current - counted[0]] = np.frombuffer(slot.delivered, np.uint8)
                 payloads.delivered[current - counted[0]] = True
     return tally.counts(packets, digest)
 
 
 def _word(step: Step, newest: int) -> int:
-    slot, stages = step
+    slot, stages = step.slot, step.stages
     events = entries.feedback_part(slot.feedback_sent)
     if slot.packet:
         events |= entries.transmitter_part(age=newest - slot.packet, new=slot.attempt == 1)
@@ -99,6 +101,10 @@ def _word(step: Step, newest: int) -> int:
         events |= entries.PASSED
     if slot.feedback_observed:
         events |= entries.OBSERVED_ACK
+    if slot.grant_missed:
+        events |= entries.MISSED
+    if slot.dtx:
+        events |= entries.DTX
     decoded_bits = fingerprint(stages.decoded) if stages and stages.decoded else 0
     return int(slot_word(events, slot.attempt or 0, decoded_bits))
 
@@ -113,16 +119,24 @@ class _Tally:
         self.decodes = Counter[int]()
         self.failures = Counter[int]()
         self.latency = Counter[int]()
+        self.dtx = Counter[int]()
+        self.missed_grants = self.duplicates = self.wrong_deliveries = 0
 
-    def add(self, slot: Slot, first_slot: int) -> None:
+    def add(self, step: Step, first_slot: int) -> None:
+        slot = step.slot
         self.slots += 1
         self.transmissions += slot.packet is not None
         if slot.feedback_sent is not None:
             self.feedback[2 * slot.feedback_sent + bool(slot.feedback_observed)] += 1
-        if slot.attempt and slot.crc_passed is not None:
-            self.decodes[slot.attempt - 1] += 1
-            self.failures[slot.attempt - 1] += not slot.crc_passed
-        if slot.crc_passed and not slot.undetected:
+        if slot.dtx:
+            self.dtx[bool(slot.feedback_observed)] += 1
+        if step.copies and slot.crc_passed is not None:
+            self.decodes[step.copies - 1] += 1
+            self.failures[step.copies - 1] += not slot.crc_passed
+        self.missed_grants += slot.grant_missed
+        self.duplicates += slot.duplicate
+        self.wrong_deliveries += slot.undetected
+        if slot.crc_passed and not slot.undetected and not slot.duplicate:
             self.latency[slot.slot - first_slot] += 1
 
     def counts(self, packets: int, digest: int) -> Counts:
@@ -142,6 +156,10 @@ class _Tally:
             sum_nn=packets * packets,
             digest=digest,
             first_outages=self.outages,
+            missed_grants=self.missed_grants,
+            dtx=_as_list(self.dtx),
+            duplicates=self.duplicates,
+            other_wrong=self.wrong_deliveries - causes["crc-miss"],
         )
 
 

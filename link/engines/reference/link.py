@@ -43,16 +43,24 @@ class Link:
         return self._stepper.packets + len(self._stepper.offered)
 
     def step(
-        self, *, gain: complex | None = None, fail_decode: bool = False, flip_feedback: bool = False
+        self,
+        *,
+        gain: complex | None = None,
+        fail_decode: bool = False,
+        flip_feedback: bool = False,
+        miss_grant: bool = False,
     ) -> Slot:
         """Run one slot.
 
         `gain` takes the place of the data channel's. `fail_decode` erases the frame, as a total
-        fade would. `flip_feedback` puts the feedback sample on the wrong side of the threshold.
+        fade would. `flip_feedback` puts the feedback sample on the wrong side of the threshold,
+        which for silence is above it. `miss_grant` makes the receiver miss this slot's grant.
         """
         if gain is not None and not (self._stepper.setup.frame and abs(gain) <= _LARGEST_GAIN):
             raise InputError("gain needs a real channel, and a size of 1e6 or less")
-        faults = Faults(gain=gain, fail_decode=fail_decode, flip_feedback=flip_feedback)
+        faults = Faults(
+            gain=gain, fail_decode=fail_decode, flip_feedback=flip_feedback, miss_grant=miss_grant
+        )
         return self._stepper.step(faults).slot
 
 

@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 import phy
-from link.engines.setup import Setup
 from phy import random
 from phy.codes.code import reference_decode, reference_encode
 from phy.frame import Frame
@@ -29,14 +28,14 @@ class Stages:
 class RealPhy:
     """One link's frames. With `compiled` it takes the code's kernels, which give the same bits."""
 
-    def __init__(self, setup: Setup, frame: Frame, link: int, *, compiled: bool) -> None:
-        self._setup, self._frame, self._link = setup, frame, link
+    def __init__(self, frame: Frame, *, esn0: float, seed: int, link: int, compiled: bool) -> None:
+        self._frame, self._esn0, self._seed, self._link = frame, esn0, seed, link
         self.compiled = compiled
         self.stages: Stages  # of the latest frame
 
     def send(self, payload: bytes, attempt: int, slot: int, gain: complex) -> NDArray[np.int16]:
         """Encode, select bits, modulate, pass the channel, and demodulate."""
-        frame, code, esn0 = self._frame, self._frame.code, self._setup.esn0
+        frame, code, esn0 = self._frame, self._frame.code, self._esn0
         block = frame.crc.attach(payload)
         bits = np.unpackbits(np.frombuffer(block, np.uint8))
         codeword = code.encode(bits) if self.compiled else reference_encode(code, bits)
@@ -52,7 +51,10 @@ class RealPhy:
     def combine(
         self, received: NDArray[np.int16], stored: NDArray[np.int16] | None, attempt: int
     ) -> NDArray[np.int16]:
-        """Put the soft bits at their codeword positions, and add those of earlier attempts."""
+        """Put the soft bits at their codeword positions, and add what the buffer held.
+
+        The positions come from the grant's redundancy version, not from the receiver's `attempt`.
+        """
         soft = np.zeros(self._frame.code.length, np.int16)
         soft[self.stages.positions] = received
         return phy.combine(soft, stored) if self._frame.combining and stored is not None else soft
@@ -66,28 +68,34 @@ class RealPhy:
 
     def _noise(self, attempt: int, slot: int) -> NDArray[np.float32]:
         places = self._frame.noise_places(attempt)
-        count, seed = int(places.max()) + 1, self._setup.seed
-        return random.normals(count, seed, self._link, slot, random.Purpose.NOISE)[places]
+        count, purpose = int(places.max()) + 1, self._frame.noise_purpose
+        return random.normals(count, self._seed, self._link, slot, purpose)[places]
 
 
-class ModelFrame(NamedTuple):
-    """A frame on the model channel, which carries no bits."""
+class ModelBuffer(NamedTuple):
+    """A frame or a soft buffer on the model channel, which carries no bits."""
 
     payload: bytes
-    decodable: bool
+    packet: int | None  # None once it holds frames of several
+    copies: int
+    uniform: int  # the random number of the latest frame's slot
 
 
 class ModelPhy:
-    """The paper's error model, in which a random number decides whether a frame decodes."""
+    """The paper's error model, in which a random number decides whether a buffer decodes."""
 
     def __init__(self, failure_limits: NDArray[np.int64]) -> None:
         self._failure_limits = failure_limits
 
-    def send(self, payload: bytes, attempt: int, uniform: int) -> ModelFrame:
-        return ModelFrame(payload, decodable=bool(uniform >= self._failure_limits[attempt - 1]))
+    def combine(
+        self, received: ModelBuffer, stored: ModelBuffer | None, attempt: int
+    ) -> ModelBuffer:
+        if stored is None:
+            return received
+        packet = received.packet if stored.packet == received.packet else None
+        return received._replace(packet=packet, copies=stored.copies + 1)
 
-    def combine(self, received: ModelFrame, stored: ModelFrame | None, attempt: int) -> ModelFrame:
-        return received
-
-    def decode(self, buffer: ModelFrame) -> bytes | None:
-        return buffer.payload if buffer.decodable else None
+    def decode(self, buffer: ModelBuffer) -> bytes | None:
+        if buffer.packet is None or buffer.uniform < self._failure_limits[buffer.copies - 1]:
+            return None
+        return buffer.payload

@@ -12,7 +12,7 @@ import link
 import mac
 import phy
 from link.cli import program
-from tests.helpers import HARQLAB, ROOT, harqlab
+from tests.helpers import HARQLAB, PAPER_SCHEMES, ROOT, harqlab
 
 RUN_KEYS = """scenario version packets transmissions outages undetected outage outage_ci n_bar t_bar
     latency attempt_failure p0 p1 digest seconds"""
@@ -34,7 +34,7 @@ def test_the_fixed_json_keys(cli):
 
 def test_compare_gives_the_threshold_to_asym_alone(cli):
     rows = cli("compare --pe 0.1 --q0 1e-3 --exact --json").json
-    assert [row["scenario"]["scheme"] for row in rows] == list(mac.SCHEMES)
+    assert [row["scenario"]["scheme"] for row in rows] == PAPER_SCHEMES
     assert [row["p0"] for row in rows] == [0.02] * 5 + [pytest.approx(1e-3), None]
 
 

@@ -39,7 +39,7 @@ def test_32_copies_at_minus_10_db_add_their_snr():
     steps = trace_steps(scenario, 32 * 4, link=0)
     wrong = sum(
         (int.from_bytes(stages.decoded) ^ int.from_bytes(stages.block)).bit_count()
-        for slot, stages in steps
+        for slot, stages, *_ in steps
         if slot.attempt == 32
     )
     assert_rate(wrong, 4 * 8195 * 8, special.erfc(math.sqrt(3.2)) / 2)
@@ -97,6 +97,7 @@ def test_an_erased_frame_never_passes(code):
         "false-ack": 0,
         "attempts-used-up": 5000,
         "crc-miss": 0,
+        "missed-grant": 0,
     }
 
 

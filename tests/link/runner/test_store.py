@@ -85,6 +85,9 @@ def test_different_physics_never_merge(tmp_path):
         "code_rate": "2/3",
         "combining": "ir",
         "seed": 1,
+        "dtx_ack": 0.1,
+        "grant_loss": 0.2,
+        "grant_boost": -3,
     }
     scenarios = [base, *(base.replace(**{name: value}) for name, value in changes.items())]
     scenarios += [

@@ -7,10 +7,10 @@ from hypothesis import given, settings, strategies as st
 
 import link
 import mac
-from tests.helpers import assert_mean, assert_rate
+from tests.helpers import PAPER_SCHEMES, assert_mean, assert_rate
 from tests.mac.pair import MostNaks, Pair
 
-BASELINES = [name for name in mac.SCHEMES if name != "bcf"]
+BASELINES = [name for name in PAPER_SCHEMES if name != "bcf"]
 
 # From a separate exact computation, for M = 4, pe = 0.1 and p = 0.02.
 KNOWN = [

@@ -1,0 +1,68 @@
+"""What really became of one link's packets, which neither of its ends knows in full."""
+
+from collections import deque
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from link.results.counts import Outage
+
+
+@dataclass(kw_only=True)
+class SentPacket:
+    """A packet that the transmitter has taken."""
+
+    number: int
+    payload: bytes
+    filler: bool
+    first_slot: int
+    attempts: int = 0
+    is_delivered: bool = False
+    was_delivered_wrong: bool = False
+    was_upset: bool = False  # a frame was missed, dropped or put in the wrong buffer
+
+
+class Filing(NamedTuple):
+    """Where the receiver put a frame."""
+
+    is_wrong: bool = False
+    copies: int = 0  # of its packet in that buffer, or 0 if there are others' too
+
+
+class Ledger:
+    """The packets in flight, and whose frames each of the receiver's buffers has taken."""
+
+    def __init__(self, link: int, window: int, attempts: int) -> None:
+        self._link, self._window, self._attempts = link, window, attempts
+        self._in_flight: deque[SentPacket] = deque()
+        self._frames: dict[int, list[int]] = {}  # packet numbers, by the receiver's own number
+
+    def add(self, packet: SentPacket) -> None:
+        """Note a new packet."""
+        self._in_flight.append(packet)
+
+    def file(self, packet: SentPacket, taken_as: int) -> Filing:
+        """Note a frame that the receiver took for its packet number `taken_as`."""
+        frames = self._frames.setdefault(taken_as, [])
+        frames.append(packet.number)
+        oldest = max(self._frames) - self._window + 1
+        self._frames = {number: each for number, each in self._frames.items() if number >= oldest}
+        is_mixed = set(frames) != {packet.number}
+        is_parted = len(frames) == 1 and packet.attempts > 1 and not packet.was_upset
+        return Filing(is_wrong=is_mixed or is_parted, copies=0 if is_mixed else len(frames))
+
+    def retire_oldest(self) -> Outage | None:
+        """Let the oldest packet go if a new one has taken its buffer, and say if it was lost."""
+        if len(self._in_flight) <= self._window:
+            return None
+        packet = self._in_flight.popleft()
+        if packet.is_delivered:
+            return None
+        if packet.was_upset:
+            cause = "missed-grant"
+        elif packet.was_delivered_wrong:
+            cause = "crc-miss"
+        elif packet.attempts == self._attempts:
+            cause = "attempts-used-up"
+        else:
+            cause = "false-ack"
+        return Outage(link=self._link, packet=packet.number, slot=packet.first_slot, cause=cause)
