@@ -30,6 +30,7 @@ SECTIONS = {
     "scaling": product.scaling,
     "processes": product.processes,
     "cold-start": product.cold_start,
+    "grants": product.grants,
     "studies": product.studies,
     "avx2": avx2,
 }

@@ -44,6 +44,9 @@ FAULTS = {
     "no warm-up": ("link/engines/setup.py", "_WARM_UP_PER_BUFFER = 12", "_WARM_UP_PER_BUFFER = 0"),
     "interval ignores clusters": ("link/results/interval.py", "(spread + made_up**2) / (binomial + made_up)", "1.0"),
     "counting from any packet in a fade": ("link/engines/setup.py", "if not (_has_memory(", "if True or not (_has_memory("),
+    "silence always reads as NAK": ("link/engines/fast/mac_loop.py", "(entry & (FEEDBACK | DTX) != 0)", "(entry & FEEDBACK != 0)"),
+    "a mixed buffer decodes in the solver": ("link/theory/growing_chain.py", "np.where(is_clean, frames[each, buffer], 0)", "frames[each, buffer]"),
+    "numbered BCF forgets a skipped packet": ("mac/numbered.py", "self.decoded[at] = self.spent[at] = False", "self.decoded[at], self.spent[at] = False, True"),
     "store key ignores the seed": ("link/runner/identity.py", '"seed": setup.seed,', ""),
 }
 # fmt: on

@@ -24,7 +24,7 @@ class _Program(click.Group):
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         for purpose, commands in _COMMANDS.items():
             with formatter.section(purpose):
-                formatter.write_dl([(f"{c.name:9}", c.get_short_help_str(80)) for c in commands])
+                formatter.write_dl([(f"{c.name:9}", c.get_short_help_str(88)) for c in commands])
 
 
 @click.group(

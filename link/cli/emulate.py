@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from link.engines.reference.stepper import Step
 
 _TRACE_DEFAULTS = {"engine": "reference"}
+_FAULTS = ("fail_decode", "flip_feedback", "miss_grant")
 _FEEDBACK_EBN0S = "0:8:2"
 
 
@@ -76,6 +77,7 @@ def run(file: str | None, options: dict[str, Any], scheduler: str | None, as_jso
 @click.option("--link", "link_number", metavar="N", help="Which of a run's links. Default: 0.")
 @click.option("--fail-decode", metavar="SLOTS", help="Erase the frames of these slots: 2,5:8.")
 @click.option("--flip-feedback", metavar="SLOTS", help="Misread the feedback of these slots.")
+@click.option("--miss-grant", metavar="SLOTS", help="Miss the grants of these slots.")
 @click.option("--outage", metavar="LINK:PACKET", help="Replay an outage that run listed.")
 @click.option("--pcap", metavar="FILE", help="Write a pcapng capture; see harqlab dissector.")
 @click.option("--iq", metavar="NAME", help="Write the received samples as a SigMF recording.")
@@ -89,7 +91,7 @@ def trace(file: str | None, options: dict[str, Any], as_json: bool, **flags: str
     Slots, packets and attempts count from 1. The counters are listed by buffer, as they stand once
     the feedback has been observed.
     """
-    from link.reports.tables import trace_table
+    from link.reports.trace_table import trace_table
 
     flags["link"] = flags.pop("link_number")
     given = without_unset(flags)
@@ -99,7 +101,7 @@ def trace(file: str | None, options: dict[str, Any], as_json: bool, **flags: str
     if "outage" in given:
         refuse(
             [*given, *options],
-            ("slots", "link", "fail_decode", "flip_feedback", "engine"),
+            ("slots", "link", *_FAULTS, "engine"),
             "with `outage`",
         )
     if not given.keys() & {"pcap", "iq"}:
@@ -139,9 +141,7 @@ def _traced(scenario: "link.Scenario", given: dict[str, str]) -> tuple[list["Ste
         steps = replay_steps(scenario, given["outage"])
         return steps, explain(scenario, steps).reason
     faults: dict[str, Any] = {
-        name: expand_list(name, given[name], SLOT_COUNT)
-        for name in ("fail_decode", "flip_feedback")
-        if name in given
+        name: expand_list(name, given[name], SLOT_COUNT) for name in _FAULTS if name in given
     }
     count = SLOT_COUNT("slots", given.get("slots", 20))
     if "plot" in given:
@@ -204,7 +204,9 @@ def send(source: str, output: str, file: str | None, options: dict[str, Any], as
 
 @command(
     "--fb-ebn0 -2:8:1 --alpha 0.5 --plot feedback.png",
-    unused=all_but("fb_ebn0", "p", "p0", "p1", "alpha", "q0", "fb_channel", "k_factor", "seed"),
+    unused=all_but(
+        "fb_ebn0", "p", "p0", "p1", "alpha", "q0", "dtx_ack", "fb_channel", "k_factor", "seed"
+    ),
     defaults={"fb_ebn0": _FEEDBACK_EBN0S, "p": None, "q0": None},
 )
 @click.option(
@@ -215,8 +217,8 @@ def send(source: str, output: str, file: str | None, options: dict[str, Any], as
 def feedback(options: dict[str, Any], bits: Any, plot: str | None, as_json: bool) -> None:
     """Measure the feedback bit's errors beside theory.
 
-    The theory is the paper's Eqs. 3-5, or their averages over the fading. Any value may be a list
-    or a range.
+    The theory is the paper's Eqs. 3-5, or their averages over the fading. DTX is the same noise
+    with no symbol in it. Any value may be a list or a range.
     """
     from link.reports.tables import feedback_table
 

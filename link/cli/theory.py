@@ -8,11 +8,13 @@ import link
 from link.cli import console
 from link.cli.flags import command, file_argument, json_flag, plot_flag, refuse, scenario_from
 from link.scenario.options import RUN
+from link.scenario.protocol import misses_grants
 from link.scenario.rules import without_unset
 
 _NOT_SOLVED = ("errors", "precision", "engine")
 _SAMPLED = {"packets": "1e6, or fewer for long frames"}
 _SEARCHED = dict.fromkeys(("scheme", "acks", "attempts", "order", "alpha", "q0"), "searched")
+_FIXABLE = (*_SEARCHED, "dtx_ack")
 
 
 def _solvable(file: str | None, options: dict[str, Any], **defaults: Any) -> "link.Scenario":
@@ -46,7 +48,7 @@ def exact(file: str | None, options: dict[str, Any], as_json: bool) -> None:
 def compare(
     file: str | None, options: dict[str, Any], solved: bool, plot: str | None, as_json: bool
 ) -> None:
-    """Put all seven schemes on one link.
+    """Put the paper's seven schemes on one link, and bcf-sn if grants can be missed.
 
     --alpha and --q0 set the threshold of asym alone.
     """
@@ -135,8 +137,12 @@ def design(
     # M is searched, so one that is only a default must not clash with a short measured curve.
     free = {} if options.keys() & {"attempts", "order"} else {"attempts": 1, "order": None}
     scenario = _solvable(file, options, **free)
+    if plot and misses_grants(scenario):
+        from link.reports.regions import check_mappable
+
+        check_mappable(scenario)
     with console.picture(plot) as draw, console.working("Searching"):
-        answer = link.design(scenario, fixed=options.keys() & _SEARCHED, **question)
+        answer = link.design(scenario, fixed=options.keys() & _FIXABLE, **question)
         draw(lambda ax: link.plot_regions(answer, ax=ax))
     front = f"\n\nThe trade-off front, thinned; --json has it all:\n{front_table(answer)}"
     console.show(answer, f"{answer}{front if answer.front else ''}", as_json)

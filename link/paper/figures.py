@@ -14,8 +14,8 @@ from link.reports import style
 from link.reports.export import as_csv
 from link.reports.pages import page
 from link.reports.regions import mark_regions
-from link.reports.tables import trace_table
 from link.reports.timeline import plot_trace, timeline_size
+from link.reports.trace_table import trace_table
 from link.results.interval import binomial_interval
 from link.results.result import Result
 from link.results.summary import latency_ccdf

@@ -10,11 +10,9 @@ from link.engines.reference.slot import Slot
 from link.results.result import Result, Solution
 from link.runner.stopping import FEWEST_SOUND_ERRORS
 from link.scenario import Scenario
-from link.scenario.protocol import protocol_of
-from link.studies.exact import closed_form, curve_of, exact, solve
+from link.studies.exact import closed_form, curve_of, exact, solve, solver_for
 from link.studies.run import Watcher, run_all
 from link.studies.trace import trace
-from link.theory.chain import chain_of
 
 LEAST_LOSSES = 8
 LATENCY_P = 0.02
@@ -152,7 +150,7 @@ def paper_series(link: Scenario, progress: Watcher | None) -> dict[str, list[Ser
     curve = curve_of(real.replace(packets=min(max(real.packets, 10**4), 10**6)))
 
     def on_real_phy(scenario: Scenario) -> Solution:
-        return solve(scenario, chain_of(protocol_of(scenario)), curve)
+        return solve(scenario, solver_for(scenario), curve)
 
     figures = {
         "unbounded": _family(

@@ -33,7 +33,18 @@ _DERIVED: dict[str, Callable[[Result], float | None]] = {
     **dict.fromkeys(("pe", "bler"), lambda result: result.attempt_failure[0]),
     "p": lambda r: None if r.alpha is None else replace(feedback_channel(r.scenario), alpha=0).p0,
 }
-_LOG_AXES = ("p", "pe", "bler", "q0", "p0", "p1", "doppler", "payload_bytes")
+_LOG_AXES = (
+    "p",
+    "pe",
+    "bler",
+    "q0",
+    "p0",
+    "p1",
+    "doppler",
+    "payload_bytes",
+    "grant_loss",
+    "dtx_ack",
+)
 _MOST_CURVES = 48
 _LINE_POINTS = 40
 

@@ -25,6 +25,9 @@ _COPIED = (
     "feedback_symbols",
     "p0",
     "p1",
+    "missed_grants",
+    "dtx_ack",
+    "duplicates",
     "p0_theory",
     "p1_theory",
     "stopped_by",
@@ -42,6 +45,7 @@ def tidy_rows(results: Sequence[Result]) -> list[dict[str, Any]]:
         row = labels.options(result.scenario)
         del row["engine"]
         row["packet_limit"] = row.pop("packets")
+        row["dtx_ack_target"] = row.pop("dtx_ack")
         row["model_failure"] = " ".join(map(repr, row.pop("attempt_failure") or ())) or None
         row |= {name: getattr(result, name) for name in _COPIED}
         row["outage_low"], row["outage_high"] = result.outage_ci

@@ -6,19 +6,21 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from link.engines.reference.plain_phy import Stages
-from link.engines.reference.slot import Slot
+from link.engines.reference.slot import Slot, shows_grants
 from link.engines.reference.stepper import Step
-from link.reports.tables import crc_word
+from link.reports.trace_table import crc_word
 from link.results.result import VERSION
 from link.scenario import Scenario
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_WITHOUT_GRANTS = 1  # the version of a capture that needs nothing newer
 _SECTION, _INTERFACE, _PACKET = 0x0A0D0D0A, 1, 6
 _COMMENT, _FLAGS, _APPLICATION, _TIME_RESOLUTION = 1, 2, 4, 9
 _LINKTYPE_USER0 = 147
 _INBOUND, _OUTBOUND = 1, 2  # as the transmitter sees it
-_DATA, _FEEDBACK = 0, 1
-_VERDICTS = ("fail", "pass", "MISS", "had")
+_DATA, _FEEDBACK, _GRANT = range(3)
+_DTX = 2
+_VERDICTS = ("fail", "pass", "MISS", "had", "unheard", "dropped")
 
 
 def provenance(scenario: Scenario, steps: Sequence[Step], format_version: int) -> dict[str, Any]:
@@ -33,7 +35,8 @@ def provenance(scenario: Scenario, steps: Sequence[Step], format_version: int) -
 
 def capture(scenario: Scenario, steps: Sequence[Step], slot_time: float) -> bytes:
     """Each frame at the start of its slot, and each feedback bit half a slot later."""
-    header = json.dumps(provenance(scenario, steps, FORMAT_VERSION)).encode()
+    version = FORMAT_VERSION if shows_grants([step.slot for step in steps]) else _WITHOUT_GRANTS
+    header = json.dumps(provenance(scenario, steps, version)).encode()
     section = struct.pack("<IHHq", 0x1A2B3C4D, 1, 0, -1)
     interface = struct.pack("<HHI", _LINKTYPE_USER0, 0, 0)
     blocks = [
@@ -41,30 +44,41 @@ def capture(scenario: Scenario, steps: Sequence[Step], slot_time: float) -> byte
         _block(_INTERFACE, interface, {_TIME_RESOLUTION: b"\x09"}),
     ]
     for slot, stages, *_ in steps:
-        for offset, direction, frame in _frames(slot, stages):
+        for offset, direction, frame in _frames(slot, stages, version):
             nanoseconds = round((slot.slot - 1 + offset) * slot_time * 1e9)
             body = struct.pack("<5I", 0, *divmod(nanoseconds, 2**32), len(frame), len(frame))
             blocks.append(_block(_PACKET, body + frame, {_FLAGS: struct.pack("<I", direction)}))
     return b"".join(blocks)
 
 
-def _frames(slot: Slot, stages: Stages | None) -> Iterator[tuple[float, int, bytes]]:
+def _frames(slot: Slot, stages: Stages | None, version: int) -> Iterator[tuple[float, int, bytes]]:
+    if slot.grant is not None and version != _WITHOUT_GRANTS:
+        fate = slot.grant_missed, slot.wrong_buffer, slot.duplicate, slot.taken_as or 0
+        text = " ".join(f"{name}={int(value)}" for name, value in slot.grant.items())
+        yield (
+            0.0,
+            _OUTBOUND,
+            _record_head(version, _GRANT, slot) + struct.pack(">BBBi", *fate) + text.encode(),
+        )
     if slot.payload is not None:
         gain, size = 1 if slot.gain is None else slot.gain, len(slot.payload)
         verdict = _VERDICTS.index(crc_word(slot))
-        record = _record_head(_DATA, slot)
-        record += struct.pack(">IBBBB", slot.packet, slot.ndi, slot.buffer, slot.attempt, verdict)
+        record = _record_head(version, _DATA, slot)
+        record += struct.pack(
+            ">IBBBB", slot.packet, (slot.ndi or 0) % 256, slot.buffer, slot.attempt, verdict
+        )
         record += struct.pack(">ffH", gain.real, gain.imag, size) + slot.payload
         if stages and stages.decoded:
             record += stages.decoded[:size]
         yield 0.0, _OUTBOUND, record
-    if slot.feedback_sent is not None:
-        bit = struct.pack(">BBf", slot.feedback_sent, slot.feedback_observed, slot.feedback_sample)
-        yield 0.5, _INBOUND, _record_head(_FEEDBACK, slot) + bit
+    if slot.feedback_observed is not None:
+        sent = _DTX if slot.dtx else slot.feedback_sent
+        bit = struct.pack(">BBf", sent, slot.feedback_observed, slot.feedback_sample)
+        yield 0.5, _INBOUND, _record_head(version, _FEEDBACK, slot) + bit
 
 
-def _record_head(kind: int, slot: Slot) -> bytes:
-    return struct.pack(">BBI", FORMAT_VERSION, kind, slot.slot)
+def _record_head(version: int, kind: int, slot: Slot) -> bytes:
+    return struct.pack(">BBI", version, kind, slot.slot)
 
 
 def _block(kind: int, body: bytes, options: dict[int, bytes]) -> bytes:

@@ -26,7 +26,10 @@ def plot_feedback(rows: Sequence[FeedbackRates], *, ax: Axes | None = None) -> A
     handles: list[Line2D] = []
     for group in groups:
         threshold = "" if one_curve and len(alphas) > 1 else f", α = {group[0].alpha:.3g}"
-        for name, label in ("p0", "False ACK, $p_0$"), ("p1", "False NAK, $p_1$"):
+        rates = {"p0": "False ACK, $p_0$", "p1": "False NAK, $p_1$"}
+        if any(row.alpha and row.dtx_ack is not None for row in group):  # at 0 it is one half
+            rates["dtx_ack"] = "Silence read as ACK"
+        for name, label in rates.items():
             look = style.look(len(handles))
             theory = [getattr(row, f"{name}_theory") for row in group]
             ax.plot([row.fb_ebn0 or 0 for row in group], theory, **(look | {"marker": ""}))

@@ -7,16 +7,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from link.engines.reference.slot import shows_grants
 from link.engines.reference.stepper import Step
 from link.engines.setup import Setup, resolve
 from link.errors import InputError
 from link.reports.pcap import provenance
-from link.reports.tables import crc_word
+from link.reports.trace_table import crc_word
 from link.scenario import Scenario
 from phy.modem import noise_sigma
 from phy.random import Purpose, normals
 
 FORMAT_VERSION = 1
+_EXTENSION_VERSION = "1.1.0"
 
 
 def recording(scenario: Scenario, steps: Sequence[Step], slot_time: float) -> tuple[bytes, bytes]:
@@ -31,6 +33,9 @@ def recording(scenario: Scenario, steps: Sequence[Step], slot_time: float) -> tu
     data = (
         np.concatenate([_baseband(setup, step, length) for step in steps]).astype("<c8").tobytes()
     )
+    annotated = (
+        _ANNOTATED + _OF_GRANTS if shows_grants([step.slot for step in steps]) else _ANNOTATED
+    )
     about = provenance(scenario, steps, FORMAT_VERSION) | {"esn0": setup.esn0}
     metadata: dict[str, Any] = {
         "global": {
@@ -40,7 +45,7 @@ def recording(scenario: Scenario, steps: Sequence[Step], slot_time: float) -> tu
             "core:recorder": "harqlab",
             "core:description": "y = h·x + n at one sample per BPSK symbol, where bit 0 is +1",
             "core:extensions": [
-                {"name": "harqlab", "version": f"{FORMAT_VERSION}.0.0", "optional": True}
+                {"name": "harqlab", "version": _EXTENSION_VERSION, "optional": True}
             ],
             **{f"harqlab:{key}": value for key, value in about.items()},
         },
@@ -51,7 +56,7 @@ def recording(scenario: Scenario, steps: Sequence[Step], slot_time: float) -> tu
                 "core:sample_count": len(stages.samples),
                 "core:label": f"packet {slot.packet}, attempt {slot.attempt}",
                 "harqlab:crc": crc_word(slot),
-                **{f"harqlab:{key}": slot.to_dict()[key] for key in _ANNOTATED},
+                **{f"harqlab:{key}": slot.to_dict()[key] for key in annotated},
             }
             for at, (slot, stages, *_) in enumerate(steps)
             if stages
@@ -63,6 +68,7 @@ def recording(scenario: Scenario, steps: Sequence[Step], slot_time: float) -> tu
 
 
 _ANNOTATED = ("slot", "packet", "attempt", "buffer", "ndi", "gain")
+_OF_GRANTS = ("grant", "taken_as", "wrong_buffer", "duplicate", "dtx")
 
 
 def _baseband(setup: Setup, step: Step, length: int) -> NDArray[np.complex128]:

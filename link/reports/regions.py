@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 from link.errors import InputError
 from link.reports import style
 from link.scenario import Scenario
-from link.scenario.protocol import scheme_of
+from link.scenario.protocol import misses_grants, scheme_of
 from link.scenario.scenario import plain
 from link.studies.design import COSTS, Design, SearchedDesign
 from link.theory.closed_forms import Unbounded
@@ -27,10 +27,7 @@ def plot_regions(design: Design, *, ax: Axes | None = None) -> Axes:
     if not isinstance(design, SearchedDesign):
         raise InputError("the map needs what link.design returned")
     scenario = design.search.scenario
-    if scenario.p0 is not None or not scheme_of(scenario).uses_feedback:
-        raise InputError(
-            "the map varies `p`, so it needs feedback that is not given by `p0` and `p1`"
-        )
+    check_mappable(scenario)
     ax = style.axes_or_new(ax)
     edges = np.geomspace(min(1e-7, design.target / 10), max(1e-2, min(design.target * 10, 0.9)), 41)
     targets = np.sqrt(edges[1:] * edges[:-1]).tolist()
@@ -58,6 +55,16 @@ def plot_regions(design: Design, *, ax: Axes | None = None) -> Axes:
     ax.set_title(f"The least {COSTS[design.minimize]} that meets the target", fontsize=10)
     style.finish(ax, "p", "Outage target", handles).grid(False)
     return ax
+
+
+def check_mappable(scenario: Scenario) -> None:
+    """Refuse a link for which the map can't be drawn."""
+    if scenario.p0 is not None or not scheme_of(scenario).uses_feedback:
+        raise InputError(
+            "the map varies `p`, so it needs feedback that is not given by `p0` and `p1`"
+        )
+    if misses_grants(scenario):
+        raise InputError("the map has too many points to solve with `grant_loss`; leave out `plot`")
 
 
 def mark_regions(ax: Axes, pe: float) -> None:

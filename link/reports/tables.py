@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from link.engines.reference.slot import Slot
 from link.results.result import Result, Solution
 from link.results.summary import (
     latency_quantile,
@@ -86,70 +85,12 @@ def feedback_table(rows: Sequence[FeedbackRates]) -> Table:
                 "p1": rate(row.p1),
                 "p1 95% interval": _interval(row.p1_ci),
                 "p1 theory": rate(row.p1_theory),
+                "DTX to ACK": rate(row.dtx_ack),
+                "DTX theory": rate(row.dtx_ack_theory),
             }
             for row in rows
         ]
     )
-
-
-def per_buffer(counters: dict[str, Any], name: str) -> list[Any]:
-    """A counter for each buffer, with 0 for an empty one as in the paper. Empty if it is absent."""
-    values, attempts = (
-        list(value) if isinstance(value, tuple) else [value]
-        for value in (
-            counters.get(name, ()),
-            counters.get("tx_counter", counters.get("rx_counter")),
-        )
-    )
-    return [value if used != 0 else 0 for value, used in zip(values, attempts, strict=False)]
-
-
-def crc_word(slot: Slot) -> str:
-    """The decoder's verdict in a word. "had" is a copy of a packet that was decoded earlier."""
-    if slot.crc_passed is None:
-        return "had" if slot.packet else ""
-    return "MISS" if slot.undetected else "pass" if slot.crc_passed else "fail"
-
-
-def trace_table(slots: Sequence[Slot]) -> Table:
-    """One row per slot. Counters are listed by buffer."""
-
-    def bit(ack: bool | None) -> str | None:
-        return None if ack is None else "ACK" if ack else "NAK"
-
-    def counters(end: dict[str, Any], *names: str) -> str:
-        return " ".join(filter(None, (",".join(map(str, per_buffer(end, n))) for n in names)))
-
-    rows = []
-    for slot in slots:
-        sample, lost = slot.feedback_sample, slot.outage
-        notes = [
-            slot.feedback_error and f"false {bit(slot.feedback_observed)}",
-            lost and f"packet {lost.packet} lost ({lost.cause})",
-        ]
-        tx = [name for name in ("tx", "ack", "nak") if f"{name}_counter" in slot.transmitter]
-        rx = [name for name in ("rx", "ack", "nak") if f"{name}_counter" in slot.receiver]
-        rows.append(
-            {
-                "slot": slot.slot,
-                "packet": slot.packet or "-",
-                "try": slot.attempt,
-                "NDI": slot.ndi,
-                "|h|": None if slot.gain is None else f"{abs(slot.gain):.3f}",
-                "CRC": crc_word(slot),
-                "sent": bit(slot.feedback_sent),
-                "sample": None if sample is None else f"{sample:+.2f}",
-                "seen": bit(slot.feedback_observed),
-                f"Tx: {' '.join(tx).upper()}": counters(
-                    slot.transmitter, *(f"{n}_counter" for n in tx)
-                ),
-                f"Rx: {' '.join(rx).upper()}": counters(
-                    slot.receiver, *(f"{n}_counter" for n in rx)
-                ),
-                "": "; ".join(note for note in notes if note),
-            }
-        )
-    return Table.of(rows)
 
 
 def front_table(design: Design) -> Table:
@@ -167,7 +108,7 @@ def front_table(design: Design) -> Table:
                 "L": row["acks"],
                 "M": row["attempts"],
                 "order": row["order"],
-                "threshold": threshold_label(row["alpha"], row["q0"]),
+                "threshold": threshold_label(row),
                 "outage": rate(row["outage_bound"]),
                 "N-bar": f"{row['n_bar']:.4f}",
                 "T-bar": f"{row['t_bar']:.4f}",

@@ -6,10 +6,10 @@ from typing import NamedTuple
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch, Rectangle
 
-from link.engines.reference.slot import Slot
+from link.engines.reference.slot import Slot, is_upset, shows_grants
 from link.errors import InputError
 from link.reports import style
-from link.reports.tables import crc_word, per_buffer
+from link.reports.trace_table import crc_word, grant_text, per_buffer
 
 MOST_SLOTS = 150
 _NEW = {"facecolor": "#CFE3F5"}
@@ -17,6 +17,7 @@ _AGAIN = {"facecolor": "#A9A9A9"}
 _ACK = {"facecolor": "#DDF2D8"}
 _NAK = {"facecolor": "#E58B7F"}
 _MISREAD = {"linewidth": 2.6}
+_UPSET = {"facecolor": "#F7D774", "linestyle": "--", "linewidth": 1.4}
 _IN_USE = {"facecolor": "white"}
 _QUIET = {"facecolor": "white", "edgecolor": "0.8"}
 
@@ -59,11 +60,13 @@ def plot_trace(slots: Sequence[Slot], *, ax: Axes | None = None) -> Axes:
         "Retransmission": _AGAIN,
         "Misread bit": _IN_USE | _MISREAD,
     }
+    if any(map(is_upset, slots)):
+        keys["Missed, dropped or in the wrong buffer"] = _UPSET
     ax.legend(
         handles=[Patch(label=label, edgecolor="black", **look) for label, look in keys.items()],
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
-        ncols=3,
+        ncols=3 if len(keys) == 3 else 2,
         frameon=False,
         fontsize=9,
     )
@@ -73,17 +76,19 @@ def plot_trace(slots: Sequence[Slot], *, ax: Axes | None = None) -> Axes:
 def _rows(slots: Sequence[Slot]) -> dict[str, list[_Cell]]:
     rows: dict[str, list[_Cell]] = {}
     holders: dict[int | None, int | None] = {}
+    with_grants = shows_grants(slots)
     for slot in slots:
         holders[slot.buffer] = slot.packet
         frame = _NEW if slot.attempt == 1 else _AGAIN if slot.packet else _QUIET
-        column = {
-            "Packet sent": _Cell(str(slot.packet or ""), frame),
-            "CRC": _Cell(crc_word(slot), _QUIET if slot.crc_passed is None else _IN_USE),
-            "Feedback sent": _bit(slot.feedback_sent, {}),
-            "Feedback observed": _bit(
-                slot.feedback_observed, _MISREAD if slot.feedback_error else {}
-            ),
-        }
+        column = {"Packet sent": _Cell(str(slot.packet or ""), frame)}
+        if with_grants:
+            column |= _grant_cells(slot)
+        decoding = "" if slot.grant_missed else crc_word(slot)
+        column["CRC"] = _Cell(decoding, _QUIET if slot.crc_passed is None else _IN_USE)
+        column["Feedback sent"] = _Cell("DTX", _QUIET) if slot.dtx else _bit(slot.feedback_sent, {})
+        column["Feedback observed"] = _bit(
+            slot.feedback_observed, _MISREAD if slot.feedback_error else {}
+        )
         sent, acks = (per_buffer(slot.transmitter, name) for name in ("tx_counter", "ack_counter"))
         for buffer, (attempts, count) in enumerate(zip(sent, acks, strict=False)):
             look = _IN_USE if buffer == slot.buffer else _QUIET
@@ -91,9 +96,24 @@ def _rows(slots: Sequence[Slot]) -> dict[str, list[_Cell]]:
             holder = f" ({holders[buffer]})" if buffer in holders else ""
             column[f"TXcounter (packet){name}"] = _Cell(f"{attempts}{holder}", look)
             column[f"ACKcounter{name}"] = _Cell(str(count), look)
+        taken = per_buffer(slot.receiver, "rx_counter") if with_grants else []
+        for buffer, frames in enumerate(taken):
+            name = f" of buffer {buffer}" if len(taken) > 1 else ""
+            is_used = slot.taken_as is not None and (slot.taken_as - 1) % len(taken) == buffer
+            column[f"RXcounter{name}"] = _Cell(str(frames), _IN_USE if is_used else _QUIET)
         for label, cell in column.items():
             rows.setdefault(label, []).append(cell)
     return rows
+
+
+def _grant_cells(slot: Slot) -> dict[str, _Cell]:
+    grant = _Cell(
+        grant_text(slot) or "", _UPSET if slot.grant_missed else _IN_USE if slot.grant else _QUIET
+    )
+    taken_as = _Cell("", _UPSET if slot.dropped else _QUIET)
+    if slot.taken_as is not None:
+        taken_as = _Cell(str(slot.taken_as), _UPSET if slot.wrong_buffer else _IN_USE)
+    return {"Grant": grant, "Receiver's packet number": taken_as}
 
 
 def _bit(ack: bool | None, extra: style.Look) -> _Cell:

@@ -13,6 +13,7 @@ from link.engines.reference.stepper import Step
 from link.engines.setup import resolve
 from link.reports.pcap import provenance
 from link.scenario import Scenario
+from phy.grant import GRANT_FRAME
 
 FORMAT_VERSION = 1
 _NUMBERS = (
@@ -24,6 +25,9 @@ _NUMBERS = (
     "crc_passed",
     "feedback_sent",
     "feedback_observed",
+    "grant_missed",
+    "dtx",
+    "taken_as",
 )
 
 
@@ -47,6 +51,8 @@ def vectors(scenario: Scenario, steps: Sequence[Step]) -> bytes:
                 combined[row] = stages.combined
                 decoded[row] = np.unpackbits(np.frombuffer(stages.decoded, np.uint8))
     arrays: dict[str, Any] = {name: _column(slots, name) for name in _NUMBERS}
+    if setup.grant_esn0 is not None:
+        arrays |= _grant_frames(steps)
     buffer = io.BytesIO()
     np.savez_compressed(
         buffer,
@@ -68,6 +74,16 @@ def vectors(scenario: Scenario, steps: Sequence[Step]) -> bytes:
         **arrays,
     )
     return buffer.getvalue()
+
+
+def _grant_frames(steps: Sequence[Step]) -> dict[str, NDArray[Any]]:
+    block = np.zeros((len(steps), GRANT_FRAME.code.block_bits), np.uint8)
+    soft = np.zeros((len(steps), GRANT_FRAME.code.length), np.int16)
+    for row, step in enumerate(steps):
+        if step.grant_stages:
+            block[row] = np.unpackbits(np.frombuffer(step.grant_stages.block, np.uint8))
+            soft[row] = step.grant_stages.soft
+    return {"grant_block": block, "grant_soft": soft}
 
 
 def _column(slots: Sequence[Slot], name: str) -> NDArray[np.int64]:

@@ -9,6 +9,7 @@ from typing import Any
 from link.results.counts import Outage
 from link.scenario import Scenario
 from link.scenario.labels import label_of
+from link.scenario.protocol import misses_grants
 from link.scenario.scenario import plain
 
 Rows = list[tuple[str, str]]
@@ -67,19 +68,28 @@ def scheme_label(scenario: Scenario) -> str:
     return ", ".join(filter(None, parts))
 
 
-def threshold_label(alpha: float | None, q0: float | None) -> str | None:
+def threshold_label(options: Mapping[str, Any]) -> str | None:
     """A threshold as it was given, or None for the symmetric one."""
-    return f"q0 {q0:g}" if q0 else f"alpha {alpha:g}" if alpha else None
+    given = (f"{name} {options[name]:g}" for name in ("q0", "alpha", "dtx_ack") if options[name])
+    return next(given, None)
+
+
+def grants_label(scenario: Scenario) -> str | None:
+    """How grants are missed, if they are."""
+    if scenario.grant_boost is not None:
+        return f"grants sent {scenario.grant_boost:g} dB over the data"
+    return f"{100 * scenario.grant_loss:g}% of grants missed" if scenario.grant_loss else None
 
 
 def channel_label(scenario: Scenario, esn0: float | None) -> str:
     """The data channel and the frame."""
     if scenario.channel == "model":
-        return "model, " + (
+        quality = (
             "given failure curve"
             if scenario.pe is None
             else f"pe {scenario.pe:g}, g {scenario.g:g}"
         )
+        return ", ".join(filter(None, ["model", quality, grants_label(scenario)]))
     parts = [
         f"gains of {plain(scenario.gains)}" if scenario.gains else scenario.channel,
         scenario.channel == "rician" and f"K {scenario.k_factor:g}",
@@ -88,6 +98,7 @@ def channel_label(scenario: Scenario, esn0: float | None) -> str:
         f"{scenario.payload_bytes} bytes + CRC-{str(scenario.crc).upper()}",
         f"rate {scenario.code_rate}" if scenario.code_rate else "uncoded",
         f"{'no' if scenario.combining == 'none' else scenario.combining} combining",
+        grants_label(scenario),
     ]
     return ", ".join(str(part) for part in parts if part)
 
@@ -186,6 +197,11 @@ def result_rows(result: Any) -> Rows:
     if result.alpha is not None:
         rows.append(("False ACKs (p0)", f"{rate(result.p0)}  (theory {rate(result.p0_theory)})"))
         rows.append(("False NAKs (p1)", f"{rate(result.p1)}  (theory {rate(result.p1_theory)})"))
+    if misses_grants(scenario):
+        rows.append(("Missed grants", rate(result.missed_grants)))
+        if result.alpha is not None:
+            rows.append(("Silence read as ACK", rate(result.dtx_ack)))
+        rows.append(("Duplicates", f"{result.duplicates:,}"))
     if result.first_outages:
         places = " ".join(outage.place for outage in result.first_outages[:5])
         rows.append(("First outages", f"{places}  (LINK:PACKET)"))
@@ -201,6 +217,8 @@ def solution_rows(solution: Any) -> Rows:
     ]
     if solution.p0 is not None:
         rows.append(("Feedback", f"false ACKs {rate(solution.p0)}, false NAKs {rate(solution.p1)}"))
+    if solution.dtx_ack is not None:
+        rows.append(("Silence read as ACK", rate(solution.dtx_ack)))
     if solution.outage_ci:
         low, high = map(rate, solution.outage_ci)
         rows.append(
@@ -211,7 +229,10 @@ def solution_rows(solution: Any) -> Rows:
         )
     else:
         kind = "exact" if solution.scenario.channel == "model" else "predicted"
-        rows.append((f"Outage ({kind})", f"{solution.outage:.6e}"))
+        outage = f"{solution.outage:.6e}"
+        if solution.outage_error > 1e-7 * solution.outage:
+            outage += f" ± {solution.outage_error:.0e}, for rare states that were dropped"
+        rows.append((f"Outage ({kind})", outage))
     return rows + _cost_rows(solution) + ([("Note", solution.note)] if solution.note else [])
 
 

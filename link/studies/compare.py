@@ -4,10 +4,9 @@ from typing import Literal, overload
 
 from link.results.result import Result, Solution
 from link.scenario import Scenario
-from link.scenario.protocol import protocol_of, schemes_for
-from link.studies.exact import curve_of, require_independence, solve
+from link.scenario.protocol import schemes_for
+from link.studies.exact import curve_of, require_independence, solve, solver_for
 from link.studies.run import Watcher, run_all
-from link.theory.chain import chain_of
 
 
 @overload
@@ -19,11 +18,12 @@ def compare(scenario: Scenario, *, exact: Literal[True]) -> list[Solution]: ...
 def compare(
     scenario: Scenario, *, exact: bool = False, progress: Watcher | None = None
 ) -> list[Result] | list[Solution]:
-    """All seven schemes on the scenario's link, emulated or solved.
+    """The paper's seven schemes on the scenario's link, emulated or solved.
 
-    The scenario's own scheme joins them if it is a custom one. A threshold given as `alpha` or
-    `q0` goes to Asym-SAW alone, and the others keep the symmetric detector. `p0` and `p1`
-    set the threshold of all alike, so with them Asym-SAW equals Reg-SAW.
+    Numbered BCF joins them if grants can be missed, and so does the scenario's own scheme.
+    A threshold given as `alpha` or
+    `q0` goes to Asym-SAW alone, and the others keep the symmetric detector. `dtx_ack`, or `p0`
+    and `p1`, set the threshold of all alike, so with them Asym-SAW equals Reg-SAW.
 
     >>> best = min(compare(Scenario(pe=0.1), exact=True), key=lambda row: row.t_bar)
     >>> best.scenario.scheme
@@ -35,6 +35,6 @@ def compare(
     if not exact:
         return run_all(scenarios, progress=progress)
     require_independence(scenario)
-    chains = [chain_of(protocol_of(each)) for each in scenarios]
+    solvers = [solver_for(each) for each in scenarios]
     curve = curve_of(scenario)
-    return [solve(each, chain, curve) for each, chain in zip(scenarios, chains, strict=True)]
+    return [solve(each, solver, curve) for each, solver in zip(scenarios, solvers, strict=True)]

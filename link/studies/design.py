@@ -10,14 +10,13 @@ from link.results import summary
 from link.results.result import VERSION, Solution
 from link.scenario import Scenario
 from link.scenario.options import LIMITS
-from link.scenario.protocol import protocol_of
+from link.scenario.protocol import misses_grants
 from link.scenario.rules import without_unset
 from link.scenario.spelling import command_for
 from link.scenario.values import Choice, Number
 from link.studies.design_space import SEARCHED, Alternative, Search
-from link.studies.exact import require_independence, solve
+from link.studies.exact import require_independence, solve, solver_for
 from link.studies.rare import FailureCurve
-from link.theory.chain import chain_of
 from mac import TableOrder
 
 COSTS = {"t-bar": "T-bar", "n-bar": "N-bar", "latency": "latency", "feedback": "feedback symbols"}
@@ -65,7 +64,7 @@ class Design(summary.Summarised):
         if not self.met:
             verdict = f"nothing meets {self.target:g}; this comes closest"
         rows = [("Design", verdict), *summary.solution_rows(self.best)]
-        if threshold := summary.threshold_label(self.best.scenario.alpha, self.best.scenario.q0):
+        if threshold := summary.threshold_label(self.best.scenario.to_dict()):
             rows.insert(2, ("Threshold", threshold))
         if self.limited_by:
             rows.append(("Limited by", self.limited_by))
@@ -151,7 +150,7 @@ def design(
         target=target,
         minimize=search.minimize,
         met=best is not None,
-        best=solve(chosen.scenario, chain_of(protocol_of(chosen.scenario)), curve),
+        best=solve(chosen.scenario, solver_for(chosen.scenario), curve),
         limited_by=None if best else _limited_by(search, choices, chosen, curve, target),
         front=[_front_row(choice) for choice in front],
         command=_check_command(chosen, target),
@@ -204,13 +203,18 @@ def _limited_by(
         return (
             f"the CRC: it misses about {misses:.2g} of packets; use a longer one or raise the SNR"
         )
+    if misses_grants(search.scenario):
+        return "the feedback and missed grants; allow more ACKs, or improve either"
     return "the feedback: false ACKs lose too many; allow more ACKs or improve its Eb/N0"
 
 
 def _front_row(choice: Alternative) -> dict[str, Any]:
     options = choice.scenario.to_dict()
     costs = choice.costs
-    row = {name: options[name] for name in ("scheme", "acks", "attempts", "order", "alpha", "q0")}
+    row = {
+        name: options[name]
+        for name in ("scheme", "acks", "attempts", "order", "alpha", "q0", "dtx_ack")
+    }
     row |= {"outage_bound": choice.outage, "n_bar": costs["n-bar"], "t_bar": costs["t-bar"]}
     slots = costs.get("latency", math.inf)
     return row | {

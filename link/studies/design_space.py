@@ -8,15 +8,17 @@ from typing import Any, NamedTuple
 from link.results import summary
 from link.scenario import Scenario
 from link.scenario.conditions import as_scheme
-from link.scenario.protocol import protocol_of, scheme_of, schemes_for
-from link.studies.exact import curve_of, feedback_rates
+from link.scenario.labels import label_of
+from link.scenario.protocol import misses_grants, scheme_of, schemes_for
+from link.studies.exact import curve_of, odds_of, solver_for
 from link.studies.rare import FailureCurve
-from link.theory.chain import TooLargeError, chain_of
+from link.theory.chain import TooLargeError
 from link.theory.solver import SteadyState
 from mac import ORDERS, SCHEMES
 
-SEARCHED = ("scheme", "acks", "attempts", "order", "alpha", "q0")
+SEARCHED = ("scheme", "acks", "attempts", "order", "alpha", "q0", "dtx_ack")
 _MOST_STATES = 2**16
+_MOST_STATES_OUT_OF_STEP = 20_000
 
 
 class Alternative(NamedTuple):
@@ -53,33 +55,38 @@ class Search:
         """Every choice, scored. On a real channel the outage is a safe one, CRC misses included."""
         failure = curve.upper or curve.failure
         base = self._link.replace(**link)
-        is_set = self.fixed & {"alpha", "q0"} or base.p0 is not None or base.p == 0
+        is_set = self.fixed & {"alpha", "q0", "dtx_ack"} or base.p0 is not None or base.p == 0
         is_set = is_set or base.scheme == "saw" or not scheme_of(base).uses_feedback
         detectors = [{}] if is_set else thresholds
-        rates = [feedback_rates(base.replace(**detector)) for detector in detectors]
-        needs_latency = "latency" in (self.minimize, *self.limits)
+        odds = [odds_of(base.replace(**detector), failure) for detector in detectors]
+        limit = _MOST_STATES_OUT_OF_STEP if misses_grants(base) else _MOST_STATES
         for protocol in self._protocols(base):
+            count = len(detectors) if scheme_of(protocol).uses_feedback else 1
+            solved = 0
             try:
-                chain = chain_of(protocol_of(protocol), _MOST_STATES)
+                solver = solver_for(protocol, limit)
+                for detector, each in zip(detectors[:count], odds, strict=False):
+                    state = solver(each)
+                    outage = (
+                        state.outage + state.outage_error + state.failed_decodes * curve.miss_odds
+                    )
+                    yield Alternative(self._named(protocol, detector), outage, self._costs(state))
+                    solved += 1
             except TooLargeError:
                 label = f"L={protocol.acks} with M={protocol.attempts}"
+                if misses_grants(protocol):
+                    label = f"{label_of(protocol.scheme)} {label}"
+                if solved:
+                    label += " at some thresholds"
                 if label not in skipped:
                     skipped.append(label)
-                continue
-            for detector, (p0, p1) in zip(detectors, rates, strict=True):
-                if not scheme_of(protocol).uses_feedback and detector != detectors[0]:
-                    break
-                state = SteadyState(chain, chain.probabilities(failure, p0, p1))
-                costs = {
-                    "t-bar": state.t_bar,
-                    "n-bar": state.n_bar,
-                    "feedback": state.feedback_symbols,
-                }
-                if needs_latency:
-                    slots = summary.latency_quantile(state.latency, self.quantile)
-                    costs["latency"] = math.inf if slots is None else slots
-                outage = state.outage + state.failed_decodes * curve.miss_odds
-                yield Alternative(self._named(protocol, detector), outage, costs)
+
+    def _costs(self, state: SteadyState) -> dict[str, float]:
+        costs = {"t-bar": state.t_bar, "n-bar": state.n_bar, "feedback": state.feedback_symbols}
+        if "latency" in (self.minimize, *self.limits):
+            slots = summary.latency_quantile(state.latency, self.quantile)
+            costs["latency"] = math.inf if slots is None else slots
+        return costs
 
     def excess(self, choice: Alternative) -> dict[str, float]:
         """The limits that a choice breaks, and by what factor."""

@@ -1,7 +1,7 @@
 """Answers from theory for a scenario: the exact solver and the closed forms."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,10 +12,14 @@ from link.scenario import Scenario
 from link.scenario.protocol import misses_grants, protocol_of, scheme_of
 from link.studies.rare import FailureCurve, estimate_curve
 from link.theory import closed_forms
-from link.theory.chain import Chain, TooLargeError, chain_of
+from link.theory.chain import MAX_STATES, Odds, TooLargeError, chain_of
+from link.theory.growing_chain import GrowingChain
 from link.theory.solver import SteadyState
 
 _QUICK_STATES = 4096
+_MIXED_NOTE = "a buffer that mixes two packets is taken never to decode, though on air it can"
+
+Solver = Callable[[Odds], SteadyState]
 
 
 def exact(scenario: Scenario) -> Solution:
@@ -29,8 +33,8 @@ def exact(scenario: Scenario) -> Solution:
     '6.449998e-06 1.133602'
     """
     require_independence(scenario)
-    chain = chain_of(protocol_of(scenario))
-    return solve(scenario, chain, curve_of(scenario))
+    solver = solver_for(scenario)
+    return solve(scenario, solver, curve_of(scenario))
 
 
 def closed_form(scenario: Scenario, *, unbounded: bool = False) -> Solution:
@@ -50,8 +54,11 @@ def closed_form(scenario: Scenario, *, unbounded: bool = False) -> Solution:
         raise InputError(
             f"closed forms need `channel` model and a `scheme` of {', '.join(closed_forms.SCHEMES)}"
         )
-    failure, (p0, p1) = model_failure(scenario), feedback_rates(scenario)
-    link = (str(scenario.scheme), scenario.acks or 1, p0, p1)
+    if misses_grants(scenario):
+        raise InputError("the paper's closed forms have no `grant_loss`; use the exact solver")
+    failure = model_failure(scenario)
+    odds = odds_of(scenario, failure)
+    link = (str(scenario.scheme), scenario.acks or 1, odds.p0, odds.p1)
     tables: closed_forms.Finite | closed_forms.Unbounded = closed_forms.Finite(*link, failure)
     if unbounded:
         if scenario.g != 1 or failure[0] == 1:
@@ -59,8 +66,7 @@ def closed_form(scenario: Scenario, *, unbounded: bool = False) -> Solution:
         tables = closed_forms.Unbounded(*link, failure[0])
     return _solution(
         scenario,
-        failure,
-        (p0, p1),
+        odds,
         outage=tables.outage(),
         n_bar=tables.n_bar(),
         t_bar=tables.t_bar(),
@@ -77,6 +83,12 @@ def why_dependent(scenario: Scenario) -> str | None:
         return "`gains` ties each slot's fade to its neighbours"
     if scenario.fb_reciprocal:
         return "`fb_reciprocal` ties feedback errors to decoding failures"
+    if scenario.grant_boost is not None:
+        return "`grant_boost` ties missed grants to decoding failures"
+    if scenario.grant_loss and scenario.combining == "ir":
+        return (
+            "with `grant_loss` and `combining` ir a failure depends on which versions were missed"
+        )
     return None
 
 
@@ -95,28 +107,41 @@ def curve_of(scenario: Scenario) -> FailureCurve:
     )
 
 
-def feedback_rates(scenario: Scenario) -> tuple[float, float]:
-    """The false-ACK and false-NAK rates."""
+def odds_of(scenario: Scenario, failure: Sequence[float]) -> Odds:
+    """A failure curve, with the chances that the scenario's feedback and grants go wrong."""
     channel = feedback_channel(scenario)
+    p0, p1 = channel.p0, channel.p1
     if scenario.p0 is not None and scenario.p1 is not None:
-        return scenario.p0, scenario.p1
-    if scenario.p is not None and channel.alpha == 0:
-        return scenario.p, scenario.p
-    return channel.p0, channel.p1
+        p0, p1 = scenario.p0, scenario.p1
+    elif scenario.p is not None and channel.alpha == 0:
+        p0 = p1 = scenario.p
+    if not scenario.grant_loss:
+        return Odds(failure, p0, p1)
+    return Odds(failure, p0, p1, dtx_ack=channel.dtx_ack, grant_loss=scenario.grant_loss)
 
 
-def solve(scenario: Scenario, chain: Chain, curve: FailureCurve) -> Solution:
-    """One point on a chain. A longer curve is cut to the scenario's attempts."""
-    rates, curve = feedback_rates(scenario), curve.first(scenario.attempts)
+def solver_for(scenario: Scenario, limit: int = MAX_STATES) -> Solver:
+    """What solves the scenario's protocol at any odds. It, or this, may raise a TooLargeError."""
+    protocol = protocol_of(scenario)
+    if protocol.misses_grants:
+        return GrowingChain(protocol, combining=scenario.combining != "none", limit=limit).solve
+    chain = chain_of(protocol, limit)
+    return lambda odds: SteadyState(chain, chain.probabilities(odds))
+
+
+def solve(scenario: Scenario, solver: Solver, curve: FailureCurve) -> Solution:
+    """One point. A longer curve is cut to the scenario's attempts."""
+    curve = curve.first(scenario.attempts)
+    odds = odds_of(scenario, curve.failure)
+    state = solver(odds)
 
     def steady_state(failure: Sequence[float]) -> SteadyState:
-        return SteadyState(chain, chain.probabilities(failure, *rates))
+        return SteadyState(state.chain, state.chain.probabilities(odds._replace(failure=failure)))
 
-    state = steady_state(curve.failure)
     solution = _solution(
         scenario,
-        curve.failure,
-        rates,
+        odds,
+        outage_error=state.outage_error,
         outage=state.outage,
         n_bar=state.n_bar,
         t_bar=state.t_bar,
@@ -127,36 +152,43 @@ def solve(scenario: Scenario, chain: Chain, curve: FailureCurve) -> Solution:
         return solution
     # Each sampled figure moves the outage by itself, and the moves add in squares.
     moves = [[steady_state(end).outage - state.outage for end in ends] for ends in curve.shifts]
-    down = math.hypot(*(min(0, *pair) for pair in moves))
-    up = math.hypot(*(max(0, *pair) for pair in moves))
+    down = state.outage_error + math.hypot(*(min(0, *pair) for pair in moves))
+    up = state.outage_error + math.hypot(*(max(0, *pair) for pair in moves))
+    can_mix = scenario.grant_loss and scenario.combining != "none"
+    notes = [curve.note, _MIXED_NOTE if can_mix else None]
     return replace(
         solution,
         estimate=True,
         outage_ci=(max(state.outage - down, 0.0), min(state.outage + up, 1.0)),
         crc_floor=state.failed_decodes * curve.miss_odds,
         esn0=curve.esn0,
-        note=curve.note,
+        note="; ".join(filter(None, notes)) or None,
     )
 
 
 def predict(result: Result) -> Solution | None:
     """Theory for a run, if the solver applies and is quick."""
     scenario = result.scenario
-    if why_dependent(scenario) or misses_grants(scenario):
-        return None
-    try:
-        chain = chain_of(protocol_of(scenario), _QUICK_STATES)
-    except TooLargeError:
-        return None
     # An attempt that was never reached is taken to fail like the last one that was.
     measured = [rate for rate in result.attempt_failure if rate is not None]
     measured += measured[-1:] * (scenario.attempts - len(measured))
     failure = model_failure(scenario) or tuple(measured)
-    return replace(solve(scenario, chain, FailureCurve(failure)), esn0=result.esn0)
+    if why_dependent(scenario) or not failure:
+        return None
+    try:
+        solution = solve(scenario, solver_for(scenario, _QUICK_STATES), FailureCurve(failure))
+    except TooLargeError:
+        return None
+    return replace(solution, esn0=result.esn0)
 
 
-def _solution(
-    scenario: Scenario, failure: tuple[float, ...], rates: tuple[float, float], **figures: Any
-) -> Solution:
-    p0, p1 = rates if scheme_of(scenario).uses_feedback else (None, None)
-    return Solution(scenario=scenario, attempt_failure=failure, p0=p0, p1=p1, **figures)
+def _solution(scenario: Scenario, odds: Odds, **figures: Any) -> Solution:
+    has_feedback = scheme_of(scenario).uses_feedback
+    return Solution(
+        scenario=scenario,
+        attempt_failure=tuple(odds.failure),
+        p0=odds.p0 if has_feedback else None,
+        p1=odds.p1 if has_feedback else None,
+        dtx_ack=odds.dtx_ack if has_feedback and odds.grant_loss else None,
+        **figures,
+    )

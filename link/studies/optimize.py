@@ -13,8 +13,8 @@ from link.scenario import Scenario, order_file
 from link.scenario.protocol import protocol_of
 from link.scenario.spelling import can_be_typed, flags_of
 from link.scenario.values import Number
-from link.studies.exact import curve_of, feedback_rates, require_independence, solve
-from link.theory.chain import chain_of, packet_states
+from link.studies.exact import curve_of, odds_of, require_independence, solve, solver_for
+from link.theory.chain import packet_states
 from link.theory.table_search import MAX_STATES, TableSearch
 from mac import ORDERS, TableOrder
 
@@ -81,18 +81,20 @@ def optimize(scenario: Scenario, *, max_n_bar: float | None = None) -> Optimum:
     if not scheme.uses_order:
         raise InputError(f"the {scheme.name} scheme has no order to optimize; use `scheme` bcf")
     require_independence(scenario)
+    if protocol.misses_grants:
+        raise InputError("the search needs ends that keep step, so it takes no `grant_loss`")
     if (size := packet_states(protocol)) > MAX_STATES:
         raise InputError(
             f"`acks` {settings.acks} with `attempts` {settings.attempts} has {size:,} states, "
             f"and the search's limit is {MAX_STATES:,}"
         )
     curve = curve_of(scenario)
-    search = TableSearch(protocol, (curve.failure, *feedback_rates(scenario)), budget)
+    search = TableSearch(protocol, odds_of(scenario, curve.failure), budget)
     optimal = search.run()
 
     def solved(order: str | TableOrder) -> Solution:
         each = scenario.replace(order=order)
-        return solve(each, chain_of(protocol_of(each)), curve)
+        return solve(each, solver_for(each), curve)
 
     order = search.order()
     built_in = {name: solved(name) for name in ORDERS}

@@ -1,11 +1,11 @@
 """One link slot by slot, and the replay of an outage."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
 from link.engines.reference.link import LINK_NUMBER, stepper_for
 from link.engines.reference.plain_phy import RealPhy
-from link.engines.reference.slot import Slot
+from link.engines.reference.slot import Slot, is_upset
 from link.engines.reference.stepper import Faults, Step, Stepper
 from link.engines.setup import resolve
 from link.errors import InputError, shown
@@ -35,6 +35,7 @@ def trace(
     link: int = 0,
     fail_decode: Collection[int] = (),
     flip_feedback: Collection[int] = (),
+    miss_grant: Collection[int] = (),
 ) -> list[Slot]:
     """The first slots of one link, with faults scripted by slot number as in `Link.step`.
 
@@ -45,7 +46,12 @@ def trace(
     [1, 2, 3, 3, 2]
     """
     steps = trace_steps(
-        scenario, slots, link=link, fail_decode=fail_decode, flip_feedback=flip_feedback
+        scenario,
+        slots,
+        link=link,
+        fail_decode=fail_decode,
+        flip_feedback=flip_feedback,
+        miss_grant=miss_grant,
     )
     return [step.slot for step in steps]
 
@@ -57,6 +63,7 @@ def trace_steps(
     link: int,
     fail_decode: Collection[int] = (),
     flip_feedback: Collection[int] = (),
+    miss_grant: Collection[int] = (),
 ) -> list[Step]:
     """`trace`, with each frame's stages."""
     most = min(SLOT_COUNT.high, _MOST_TRACED_BYTES // (scenario.payload_bytes or 1))
@@ -64,13 +71,16 @@ def trace_steps(
     in_range = Number(1, slots, whole=True)
     fails = {in_range("fail_decode", slot) for slot in fail_decode}
     flips = {in_range("flip_feedback", slot) for slot in flip_feedback}
+    misses = {in_range("miss_grant", slot) for slot in miss_grant}
     if flips and not scheme_of(scenario).uses_feedback:
         raise InputError(
             f"`flip_feedback` has no effect with the {scheme_of(scenario).name} scheme"
         )
     stepper = stepper_for(scenario, link)
     return [
-        stepper.step(Faults(fail_decode=n in fails, flip_feedback=n in flips))
+        stepper.step(
+            Faults(fail_decode=n in fails, flip_feedback=n in flips, miss_grant=n in misses)
+        )
         for n in range(1, slots + 1)
     ]
 
@@ -132,6 +142,8 @@ def _reason(lost: Outage, slots: list[Slot], allowed: int) -> str:
         slot.slot for slot in slots if slot.packet == lost.packet and slot.crc_passed is not None
     ]
     start = f"Packet {lost.packet} of link {lost.link} was lost"
+    if lost.cause == "missed-grant":
+        return f"{start} to a missed grant: {_how_upset(lost, slots)}."
     if lost.cause == "crc-miss":
         return (
             f"{start} to a CRC miss: in slot {tries[-1]} it was decoded wrong, yet passed the CRC."
@@ -143,11 +155,45 @@ def _reason(lost: Outage, slots: list[Slot], allowed: int) -> str:
         for s in slots[:-1]
         if s.slot >= lost.slot and s.feedback_error and s.feedback_observed
     ]
-    why = f", and a NAK was read as ACK in {_slots(misread)}, so" if misread else ", and"
+    sent = (
+        "a NAK or silence" if any(slot.dtx for slot in slots if slot.slot in misread) else "a NAK"
+    )
+    why = f", and {sent} was read as ACK in {_slots(misread)}, so" if misread else ", and"
     return (
         f"{start} {'to false ACKs' if misread else 'by its scheme'}: it failed the CRC in "
         f"{_slots(tries)}{why} it was dropped after {len(tries)} of its {allowed} attempts."
     )
+
+
+def _how_upset(lost: Outage, slots: list[Slot]) -> str:
+    def where(is_so: Callable[[Slot], object]) -> list[int]:
+        return [slot.slot for slot in slots if slot.packet == lost.packet and is_so(slot)]
+
+    missed = where(lambda slot: slot.grant_missed)
+    first_upset = where(is_upset)[0]
+    earlier = [slot.slot for slot in slots if slot.grant_missed and slot.slot < first_upset]
+    after_it = (slot for slot in slots[:-1] if slot.slot >= lost.slot and slot.feedback_error)
+    misread = [slot for slot in after_it if slot.feedback_observed]
+    events = {
+        "the receiver lost step by missing the grant in {}": []
+        if first_upset in missed
+        else earlier,
+        "its grant was missed in {}": missed,
+        "the receiver could not place its frame in {}": where(lambda slot: slot.dropped),
+        "its frame went into the wrong buffer in {}": where(lambda slot: slot.wrong_buffer),
+        "it failed the CRC in {}": where(lambda slot: slot.crc_passed is False),
+        "another payload was handed up for it in {}": where(lambda slot: slot.undetected),
+        "it was taken for a copy and acknowledged in {}": where(
+            lambda slot: (
+                slot.taken_as is not None and slot.crc_passed is None and slot.feedback_sent
+            )
+        ),
+        "silence was read as ACK in {}": [slot.slot for slot in misread if slot.dtx],
+        "a NAK was read as ACK in {}": [slot.slot for slot in misread if not slot.dtx],
+    }
+    in_order = sorted((each for each in events.items() if each[1]), key=lambda each: each[1][0])
+    *most, last = (text.format(_slots(numbers)) for text, numbers in in_order)
+    return f"{', '.join(most)}, and {last}" if most else last
 
 
 def _slots(numbers: list[int]) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 from link.errors import InputError
 from link.machine import entries
 from link.machine.audit import check_scheme
-from link.machine.learning import Machine, MachineFullError
+from link.machine.learning import Machine, MachineFullError, State
 from link.machine.probe import UNDECODED
 from link.machine.rules import window_of
 from link.scenario.protocol import Protocol
@@ -22,16 +23,58 @@ class TooLargeError(InputError):
     """The chain has more states than the solver takes."""
 
 
-@dataclass(frozen=True)
+class Odds(NamedTuple):
+    """The chance of each thing that can go wrong in a slot."""
+
+    failure: Sequence[float]  # of a buffer with 1, 2, ... copies, given that fewer have failed
+    p0: float
+    p1: float
+    dtx_ack: float = 0.0
+    grant_loss: float = 0.0
+
+
+# What the detector was given, before an edge's slot.
+NAK_SENT, ACK_SENT, NOISE_ALONE, NOT_LISTENING = range(4)
+
+
+def detector_input(state: State) -> int:
+    """Which of those it is, after a machine's state."""
+    if state.feedback is None:
+        return NOISE_ALONE if state.is_dtx else NOT_LISTENING
+    return ACK_SENT if state.feedback else NAK_SENT
+
+
+def edge_probabilities(
+    odds: Odds,
+    sent: NDArray[Any],
+    observed: NDArray[Any],
+    entry: NDArray[Any],
+    copies: NDArray[Any],
+) -> NDArray[np.float64]:
+    """The chance of each of some edges. The arrays are those of a `Chain`."""
+    p0, p1, dtx_ack = odds.p0, odds.p1, odds.dtx_ack
+    feedback = np.array([[1 - p0, p0], [p1, 1 - p1], [1 - dtx_ack, dtx_ack], [1, 0]])[
+        sent, observed
+    ]
+    fails = np.array([1, *odds.failure])[copies]
+    outcome = np.where(entry & entries.PASSED, 1 - fails, fails)
+    grant = np.where(entry & entries.MISSED, odds.grant_loss, 1 - odds.grant_loss)
+    decoding = np.where(entry & entries.DECODES, outcome, 1)
+    return np.asarray(feedback * decoding * np.where(entry & entries.SENDS, grant, 1))
+
+
+@dataclass(frozen=True, kw_only=True)
 class Chain:
     """One value per edge, and for each state how its packets stand."""
 
     source: NDArray[np.int64]
     target: NDArray[np.int64]
-    sent: NDArray[np.int64]  # the source's feedback: −1 for none, 0 for NAK, 1 for ACK
+    sent: NDArray[np.int64]  # the source's `detector_input`
     observed: NDArray[np.int64]
     entry: NDArray[np.int64]  # as in the machine's table
-    undecoded: NDArray[np.bool_]  # (states, window), newest first
+    copies: NDArray[np.int64]  # that the decoder gets, or 0 for a mixed buffer, which never decodes
+    is_cut: NDArray[np.bool_]  # it led to a state that was dropped, and leads to the start instead
+    undecoded: NDArray[np.bool_]  # (states, window), newest first: the packets not yet delivered
     attempts: NDArray[np.uint8]  # (states, window), newest first
 
     @cached_property
@@ -43,12 +86,9 @@ class Chain:
         """The edges on which an event happens."""
         return np.asarray(self.entry & event != 0)
 
-    def probabilities(self, failure: Sequence[float], p0: float, p1: float) -> NDArray[np.float64]:
-        """Each edge's chance, from the conditional failure curve and the feedback's errors."""
-        feedback = np.array([[1 - p0, p0], [p1, 1 - p1], [1, 0]])[self.sent, self.observed]
-        fails = np.array([0, *failure])[self.attempts[self.target, self.age]]
-        outcome = np.where(self.has(entries.PASSED), 1 - fails, fails)
-        return np.asarray(feedback * np.where(self.has(entries.DECODES), outcome, 1))
+    def probabilities(self, odds: Odds) -> NDArray[np.float64]:
+        """Each edge's chance."""
+        return edge_probabilities(odds, self.sent, self.observed, self.entry, self.copies)
 
 
 def explore(
@@ -71,8 +111,8 @@ def explore(
     for source, (state, attempts) in enumerate(states):  # the list grows as we go
         if len(states) > limit:
             raise MachineFullError
-        sent = machine.states[state].feedback
-        for observed in (0,) if sent is None else (0, 1):
+        sent = detector_input(machine.states[state])
+        for observed in (0,) if sent == NOT_LISTENING else (0, 1):
             slots = list(choices(entries.index_of(state, observed, True), attempts))
             if any(entry & entries.DECODES for entry in slots):
                 failing = choices(entries.index_of(state, observed, False), attempts)
@@ -82,18 +122,21 @@ def explore(
                 target = numbers.setdefault(following, len(states))
                 if target == len(states):
                     states.append(following)
-                edges.append((source, target, -1 if sent is None else sent, observed, entry))
+                edges.append((source, target, sent, observed, entry))
     buffers = b"".join(machine.states[state].buffers for state, _ in states)
     counts = b"".join(attempts for _, attempts in states)
     sources, targets, sent_bits, observed_bits, table = np.array(edges, np.int64).T.copy()
+    attempts_of = np.frombuffer(counts, np.uint8).reshape(len(states), -1)
     return Chain(
         source=sources,
         target=targets,
         sent=sent_bits,
         observed=observed_bits,
         entry=table,
+        copies=attempts_of[targets, entries.age(table)].astype(np.int64),
+        is_cut=np.zeros(len(table), np.bool_),
         undecoded=np.frombuffer(buffers, np.uint8).reshape(len(states), -1) == UNDECODED,
-        attempts=np.frombuffer(counts, np.uint8).reshape(len(states), -1),
+        attempts=attempts_of,
     )
 
 
@@ -118,9 +161,14 @@ def chain_of(protocol: Protocol, limit: int = MAX_STATES) -> Chain:
     # The states of start-up, when some buffers are still empty, come on top of the limit.
     if size <= limit and (chain := explored(protocol, limit * 3 // 2)):
         return chain
+    raise too_large(protocol, f"{size:,}" if size > limit else "too many", limit)
+
+
+def too_large(protocol: Protocol, states: str, limit: int) -> TooLargeError:
+    """The error for a chain that has so many states."""
     scheme, settings = protocol.scheme, protocol.settings
-    many = f"{size:,}" if size > limit else "too many"
-    raise TooLargeError(
-        f"{scheme.name} with `acks` {settings.acks} and `attempts` {settings.attempts} has {many} "
-        f"states, and the solver's limit is {limit:,}; emulate it with harqlab run"
+    where = " with missed grants" if protocol.misses_grants else ""
+    return TooLargeError(
+        f"{scheme.name} with `acks` {settings.acks} and `attempts` {settings.attempts} has "
+        f"{states} states, and the solver's limit{where} is {limit:,}; emulate it with harqlab run"
     )

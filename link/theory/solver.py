@@ -24,6 +24,7 @@ _TOLERANCE = 1e-13
 _NEGLIGIBLE = 1e-200
 _DAMP_AFTER = 100
 _MOST_PACKETS = 100_000
+_VALUE_SWEEPS = 60
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,34 @@ class SteadyState:
         return float(
             self.flow[self.chain.has(entries.DECODES) & ~self.chain.has(entries.PASSED)].sum()
         )
+
+    @property
+    def cuts(self) -> float:
+        """How often, per packet, the link would have gone into a state that was dropped."""
+        return float(self.flow[self.chain.is_cut].sum())
+
+    @cached_property
+    def outage_error(self) -> float:
+        """How far dropping states can have moved the outage.
+
+        A cut puts the link back at its start. That can hide the loss of every packet in flight,
+        and of those that the state would go on to lose before the link forgets it. For the last,
+        each cut is charged the widest difference between any two states that were kept.
+        """
+        if not self.cuts:
+            return 0.0
+        to_come = self.relative_values(self.loses - self.outage * self.chain.has(entries.NEW))
+        return self.cuts * float(self.chain.undecoded.shape[1] + np.ptp(to_come))
+
+    def relative_values(self, excess: Vector) -> Vector:
+        """What is still to come from each state, of a reward on the edges whose mean is zero."""
+        step = (self.stay + self.renew).T.tocsr()
+        reward = np.bincount(self.chain.source, self.probability * excess, step.shape[0])
+        longest_stay = self.chain.attempts.shape[1] * int(self.chain.attempts.max())
+        values = np.zeros(step.shape[0])
+        for _ in range(_VALUE_SWEEPS + 4 * longest_stay):
+            values = reward + step @ values
+        return values
 
     @cached_property
     def loses(self) -> NDArray[np.bool_]:

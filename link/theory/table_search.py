@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from link.machine import entries
 from link.machine.learning import Machine
 from link.scenario.protocol import Protocol
-from link.theory.chain import Chain, explore
+from link.theory.chain import Chain, Odds, explore
 from link.theory.solver import SteadyState, Vector
 from mac import ORDERS, Candidate, Order, TableOrder
 
@@ -25,7 +25,6 @@ MAX_STATES = 2**15
 _MOST_TO_TRY_ALL = 5000
 _EDGE_BUDGET = 6 * 10**7  # edges solved in all; a count, so that the answer never depends on timing
 _BISECTIONS = 14
-_VALUE_SWEEPS = 60
 
 Table = NDArray[np.int64]  # the age to send, for each row
 
@@ -69,14 +68,14 @@ class TableSearch:
     def __init__(
         self,
         protocol: Protocol,
-        errors: tuple[tuple[float, ...], float, float],
+        odds: Odds,
         max_n_bar: float,
     ) -> None:
         settings = protocol.settings
         self._settings, self._max_n_bar = settings, max_n_bar * (1 + 1e-12)
         self._rows = list(TableOrder.rows(settings.acks, settings.attempts))
         self._chain = chain = _chain_of_all_choices(protocol)
-        self._probability = chain.probabilities(*errors)
+        self._probability = chain.probabilities(odds)
         self._allowed = np.array(self._rows).reshape(-1, settings.acks) < settings.attempts
         numbers = {row: number for number, row in enumerate(self._rows)}
         counts = np.where(chain.attempts == 0, settings.attempts, chain.attempts)
@@ -160,20 +159,11 @@ class TableSearch:
         effects = []
         for reward, mean in (state.loses, state.outage), (chain.has(entries.SENDS), state.n_bar):
             excess = reward - mean * chain.has(entries.NEW)
-            worth = (excess + self._relative_values(state, excess)[chain.target])[edges]
+            worth = (excess + state.relative_values(excess)[chain.target])[edges]
             total = np.zeros(self._allowed.shape)
             np.add.at(total, (self._row_of_choice, chain.age[edges]), weight * worth)
             effects.append(total - np.take_along_axis(total, scored.table[:, None], axis=1))
         return effects[0], effects[1]
-
-    def _relative_values(self, state: SteadyState, excess: Vector) -> Vector:
-        """The excess reward still to come from each state."""
-        step = (state.stay + state.renew).T.tocsr()
-        reward = np.bincount(self._chain.source, state.probability * excess, step.shape[0])
-        values = np.zeros(step.shape[0])
-        for _ in range(_VALUE_SWEEPS + 4 * self._settings.acks * self._settings.attempts):
-            values = reward + step @ values
-        return values
 
     def _table_of(self, order: Order) -> Table:
         def choice(row: tuple[int, ...]) -> int:

@@ -3,6 +3,7 @@
 import io
 import json
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -163,3 +164,19 @@ def cold_start() -> None:
         runs.append(_harqlab(line, NUMBA_CACHE_DIR=empty))
     right = sum(json.loads(run.output)["digest"] == digest for run in runs)
     check("Runs with the right digest", right, "", least=len(runs))
+
+
+def grants() -> None:
+    """What missed grants cost. Each run is a new process, which must learn its table."""
+
+    def speed(flags: str) -> float:
+        runs = (json.loads(_harqlab(f"run {flags} --workers 1 --json").output) for _ in range(3))
+        return float(statistics.median(run["transmissions"] / run["seconds"] for run in runs))
+
+    for acks, least in (2, 0.8), (4, 0.5):
+        usual = speed(f"-L {acks}")
+        for scheme in "bcf", "bcf-sn":
+            ratio = speed(f"-L {acks} --scheme {scheme} --grant-loss 0.01") / usual
+            check(
+                f"Speed of {scheme} at L={acks} with 1% of grants missed", ratio, "x", least=least
+            )

@@ -1,10 +1,12 @@
--- Wireshark dissector for captures from `harqlab trace --pcap`, format version 1.
+-- Wireshark dissector for captures from `harqlab trace --pcap`, format versions 1 and 2.
 -- Load it with `wireshark -X lua_script:harqlab.lua`, or put it in Wireshark's plugin folder.
 
 local proto = Proto("harqlab", "harqlab ARQ/HARQ link")
-local KINDS = { [0] = "data", [1] = "feedback" }
-local VERDICTS = { [0] = "fail", [1] = "pass", [2] = "miss", [3] = "had" }
-local BITS = { [0] = "NAK", [1] = "ACK" }
+local KINDS = { [0] = "data", [1] = "feedback", [2] = "grant" }
+local VERDICTS = {
+  [0] = "fail", [1] = "pass", [2] = "miss", [3] = "had", [4] = "unheard", [5] = "dropped",
+}
+local BITS = { [0] = "NAK", [1] = "ACK", [2] = "DTX" }
 
 local f = {
   version = ProtoField.uint8("harqlab.version", "Format version"),
@@ -23,6 +25,11 @@ local f = {
   observed = ProtoField.uint8("harqlab.observed", "Bit observed", base.DEC, BITS),
   feedback_error = ProtoField.uint8("harqlab.feedback_error", "Misread"),
   sample = ProtoField.float("harqlab.sample", "Sample"),
+  grant_missed = ProtoField.uint8("harqlab.grant_missed", "Grant missed"),
+  wrong_buffer = ProtoField.uint8("harqlab.wrong_buffer", "Put in the wrong buffer"),
+  duplicate = ProtoField.uint8("harqlab.duplicate", "Delivered again"),
+  taken_as = ProtoField.int32("harqlab.taken_as", "Receiver's packet number"),
+  grant = ProtoField.string("harqlab.grant", "Fields"),
 }
 proto.fields = f
 
@@ -43,27 +50,39 @@ end
 
 local function feedback(bytes, tree)
   local sent, observed = bytes(6, 1):uint(), bytes(7, 1):uint()
+  local misread = (sent == 1) ~= (observed == 1)
   tree:add(f.sent, bytes(6, 1))
   tree:add(f.observed, bytes(7, 1))
-  tree:add(f.feedback_error, bytes(6, 2), sent == observed and 0 or 1)
+  tree:add(f.feedback_error, bytes(6, 2), misread and 1 or 0)
   tree:add(f.sample, bytes(8, 4))
-  return BITS[sent] .. (sent == observed and "" or ", misread as " .. BITS[observed])
+  return BITS[sent] .. (misread and ", misread as " .. BITS[observed] or "")
 end
+
+local function grant(bytes, tree)
+  tree:add(f.grant_missed, bytes(6, 1))
+  tree:add(f.wrong_buffer, bytes(7, 1))
+  tree:add(f.duplicate, bytes(8, 1))
+  tree:add(f.taken_as, bytes(9, 4))
+  tree:add(f.grant, bytes(13))
+  return "grant " .. bytes(13):string() .. (bytes(6, 1):uint() == 1 and ", missed" or "")
+end
+
+local READERS = { [0] = data, [1] = feedback, [2] = grant }
 
 function proto.dissector(bytes, info, root)
   local tree = root:add(proto, bytes())
   info.cols.protocol = "harqlab"
   tree:add(f.version, bytes(0, 1))
-  if bytes(0, 1):uint() ~= 1 then
+  if bytes(0, 1):uint() > 2 then
     info.cols.info = "A newer format: print a new dissector with `harqlab dissector`"
     return
   end
   tree:add(f.kind, bytes(1, 1))
   tree:add(f.slot, bytes(2, 4))
-  local is_data = bytes(1, 1):uint() == 0
-  info.cols.src = is_data and "Tx" or "Rx"
-  info.cols.dst = is_data and "Rx" or "Tx"
-  local text = (is_data and data or feedback)(bytes, tree)
+  local kind = bytes(1, 1):uint()
+  info.cols.src = kind == 1 and "Rx" or "Tx"
+  info.cols.dst = kind == 1 and "Tx" or "Rx"
+  local text = READERS[kind](bytes, tree)
   info.cols.info = string.format("Slot %d: %s", bytes(2, 4):uint(), text)
 end
 

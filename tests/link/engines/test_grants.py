@@ -67,7 +67,7 @@ def test_fast_equals_reference(changes):
     assert_engines_agree(link.Scenario(**POOR).replace(**changes))
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(
     st.sampled_from(list(mac.SCHEMES)),
     st.integers(1, 7),

@@ -11,7 +11,7 @@ import link
 from link.engines.chunks import chunks
 from link.engines.setup import resolve
 from link.scenario.protocol import protocol_of
-from link.studies.exact import feedback_rates
+from link.studies.exact import odds_of
 from link.theory.chain import chain_of
 from link.theory.solver import SteadyState
 from tests.helpers import SIGMAS, assert_mean
@@ -42,7 +42,7 @@ def test_the_warm_up_leaves_no_bias(acks, pe, p, order):
     """The chain's own transient: the chance that the first counted packet is lost."""
     scenario = link.Scenario(acks=acks, order=order, pe=pe, p=p)
     setup, chain = resolve(scenario), chain_of(protocol_of(scenario))
-    state = SteadyState(chain, chain.probabilities(setup.model_failure, *feedback_rates(scenario)))
+    state = SteadyState(chain, chain.probabilities(odds_of(scenario, setup.model_failure)))
     arrivals = np.eye(1, len(chain.undecoded))[0]
     for _ in range(setup.warm_up + acks + 1):
         visits = sum(state._until_next_packet(arrivals))

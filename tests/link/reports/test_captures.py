@@ -143,3 +143,36 @@ def test_the_extensions_file_defines_just_the_keys_that_are_written(cli, tmp_pat
     for section, written in zip(sections, objects, strict=True):
         ours = {key.removeprefix("harqlab:") for key in written if key.startswith("harqlab:")}
         assert set(re.findall(r"^\|`(\w+)`\|true", section, re.MULTILINE)) == ours
+
+
+@pytest.mark.skipif(not shutil.which("tshark"), reason="tshark is not installed")
+@pytest.mark.parametrize("scheme", ["bcf", "bcf-sn"])
+def test_every_capture_shows_missed_grants(cli, scheme):
+    flags = (
+        f"--scheme {scheme} --grant-boost -2 --pcap t.pcapng --iq rec --vectors v.npz --plot t.png"
+    )
+    slots = cli(f"{TRACE} {flags}").json
+    missed = [slot["slot"] for slot in slots if slot["grant_missed"]]
+    cli("dissector -o harqlab.lua")
+
+    def values(where, name):
+        command = ["tshark", "-nr", "t.pcapng", "-Xlua_script:harqlab.lua", "-Y", where, "-Tfields"]
+        done = subprocess.run([*command, f"-eharqlab.{name}"], capture_output=True, check=True)
+        return list(map(int, done.stdout.split()))
+
+    assert values("harqlab.grant_missed == 1 || harqlab.crc == 4", "slot")[::2] == missed != []
+    assert values("harqlab.sent == 2", "slot") == [slot["slot"] for slot in slots if slot["dtx"]]
+    assert values("harqlab.kind == 2", "taken_as") == [slot["taken_as"] or 0 for slot in slots]
+    bursts = sigmf.sigmffile.fromfile("rec").get_annotations()
+    assert [
+        burst["harqlab:slot"] for burst in bursts if burst["harqlab:crc"] == "unheard"
+    ] == missed
+
+    third_rate = commpy.Trellis(7, (0o133, 0o171, 0o165))
+    with np.load("v.npz") as v:
+        for slot, block, soft in zip(slots, v["grant_block"], v["grant_soft"], strict=True):
+            is_wrong = (commpy.viterbi_decode(third_rate, soft, mode="soft") != block).any()
+            assert is_wrong == slot["grant_missed"]
+            text = "".join(map(str, block[:12]))
+            fields = [text] if scheme == "bcf" else [text[:7], text[7:11], text[11]]
+            assert [int(field, 2) for field in fields] == list(slot["grant"].values())

@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 import link
@@ -44,3 +46,16 @@ def test_figure_6_loses_its_second_packet_to_false_acks():
 def test_a_place_that_is_no_outage_is_refused():
     with pytest.raises(ValueError, match="not lost"):
         link.replay(link.Scenario(pe=0), "3:40")
+
+
+@pytest.mark.parametrize("scheme", ["saw", "bcf", "bcf-sn", "l-ack", "blind"])
+def test_a_loss_to_a_missed_grant_is_explained_by_its_slots(scheme):
+    scenario = link.Scenario(scheme=scheme, pe=0.3, grant_loss=0.2, packets=3000)
+    outages = link.run(scenario).first_outages
+    assert "missed-grant" in [outage.cause for outage in outages]
+    for outage in outages:
+        replay = link.replay(scenario, outage)
+        assert ("to a missed grant: " in replay.reason) == (outage.cause == "missed-grant")
+        missed = [s.slot for s in replay.slots if s.packet == outage.packet and s.grant_missed]
+        named = re.search(r"its grant was missed in slots? ((\d+(, | and )?)+)", replay.reason)
+        assert [int(n) for n in re.findall(r"\d+", named[1] if named else "")] == missed

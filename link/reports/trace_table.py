@@ -1,0 +1,86 @@
+"""A trace as rows of text, and the words that all its other forms share."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from link.engines.reference.slot import Slot, is_upset
+from link.reports.tables import Table
+
+
+def per_buffer(counters: dict[str, Any], name: str) -> list[Any]:
+    """A counter for each buffer, with 0 for an empty one as in the paper. Empty if it is absent."""
+    values, attempts = (
+        list(value) if isinstance(value, tuple) else [value]
+        for value in (
+            counters.get(name, ()),
+            counters.get("tx_counter", counters.get("rx_counter")),
+        )
+    )
+    return [value if used != 0 else 0 for value, used in zip(values, attempts, strict=False)]
+
+
+def crc_word(slot: Slot) -> str:
+    """What became of a frame, in a word. "had" is one that went into a buffer already decoded."""
+    if slot.grant_missed or slot.dropped:
+        return "unheard" if slot.grant_missed else "dropped"
+    if slot.crc_passed is None:
+        return "had" if slot.packet else ""
+    return "MISS" if slot.undetected else "pass" if slot.crc_passed else "fail"
+
+
+def bit_word(ack: bool | None) -> str | None:
+    """A feedback bit in a word."""
+    return None if ack is None else "ACK" if ack else "NAK"
+
+
+def grant_text(slot: Slot) -> str | None:
+    """The values of a grant's fields."""
+    if slot.grant is None:
+        return None
+    return ",".join(
+        str(int(each) if isinstance(each, bool) else each) for each in slot.grant.values()
+    )
+
+
+def trace_table(slots: Sequence[Slot]) -> Table:
+    """One row per slot. Counters are listed by buffer."""
+    fields = next((list(slot.grant) for slot in slots if slot.grant), [])
+    grant_heading = ",".join(fields) if len(fields) > 1 else "NDI"
+    is_out_of_step = any(map(is_upset, slots))
+    rows = []
+    for slot in slots:
+        sample = slot.feedback_sample
+        row = {
+            "slot": slot.slot,
+            "packet": slot.packet or "-",
+            "try": slot.attempt,
+            grant_heading: grant_text(slot),
+            "|h|": None if slot.gain is None else f"{abs(slot.gain):.3f}",
+            "taken as": slot.taken_as if is_out_of_step else None,
+            "CRC": crc_word(slot),
+            "sent": "DTX" if slot.dtx else bit_word(slot.feedback_sent),
+            "sample": None if sample is None else f"{sample:+.2f}",
+            "seen": bit_word(slot.feedback_observed),
+        }
+        row |= _counters("Tx", slot.transmitter) | _counters("Rx", slot.receiver)
+        rows.append(row | {"": "; ".join(_notes(slot))})
+    return Table.of(rows)
+
+
+def _counters(end: str, counters: dict[str, Any]) -> dict[str, str]:
+    names = [name for name in (end.lower(), "ack", "nak") if f"{name}_counter" in counters]
+    lists = (",".join(map(str, per_buffer(counters, f"{name}_counter"))) for name in names)
+    return {f"{end}: {' '.join(names).upper()}": " ".join(filter(None, lists))}
+
+
+def _notes(slot: Slot) -> Iterator[str]:
+    if slot.grant_missed:
+        yield "grant missed"
+    if slot.wrong_buffer:
+        yield "wrong buffer"
+    if slot.duplicate:
+        yield "duplicate"
+    if slot.feedback_error:
+        yield "silence read as ACK" if slot.dtx else f"false {bit_word(slot.feedback_observed)}"
+    if slot.outage:
+        yield f"packet {slot.outage.packet} lost ({slot.outage.cause})"
