@@ -62,7 +62,6 @@ class Search:
         limit = _MOST_STATES_OUT_OF_STEP if misses_grants(base) else _MOST_STATES
         for protocol in self._protocols(base):
             count = len(detectors) if scheme_of(protocol).uses_feedback else 1
-            solved = 0
             try:
                 solver = solver_for(protocol, limit)
                 for detector, each in zip(detectors[:count], odds, strict=False):
@@ -71,13 +70,10 @@ class Search:
                         state.outage + state.outage_error + state.failed_decodes * curve.miss_odds
                     )
                     yield Alternative(self._named(protocol, detector), outage, self._costs(state))
-                    solved += 1
             except TooLargeError:
                 label = f"L={protocol.acks} with M={protocol.attempts}"
                 if misses_grants(protocol):
                     label = f"{label_of(protocol.scheme)} {label}"
-                if solved:
-                    label += " at some thresholds"
                 if label not in skipped:
                     skipped.append(label)
 
