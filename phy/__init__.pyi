@@ -11,3 +11,4 @@ from .modem import (
     modulate as modulate,
     quantise as quantise,
 )
+from .nr.transport_block import TransportBlock as TransportBlock

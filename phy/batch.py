@@ -14,7 +14,7 @@ from phy.codes.code import workspace
 from phy.crc import bit_remainders
 from phy.frame import Frame
 from phy.modem import llr_factor, noise_sigma
-from phy.simd.lanes import LANES, rows
+from phy.simd.lanes import ALL_LANES, LANES, rows
 
 NOT_SENT = -1
 _WORDS_PER_DRAW = 4  # Philox gives four at a time, so arrays that it fills are padded
@@ -26,6 +26,7 @@ class Selection(NamedTuple):
     is_whole: bool  # every attempt sends the codeword as it stands, so there is nothing to do
     version_of: NDArray[np.uint32]  # by attempt, from 1
     positions: NDArray[np.int32]  # (versions, bits on air): a codeword position, or NOT_SENT
+    scrambler: NDArray[np.uint32]  # (bits on air,): a mask of all lanes where the bit is flipped
 
     @classmethod
     def of(cls, frame: Frame, attempts: int) -> Self:
@@ -39,9 +40,12 @@ class Selection(NamedTuple):
             row[sent if frame.leaves_gaps else slice(len(sent))] = sent
         whole = np.arange(frame.code.length)
         return cls(
-            is_whole=all(np.array_equal(sent, whole) for sent in versions),
+            is_whole=not frame.scrambled
+            and np.array_equal(versions[0], whole)
+            and len(versions) == 1,
             version_of=np.array([0, *numbers], np.uint32),
             positions=positions,
+            scrambler=frame.scrambler(width) * np.uint32(ALL_LANES),
         )
 
 
@@ -67,6 +71,7 @@ class Batch(NamedTuple):
     selection: Selection
     modem: Any
     samples: int
+    first_kept: int  # the first row of `soft` that is the decoder's own
 
     # What each stage leaves, in their order.
     payload: NDArray[np.uint32]  # words
@@ -104,12 +109,13 @@ class Batch(NamedTuple):
             selection=selection,
             modem=modulation.for_kernels(),
             samples=on_air // modulation.bits_per_symbol * modulation.samples_per_symbol,
+            first_kept=on_air if selection.is_whole else code.length,
             payload=rows(words, np.uint32),
             block=np.zeros(code.block_bits, np.uint32),
             codeword=sent if selection.is_whole else np.zeros(code.length, np.uint32),
             sent=sent,
             received=received,
-            soft=received if selection.is_whole else rows(code.length, np.int16),
+            soft=received if selection.is_whole else rows(frame.soft_length, np.int16),
             decoded=np.zeros(code.block_bits, np.uint32),
             decoded_words=rows(words, np.uint32),
             fingerprint=_per_lane(np.uint32),

@@ -13,9 +13,14 @@ if TYPE_CHECKING:
 CODES = {
     "conv": "phy.codes.convolutional:ConvolutionalCode",
     "none": "phy.codes.uncoded:Uncoded",
+    "ldpc": "phy.codes.ldpc:LdpcCode",
 }
 MODULATIONS = {
     "bpsk": "phy.modulations.bpsk:Bpsk",
+    "qpsk": "phy.modulations.qam:qpsk",
+    "16qam": "phy.modulations.qam:qam16",
+    "64qam": "phy.modulations.qam:qam64",
+    "256qam": "phy.modulations.qam:qam256",
 }
 
 

@@ -28,10 +28,14 @@ def transmit(batch: Batch) -> None:
 
 
 @inline
-def receive(batch: Batch) -> tuple[Mask, Mask]:
-    """From `soft`, once it is combined, to `decoded`. Returns what `check_crc` does."""
-    decode(batch)
-    return check_crc(batch)
+def receive(batch: Batch, fresh: Mask) -> tuple[Mask, Mask, Mask]:
+    """From `soft`, once it is combined, to `decoded`, for the `fresh` lanes and those left over.
+
+    Gives the lanes that are finished, and among them those that pass and those that are wrong.
+    """
+    finished, accepted = decode(batch, fresh)
+    passed, wrong = check_crc(batch)
+    return finished, finished & accepted & passed, finished & wrong
 
 
 @kernel
@@ -68,17 +72,17 @@ def encode(batch: Batch) -> None:
 
 @kernel
 def select_bits(batch: Batch) -> None:
-    """Take the bits of each lane's redundancy version from `codeword` into `sent`."""
+    """Take the bits of each lane's redundancy version from `codeword` into `sent`, scrambled."""
     if batch.selection.is_whole:
         return
     sent, positions = batch.sent, batch.selection.positions
     for at in range(len(sent)):
-        sent[at] = 0
+        sent[at] = batch.selection.scrambler[at]
     for version in range(len(positions)):
         lanes = load(batch.version, 0) == version
         for at in range(len(sent) if lanes else 0):
             if positions[version, at] != NOT_SENT:
-                sent[at] |= batch.codeword[positions[version, at]] & lanes
+                sent[at] ^= batch.codeword[positions[version, at]] & lanes
 
 
 @kernel
@@ -101,7 +105,7 @@ def pass_channel(batch: Batch) -> None:
 
 @kernel
 def place_soft_bits(batch: Batch) -> None:
-    """Undo `select_bits`: put `received` at its codeword positions in `soft`, with 0 elsewhere."""
+    """Undo `select_bits`: add `received` to its codeword positions in `soft`, which starts at 0."""
     if batch.selection.is_whole:
         return
     soft, positions = batch.soft, batch.selection.positions
@@ -112,7 +116,9 @@ def place_soft_bits(batch: Batch) -> None:
         for at in range(len(batch.received) if lanes else 0):
             position = positions[version, at]
             if position != NOT_SENT:
-                store(soft, position, where(lanes, load(batch.received, at), load(soft, position)))
+                value = where(lanes, load(batch.received, at), 0)
+                value = 0 - value if batch.selection.scrambler[at] else value
+                store(soft, position, load(soft, position) + value)
 
 
 @kernel
@@ -126,9 +132,16 @@ def combine(batch: Batch, stored: NDArray[np.int16], lanes: Mask, cleared: Mask)
 
 
 @kernel
-def decode(batch: Batch) -> None:
-    """Turn `soft` into `decoded`."""
-    decode_lanes(batch.code, batch.soft, batch.decoded)
+def decode(batch: Batch, fresh: Mask) -> tuple[Mask, Mask]:
+    """Turn `soft` into `decoded`, as `decode_lanes` does."""
+    return decode_lanes(batch.code, batch.soft, batch.decoded, fresh)
+
+
+@inline
+def keep(batch: Batch, stored: NDArray[np.int16], lanes: Mask) -> None:
+    """In some lanes, put what the decoder wants to keep into a soft buffer."""
+    for at in range(batch.first_kept, len(batch.soft)):
+        store(stored, at, where(lanes, load(batch.soft, at), load(stored, at)))
 
 
 @kernel

@@ -8,6 +8,7 @@ import crcmod
 import numpy as np
 from numpy.typing import NDArray
 
+from phy.nr.segmentation import crc_bits
 from phy.simd.jit import inline
 from phy.simd.lanes import Lanes, convert, where
 
@@ -52,6 +53,28 @@ class Crc:
         """The payload if the CRC holds, and otherwise None."""
         payload = block[: -(self.bits // 8)]
         return payload if self.attach(payload) == block else None
+
+
+@dataclass(frozen=True)
+class UnmaskedCrc(Crc):
+    """A CRC just as NR has it. All zeros pass, so its decoder must refuse an erased frame."""
+
+    @property
+    def mask(self) -> int:
+        return 0
+
+
+def transport_block_crc(payload_bits: int) -> UnmaskedCrc:
+    """NR's CRC for a payload of this size."""
+    return UnmaskedCrc("16" if crc_bits(payload_bits) == 16 else "24a")
+
+
+def parity_bits(crc: Crc, bits: NDArray[np.uint8]) -> NDArray[np.uint8]:
+    """The CRC of any number of bits, shape (..., count) to (..., crc.bits)."""
+    count = bits.shape[-1]
+    shares = np.where(bits != 0, bit_remainders(crc, count + crc.bits)[:count], np.uint32(0))
+    value = np.asarray(np.bitwise_xor.reduce(shares, axis=-1) ^ crc.mask)
+    return np.asarray(value[..., None] >> np.arange(crc.bits)[::-1] & 1, np.uint8)
 
 
 @cache

@@ -12,9 +12,21 @@ from numpy.typing import NDArray
 
 from phy.random import Purpose, cos_sin, draw_below, normal_pair, philox
 from phy.simd.jit import inline, kernel
-from phy.simd.lanes import LANES, Lanes, convert, lane, lane_numbers, load, reinterpret, rows, store
+from phy.simd.lanes import (
+    LANES,
+    Lanes,
+    convert,
+    lane,
+    lane_numbers,
+    load,
+    reinterpret,
+    rows,
+    sqrt,
+    store,
+)
 
 SINUSOIDS = 256
+_ANTENNA_SHIFT = 8  # an antenna's stream is the first one's purpose, with its number above
 
 
 class FadingParameters(NamedTuple):
@@ -23,6 +35,7 @@ class FadingParameters(NamedTuple):
     line_of_sight: np.float32
     scatter: np.float32
     doppler: np.float32
+    antennas: int
     measured: NDArray[np.complex64]
 
 
@@ -35,6 +48,9 @@ class Fading:
     time, w has Clarke's spectrum; otherwise slots are independent. `measured` gains, complex64 of
     shape (slots,), replace all that and repeat when they run out.
 
+    With several `antennas`, each has a fade of its own, and h is what maximum-ratio combining makes
+    of them: the real number √(Σ|hᵢ|²).
+
     >>> h = Fading(k_factor=3).gains(100_000, seed=1)
     >>> round(float(np.mean(abs(h) ** 2)), 1)
     1.0
@@ -43,6 +59,7 @@ class Fading:
     k_factor: float = 0.0
     doppler: float | None = None
     measured: NDArray[np.complex64] | None = field(default=None, compare=False, repr=False)
+    antennas: int = 1
     _content: str = field(default="", init=False)  # makes equal gains compare equal
 
     def __post_init__(self) -> None:
@@ -50,6 +67,8 @@ class Fading:
             raise ValueError("k_factor must be 0 or more")
         if self.doppler is not None and not 0 < self.doppler <= 0.5:
             raise ValueError("doppler must be above 0 and at most 0.5")
+        if self.antennas < 1 or (self.antennas > 1 and self.measured is not None):
+            raise ValueError("antennas must be 1 or more, and 1 with measured gains")
         if self.measured is not None:
             measured = np.array(self.measured, "<c8").ravel()
             object.__setattr__(self, "measured", measured)
@@ -57,7 +76,7 @@ class Fading:
 
     @property
     def constant(self) -> bool:
-        """Whether h is always 1."""
+        """Whether h never changes."""
         return self.measured is None and math.isinf(self.k_factor)
 
     def gains(
@@ -76,6 +95,7 @@ def fading_parameters(fading: Fading) -> FadingParameters:
         line_of_sight=np.float32(math.sqrt(1 - scattered)),
         scatter=np.float32(math.sqrt(scattered)),
         doppler=np.float32(fading.doppler or 0),
+        antennas=fading.antennas,
         measured=np.zeros(0, np.complex64) if fading.measured is None else fading.measured,
     )
 
@@ -105,18 +125,24 @@ def mean_over_fade(
 
 @lru_cache(maxsize=16)
 def _power_distribution(fading: Fading) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    from scipy.special import i0e
+    from scipy.special import i0e, ive
 
     if fading.measured is not None:
         powers, counts = np.unique(levels_of(fading.measured) ** 2, return_counts=True)
         return powers, counts / counts.sum()
     if fading.constant:
-        return np.ones(1), np.ones(1)
+        return np.full(1, float(fading.antennas)), np.ones(1)
     # The trapezoid rule over ln|h|², on which the density is smooth and dies out both ways.
     k = fading.k_factor
     powers = np.exp(np.arange(-60, 4, 0.005))
     root = np.sqrt((k + 1) * powers)
     weights = powers * i0e(2 * math.sqrt(k) * root) * np.exp(-((root - math.sqrt(k)) ** 2))
+    if (more := fading.antennas - 1) and k:
+        line_of_sight = math.sqrt(k * fading.antennas)
+        spread = root**more * ive(more, 2 * line_of_sight * root)
+        weights = powers * spread * np.exp(-((root - line_of_sight) ** 2))
+    elif more:
+        weights *= powers**more
     return powers, weights / weights.sum()
 
 
@@ -162,15 +188,21 @@ def fill_gains(
             gain = fading.measured[(start + first_slot - 1 + at) % size]
             real[row, at], imag[row, at] = gain.real, gain.imag
         return
-    slots = lane_numbers() + first_slot
-    if fading.scatter == 0:
-        x = y = convert(0, np.float32)
-    elif fading.doppler > 0:
-        x, y = _clarke(fading.doppler, seed, link, slots, purpose)
-    else:
-        x, y = _independent(seed, link, slots, purpose)
-    store(real, row, x * fading.scatter + fading.line_of_sight)
-    store(imag, row, y * fading.scatter)
+    slots, total = lane_numbers() + first_slot, convert(0, np.float32)
+    for antenna in range(fading.antennas):
+        stream = purpose | antenna << _ANTENNA_SHIFT
+        if fading.scatter == 0:
+            x = y = convert(0, np.float32)
+        elif fading.doppler > 0:
+            x, y = _clarke(fading.doppler, seed, link, slots, stream)
+        else:
+            x, y = _independent(seed, link, slots, stream)
+        store(real, row, x * fading.scatter + fading.line_of_sight)
+        store(imag, row, y * fading.scatter)
+        total += power(real, imag, row)
+    if fading.antennas > 1:
+        store(real, row, sqrt(total))
+        store(imag, row, 0)
 
 
 @inline

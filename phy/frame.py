@@ -7,9 +7,10 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from phy.codes.code import Code
+from phy.codes.code import Code, kept_rows
 from phy.crc import Crc
 from phy.modulations.modulation import Modulation
+from phy.nr.scrambling import C_INIT, gold_sequence
 from phy.random import Purpose
 
 
@@ -21,6 +22,7 @@ class Frame:
     code: Code
     modulation: Modulation
     combining: bool
+    scrambled: bool = False  # by NR's sequence
     noise_purpose: Purpose = Purpose.NOISE
 
     @property
@@ -36,6 +38,10 @@ class Frame:
         """How many symbols attempt 1, 2, ... takes."""
         return math.ceil(len(self.code.positions(attempt)) / self.modulation.bits_per_symbol)
 
+    def most_symbols(self, attempts: int) -> int:
+        """The length of the longest of the first attempts."""
+        return max(self.symbols(attempt + 1) for attempt in range(attempts))
+
     def version(self, attempt: int) -> int:
         """Which set of codeword bits an attempt sends. They count from 0, in order of first use."""
         return _versions(self.code, attempt)[-1]
@@ -46,7 +52,16 @@ class Frame:
 
         Otherwise the bits that are sent close ranks, and take the noise samples in turn.
         """
-        return self.modulation.bits_per_symbol == 1
+        return self.modulation.bits_per_symbol == 1 and not self.scrambled
+
+    def scrambler(self, count: int) -> NDArray[np.uint8]:
+        """What the first bits on air are XORed with."""
+        return gold_sequence(count, C_INIT) if self.scrambled else np.zeros(count, np.uint8)
+
+    @property
+    def soft_length(self) -> int:
+        """The size of a soft buffer."""
+        return self.code.length + kept_rows(self.code)
 
     def noise_places(self, attempt: int) -> NDArray[np.intp]:
         """For each sample of an attempt, which of the slot's noise samples it meets."""

@@ -5,7 +5,8 @@ A code is one module, named in phy/catalogue.py, with:
 - a `Code` subclass;
 - a NamedTuple of the arrays that its kernels work in, which `workspace` makes;
 - `encode_lanes` and `decode_lanes`, implemented for that tuple;
-- `reference_encode` and `reference_decode`, if it has a plainer form to check the kernels against.
+- `reference_encode` and `reference_decode`, if it has a plainer form to check the kernels against;
+- `kept_rows`, if its decoder keeps something in the soft buffer from one attempt to the next.
 
 These are functions and not methods, because a code's methods are public API.
 """
@@ -13,14 +14,21 @@ These are functions and not methods, because a code's methods are public API.
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import singledispatch
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from phy.modem import SOFT_LIMIT
-from phy.simd.jit import kernel
-from phy.simd.lanes import LANES, rows
+from phy.simd.jit import inline, kernel
+from phy.simd.lanes import LANES, Mask, has_lane, rows
+
+
+class Decoded(NamedTuple):
+    """A decoder's bits, and whether it stands by them. If not, they fail whatever the CRC says."""
+
+    bits: NDArray[np.uint8]
+    accepted: Any
 
 
 @dataclass(frozen=True)
@@ -32,10 +40,10 @@ class Code(ABC):
     @property
     @abstractmethod
     def length(self) -> int:
-        """The bits in a whole codeword, and so the size of a soft buffer."""
+        """The bits in a whole codeword."""
 
     def positions(self, attempt: int) -> NDArray[np.intp]:
-        """Which codeword bits attempt 1, 2, ... sends, in rising order."""
+        """Which codeword bits attempt 1, 2, ... sends, in their order on air."""
         return np.arange(self.length)
 
     def encode(self, bits: NDArray[np.uint8]) -> NDArray[np.uint8]:
@@ -52,11 +60,10 @@ class Code(ABC):
         is_integer = soft.dtype.kind == "i"
         if not is_integer or soft.min(initial=0) < -SOFT_LIMIT or soft.max(initial=0) > SOFT_LIMIT:
             raise ValueError(f"soft bits must be integers within ±{SOFT_LIMIT}; see quantise()")
-        frames = _as_frames(soft, self.length, np.int16)
-        blocks = np.empty((len(frames), self.block_bits), np.uint8)
-        scratch = rows(self.length, np.int16), np.empty(self.block_bits, np.uint32)
-        _decode_frames(workspace(self), frames, *scratch, blocks)
-        return blocks.reshape(*soft.shape[:-1], self.block_bits)
+        buffers = _as_frames(soft, self.length, np.int16)
+        if kept := kept_rows(self):
+            buffers = np.pad(buffers, [(0, 0), (0, kept)])
+        return decode_buffers(self, buffers).bits.reshape(*soft.shape[:-1], self.block_bits)
 
 
 def _as_frames(values: NDArray[Any], width: int, dtype: type) -> NDArray[Any]:
@@ -74,15 +81,30 @@ def workspace(code: Code) -> Any:
 
 
 @singledispatch
+def kept_rows(code: Code) -> int:
+    """The entries that a soft buffer has after the codeword's. They are 0 for a new packet."""
+    return 0
+
+
+def decode_buffers(code: Code, buffers: NDArray[np.int16]) -> Decoded:
+    """Decode soft buffers of shape (frames, length + kept rows), and update their kept rows."""
+    frames, width = buffers.shape
+    decoded = Decoded(np.empty((frames, code.block_bits), np.uint8), np.empty(frames, np.bool_))
+    scratch = rows(width, np.int16), np.zeros(code.block_bits, np.uint32)
+    _decode_frames(workspace(code), buffers, code.length, *scratch, *decoded)
+    return decoded
+
+
+@singledispatch
 def reference_encode(code: Code, bits: NDArray[np.uint8]) -> NDArray[np.uint8]:
     """`Code.encode` for one block, by code that shares nothing with the kernels."""
     return code.encode(bits)
 
 
 @singledispatch
-def reference_decode(code: Code, soft: NDArray[np.int16]) -> NDArray[np.uint8]:
-    """`Code.decode` for one block, by code that shares nothing with the kernels."""
-    return code.decode(soft)
+def reference_decode(code: Code, soft: NDArray[np.int16]) -> Decoded:
+    """`decode_buffers` for one buffer, by code that shares nothing with the kernels."""
+    return Decoded(code.decode(soft), accepted=True)
 
 
 def encode_lanes(work: Any, bits: NDArray[np.uint32], coded: NDArray[np.uint32]) -> None:
@@ -90,9 +112,29 @@ def encode_lanes(work: Any, bits: NDArray[np.uint32], coded: NDArray[np.uint32])
     raise TypeError("encode_lanes runs only inside kernels")
 
 
-def decode_lanes(work: Any, soft: NDArray[np.int16], decoded: NDArray[np.uint32]) -> None:
-    """In a kernel: decode soft bits of shape (length, LANES) into masks of shape (block_bits,)."""
+def decode_lanes(
+    work: Any, soft: NDArray[np.int16], decoded: NDArray[np.uint32], fresh: Mask
+) -> tuple[Mask, Mask]:
+    """In a kernel: decode the `fresh` lanes' soft buffers into masks of shape (block_bits,).
+
+    Gives the lanes that are finished, and those that it accepts. An iterative decoder may leave
+    some for later calls, so that the others need not wait. It then leaves their bits in `decoded`,
+    and reads their soft buffers no more.
+    """
     raise TypeError("decode_lanes runs only inside kernels")
+
+
+@inline
+def decode_to_the_end(
+    work: Any, soft: NDArray[np.int16], decoded: NDArray[np.uint32], lanes: Mask
+) -> Mask:
+    """`decode_lanes`, until all these lanes are finished. Gives those that it accepts."""
+    fresh, accepted = lanes, 0
+    while lanes:
+        finished, accepts = decode_lanes(work, soft, decoded, fresh)
+        accepted |= finished & accepts
+        fresh, lanes = 0, lanes & ~finished
+    return accepted
 
 
 @kernel
@@ -124,14 +166,21 @@ def _encode_frames(
 def _decode_frames(
     work: Any,
     frames: NDArray[np.int16],
+    first_kept: int,
     soft: NDArray[np.int16],
     decoded: NDArray[np.uint32],
     blocks: NDArray[np.uint8],
+    accepted: NDArray[np.bool_],
 ) -> None:
     for first in range(0, len(frames), LANES):
-        for lane in range(min(LANES, len(frames) - first)):
+        count = min(LANES, len(frames) - first)
+        for lane in range(count):
             frame = frames[first + lane]
             for at in range(len(soft)):
                 soft[at, lane] = frame[at]
-        decode_lanes(work, soft, decoded)
+        accepts = decode_to_the_end(work, soft, decoded, (1 << count) - 1)
         _from_masks(decoded, blocks, first)
+        for lane in range(count):
+            accepted[first + lane] = has_lane(accepts, lane)
+            for at in range(first_kept, len(soft)):
+                frames[first + lane, at] = soft[at, lane]

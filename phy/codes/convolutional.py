@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from phy.codes.code import Code, reference_decode, reference_encode, workspace
+from phy.codes.code import Code, Decoded, reference_decode, reference_encode, workspace
 from phy.codes.viterbi import GENERATORS, MEMORY, STATES, Trellis
 from phy.errors import InstallationError
 from phy.simd.cache import caching_for_import
@@ -93,9 +93,10 @@ def _reference_encode(code: ConvolutionalCode, bits: NDArray[np.uint8]) -> NDArr
 
 
 @reference_decode.register
-def _reference_decode(code: ConvolutionalCode, soft: NDArray[np.int16]) -> NDArray[np.uint8]:
+def _reference_decode(code: ConvolutionalCode, soft: NDArray[np.int16]) -> Decoded:
     commpy, trellis = _commpy(_outputs(code))
-    return np.asarray(commpy.viterbi_decode(trellis, soft, mode="soft"), np.uint8)
+    bits = commpy.viterbi_decode(trellis, soft, mode="soft")
+    return Decoded(np.asarray(bits, np.uint8), accepted=True)
 
 
 @cache

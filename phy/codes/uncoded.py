@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from phy.codes.code import (
     Code,
+    Decoded,
     decode_lanes,
     encode_lanes,
     reference_decode,
@@ -15,7 +16,7 @@ from phy.codes.code import (
     workspace,
 )
 from phy.simd.jit import implements
-from phy.simd.lanes import load
+from phy.simd.lanes import Mask, load
 
 
 @dataclass(frozen=True)
@@ -46,8 +47,8 @@ def _reference_encode(code: Uncoded, bits: NDArray[np.uint8]) -> NDArray[np.uint
 
 
 @reference_decode.register
-def _reference_decode(code: Uncoded, soft: NDArray[np.int16]) -> NDArray[np.uint8]:
-    return (soft < 0).astype(np.uint8)
+def _reference_decode(code: Uncoded, soft: NDArray[np.int16]) -> Decoded:
+    return Decoded((soft < 0).astype(np.uint8), accepted=True)
 
 
 @implements(encode_lanes, UncodedWorkspace)
@@ -57,6 +58,9 @@ def _copy(work: UncodedWorkspace, bits: NDArray[np.uint32], coded: NDArray[np.ui
 
 
 @implements(decode_lanes, UncodedWorkspace)
-def _slice(work: UncodedWorkspace, soft: NDArray[np.int16], decoded: NDArray[np.uint32]) -> None:
+def _slice(
+    work: UncodedWorkspace, soft: NDArray[np.int16], decoded: NDArray[np.uint32], fresh: Mask
+) -> tuple[Mask, Mask]:
     for at in range(work.length):
         decoded[at] = load(soft, at) < 0
+    return fresh, fresh

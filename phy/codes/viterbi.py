@@ -117,6 +117,9 @@ def trace_back(decisions: NDArray[np.uint32], decoded: NDArray[np.uint32]) -> No
 
 
 @implements(decode_lanes, Trellis)
-def _decode(work: Trellis, soft: NDArray[np.int16], decoded: NDArray[np.uint32]) -> None:
+def _decode(
+    work: Trellis, soft: NDArray[np.int16], decoded: NDArray[np.uint32], fresh: Mask
+) -> tuple[Mask, Mask]:
     add_compare_select(work, soft)
     trace_back(work.decisions, decoded)
+    return fresh, fresh

@@ -20,6 +20,7 @@ from numpy.typing import DTypeLike, NDArray
 from phy.simd.jit import inline_or_python
 
 LANES = 32
+ALL_LANES = 2**LANES - 1
 Lanes: TypeAlias = Any
 Mask: TypeAlias = Any
 
@@ -205,16 +206,44 @@ def where(_: Any, mask: Any, chosen: Any, other: Any) -> Any:
     return lanes(mask, chosen, other), emit
 
 
+def _call(builder: Any, name: str, dtype: Any, args: Any) -> Any:
+    """One of LLVM's own vector functions, whose result is of the type of its first argument."""
+    element = f"{'f' if isinstance(dtype, types.Float) else 'i'}{dtype.bitwidth}"
+    kind = ir.FunctionType(args[0].type, [each.type for each in args])
+    function = cgutils.get_or_insert_function(
+        builder.module, kind, f"llvm.{name}.v{LANES}{element}"
+    )
+    return builder.call(function, args)
+
+
 @_intrinsic
 def sqrt(_: Any, value: Any) -> Any:
     """The float32 square root, which IEEE 754 fixes to the last bit."""
+    return value(value), lambda _, builder, __, args: _call(builder, "sqrt", value.dtype, args)
+
+
+@_intrinsic
+def absolute(_: Any, value: Any) -> Any:
+    """The size of each lane. The most negative integer stays as it is, and is right as unsigned."""
 
     def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
-        kind = ir.FunctionType(args[0].type, [args[0].type])
-        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{LANES}f32")
-        return builder.call(function, args)
+        if isinstance(value.dtype, types.Float):
+            return _call(builder, "fabs", value.dtype, args)
+        return _call(builder, "abs", value.dtype, [*args, cgutils.false_bit])
 
     return value(value), emit
+
+
+@_intrinsic
+def saturating_add(_: Any, a: Any, b: Any) -> Any:
+    """The sum of signed integer lanes, limited to what their type holds."""
+    return a(a, b), lambda _, builder, __, args: _call(builder, "sadd.sat", a.dtype, args)
+
+
+@_intrinsic
+def saturating_subtract(_: Any, a: Any, b: Any) -> Any:
+    """The difference, likewise."""
+    return a(a, b), lambda _, builder, __, args: _call(builder, "ssub.sat", a.dtype, args)
 
 
 @_intrinsic

@@ -1,0 +1,129 @@
+"""NR's LDPC code: a transport block with its CRC, as code blocks and redundancy versions.
+
+The codeword is each block's in turn, from its first column, filler included, up to the last column
+that any attempt sends. With several blocks, a soft buffer then has a kept row for each bit of the
+transport block: ±1 if its code block has passed, and otherwise 0.
+"""
+
+from dataclasses import KW_ONLY, dataclass
+from fractions import Fraction
+from functools import cached_property, lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phy.codes import ldpc_decoder, ldpc_encoder, ldpc_reference  # noqa: F401 (they register kernels)
+from phy.codes.code import Code, Decoded, kept_rows, reference_decode, reference_encode, workspace
+from phy.codes.ldpc_graph import Graph, LdpcWorkspace
+from phy.crc import Crc, UnmaskedCrc, bit_remainders, transport_block_crc
+from phy.nr.base_graphs import CORE_LAYERS, Entry, layers_of
+from phy.nr.rate_matching import VERSION_ORDER, selected_bits
+from phy.nr.segmentation import Segmentation, segment
+
+
+@dataclass(frozen=True)
+class LdpcCode(Code):
+    """`rate` is the target that picks the base graph, and `coded_bits` is what an attempt sends."""
+
+    _: KW_ONLY
+    payload_bits: int
+    rate: str
+    coded_bits: int
+    bits_per_symbol: int
+    incremental: bool
+    iterations: int
+
+    @cached_property
+    def cut(self) -> Segmentation:
+        cut = segment(self.payload_bits, Fraction(self.rate))
+        assert cut is not None  # both ways in, Scenario and TransportBlock, refuse such sizes
+        return cut
+
+    @property
+    def block_crc(self) -> Crc:
+        """The CRC that ends each code block."""
+        return UnmaskedCrc("24b") if self.cut.blocks > 1 else transport_block_crc(self.payload_bits)
+
+    @cached_property
+    def layers(self) -> tuple[tuple[Entry, ...], ...]:
+        """The layers whose parity can be sent, less the columns that hold only filler."""
+        cut, versions = self.cut, VERSION_ORDER if self.incremental else (0,)
+        last = max(
+            places.max(initial=0) for version in versions for places in self._selected(version)
+        )
+        count = max(int(last - cut.systematic_bits) // cut.lifting + 1, CORE_LAYERS)
+        return tuple(
+            tuple(
+                entry
+                for entry in layer
+                if not cut.block_bits <= entry.column * cut.lifting < cut.systematic_bits
+            )
+            for layer in layers_of(cut.base_graph, cut.lifting)[:count]
+        )
+
+    @property
+    def block_length(self) -> int:
+        """The bits of one block's codeword."""
+        return self.cut.systematic_bits + len(self.layers) * self.cut.lifting
+
+    @property
+    def length(self) -> int:
+        return self.cut.blocks * self.block_length
+
+    def positions(self, attempt: int) -> NDArray[np.intp]:
+        version = VERSION_ORDER[(attempt - 1) % len(VERSION_ORDER)] if self.incremental else 0
+        by_block = enumerate(self._selected(version))
+        return np.concatenate([block * self.block_length + places for block, places in by_block])
+
+    def _selected(self, version: int) -> tuple[NDArray[np.intp], ...]:
+        return selected_bits(self.cut, self.coded_bits, self.bits_per_symbol, version)
+
+
+@kept_rows.register
+def _kept_rows(code: LdpcCode) -> int:
+    return code.block_bits if code.cut.blocks > 1 else 0
+
+
+@reference_encode.register
+def _reference_encode(code: LdpcCode, bits: NDArray[np.uint8]) -> NDArray[np.uint8]:
+    return ldpc_reference.encode(code.cut, code.layers, bits)
+
+
+@reference_decode.register
+def _reference_decode(code: LdpcCode, soft: NDArray[np.int16]) -> Decoded:
+    return ldpc_reference.decode(code.cut, code.layers, code.block_crc, code.iterations, soft)
+
+
+@workspace.register
+def _workspace(code: LdpcCode) -> LdpcWorkspace:
+    return LdpcWorkspace.allocate(_graph(code), iterations=code.iterations)
+
+
+@lru_cache(maxsize=8)
+def _graph(code: LdpcCode) -> Graph:
+    cut, z = code.cut, code.cut.lifting
+    checks = np.arange(z)[:, None]
+    bits = [
+        np.array([column * z for column, _ in layer]) + (checks + [shift for _, shift in layer]) % z
+        for layer in code.layers
+    ]
+    # Two of the first core column's three shifts are equal, and cancel when the core is summed.
+    first_parity = cut.systematic_bits // z
+    shifts = [
+        shift
+        for layer in code.layers[:CORE_LAYERS]
+        for column, shift in layer
+        if column == first_parity
+    ]
+    return Graph(
+        blocks=cut.blocks,
+        lifting=z,
+        data_bits=cut.data_bits,
+        block_bits=cut.block_bits,
+        systematic_bits=cut.systematic_bits,
+        block_length=code.block_length,
+        core_shift=min(shifts, key=shifts.count),
+        first_edges=np.cumsum([0, *(layer.size for layer in bits)], dtype=np.int64),
+        bit_of=np.concatenate(bits, axis=None).astype(np.uint16),
+        remainders=bit_remainders(code.block_crc, cut.block_bits),
+    )

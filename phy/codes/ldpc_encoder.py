@@ -1,0 +1,46 @@
+"""NR's LDPC encoder, for LANES frames at once. ldpc_reference.py has it in plain NumPy."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phy.codes.code import encode_lanes
+from phy.codes.ldpc_graph import Graph, LdpcWorkspace, check_parity, degree_of
+from phy.crc import remainder
+from phy.nr.base_graphs import CORE_LAYERS
+from phy.simd.jit import implements, kernel
+
+
+@implements(encode_lanes, LdpcWorkspace)
+def _encode(work: LdpcWorkspace, bits: NDArray[np.uint32], coded: NDArray[np.uint32]) -> None:
+    graph = work.graph
+    for block in range(graph.blocks):
+        encode_block(graph, bits[block * graph.data_bits :], coded[block * graph.block_length :])
+
+
+@kernel
+def encode_block(graph: Graph, data: NDArray[np.uint32], word: NDArray[np.uint32]) -> None:
+    """Turn the first bits of `data` into one block's codeword, at the start of `word`."""
+    for at in range(graph.block_length):
+        word[at] = data[at] if at < graph.data_bits else 0
+    if graph.blocks > 1:
+        crc = remainder(word, graph.data_bits, graph.remainders)
+        for at in range(graph.data_bits, graph.block_bits):
+            word[at] = crc & (1 << (graph.block_bits - 1 - at)) != 0
+
+    # The first parity column is the sum of the core's layers. It is built in the last core column,
+    # where it would cancel out of that sum if it were read.
+    z, first_parity = graph.lifting, graph.systematic_bits
+    for check in range(z):
+        total = np.uint32(0)
+        for layer in range(CORE_LAYERS):
+            degree = degree_of(graph, layer)
+            total ^= check_parity(graph, word, graph.first_edges[layer] + check * degree, degree)
+        word[first_parity + 3 * z + check] = total
+    for check in range(z):
+        word[first_parity + (check + graph.core_shift) % z] = word[first_parity + 3 * z + check]
+
+    for layer in range(len(graph.first_edges) - 1):
+        if layer != CORE_LAYERS - 1:
+            degree = degree_of(graph, layer)
+            for edge in range(graph.first_edges[layer], graph.first_edges[layer + 1], degree):
+                word[graph.bit_of[edge + degree - 1]] = check_parity(graph, word, edge, degree - 1)

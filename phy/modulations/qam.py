@@ -1,0 +1,96 @@
+"""NR's Gray-mapped square QAM (TS 38.211, Secs. 5.1.3 to 5.1.6), with max-log LLRs.
+
+A symbol's even bits set its in-phase amplitude, and its odd bits the quadrature one. With signs
+s = 1 − 2·bit, three bits give ``s0·(4 − s1·(2 − s2))`` units. So each later bit is the sign of the
+sample after it has been folded once more: ``2ᵏ − |sample|``.
+
+Seen from a folded sample t, the nearest point is 2j + 1 units from zero for some j, and the nearest
+with the other bit is at −1. The difference of their squared distances is 4·(j + 1)·(|t| − j), and
+the right j is the one that makes it largest.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phy.modem import amplitude, llr_factor, quantise_lanes
+from phy.modulations.modulation import Modulation, demodulate_lanes, modulate_lanes
+from phy.simd.jit import implements, inline
+from phy.simd.lanes import Lanes, absolute, convert, store, where
+
+
+class QamModem(NamedTuple):
+    bits_per_sample: int
+    unit: np.float32
+
+
+@dataclass(frozen=True)
+class Qam(Modulation):
+    """QPSK with 2 bits per symbol, up to 256-QAM with 8."""
+
+    bits_per_symbol: int = 2
+    samples_per_symbol = 2
+
+    def for_kernels(self) -> QamModem:
+        mean_energy = 2 * (2**self.bits_per_symbol - 1) / 3
+        return QamModem(
+            bits_per_sample=self.bits_per_symbol // 2, unit=np.float32(mean_energy**-0.5)
+        )
+
+    def modulate(self, bits: NDArray[np.uint8]) -> NDArray[np.float32]:
+        count, unit = self.for_kernels()
+        filled = np.pad(bits, (0, -len(bits) % self.bits_per_symbol))
+        signs = 1 - 2 * filled.astype(np.float32).reshape(-1, count, 2)
+        units = signs[:, -1]
+        for bit in reversed(range(count - 1)):
+            units = signs[:, bit] * (2 ** (count - 1 - bit) - units)
+        return np.asarray(units * unit, np.float32).ravel()
+
+    def llr(self, samples: NDArray[np.float32], gain: complex, esn0: float) -> NDArray[np.float32]:
+        count, unit = self.for_kernels()
+        step, weight = amplitude(gain) * unit, amplitude(gain) * llr_factor(esn0) * unit
+        folded, llrs = samples.reshape(-1, 2), []
+        for bit in range(count):
+            points = 2 ** (count - 1 - bit)  # on each side of zero
+            size = np.max([(abs(folded) - step * j) * (j + 1) for j in range(points)], axis=0)
+            llrs.append(np.copysign(size, folded) * weight)
+            folded = step * points - abs(folded)
+        return np.stack(llrs, axis=1, dtype=np.float32).ravel()
+
+
+qpsk, qam16, qam64, qam256 = (partial(Qam, bits) for bits in (2, 4, 6, 8))
+
+
+@inline
+def _place_of(modem: QamModem, sample: int, bit: int) -> int:
+    """Where one of a sample's bits is in the frame."""
+    return (sample & ~1) * modem.bits_per_sample + 2 * bit + (sample & 1)
+
+
+@implements(modulate_lanes, QamModem)
+def _modulate(modem: QamModem, bits: NDArray[np.uint32], sample: int, level: Lanes) -> Lanes:
+    units = convert(0, np.float32)
+    for fold in range(modem.bits_per_sample):
+        size = (1 << fold) - units
+        units = where(
+            bits[_place_of(modem, sample, modem.bits_per_sample - 1 - fold)], 0 - size, size
+        )
+    return units * modem.unit * level
+
+
+@implements(demodulate_lanes, QamModem)
+def _demodulate(
+    modem: QamModem, soft: NDArray[np.int16], sample: int, value: Lanes, level: Lanes, weight: Lanes
+) -> None:
+    step = level * modem.unit
+    for bit in range(modem.bits_per_sample):
+        points = 1 << (modem.bits_per_sample - 1 - bit)
+        size = distance = absolute(value)
+        for j in range(1, points):
+            size = np.maximum(size, (distance - step * j) * (j + 1))
+        llr = where(value < 0, 0 - size, size) * (weight * modem.unit)
+        store(soft, _place_of(modem, sample, bit), quantise_lanes(llr))
+        value = step * points - distance
