@@ -47,6 +47,10 @@ FAULTS = {
     "silence always reads as NAK": ("link/engines/fast/mac_loop.py", "(entry & (FEEDBACK | DTX) != 0)", "(entry & FEEDBACK != 0)"),
     "a mixed buffer decodes in the solver": ("link/theory/growing_chain.py", "np.where(is_clean, frames[each, buffer], 0)", "frames[each, buffer]"),
     "numbered BCF forgets a skipped packet": ("mac/numbered.py", "self.decoded[at] = self.spent[at] = False", "self.decoded[at], self.spent[at] = False, True"),
+    "an erased LDPC frame may pass": ("phy/codes/ldpc_decoder.py", "pending & np.int64(least != 0)", "pending"),
+    "an earlier frame's LDPC messages are used": ("phy/codes/ldpc_decoder.py", "work.has_messages[block, layer] &= ~fresh", "pass"),
+    "rate matching sends filler": ("phy/nr/rate_matching.py", "(in_turn < cut.block_bits)", "(in_turn < cut.systematic_bits)"),
+    "antennas share one fade": ("phy/fading.py", "purpose | antenna << _ANTENNA_SHIFT", "purpose"),
     "store key ignores the seed": ("link/runner/identity.py", '"seed": setup.seed,', ""),
 }
 # fmt: on

@@ -77,7 +77,10 @@ def export(db: str, output: str | None, format: str | None, as_json: bool) -> No
 )
 @_x_flag
 @click.option(
-    "--y", default="outage", metavar="FIGURE", help="outage, n-bar, t-bar or feedback-symbols."
+    "--y",
+    default="outage",
+    metavar="FIGURE",
+    help="outage, n-bar, t-bar, feedback-symbols or goodput.",
 )
 @_by_flag
 def plot(db: str, output: str | None, x: str | None, y: str, by: str) -> None:

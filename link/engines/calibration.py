@@ -14,6 +14,7 @@ from phy.frame import Frame
 
 _CALIBRATION_SEED = 0xB1E5
 _STEP_DB = 0.25
+_STEEPNESS = 3.0  # over the root of a block's bits, this gives a step in dB that resolves it
 
 
 @lru_cache(maxsize=1024)
@@ -50,9 +51,16 @@ def _waterfall(frame: Frame, bler: float, unfaded: bool) -> tuple[list[float], l
     esn0 = -20.0
     while _error_rate(frame, esn0 + 1, errors=64, most_frames=64) == 1:
         esn0 += 1
-    grid, log_rates = [esn0 - 1], [0.0]
+    start, step = esn0 - 1, _STEP_DB
+    if frame.scrambled:
+        # NR's waterfall is steep, and steeper the longer the block.
+        start, step = esn0, min(_STEP_DB, _STEEPNESS / math.sqrt(frame.code.block_bits))
+        while _error_rate(frame, start + 4 * step, errors=64, most_frames=64) == 1:
+            start += 4 * step
+        start -= 4 * step
+    grid, log_rates = [start], [0.0]
     while log_rates[-1] > math.log(bler if unfaded else min(bler, 0.01)):
-        grid.append(grid[-1] + _STEP_DB)
+        grid.append(grid[-1] + step)
         rate = _error_rate(frame, grid[-1], budget // (2 if unfaded else 8), most_frames)
         log_rates.append(math.log(max(rate, 0.5 / most_frames)))
     slope = min((log_rates[-1] - log_rates[-3:][0]) / (grid[-1] - grid[-3:][0]), -1.0)

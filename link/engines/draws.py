@@ -72,13 +72,15 @@ def fill_draws(draws: Draws, row: int, channels: Channels, link: Any, first_slot
     if channels.grant_loss_limit:
         words = philox(seed, 0, lane_numbers() + first_slot, link, Purpose.GRANT_LOSS.value)
         store(draws.grant_uniform, row, words[0])
-    own_fade = channels.fb_fading.scatter > 0 and not channels.reciprocal
+    # Reciprocal feedback has the first antenna's fade, which is the data's only if there is one.
+    is_shared = channels.reciprocal and channels.fading.antennas == 1
+    own_fade = channels.fb_fading.scatter > 0 and not is_shared
     if own_fade:
-        purpose = Purpose.FEEDBACK_FADE.value
+        purpose = Purpose.FADE.value if channels.reciprocal else Purpose.FEEDBACK_FADE.value
         fill_gains(real, imag, row, channels.fb_fading, seed, link, first_slot, purpose)
         store(draws.fb_level, row, sqrt(power(real, imag, row)))
-    if own_fade or channels.fading.scatter > 0:
+    if own_fade or channels.fading.scatter > 0 or channels.fading.antennas > 1:
         fill_gains(real, imag, row, channels.fading, seed, link, first_slot, Purpose.FADE.value)
         store(draws.level, row, sqrt(power(real, imag, row)))
-    if channels.reciprocal:
+    if is_shared:
         store(draws.fb_level, row, load(draws.level, row))

@@ -8,6 +8,7 @@ import numpy as np
 
 from link.engines.calibration import esn0_for_bler
 from link.engines.draws import Channels
+from link.engines.frames import frame_of
 from link.engines.start import CountingStart
 from link.errors import InputError
 from link.machine.audit import check_scheme
@@ -16,10 +17,9 @@ from link.results.result import OperatingPoint
 from link.scenario import Scenario
 from link.scenario.gains import Gains
 from link.scenario.protocol import Protocol, protocol_of
-from phy import Crc, Fading, FeedbackChannel
-from phy.catalogue import make_code, make_modulation
+from phy import Fading, FeedbackChannel
 from phy.fading import fading_parameters, levels_of
-from phy.feedback import NO_FADING, detector_of
+from phy.feedback import detector_of
 from phy.frame import Frame
 
 BIT_STREAM = 1
@@ -104,7 +104,7 @@ def resolve(scenario: Scenario) -> Setup:
     """Work a scenario out. With `bler` this emulates some frames, once per frame format."""
     protocol = protocol_of(scenario)
     check_scheme(protocol)
-    frame, fading = _frame(scenario), _fading(scenario.channel, scenario)
+    frame, fading = frame_of(scenario), _fading(scenario.channel, scenario, scenario.antennas or 1)
     if frame is None:
         esn0 = 0.0
     elif scenario.bler is not None:
@@ -159,38 +159,30 @@ def feedback_channel(scenario: Scenario) -> FeedbackChannel:
         raise InputError(f"{' or '.join(names)} is too low: {error}") from None
 
 
-def _frame(scenario: Scenario) -> Frame | None:
-    if scenario.crc is None or scenario.payload_bytes is None or scenario.code is None:
-        return None
-    crc = Crc(scenario.crc)
-    rate_matching = {}
-    if scenario.code_rate:
-        rate_matching = {"rate": scenario.code_rate, "incremental": scenario.combining == "ir"}
-    return Frame(
-        crc=crc,
-        code=make_code(scenario.code, 8 * scenario.payload_bytes + crc.bits, **rate_matching),
-        modulation=make_modulation("bpsk"),
-        combining=scenario.combining != "none",
-    )
-
-
 def _has_memory(fading: Fading) -> bool:
     return bool(fading.doppler) or fading.measured is not None
 
 
-def _fading(channel: str | None, scenario: Scenario) -> Fading:
+def _fading(channel: str | None, scenario: Scenario, antennas: int = 1) -> Fading:
     if channel == "measured":
-        return _shared_fading(scenario.gains, 0.0, None)
+        return _shared_fading(scenario.gains, 0.0, None, 1)
     if channel in ("rayleigh", "rician"):
         k_factor = scenario.k_factor if channel == "rician" else None
-        return _shared_fading(None, k_factor or 0.0, scenario.doppler)
-    return NO_FADING
+        return _shared_fading(None, k_factor or 0.0, scenario.doppler, antennas)
+    return _shared_fading(None, math.inf, None, antennas)
 
 
 @lru_cache(maxsize=16)
-def _shared_fading(gains: Gains | None, k_factor: float, doppler: float | None) -> Fading:
+def _shared_fading(
+    gains: Gains | None, k_factor: float, doppler: float | None, antennas: int
+) -> Fading:
     """Made once for all of a sweep's points, since it copies and hashes the gains."""
-    return Fading(k_factor=k_factor, doppler=doppler, measured=gains.values if gains else None)
+    return Fading(
+        k_factor=k_factor,
+        doppler=doppler,
+        measured=gains.values if gains else None,
+        antennas=antennas,
+    )
 
 
 @lru_cache(maxsize=16)

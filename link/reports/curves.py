@@ -24,7 +24,7 @@ from link.scenario.spelling import as_flags, can_be_typed, flags_of
 from link.scenario.values import Choice, Number
 from link.studies.exact import exact
 
-FIGURES = ("outage", "n_bar", "t_bar", "feedback_symbols")
+FIGURES = ("outage", "n_bar", "t_bar", "feedback_symbols", "goodput")
 _AXES = tuple(name for name in OPTIONS if name not in RUN or name == "seed")
 # Where a result lies on an axis that it gave in another way.
 _DERIVED: dict[str, Callable[[Result], float | None]] = {
@@ -143,6 +143,8 @@ def plot_curves(
     y = Choice(FIGURES)("y", y)
     by = [_axis_name("by", name) for name in ([by] if isinstance(by, str) else by)]
     curves, ax = curves_of(results, x, by), style.axes_or_new(ax)
+    if any(getattr(result, y) is None for result in results):
+        raise InputError(f"`y` is {y}, which some of these links don't have")
     x = curves[0].x
     xs = [value for curve in curves for value in curve.xs if value is not None]
     log_x = x in _LOG_AXES and min(xs) > 0 and max(xs) / min(xs) > 15
@@ -214,7 +216,7 @@ def _solved_line(curve: Curve, y: str, log_x: bool) -> list[tuple[Any, float]]:
         dense = (np.geomspace if log_x else np.linspace)(xs[0], xs[-1], _LINE_POINTS).tolist()
         with suppress(InputError):
             solved = [(at, exact(scenario.replace(**{curve.x: at}))) for at in dense]
-    return [(at, getattr(s, y)) for at, s in solved if getattr(s, y)]
+    return [(at, getattr(s, y)) for at, s in solved if getattr(s, y, None)]
 
 
 def _prediction(result: Result, y: str) -> Solution | None:

@@ -23,6 +23,7 @@ _COPIED = (
     "n_bar",
     "t_bar",
     "feedback_symbols",
+    "goodput",
     "p0",
     "p1",
     "missed_grants",

@@ -29,13 +29,15 @@ def recording(scenario: Scenario, steps: Sequence[Step], slot_time: float) -> tu
         raise InputError('`iq` needs the sigmf package: pip install ".[sigmf]"') from None
     setup = resolve(scenario)
     assert setup.frame is not None
-    length = max(setup.frame.symbols(m + 1) for m in range(scenario.attempts))
+    length = setup.frame.most_symbols(scenario.attempts)
     data = (
         np.concatenate([_baseband(setup, step, length) for step in steps]).astype("<c8").tobytes()
     )
     annotated = (
         _ANNOTATED + _OF_GRANTS if shows_grants([step.slot for step in steps]) else _ANNOTATED
     )
+    modulation = setup.frame.modulation
+    symbol = "BPSK symbol, where bit 0 is +1" if modulation.bits_per_symbol == 1 else "symbol"
     about = provenance(scenario, steps, FORMAT_VERSION) | {"esn0": setup.esn0}
     metadata: dict[str, Any] = {
         "global": {
@@ -43,7 +45,7 @@ def recording(scenario: Scenario, steps: Sequence[Step], slot_time: float) -> tu
             "core:sample_rate": length / slot_time,
             "core:sha512": hashlib.sha512(data).hexdigest(),
             "core:recorder": "harqlab",
-            "core:description": "y = h·x + n at one sample per BPSK symbol, where bit 0 is +1",
+            "core:description": f"y = h·x + n at one sample per {symbol}",
             "core:extensions": [
                 {"name": "harqlab", "version": _EXTENSION_VERSION, "optional": True}
             ],
@@ -53,7 +55,7 @@ def recording(scenario: Scenario, steps: Sequence[Step], slot_time: float) -> tu
         "annotations": [
             {
                 "core:sample_start": at * length,
-                "core:sample_count": len(stages.samples),
+                "core:sample_count": len(stages.samples) // modulation.samples_per_symbol,
                 "core:label": f"packet {slot.packet}, attempt {slot.attempt}",
                 "harqlab:crc": crc_word(slot),
                 **{f"harqlab:{key}": slot.to_dict()[key] for key in annotated},
@@ -72,10 +74,12 @@ _OF_GRANTS = ("grant", "taken_as", "wrong_buffer", "duplicate", "dtx")
 
 
 def _baseband(setup: Setup, step: Step, length: int) -> NDArray[np.complex128]:
-    """The engines draw only the in-phase part after derotation. Add the rest, and rotate back."""
+    """The engines draw only the samples that bear on a bit. Add the rest, and rotate back."""
     slot, stages = step.slot, step.stages
     noise = normals(2 * length, setup.seed, slot.link, slot.slot, Purpose.QUADRATURE_NOISE)
     quadrature, in_phase = noise_sigma(setup.esn0) * noise.reshape(2, length)
-    if stages:
-        in_phase[: len(stages.samples)] = stages.samples
+    if stages and setup.frame:
+        parts = stages.samples.reshape(-1, setup.frame.modulation.samples_per_symbol).T
+        for whole, part in zip((in_phase, quadrature), parts, strict=False):
+            whole[: len(part)] = part
     return np.asarray((in_phase + 1j * quadrature) * np.exp(1j * np.angle(slot.gain or 1)))

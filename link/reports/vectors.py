@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 
 from link.engines.reference.slot import Slot
 from link.engines.reference.stepper import Step
-from link.engines.setup import resolve
+from link.engines.setup import Setup, resolve
 from link.reports.pcap import provenance
 from link.scenario import Scenario
+from phy.frame import Frame
 from phy.grant import GRANT_FRAME
 
 FORMAT_VERSION = 1
@@ -36,21 +37,22 @@ def vectors(scenario: Scenario, steps: Sequence[Step]) -> bytes:
     setup, slots = resolve(scenario), [step.slot for step in steps]
     frame, count = setup.frame, len(slots)
     assert frame is not None
-    payload_bits, length = 8 * frame.payload_bytes, frame.code.length
+    payload_bits = 8 * frame.payload_bytes
     block, decoded = np.zeros((2, count, frame.code.block_bits), np.uint8)
-    codeword, sent = np.zeros((2, count, length), np.uint8)
-    soft, combined = np.zeros((2, count, length), np.int16)
-    samples = np.zeros((count, length), np.float32)
-    for row, (_, stages, *_) in enumerate(steps):
-        if stages:
+    codeword, sent = np.zeros((2, count, frame.code.length), np.uint8)
+    combined = np.zeros((count, frame.soft_length), np.int16)
+    for row, step in enumerate(steps):
+        if stages := step.stages:
             block[row] = np.unpackbits(np.frombuffer(stages.block, np.uint8))
-            codeword[row], sent[row, stages.positions] = stages.codeword, 1
-            samples[row, stages.positions] = stages.samples
-            soft[row, stages.positions] = stages.soft
+            codeword[row] = stages.codeword
+            sent[row] = np.bincount(stages.positions, minlength=frame.code.length)
             if stages.decoded and stages.combined is not None:
                 combined[row] = stages.combined
                 decoded[row] = np.unpackbits(np.frombuffer(stages.decoded, np.uint8))
     arrays: dict[str, Any] = {name: _column(slots, name) for name in _NUMBERS}
+    arrays |= (
+        _by_position(frame, steps) if frame.leaves_gaps else _in_order_on_air(setup, frame, steps)
+    )
     if setup.grant_esn0 is not None:
         arrays |= _grant_frames(steps)
     buffer = io.BytesIO()
@@ -67,13 +69,35 @@ def vectors(scenario: Scenario, steps: Sequence[Step]) -> bytes:
         crc=block[:, payload_bits:],
         codeword=codeword,
         sent=sent,
-        samples=samples,
-        soft=soft,
         combined=combined,
         decoded=decoded,
         **arrays,
     )
     return buffer.getvalue()
+
+
+def _by_position(frame: Frame, steps: Sequence[Step]) -> dict[str, NDArray[Any]]:
+    soft = np.zeros((len(steps), frame.code.length), np.int16)
+    samples = np.zeros(soft.shape, np.float32)
+    for row, step in enumerate(steps):
+        if stages := step.stages:
+            samples[row, stages.positions] = stages.samples
+            soft[row, stages.positions] = stages.soft
+    return {"samples": samples, "soft": soft}
+
+
+def _in_order_on_air(setup: Setup, frame: Frame, steps: Sequence[Step]) -> dict[str, NDArray[Any]]:
+    symbols, modulation = frame.most_symbols(setup.attempts), frame.modulation
+    positions = np.full((len(steps), symbols * modulation.bits_per_symbol), -1, np.int32)
+    soft = np.zeros(positions.shape, np.int16)
+    samples = np.zeros((len(steps), symbols * modulation.samples_per_symbol), np.float32)
+    for row, step in enumerate(steps):
+        if stages := step.stages:
+            positions[row, : len(stages.positions)] = stages.positions
+            samples[row, : len(stages.samples)] = stages.samples
+            soft[row, : len(stages.soft)] = stages.soft
+    scrambler = frame.scrambler(positions.shape[1])
+    return {"positions": positions, "scrambler": scrambler, "samples": samples, "soft": soft}
 
 
 def _grant_frames(steps: Sequence[Step]) -> dict[str, NDArray[Any]]:

@@ -55,6 +55,8 @@ def refined_interval(counts: Counts, cluster: int, scenario: Scenario) -> tuple[
     # A feedback channel with fades of its own loses packets at any depth of the data's.
     if not scenario.doppler or scenario.channel not in _FADED or scenario.fb_channel in _FADED:
         return low, high
+    if scenario.antennas != 1:  # the length below is that of one antenna's fades
+        return low, high
     k_factor = scenario.k_factor if scenario.channel == "rician" else None
     for _ in range(_REFINEMENTS):
         share_of_slots = min(high * scenario.attempts, 0.5)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from importlib.metadata import version
@@ -157,6 +158,14 @@ class Result(summary.Summarised):
         return sum(self._counts.feedback) / self.packets
 
     @property
+    def goodput(self) -> float | None:
+        """Right payload bits per symbol sent, or None on the model channel."""
+        if self.esn0 is None or self.ebn0 is None:
+            return None
+        bits_per_symbol = math.pow(10, (self.esn0 - self.ebn0) / 10)
+        return bits_per_symbol * (self.packets - self.outages) / self.transmissions
+
+    @property
     def latency(self) -> tuple[float, ...]:
         """The share of packets delivered k slots after their first attempt. Sums to 1 − outage."""
         return tuple(count / self.packets for count in self._counts.latency)
@@ -238,6 +247,7 @@ _KEYS = (
     "n_bar",
     "t_bar",
     "feedback_symbols",
+    "goodput",
     "latency",
     "attempt_failure",
     "p0",

@@ -3,7 +3,8 @@
 import html
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from fractions import Fraction
 from typing import Any
 
 from link.results.counts import Outage
@@ -11,6 +12,7 @@ from link.scenario import Scenario
 from link.scenario.labels import label_of
 from link.scenario.protocol import misses_grants
 from link.scenario.scenario import plain
+from phy.nr.segmentation import crc_bits, segment
 
 Rows = list[tuple[str, str]]
 _MOST_SHOWN = 8
@@ -94,13 +96,43 @@ def channel_label(scenario: Scenario, esn0: float | None) -> str:
         f"gains of {plain(scenario.gains)}" if scenario.gains else scenario.channel,
         scenario.channel == "rician" and f"K {scenario.k_factor:g}",
         scenario.doppler and f"Doppler {scenario.doppler:g}",
+        (scenario.antennas or 1) > 1 and f"{scenario.antennas} antennas",
         f"Es/N0 {esn0:.2f} dB",
-        f"{scenario.payload_bytes} bytes + CRC-{str(scenario.crc).upper()}",
-        f"rate {scenario.code_rate}" if scenario.code_rate else "uncoded",
+        *_frame_words(scenario),
         f"{'no' if scenario.combining == 'none' else scenario.combining} combining",
         grants_label(scenario),
     ]
     return ", ".join(str(part) for part in parts if part)
+
+
+def _frame_words(scenario: Scenario) -> Iterator[str]:
+    payload_bits, code_rate = 8 * (scenario.payload_bytes or 0), scenario.code_rate or ""
+    if scenario.mcs is not None:
+        yield f"MCS {scenario.mcs} of table {scenario.mcs_table}"
+    if scenario.prbs:
+        yield f"{scenario.prbs} PRBs"
+    crc = scenario.crc or ("16" if crc_bits(payload_bits) == 16 else "24a")
+    yield f"{scenario.payload_bytes} bytes + CRC-{crc.upper()}"
+    if scenario.code == "ldpc" or scenario.modulation != "bpsk":
+        yield str(scenario.modulation).upper()
+    if len(code_rate) > len("9/10"):
+        code_rate = f"{float(Fraction(code_rate)):.4g}"
+    if scenario.code == "ldpc":
+        yield f"LDPC at rate {code_rate}"
+    else:
+        yield f"rate {code_rate}" if code_rate else "uncoded"
+
+
+def link_rows(scenario: Scenario, esn0: float | None) -> Rows:
+    """What every summary starts with."""
+    rows = [("Scheme", scheme_label(scenario)), ("Channel", channel_label(scenario, esn0))]
+    if scenario.code == "ldpc":
+        cut = segment(8 * (scenario.payload_bytes or 0), Fraction(str(scenario.code_rate)))
+        assert cut is not None
+        blocks = "1 code block" if cut.blocks == 1 else f"{cut.blocks} code blocks"
+        graph = f"base graph {cut.base_graph}, Z = {cut.lifting}, {blocks}"
+        rows.append(("LDPC", f"{graph}, up to {scenario.iterations} iterations"))
+    return rows
 
 
 def comparison_label(row: Any) -> str:
@@ -168,7 +200,7 @@ def result_rows(result: Any) -> Rows:
     """A run's summary."""
     scenario, predicted = result.scenario, supported_prediction(result)
     low, high = result.outage_ci
-    rows = [("Scheme", scheme_label(scenario)), ("Channel", channel_label(scenario, result.esn0))]
+    rows = link_rows(scenario, result.esn0)
     if result.alpha is not None:
         fading = "reciprocal fading" if scenario.fb_reciprocal else scenario.fb_channel
         quality = "no noise" if result.fb_ebn0 is None else f"Eb/N0 {result.fb_ebn0:.2f} dB"
@@ -194,6 +226,8 @@ def result_rows(result: Any) -> Rows:
     rows.append(("Lost packets", f"{result.outages:,}: {causes}" if causes else "0"))
     rows.append(("Undetected errors", f"{result.undetected:,}"))
     rows += _cost_rows(result, result.packets)
+    if result.goodput is not None:
+        rows.append(("Goodput", f"{result.goodput:.4f} bits per symbol"))
     if result.alpha is not None:
         rows.append(("False ACKs (p0)", f"{rate(result.p0)}  (theory {rate(result.p0_theory)})"))
         rows.append(("False NAKs (p1)", f"{rate(result.p1)}  (theory {rate(result.p1_theory)})"))
@@ -211,21 +245,22 @@ def result_rows(result: Any) -> Rows:
 
 def solution_rows(solution: Any) -> Rows:
     """The solver's summary."""
-    rows = [
-        ("Scheme", scheme_label(solution.scenario)),
-        ("Channel", channel_label(solution.scenario, solution.esn0)),
-    ]
+    rows = link_rows(solution.scenario, solution.esn0)
     if solution.p0 is not None:
         rows.append(("Feedback", f"false ACKs {rate(solution.p0)}, false NAKs {rate(solution.p1)}"))
     if solution.dtx_ack is not None:
         rows.append(("Silence read as ACK", rate(solution.dtx_ack)))
     if solution.outage_ci:
+        floor_kind = "bound" if solution.scenario.code == "ldpc" else "estimate"
         low, high = map(rate, solution.outage_ci)
         rows.append(
             ("Outage (estimate)", f"{rate(solution.outage)}  (95% interval {low} to {high})")
         )
         rows.append(
-            ("CRC floor (estimate)", f"{rate(solution.crc_floor)} more pass the CRC but are wrong")
+            (
+                f"CRC floor ({floor_kind})",
+                f"{rate(solution.crc_floor)} more pass the CRC but are wrong",
+            )
         )
     else:
         kind = "exact" if solution.scenario.channel == "model" else "predicted"

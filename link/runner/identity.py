@@ -55,12 +55,15 @@ def bits_key(setup: Setup) -> str:
 
 def _frame(frame: Frame, esn0: float) -> list[Any]:
     stages = {"crc": asdict(frame.crc), "code": asdict(frame.code), "combining": frame.combining}
+    if frame.modulation.bits_per_symbol > 1:
+        stages["bits_per_symbol"] = frame.modulation.bits_per_symbol
     return [type(frame.code).__name__, stages, f"{esn0:.9f}"]
 
 
 def _fading(fading: Fading) -> list[Any]:
-    line_of_sight, scatter, doppler, _ = fading_parameters(fading)
-    return [float(line_of_sight), float(scatter), float(doppler), gains_hash(fading)]
+    line_of_sight, scatter, doppler, antennas, _ = fading_parameters(fading)
+    values = [float(line_of_sight), float(scatter), float(doppler), gains_hash(fading)]
+    return [*values, antennas] if antennas > 1 else values
 
 
 @lru_cache(maxsize=256)
@@ -77,6 +80,7 @@ def _protocol(protocol: Protocol) -> list[Any]:
 def point_identity(scenario: Scenario) -> str:
     """Tells apart two ways to write one link. Limits and files' names play no part."""
     options = {name: getattr(scenario, name) for name in OPTIONS if name not in RUN}
+    options = {name: value for name, value in options.items() if value != OPTIONS[name].as_released}
     simple = (str, int, float, tuple)
     return _sha256({name: value for name, value in options.items() if isinstance(value, simple)})
 

@@ -56,7 +56,12 @@ def compile_kernels(scenarios: Iterable[Scenario]) -> None:
     """
     for scenario in scenarios:
         if (
-            kernels := (scenario.engine, scenario.code, scenario.grant_boost is None)
+            kernels := (
+                scenario.engine,
+                scenario.code,
+                scenario.modulation,
+                scenario.grant_boost is None,
+            )
         ) not in _compiled:
             _ENGINES[scenario.engine].compile_kernels(resolve(scenario))
             _compiled.add(kernels)

@@ -3,6 +3,7 @@
 from link.errors import InputError
 from link.scenario.option import Condition, Lookup
 from mac import SCHEMES, Scheme, TableOrder
+from phy.catalogue import CODES
 
 _FADED = ("rayleigh", "rician")
 
@@ -39,8 +40,15 @@ def _unless_faded(value: Lookup) -> str | None:
     return f"on the {value('channel')} channel"
 
 
-def _unless_coded(value: Lookup) -> str | None:
-    return "with `code` none" if value("code") == "none" else None
+def _with_codes(*names: str, applies: str) -> Condition:
+    def why_idle(value: Lookup) -> str | None:
+        return None if value("code") in names else f"with `code` {value('code')}"
+
+    return Condition(applies, why_idle)
+
+
+def _without_mcs(value: Lookup) -> str | None:
+    return "without `mcs`" if value("mcs") is None else None
 
 
 COUNTS_ACKS = _with_schemes_that("uses_acks", "for schemes that count ACKs")
@@ -54,7 +62,11 @@ MEASURED_CHANNEL = _on_channels("measured", applies="on the measured channel")
 DATA_FADES = _on_channels(*_FADED, "measured", applies="where the data fades")
 ANY_RICIAN = Condition("with Rician fading", _unless_rician)
 ANY_FADING = Condition("with Rayleigh or Rician fading", _unless_faded)
-CODED = Condition("with a code", _unless_coded)
+DRAWN_CHANNEL = _on_channels("awgn", *_FADED, applies="on awgn, rayleigh and rician")
+CODED = _with_codes("conv", "ldpc", applies="with a code")
+NR_CODE = _with_codes("ldpc", applies="with ldpc")
+OTHER_CODES = _with_codes(*(name for name in CODES if name != "ldpc"), applies="not with ldpc")
+HAS_MCS = Condition("with `mcs`", _without_mcs)
 
 
 def check_error_rates(value: Lookup) -> None:
@@ -89,9 +101,11 @@ def check_failure_curve(value: Lookup) -> None:
 
 def check_combining(value: Lookup) -> None:
     """Incremental redundancy has bits that the first attempt left out."""
-    if value("combining") == "ir" and value("code_rate") in (None, "1/3"):
+    has_more = value("code") == "ldpc" or value("code_rate") not in (None, "1/3")
+    if value("combining") == "ir" and not has_more:
         raise InputError(
-            "`combining` ir needs bits left to send: `code` conv with `code_rate` 1/2, 2/3 or 3/4"
+            "`combining` ir needs bits left to send: `code` ldpc, or conv with `code_rate` "
+            "1/2, 2/3 or 3/4"
         )
 
 

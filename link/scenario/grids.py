@@ -9,6 +9,7 @@ from typing import Any
 from link.errors import InputError
 from link.files.reading import AnyPath, is_file
 from link.scenario import rules, scenario_file
+from link.scenario.option import Derived
 from link.scenario.options import OPTIONS, option_named
 from link.scenario.scenario import Scenario
 from link.scenario.values import MAX_POINTS, Number, comma_error, expand_list
@@ -47,6 +48,9 @@ def varying_options(scenarios: Sequence[Scenario]) -> list[str]:
 
     def varies(name: str) -> bool:
         values = {getattr(scenario, name) for scenario in scenarios}
+        is_derived = isinstance(OPTIONS[name].default, Derived)
+        if is_derived and not any(name in scenario.given for scenario in scenarios):
+            return False  # it only follows another that varies
         if len(values) == 1 or len(values - {None}) > 1:
             return len(values) > 1
         return any(name in scenario.given for scenario in scenarios) and any(

@@ -52,6 +52,7 @@ class Option:
     also_replaces: tuple[str, ...] = ()  # options that give way to it, though they are no rivals
     selects: Mapping[str, str] = field(default_factory=dict)  # defaults that it gives to others
 
+    as_released: Any = None  # a value that means what the first release did without the option
     is_sequence: bool = False  # one value is itself a list, so a grid needs a list of lists
     is_path: bool = False  # in a scenario file, it may be a path relative to that file
     is_stored: bool = True  # false if it changes no bit, so that a database has no use for it

@@ -10,11 +10,11 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from link.errors import InputError, nearest
-from link.scenario import conditions as when, order_file
+from link.scenario import conditions as when, nr_options as nr, order_file
 from link.scenario.option import Derived, Option, declare
 from link.scenario.values import PROBABILITY, Choice, Number, curve, switch
 from mac import ORDERS, SCHEMES, Order, Scheme
-from phy.catalogue import CODES
+from phy.catalogue import CODES, MODULATIONS
 
 _PROTOCOL = "Protocol"
 _CHANNEL = "Data channel"
@@ -91,7 +91,7 @@ class Options:
         _CHANNEL,
         _DECIBELS,
         "DB",
-        "Es/N0 per coded symbol",
+        "Es/N0 per symbol",
         only=(when.REAL_CHANNEL,),
         also_replaces=_MODEL_QUALITY,
     )
@@ -129,6 +129,15 @@ class Options:
         "Doppler frequency times slot time",
         when_absent="independent slots",
         only=(when.ANY_FADING,),
+    )
+    antennas: int | None = declare(
+        _CHANNEL,
+        Number(1, 8, whole=True),
+        "N",
+        "Receive antennas, each with its own fade at this Es/N0, under maximum-ratio combining",
+        default=1,
+        only=(when.DRAWN_CHANNEL,),
+        as_released=1,
     )
     gains: Any = declare(
         _CHANNEL,
@@ -273,11 +282,12 @@ class Options:
 
     payload_bytes: int | None = declare(
         _FRAME,
-        Number(1, 8192, whole=True),
+        Number(1, nr.MOST_PAYLOAD_BYTES, whole=True),
         "N",
         "The size of a packet",
-        default=32,
+        default=Derived("32", nr.default_payload),
         only=(when.REAL_CHANNEL,),
+        also_replaces=("prbs",),
     )
     crc: str | None = declare(
         _FRAME,
@@ -285,23 +295,25 @@ class Options:
         "NAME",
         "Which of 3GPP's CRCs protects it",
         default="24a",
-        only=(when.REAL_CHANNEL,),
+        only=(when.REAL_CHANNEL, when.OTHER_CODES),
     )
     code: str | None = declare(
         _FRAME,
         Choice(tuple(CODES)),
         "NAME",
-        "The channel code, where conv is the K = 7 convolutional code",
+        "The channel code, where conv is the K = 7 convolutional code and ldpc is 5G NR's chain",
         default="conv",
         only=(when.REAL_CHANNEL,),
     )
     code_rate: str | None = declare(
         _FRAME,
-        Choice(("1/3", "1/2", "2/3", "3/4")),
+        nr.code_rate,
         "RATE",
-        "The rate of a first attempt",
-        default="1/2",
+        f"The rate of a first attempt: {', '.join(nr.CONVOLUTIONAL_RATES)}, or with ldpc any "
+        "fraction or decimal from 0.03 to 0.95",
+        default=Derived("1/2", nr.default_rate),
         only=(when.REAL_CHANNEL, when.CODED),
+        check=nr.check_code_rate,
     )
     combining: str | None = declare(
         _FRAME,
@@ -311,6 +323,50 @@ class Options:
         default="chase",
         only=(when.REAL_CHANNEL,),
         check=when.check_combining,
+    )
+    modulation: str | None = declare(
+        _FRAME,
+        Choice(tuple(MODULATIONS)),
+        "NAME",
+        "The data's modulation",
+        default=Derived("bpsk, or qpsk with ldpc", nr.default_modulation),
+        only=(when.REAL_CHANNEL,),
+        as_released="bpsk",
+    )
+    iterations: int | None = declare(
+        _FRAME,
+        Number(1, 200, whole=True),
+        "N",
+        "Most iterations of the decoder",
+        default=20,
+        only=(when.REAL_CHANNEL, when.NR_CODE),
+    )
+    mcs: int | None = declare(
+        _FRAME,
+        Number(0, 28, whole=True),
+        "N",
+        "NR's modulation and coding scheme, which sets the modulation and the rate",
+        only=(when.REAL_CHANNEL, when.NR_CODE),
+        check=nr.check_mcs,
+        selects={"code": "ldpc"},
+        also_replaces=("modulation", "code_rate"),
+    )
+    mcs_table: int | None = declare(
+        _FRAME,
+        Number(1, 3, whole=True),
+        "N",
+        "Its table in TS 38.214, where 2 has 256-QAM and 3 the lowest rates",
+        default=1,
+        only=(when.HAS_MCS,),
+    )
+    prbs: int | None = declare(
+        _FRAME,
+        Number(1, 275, whole=True),
+        "N",
+        "Resource blocks of 144 symbols, which set the frame's length and the payload",
+        only=(when.HAS_MCS,),
+        check=nr.check_prbs,
+        also_replaces=("payload_bytes",),
     )
 
     packets: int = declare(

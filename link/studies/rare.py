@@ -141,7 +141,7 @@ def _tilts(setup: Setup, frame: Frame, m: int) -> NDArray[np.float64]:
     if setup.fading.constant:
         return np.zeros(len(_AIMS))
     critical = 10 ** ((esn0_for_bler(frame, NO_FADING, 0.5) - setup.esn0) / 10)
-    mean = np.minimum(np.array(_AIMS) * critical / m, 1.0)
+    mean = np.minimum(np.array(_AIMS) * critical / (m * setup.fading.antennas), 1.0)
     scatter = 1 / (setup.fading.k_factor + 1)
     # With d = 1 + t·scatter, the tilted mean is scatter/d + (1 − scatter)/d².
     d = (scatter + np.sqrt(scatter**2 + 4 * mean * (1 - scatter))) / (2 * mean)
@@ -155,9 +155,13 @@ def _sample(
     scatter = 1 / (setup.fading.k_factor + 1)
     d = 1 + tilts * scatter
     own = d[np.array(block) % len(d), None]
-    z = normals(2 * m * len(block), setup.seed, block.start, m, Purpose.FADE).reshape(2, -1, m)
+    fades = m * setup.fading.antennas
+    z = normals(2 * fades * len(block), setup.seed, block.start, m, Purpose.FADE).reshape(
+        2, -1, fades
+    )
     spread = np.sqrt(scatter / own / 2)
     power = (math.sqrt(1 - scatter) / own + spread * z[0]) ** 2 + (spread * z[1]) ** 2
+    power = power.reshape(len(block), m, -1).sum(axis=2)  # over the antennas
     # Another seed for each m keeps the estimates independent.
     seed = (setup.seed + m * 0x9E3779B97F4A7C15) % 2**64
     failures, _ = send_packets(
@@ -166,7 +170,7 @@ def _sample(
     total = power[failures == m].sum(axis=1, keepdims=True)
     if not len(total):
         return 0.0, 0.0, 0.0
-    log_ratio = m * (np.log(d) + tilts * (1 - scatter) / d) - tilts * total
+    log_ratio = fades * (np.log(d) + tilts * (1 - scatter) / d) - tilts * total
     log_weights = math.log(len(tilts)) - logsumexp(log_ratio, axis=1)
     scaled = np.exp(log_weights - log_weights.max())
     return math.exp(log_weights.max()), float(scaled.sum()), float(scaled @ scaled)

@@ -71,8 +71,7 @@ class Transfer(summary.Summarised):
         verdict = "identical to" if self.identical else "DIFFERS from"
         airtime = f"{self.transmissions:,} transmissions in {self.slots:,} slots"
         return [
-            ("Scheme", summary.scheme_label(self.scenario)),
-            ("Channel", summary.channel_label(self.scenario, self.esn0)),
+            *summary.link_rows(self.scenario, self.esn0),
             ("Output", f"{verdict} the input, {self.size:,} bytes in {self.packets:,} packets"),
             ("Lost", _describe(self.lost)),
             ("Wrong, passed CRC", _describe(self.corrupted)),

@@ -1,7 +1,9 @@
 """One link slot by slot, and the replay of an outage."""
 
+import math
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from fractions import Fraction
 
 from link.engines.reference.link import LINK_NUMBER, stepper_for
 from link.engines.reference.plain_phy import RealPhy
@@ -66,7 +68,10 @@ def trace_steps(
     miss_grant: Collection[int] = (),
 ) -> list[Step]:
     """`trace`, with each frame's stages."""
-    most = min(SLOT_COUNT.high, _MOST_TRACED_BYTES // (scenario.payload_bytes or 1))
+    size = scenario.payload_bytes or 1
+    if scenario.code == "ldpc":  # its stages take the more room, the lower its rate
+        size = math.ceil(size / min(3 * float(Fraction(str(scenario.code_rate))), 1))
+    most = min(SLOT_COUNT.high, _MOST_TRACED_BYTES // size)
     slots = Number(1, most, whole=True)("slots", slots)
     in_range = Number(1, slots, whole=True)
     fails = {in_range("fail_decode", slot) for slot in fail_decode}

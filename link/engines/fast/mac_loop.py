@@ -15,6 +15,7 @@ from link.engines.digest import absorb_compiled, slot_word
 from link.engines.draws import Channels, Draws, column_of, fill_draws
 from link.engines.fast.out_of_step import clean_copies, follow_receiver
 from link.engines.fast.state import (
+    DECODING,
     FREE,
     GRANT_ON_AIR,
     ON_AIR,
@@ -93,7 +94,7 @@ def advance(
             if lane.phase == RECEIVING:
                 _receive(state, row, lane, entry, channels, draws)
         grants_on_air |= (lane.phase == GRANT_ON_AIR) << row
-        on_air |= (lane.phase == ON_AIR) << row
+        on_air |= (lane.phase == ON_AIR or lane.phase == DECODING) << row
         stalled |= lane.phase == STUCK
     return grants_on_air, on_air, stalled
 

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phy.batch import Batch
-from phy.chain import combine, draw_payloads, receive, transmit
+from phy.chain import combine, draw_payloads, keep, receive, transmit
 from phy.frame import Frame
-from phy.simd.jit import kernel
-from phy.simd.lanes import LANES, has_lane
+from phy.simd.jit import inline, kernel
+from phy.simd.lanes import LANES, Mask, has_lane
 
 
 class Outcomes(NamedTuple):
@@ -57,10 +57,22 @@ def _send_until_decoded(
             transmit(batch)
             if len(stored):
                 combine(batch, stored[0], pending, pending if attempt == 1 else 0)
-            passed, wrong = receive(batch)
+            passed, wrong = _receive_all(batch, pending)
+            if len(stored):
+                keep(batch, stored[0], pending)
             for at in range(count):
                 outcomes.failures[first + at] += has_lane(pending & ~passed, at)
                 outcomes.undetected[first + at] |= has_lane(pending & passed & wrong, at)
             pending &= ~passed
             if not pending:
                 break
+
+
+@inline
+def _receive_all(batch: Batch, lanes: Mask) -> tuple[Mask, Mask]:
+    fresh, passed, wrong = lanes, 0, 0
+    while lanes:
+        finished, passes, is_wrong = receive(batch, fresh)
+        fresh, lanes = 0, lanes & ~finished
+        passed, wrong = passed | passes, wrong | is_wrong
+    return passed, wrong

@@ -8,10 +8,19 @@ from numpy.typing import NDArray
 from link.engines.chunks import Payloads
 from link.engines.draws import Channels, Draws, column_of
 from link.engines.fast.mac_loop import advance
-from link.engines.fast.state import RECEIVING, RIGHT, TAKING, ChunkState, is_counted, packet_of
+from link.engines.fast.state import (
+    DECODING,
+    ON_AIR,
+    RECEIVING,
+    RIGHT,
+    TAKING,
+    ChunkState,
+    is_counted,
+    packet_of,
+)
 from link.machine import entries
 from phy.batch import Batch
-from phy.chain import combine, draw_payloads, receive, transmit
+from phy.chain import combine, draw_payloads, keep, receive, transmit
 from phy.fingerprint import pack_decoded
 from phy.grant import GRANT_BYTES, grant_payload
 from phy.simd.jit import inline, kernel
@@ -57,35 +66,72 @@ def run_batches(
         if stalled or not (on_air | grants_on_air):
             return not stalled
         # Grants are short, so they go first unless few lanes wait for one.
-        if grant_batch is not None and 2 * lane_count(grants_on_air) > lane_count(on_air):
+        if 2 * lane_count(grants_on_air) > lane_count(on_air):
             _send_grants(state, draws, grant_batch, batch.selection.version_of, grants_on_air)
-            continue
+        else:
+            _send_frames(state, draws, batch, buffers, payloads, on_air)
+    return False
+
+
+@inline
+def _send_frames(
+    state: ChunkState,
+    draws: Draws,
+    batch: Batch,
+    buffers: SoftBuffers,
+    payloads: Payloads,
+    on_air: int,
+) -> None:
+    fresh = _begin_decoding(state, on_air)
+    if fresh:
+        # Frames that are still being decoded are made again, the same, to be checked against.
         _describe_frames(state, draws, batch, on_air)
         draw_payloads(batch)
         if len(payloads.sent):
             _load_payloads(state, payloads, batch.payload, on_air)
         transmit(batch)
-        _combine(state, batch, buffers, on_air)
-        passed, wrong = receive(batch)
-        pack_decoded(batch)
-        if len(payloads.sent):
-            _deliver_payloads(state, payloads, batch.decoded_words, on_air & passed)
-        _report(state, batch, buffers, on_air, passed, wrong)
-    return False
+        _combine(state, batch, buffers, fresh)
+    finished, passed, wrong = receive(batch, fresh)
+    pack_decoded(batch)
+    if len(payloads.sent):
+        _deliver_payloads(state, payloads, batch.decoded_words, passed)
+    if batch.first_kept < len(batch.soft):
+        for bank in range(len(buffers.banks)):
+            lanes = _lanes_in_bank(state, buffers, bank, finished & ~passed)
+            if lanes:
+                keep(batch, buffers.banks[bank], lanes)
+    _report(state, batch, buffers, finished, passed, wrong)
+
+
+@inline
+def _begin_decoding(state: ChunkState, on_air: int) -> int:
+    """The lanes whose frames are new in this batch."""
+    fresh = 0
+    for row in range(LANES):
+        if has_lane(on_air, row) and state.lanes[row].phase == ON_AIR:
+            state.lanes[row].phase = DECODING
+            fresh |= 1 << row
+    return fresh
 
 
 @kernel
 def _send_grants(
-    state: ChunkState, draws: Draws, batch: Batch, version_of: NDArray[np.uint32], on_air: int
+    state: ChunkState,
+    draws: Draws,
+    batch: Batch | None,
+    version_of: NDArray[np.uint32],
+    on_air: int,
 ) -> None:
     """A grant is heard only if it is decoded right."""
+    if batch is None:  # numba then compiles none of the rest
+        return
     _describe_frames(state, draws, batch, on_air)
     for row in range(LANES):
         if has_lane(on_air, row):
             payload = grant_payload(state.lanes[row].grant, version_of[_attempt_on_air(state, row)])
             batch.payload[0, row] = payload << (32 - 8 * GRANT_BYTES)
     transmit(batch)
-    _, wrong = receive(batch)
+    _, _, wrong = receive(batch, on_air)
     for row in range(LANES):
         lane = state.lanes[row]
         if has_lane(on_air, row):
@@ -162,6 +208,15 @@ def _lowest_clear_bit(bits: Any) -> Any:
     return ~bits & (bits + 1)
 
 
+@inline
+def _lanes_in_bank(state: ChunkState, buffers: SoftBuffers, bank: int, among: int) -> int:
+    lanes = 0
+    for row in range(LANES):
+        if has_lane(among, row) and buffers.bank_of[row, state.lanes[row].buffer] == 1 << bank:
+            lanes |= 1 << row
+    return lanes
+
+
 @kernel
 def _combine(state: ChunkState, batch: Batch, buffers: SoftBuffers, on_air: int) -> None:
     """Combine each frame with the buffer that its receiver chose."""
@@ -174,10 +229,7 @@ def _combine(state: ChunkState, batch: Batch, buffers: SoftBuffers, on_air: int)
             buffers.bank_of[row, lane.buffer] = _lowest_clear_bit(buffers.taken[row])
             buffers.taken[row] |= buffers.bank_of[row, lane.buffer]
     for bank in range(len(buffers.banks)):
-        lanes = 0
-        for row in range(LANES):
-            if has_lane(on_air, row) and buffers.bank_of[row, state.lanes[row].buffer] == 1 << bank:
-                lanes |= 1 << row
+        lanes = _lanes_in_bank(state, buffers, bank, on_air)
         if lanes:
             combine(batch, buffers.banks[bank], lanes, cleared)
         on_air &= ~lanes
@@ -187,11 +239,11 @@ def _combine(state: ChunkState, batch: Batch, buffers: SoftBuffers, on_air: int)
 
 @kernel
 def _report(
-    state: ChunkState, batch: Batch, buffers: SoftBuffers, on_air: int, passed: int, wrong: int
+    state: ChunkState, batch: Batch, buffers: SoftBuffers, finished: int, passed: int, wrong: int
 ) -> None:
     """Give each lane the outcome of its frame."""
     for row in range(LANES):
-        if has_lane(on_air, row):
+        if has_lane(finished, row):
             lane = state.lanes[row]
             lane.phase = RECEIVING
             lane.index = entries.with_crc_result(lane.index, has_lane(passed, row))

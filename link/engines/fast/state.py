@@ -16,7 +16,7 @@ from phy.simd.lanes import LANES
 
 # What a lane is about to do. It is FREE between links, and from GRANT_ON_AIR on it waits.
 # It is STUCK if its scheme never moves on.
-FREE, SENDING, TAKING, RECEIVING, GRANT_ON_AIR, ON_AIR, STUCK = range(7)
+FREE, SENDING, TAKING, RECEIVING, GRANT_ON_AIR, ON_AIR, DECODING, STUCK = range(8)
 # Flags of a packet's fate. It is UPSET if a frame was missed, dropped or put in the wrong buffer.
 RIGHT, WRONG, UPSET = 1, 2, 4
 # A buffer's owner is a packet's number, or this if it has frames of several.

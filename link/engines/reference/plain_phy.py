@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 import phy
 from phy import random
-from phy.codes.code import reference_decode, reference_encode
+from phy.codes.code import decode_buffers, reference_decode, reference_encode
 from phy.frame import Frame
 
 
@@ -19,9 +19,9 @@ class Stages:
     block: bytes  # the payload and its CRC
     codeword: NDArray[np.uint8]
     positions: NDArray[np.intp]  # of the codeword bits that were sent
-    samples: NDArray[np.float32]  # derotated, one per position
+    samples: NDArray[np.float32]  # derotated: one to a symbol for BPSK, and otherwise two
     soft: NDArray[np.int16]  # one per position
-    combined: NDArray[np.int16] | None = None  # the soft buffer, as long as the codeword
+    combined: NDArray[np.int16] | None = None  # the soft buffer, as the decoder got it
     decoded: bytes | None = None  # the block as the decoder gave it
 
 
@@ -34,15 +34,17 @@ class RealPhy:
         self.stages: Stages  # of the latest frame
 
     def send(self, payload: bytes, attempt: int, slot: int, gain: complex) -> NDArray[np.int16]:
-        """Encode, select bits, modulate, pass the channel, and demodulate."""
+        """Encode, select bits, scramble, modulate, pass the channel, demodulate and descramble."""
         frame, code, esn0 = self._frame, self._frame.code, self._esn0
         block = frame.crc.attach(payload)
         bits = np.unpackbits(np.frombuffer(block, np.uint8))
         codeword = code.encode(bits) if self.compiled else reference_encode(code, bits)
         positions = code.positions(attempt)
-        amplitudes = frame.modulation.modulate(codeword[positions])
+        scrambler = frame.scrambler(len(positions))
+        amplitudes = frame.modulation.modulate(codeword[positions] ^ scrambler)
         samples = phy.add_noise(amplitudes, gain, esn0, self._noise(attempt, slot))
         soft = phy.quantise(frame.modulation.llr(samples, gain, esn0)[: len(positions)])
+        soft[scrambler == 1] *= -1
         self.stages = Stages(
             block=block, codeword=codeword, positions=positions, samples=samples, soft=soft
         )
@@ -55,16 +57,17 @@ class RealPhy:
 
         The positions come from the grant's redundancy version, not from the receiver's `attempt`.
         """
-        soft = np.zeros(self._frame.code.length, np.int16)
-        soft[self.stages.positions] = received
-        return phy.combine(soft, stored) if self._frame.combining and stored is not None else soft
+        soft = np.bincount(self.stages.positions, received, self._frame.soft_length)
+        return phy.combine(soft, stored if self._frame.combining and stored is not None else 0)
 
     def decode(self, soft: NDArray[np.int16]) -> bytes | None:
         """Decode, and check the CRC. Gives the payload if it holds."""
-        code = self._frame.code
-        bits = code.decode(soft) if self.compiled else reference_decode(code, soft)
-        self.stages.combined, self.stages.decoded = soft, np.packbits(bits).tobytes()
-        return self._frame.crc.check(self.stages.decoded)
+        code, self.stages.combined = self._frame.code, soft.copy()
+        bits, accepted = (
+            decode_buffers(code, soft[None]) if self.compiled else reference_decode(code, soft)
+        )
+        self.stages.decoded = np.packbits(bits).tobytes()
+        return self._frame.crc.check(self.stages.decoded) if accepted else None
 
     def _noise(self, attempt: int, slot: int) -> NDArray[np.float32]:
         places = self._frame.noise_places(attempt)

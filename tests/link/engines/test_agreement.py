@@ -106,6 +106,7 @@ def test_vector_instructions_change_nothing(cli):
         " --order newest-first,oldest-first,fewest-attempts",
         "sweep --code-rate 3/4 --combining ir --doppler 0.1 --fb-channel rayleigh",
         "sweep --pe 0.3",
+        "sweep --mcs 0,12,25 --mcs-table 2 --payload-bytes 8 --combining ir --esn0 5 --antennas 2",
     ):
         line += " --packets 2000 --p 0.1 --json"
         plain = harqlab(line, env=os.environ | {"NUMBA_CPU_NAME": "generic"})

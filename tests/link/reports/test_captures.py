@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 import sigmf
 
+from phy.modulations.qam import Qam
 from tests.helpers import ROOT, assert_mean
-from tests.link.reports import port
+from tests.link.reports import port, port_nr
 
 TRELLIS = commpy.Trellis(7, (0o133, 0o171))
 TRACE = "trace --slots 40 --esn0 1 --p 0.15 --seed 12345678901 --link 7 --json"
@@ -176,3 +177,33 @@ def test_every_capture_shows_missed_grants(cli, scheme):
             text = "".join(map(str, block[:12]))
             fields = [text] if scheme == "bcf" else [text[:7], text[7:11], text[11]]
             assert [int(field, 2) for field in fields] == list(slot["grant"].values())
+
+
+def test_a_port_of_nrs_receiver_reproduces_the_vectors_and_the_recording_holds_its_symbols(cli):
+    flags = "--code ldpc --modulation 64qam --payload-bytes 5 --combining ir --esn0 7 --slots 14"
+    cli(f"trace {flags} --vectors v.npz --iq rec")
+    with np.load("v.npz") as file:
+        v = dict(file)
+    table, buffers = np.loadtxt(ROOT / "phy/nr/base_graph_2.txt", int).tolist(), {}
+    recording = sigmf.sigmffile.fromfile("rec")
+    for row, burst in enumerate(recording.get_annotations()):
+        h, positions = v["gain"][row], v["positions"][row]
+        level = np.sqrt(h.real * h.real + h.imag * h.imag)
+        words = port.stream(28, 0, int(v["slot"][row]), 0, 1)
+        noise = np.array([z for at in range(0, 28, 2) for z in port.pair(*words[at : at + 2])])
+        amplitudes = Qam(6).modulate(v["codeword"][row, positions] ^ v["scrambler"])
+        samples = amplitudes * level + np.float32((2 * 10**0.7) ** -0.5) * noise
+        np.testing.assert_array_equal(v["samples"][row], samples)
+        on_air = recording.read_samples(burst["core:sample_start"], burst["core:sample_count"])
+        np.testing.assert_allclose(on_air, samples.view(np.complex64) * h / level, atol=1e-5)
+        soft = port_nr.soft_bits(samples, level, 7, 6, v["scrambler"])
+        np.testing.assert_array_equal(v["soft"][row], soft)
+        if v["crc_passed"][row] >= 0:
+            total = buffers.get(v["packet"][row], 0) + np.bincount(
+                positions, soft, v["combined"].shape[1]
+            )
+            buffers[v["packet"][row]] = buffer = np.clip(total, -511, 511).astype(int)
+            np.testing.assert_array_equal(v["combined"][row], buffer)
+            bits, passes = port_nr.decode(buffer, table, z=10, lifting_set=2, block_bits=56)
+            assert (bits, passes) == (v["decoded"][row].tolist(), v["crc_passed"][row])
+    assert set(v["crc_passed"].tolist()) >= {0, 1}

@@ -85,6 +85,8 @@ def test_different_physics_never_merge(tmp_path):
         "code_rate": "2/3",
         "combining": "ir",
         "seed": 1,
+        "antennas": 2,
+        "modulation": "qpsk",
         "dtx_ack": 0.1,
         "grant_loss": 0.2,
         "grant_boost": -3,
@@ -92,6 +94,7 @@ def test_different_physics_never_merge(tmp_path):
     scenarios = [base, *(base.replace(**{name: value}) for name, value in changes.items())]
     scenarios += [
         base.replace(combining="none"),
+        *link.grid(code="ldpc", esn0=3, packets=50, iterations=[3, 20], code_rate=[0.5, 0.6]),
         base.replace(pe=0.3, g=1),
         base.replace(gains=[1, 0.4]),
     ]

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, strategies as st
 
 import link
+from link.scenario.nr_options import CONVOLUTIONAL_RATES
 from link.scenario.options import OPTIONS
 from link.scenario.spelling import flag, flags_of
 from phy.codes.convolutional import VERSIONS
@@ -142,7 +143,7 @@ def test_json_and_flags_give_the_scenario_back(cli, options):
 
 def test_the_choices_are_the_ones_that_phy_has():
     assert set(OPTIONS["crc"].parse.names) == set(POLYNOMIALS)
-    assert set(OPTIONS["code_rate"].parse.names) == set(VERSIONS)
+    assert set(CONVOLUTIONAL_RATES) == set(VERSIONS)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,102 @@
+"""How the options of NR's chain bear on each other. options.py says whose is which."""
+
+import re
+from fractions import Fraction
+from typing import Any
+
+from link.errors import InputError, as_text, shown
+from link.scenario.option import Lookup
+from phy.nr.mcs import TABLES, Mcs, transport_block_size
+from phy.nr.segmentation import nearest_even_sizes, segment
+
+MOST_PAYLOAD_BYTES = 8192
+CONVOLUTIONAL_RATES = ("1/3", "1/2", "2/3", "3/4")
+_LOWEST_RATE = TABLES[3][0].rate  # a shade under 0.03
+_HIGHEST_RATE = Fraction(95, 100)
+_DECIMAL = r"\s*(\d{1,9}(?:\.\d{0,20})?|\.\d{1,20})\s*"
+
+
+def code_rate(name: str, value: Any) -> str:
+    """A fraction or a decimal, as a fraction in its lowest terms."""
+    match = re.fullmatch(f"{_DECIMAL}(?:/{_DECIMAL})?", as_text(value))
+    if match and (denominator := Fraction(match[2] or 1)):
+        rate = Fraction(match[1]) / denominator
+        if isinstance(value, float):  # so that Python's 1 / 3 is a third
+            rate = rate.limit_denominator(10**6)
+        if _LOWEST_RATE <= rate <= _HIGHEST_RATE:
+            return str(rate)
+    raise InputError(
+        f"`{name}` must be a fraction or a decimal from 0.03 to 0.95, not {shown(value)}"
+    )
+
+
+def _row(value: Lookup) -> Mcs | None:
+    if (index := value("mcs")) is None:
+        return None
+    table = TABLES[value("mcs_table")]
+    if index >= len(table):
+        raise InputError(
+            f"`mcs` must be at most {len(table) - 1} in `mcs_table` {value('mcs_table')}"
+        )
+    return table[int(index)]
+
+
+def default_modulation(value: Lookup) -> str:
+    """That of the MCS, if there is one."""
+    if row := _row(value):
+        return row.modulation
+    return "qpsk" if value("code") == "ldpc" else "bpsk"
+
+
+def default_rate(value: Lookup) -> str:
+    """That of the MCS, if there is one."""
+    row = _row(value)
+    return str(row.rate) if row else "1/2"
+
+
+def default_payload(value: Lookup) -> int:
+    """What the resource blocks hold, if they are given."""
+    row = _row(value)
+    return transport_block_size(row, value("prbs")) // 8 if row and value("prbs") else 32
+
+
+def check_mcs(value: Lookup) -> None:
+    """What an MCS sets may be given too, as a result's scenario has it, but not otherwise."""
+    for name, wanted in (
+        ("modulation", default_modulation(value)),
+        ("code_rate", default_rate(value)),
+    ):
+        if value(name) != wanted:
+            raise InputError(
+                f"`mcs` and `{name}` conflict: that MCS has {wanted}; give one of them"
+            )
+
+
+def check_prbs(value: Lookup) -> None:
+    """Likewise, and the payload is within the limit."""
+    size = default_payload(value)
+    if size > MOST_PAYLOAD_BYTES:
+        raise InputError(
+            f"`prbs` {value('prbs')} at `mcs` {value('mcs')} hold {size:,} bytes, and the limit is "
+            f"{MOST_PAYLOAD_BYTES:,}"
+        )
+    if value("payload_bytes") != size:
+        raise InputError(
+            f"`prbs` and `payload_bytes` conflict: those hold {size}; give one of them"
+        )
+
+
+def check_code_rate(value: Lookup) -> None:
+    """The code has this rate, and at this rate it can cut the payload evenly."""
+    rate, size = value("code_rate"), value("payload_bytes")
+    if value("code") == "conv" and rate not in CONVOLUTIONAL_RATES:
+        raise InputError(
+            f"`code_rate` must be one of {', '.join(CONVOLUTIONAL_RATES)} with `code` conv, not "
+            f"{rate}; ldpc takes any"
+        )
+    if value("code") == "ldpc" and segment(8 * size, Fraction(rate)) is None:
+        nearest_sizes = nearest_even_sizes(size, Fraction(rate), unit=8)
+        allowed = " or ".join(str(each) for each in nearest_sizes if each <= MOST_PAYLOAD_BYTES)
+        raise InputError(
+            f"`payload_bytes` {size} can't be cut into equal code blocks; use {allowed}"
+        )
