@@ -2,11 +2,17 @@
 
 import math
 from fractions import Fraction
+from functools import lru_cache
 
+import numpy as np
+
+from link.errors import InputError, warn
 from link.scenario import Scenario
 from phy.catalogue import make_code, make_modulation
+from phy.codes.code import Code, kept_rows, reference_decode
 from phy.crc import Crc, transport_block_crc
 from phy.frame import Frame
+from phy.modem import SOFT_LIMIT
 from phy.modulations.modulation import Modulation
 from phy.nr.mcs import SYMBOLS_PER_PRB
 
@@ -40,3 +46,24 @@ def _symbols(scenario: Scenario, payload_bits: int, modulation: Modulation) -> i
     if scenario.prbs:
         return SYMBOLS_PER_PRB * scenario.prbs
     return math.ceil(payload_bits / Fraction(str(scenario.code_rate)) / modulation.bits_per_symbol)
+
+
+def check_first_attempt(frame: Frame, scenario: Scenario) -> None:
+    """NR's rate leaves out the CRC, so a short block at a high rate can be sent too few bits."""
+    if _decodes_without_noise(frame.code):
+        return
+    problem = (
+        f"a first attempt never decodes, even without noise: {len(frame.code.positions(1))} coded "
+        f"bits and `iterations` {scenario.iterations} are too few for {frame.code.block_bits} bits "
+        "of payload and CRC"
+    )
+    if scenario.bler is not None:
+        raise InputError(f"{problem}; lower `code_rate`, or give `esn0` in place of `bler`")
+    warn(problem)
+
+
+@lru_cache(maxsize=1024)
+def _decodes_without_noise(code: Code) -> bool:
+    zeros = np.zeros(code.length + kept_rows(code), np.int16)
+    zeros[code.positions(1)] = SOFT_LIMIT
+    return reference_decode(code, zeros).accepted

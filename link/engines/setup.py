@@ -8,7 +8,7 @@ import numpy as np
 
 from link.engines.calibration import esn0_for_bler
 from link.engines.draws import Channels
-from link.engines.frames import frame_of
+from link.engines.frames import check_first_attempt, frame_of
 from link.engines.start import CountingStart
 from link.errors import InputError
 from link.machine.audit import check_scheme
@@ -105,6 +105,8 @@ def resolve(scenario: Scenario) -> Setup:
     protocol = protocol_of(scenario)
     check_scheme(protocol)
     frame, fading = frame_of(scenario), _fading(scenario.channel, scenario, scenario.antennas or 1)
+    if frame is not None and scenario.code == "ldpc":
+        check_first_attempt(frame, scenario)
     if frame is None:
         esn0 = 0.0
     elif scenario.bler is not None:

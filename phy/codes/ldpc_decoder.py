@@ -136,9 +136,9 @@ def _update_check(
     for edge in range(degree):
         value = load(inputs, edge)
         size = where(_size(value) == least, for_the_least, usual)
-        message = where(signs ^ value < 0, 0 - size, size)
-        store(messages, edge, message)
-        store(beliefs, bits[edge], saturating_add(value, message))
+        belief = saturating_add(value, where(signs ^ value < 0, 0 - size, size))
+        store(messages, edge, belief - value)
+        store(beliefs, bits[edge], belief)
 
 
 @inline

@@ -18,7 +18,7 @@ from phy.nr.segmentation import Segmentation
 SOFT_SHIFT = 3
 """The decoder counts in steps of 8 soft bits' steps: a quarter of an LLR."""
 INPUT_LIMIT = 63
-MESSAGE_LIMIT = 31
+MESSAGE_LIMIT = 63
 OFFSET = 2
 CERTAIN = 127
 
@@ -103,8 +103,10 @@ def _decode_block(
         belief.flat[filler] = CERTAIN
         for at, sent in zip(places, messages, strict=True):
             inputs = _saturate(belief[at] - sent)
-            sent[:] = _check_messages(inputs)
-            belief[at] = _saturate(inputs + sent)
+            belief[at] = _saturate(inputs + _check_messages(inputs))
+            # Only what a saturated belief took in is taken out again. Taking out the whole message
+            # would wear strong beliefs away, and leave an error floor.
+            sent[:] = belief[at] - inputs
 
         hard = (belief < 0).astype(np.uint8)
         hard.flat[filler] = 0

@@ -17,16 +17,16 @@ NR = link.Scenario(code="ldpc", p=0.15, payload_bytes=4, iterations=6, packets=1
 CASES = [
     {"modulation": "qpsk", "esn0": 0, "combining": "none"},
     {"modulation": "bpsk", "esn0": -3, "combining": "ir"},
-    {"modulation": "16qam", "esn0": 2, "combining": "ir", "attempts": 6, "code_rate": 0.8},
+    {"modulation": "16qam", "esn0": 5, "combining": "ir", "attempts": 6, "code_rate": 0.4},
     {"modulation": "64qam", "esn0": 12, "payload_bytes": 60, "code_rate": 0.9, "combining": "ir"},
-    {"modulation": "256qam", "esn0": 10, "grant_loss": 0.2},
+    {"modulation": "256qam", "esn0": 18, "code_rate": 0.4, "grant_loss": 0.2},
     {"mcs": 0, "mcs_table": 3, "prbs": 3, "esn0": -16, "antennas": 2, "fb_reciprocal": True},
     # Several code blocks on each graph, where some pass before others.
     {
         "payload_bytes": 1061,
         "code_rate": 0.9,
         "channel": "awgn",
-        "esn0": 8.2,
+        "esn0": 7.0,
         "combining": "ir",
         "packets": 2,
         "acks": 1,
@@ -35,7 +35,7 @@ CASES = [
         "payload_bytes": 481,
         "code_rate": 0.25,
         "channel": "awgn",
-        "esn0": -2.1,
+        "esn0": -1.8,
         "packets": 2,
         "acks": 1,
     },
@@ -86,7 +86,7 @@ def test_antennas_add_their_power(antennas, k, esn0):
     result = link.run(scenario)
     assert_rate(result.outages, result.packets, with_antennas(antennas, k, esn0))
     assert link.run(scenario.replace(bler=0.05)).outage == pytest.approx(0.05, rel=0.1)
-    rare = link.exact(scenario.replace(esn0=esn0 + 12, packets=40_000))
+    rare = link.exact(scenario.replace(esn0=esn0 + 12, packets=500_000))
     error = (rare.outage_ci[1] - rare.outage_ci[0]) / 3.92
     assert (
         abs(rare.outage - with_antennas(antennas, k, esn0 + 12))
@@ -109,11 +109,25 @@ def test_reciprocal_feedback_has_one_antennas_fade():
 def test_there_is_no_error_floor(modulation):
     clear = BLIND.replace(code="ldpc", modulation=modulation, channel="awgn", packets=3000)
     points = [
-        clear.replace(esn0=esn0, code_rate=rate)
+        clear.replace(esn0=esn0, code_rate=rate, payload_bytes=size)
         for esn0 in (35, 60, 100)
-        for rate in (0.1, 0.5, 0.9)
+        for rate, size in ((0.1, 32), (0.5, 32), (0.9, 100))
     ]
     assert [result.outages for result in link.sweep(points)] == [0] * 9
+
+
+def test_saturated_beliefs_leave_no_error_floor():
+    """A decoder that takes whole messages out of saturated beliefs fails 1e-4 of these."""
+    clear = BLIND.replace(code="ldpc", channel="awgn", modulation="64qam", code_rate=0.75, esn0=20)
+    assert link.run(clear.replace(packets=300_000)).outages < 10
+
+
+def test_a_frame_too_short_to_decode_is_pointed_out():
+    short = link.Scenario(code="ldpc", code_rate=0.95, combining="ir", packets=50)
+    with pytest.raises(ValueError, match=r"270 coded bits .* too few for 272 bits"):
+        link.run(short)
+    with pytest.warns(UserWarning, match="a first attempt never decodes"):
+        assert link.run(short.replace(esn0=50)).attempt_failure[:2] == (1, 0)
 
 
 @pytest.mark.parametrize("combining", ["chase", "ir", "none"])
@@ -148,7 +162,13 @@ def test_the_solver_agrees_with_emulation():
 
 def test_the_crc_floor_is_a_bound():
     scenario = BLIND.replace(
-        code="ldpc", channel="awgn", esn0=-1, payload_bytes=3, iterations=8, packets=1e6
+        code="ldpc",
+        channel="awgn",
+        esn0=1,
+        payload_bytes=4,
+        code_rate=0.4,
+        iterations=8,
+        packets=1e6,
     )
     result, floor = link.run(scenario), link.exact(scenario.replace(packets=5000)).crc_floor
     assert floor * result.packets > 8

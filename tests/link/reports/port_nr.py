@@ -50,9 +50,10 @@ def decode(buffer, table, z, lifting_set, block_bits, iterations=20):
             q = [min(max(belief[b] - messages.get((check, b), 0), -128), 127) for b in bits]
             for at, b in enumerate(bits):
                 others = q[:at] + q[at + 1 :]
-                size = min(max(min(map(abs, others)) - 2, 0), 31)
-                messages[check, b] = -size if sum(x < 0 for x in others) % 2 else size
-                belief[b] = min(max(q[at] + messages[check, b], -128), 127)
+                size = min(max(min(map(abs, others)) - 2, 0), 63)
+                m = -size if sum(x < 0 for x in others) % 2 else size
+                belief[b] = min(max(q[at] + m, -128), 127)
+                messages[check, b] = belief[b] - q[at]
         hard = [int(x < 0 and not block_bits <= at < 10 * z) for at, x in enumerate(belief)]
         passes = all(belief[:block_bits]) and crc16_holds(hard[:block_bits])
         if passes and not any(
