@@ -1,4 +1,4 @@
-"""A scenario worked out into the objects and numbers that fix its bits."""
+"""`Setup`: the objects and numbers that fix a link's bits."""
 
 import math
 from dataclasses import dataclass
@@ -6,17 +6,11 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from link.engines.calibration import esn0_for_bler
 from link.engines.draws import Channels
-from link.engines.frames import check_first_attempt, frame_of
 from link.engines.start import CountingStart
-from link.errors import InputError
-from link.machine.audit import check_scheme
 from link.machine.rules import window_of
 from link.results.result import OperatingPoint
-from link.scenario import Scenario
-from link.scenario.gains import Gains
-from link.scenario.protocol import Protocol, protocol_of
+from link.scenario.protocol import Protocol
 from phy import Fading, FeedbackChannel
 from phy.fading import fading_parameters, levels_of
 from phy.feedback import detector_of
@@ -100,91 +94,8 @@ class Setup:
         )
 
 
-def resolve(scenario: Scenario) -> Setup:
-    """Work a scenario out. With `bler` this emulates some frames, once per frame format."""
-    protocol = protocol_of(scenario)
-    check_scheme(protocol)
-    frame, fading = frame_of(scenario), _fading(scenario.channel, scenario, scenario.antennas or 1)
-    if frame is not None and scenario.code == "ldpc":
-        check_first_attempt(frame, scenario)
-    if frame is None:
-        esn0 = 0.0
-    elif scenario.bler is not None:
-        esn0 = esn0_for_bler(frame, fading, scenario.bler)
-    elif scenario.ebn0 is not None:
-        esn0 = scenario.ebn0 - frame.symbols_per_bit_db
-    else:
-        esn0 = scenario.esn0 or 0.0
-    return Setup(
-        protocol=protocol,
-        seed=scenario.seed,
-        frame=frame,
-        esn0=esn0,
-        fading=fading,
-        model_failure=model_failure(scenario),
-        feedback=feedback_channel(scenario),
-        reciprocal=bool(scenario.fb_reciprocal),
-        bit_stream=BIT_STREAM,
-        grant_loss=scenario.grant_loss or 0.0,
-        grant_esn0=None if scenario.grant_boost is None else esn0 + scenario.grant_boost,
-    )
-
-
-def model_failure(scenario: Scenario) -> tuple[float, ...]:
-    """The model channel's failure rate of each attempt, given that those before it failed."""
-    if scenario.pe is None or scenario.g is None:
-        return tuple(scenario.attempt_failure or ())[: scenario.attempts]
-    return tuple(math.pow(scenario.pe, scenario.g**m) for m in range(scenario.attempts))
-
-
-def feedback_channel(scenario: Scenario) -> FeedbackChannel:
-    """Every way to give the feedback's quality, as an Eb/N0 and a threshold."""
-    name = scenario.channel if scenario.fb_reciprocal else scenario.fb_channel
-    fading = _fading(name, scenario)
-    try:
-        if scenario.p0 is not None and scenario.p1 is not None:
-            return FeedbackChannel.from_error_rates(scenario.p0, scenario.p1, fading=fading)
-        ebn0 = scenario.fb_ebn0
-        if ebn0 is None:
-            p = scenario.p or 0.0
-            ebn0 = FeedbackChannel.from_error_rates(p, p, fading=fading).ebn0
-        channel = FeedbackChannel(ebn0, alpha=scenario.alpha or 0.0, fading=fading)
-        if scenario.dtx_ack is not None:
-            return channel.with_dtx_ack_rate(scenario.dtx_ack)
-        return channel if scenario.q0 is None else channel.with_false_ack_rate(scenario.q0)
-    except ValueError as error:
-        names = [
-            f"`{name}`"
-            for name in ("p", "p0", "p1", "q0", "dtx_ack")
-            if getattr(scenario, name) is not None
-        ]
-        raise InputError(f"{' or '.join(names)} is too low: {error}") from None
-
-
 def _has_memory(fading: Fading) -> bool:
     return bool(fading.doppler) or fading.measured is not None
-
-
-def _fading(channel: str | None, scenario: Scenario, antennas: int = 1) -> Fading:
-    if channel == "measured":
-        return _shared_fading(scenario.gains, 0.0, None, 1)
-    if channel in ("rayleigh", "rician"):
-        k_factor = scenario.k_factor if channel == "rician" else None
-        return _shared_fading(None, k_factor or 0.0, scenario.doppler, antennas)
-    return _shared_fading(None, math.inf, None, antennas)
-
-
-@lru_cache(maxsize=16)
-def _shared_fading(
-    gains: Gains | None, k_factor: float, doppler: float | None, antennas: int
-) -> Fading:
-    """Made once for all of a sweep's points, since it copies and hashes the gains."""
-    return Fading(
-        k_factor=k_factor,
-        doppler=doppler,
-        measured=gains.values if gains else None,
-        antennas=antennas,
-    )
 
 
 @lru_cache(maxsize=16)

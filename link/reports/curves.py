@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, NullFormatter
 
-from link.engines.setup import feedback_channel
+from link.engines.resolution import feedback_channel
 from link.errors import InputError
 from link.reports import style
 from link.results.result import Result, Solution

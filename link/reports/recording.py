@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from link.engines.reference.slot import shows_grants
 from link.engines.reference.stepper import Step
-from link.engines.setup import Setup, resolve
+from link.engines.resolution import resolve
+from link.engines.setup import Setup
 from link.errors import InputError
 from link.reports.pcap import provenance
 from link.reports.trace_table import crc_word

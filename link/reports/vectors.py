@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from link.engines.reference.slot import Slot
 from link.engines.reference.stepper import Step
-from link.engines.setup import Setup, resolve
+from link.engines.resolution import resolve
+from link.engines.setup import Setup
 from link.reports.pcap import provenance
 from link.scenario import Scenario
 from phy.frame import Frame

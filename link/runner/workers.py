@@ -10,7 +10,8 @@ from link.engines import setup as local
 from link.engines.chunks import Chunk, Payloads
 from link.engines.fast import engine as fast
 from link.engines.reference import engine as reference
-from link.engines.setup import Setup, resolve
+from link.engines.resolution import resolve
+from link.engines.setup import Setup
 from link.errors import RunError
 from link.results.counts import Counts
 from link.scenario import Scenario

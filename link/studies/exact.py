@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from link.engines.setup import feedback_channel, model_failure
+from link.engines.resolution import feedback_channel, model_failure
 from link.errors import InputError
 from link.results.result import Result, Solution
 from link.scenario import Scenario

@@ -8,7 +8,7 @@ import numpy as np
 
 from link.engines.draws import Draws
 from link.engines.fast.feedback_loop import count_symbols
-from link.engines.setup import resolve
+from link.engines.resolution import resolve
 from link.errors import InputError
 from link.results.interval import binomial_interval
 from link.scenario import Scenario

@@ -18,7 +18,8 @@ from scipy.special import gammaincinv, logsumexp
 
 from link.engines.calibration import esn0_for_bler
 from link.engines.fast.packet_loop import send_packets
-from link.engines.setup import Setup, resolve
+from link.engines.resolution import resolve
+from link.engines.setup import Setup
 from link.results.interval import binomial_interval
 from link.runner.workers import threads, worker_count
 from link.scenario import Scenario

@@ -5,7 +5,7 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import replace
 from typing import NamedTuple
 
-from link.engines.setup import feedback_channel, resolve
+from link.engines.resolution import feedback_channel, resolve
 from link.results.result import Result
 from link.runner.dispatch import dispatching
 from link.runner.jobs import Job

@@ -14,7 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from link.engines.chunks import Chunk, Payloads
-from link.engines.setup import Setup, resolve
+from link.engines.resolution import resolve
+from link.engines.setup import Setup
 from link.errors import InputError
 from link.files.reading import AnyPath, open_to_read
 from link.files.writing import replacing, write_all

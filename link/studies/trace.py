@@ -9,7 +9,7 @@ from link.engines.reference.link import LINK_NUMBER, stepper_for
 from link.engines.reference.plain_phy import RealPhy
 from link.engines.reference.slot import Slot, is_upset
 from link.engines.reference.stepper import Faults, Step, Stepper
-from link.engines.setup import resolve
+from link.engines.resolution import resolve
 from link.errors import InputError, shown
 from link.results.counts import Outage
 from link.scenario import Scenario

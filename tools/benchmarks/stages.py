@@ -8,7 +8,7 @@ import numpy as np
 
 import link
 from benchmarks.timing import medians
-from link.engines.setup import resolve
+from link.engines.resolution import resolve
 from phy import chain
 from phy.batch import Batch
 from phy.codes import viterbi

@@ -2,7 +2,7 @@
 
 from link.engines.reference.slot import Slot
 from link.engines.reference.stepper import Faults, Stepper
-from link.engines.setup import resolve
+from link.engines.resolution import resolve
 from link.errors import InputError
 from link.scenario import Scenario
 from link.scenario.values import Number

@@ -9,7 +9,7 @@ from scipy import stats
 
 import link
 from link.engines.chunks import chunks
-from link.engines.setup import resolve
+from link.engines.resolution import resolve
 from link.scenario.protocol import protocol_of
 from link.studies.exact import odds_of
 from link.theory.chain import chain_of
