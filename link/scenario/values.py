@@ -9,11 +9,17 @@ from decimal import Decimal
 from typing import Any
 
 from link.errors import InputError, as_text, nearest, shown, warn
+from link.files.cells import MINUS_SIGNS
 
 MAX_POINTS = 100_000
 _LONGEST_NUMBER = 1000  # characters
-MINUS_SIGNS = dict.fromkeys(map(ord, "−–‒‑－"), "-")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,3})?", re.IGNORECASE)
+_SECONDS = {
+    "s": Decimal(1),
+    "ms": Decimal("1e-3"),
+    **dict.fromkeys(("us", "µs", "μs"), Decimal("1e-6")),
+}
+_TIME = re.compile(r"(.*[\d.])\s*([muµμ]?s)\s*", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -64,6 +70,37 @@ class Number:
     def _refuse(self, name: str, value: Any) -> InputError:
         kind = "a whole number" if self.whole else "a number"
         return InputError(f"`{name}` must be {kind} {self.allowed}, not {shown(value)}")
+
+
+@dataclass(frozen=True)
+class Duration(Number):
+    """A number, or a time with its unit. With `whole` it is in slots, and otherwise in seconds.
+
+    A time can't be put in slots until the slot time is known, so then it stays text, such as "4ms".
+    """
+
+    def __call__(self, name: str, value: Any) -> Any:
+        match = _TIME.fullmatch(value) if isinstance(value, str) else None
+        if not match:
+            return super().__call__(name, value)
+        seconds = self.read(name, match[1]) * _SECONDS[match[2].lower()]
+        if not self.whole:
+            return super().__call__(name, f"{seconds:f}")
+        if seconds < 0:
+            raise self._refuse(name, value)
+        return f"{(1000 * seconds).normalize():f}ms"
+
+    @property
+    def allowed(self) -> str:
+        unit = "slots" if self.whole else "seconds"
+        return f"{super().allowed} {unit}, or a time in s, ms or us"
+
+
+def in_slots(duration: int | str, slot_time: float) -> int:
+    """The whole slots in a `Duration`."""
+    if isinstance(duration, int):
+        return duration
+    return int(Decimal(duration.removesuffix("ms")) / 1000 / Decimal(repr(slot_time)))
 
 
 def comma_error(name: str, value: Any) -> InputError:

@@ -1,0 +1,40 @@
+"""One cell of a table, as people and programs write it."""
+
+import re
+from datetime import UTC, datetime
+from functools import lru_cache
+
+MINUS_SIGNS = dict.fromkeys(map(ord, "−–‒‑－"), "-")
+SPREADSHEET_ERROR = r"#(N/?[AV]\b|DIV/0|VALUE!|REF!|NUM!|NAME\?|NULL!|###+\s*$)"
+MISSING = re.compile(rf"(?i)|-+|\?|n/?a|nan|null|none|{SPREADSHEET_ERROR}.*")
+DECIBELS = re.compile(r"(?i)(?<=[\d.]) ?db[mw]?$")
+_CLOCK = re.compile(r"(\d{1,2}):(\d\d):(\d\d(?:[.,]\d+)?)")
+_LONGEST = 200
+
+
+@lru_cache(maxsize=4096)
+def number(cell: str) -> float | complex | None:
+    """A real or complex number, with a decimal point or comma, and perhaps dB after it."""
+    if len(cell) > _LONGEST or "_" in cell:
+        return None
+    text = DECIBELS.sub("", " ".join(cell.translate(MINUS_SIGNS).lower().split()))
+    text = re.sub(" ?([+-]) ?", r"\1", text.replace(",", ".")).replace("+-", "-")
+    try:
+        if re.search(r"[\d.]\*?[ij]\)?$", text):
+            value: float | complex = complex(re.sub(r"\*?[ij](?=\)?$)", "j", text))
+        else:
+            value = float(text)
+    except ValueError:
+        return None
+    return value if value == value else None
+
+
+def seconds(cell: str) -> float | None:
+    """A time of day, or an ISO date and time, in seconds."""
+    if clock := _CLOCK.fullmatch(cell):
+        return 3600 * int(clock[1]) + 60 * int(clock[2]) + float(clock[3].replace(",", "."))
+    try:
+        moment = datetime.fromisoformat(cell)
+    except ValueError:
+        return None
+    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() if ":" in cell else None

@@ -1,0 +1,130 @@
+"""Text with commas, semicolons, tabs, bars or spaces between its columns.
+
+The rows come from the csv module a line at a time, so that every error can name its line.
+"""
+
+import csv
+import re
+from collections.abc import Iterator
+from functools import partial
+
+from link.files.cells import SPREADSHEET_ERROR
+from link.files.columns import Table, TableError, refuse_too_many
+from link.files.layout import Layout, Row, find_layout, has_numbers
+from link.files.sheets import Sheet
+
+_ONE_COLUMN, _SPACES = "", " "
+_DELIMITERS = (";", "\t", "|", ",", _ONE_COLUMN, _SPACES)  # in the order that ties go
+_LONGEST_LINE = 4_000_000
+_TOP_LINES, _TOP_CHARACTERS = 1000, 200_000
+_COMMENT = re.compile(rf"\s*(?!{SPREADSHEET_ERROR})(#+|%|//|!)\s*")
+_RULE = re.compile(r"[\s|+:]*([-=]{3,}[\s|+:]*){2,}+")
+_WORD_WITH_UNIT = re.compile(r'"[^"]*"|\S+(?:\s+[(\[][^\s\d]*[)\]])?')
+_NAME_IN_BARS = re.compile(r"\|\w\|")
+_TWO_INTEGERS = re.compile(r"-?\d+,(0|[1-9]\d*)")
+
+
+def read_text(name: str, text: str) -> Table:
+    """The table in some text. It tries each delimiter on the first lines."""
+    refuse_too_many(text.count("\n") - _TOP_LINES, "lines")
+    lines = _top_lines(text)
+    options = []
+    for delimiter in _DELIMITERS:
+        top = [_row(at, line, delimiter) for at, line in enumerate(lines, 1)]
+        layout = find_layout(top, exact_width=delimiter == _SPACES)
+        if layout and (layout.width > 1 or delimiter == _ONE_COLUMN):
+            options.append((delimiter, top, layout))
+    if not options:
+        raise TableError("it has no numbers")
+    delimiter, top, layout = max(options, key=lambda each: _merit(each[0], each[2], lines))
+    layout.doubts.extend(_doubts_about_commas(delimiter, layout, top, lines))
+    rows = partial(_rows, text, delimiter)
+    return Sheet(name, rows, layout, top, exact_width=delimiter == _SPACES).table()
+
+
+def _lines(text: str) -> Iterator[str]:
+    start, count = 0, 0
+    while start < len(text):
+        end, count = text.find("\n", start), count + 1
+        end = len(text) if end < 0 else end
+        if end - start > _LONGEST_LINE:
+            raise TableError(f"line {count} has over {_LONGEST_LINE:,} characters")
+        yield text[start:end]
+        start = end + 1
+
+
+def _top_lines(text: str) -> list[str]:
+    lines, size = [], 0
+    for line in _lines(text):
+        lines.append(line)
+        size += len(line)
+        if len(lines) == _TOP_LINES or (size > _TOP_CHARACTERS and len(lines) > 2):
+            break
+    return lines
+
+
+def _rows(text: str, delimiter: str) -> Iterator[Row]:
+    return (_row(at, line, delimiter) for at, line in enumerate(_lines(text), 1))
+
+
+def _row(at: int, line: str, delimiter: str) -> Row:
+    comment = None
+    if not line[:1].isdigit():
+        comment = _COMMENT.match(line)
+        line = line[comment.end() :] if comment else line
+        if not line.strip(" \t,;") or _RULE.fullmatch(line):
+            return Row(at, [], is_comment=bool(comment or line.strip(" \t,;")))
+    try:
+        return Row(at, [cell.strip() for cell in _split(line, delimiter)], bool(comment))
+    except csv.Error:
+        raise TableError(f"line {at} has a cell that is too long") from None
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    if delimiter == _ONE_COLUMN:
+        return [line.strip(' \t,;"')]
+    if delimiter == _SPACES:
+        return [word.strip('"') for word in _WORD_WITH_UNIT.findall(line)]
+    if delimiter == "|":
+        line = _NAME_IN_BARS.sub(" abs ", line) if "|h|" in line.lower() else line
+        line = line.strip().strip("|").replace("||", "|")
+    if '"' not in line:
+        return line.split(delimiter)
+    return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+
+
+def _merit(delimiter: str, layout: Layout, lines: list[str]) -> tuple[bool, bool, bool, float]:
+    has_header = bool(layout.header)
+    if has_header and delimiter == _ONE_COLUMN:
+        # A header of several names over "1,2" makes that two numbers.
+        has_header = not re.search("[,;\t]", layout.header[-1].cells[0])
+    # The wrong delimiter can find a few rows of numbers, but leaves the others without any.
+    body = lines[layout.first_line - 1 :]
+    rows = (_row(0, line, delimiter) for line in body if re.search(r"\d", line))
+    is_numeric = [has_numbers(row) for row in rows if not row.is_comment]
+    return 2 * sum(is_numeric) > len(is_numeric), layout.fit >= 0.5, has_header, layout.fit
+
+
+def _doubts_about_commas(
+    delimiter: str, layout: Layout, top: list[Row], lines: list[str]
+) -> list[str]:
+    """A comma between digits can part two columns, or be a decimal comma."""
+    body = [row for row in top[layout.first_line - 1 :] if any(row.cells) and not row.is_comment]
+    texts = [lines[row.line - 1].strip() for row in body]
+    above = [row for row in top[: layout.first_line - 1] if any(row.cells) and not row.is_comment]
+    has_short_header = above and not layout.header and 1 < len(above[-1].cells) < layout.width
+    if delimiter == "," and has_short_header and not re.search(r"[^-\d, ]", "".join(texts)):
+        raise TableError(
+            f"line {body[0].line} has more cells than the header; "
+            "with decimal commas, separate the columns by semicolons"
+        )
+    if not texts or not all(map(_TWO_INTEGERS.fullmatch, texts)):
+        return []
+    as_decimal = texts[0].replace(",", ".")
+    if delimiter == _ONE_COLUMN:
+        other = "if these are two columns, give the header two names"
+        return [f"{texts[0]} was read as {as_decimal}, with a decimal comma; {other}"]
+    if not layout.header:
+        other = f"if it is {as_decimal}, with a decimal comma, put one name above the values"
+        return [f"{texts[0]} was read as two columns; {other}"]
+    return []

@@ -1,0 +1,151 @@
+"""Rows of cells, from a text file or a worksheet, as columns of numbers."""
+
+import re
+from array import array as packed
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from itertools import islice
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from link.errors import shown, warn
+from link.files.cells import DECIBELS, number, seconds
+from link.files.columns import Column, Table, TableError, by_index, refuse_too_many
+from link.files.layout import Layout, Row
+
+_SUMMARY = re.compile(
+    r"(?i)((grand|sub) ?)?(totals?|sum|summe|gesamt"
+    r"|mean|average|avg|median|min|max|std|count|end):?"
+)
+_IN_THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+
+
+class Sheet:
+    """`rows` gives the rows anew at each call, since a long file's would not fit in memory."""
+
+    def __init__(
+        self,
+        name: str,
+        rows: Callable[[], Iterator[Row]],
+        layout: Layout,
+        top: Sequence[Row],
+        *,
+        exact_width: bool = False,
+    ) -> None:
+        self._name, self._rows, self._layout, self._exact_width = name, rows, layout, exact_width
+        self._names = layout.names
+        self._top = [row for row in top if row.line >= layout.first_line and self._is_value(row)]
+
+    def table(self) -> Table:
+        """Each column. A single row with no header is one column."""
+        layout = self._layout
+        whole = Column(
+            name="",
+            sample=self._sample(layout.numeric[0]),
+            load=partial(self._read, layout.numeric),
+            place=by_index,
+            shape=(len(self._top), len(layout.numeric)),
+            is_text=True,
+        )
+        if len(self._top) == 1 and layout.width > 1 and not layout.header:
+            row = self._read(range(layout.numeric[0], layout.numeric[-1] + 1))
+            return Table([whole._replace(sample=row[0], load=row.ravel, shape=())])
+        return Table([self._column(at) for at in range(len(self._names))], whole)
+
+    def _column(self, at: int) -> Column:
+        name, cells = self._names[at], self._cells(at)
+        if any(map(DECIBELS.search, cells)) and "db" not in name.lower():
+            name = f"{name} (dB)".lstrip()
+        return Column(
+            name=name,
+            sample=self._sample(at),
+            load=lambda: self._read([at])[:, 0],
+            place=self._place,
+            is_text=True,
+            in_thousands=any(map(_IN_THOUSANDS.fullmatch, cells)),
+        )
+
+    def _cells(self, at: int) -> list[str]:
+        return [row.cells[at] for row in self._top if at < len(row.cells)]
+
+    def _sample(self, at: int) -> NDArray[Any]:
+        return np.array([value for value in map(_value, self._cells(at)) if value is not None])
+
+    def _is_value(self, row: Row) -> bool:
+        """Not a comment, a blank row, a total, or the header again where two logs were joined."""
+        cells = row.cells
+        if row.is_comment or not (any(cells) or len(cells) == self._layout.width == 1):
+            return False
+        if not cells[0][:1].isdigit() and _SUMMARY.fullmatch(cells[0]):
+            return False
+        return all(cells != header.cells for header in self._layout.header)
+
+    def _body(self, doubts: list[str]) -> Iterator[Row]:
+        blank, has_begun = 0, False
+        for row in self._rows():
+            if row.line < self._layout.first_line:
+                continue
+            if self._is_value(row):
+                if blank and has_begun and self._layout.width == 1 and not doubts:
+                    doubts.append(f"line {blank} is blank; it was skipped, as are any others")
+                blank, has_begun = 0, True
+                yield row
+            elif not row.cells:
+                blank = row.line
+            elif not row.is_comment and _SUMMARY.fullmatch(row.cells[0]):
+                doubts.append(f"line {row.line}, {shown(row.cells[0])}, was left out")
+
+    def _place(self, index: int) -> str:
+        return f"line {next(islice(self._body([]), index, None)).line}"
+
+    def _read(self, columns: Sequence[int]) -> NDArray[Any]:
+        """All of some columns, shape (rows, columns)."""
+        real, imag = packed("d"), packed("d")
+        marks: dict[str, int] = {}
+        doubts: list[str] = []
+        for row in self._body(doubts):
+            self._check_width(row)
+            for at in columns:
+                cell = row.cells[at] if at < len(row.cells) else ""
+                if (value := _value(cell)) is None:
+                    found = shown(cell) if cell else "an empty cell"
+                    raise TableError(f"line {row.line} has {found} in place of a number")
+                if "." in cell or "," in cell:
+                    marks.setdefault("." if "." in cell else ",", row.line)
+                if isinstance(value, complex):
+                    imag.extend([0.0] * (len(real) - len(imag)) + [value.imag])
+                real.append(value.real)
+        if len(marks) == 2:
+            raise TableError(
+                f"line {marks['.']} has a decimal point and line {marks[',']} a comma; use one kind"
+            )
+        refuse_too_many(len(real), "values")
+        for doubt in [*self._layout.doubts, *doubts[:5]]:
+            warn(f"{self._name}: {doubt}")
+        values: NDArray[Any] = np.frombuffer(real)
+        if imag:
+            values = values.astype(complex)
+            values.imag[: len(imag)] = imag
+        return values.reshape(-1, len(columns))
+
+    def _check_width(self, row: Row) -> None:
+        width = len(self._names)
+        if len(row.cells) > width and any(row.cells[width:]):
+            raise TableError(
+                f"line {row.line} has more cells than the lines above; "
+                "with decimal commas, separate the columns by semicolons"
+            )
+        if self._exact_width and len(row.cells) < width:
+            raise TableError(f"line {row.line} has {len(row.cells)} of the {width} columns")
+
+
+def _value(cell: str) -> float | complex | None:
+    if cell[-1:].isdigit() and "_" not in cell:
+        try:
+            return float(cell)  # as most are, and much the quickest way
+        except ValueError:
+            pass
+    value = number(cell)
+    return seconds(cell) if value is None else value
