@@ -41,6 +41,8 @@ class Purpose(IntEnum):
     FEEDBACK = 5
     GRANT_LOSS = 6
     GRANT_NOISE = 7
+    ARRIVAL = 8
+    WARM_UP = 9
 
 
 @inline
@@ -114,6 +116,13 @@ def normal_pair(first: Lanes, second: Lanes) -> tuple[Lanes, Lanes]:
 def long_tailed_normal(first: Lanes, second: Lanes, third: Lanes) -> Lanes:
     """One standard normal sample from three words. The radius has 62 bits, and reaches 9.3σ."""
     return _box_muller(first, (_to_float(second >> 1) + 0.5) * 2.0**-31, third)[0]
+
+
+@inline
+def exponential(first: Lanes, second: Lanes) -> Lanes:
+    """One exponential sample of mean 1 from two words."""
+    fraction = (_to_float(second >> 1) + 0.5) * 2.0**-31
+    return _log((_to_float(first >> 1) + fraction) * 2.0**-31) * -1
 
 
 @kernel

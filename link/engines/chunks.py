@@ -32,11 +32,13 @@ class Chunk(NamedTuple):
         index = np.arange(self.links + 1, dtype=np.int64)
         return np.asarray(each * index + np.minimum(index, spare))
 
-    def cut_to(self, packets: int) -> "Chunk":
+    def cut_to(self, packets: int, setup: Setup) -> "Chunk":
         """The chunk that ends a run with at most this many packets to go."""
         if packets >= self.packets:
             return self
-        links = min(self.links, math.ceil(packets / _SHORTEST_LINK))
+        # Each link pays for its warm-up, and a queue's can be long.
+        shortest = max(_SHORTEST_LINK, setup.traffic.warm_up // 4 if setup.traffic else 0)
+        links = min(self.links, math.ceil(packets / shortest))
         return self._replace(links=links, packets=packets)
 
 
@@ -60,7 +62,7 @@ class Payloads(NamedTuple):
 def chunks(setup: Setup, packets: int) -> Iterator[Chunk]:
     """The chunks of a run, in order."""
     shortest = max(_SHORTEST_LINK, setup.warm_up // 2)
-    longest = max(_USUAL_LINK, min(32 * setup.warm_up, 4096))
+    longest = max(_USUAL_LINK, min(32 * setup.warm_up, 4096), min(16 * setup.warm_up, 2**17))
     # A full-grown chunk is a fraction of a second's work, where its links allow that.
     most_packets = 2**26 // setup.frame.code.block_bits if setup.frame else 2**23
     number = first_link = done = 0
@@ -69,7 +71,7 @@ def chunks(setup: Setup, packets: int) -> Iterator[Chunk]:
         wanted = min(done // 8, most_packets)
         links = _LINKS * max(1, wanted // (_LINKS * longest))
         chunk = Chunk(number=number, first_link=first_link, links=links, packets=links * length)
-        yield chunk.cut_to(packets - done)
+        yield chunk.cut_to(packets - done, setup)
         number += 1
         first_link += links
         done += chunk.packets

@@ -18,6 +18,12 @@ def slot_word(events: Any, attempt: Any, fingerprint: Any) -> Any:
     return visible_events(events) | attempt << _ATTEMPT_SHIFT | fingerprint << _FINGERPRINT_SHIFT
 
 
+@inline_or_python
+def taking_word(packet: Any, slot: Any) -> Any:
+    """With a load, processes or an outer ARQ, what a packet adds when a process takes it."""
+    return (packet & 0x7FFFFFFF) << 32 | slot & 0xFFFFFFFF
+
+
 def absorb(state: int, word: int) -> int:
     """Take one slot's word into a link's hash, which starts as the link's number."""
     state = ((state ^ word) * _FACTOR + 1) % 2**64

@@ -66,4 +66,4 @@ def check_first_attempt(frame: Frame, scenario: Scenario) -> None:
 def _decodes_without_noise(code: Code) -> bool:
     zeros = np.zeros(code.length + kept_rows(code), np.int16)
     zeros[code.positions(1)] = SOFT_LIMIT
-    return reference_decode(code, zeros).accepted
+    return bool(reference_decode(code, zeros).accepted)

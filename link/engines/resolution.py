@@ -6,6 +6,7 @@ from functools import lru_cache
 from link.engines import setup as local
 from link.engines.calibration import esn0_for_bler
 from link.engines.frames import check_first_attempt, frame_of
+from link.engines.loading import with_traffic
 from link.engines.setup import Setup
 from link.errors import InputError
 from link.machine.audit import check_scheme
@@ -16,7 +17,10 @@ from phy import Fading, FeedbackChannel
 
 
 def resolve(scenario: Scenario) -> Setup:
-    """Work a scenario out. With `bler` this emulates some frames, once per frame format."""
+    """Work a scenario out. With `bler` this emulates some frames, once per frame format.
+
+    With a load it emulates some packets, to learn what the link carries.
+    ."""
     protocol = protocol_of(scenario)
     check_scheme(protocol)
     frame, fading = frame_of(scenario), _fading(scenario.channel, scenario, scenario.antennas or 1)
@@ -30,7 +34,7 @@ def resolve(scenario: Scenario) -> Setup:
         esn0 = scenario.ebn0 - frame.symbols_per_bit_db
     else:
         esn0 = scenario.esn0 or 0.0
-    return Setup(
+    setup = Setup(
         protocol=protocol,
         seed=scenario.seed,
         frame=frame,
@@ -43,6 +47,7 @@ def resolve(scenario: Scenario) -> Setup:
         grant_loss=scenario.grant_loss or 0.0,
         grant_esn0=None if scenario.grant_boost is None else esn0 + scenario.grant_boost,
     )
+    return with_traffic(setup, scenario)
 
 
 def model_failure(scenario: Scenario) -> tuple[float, ...]:

@@ -8,6 +8,8 @@ import numpy as np
 
 from link.engines.draws import Channels
 from link.engines.start import CountingStart
+from link.engines.traffic.plan import Traffic
+from link.engines.traffic.state import TrafficState
 from link.machine.rules import window_of
 from link.results.result import OperatingPoint
 from link.scenario.protocol import Protocol
@@ -38,6 +40,7 @@ class Setup:
     bit_stream: int
     grant_loss: float = 0.0
     grant_esn0: float | None = None  # where grants are real frames
+    traffic: Traffic | None = None
 
     @cached_property
     def window(self) -> int:
@@ -48,20 +51,40 @@ class Setup:
         return self.protocol.settings.attempts
 
     @property
+    def processes(self) -> int:
+        return self.traffic.processes if self.traffic else 1
+
+    @property
     def warm_up(self) -> int:
         """The packets that each link sends before it counts any, to reach the steady state."""
-        return _WARM_UP_PER_BUFFER * self.window
+        of_traffic = self.traffic.warm_up if self.traffic else 0
+        return _WARM_UP_PER_BUFFER * self.window * self.processes + of_traffic
+
+    def traffic_state(self, at_once: int, links: int) -> TrafficState | None:
+        """Empty queues for some links, if there are traffic options."""
+        if self.traffic is None:
+            return None
+        return TrafficState.allocate(
+            self.traffic, window=self.window, seed=self.seed, at_once=at_once, links=links
+        )
 
     @property
     def start(self) -> CountingStart:
-        """What takes the place of `warm_up` on a channel with memory."""
-        if not (_has_memory(self.fading) or _has_memory(self.feedback.fading)):
+        """What takes the place of `warm_up` where the channel's memory paces the packets."""
+        traffic = self.traffic or Traffic()
+        if traffic.load or not (_has_memory(self.fading) or _has_memory(self.feedback.fading)):
             return CountingStart(warm_up=0, span=0)
         # In a long fade a scheme repeats itself every M or L·M slots, so the span is a multiple.
+        span = 2 * self.protocol.settings.acks * self.attempts * self.processes
         return CountingStart(
-            warm_up=self.warm_up + 2 * self.window * self.attempts,
-            span=2 * self.protocol.settings.acks * self.attempts,
+            warm_up=self.warm_up + 2 * self.window * self.attempts * self.processes,
+            span=span * (1 + traffic.status_period // span),
         )
+
+    @property
+    def fade_slots(self) -> int:
+        """About how many slots a fade of either channel lasts."""
+        return max(_fade_slots(self.fading), _fade_slots(self.feedback.fading))
 
     @property
     def channels(self) -> Channels:
@@ -79,7 +102,6 @@ class Setup:
     def operating_point(self) -> OperatingPoint:
         """The figures that a result shows beside its counts."""
         feedback, used = self.feedback, self.protocol.scheme.uses_feedback
-        fade_slots = max(_fade_slots(self.fading), _fade_slots(feedback.fading))
         # A packet that goes unheard can take the next one with it.
         mishap = self.window + 1 if self.protocol.misses_grants else self.window
         return OperatingPoint(
@@ -90,7 +112,9 @@ class Setup:
             # Rounded, so that a rate that was asked for comes back as it was typed.
             p0_theory=float(f"{feedback.p0:.12g}") if used else None,
             p1_theory=float(f"{feedback.p1:.12g}") if used else None,
-            cluster=max(mishap, math.ceil(fade_slots / self.attempts)),
+            cluster=max(mishap, math.ceil(self.fade_slots / self.attempts)),
+            load=(self.traffic and self.traffic.load) or None,
+            backlog=self.traffic.cluster if self.traffic else 1,
         )
 
 

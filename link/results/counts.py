@@ -4,12 +4,14 @@ from dataclasses import dataclass, fields
 from itertools import zip_longest
 from typing import Any, NamedTuple
 
-CAUSES = ("false-ack", "attempts-used-up", "crc-miss", "missed-grant")
+CAUSES = ("false-ack", "attempts-used-up", "crc-miss", "missed-grant", "queue-full")
+LATE = "late"
+"""The cause of a packet that was delivered, but after its deadline."""
 FIRST_OUTAGES = 10
 
 
 class Outage(NamedTuple):
-    """A lost packet: its link, its number there, the slot of its first attempt, and the cause."""
+    """A lost packet: its link, its number there, the slot of its arrival, and the cause."""
 
     link: int
     packet: int
@@ -46,16 +48,23 @@ class Counts:
     dtx: tuple[int, ...] = ()  # slots in which the detector got noise alone, by observed
     duplicates: int = 0
     other_wrong: int = 0  # wrong payloads that were handed up, besides the "crc-miss" outages
+    # These are zero without traffic options, and from `late` on without a deadline.
+    delay: tuple[int, ...] = ()  # first right deliveries, by slots since the arrival
+    late: int = 0  # outages too
+    late_yy: int = 0  # as above, for y late packets
+    late_yn: int = 0
+    first_late: tuple[Outage, ...] = ()  # of those that were delivered
 
     @classmethod
     def of(cls, **values: Any) -> "Counts":
         """Counts from plain integers and lists."""
-        outages = sorted(Outage(*outage) for outage in values.pop("first_outages"))
-        values["digest"] %= 2**64
+        values["digest"] = values.get("digest", 0) % 2**64
         for name, value in values.items():
-            if not isinstance(value, int):
+            if name in _LISTS:
+                values[name] = tuple(sorted(Outage(*outage) for outage in value)[:FIRST_OUTAGES])
+            elif not isinstance(value, int):
                 values[name] = _trimmed(value)
-        return cls(**values, first_outages=tuple(outages[:FIRST_OUTAGES]))
+        return cls(**values)
 
     @property
     def outages(self) -> int:
@@ -66,13 +75,14 @@ class Counts:
         total: dict[str, Any] = {}
         for name in _NAMES:
             mine, theirs = getattr(self, name), getattr(other, name)
-            if isinstance(mine, int) or name == "first_outages":
+            if isinstance(mine, int) or name in _LISTS:
                 total[name] = mine + theirs
             else:
                 total[name] = [a + b for a, b in zip_longest(mine, theirs, fillvalue=0)]
         return Counts.of(**total)
 
 
+_LISTS = ("first_outages", "first_late")
 _NAMES = [field.name for field in fields(Counts)]
 
 

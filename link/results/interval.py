@@ -1,6 +1,7 @@
 """95% intervals for rates."""
 
 import math
+from dataclasses import replace
 
 from scipy.special import betaincinv, chndtrix, i0e, ndtri, stdtrit
 
@@ -44,6 +45,12 @@ def outage_interval(counts: Counts, cluster: float) -> tuple[float, float]:
     return binomial_interval(lost / factor, packets / factor)
 
 
+def late_interval(counts: Counts, cluster: float) -> tuple[float, float]:
+    """`outage_interval`, for late packets."""
+    late = replace(counts, causes=(counts.late,), sum_yy=counts.late_yy, sum_yn=counts.late_yn)
+    return outage_interval(late, cluster)
+
+
 def refined_interval(counts: Counts, cluster: int, scenario: Scenario) -> tuple[float, float]:
     """`outage_interval`, allowing for the fact that deep fades are short.
 
@@ -55,7 +62,8 @@ def refined_interval(counts: Counts, cluster: int, scenario: Scenario) -> tuple[
     # A feedback channel with fades of its own loses packets at any depth of the data's.
     if not scenario.doppler or scenario.channel not in _FADED or scenario.fb_channel in _FADED:
         return low, high
-    if scenario.antennas != 1:  # the length below is that of one antenna's fades
+    # The length below is that of one antenna's fades, and no queue adds to it.
+    if scenario.antennas != 1 or scenario.arrivals:
         return low, high
     k_factor = scenario.k_factor if scenario.channel == "rician" else None
     for _ in range(_REFINEMENTS):

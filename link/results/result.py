@@ -10,14 +10,15 @@ from typing import Any, NamedTuple
 
 from link.results import summary
 from link.results.counts import CAUSES, Counts, Outage, padded
-from link.results.interval import refined_interval
+from link.results.interval import late_interval, refined_interval
 from link.scenario import Scenario
 
 VERSION = version("harqlab")
 
 
 class OperatingPoint(NamedTuple):
-    """What the options came to. `cluster` is how many packets one mishap might take."""
+    """What the options came to. `cluster` is how many packets one mishap might take, and
+    `backlog` how many one long queue might."""
 
     esn0: float | None
     ebn0: float | None
@@ -26,6 +27,19 @@ class OperatingPoint(NamedTuple):
     p0_theory: float | None
     p1_theory: float | None
     cluster: int
+    load: float | None = None
+    backlog: int = 1
+
+    @property
+    def late_cluster(self) -> int:
+        """How many packets might be late together."""
+        return max(self.cluster, self.backlog)
+
+    def outage_cluster(self, counts: Counts) -> int:
+        """How many might be lost together. A queue matters only if it has overflowed."""
+        return (
+            self.late_cluster if len(counts.causes) > CAUSES.index("queue-full") else self.cluster
+        )
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -56,9 +70,21 @@ class Solution(summary.Summarised):
     dtx_ack: float | None = None
     outage_error: float = 0.0
 
+    @property
+    def delay(self) -> tuple[float, ...]:
+        """The solver's queue is always full, so this is `latency`."""
+        return self.latency
+
+    @property
+    def late(self) -> float | None:
+        """The share of packets that are lost or miss the deadline, if there is one."""
+        deadline = self.scenario.deadline
+        return None if deadline is None else self.outage + sum(self.latency[deadline + 1 :])
+
     def to_dict(self) -> dict[str, Any]:
         """What ``harqlab exact --json`` prints."""
-        return summary.json_object(vars(self) | {"version": VERSION})
+        derived = {"delay": self.delay, "late": self.late, "version": VERSION}
+        return summary.json_object(vars(self) | derived)
 
     def _rows(self) -> list[tuple[str, str]]:
         return summary.solution_rows(self)
@@ -103,7 +129,9 @@ class Result(summary.Summarised):
 
     @property
     def outage_causes(self) -> dict[str, int]:
-        """The outages by cause: "false-ack", "attempts-used-up", "crc-miss" and "missed-grant"."""
+        """The outages by cause: "false-ack", "attempts-used-up", "crc-miss", "missed-grant" and
+        "queue-full".
+        """
         return dict(zip(CAUSES, padded(self._counts.causes, len(CAUSES)), strict=True))
 
     @property
@@ -119,7 +147,7 @@ class Result(summary.Summarised):
     @property
     def missed_grants(self) -> float:
         """The share of transmissions whose grant was missed."""
-        return self._counts.missed_grants / self.transmissions
+        return self._counts.missed_grants / max(self.transmissions, 1)
 
     @property
     def dtx_ack(self) -> float | None:
@@ -140,7 +168,38 @@ class Result(summary.Summarised):
     @cached_property
     def outage_ci(self) -> tuple[float, float]:
         """A 95% interval for `outage` that allows for clusters of losses."""
-        return refined_interval(self._counts, self._point.cluster, self.scenario)
+        cluster = self._point.outage_cluster(self._counts)
+        return refined_interval(self._counts, cluster, self.scenario)
+
+    @property
+    def late(self) -> float | None:
+        """The share of packets that were lost or missed the deadline, if there is one."""
+        return None if self.scenario.deadline is None else self._counts.late / self.packets
+
+    @cached_property
+    def late_ci(self) -> tuple[float, float] | None:
+        """A 95% interval for `late` that allows for backlogs."""
+        return None if self.late is None else late_interval(self._counts, self._point.late_cluster)
+
+    @property
+    def first_late(self) -> tuple[Outage, ...]:
+        """The first ten packets that were delivered after the deadline, to replay."""
+        return self._counts.first_late
+
+    @property
+    def delay(self) -> tuple[float, ...]:
+        """The share of packets delivered k slots after they arrived. Sums to 1 − outage."""
+        return tuple(count / self.packets for count in self._counts.delay) or self.latency
+
+    @property
+    def mean_delay(self) -> float | None:
+        """The mean of `delay` in slots, over the packets that were delivered."""
+        return summary.mean_of(self.delay)
+
+    @property
+    def utilisation(self) -> float:
+        """The share of slots that are not idle: the load times T-bar."""
+        return min(self._point.load * self.t_bar, 1.0) if self._point.load else 1.0
 
     @property
     def n_bar(self) -> float:
@@ -163,7 +222,7 @@ class Result(summary.Summarised):
         if self.esn0 is None or self.ebn0 is None:
             return None
         bits_per_symbol = math.pow(10, (self.esn0 - self.ebn0) / 10)
-        return bits_per_symbol * (self.packets - self.outages) / self.transmissions
+        return bits_per_symbol * (self.packets - self.outages) / max(self.transmissions, 1)
 
     @property
     def latency(self) -> tuple[float, ...]:
@@ -249,6 +308,12 @@ _KEYS = (
     "feedback_symbols",
     "goodput",
     "latency",
+    "delay",
+    "mean_delay",
+    "late",
+    "late_ci",
+    "first_late",
+    "utilisation",
     "attempt_failure",
     "p0",
     "p1",

@@ -10,7 +10,7 @@ from typing import Any
 from link.results.counts import Outage
 from link.scenario import Scenario
 from link.scenario.labels import label_of
-from link.scenario.protocol import misses_grants
+from link.scenario.protocol import has_traffic, misses_grants
 from link.scenario.scenario import plain
 from phy.nr.segmentation import crc_bits, segment
 
@@ -23,6 +23,7 @@ _CAUSE_WORDS = {
     "attempts-used-up": "with attempts used up",
     "crc-miss": "to CRC misses",
     "missed-grant": "to missed grants",
+    "queue-full": "to a full queue",
 }
 
 
@@ -132,13 +133,51 @@ def link_rows(scenario: Scenario, esn0: float | None) -> Rows:
         blocks = "1 code block" if cut.blocks == 1 else f"{cut.blocks} code blocks"
         graph = f"base graph {cut.base_graph}, Z = {cut.lifting}, {blocks}"
         rows.append(("LDPC", f"{graph}, up to {scenario.iterations} iterations"))
+    if traffic := traffic_label(scenario):
+        rows.append(("Traffic", traffic))
     return rows
+
+
+def traffic_label(scenario: Scenario) -> str:
+    """The traffic options, or nothing if there are none."""
+    parts = []
+    if scenario.processes > 1:
+        parts.append(f"{scenario.processes} processes")
+    if scenario.load:
+        parts.append(f"{scenario.arrivals} arrivals at {scenario.load:g} a slot")
+    elif messages := scenario.arrivals:
+        load = messages.load(scenario.slot_time, scenario.payload_bytes)
+        parts.append(
+            f"{len(messages.times):,} messages of {messages.name} in {messages.cycle:.4g} s, "
+            f"at {load:.4g} packets of {scenario.payload_bytes} bytes a slot"
+        )
+    if scenario.arrivals:
+        parts.append(f"queue {scenario.queue:,}, {scenario.idle} when idle")
+    if scenario.status_period:
+        parts.append(f"outer ARQ every {scenario.status_period} slots")
+    if scenario.deadline is not None:
+        parts.append(f"deadline {_slots_and_time(scenario.deadline, scenario)}")
+    return ", ".join(parts)
+
+
+def _slots_and_time(slots: float, scenario: Scenario) -> str:
+    count = f"{slots:,}" if isinstance(slots, int) else f"{slots:.3f}"
+    return f"{count} slots ({1000 * slots * scenario.slot_time:.6g} ms)"
 
 
 def comparison_label(row: Any) -> str:
     """What the rows of a comparison share, from one that has both L and M."""
     scenario = row.scenario
-    return f"L={scenario.acks}, M={scenario.attempts}; {channel_label(scenario, row.esn0)}"
+    settings, channel = (
+        f"L={scenario.acks}, M={scenario.attempts}",
+        channel_label(scenario, row.esn0),
+    )
+    return "; ".join(filter(None, [settings, channel, traffic_label(scenario)]))
+
+
+def mean_of(pmf: Sequence[float]) -> float | None:
+    """The mean slot of a pmf, among the packets that it has."""
+    return sum(k * chance for k, chance in enumerate(pmf)) / sum(pmf) if any(pmf) else None
 
 
 def latency_ccdf(figures: Any, slots: int = 16) -> list[float]:
@@ -192,7 +231,10 @@ def scenario_notes(scenario: Scenario) -> list[str]:
 def _notes(result: Any) -> list[str]:
     notes = scenario_notes(result.scenario)
     if result.stopped_by == "errors":
-        notes.append("stopping on a count of outages biases the outage up, by about 1/errors")
+        events, figure = (
+            ("outages", "the outage") if result.late is None else ("late packets", "their rate")
+        )
+        notes.append(f"stopping on a count of {events} biases {figure} up, by about 1/errors")
     return notes
 
 
@@ -225,7 +267,12 @@ def result_rows(result: Any) -> Rows:
     )
     rows.append(("Lost packets", f"{result.outages:,}: {causes}" if causes else "0"))
     rows.append(("Undetected errors", f"{result.undetected:,}"))
+    if result.late_ci:
+        low, high = map(rate, result.late_ci)
+        rows.append(("Late or lost", f"{rate(result.late)}  (95% interval {low} to {high})"))
     rows += _cost_rows(result, result.packets)
+    if scenario.arrivals:
+        rows.append(("Utilisation", f"{result.utilisation:.4f} of slots"))
     if result.goodput is not None:
         rows.append(("Goodput", f"{result.goodput:.4f} bits per symbol"))
     if result.alpha is not None:
@@ -236,9 +283,9 @@ def result_rows(result: Any) -> Rows:
         if result.alpha is not None:
             rows.append(("Silence read as ACK", rate(result.dtx_ack)))
         rows.append(("Duplicates", f"{result.duplicates:,}"))
-    if result.first_outages:
-        places = " ".join(outage.place for outage in result.first_outages[:5])
-        rows.append(("First outages", f"{places}  (LINK:PACKET)"))
+    for label, first in ("First outages", result.first_outages), ("First late", result.first_late):
+        if first:
+            rows.append((label, f"{' '.join(each.place for each in first[:5])}  (LINK:PACKET)"))
     rows += [("Note", note) for note in _notes(result)]
     return [*rows, ("Digest", result.digest)]
 
@@ -268,14 +315,15 @@ def solution_rows(solution: Any) -> Rows:
         if solution.outage_error > 1e-7 * solution.outage:
             outage += f" ± {solution.outage_error:.0e}, for rare states that were dropped"
         rows.append((f"Outage ({kind})", outage))
+    if solution.late is not None:
+        rows.append(("Late or lost", rate(solution.late)))
     return rows + _cost_rows(solution) + ([("Note", solution.note)] if solution.note else [])
 
 
 def _cost_rows(figures: Any, packets: float = math.inf) -> Rows:
     latency = figures.latency
     delay = "nothing was delivered"
-    if any(latency):
-        mean = sum(k * chance for k, chance in enumerate(latency)) / sum(latency)
+    if (mean := mean_of(latency)) is not None:
         within = [(share, latency_quantile(latency, share, packets)) for share in (0.99, 0.9999)]
         parts = [f"{100 * share:g}% within {k}" for share, k in within if k is not None]
         delay = ", ".join([f"mean {mean:.3f} slots", *parts, f"longest {len(latency) - 1}"])
@@ -287,5 +335,18 @@ def _cost_rows(figures: Any, packets: float = math.inf) -> Rows:
         ("N-bar", f"{figures.n_bar:.4f} transmissions per packet"),
         ("T-bar", f"{figures.t_bar:.4f} slots per packet"),
         ("Latency", delay),
+        *_delay_rows(figures, packets),
         ("Failure by attempt", shown),
     ]
+
+
+def _delay_rows(figures: Any, packets: float) -> Rows:
+    scenario, delay = figures.scenario, figures.delay
+    mean = mean_of(delay)
+    if mean is None or not (has_traffic(scenario) or "slot_time" in scenario.given):
+        return []
+    rows = [("Delay", f"mean {_slots_and_time(mean, scenario)} from arrival")]
+    for share in (0.5, 0.99, 0.999, 0.9999, 0.99999):
+        if (slots := latency_quantile(delay, share, packets)) is not None:
+            rows.append((f"  {100 * share:g}% within", _slots_and_time(slots, scenario)))
+    return [*rows, ("  longest", _slots_and_time(len(delay) - 1, scenario))]

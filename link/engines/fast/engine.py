@@ -12,6 +12,7 @@ from link.engines.fast.mac_loop import advance
 from link.engines.fast.phy_loop import SoftBuffers, run_batches
 from link.engines.fast.state import STUCK, ChunkState
 from link.engines.setup import Setup
+from link.engines.traffic.state import TrafficState
 from link.machine.entries import ENTRIES_PER_STATE
 from link.machine.learning import Machine, MachineFullError, shared_machine
 from link.machine.rules import never_leaves
@@ -25,8 +26,8 @@ _BITS_BETWEEN_CHECKS = 2**20  # per lane; a tenth of a second, so that Ctrl-C is
 
 def emulate(setup: Setup, chunk: Chunk, payloads: Payloads | None, stop: threading.Event) -> Counts:
     """Count one chunk, or return early with part of it if `stop` is set."""
-    state = ChunkState.allocate(setup, chunk)
-    proceed = _loop(setup, state, payloads)
+    state, traffic = ChunkState.allocate(setup, chunk), setup.traffic_state(LANES, chunk.links)
+    proceed = _loop(setup, state, traffic, payloads)
     machine = shared_machine(setup.protocol)
     phases, indices, unlearned = (state.lanes[name] for name in ("phase", "index", "unlearned"))
     while not proceed(machine.table) and not stop.is_set():
@@ -38,44 +39,47 @@ def emulate(setup: Setup, chunk: Chunk, payloads: Payloads | None, stop: threadi
                 for row in stalled:
                     machine.look_up(indices.item(row), state.counts_before(row))
         except MachineFullError:
-            machine = _move_to_new_machine(machine, indices)
+            machine = _move_to_new_machine(machine, indices, state.parked["index"].reshape(-1))
         unlearned.fill(0)
-    return state.counts()
+    counts = state.counts()
+    return traffic.added_to(counts, np.diff(state.starts)) if traffic else counts
 
 
 def compile_kernels(setup: Setup) -> None:
     """Enter the loops once, with a table in which they find nothing to do."""
     state = ChunkState.allocate(setup, Chunk(number=0, first_link=0, links=1, packets=1))
-    _loop(setup, state, None)(np.zeros(ENTRIES_PER_STATE, np.int64))
+    _loop(setup, state, setup.traffic_state(LANES, 1), None)(np.zeros(ENTRIES_PER_STATE, np.int64))
 
 
 def _loop(
-    setup: Setup, state: ChunkState, payloads: Payloads | None
+    setup: Setup, state: ChunkState, traffic: TrafficState | None, payloads: Payloads | None
 ) -> Callable[[NDArray[np.int64]], bool]:
     """A function that works on the chunk for a while, and says whether it is done."""
     channels, draws, frame = setup.channels, Draws.allocate(LANES), setup.frame
     if frame is None:
-        return lambda table: not advance(state, table, channels, draws)[-1]
+        return lambda table: not advance(state, traffic, table, channels, draws)[-1]
     batch = Batch.allocate(frame, esn0=setup.esn0, seed=setup.seed, attempts=setup.attempts)
     grant_batch = None
     if setup.grant_esn0 is not None:
         grant_batch = Batch.allocate(
             GRANT_FRAME, esn0=setup.grant_esn0, seed=setup.seed, attempts=setup.attempts
         )
-    buffers = SoftBuffers.allocate(batch, setup.window, frame.combining)
+    buffers = SoftBuffers.allocate(batch, setup.processes * setup.window, frame.combining)
     payloads = payloads or Payloads.of(np.zeros((0, 0), np.uint8))
     most = _BITS_BETWEEN_CHECKS // frame.code.block_bits
     return lambda table: run_batches(
-        state, table, channels, draws, batch, grant_batch, buffers, payloads, most
+        state, traffic, table, channels, draws, batch, grant_batch, buffers, payloads, most
     )
 
 
-def _move_to_new_machine(full: Machine, indices: NDArray[np.int64]) -> Machine:
-    """Memory is bounded by forgetting the table, all but the states that lanes are in."""
+def _move_to_new_machine(full: Machine, *held: NDArray[np.int64]) -> Machine:
+    """Memory is bounded by forgetting the table, all but the states that processes are in."""
     machine = shared_machine(full.protocol)
     try:
         with machine.lock:
-            indices[:] = [machine.adopt(full, index) for index in indices.tolist()]
+            moved = [[machine.adopt(full, index) for index in each.tolist()] for each in held]
     except MachineFullError:
-        return _move_to_new_machine(full, indices)
+        return _move_to_new_machine(full, *held)
+    for indices, new in zip(held, moved, strict=True):
+        indices[:] = new
     return machine

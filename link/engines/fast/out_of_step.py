@@ -22,22 +22,22 @@ from phy.simd.jit import inline
 
 
 @inline
-def clean_copies(state: ChunkState, row: int, lane: Any, entry: Any) -> Any:
+def clean_copies(state: ChunkState, lane: Any, entry: Any) -> Any:
     """How many copies of the packet on air the decoder gets, or 0 if they are mixed with others."""
     if entry & CLEARS:
         return 1
-    buffer = buffer_of(state, row, buffer_number(lane, entry))
+    buffer = buffer_of(state, lane.ring, buffer_number(lane, entry))
     return buffer.frames + 1 if buffer.owner == lane.current else 0
 
 
 @inline
-def follow_receiver(state: ChunkState, row: int, lane: Any, events: Any) -> None:
+def follow_receiver(state: ChunkState, lane: Any, events: Any) -> None:
     """Note where a slot's frame went, before the slot is added to its packet."""
-    packet = packet_of(state, row, lane.current)
+    packet = packet_of(state, lane.ring, lane.current)
     if events & TAKES:
         for number in range(entries.buffers_opened(events)):
-            buffer_of(state, row, lane.newest_buffer + 1 + number).frames = 0
-        buffer = buffer_of(state, row, buffer_number(lane, events))
+            buffer_of(state, lane.ring, lane.newest_buffer + 1 + number).frames = 0
+        buffer = buffer_of(state, lane.ring, buffer_number(lane, events))
         if buffer.frames == 0:
             buffer.owner = lane.current
             is_misplaced = packet.attempts > 0
@@ -55,7 +55,7 @@ def follow_receiver(state: ChunkState, row: int, lane: Any, events: Any) -> None
     is_unusual = (events & (MISSED | DTX) != 0) | (
         is_passed & (lane.wrong | packet.fate & RIGHT != 0)
     )
-    if is_unusual and is_counted(lane):
+    if is_unusual and is_counted(lane, lane.charged):
         tallies = state.grant_tallies
         tallies[MISSED_GRANTS] += events & MISSED != 0
         tallies[DTX_AS_NAK + (events & OBSERVED_ACK != 0)] += events & DTX != 0

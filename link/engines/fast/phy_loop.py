@@ -18,6 +18,7 @@ from link.engines.fast.state import (
     is_counted,
     packet_of,
 )
+from link.engines.traffic.state import TrafficState
 from link.machine import entries
 from phy.batch import Batch
 from phy.chain import combine, draw_payloads, keep, receive, transmit
@@ -25,6 +26,8 @@ from phy.fingerprint import pack_decoded
 from phy.grant import GRANT_BYTES, grant_payload
 from phy.simd.jit import inline, kernel
 from phy.simd.lanes import LANES, has_lane, lane_count
+
+_NO_BANK = -1
 
 
 class SoftBuffers(NamedTuple):
@@ -34,23 +37,24 @@ class SoftBuffers(NamedTuple):
     it is decoded. So nearly all frames use the first, and one vector pass serves them together.
     """
 
-    banks: NDArray[np.int16]  # (window, codeword, LANES), or none without combining
-    bank_of: NDArray[np.int64]  # (LANES, window): each buffer's bank as a bit, or 0
-    taken: NDArray[np.int64]  # (LANES,): those bits together
+    banks: NDArray[np.int16]  # (buffers, codeword, LANES), or none without combining
+    bank_of: NDArray[np.int64]  # (LANES, buffers): each buffer's bank, or _NO_BANK
+    taken: NDArray[np.bool_]  # (LANES, buffers): by bank
 
     @classmethod
-    def allocate(cls, batch: Batch, window: int, combining: bool) -> Self:
+    def allocate(cls, batch: Batch, buffers: int, combining: bool) -> Self:
         """Empty buffers for every lane."""
         return cls(
-            banks=batch.soft_buffers(window if combining else 0),
-            bank_of=np.zeros((LANES, window), np.int64),
-            taken=np.zeros(LANES, np.int64),
+            banks=batch.soft_buffers(buffers if combining else 0),
+            bank_of=np.full((LANES, buffers), _NO_BANK, np.int64),
+            taken=np.zeros((LANES, buffers), np.bool_),
         )
 
 
 @kernel
 def run_batches(
     state: ChunkState,
+    traffic: TrafficState | None,
     table: NDArray[np.int64],
     channels: Channels,
     draws: Draws,
@@ -62,7 +66,7 @@ def run_batches(
 ) -> bool:
     """Alternate the MAC and the PHY until Python is needed, and say whether the chunk is done."""
     for _ in range(most_batches):
-        grants_on_air, on_air, stalled = advance(state, table, channels, draws)
+        grants_on_air, on_air, stalled = advance(state, traffic, table, channels, draws)
         if stalled or not (on_air | grants_on_air):
             return not stalled
         # Grants are short, so they go first unless few lanes wait for one.
@@ -95,11 +99,11 @@ def _send_frames(
     pack_decoded(batch)
     if len(payloads.sent):
         _deliver_payloads(state, payloads, batch.decoded_words, passed)
-    if batch.first_kept < len(batch.soft):
-        for bank in range(len(buffers.banks)):
-            lanes = _lanes_in_bank(state, buffers, bank, finished & ~passed)
-            if lanes:
-                keep(batch, buffers.banks[bank], lanes)
+    failed = finished & ~passed
+    while failed and len(buffers.banks) and batch.first_kept < len(batch.soft):
+        bank, lanes = _next_bank(state, buffers, failed)
+        keep(batch, buffers.banks[bank], lanes)
+        failed &= ~lanes
     _report(state, batch, buffers, finished, passed, wrong)
 
 
@@ -142,7 +146,7 @@ def _send_grants(
 
 @inline
 def _attempt_on_air(state: ChunkState, row: int) -> Any:
-    return packet_of(state, row, state.lanes[row].current).attempts + 1
+    return packet_of(state, state.lanes[row].ring, state.lanes[row].current).attempts + 1
 
 
 @kernel
@@ -152,7 +156,7 @@ def _describe_frames(state: ChunkState, draws: Draws, batch: Batch, on_air: int)
             lane = state.lanes[row]
             batch.link[row] = lane.link
             batch.slot[row] = lane.slot
-            batch.packet[row] = lane.current
+            batch.packet[row] = lane.on_air
             batch.version[row] = batch.selection.version_of[_attempt_on_air(state, row)]
             batch.level[row] = draws.level[row, column_of(lane.slot)]
 
@@ -160,7 +164,7 @@ def _describe_frames(state: ChunkState, draws: Draws, batch: Batch, on_air: int)
 @inline
 def _place_in_chunk(state: ChunkState, lane: Any) -> Any:
     """Which of the chunk's counted packets a lane has on air."""
-    return state.starts[lane.place] + lane.current - lane.last_uncounted - 1
+    return state.starts[lane.place] + lane.on_air - lane.last_uncounted - 1
 
 
 @inline
@@ -174,7 +178,7 @@ def _load_payloads(
 ) -> None:
     for row in range(LANES):
         lane = state.lanes[row]
-        if has_lane(lanes, row) and is_counted(lane):
+        if has_lane(lanes, row) and is_counted(lane, lane.on_air):
             sent, word = payloads.sent[_place_in_chunk(state, lane)], 0
             for byte in range(len(sent)):
                 if byte & 3 == 0:
@@ -189,8 +193,8 @@ def _deliver_payloads(
 ) -> None:
     for row in range(LANES):
         lane = state.lanes[row]
-        is_in_place = packet_of(state, row, lane.current).fate & RIGHT
-        if has_lane(lanes, row) and is_counted(lane) and not is_in_place:
+        is_in_place = packet_of(state, lane.ring, lane.current).fate & RIGHT
+        if has_lane(lanes, row) and is_counted(lane, lane.on_air) and not is_in_place:
             at = _place_in_chunk(state, lane)
             payloads.delivered[at] = True
             for byte in range(payloads.sent.shape[1]):
@@ -199,22 +203,28 @@ def _deliver_payloads(
 
 @inline
 def _give_back_bank(buffers: SoftBuffers, row: int, buffer: int) -> None:
-    buffers.taken[row] &= ~buffers.bank_of[row, buffer]
-    buffers.bank_of[row, buffer] = 0
+    if buffers.bank_of[row, buffer] != _NO_BANK:
+        buffers.taken[row, buffers.bank_of[row, buffer]] = False
+        buffers.bank_of[row, buffer] = _NO_BANK
 
 
 @inline
-def _lowest_clear_bit(bits: Any) -> Any:
-    return ~bits & (bits + 1)
+def _borrow_bank(buffers: SoftBuffers, row: int, buffer: int) -> None:
+    bank = 0
+    while buffers.taken[row, bank]:
+        bank += 1
+    buffers.bank_of[row, buffer], buffers.taken[row, bank] = bank, True
 
 
 @inline
-def _lanes_in_bank(state: ChunkState, buffers: SoftBuffers, bank: int, among: int) -> int:
-    lanes = 0
+def _next_bank(state: ChunkState, buffers: SoftBuffers, among: int) -> tuple[int, int]:
+    """The bank of the first of some lanes, and all of them that use it."""
+    bank, lanes = _NO_BANK, 0
     for row in range(LANES):
-        if has_lane(among, row) and buffers.bank_of[row, state.lanes[row].buffer] == 1 << bank:
-            lanes |= 1 << row
-    return lanes
+        own = buffers.bank_of[row, state.lanes[row].buffer]
+        if has_lane(among, row) and (not lanes or own == bank):
+            bank, lanes = own, lanes | 1 << row
+    return bank, lanes
 
 
 @kernel
@@ -226,15 +236,11 @@ def _combine(state: ChunkState, batch: Batch, buffers: SoftBuffers, on_air: int)
         if has_lane(on_air, row) and lane.clears:
             cleared |= 1 << row
             _give_back_bank(buffers, row, lane.buffer)
-            buffers.bank_of[row, lane.buffer] = _lowest_clear_bit(buffers.taken[row])
-            buffers.taken[row] |= buffers.bank_of[row, lane.buffer]
-    for bank in range(len(buffers.banks)):
-        lanes = _lanes_in_bank(state, buffers, bank, on_air)
-        if lanes:
-            combine(batch, buffers.banks[bank], lanes, cleared)
+            _borrow_bank(buffers, row, lane.buffer)
+    while on_air and len(buffers.banks):
+        bank, lanes = _next_bank(state, buffers, on_air)
+        combine(batch, buffers.banks[bank], lanes, cleared)
         on_air &= ~lanes
-        if not on_air:
-            break
 
 
 @kernel

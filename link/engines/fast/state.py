@@ -6,17 +6,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from link.engines.chunks import Chunk
+from link.engines.outages import listed, no_outages
 from link.engines.setup import Setup
 from link.engines.start import CountingStart
 from link.machine import entries
 from link.machine.rules import MAX_SLOTS_IN_FLIGHT, MAX_WINDOW
-from link.results.counts import CAUSES, FIRST_OUTAGES, Counts
+from link.results.counts import CAUSES, Counts
 from phy.simd.jit import inline, inline_or_python
 from phy.simd.lanes import LANES
 
-# What a lane is about to do. It is FREE between links, and from GRANT_ON_AIR on it waits.
-# It is STUCK if its scheme never moves on.
-FREE, SENDING, TAKING, RECEIVING, GRANT_ON_AIR, ON_AIR, DECODING, STUCK = range(8)
+# What a lane is about to do. It is FREE between links, and RETRYING between candidates for one.
+# From GRANT_ON_AIR on it waits. It is STUCK if its scheme never moves on.
+FREE, RETRYING, SENDING, TAKING, RECEIVING, GRANT_ON_AIR, ON_AIR, DECODING, STUCK = range(9)
 # Flags of a packet's fate. It is UPSET if a frame was missed, dropped or put in the wrong buffer.
 RIGHT, WRONG, UPSET = 1, 2, 4
 # A buffer's owner is a packet's number, or this if it has frames of several.
@@ -27,8 +28,19 @@ MISSED_GRANTS, DTX_AS_NAK, DTX_AS_ACK, DUPLICATES, WRONG_DELIVERIES = range(5)
 UNCOUNTED, COUNTED = range(2)
 
 _RING = 2 * MAX_WINDOW
-_NO_LINK = 2**62
+_FALSE_ACK = CAUSES.index("false-ack")
+_ATTEMPTS_USED_UP = CAUSES.index("attempts-used-up")
+_CRC_MISS = CAUSES.index("crc-miss")
+_MISSED_GRANT = CAUSES.index("missed-grant")
 
+# A process numbers its own packets. Its fields are in its lane during its turn, and parked between.
+_OF_A_PROCESS = [
+    ("newest", "i8"),
+    ("current", "i8"),  # the packet sent last
+    ("index", "i8"),  # into the machine's table
+    ("newest_buffer", "i8"),  # how many buffers the receiver had opened before this slot
+]
+PARKED = np.dtype([*_OF_A_PROCESS, ("turns_since_new", "i8")])
 LANE = np.dtype(
     [
         ("phase", "i8"),
@@ -37,16 +49,21 @@ LANE = np.dtype(
         ("tries", "i8"),  # candidates so far
         ("start_slot", "i8"),  # where the candidate must start a packet, or 0
         ("slot", "i8"),
-        ("newest", "i8"),  # packet numbers, like the next four
-        ("newest_before", "i8"),  # before this slot; a query's age counts from it
-        ("current", "i8"),  # the packet sent last, to which silent slots belong too
+        ("drawn_to", "i8"),  # the last slot that its row of draws has
+        ("on_air", "i8"),  # the link's number for the packet sent last
+        ("charged", "i8"),  # likewise, for the packet whose airtime this slot is
         ("last_uncounted", "i8"),
         ("last_counted", "i8"),
-        ("index", "i8"),  # into the machine's table
-        ("unlearned", "i8"),  # set when the entry there must be learned
-        ("newest_buffer", "i8"),  # how many buffers the receiver had opened before this slot
+        ("process", "i8"),  # whose turn it is
+        ("ring", "u8"),  # that process's row of `packets` and `buffers`
+        *_OF_A_PROCESS,
+        ("newest_before", "i8"),  # `newest` before this slot; a query's age counts from it
+        ("unlearned", "i8"),  # set when the entry at `index` must be learned
         ("grant", "i8"),  # the scheme's fields in the grant on air
-        ("buffer", "i8"),  # the one that the frame on air goes into, from 0 to the window less 1
+        (
+            "buffer",
+            "i8",
+        ),  # the one that the frame on air goes into, among all the processes' buffers
         ("clears", "i8"),  # whether the receiver drops what that buffer holds
         ("wrong", "i8"),  # 1 if this slot's decoded bits are not the ones sent
         ("fingerprint", "i8"),  # of those bits
@@ -55,7 +72,6 @@ LANE = np.dtype(
 )
 PACKET = np.dtype([("first_slot", "i4"), ("attempts", "i4"), ("fate", "i8")])
 BUFFER = np.dtype([("frames", "i4"), ("owner", "i4")])
-OUTAGE = np.dtype([("link", "i8"), ("packet", "i8"), ("slot", "i8"), ("cause", "i8")])
 
 
 class ChunkState(NamedTuple):
@@ -71,7 +87,8 @@ class ChunkState(NamedTuple):
     sends_grants: bool
 
     lanes: NDArray[Any]  # (LANES,) of LANE
-    packets: NDArray[Any]  # for each lane, a ring of PACKET; see `packet_of`
+    parked: NDArray[Any]  # (LANES, processes) of PARKED
+    packets: NDArray[Any]  # for each lane and process, a ring of PACKET; see `packet_of`
     buffers: NDArray[Any]  # likewise of BUFFER, kept up only where grants can be missed
     links_begun: NDArray[np.int64]  # (1,)
 
@@ -80,15 +97,14 @@ class ChunkState(NamedTuple):
     latency: NDArray[np.int64]  # by COUNTED and slots
     grant_tallies: NDArray[np.int64]
     causes: NDArray[np.int64]  # by CAUSES
-    first_outages: NDArray[Any]  # of OUTAGE, sorted by link
+    first_outages: NDArray[Any]
     link_outages: NDArray[np.int64]  # (links,)
     link_digests: NDArray[np.uint64]  # (links,)
 
     @classmethod
     def allocate(cls, setup: Setup, chunk: Chunk) -> Self:
         """A chunk of which nothing has been run."""
-        first_outages = np.zeros(FIRST_OUTAGES, OUTAGE)
-        first_outages["link"] = _NO_LINK
+        rings = LANES * setup.processes, _RING
         return cls(
             first_link=chunk.first_link,
             starts=chunk.starts(),
@@ -99,15 +115,16 @@ class ChunkState(NamedTuple):
             misses_grants=setup.protocol.misses_grants,
             sends_grants=setup.protocol.sends_grants,
             lanes=np.zeros(LANES, LANE),
-            packets=np.zeros((LANES, _RING), PACKET),
-            buffers=np.zeros((LANES, _RING), BUFFER),
+            parked=np.zeros((LANES, setup.processes), PARKED),
+            packets=np.zeros(rings, PACKET),
+            buffers=np.zeros(rings, BUFFER),
             links_begun=np.zeros(1, np.int64),
             slots=np.zeros((2, entries.FLAG_VALUES), np.int64),
             decodes=np.zeros((2, setup.attempts + 2, 2), np.int64),
             latency=np.zeros((2, MAX_SLOTS_IN_FLIGHT + LANES), np.int64),
             grant_tallies=np.zeros(WRONG_DELIVERIES + 1, np.int64),
             causes=np.zeros(len(CAUSES), np.int64),
-            first_outages=first_outages,
+            first_outages=no_outages(),
             link_outages=np.zeros(chunk.links, np.int64),
             link_digests=np.zeros(chunk.links, np.uint64),
         )
@@ -115,9 +132,9 @@ class ChunkState(NamedTuple):
     def counts_before(self, row: int) -> bytes:
         """What the machine calls a lane's counts, as they stood before this slot."""
         lane, ages = self.lanes[row], np.arange(self.window)
-        counts = packet_of(self, row, lane["newest_before"] - ages)["attempts"].tolist()
+        counts = packet_of(self, lane["ring"], lane["newest_before"] - ages)["attempts"].tolist()
         if self.misses_grants:
-            counts += buffer_of(self, row, lane["newest_buffer"] - ages)["frames"].tolist()
+            counts += buffer_of(self, lane["ring"], lane["newest_buffer"] - ages)["frames"].tolist()
         return bytes(counts)
 
     def counts(self) -> Counts:
@@ -145,11 +162,7 @@ class ChunkState(NamedTuple):
             sum_yn=int(lost @ sizes),
             sum_nn=int(sizes @ sizes),
             digest=int(self.link_digests.sum()),
-            first_outages=[
-                (link, packet, slot, CAUSES[cause])
-                for link, packet, slot, cause in self.first_outages.tolist()
-                if link != _NO_LINK
-            ],
+            first_outages=listed(self.first_outages, CAUSES),
             missed_grants=tallies[MISSED_GRANTS],
             dtx=[tallies[DTX_AS_NAK], tallies[DTX_AS_ACK]],
             duplicates=tallies[DUPLICATES],
@@ -160,15 +173,15 @@ class ChunkState(NamedTuple):
 
 
 @inline_or_python
-def packet_of(state: ChunkState, row: int, number: Any) -> Any:
-    """The record of one of a lane's recent packets."""
-    return state.packets[row, number & (_RING - 1)]
+def packet_of(state: ChunkState, ring: Any, number: Any) -> Any:
+    """The record of one of a process's recent packets."""
+    return state.packets[ring, number & (_RING - 1)]
 
 
 @inline_or_python
-def buffer_of(state: ChunkState, row: int, number: Any) -> Any:
-    """The record of one of a lane's receiver's recent buffers."""
-    return state.buffers[row, number & (_RING - 1)]
+def buffer_of(state: ChunkState, ring: Any, number: Any) -> Any:
+    """The record of one of a process's receiver's recent buffers."""
+    return state.buffers[ring, number & (_RING - 1)]
 
 
 @inline
@@ -178,6 +191,16 @@ def buffer_number(lane: Any, entry: Any) -> Any:
 
 
 @inline
-def is_counted(lane: Any) -> Any:
-    """Whether the lane's current packet is one of those that its link counts."""
-    return (lane.last_uncounted < lane.current) & (lane.current <= lane.last_counted)
+def is_counted(lane: Any, packet: Any) -> Any:
+    """Whether a packet is one of those that the lane's link counts."""
+    return (lane.last_uncounted < packet) & (packet <= lane.last_counted)
+
+
+@inline
+def cause_if_lost(state: ChunkState, packet: Any) -> int:
+    """Why a packet that has not been delivered would be lost, if it left now."""
+    if packet.fate & UPSET:
+        return _MISSED_GRANT
+    if packet.fate & WRONG:
+        return _CRC_MISS
+    return _ATTEMPTS_USED_UP if packet.attempts == state.attempts else _FALSE_ACK

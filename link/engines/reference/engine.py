@@ -1,20 +1,21 @@
 """The reference engine: step each link of a chunk, and count from its events."""
 
 import threading
-from collections import Counter
 from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
 
 from link.engines.chunks import Chunk, Payloads
-from link.engines.digest import absorb, slot_word
+from link.engines.digest import absorb, slot_word, taking_word
 from link.engines.reference.stepper import Step, Stepper
+from link.engines.reference.tally import Tally
 from link.engines.setup import Setup
 from link.engines.start import MOST_TRIES, candidate_link
+from link.engines.traffic.turns import own_warm_up
 from link.machine import entries
 from link.machine.rules import MAX_SLOTS_IN_FLIGHT, never_leaves
-from link.results.counts import CAUSES, Counts, Outage
+from link.results.counts import Counts
 from phy.fingerprint import fingerprint
 
 
@@ -25,7 +26,8 @@ def emulate(setup: Setup, chunk: Chunk, payloads: Payloads | None, stop: threadi
         share = payloads.part(first, end) if payloads else None
         for number, start_slot in _candidates(setup, link):
             stepper = Stepper(setup, number, compiled=False)
-            if counts := _emulate_link(stepper, start_slot, end - first, share, stop):
+            emulate_link = _emulate_link_in_time if setup.traffic else _emulate_link
+            if counts := emulate_link(stepper, start_slot, end - first, share, stop):
                 total += counts
                 break
     return total
@@ -56,16 +58,15 @@ def _emulate_link(
     """One link's counts, or None if no packet starts in its `start_slot`."""
     setup = stepper.setup
     counted = range(0) if start_slot else range(setup.warm_up + 1, setup.warm_up + packets + 1)
-    tally, digest = _Tally(), stepper.link
+    tally, digest = Tally(payloads), stepper.link
     first_slots: list[int] = []
-    in_place: set[int] = set()  # the packets whose own payload has arrived
     current = 0  # a silent slot belongs to the packet that was sent last
     while not stop.is_set():
         upcoming = stepper.packets + 1
         if stepper.slot + 1 == start_slot:
             counted = range(upcoming, upcoming + packets)
-        if payloads and upcoming in counted and not stepper.offered:
-            stepper.offered.append(payloads.sent[upcoming - counted[0]].tobytes())
+        if not stepper.slot or stepper.slot + 1 == start_slot:
+            _offer(stepper, payloads, counted)
         step = stepper.step()
         slot = step.slot
         if slot.slot == start_slot and slot.attempt != 1:
@@ -78,23 +79,68 @@ def _emulate_link(
                 break
         if slot.slot - min(first_slots[-setup.window :], default=0) > MAX_SLOTS_IN_FLIGHT:
             raise never_leaves(setup.protocol.scheme)
-        digest = absorb(digest, _word(step, newest=stepper.packets))
+        digest = absorb(digest, _word(step))
         current = slot.packet or current
         if current in counted:
-            tally.add(step, first_slots[current - 1])
-            if payloads and slot.delivered is not None and current not in in_place:
-                if not slot.undetected:
-                    in_place.add(current)
-                payloads.received[current - counted[0]] = np.frombuffer(slot.delivered, np.uint8)
-                payloads.delivered[current - counted[0]] = True
+            tally.add(step, current - counted[0])
+            if slot.crc_passed and not slot.undetected and not slot.duplicate:
+                tally.latency[slot.slot - first_slots[current - 1]] += 1
     return tally.counts(packets, digest)
 
 
-def _word(step: Step, newest: int) -> int:
+def _emulate_link_in_time(
+    stepper: Stepper,
+    start_slot: int,
+    packets: int,
+    payloads: Payloads | None,
+    stop: threading.Event,
+) -> Counts | None:
+    """Likewise, with traffic options. Here the slots are counted, and in `source` the packets."""
+    setup, source = stepper.setup, stepper.source
+    assert source is not None
+    counted, tally, digest = range(0), Tally(payloads), stepper.link
+    sent_last, newest_real, last_new = ([0] * setup.processes for _ in range(3))
+    while not stop.is_set():
+        if stepper.slot + 1 == (start_slot or 1):
+            warm_up = own_warm_up(source.state, stepper.link, setup.warm_up)
+            counted = source.count_after(source.arrived if start_slot else warm_up, packets)
+            _offer(stepper, payloads, counted)
+        step = stepper.step()
+        slot, turn = step.slot, step.slot.turn
+        assert turn is not None
+        if slot.slot == start_slot and not turn.arrivals:
+            return None
+        if source.is_finished:
+            break
+        if slot.attempt == 1 or turn.idle:
+            last_new[turn.process] = slot.slot
+        if slot.slot - last_new[turn.process] > MAX_SLOTS_IN_FLIGHT * setup.processes:
+            raise never_leaves(setup.protocol.scheme)
+        if turn.idle:
+            continue
+        packet = sent_last[turn.process] = slot.packet or sent_last[turn.process]
+        if slot.attempt == 1:
+            newest_real[turn.process] = packet if packet > 0 else newest_real[turn.process]
+            if not source.state.only_times_packets:
+                digest = absorb(digest, taking_word(packet, slot.slot))
+        digest = absorb(digest, _word(step))
+        if packet in counted:
+            tally.add(step, packet - counted[0])
+        elif packet < 0 and newest_real[turn.process] in counted:
+            tally.add(step, None)
+    return source.state.added_to(tally.counts(packets, digest), np.array([packets]))
+
+
+def _offer(stepper: Stepper, payloads: Payloads | None, counted: range) -> None:
+    if payloads:
+        stepper.offered |= zip(counted, map(bytes, payloads.sent), strict=False)
+
+
+def _word(step: Step) -> int:
     slot, stages = step.slot, step.stages
     events = entries.feedback_part(slot.feedback_sent)
-    if slot.packet:
-        events |= entries.transmitter_part(age=newest - slot.packet, new=slot.attempt == 1)
+    if step.age is not None:
+        events |= entries.transmitter_part(age=step.age, new=slot.attempt == 1)
     if slot.crc_passed is not None:
         events |= entries.DECODES
     if slot.crc_passed:
@@ -107,61 +153,3 @@ def _word(step: Step, newest: int) -> int:
         events |= entries.DTX
     decoded_bits = fingerprint(stages.decoded) if stages and stages.decoded else 0
     return int(slot_word(events, slot.attempt or 0, decoded_bits))
-
-
-class _Tally:
-    """One link's counted slots, added up."""
-
-    def __init__(self) -> None:
-        self.slots = self.transmissions = 0
-        self.outages: list[Outage] = []
-        self.feedback = Counter[int]()
-        self.decodes = Counter[int]()
-        self.failures = Counter[int]()
-        self.latency = Counter[int]()
-        self.dtx = Counter[int]()
-        self.missed_grants = self.duplicates = self.wrong_deliveries = 0
-
-    def add(self, step: Step, first_slot: int) -> None:
-        slot = step.slot
-        self.slots += 1
-        self.transmissions += slot.packet is not None
-        if slot.feedback_sent is not None:
-            self.feedback[2 * slot.feedback_sent + bool(slot.feedback_observed)] += 1
-        if slot.dtx:
-            self.dtx[bool(slot.feedback_observed)] += 1
-        if step.copies and slot.crc_passed is not None:
-            self.decodes[step.copies - 1] += 1
-            self.failures[step.copies - 1] += not slot.crc_passed
-        self.missed_grants += slot.grant_missed
-        self.duplicates += slot.duplicate
-        self.wrong_deliveries += slot.undetected
-        if slot.crc_passed and not slot.undetected and not slot.duplicate:
-            self.latency[slot.slot - first_slot] += 1
-
-    def counts(self, packets: int, digest: int) -> Counts:
-        lost, causes = len(self.outages), Counter(outage.cause for outage in self.outages)
-        return Counts.of(
-            links=1,
-            packets=packets,
-            transmissions=self.transmissions,
-            slots=self.slots,
-            causes=[causes[cause] for cause in CAUSES],
-            feedback=_as_list(self.feedback),
-            decodes=_as_list(self.decodes),
-            failures=_as_list(self.failures),
-            latency=_as_list(self.latency),
-            sum_yy=lost * lost,
-            sum_yn=lost * packets,
-            sum_nn=packets * packets,
-            digest=digest,
-            first_outages=self.outages,
-            missed_grants=self.missed_grants,
-            dtx=_as_list(self.dtx),
-            duplicates=self.duplicates,
-            other_wrong=self.wrong_deliveries - causes["crc-miss"],
-        )
-
-
-def _as_list(histogram: Counter[int]) -> list[int]:
-    return [histogram[at] for at in range(max(histogram, default=0) + 1)]

@@ -1,4 +1,4 @@
-"""What really became of one link's packets, which neither of its ends knows in full."""
+"""What really became of one process's packets, which neither of its ends knows in full."""
 
 from collections import deque
 from dataclasses import dataclass
@@ -9,12 +9,13 @@ from link.results.counts import Outage
 
 @dataclass(kw_only=True)
 class SentPacket:
-    """A packet that the transmitter has taken."""
+    """A packet that a transmitter has asked for. It is blank until there is one to give it."""
 
-    number: int
-    payload: bytes
-    filler: bool
-    first_slot: int
+    serial: int  # among that transmitter's
+    number: int = 0  # among the link's
+    payload: bytes = b""
+    filler: bool = False
+    first_slot: int = 0
     attempts: int = 0
     is_delivered: bool = False
     was_delivered_wrong: bool = False
@@ -34,7 +35,7 @@ class Ledger:
     def __init__(self, link: int, window: int, attempts: int) -> None:
         self._link, self._window, self._attempts = link, window, attempts
         self._in_flight: deque[SentPacket] = deque()
-        self._frames: dict[int, list[int]] = {}  # packet numbers, by the receiver's own number
+        self._frames: dict[int, list[int]] = {}  # serials, by the receiver's own number
 
     def add(self, packet: SentPacket) -> None:
         """Note a new packet."""
@@ -43,10 +44,10 @@ class Ledger:
     def file(self, packet: SentPacket, taken_as: int) -> Filing:
         """Note a frame that the receiver took for its packet number `taken_as`."""
         frames = self._frames.setdefault(taken_as, [])
-        frames.append(packet.number)
+        frames.append(packet.serial)
         oldest = max(self._frames) - self._window + 1
         self._frames = {number: each for number, each in self._frames.items() if number >= oldest}
-        is_mixed = set(frames) != {packet.number}
+        is_mixed = set(frames) != {packet.serial}
         is_parted = len(frames) == 1 and packet.attempts > 1 and not packet.was_upset
         return Filing(is_wrong=is_mixed or is_parted, copies=0 if is_mixed else len(frames))
 
@@ -55,14 +56,15 @@ class Ledger:
         if len(self._in_flight) <= self._window:
             return None
         packet = self._in_flight.popleft()
+        cause = self.cause_if_lost(packet)
+        return Outage(self._link, packet.number, packet.first_slot, cause) if cause else None
+
+    def cause_if_lost(self, packet: SentPacket) -> str | None:
+        """Why a packet would be lost if it left now, or None if it has been delivered."""
         if packet.is_delivered:
             return None
         if packet.was_upset:
-            cause = "missed-grant"
-        elif packet.was_delivered_wrong:
-            cause = "crc-miss"
-        elif packet.attempts == self._attempts:
-            cause = "attempts-used-up"
-        else:
-            cause = "false-ack"
-        return Outage(link=self._link, packet=packet.number, slot=packet.first_slot, cause=cause)
+            return "missed-grant"
+        if packet.was_delivered_wrong:
+            return "crc-miss"
+        return "attempts-used-up" if packet.attempts == self._attempts else "false-ack"

@@ -16,6 +16,8 @@ class Link:
 
     With nothing on offer it sends random filler, which carries the feedback that BCF's last
     packets still need. `link` picks one of a run's independent links, and gives the same bits.
+    With a load, payloads ride on the packets that arrive. `transmitter` and `receiver` are the
+    first process's.
 
     >>> link = Link(Scenario(channel="awgn", esn0=6, p=0, payload_bytes=5))
     >>> link.offer(b"hello")
@@ -29,8 +31,9 @@ class Link:
 
     def __init__(self, scenario: Scenario, *, link: int = 0) -> None:
         self._stepper = stepper_for(scenario, link)
-        self.transmitter = self._stepper.transmitter
-        self.receiver = self._stepper.receiver
+        self.transmitter = self._stepper.processes[0].transmitter
+        self.receiver = self._stepper.processes[0].receiver
+        self._last_offered = 0
 
     def offer(self, payload: bytes) -> int:
         """Queue a payload of the scenario's `payload_bytes`, and give its packet number."""
@@ -39,8 +42,9 @@ class Link:
             raise InputError(
                 f"the payload has {len(payload)} bytes; `payload_bytes` is {frame.payload_bytes}"
             )
-        self._stepper.offered.append(payload)
-        return self._stepper.packets + len(self._stepper.offered)
+        self._last_offered = max(self._last_offered, self._stepper.packets) + 1
+        self._stepper.offered[self._last_offered] = payload
+        return self._last_offered
 
     def step(
         self,

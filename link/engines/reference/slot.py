@@ -2,9 +2,28 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from link.results.counts import Outage
+
+
+class Turn(NamedTuple):
+    """A slot of a link with traffic options, as the queue sees it.
+
+    `process` counts from 0. `arrivals` has the numbers of the packets that arrived, of which the
+    last `overflow` found the queue full. A status report put `requeued` packets at its head, and
+    `queue` is its length once the process has had its turn. `arrival_slot` and `round` belong to
+    the real packet on air, if there is one.
+    """
+
+    process: int
+    arrivals: tuple[int, ...]
+    overflow: int
+    requeued: int
+    queue: int
+    idle: bool
+    arrival_slot: int | None
+    round: int | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,6 +43,9 @@ class Slot:
     it files the frame under its own packet number, `taken_as`, and `wrong_buffer` says that this
     parts it from its packet's other frames, or puts it with another's. `duplicate` marks a second
     right delivery.
+
+    With traffic options `turn` tells of the queue, the counters are those of the slot's process,
+    and filler has packet numbers from −1 downwards.
     """
 
     link: int
@@ -51,6 +73,7 @@ class Slot:
     taken_as: int | None = None
     wrong_buffer: bool = False
     duplicate: bool = False
+    turn: Turn | None = None
 
     @property
     def feedback_error(self) -> bool:
@@ -68,8 +91,8 @@ def _plain(value: Any) -> Any:
             return value.hex()
         case complex():
             return [value.real, value.imag]
-        case Outage():
-            return value._asdict()
+        case Outage() | Turn():
+            return _plain(value._asdict())
         case dict():
             return {name: _plain(item) for name, item in value.items()}
         case tuple() | frozenset():

@@ -1,20 +1,21 @@
 """One link, slot by slot: the MAC classes on a plain PHY. This is the code to read first."""
 
-from collections import deque
-from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from link.engines.draws import Draws, column_of, fill_draws
-from link.engines.reference.ledger import Filing, Ledger, SentPacket
+from link.engines.reference.ledger import Filing, SentPacket
 from link.engines.reference.plain_phy import ModelBuffer, ModelPhy, RealPhy, Stages
+from link.engines.reference.process import Process
 from link.engines.reference.slot import Slot
+from link.engines.reference.source import Source
 from link.engines.setup import Setup
+from link.engines.traffic.turns import process_of
 from link.machine.grants import named_fields, packed_fields
-from link.machine.probe import counter_names
-from mac import PeerError, Reception, Transmission
+from link.results.counts import Outage
+from mac import Transmission
 from phy import random
 from phy.grant import GRANT_BYTES, GRANT_FRAME, grant_payload
 from phy.modem import amplitude
@@ -39,6 +40,7 @@ class Step(NamedTuple):
     stages: Stages | None
     grant_stages: Stages | None
     copies: int  # in the buffer that took the frame, or 0 if they are not all of one packet
+    age: int | None  # how many of its process's packets are newer than the one on air
 
 
 class _SlotDraws(NamedTuple):
@@ -55,12 +57,9 @@ class Stepper:
     def __init__(self, setup: Setup, link: int, *, compiled: bool) -> None:
         self.setup, self.link = setup, link
         self.slot = 0
-        self.packets = 0
-        self.offered: deque[bytes] = deque()
-        self._ledger = Ledger(link, setup.window, setup.attempts)
+        self.packets = 0  # the highest number that a process has taken
+        self.offered: dict[int, bytes] = {}  # payloads, by packet number
         self._channels, self._draws = setup.channels, Draws.allocate(1)
-        self._crc_passed: bool | None = None
-        self._is_quiet = False  # the receiver has no grant, and so nowhere to send feedback
         real_phy = partial(RealPhy, seed=setup.seed, link=link, compiled=compiled)
         self.phy: RealPhy | ModelPhy = ModelPhy(self._channels.failure_limits)
         if setup.frame:
@@ -68,41 +67,45 @@ class Stepper:
         self._grant_phy = None
         if setup.grant_esn0 is not None:
             self._grant_phy = real_phy(GRANT_FRAME, esn0=setup.grant_esn0)
-        scheme, settings = setup.protocol.scheme, setup.protocol.settings
-        self.transmitter = scheme.transmitter(settings, self._next_packet)
-        self.receiver = scheme.receiver(settings, self._decode, self.phy.combine)
+        self.processes = [Process(setup, link, self.phy) for _ in range(setup.processes)]
+        traffic = setup.traffic_state(1, 1)
+        self.source = Source(traffic, link) if traffic else None
 
     def step(self, faults: Faults = NO_FAULTS) -> Step:
         """Run one slot."""
         self.slot += 1
-        self._crc_passed = None
         draws = self._draw(faults)
+        process = self.processes[process_of(len(self.processes), self.slot)]
 
-        sent = self.transmitter.transmit()
-        outage = self._ledger.retire_oldest()
-        grant_missed = False
-        if sent is None:
-            reception = None if self._is_quiet else self._ask_receiver(self.receiver.idle)
-        else:
+        sent, outage = self._transmit(process)
+        is_idle, grant_missed, reception = process.waiting is not None, False, None
+        if sent:
             sent.packet.attempts += 1
             grant_missed = not self._hears_grant(sent, draws) or faults.miss_grant
-            received = self._send(sent, draws, is_erased=faults.fail_decode)
-            receive = partial(self.receiver.receive, sent.ndi, received)
-            reception = None if grant_missed else self._ask_receiver(receive)
-        self._is_quiet = reception is None
+            frame = self._send(sent, draws, is_erased=faults.fail_decode)
+            reception = None if grant_missed else process.receive(sent, frame)
+        elif not is_idle:
+            reception = process.listen()
+        process.is_quiet = reception is None
 
         feedback = reception.feedback if reception else None
-        is_dtx = self._is_quiet and self.setup.protocol.scheme.uses_feedback
+        is_dtx = process.is_quiet and not is_idle and self.setup.protocol.scheme.uses_feedback
         sample = observed = None
         if feedback is not None or is_dtx:
             sample, observed = self._detect(feedback, draws, faults.flip_feedback)
-            self.transmitter.observe(observed)
+            process.transmitter.observe(observed)
+        if not is_idle:
+            process.counters = process.transmitter.counters(), process.receiver.counters()
 
         packet, grant = (sent.packet, named_fields(sent.ndi)) if sent else (None, None)
         delivered = reception.delivered if reception else None
         is_right = bool(packet and delivered == packet.payload)
         is_duplicate = is_right and bool(packet and packet.is_delivered)
-        filing = self._settle(packet, reception) if packet else Filing()
+        filing, age = Filing(), None
+        if packet:
+            filing, age = process.settle(packet, reception), process.asked - packet.serial
+            if self.source:
+                self.source.note_attempt(age, process.ledger.cause_if_lost(packet))
         slot = Slot(
             link=self.link,
             slot=self.slot,
@@ -113,29 +116,50 @@ class Stepper:
             payload=packet.payload if packet else None,
             filler=bool(packet and packet.filler),
             gain=(0j if faults.fail_decode else draws.gain) if self.setup.frame else None,
-            crc_passed=self._crc_passed,
+            crc_passed=process.crc_passed,
             delivered=delivered,
             undetected=delivered is not None and not is_right,
             feedback_sent=feedback,
             feedback_sample=sample,
             feedback_observed=observed,
             outage=outage,
-            transmitter=self.transmitter.counters(),
-            receiver=self.receiver.counters(),
+            transmitter=process.counters[0],
+            receiver=process.counters[1],
             grant=grant,
             grant_missed=grant_missed,
-            dropped=bool(sent) and self._is_quiet and not grant_missed,
+            dropped=bool(sent) and process.is_quiet and not grant_missed,
             dtx=is_dtx,
             taken_as=reception.number if sent and reception else None,
             wrong_buffer=filing.is_wrong,
             duplicate=is_duplicate,
+            turn=self.source.turn(age, is_idle) if self.source else None,
         )
         return Step(
             slot=slot,
             stages=self.phy.stages if sent and isinstance(self.phy, RealPhy) else None,
             grant_stages=self._grant_phy.stages if sent and self._grant_phy else None,
             copies=filing.copies,
+            age=age,
         )
+
+    def _transmit(self, process: Process) -> tuple[Transmission[SentPacket] | None, Outage | None]:
+        """The frame to send, and the packet that is lost in making room for it."""
+        if self.source:
+            self.source.begin_slot(self.slot)
+        sent = process.transmit()
+        if sent is None or sent.attempt != 1:
+            return sent, None
+        outage, number = process.ledger.retire_oldest(), self.packets + 1
+        if self.source:  # then it is the outer ARQ that knows whether a packet is lost for good
+            outage, number = self.source.retire_oldest(), self.source.take()
+        if not number:
+            process.waiting = sent
+            return None, outage
+        packet, traffic = sent.packet, self.setup.traffic
+        packet.filler = number < 0 if traffic and traffic.load else number not in self.offered
+        packet.number, packet.payload, packet.first_slot = number, self._payload(number), self.slot
+        self.packets = max(self.packets, number)
+        return sent, outage
 
     def _draw(self, faults: Faults) -> _SlotDraws:
         column, draws = column_of(self.slot), self._draws
@@ -170,36 +194,7 @@ class Stepper:
             gain = 0j if is_erased else draws.gain
             return self.phy.send(packet.payload, sent.attempt, self.slot, gain)
         uniform = -1 if is_erased else draws.uniform
-        return ModelBuffer(payload=packet.payload, packet=packet.number, copies=1, uniform=uniform)
-
-    def _ask_receiver(self, call: Callable[[], Reception[bytes]]) -> Reception[bytes] | None:
-        """The receiver's answer, or None if it can make no sense of the slot."""
-        try:
-            reception = call()
-        except PeerError:
-            return None
-        # Out of step, a buffer can take over M frames. Every engine's count stops there.
-        for name in counter_names(self.receiver):
-            counters = getattr(self.receiver, name)
-            for buffer, count in enumerate(counters):
-                counters[buffer] = min(count, self.setup.attempts)
-        return reception
-
-    def _settle(self, packet: SentPacket, reception: Reception[bytes] | None) -> Filing:
-        """Note in the ledger what became of a frame."""
-        if reception is None or reception.number is None:
-            packet.was_upset = True
-            return Filing()
-        filing = self._ledger.file(packet, taken_as=reception.number)
-        packet.was_upset |= filing.is_wrong
-        packet.is_delivered |= reception.delivered == packet.payload
-        packet.was_delivered_wrong |= reception.delivered not in (None, packet.payload)
-        return filing
-
-    def _decode(self, buffer: Any) -> bytes | None:
-        payload = self.phy.decode(buffer)
-        self._crc_passed = payload is not None
-        return payload
+        return ModelBuffer(payload=packet.payload, packet=packet.serial, copies=1, uniform=uniform)
 
     def _detect(self, ack: bool | None, draws: _SlotDraws, flip: bool) -> tuple[float, bool]:
         channel = self.setup.feedback
@@ -209,18 +204,11 @@ class Stepper:
             return 2 * threshold - sample, not ack
         return sample, observed
 
-    def _next_packet(self) -> SentPacket:
-        self.packets += 1
-        filler = not self.offered
-        payload = self._random_payload() if filler else self.offered.popleft()
-        packet = SentPacket(
-            number=self.packets, payload=payload, filler=filler, first_slot=self.slot
-        )
-        self._ledger.add(packet)
-        return packet
-
-    def _random_payload(self) -> bytes:
-        frame = self.setup.frame
+    def _payload(self, number: int) -> bytes:
+        frame, setup = self.setup.frame, self.setup
+        if number in self.offered:
+            is_needed_again = setup.traffic and setup.traffic.status_period
+            return self.offered[number] if is_needed_again else self.offered.pop(number)
         if frame is None:
             return b""
-        return random.payload(frame.payload_bytes, self.setup.seed, self.link, self.packets)
+        return random.payload(frame.payload_bytes, setup.seed, self.link, number % 2**32)

@@ -1,0 +1,112 @@
+"""How a lane's link begins and ends, and its packets come and go when the queue is always full."""
+
+from typing import Any
+
+from link.engines.fast.state import (
+    FREE,
+    RETRYING,
+    RIGHT,
+    SENDING,
+    STUCK,
+    ChunkState,
+    buffer_of,
+    cause_if_lost,
+    packet_of,
+)
+from link.engines.outages import enlist
+from link.engines.start import MOST_TRIES, candidate_link
+from link.machine import entries
+from link.machine.entries import NEW
+from phy.simd.jit import inline, kernel
+
+_NOT_YET = 2**40
+
+
+@inline
+def claim_link(state: ChunkState, lane: Any) -> bool:
+    """Give a lane the chunk's next link, if there is one."""
+    if state.links_begun[0] == len(state.link_digests):
+        return False
+    lane.place, lane.tries = state.links_begun[0], 0
+    state.links_begun[0] += 1
+    return True
+
+
+@kernel
+def begin_link(state: ChunkState, row: int, lane: Any, seed: Any) -> None:
+    """Start the lane's link, or the next candidate for its place, from nothing."""
+    processes = state.parked.shape[1]
+    for ring in range(row * processes, (row + 1) * processes):
+        for number in range(state.packets.shape[1]):
+            packet_of(state, ring, number).attempts = buffer_of(state, ring, number).frames = 0
+    lane.link, lane.start_slot = state.first_link + lane.place, 0
+    if state.start.span:
+        lane.tries += 1
+        lane.link, lane.start_slot = candidate_link(state.start, seed, lane.link, lane.tries)
+    count_after(state, lane, _NOT_YET if state.start.span else state.warm_up)
+    lane.slot = lane.drawn_to = lane.on_air = lane.charged = lane.process = 0
+    lane.newest = lane.newest_before = lane.current = lane.newest_buffer = 0
+    lane.ring = row * processes
+    lane.index = entries.index_of(entries.START, False, True)
+    lane.digest = lane.link
+    lane.phase = SENDING if lane.tries <= MOST_TRIES else STUCK
+
+
+@kernel
+def count_after(state: ChunkState, lane: Any, packet: int) -> None:
+    """The link counts the packets that follow this one."""
+    lane.last_uncounted = packet
+    lane.last_counted = packet + state.starts[lane.place + 1] - state.starts[lane.place]
+
+
+@inline
+def end_link(state: ChunkState, lane: Any) -> None:
+    """All its counted packets are settled."""
+    state.link_digests[lane.place] = lane.digest
+    lane.phase = FREE
+
+
+@inline
+def open_packet(state: ChunkState, lane: Any) -> None:
+    """The process takes a new packet in this slot."""
+    lane.newest += 1
+    packet = packet_of(state, lane.ring, lane.newest)
+    packet.first_slot, packet.attempts, packet.fate = lane.slot, 0, 0
+
+
+@inline
+def open_slot(state: ChunkState, lane: Any, entry: Any) -> None:
+    """Begin a slot of a link with no traffic options. The link may end instead."""
+    lane.slot += 1
+    if lane.slot == lane.start_slot:
+        if not entry & NEW:
+            lane.phase = RETRYING
+            return
+        count_after(state, lane, lane.newest)
+    if entry & NEW:
+        leaving = lane.newest + 1 - state.window
+        packet = packet_of(state, lane.ring, leaving)
+        if not packet.fate & RIGHT and leaving > lane.last_uncounted:
+            _record_outage(state, lane, leaving, packet)
+        if leaving == lane.last_counted:
+            end_link(state, lane)
+        open_packet(state, lane)
+    if entry & entries.SENDS:  # a silent slot belongs to the packet that was sent last
+        lane.current = lane.on_air = lane.charged = lane.newest - entries.age(entry)
+
+
+@inline
+def longest_in_flight(state: ChunkState, lane: Any) -> Any:
+    """The slots since the oldest packet was taken."""
+    if lane.newest == 0:
+        return lane.slot
+    oldest = max(lane.newest - state.window + 1, 1)
+    return lane.slot - packet_of(state, lane.ring, oldest).first_slot
+
+
+@kernel
+def _record_outage(state: ChunkState, lane: Any, number: int, packet: Any) -> None:
+    cause = cause_if_lost(state, packet)
+    state.causes[cause] += 1
+    state.link_outages[lane.place] += 1
+    enlist(state.first_outages, lane.link, number, int(packet.first_slot), cause)

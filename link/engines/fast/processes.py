@@ -1,0 +1,114 @@
+"""A lane with traffic options: its processes take turns, and draw their packets from the queue."""
+
+from typing import Any
+
+from link.engines.digest import absorb_compiled, taking_word
+from link.engines.fast.links import count_after, end_link, open_packet
+from link.engines.fast.state import (
+    RETRYING,
+    RIGHT,
+    SENDING,
+    STUCK,
+    TAKING,
+    WRONG_DELIVERIES,
+    ChunkState,
+    cause_if_lost,
+    is_counted,
+    packet_of,
+)
+from link.engines.traffic import turns
+from link.engines.traffic.state import DELIVERED, TrafficState
+from link.machine import entries
+from link.machine.entries import NEW, PASSED, SENDS
+from link.machine.rules import MAX_SLOTS_IN_FLIGHT
+from phy.simd.jit import inline, kernel
+
+
+@kernel
+def begin_turns(state: ChunkState, traffic: TrafficState, row: int, lane: Any) -> None:
+    """Every process starts as the lane has just done."""
+    turns.begin_link(traffic, row, lane.link, lane.place)
+    for parked in state.parked[row]:
+        _copy_process(lane, parked)
+        parked.turns_since_new = 0
+    if not lane.start_slot:
+        _count_after(
+            state, traffic, row, lane, turns.own_warm_up(traffic, lane.link, state.warm_up)
+        )
+
+
+@inline
+def _count_after(state: ChunkState, traffic: TrafficState, row: int, lane: Any, last: int) -> None:
+    count_after(state, lane, last)
+    turns.count_after(traffic, row, last, lane.last_counted - last)
+
+
+@inline
+def open_turn(state: ChunkState, traffic: TrafficState, row: int, lane: Any, entry: Any) -> None:
+    """Begin a slot. The lane stays TAKING only if the process goes on to use it."""
+    lane.slot += 1
+    link, parked = traffic.links[row], state.parked[row, lane.process]
+    turns.begin_slot(traffic, row, lane.slot)
+    if lane.slot == lane.start_slot:
+        if not entry & NEW or link.length:
+            lane.phase = RETRYING
+            return
+        _count_after(state, traffic, row, lane, link.arrived)
+    taken = 0
+    if entry & NEW:
+        turns.retire_oldest(traffic, row, lane.process, lane.slot)
+        taken = turns.take(traffic, row, lane.process, lane.slot)
+    parked.turns_since_new = 0 if entry & NEW else parked.turns_since_new + 1
+
+    if not link.unsettled:
+        end_link(state, lane)
+    elif parked.turns_since_new > MAX_SLOTS_IN_FLIGHT:
+        lane.phase = STUCK
+    elif taken:
+        open_packet(state, lane)
+        if not traffic.only_times_packets:
+            lane.digest = absorb_compiled(lane.digest, taking_word(taken, lane.slot))
+    elif entry & NEW:  # the entry is not used up, so the scheme will ask again
+        lane.phase = SENDING
+        _pass_turn(state, traffic, row, lane)
+    if lane.phase == TAKING:
+        _charge(traffic, row, lane, entry)
+
+
+@inline
+def _charge(traffic: TrafficState, row: int, lane: Any, entry: Any) -> None:
+    """Filler's airtime goes to the newest real packet, which it protects."""
+    if entry & SENDS:
+        lane.current = lane.newest - entries.age(entry)
+    lane.on_air = turns.held_packet(traffic, row, lane.process, lane.newest - lane.current).number
+    lane.charged = (
+        lane.on_air if lane.on_air > 0 else traffic.process[row, lane.process].newest_real
+    )
+
+
+@inline
+def close_turn(state: ChunkState, traffic: TrafficState, row: int, lane: Any, events: Any) -> None:
+    """End a slot that the process has used."""
+    if events & SENDS:
+        packet = packet_of(state, lane.ring, lane.current)
+        outcome = DELIVERED if packet.fate & RIGHT else cause_if_lost(state, packet)
+        turns.note_attempt(traffic, row, lane.process, entries.age(events), lane.slot, outcome)
+    if lane.wrong and events & PASSED and not state.misses_grants:  # or it is counted already
+        state.grant_tallies[WRONG_DELIVERIES] += is_counted(lane, lane.charged)
+    _pass_turn(state, traffic, row, lane)
+
+
+@inline
+def _pass_turn(state: ChunkState, traffic: TrafficState, row: int, lane: Any) -> None:
+    _copy_process(lane, state.parked[row, lane.process])
+    lane.slot = turns.next_eventful_slot(traffic, row, lane.slot) - 1
+    lane.process = turns.process_of(traffic.processes, lane.slot + 1)
+    lane.ring = row * traffic.processes + lane.process
+    _copy_process(state.parked[row, lane.process], lane)
+    lane.newest_before = lane.newest
+
+
+@inline
+def _copy_process(source: Any, target: Any) -> None:
+    target.newest, target.current = source.newest, source.current
+    target.index, target.newest_buffer = source.index, source.newest_buffer

@@ -1,0 +1,42 @@
+"""A chunk's first outages, as kernels list them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from link.results.counts import FIRST_OUTAGES, Outage
+from phy.simd.jit import kernel
+
+_OUTAGE = np.dtype([("link", "i8"), ("packet", "i8"), ("slot", "i8"), ("cause", "i8")])
+_NO_LINK = 2**62
+
+
+def no_outages() -> NDArray[Any]:
+    """An empty list."""
+    first = np.zeros(FIRST_OUTAGES, _OUTAGE)
+    first["link"] = _NO_LINK
+    return first
+
+
+@kernel
+def enlist(first: NDArray[Any], link: int, packet: int, slot: int, cause: int) -> None:
+    """Put an outage in its place by link and packet, if it is among the first."""
+    at = len(first)
+    while at and (link, packet) < (first[at - 1].link, first[at - 1].packet):
+        at -= 1
+        if at + 1 < len(first):
+            first[at + 1] = first[at]
+    if at < len(first):
+        outage = first[at]
+        outage.link, outage.packet, outage.slot, outage.cause = link, packet, slot, cause
+
+
+def listed(first: NDArray[Any], causes: Sequence[str]) -> list[Outage]:
+    """The list, with its causes by name."""
+    return [
+        Outage(link=link, packet=packet, slot=slot, cause=causes[cause])
+        for link, packet, slot, cause in first.tolist()
+        if link != _NO_LINK
+    ]

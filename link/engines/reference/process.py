@@ -1,0 +1,75 @@
+"""One copy of a scheme: its two ends, and the ledger of its packets."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from link.engines.reference.ledger import Filing, Ledger, SentPacket
+from link.engines.reference.plain_phy import ModelPhy, RealPhy
+from link.engines.setup import Setup
+from link.machine.probe import counter_names
+from mac import PeerError, Reception, Transmission
+
+
+class Process:
+    """A transmitter can't be stopped in mid-decision to wait for a packet. So it always gets a
+    blank one, and its frame is held back in `waiting` until there is a packet to fill that in."""
+
+    def __init__(self, setup: Setup, link: int, phy: RealPhy | ModelPhy) -> None:
+        self._phy, self._attempts = phy, setup.attempts
+        self.ledger = Ledger(link, setup.window, setup.attempts)
+        self.asked = 0  # for packets
+        self.waiting: Transmission[SentPacket] | None = None
+        self.crc_passed: bool | None = None  # in its latest slot
+        self.is_quiet = False  # the receiver has no grant, and so nowhere to send feedback
+        scheme, settings = setup.protocol.scheme, setup.protocol.settings
+        self.transmitter = scheme.transmitter(settings, self._blank_packet)
+        self.receiver = scheme.receiver(settings, self._decode, phy.combine)
+        self.counters = self.transmitter.counters(), self.receiver.counters()
+
+    def transmit(self) -> Transmission[SentPacket] | None:
+        """What the transmitter wants to send in this turn."""
+        sent, self.waiting, self.crc_passed = self.waiting, None, None
+        return sent or self.transmitter.transmit()
+
+    def receive(self, sent: Transmission[SentPacket], frame: Any) -> Reception[bytes] | None:
+        """The receiver's answer to a frame, or None if it can make no sense of it."""
+        return self._ask_receiver(partial(self.receiver.receive, sent.ndi, frame))
+
+    def listen(self) -> Reception[bytes] | None:
+        """Its answer to a silent slot."""
+        return None if self.is_quiet else self._ask_receiver(self.receiver.idle)
+
+    def settle(self, packet: SentPacket, reception: Reception[bytes] | None) -> Filing:
+        """Note in the ledger what became of a frame."""
+        if reception is None or reception.number is None:
+            packet.was_upset = True
+            return Filing()
+        filing = self.ledger.file(packet, taken_as=reception.number)
+        packet.was_upset |= filing.is_wrong
+        packet.is_delivered |= reception.delivered == packet.payload
+        packet.was_delivered_wrong |= reception.delivered not in (None, packet.payload)
+        return filing
+
+    def _ask_receiver(self, call: Callable[[], Reception[bytes]]) -> Reception[bytes] | None:
+        try:
+            reception = call()
+        except PeerError:
+            return None
+        # Out of step, a buffer can take over M frames. Every engine's count stops there.
+        for name in counter_names(self.receiver):
+            counters = getattr(self.receiver, name)
+            for buffer, count in enumerate(counters):
+                counters[buffer] = min(count, self._attempts)
+        return reception
+
+    def _decode(self, buffer: Any) -> bytes | None:
+        payload = self._phy.decode(buffer)
+        self.crc_passed = payload is not None
+        return payload
+
+    def _blank_packet(self) -> SentPacket:
+        self.asked += 1
+        packet = SentPacket(serial=self.asked)
+        self.ledger.add(packet)
+        return packet

@@ -1,0 +1,75 @@
+"""What the reference engine adds up for one link."""
+
+from collections import Counter
+
+import numpy as np
+
+from link.engines.chunks import Payloads
+from link.engines.reference.stepper import Step
+from link.results.counts import CAUSES, Counts, Outage
+
+
+class Tally:
+    """One link's counted slots, added up."""
+
+    def __init__(self, payloads: Payloads | None) -> None:
+        self._payloads = payloads
+        self._in_place: set[int | None] = set()  # the packets whose own payload has arrived
+        self.slots = self.transmissions = 0
+        self.outages: list[Outage] = []
+        self.feedback = Counter[int]()
+        self.decodes = Counter[int]()
+        self.failures = Counter[int]()
+        self.latency = Counter[int]()
+        self.dtx = Counter[int]()
+        self.missed_grants = self.duplicates = self.wrong_deliveries = 0
+
+    def add(self, step: Step, place: int | None) -> None:
+        """One slot. `place` is its packet's among those that are counted, or None for filler."""
+        slot = step.slot
+        self.slots += 1
+        self.transmissions += slot.packet is not None
+        if slot.feedback_sent is not None:
+            self.feedback[2 * slot.feedback_sent + bool(slot.feedback_observed)] += 1
+        if slot.dtx:
+            self.dtx[bool(slot.feedback_observed)] += 1
+        if step.copies and slot.crc_passed is not None:
+            self.decodes[step.copies - 1] += 1
+            self.failures[step.copies - 1] += not slot.crc_passed
+        self.missed_grants += slot.grant_missed
+        self.duplicates += slot.duplicate
+        self.wrong_deliveries += slot.undetected
+        is_wanted = place is not None and place not in self._in_place
+        if self._payloads and slot.delivered is not None and is_wanted:
+            self._payloads.received[place] = np.frombuffer(slot.delivered, np.uint8)
+            self._payloads.delivered[place] = True
+            if not slot.undetected:
+                self._in_place.add(place)
+
+    def counts(self, packets: int, digest: int) -> Counts:
+        """The link's totals."""
+        lost, causes = len(self.outages), Counter(outage.cause for outage in self.outages)
+        return Counts.of(
+            links=1,
+            packets=packets,
+            transmissions=self.transmissions,
+            slots=self.slots,
+            causes=[causes[cause] for cause in CAUSES],
+            feedback=_as_list(self.feedback),
+            decodes=_as_list(self.decodes),
+            failures=_as_list(self.failures),
+            latency=_as_list(self.latency),
+            sum_yy=lost * lost,
+            sum_yn=lost * packets,
+            sum_nn=packets * packets,
+            digest=digest,
+            first_outages=self.outages,
+            missed_grants=self.missed_grants,
+            dtx=_as_list(self.dtx),
+            duplicates=self.duplicates,
+            other_wrong=self.wrong_deliveries - causes["crc-miss"],
+        )
+
+
+def _as_list(histogram: Counter[int]) -> list[int]:
+    return [histogram[at] for at in range(max(histogram, default=0) + 1)]

@@ -1,0 +1,6 @@
+"""The link in time: arrivals, the queue, the processes' turns and the outer ARQ.
+
+These rules know nothing of schemes or channels, and both engines call the same kernels. In each
+slot an engine calls `turns.begin_slot`. If the process's scheme asks for a new packet, it calls
+`turns.retire_oldest` and `turns.take`. After each frame it calls `turns.note_attempt`.
+"""

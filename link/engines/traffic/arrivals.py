@@ -1,0 +1,38 @@
+"""When packets arrive. Time t is in slot ⌊t⌋ + 1."""
+
+from typing import Any
+
+from link.engines.traffic.state import NEVER, TrafficState
+from phy.random import Purpose, draw_below, exponential, philox
+from phy.simd.jit import inline
+from phy.simd.lanes import LANES, lane_numbers, store
+
+_ROUNDING = 1e-6  # so that a time which is a whole number of slots doesn't fall just short
+
+
+@inline
+def begin_arrivals(traffic: TrafficState, row: int, link: Any) -> None:
+    """Link 0 starts a pattern at its beginning, and each other link at a packet of its own."""
+    link.arrived, link.clock, link.first_in_pattern = 0, 0.0, 0
+    if len(traffic.pattern) and link.number:
+        first = draw_below(len(traffic.pattern), traffic.seed, link.number, Purpose.ARRIVAL.value)
+        link.first_in_pattern, link.clock = first, int(traffic.pattern[first])
+    schedule_next(traffic, row, link)
+
+
+@inline
+def schedule_next(traffic: TrafficState, row: int, link: Any) -> None:
+    """Find the slot of the packet after those that have arrived."""
+    if not traffic.mean_gap:
+        link.next_arrival = NEVER
+    elif len(traffic.pattern):
+        cycles, at = divmod(link.first_in_pattern + link.arrived, len(traffic.pattern))
+        time = cycles * traffic.cycle + traffic.pattern[at] - link.clock
+        link.next_arrival = int(time + _ROUNDING) + 1
+    else:
+        if link.arrived % LANES == 0:
+            numbers = lane_numbers() + (link.arrived + 1)
+            words = philox(traffic.seed, 0, numbers, link.number, Purpose.ARRIVAL.value)
+            store(traffic.gaps, row, exponential(words[0], words[1]))
+        link.clock += traffic.gaps[row, link.arrived % LANES] * traffic.mean_gap
+        link.next_arrival = int(link.clock) + 1

@@ -1,0 +1,50 @@
+"""The outer ARQ, which stands for RLC's acknowledged mode."""
+
+from typing import Any
+
+from link.engines.traffic.plan import MOST_ROUNDS
+from link.engines.traffic.queue import put_at_head
+from link.engines.traffic.state import DELIVERED, NEVER, TrafficState
+from link.results.counts import CAUSES
+from phy.simd.jit import inline
+
+_CRC_MISS = CAUSES.index("crc-miss")
+
+
+@inline
+def will_ask_again(traffic: TrafficState, packet: Any) -> Any:
+    """Whether a packet that leaves its process gets another round.
+
+    After a CRC miss the receiver believes that it has the packet, and so never asks for it.
+    """
+    is_lacking = packet.outcome not in (DELIVERED, _CRC_MISS)
+    return traffic.status_period > 0 and is_lacking and packet.rounds < MOST_ROUNDS
+
+
+@inline
+def await_report(traffic: TrafficState, row: int, link: Any, packet: Any, slot: int) -> None:
+    """The next report is made at the end of a multiple of the period, and takes a round trip."""
+    reports = -(-slot // traffic.status_period)
+    packet.due = reports * traffic.status_period + traffic.processes
+    traffic.lacking[row, link.lacking] = packet
+    link.lacking += 1
+
+
+@inline
+def next_report(traffic: TrafficState, row: int, link: Any) -> Any:
+    """The slot in which the next report arrives that lacks anything."""
+    return traffic.lacking[row, 0].due if link.lacking else NEVER
+
+
+@inline
+def take_report(traffic: TrafficState, row: int, link: Any, slot: int) -> None:
+    """A report that arrives now puts its packets at the head of the queue, oldest first."""
+    lacking, count = traffic.lacking[row], 0
+    while count < link.lacking and lacking[count].due <= slot:
+        count += 1
+    if count:
+        for done in range(count):
+            put_at_head(traffic, row, link, lacking[count - 1 - done], done)
+        link.lacking -= count
+        for at in range(link.lacking):
+            lacking[at] = lacking[count + at]

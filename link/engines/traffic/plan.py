@@ -1,0 +1,46 @@
+"""`Traffic`: a link's traffic options, worked out into slots."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+MOST_ROUNDS = 4
+"""How often the outer ARQ lets a packet go through a process."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Pattern:
+    """Packets' times of arrival in slots, which repeat after `cycle`."""
+
+    content: bytes = field(repr=False)
+    cycle: float
+
+    @property
+    def times(self) -> NDArray[np.float64]:
+        """One for each packet, rising from 0."""
+        return np.frombuffer(self.content, "<f8")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Traffic:
+    """With no `load` the queue is always full. With a load and no `pattern`, arrivals are Poisson.
+
+    `warm_up` is the packets that the queue and the outer ARQ need to forget their empty start, and
+    `cluster` is how many packets one long backlog might make late.
+    """
+
+    processes: int = 1
+    load: float = 0.0
+    pattern: Pattern | None = None
+    queue_size: int = 0
+    flushes: bool = False
+    status_period: int = 0
+    deadline: int | None = None
+    warm_up: int = 0
+    cluster: int = 1
+
+    @property
+    def only_times_packets(self) -> bool:
+        """Whether the link runs slot for slot as it would with no traffic options."""
+        return self.processes == 1 and not self.load and not self.status_period

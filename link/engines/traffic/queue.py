@@ -1,0 +1,66 @@
+"""The queue that a link's processes share."""
+
+from typing import Any
+
+from link.engines.traffic.arrivals import schedule_next
+from link.engines.traffic.state import TrafficState
+from link.engines.traffic.tally import settle
+from link.results.counts import CAUSES
+from phy.simd.jit import inline
+
+_QUEUE_FULL = CAUSES.index("queue-full")
+
+
+@inline
+def index_in_ring(traffic: TrafficState, link: Any, place: int) -> int:
+    """Where the packet is that has `place` others before it."""
+    index, room = link.head + place, traffic.queue.shape[1]
+    return int(index - room if index >= room else index)
+
+
+@inline
+def admit_arrivals(traffic: TrafficState, row: int, link: Any, slot: int) -> None:
+    """The slot's arrivals join the tail, or are lost if the queue is full."""
+    while link.next_arrival <= slot:
+        packet = arrive(traffic, row, link, slot)
+        if link.length < traffic.queue_size:
+            link.length += 1
+        else:
+            settle(traffic, link, packet)
+        schedule_next(traffic, row, link)
+
+
+@inline
+def arrive(traffic: TrafficState, row: int, link: Any, slot: int) -> Any:
+    """A new packet, just past the tail."""
+    link.arrived += 1
+    packet = traffic.queue[row, index_in_ring(traffic, link, link.length)]
+    packet.number, packet.arrival, packet.rounds = link.arrived, slot, 0
+    packet.outcome = _QUEUE_FULL
+    packet.is_counted = link.last_uncounted < link.arrived <= link.last_counted
+    return packet
+
+
+@inline
+def pop_head(traffic: TrafficState, row: int, link: Any) -> Any:
+    """The packet that is next, which stays where it is until another arrives."""
+    packet = traffic.queue[row, link.head]
+    link.length -= 1
+    # Starting over when it is empty keeps a long queue's memory untouched.
+    link.head = index_in_ring(traffic, link, 1) if link.length else 0
+    return packet
+
+
+@inline
+def put_at_head(traffic: TrafficState, row: int, link: Any, packet: Any, after_older: int) -> None:
+    """Put a packet at the head, but behind any older ones among the first `after_older`."""
+    queue = traffic.queue[row]
+    link.head = index_in_ring(traffic, link, len(queue) - 1)
+    link.length += 1
+    at = link.head
+    for place in range(1, after_older + 1):
+        behind = index_in_ring(traffic, link, place)
+        if queue[behind].number > packet.number:
+            break
+        queue[at], at = queue[behind], behind
+    queue[at] = packet

@@ -1,0 +1,141 @@
+"""The queues and tallies of the links in progress, as kernels take them."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from link.engines.outages import listed, no_outages
+from link.engines.traffic.plan import Traffic
+from link.results.counts import CAUSES, LATE, Counts
+from phy.simd.lanes import rows
+
+LONGEST_DELAY = 2**22
+"""Longer delays count as this many slots."""
+NEVER = 2**62
+DELIVERED = -1
+"""A packet's outcome once it has arrived right. Until then it is the cause that it would have."""
+
+PACKET = np.dtype(
+    [
+        ("number", "i8"),  # from 1 in order of arrival; filler counts down from −1; 0 is no packet
+        ("arrival", "i8"),  # slots, like the next two
+        ("first_slot", "i8"),
+        ("due", "i8"),  # when the status report that asks for it arrives
+        ("rounds", "i2"),
+        ("outcome", "i2"),
+        ("is_counted", "?"),
+    ],
+    align=True,
+)
+PROCESS = np.dtype([("taken", "i8"), ("newest_real", "i8"), ("is_idle", "i8")])
+LINK = np.dtype(
+    [
+        ("number", "i8"),
+        ("place", "i8"),  # among the chunk's links
+        ("arrived", "i8"),  # packets so far
+        ("next_arrival", "i8"),  # the slot of the next
+        ("clock", "f8"),  # its time, or with a pattern the time that counts as 0
+        ("first_in_pattern", "i8"),
+        ("head", "i8"),  # of the queue, which is a ring
+        ("length", "i8"),
+        ("lacking", "i8"),  # packets that wait for a status report
+        ("fillers", "i8"),
+        ("idle_processes", "i8"),
+        ("last_uncounted", "i8"),  # packet numbers
+        ("last_counted", "i8"),
+        ("unsettled", "i8"),  # counted packets whose fate can still change
+        ("held", "i8"),  # those of them that are in a process's window
+        ("takes_since_counted", "i8"),
+    ]
+)
+
+
+class TrafficState(NamedTuple):
+    """The rules, then one row for each link in progress, then what has been counted."""
+
+    processes: int
+    window: int
+    mean_gap: float  # slots between arrivals, or 0 if the queue is always full
+    pattern: NDArray[np.float64]
+    cycle: float
+    queue_size: int
+    flushes: bool
+    status_period: int
+    deadline: int
+    only_times_packets: bool
+    seed: np.uint64
+
+    links: NDArray[Any]  # (rows,) of LINK
+    gaps: NDArray[np.float32]  # the next Poisson gaps, over their mean
+    queue: NDArray[Any]  # (rows, room) of PACKET
+    lacking: NDArray[Any]  # likewise, in the order of leaving
+    process: NDArray[Any]  # (rows, processes) of PROCESS
+    windows: NDArray[Any]  # (rows, processes, window) of PACKET
+
+    delay: NDArray[np.int64]  # first right deliveries, by slots since the arrival
+    latency: NDArray[np.int64]  # by slots since the first attempt
+    longest_delay: NDArray[np.int64]  # (1,)
+    causes: NDArray[np.int64]
+    first_outages: NDArray[Any]
+    first_late: NDArray[Any]
+    link_outages: NDArray[np.int64]  # (links,)
+    link_overdue: NDArray[np.int64]  # packets delivered after the deadline
+
+    @classmethod
+    def allocate(
+        cls, traffic: Traffic, *, window: int, seed: int, at_once: int, links: int
+    ) -> Self:
+        """Room to run `links` links, `at_once` at a time. Pages never touched take no memory."""
+        pattern, processes = traffic.pattern, traffic.processes
+        most_lacking = traffic.status_period + processes + 1
+        return cls(
+            processes=processes,
+            window=window,
+            mean_gap=1 / traffic.load if traffic.load else 0.0,
+            pattern=pattern.times if pattern else np.frombuffer(b""),
+            cycle=pattern.cycle if pattern else 0.0,
+            queue_size=traffic.queue_size,
+            flushes=traffic.flushes,
+            status_period=traffic.status_period,
+            deadline=NEVER if traffic.deadline is None else traffic.deadline,
+            only_times_packets=traffic.only_times_packets,
+            seed=np.uint64(seed),
+            links=np.zeros(at_once, LINK),
+            gaps=rows(at_once, np.float32),
+            # Packets that are queued again find room even in a full queue.
+            queue=np.zeros(
+                (at_once, traffic.queue_size + processes * window + most_lacking), PACKET
+            ),
+            lacking=np.zeros((at_once, most_lacking), PACKET),
+            process=np.zeros((at_once, processes), PROCESS),
+            windows=np.zeros((at_once, processes, window), PACKET),
+            delay=np.zeros(LONGEST_DELAY + 1, np.int64),
+            latency=np.zeros(LONGEST_DELAY + 1, np.int64),
+            longest_delay=np.zeros(1, np.int64),
+            causes=np.zeros(len(CAUSES), np.int64),
+            first_outages=no_outages(),
+            first_late=no_outages(),
+            link_outages=np.zeros(links, np.int64),
+            link_overdue=np.zeros(links, np.int64),
+        )
+
+    def added_to(self, airtime: Counts, sizes: NDArray[np.int64]) -> Counts:
+        """An engine's counts of slots, with the packets' fates. `sizes` has each link's packets."""
+        lost, end = self.link_outages, self.longest_delay.item() + 1
+        late = (lost + self.link_overdue) * (self.deadline != NEVER)
+        fates = Counts.of(
+            causes=self.causes.tolist(),
+            latency=self.latency[:end].tolist(),
+            delay=self.delay[:end].tolist(),
+            sum_yy=int(lost @ lost),
+            sum_yn=int(lost @ sizes),
+            late=int(late.sum()),
+            late_yy=int(late @ late),
+            late_yn=int(late @ sizes),
+            first_outages=listed(self.first_outages, CAUSES),
+            first_late=listed(self.first_late, [LATE]),
+        )
+        crc_misses = self.causes.item(CAUSES.index("crc-miss"))
+        return fates + replace(airtime, other_wrong=max(airtime.other_wrong - crc_misses, 0))

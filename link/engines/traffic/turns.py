@@ -1,0 +1,160 @@
+"""A link's slots, and the processes that take turns in them. This is what the engines call.
+
+`row` says which of the links in progress is meant.
+"""
+
+from typing import Any
+
+from link.engines.traffic.arrivals import begin_arrivals
+from link.engines.traffic.outer_arq import await_report, next_report, take_report, will_ask_again
+from link.engines.traffic.queue import admit_arrivals, arrive, pop_head
+from link.engines.traffic.state import DELIVERED, NEVER, TrafficState
+from link.engines.traffic.tally import count_delivery, settle
+from phy.random import Purpose, draw_below
+from phy.simd.jit import inline, inline_or_python, kernel
+
+_PATIENCE = 64
+
+
+@kernel
+def begin_link(traffic: TrafficState, row: int, number: int, place: int) -> None:
+    """Start a link with nothing queued or held. It counts no packet until `count_after`."""
+    link = traffic.links[row]
+    link.number, link.place = number, place
+    link.head = link.length = link.lacking = link.fillers = link.idle_processes = link.held = 0
+    link.last_uncounted = link.last_counted = link.unsettled = NEVER
+    link.takes_since_counted = 0
+    for at in range(traffic.processes):
+        process = traffic.process[row, at]
+        process.taken = process.newest_real = process.is_idle = 0
+        for packet in traffic.windows[row, at]:
+            packet.number, packet.is_counted = 0, False
+    begin_arrivals(traffic, row, link)
+
+
+@kernel
+def own_warm_up(traffic: TrafficState, link: int, warm_up: int) -> int:
+    """Each link adds up to half again, so that they don't all count one phase of a pattern."""
+    if traffic.only_times_packets:
+        return warm_up
+    return warm_up + draw_below(warm_up // 2, traffic.seed, link, Purpose.WARM_UP.value)
+
+
+@kernel
+def count_after(traffic: TrafficState, row: int, last_uncounted: int, packets: int) -> None:
+    """Count this many of the packets that are yet to arrive. The link ends when all are settled."""
+    link = traffic.links[row]
+    link.last_uncounted, link.last_counted = last_uncounted, last_uncounted + packets
+    link.unsettled = packets
+
+
+@inline_or_python
+def process_of(processes: int, slot: int) -> int:
+    """Whose turn a slot is."""
+    return (slot - 1) % processes
+
+
+@inline
+def next_eventful_slot(traffic: TrafficState, row: int, slot: int) -> int:
+    """The first slot after this one in which anything can happen."""
+    link = traffic.links[row]
+    if link.length or link.idle_processes < traffic.processes:
+        return slot + 1
+    return int(min(link.next_arrival, next_report(traffic, row, link)))
+
+
+@kernel
+def begin_slot(traffic: TrafficState, row: int, slot: int) -> None:
+    """First the arrivals, and then any status report."""
+    link = traffic.links[row]
+    admit_arrivals(traffic, row, link, slot)
+    take_report(traffic, row, link, slot)
+
+
+@inline_or_python
+def place_in_window(taken: Any, age: int, window: int) -> Any:
+    """Where a process keeps the packet that has `age` newer ones."""
+    return (taken - age) % window
+
+
+@inline
+def held_packet(traffic: TrafficState, row: int, process: int, age: int) -> Any:
+    """A packet in a process's window."""
+    taken = traffic.process[row, process].taken
+    return traffic.windows[row, process, place_in_window(taken, age, traffic.window)]
+
+
+@kernel
+def retire_oldest(traffic: TrafficState, row: int, process: int, slot: int) -> bool:
+    """The oldest packet leaves, if it has not already. Says whether it is lost for good."""
+    link, packet = traffic.links[row], held_packet(traffic, row, process, traffic.window - 1)
+    is_lost = False
+    if packet.number > 0:
+        link.held -= packet.is_counted
+        if will_ask_again(traffic, packet):
+            await_report(traffic, row, link, packet, slot)
+        else:
+            is_lost = packet.outcome != DELIVERED
+            settle(traffic, link, packet)
+    packet.number, packet.is_counted = 0, False
+    return is_lost
+
+
+@kernel
+def take(traffic: TrafficState, row: int, process: int, slot: int) -> int:
+    """Give a process the head of the queue, or filler. Gives its number, or 0 for an idle slot."""
+    link, taker = traffic.links[row], traffic.process[row, process]
+    if not link.length and not traffic.mean_gap:
+        arrive(traffic, row, link, slot)
+        link.length = 1
+    is_idle = not link.length and not (traffic.flushes and _holds_real(traffic, row, process))
+    link.idle_processes += is_idle - taker.is_idle
+    taker.is_idle = is_idle
+    if is_idle:
+        return 0
+    taker.taken += 1
+    place = place_in_window(taker.taken, 0, traffic.window)
+    packet = traffic.windows[row, process, place]
+    if link.length:
+        traffic.windows[row, process, place] = pop_head(traffic, row, link)
+        packet.first_slot = packet.first_slot if packet.rounds else slot
+        packet.rounds += 1
+        taker.newest_real = packet.number
+        link.held += packet.is_counted
+        link.takes_since_counted = 0 if packet.is_counted else link.takes_since_counted + 1
+        _settle_stranded(traffic, row, link)
+    else:
+        link.fillers += 1
+        packet.number = -link.fillers
+    return int(packet.number)
+
+
+@inline
+def _holds_real(traffic: TrafficState, row: int, process: int) -> bool:
+    count = 0
+    for packet in traffic.windows[row, process]:
+        count += packet.number > 0
+    return count > 0
+
+
+@inline
+def _settle_stranded(traffic: TrafficState, row: int, link: Any) -> None:
+    """Regular arrivals can pass a waiting process by for ever, and the link must end."""
+    patience = _PATIENCE * traffic.processes * traffic.window
+    if link.held == link.unsettled and link.takes_since_counted > patience:
+        for process in range(traffic.processes):
+            for packet in traffic.windows[row, process]:
+                if traffic.process[row, process].is_idle:
+                    link.held -= packet.is_counted
+                    settle(traffic, link, packet)
+
+
+@kernel
+def note_attempt(
+    traffic: TrafficState, row: int, process: int, age: int, slot: int, outcome: int
+) -> None:
+    """After a frame: DELIVERED, or the cause that its packet would have if it left now."""
+    packet = held_packet(traffic, row, process, age)
+    if outcome == DELIVERED and packet.outcome != DELIVERED and packet.is_counted:
+        count_delivery(traffic, traffic.links[row], packet, slot)
+    packet.outcome = outcome
