@@ -14,7 +14,8 @@ from .studies.design import Design as Design, design as design
 from .studies.exact import closed_form as closed_form, exact as exact
 from .studies.feedback import FeedbackRates as FeedbackRates, measure_feedback as measure_feedback
 from .studies.optimize import Optimum as Optimum, optimize as optimize
+from .studies.replay import Replay as Replay, replay as replay
 from .studies.run import Progress as Progress, run as run
 from .studies.send import Transfer as Transfer, send as send
 from .studies.sweep import load as load, sweep as sweep
-from .studies.trace import Replay as Replay, replay as replay, trace as trace
+from .studies.trace import trace as trace

@@ -31,6 +31,7 @@ SECTIONS = {
     "processes": product.processes,
     "cold-start": product.cold_start,
     "grants": product.grants,
+    "traffic": product.traffic,
     "studies": product.studies,
     "avx2": avx2,
 }

@@ -80,7 +80,7 @@ def export(db: str, output: str | None, format: str | None, as_json: bool) -> No
     "--y",
     default="outage",
     metavar="FIGURE",
-    help="outage, n-bar, t-bar, feedback-symbols or goodput.",
+    help="outage, late, n-bar, t-bar, feedback-symbols, goodput, mean-delay or utilisation.",
 )
 @_by_flag
 def plot(db: str, output: str | None, x: str | None, y: str, by: str) -> None:

@@ -22,11 +22,11 @@ from link.cli.flags import (
 from link.cli.process import interrupted_status
 from link.errors import InputError
 from link.files.writing import replacing
-from link.scenario.options import LIMITS
+from link.scenario.options import LIMITS, OF_ARRIVALS
 from link.scenario.rules import without_unset
 from link.scenario.scenario import files_of
 from link.scenario.spelling import command_for
-from link.scenario.values import Number, expand_list
+from link.scenario.values import expand_list
 
 if TYPE_CHECKING:
     from link.engines.reference.stepper import Step
@@ -58,8 +58,8 @@ def run(file: str | None, options: dict[str, Any], scheduler: str | None, as_jso
             raise
         result = latest[0].result
     text = str(result)
-    if result.first_outages:
-        place = f"--outage {result.first_outages[0].place}"
+    if first := result.first_late or result.first_outages:
+        place = f"--outage {first[0].place}"
         command = command_for(scenario, "trace", [*LIMITS, "engine"], place)
         if command and console.can_print(command):
             text += f"\n\nReplay the first: {command}"
@@ -78,11 +78,12 @@ def run(file: str | None, options: dict[str, Any], scheduler: str | None, as_jso
 @click.option("--fail-decode", metavar="SLOTS", help="Erase the frames of these slots: 2,5:8.")
 @click.option("--flip-feedback", metavar="SLOTS", help="Misread the feedback of these slots.")
 @click.option("--miss-grant", metavar="SLOTS", help="Miss the grants of these slots.")
-@click.option("--outage", metavar="LINK:PACKET", help="Replay an outage that run listed.")
+@click.option(
+    "--outage", metavar="LINK:PACKET", help="Replay a lost or late packet that run listed."
+)
 @click.option("--pcap", metavar="FILE", help="Write a pcapng capture; see harqlab dissector.")
 @click.option("--iq", metavar="NAME", help="Write the received samples as a SigMF recording.")
 @click.option("--vectors", metavar="FILE", help="Write every stage of every slot as .npz.")
-@click.option("--slot-time", metavar="SECONDS", help="For --pcap and --iq. Default: 0.001.")
 @plot_flag("a timeline")
 @json_flag
 def trace(file: str | None, options: dict[str, Any], as_json: bool, **flags: str | None) -> None:
@@ -104,9 +105,9 @@ def trace(file: str | None, options: dict[str, Any], as_json: bool, **flags: str
             ("slots", "link", *_FAULTS, "engine"),
             "with `outage`",
         )
-    if not given.keys() & {"pcap", "iq"}:
-        refuse(given, ["slot_time"], "without `pcap` or `iq`")
-    slot_time = Number(1e-6, 1000)("slot_time", given.get("slot_time", 0.001))
+    is_timed = scenario.arrivals or scenario.deadline is not None
+    if not (given.keys() & {"pcap", "iq"} or is_timed):
+        refuse(options, ["slot_time"], "without `pcap`, `iq`, `arrivals` or `deadline`")
     paths = _output_paths(given)
     console.keep_inputs(list(paths.values()), [file, *files_of(scenario)])
 
@@ -114,10 +115,10 @@ def trace(file: str | None, options: dict[str, Any], as_json: bool, **flags: str
         outputs = {name: stack.enter_context(replacing(path)) for name, path in paths.items()}
         with console.working("Tracing"):
             steps, reason = _traced(scenario, given)
-            for name, content in _captures(scenario, steps, given, slot_time).items():
+            for name, content in _captures(scenario, steps, given).items():
                 outputs[name].write(content)
     slots = [step.slot for step in steps]
-    console.show(slots, trace_table(slots), as_json)
+    console.show(slots, trace_table(slots, scenario.deadline), as_json)
     if reason:
         click.echo(reason if as_json else f"\n{reason}", err=as_json)
 
@@ -135,11 +136,12 @@ def _output_paths(given: dict[str, str]) -> dict[str, str]:
 
 
 def _traced(scenario: "link.Scenario", given: dict[str, str]) -> tuple[list["Step"], str | None]:
-    from link.studies.trace import SLOT_COUNT, explain, replay_steps, trace_steps
+    from link.studies.replay import replay_steps
+    from link.studies.trace import SLOT_COUNT, trace_steps
 
     if "outage" in given:
-        steps = replay_steps(scenario, given["outage"])
-        return steps, explain(scenario, steps).reason
+        replay, steps = replay_steps(scenario, given["outage"])
+        return steps, replay.reason
     faults: dict[str, Any] = {
         name: expand_list(name, given[name], SLOT_COUNT) for name in _FAULTS if name in given
     }
@@ -153,7 +155,7 @@ def _traced(scenario: "link.Scenario", given: dict[str, str]) -> tuple[list["Ste
 
 
 def _captures(
-    scenario: "link.Scenario", steps: list["Step"], given: dict[str, str], slot_time: float
+    scenario: "link.Scenario", steps: list["Step"], given: dict[str, str]
 ) -> dict[str, bytes]:
     from link.reports import pcap, recording, vectors
 
@@ -165,15 +167,18 @@ def _captures(
         ax = timeline.plot_trace(slots, ax=style.new_axes(timeline.timeline_size(slots)))
         contents["plot"] = style.render(ax, style.picture_format(given["plot"]))
     if "pcap" in given:
-        contents["pcap"] = pcap.capture(scenario, steps, slot_time)
+        contents["pcap"] = pcap.capture(scenario, steps)
     if "vectors" in given:
         contents["vectors"] = vectors.vectors(scenario, steps)
     if "iq" in given:
-        contents["iq"], contents["iq_metadata"] = recording.recording(scenario, steps, slot_time)
+        contents["iq"], contents["iq_metadata"] = recording.recording(scenario, steps)
     return contents
 
 
-@command("photo.jpg -o received.jpg --esn0 10 -L 4", unused=(*LIMITS, "pe", "g", "attempt_failure"))
+@command(
+    "photo.jpg -o received.jpg --esn0 10 -L 4",
+    unused=(*LIMITS, *OF_ARRIVALS, "slot_time", "pe", "g", "attempt_failure"),
+)
 @click.argument("source", metavar="FILE")
 @click.option("-o", "--output", metavar="OUT", required=True, help="Where the decoded bytes go.")
 @click.option("--scenario", "file", metavar="FILE", help="A scenario in TOML.")

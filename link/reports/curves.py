@@ -24,7 +24,16 @@ from link.scenario.spelling import as_flags, can_be_typed, flags_of
 from link.scenario.values import Choice, Number
 from link.studies.exact import exact
 
-FIGURES = ("outage", "n_bar", "t_bar", "feedback_symbols", "goodput")
+FIGURES = (
+    "outage",
+    "late",
+    "n_bar",
+    "t_bar",
+    "feedback_symbols",
+    "goodput",
+    "mean_delay",
+    "utilisation",
+)
 _AXES = tuple(name for name in OPTIONS if name not in RUN or name == "seed")
 # Where a result lies on an axis that it gave in another way.
 _DERIVED: dict[str, Callable[[Result], float | None]] = {
@@ -144,7 +153,8 @@ def plot_curves(
     by = [_axis_name("by", name) for name in ([by] if isinstance(by, str) else by)]
     curves, ax = curves_of(results, x, by), style.axes_or_new(ax)
     if any(getattr(result, y) is None for result in results):
-        raise InputError(f"`y` is {y}, which some of these links don't have")
+        hint = "; it needs a `deadline`" if y == "late" else ""
+        raise InputError(f"`y` is {y}, which some of these links don't have{hint}")
     x = curves[0].x
     xs = [value for curve in curves for value in curve.xs if value is not None]
     log_x = x in _LOG_AXES and min(xs) > 0 and max(xs) / min(xs) > 15
@@ -165,12 +175,12 @@ def plot_curves(
     elif isinstance(xs[0], int):
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     title = "Markers: emulated."
-    if y == "outage":
+    if y in style.RATES:
         ax.set_yscale("log")
-        lowest = min(result.outage or result.outage_ci[1] for result in results)
+        lowest = min(getattr(result, y) or getattr(result, f"{y}_ci")[1] for result in results)
         ax.set_ylim(bottom=max(ax.get_ylim()[0], lowest / 100), top=min(ax.get_ylim()[1], 1.5))
         title = "Markers and bands: emulated, with 95% intervals."
-        if any(not result.outages for result in results):
+        if any(not getattr(result, y) for result in results):
             title += " Arrows: bounds."
     if solved:
         title += f" Thick lines: {' or '.join(sorted(solved))}."
@@ -196,8 +206,8 @@ def _draw(ax: Axes, curve: Curve, y: str, look: style.Look, log_x: bool, middle:
         return any(solved_values)
     style.draw_measured(ax, xs, results, y, look)
     seen = [(at, result) for at, result in zip(xs, results, strict=True) if getattr(result, y)]
-    if y == "outage" and seen:
-        lows, highs = zip(*(result.outage_ci for _, result in seen), strict=True)
+    if y in style.RATES and seen:
+        lows, highs = zip(*(getattr(result, f"{y}_ci") for _, result in seen), strict=True)
         ax.fill_between([at for at, _ in seen], lows, highs, color=look["color"], alpha=0.15, lw=0)
     line = _solved_line(curve, y, log_x)
     points = line or [(at, getattr(result, y)) for at, result in seen]
@@ -221,7 +231,7 @@ def _solved_line(curve: Curve, y: str, log_x: bool) -> list[tuple[Any, float]]:
 
 def _prediction(result: Result, y: str) -> Solution | None:
     """Airtime rests on the first attempts, of which there are always enough."""
-    return supported_prediction(result) if y == "outage" else result.prediction
+    return supported_prediction(result) if y in style.RATES else result.prediction
 
 
 def _axis_name(option: str, name: str) -> str:

@@ -33,7 +33,7 @@ def provenance(scenario: Scenario, steps: Sequence[Step], format_version: int) -
     }
 
 
-def capture(scenario: Scenario, steps: Sequence[Step], slot_time: float) -> bytes:
+def capture(scenario: Scenario, steps: Sequence[Step]) -> bytes:
     """Each frame at the start of its slot, and each feedback bit half a slot later."""
     version = FORMAT_VERSION if shows_grants([step.slot for step in steps]) else _WITHOUT_GRANTS
     header = json.dumps(provenance(scenario, steps, version)).encode()
@@ -45,7 +45,7 @@ def capture(scenario: Scenario, steps: Sequence[Step], slot_time: float) -> byte
     ]
     for slot, stages, *_ in steps:
         for offset, direction, frame in _frames(slot, stages, version):
-            nanoseconds = round((slot.slot - 1 + offset) * slot_time * 1e9)
+            nanoseconds = round((slot.slot - 1 + offset) * scenario.slot_time * 1e9)
             body = struct.pack("<5I", 0, *divmod(nanoseconds, 2**32), len(frame), len(frame))
             blocks.append(_block(_PACKET, body + frame, {_FLAGS: struct.pack("<I", direction)}))
     return b"".join(blocks)
@@ -65,7 +65,12 @@ def _frames(slot: Slot, stages: Stages | None, version: int) -> Iterator[tuple[f
         verdict = _VERDICTS.index(crc_word(slot))
         record = _record_head(version, _DATA, slot)
         record += struct.pack(
-            ">IBBBB", slot.packet, (slot.ndi or 0) % 256, slot.buffer, slot.attempt, verdict
+            ">IBBBB",
+            max(slot.packet or 0, 0),
+            (slot.ndi or 0) % 256,
+            slot.buffer,
+            slot.attempt,
+            verdict,
         )
         record += struct.pack(">ffH", gain.real, gain.imag, size) + slot.payload
         if stages and stages.decoded:

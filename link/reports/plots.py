@@ -46,23 +46,25 @@ def plot_feedback(rows: Sequence[FeedbackRates], *, ax: Axes | None = None) -> A
 
 
 def plot_comparison(rows: Sequence[Result | Solution], *, ax: Axes | None = None) -> Axes:
-    """Each scheme's outage against its slots per packet. Draws on `ax` or on new axes."""
+    """Each scheme's outage, or `late` with a deadline, against T-bar, on `ax` or on new axes."""
     if not rows:
         raise InputError("there are no results to draw")
     ax = style.axes_or_new(ax)
     handles, labels = [], Labels(row.scenario for row in rows)
-    for number, row in enumerate(rows):
+    y = "outage" if any(row.late is None for row in rows) else "late"
+    points = [(getattr(row, y), getattr(row, f"{y}_ci", None)) for row in rows]
+    for number, (row, (rate, interval)) in enumerate(zip(rows, points, strict=True)):
         look = style.look(number) | {"linestyle": "none", "markersize": 8}
         name = style.plain_text(labels.of(row.scenario, "scheme"))
         label = f"{name} ($\\bar{{N}}$ = {row.n_bar:.2f})"
-        if row.outage_ci:
-            style.draw_rate(ax, row.t_bar, row.outage, row.outage_ci, look)
-        elif row.outage:
-            ax.plot([row.t_bar], [row.outage], **look)
+        if interval:
+            style.draw_rate(ax, row.t_bar, rate, interval, look)
+        elif rate:
+            ax.plot([row.t_bar], [rate], **look)
         else:
             label += ", no outage"
         handles.append(Line2D([], [], label=label, **look))
-    if any(row.outage or row.outage_ci for row in rows):
+    if any(map(any, points)):
         ax.set_yscale("log")
     ax.set_title(style.plain_text(comparison_label(rows[0])), fontsize=9)
-    return style.finish(ax, "t_bar", "outage", handles)
+    return style.finish(ax, "t_bar", y, handles)

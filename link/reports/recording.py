@@ -13,7 +13,7 @@ from link.engines.resolution import resolve
 from link.engines.setup import Setup
 from link.errors import InputError
 from link.reports.pcap import provenance
-from link.reports.trace_table import crc_word
+from link.reports.trace_table import crc_word, packet_word
 from link.scenario import Scenario
 from phy.modem import noise_sigma
 from phy.random import Purpose, normals
@@ -22,7 +22,7 @@ FORMAT_VERSION = 1
 _EXTENSION_VERSION = "1.1.0"
 
 
-def recording(scenario: Scenario, steps: Sequence[Step], slot_time: float) -> tuple[bytes, bytes]:
+def recording(scenario: Scenario, steps: Sequence[Step]) -> tuple[bytes, bytes]:
     """The data file and the metadata file. Slots are equally long, and silent ones hold noise."""
     try:
         import sigmf
@@ -43,7 +43,7 @@ def recording(scenario: Scenario, steps: Sequence[Step], slot_time: float) -> tu
     metadata: dict[str, Any] = {
         "global": {
             "core:datatype": "cf32_le",
-            "core:sample_rate": length / slot_time,
+            "core:sample_rate": length / scenario.slot_time,
             "core:sha512": hashlib.sha512(data).hexdigest(),
             "core:recorder": "harqlab",
             "core:description": f"y = h·x + n at one sample per {symbol}",
@@ -57,7 +57,7 @@ def recording(scenario: Scenario, steps: Sequence[Step], slot_time: float) -> tu
             {
                 "core:sample_start": at * length,
                 "core:sample_count": len(stages.samples) // modulation.samples_per_symbol,
-                "core:label": f"packet {slot.packet}, attempt {slot.attempt}",
+                "core:label": f"packet {packet_word(slot)}, attempt {slot.attempt}",
                 "harqlab:crc": crc_word(slot),
                 **{f"harqlab:{key}": slot.to_dict()[key] for key in annotated},
             }

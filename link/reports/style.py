@@ -14,6 +14,8 @@ from link.errors import InputError
 from link.files.reading import AnyPath
 from link.results.result import Result
 
+RATES = ("outage", "late")
+"""The figures that have an interval, and go on a log axis."""
 FORMATS = ("png", "pdf", "svg")
 # Okabe and Ito's colours. Dashes and markers differ too, so that curves are distinct in greyscale.
 _COLOURS = ("#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
@@ -22,6 +24,14 @@ _MARKERS = "os^DP<X>*hp"
 
 LABELS = {
     "outage": "Outage probability",
+    "late": "Share of packets late or lost",
+    "mean_delay": "Mean delay (slots)",
+    "utilisation": "Share of slots in use",
+    "load": "Load (packets per slot)",
+    "deadline": "Deadline (slots)",
+    "processes": "HARQ processes",
+    "status_period": "Status period (slots)",
+    "queue": "Queue size (packets)",
     "n_bar": "Transmissions per packet, $\\bar{N}$",
     "t_bar": "Slots per packet, $\\bar{T}$",
     "feedback_symbols": "Feedback symbols per packet",
@@ -109,8 +119,8 @@ def draw_measured(
     """Markers. An outage gets its 95% error bar, or an arrow from its bound if none was seen."""
     style = style | {"linestyle": "none"}
     for x, result in zip(xs, results, strict=True):
-        if y == "outage":
-            draw_rate(ax, x, result.outage, result.outage_ci, style)
+        if y in RATES:
+            draw_rate(ax, x, getattr(result, y), getattr(result, f"{y}_ci"), style)
         else:
             ax.plot([x], [getattr(result, y)], **style)
 

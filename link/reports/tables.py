@@ -56,9 +56,11 @@ def results_table(results: Sequence[Result | Solution]) -> Table:
             "outage": rate(result.outage),
             "95% interval": _interval(result.outage_ci),
             "predicted": rate(prediction.outage) if prediction else None,
+            "late": None if result.late is None else rate(result.late),
+            "late's interval": measured and _interval(measured.late_ci),
             "N-bar": f"{result.n_bar:.4f}",
             "T-bar": f"{result.t_bar:.4f}",
-            "99% within": latency_quantile(result.latency, 0.99, packets),
+            "99% within": latency_quantile(result.delay, 0.99, packets),
             "lost": measured and f"{measured.outages:,}",
             "counted": measured and f"{measured.packets:,}",
         }

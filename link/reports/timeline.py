@@ -6,10 +6,10 @@ from typing import NamedTuple
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch, Rectangle
 
-from link.engines.reference.slot import Slot, is_upset, shows_grants
+from link.engines.reference.slot import Slot, Turn, is_upset, shows_grants
 from link.errors import InputError
 from link.reports import style
-from link.reports.trace_table import crc_word, grant_text, per_buffer
+from link.reports.trace_table import arrivals_text, crc_word, grant_text, packet_word, per_buffer
 
 MOST_SLOTS = 150
 _NEW = {"facecolor": "#CFE3F5"}
@@ -75,12 +75,15 @@ def plot_trace(slots: Sequence[Slot], *, ax: Axes | None = None) -> Axes:
 
 def _rows(slots: Sequence[Slot]) -> dict[str, list[_Cell]]:
     rows: dict[str, list[_Cell]] = {}
-    holders: dict[int | None, int | None] = {}
+    holders_of: dict[int, dict[int | None, str]] = {}
     with_grants = shows_grants(slots)
     for slot in slots:
-        holders[slot.buffer] = slot.packet
+        turn, packet = slot.turn, packet_word(slot).strip("-")
+        holders = holders_of.setdefault(turn.process if turn else 0, {})
+        holders[slot.buffer] = "f" if packet == "filler" else packet
         frame = _NEW if slot.attempt == 1 else _AGAIN if slot.packet else _QUIET
-        column = {"Packet sent": _Cell(str(slot.packet or ""), frame)}
+        column = _turn_cells(turn) if turn else {}
+        column["Packet sent"] = _Cell(packet, frame)
         if with_grants:
             column |= _grant_cells(slot)
         decoding = "" if slot.grant_missed else crc_word(slot)
@@ -104,6 +107,14 @@ def _rows(slots: Sequence[Slot]) -> dict[str, list[_Cell]]:
         for label, cell in column.items():
             rows.setdefault(label, []).append(cell)
     return rows
+
+
+def _turn_cells(turn: Turn) -> dict[str, _Cell]:
+    return {
+        "Arrivals": _Cell(arrivals_text(turn), _IN_USE if turn.arrivals else _QUIET),
+        "Left in the queue": _Cell(str(turn.queue), _IN_USE if turn.queue else _QUIET),
+        "Process": _Cell(str(turn.process), _QUIET),
+    }
 
 
 def _grant_cells(slot: Slot) -> dict[str, _Cell]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from link.engines.reference.slot import Slot, is_upset
+from link.engines.reference.slot import Slot, Turn, is_upset
 from link.reports.tables import Table
 
 
@@ -42,7 +42,20 @@ def grant_text(slot: Slot) -> str | None:
     )
 
 
-def trace_table(slots: Sequence[Slot]) -> Table:
+def packet_word(slot: Slot) -> str:
+    """The packet on air, or why there is none."""
+    if slot.turn and slot.turn.idle:
+        return "idle"
+    return "-" if not slot.packet else "filler" if slot.packet < 0 else str(slot.packet)
+
+
+def arrivals_text(turn: Turn) -> str:
+    """The numbers of the packets that arrived."""
+    first, last = turn.arrivals[:1], turn.arrivals[1:][-1:]
+    return "-".join(map(str, first + last))
+
+
+def trace_table(slots: Sequence[Slot], deadline: int | None = None) -> Table:
     """One row per slot. Counters are listed by buffer."""
     fields = next((list(slot.grant) for slot in slots if slot.grant), [])
     grant_heading = ",".join(fields) if len(fields) > 1 else "NDI"
@@ -50,9 +63,11 @@ def trace_table(slots: Sequence[Slot]) -> Table:
     rows = []
     for slot in slots:
         sample = slot.feedback_sample
-        row = {
-            "slot": slot.slot,
-            "packet": slot.packet or "-",
+        row: dict[str, Any] = {"slot": slot.slot}
+        if turn := slot.turn:
+            row |= {"process": turn.process, "arrive": arrivals_text(turn), "queue": turn.queue}
+        row |= {
+            "packet": packet_word(slot),
             "try": slot.attempt,
             grant_heading: grant_text(slot),
             "|h|": None if slot.gain is None else f"{abs(slot.gain):.3f}",
@@ -63,7 +78,7 @@ def trace_table(slots: Sequence[Slot]) -> Table:
             "seen": bit_word(slot.feedback_observed),
         }
         row |= _counters("Tx", slot.transmitter) | _counters("Rx", slot.receiver)
-        rows.append(row | {"": "; ".join(_notes(slot))})
+        rows.append(row | {"": "; ".join([*_notes(slot), *_notes_in_time(slot, deadline)])})
     return Table.of(rows)
 
 
@@ -84,3 +99,17 @@ def _notes(slot: Slot) -> Iterator[str]:
         yield "silence read as ACK" if slot.dtx else f"false {bit_word(slot.feedback_observed)}"
     if slot.outage:
         yield f"packet {slot.outage.packet} lost ({slot.outage.cause})"
+
+
+def _notes_in_time(slot: Slot, deadline: int | None) -> Iterator[str]:
+    if not (turn := slot.turn):
+        return
+    if turn.overflow:
+        yield f"{turn.overflow} lost (queue-full)"
+    if turn.requeued:
+        yield f"status report queues {turn.requeued} again"
+    if slot.attempt == 1 and (turn.round or 1) > 1:
+        yield f"round {turn.round}"
+    if turn.arrival_slot and slot.crc_passed and not slot.undetected and not slot.duplicate:
+        delay = slot.slot - turn.arrival_slot
+        yield f"delay {delay}{', late' if deadline is not None and delay > deadline else ''}"

@@ -54,6 +54,11 @@ def vectors(scenario: Scenario, steps: Sequence[Step]) -> bytes:
     arrays |= (
         _by_position(frame, steps) if frame.leaves_gaps else _in_order_on_air(setup, frame, steps)
     )
+    if setup.traffic:
+        arrays["process"] = np.array([slot.turn.process for slot in slots if slot.turn])
+        arrays["packet"] = np.array(
+            [max(slot.packet or 0, 0) if slot.packet else -1 for slot in slots]
+        )
     if setup.grant_esn0 is not None:
         arrays |= _grant_frames(steps)
     buffer = io.BytesIO()

@@ -10,11 +10,13 @@ from types import CodeType, FunctionType
 from typing import Any
 
 from link.engines.setup import Setup
+from link.engines.traffic.plan import Traffic
 from link.errors import InputError
 from link.machine.audit import behaviour
 from link.machine.learning import Machine
 from link.scenario import Scenario, order_file
 from link.scenario.gains import Gains
+from link.scenario.messages import Messages
 from link.scenario.options import OPTIONS, RUN
 from link.scenario.protocol import Protocol
 from mac import (
@@ -50,7 +52,15 @@ def bits_key(setup: Setup) -> str:
         physics["grant_loss"] = channels.grant_loss_limit
     if setup.grant_esn0 is not None:
         physics["grant_esn0"] = f"{setup.grant_esn0:.9f}"
+    if setup.traffic:
+        physics["traffic"] = _traffic(setup.traffic)
     return _sha256(physics)
+
+
+def _traffic(traffic: Traffic) -> dict[str, Any]:
+    pattern = traffic.pattern
+    times = pattern and [hashlib.sha256(pattern.content).hexdigest(), pattern.cycle]
+    return vars(traffic) | {"pattern": times}
 
 
 def _frame(frame: Frame, esn0: float) -> list[Any]:
@@ -89,7 +99,7 @@ def frozen_options(scenario: Scenario) -> tuple[dict[str, Any], dict[str, bytes]
     """The given options as JSON values, and the files that they refer to by hash."""
     options, files = {}, {}
     for name, value in scenario.given.items():
-        if isinstance(value, Gains | TableOrder):
+        if isinstance(value, Gains | Messages | TableOrder):
             digest, content = _as_file(value)
             files[digest] = content
             value = {"name": value.name, "file": digest}
@@ -104,8 +114,8 @@ def frozen_options(scenario: Scenario) -> tuple[dict[str, Any], dict[str, bytes]
 
 
 @lru_cache(maxsize=16)
-def _as_file(value: Gains | TableOrder) -> tuple[str, bytes]:
-    content = value.content if isinstance(value, Gains) else order_file.dumps(value).encode()
+def _as_file(value: Gains | Messages | TableOrder) -> tuple[str, bytes]:
+    content = order_file.dumps(value).encode() if isinstance(value, TableOrder) else value.content
     return hashlib.sha256(content).hexdigest(), content
 
 
@@ -151,6 +161,8 @@ def thawed_scenario(
     thawed = dict(options)
     if gains := options.get("gains"):
         thawed["gains"] = Gains(gains["name"], files[gains["file"]])
+    if isinstance(arrivals := options.get("arrivals"), dict):
+        thawed["arrivals"] = Messages(arrivals["name"], files[arrivals["file"]])
     if isinstance(order := options.get("order"), dict):
         thawed["order"] = _AbsentOrder(order["name"], (unmarked | order)["fingerprint"])
         if "file" in order:

@@ -84,6 +84,6 @@ class Job:
                 counted = new[key] = Counted(counts, seconds=self._clock - before)
             self.counts += counted.counts
             self.seconds += counted.seconds
-            self.standing = standing(self.scenario, self.counts, self.setup.operating_point.cluster)
+            self.standing = standing(self.scenario, self.counts, self.setup.operating_point)
             self._next_to_add += 1
         return new

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from link.errors import warn
 from link.results.counts import Counts
-from link.results.interval import outage_interval
+from link.results.interval import late_interval, outage_interval
+from link.results.result import OperatingPoint
 from link.scenario import Scenario
 
 FEWEST_SOUND_ERRORS = 30
@@ -18,15 +19,20 @@ class Standing(NamedTuple):
     stopped_by: str | None
 
 
-def standing(scenario: Scenario, counts: Counts, cluster: int) -> Standing:
+def standing(scenario: Scenario, counts: Counts, point: OperatingPoint) -> Standing:
     """Hold the counts against the scenario's limits."""
-    shares = {}
+    shares, is_timed = {}, scenario.deadline is not None
+    errors = counts.late if is_timed else counts.outages
     if scenario.errors:
-        shares["errors"] = counts.outages / scenario.errors
-    if scenario.precision and counts.outages:
+        shares["errors"] = errors / scenario.errors
+    if scenario.precision and errors:
         # Not the refined interval, which is no wider: released runs must stop where they did.
-        low, high = outage_interval(counts, cluster)
-        wanted_width = scenario.precision * counts.outages / counts.packets
+        low, high = (
+            late_interval(counts, point.late_cluster)
+            if is_timed
+            else outage_interval(counts, point.outage_cluster(counts))
+        )
+        wanted_width = scenario.precision * errors / counts.packets
         shares["precision"] = (wanted_width / (high - low)) ** 2  # the width falls as 1/√packets
     shares["packets"] = counts.packets / scenario.packets
     reached = (limit for limit, share in shares.items() if share >= 1)

@@ -15,6 +15,7 @@ from link.engines.setup import Setup
 from link.errors import RunError
 from link.results.counts import Counts
 from link.scenario import Scenario
+from link.scenario.protocol import has_traffic
 
 _ENGINES = {"fast": fast, "reference": reference}
 _compiled: set[tuple[object, ...]] = set()
@@ -56,14 +57,8 @@ def compile_kernels(scenarios: Iterable[Scenario]) -> None:
     Then no run's seconds include it, and Ctrl-C need not wait for a worker to finish it.
     """
     for scenario in scenarios:
-        if (
-            kernels := (
-                scenario.engine,
-                scenario.code,
-                scenario.modulation,
-                scenario.grant_boost is None,
-            )
-        ) not in _compiled:
+        frame = scenario.code, scenario.modulation, scenario.grant_boost is None
+        if (kernels := (scenario.engine, *frame, has_traffic(scenario))) not in _compiled:
             _ENGINES[scenario.engine].compile_kernels(resolve(scenario))
             _compiled.add(kernels)
 

@@ -15,8 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from link.errors import InputError, shown
+from link.files.cells import MINUS_SIGNS
 from link.files.reading import MEGABYTE, decode, read_bytes
-from link.scenario.values import MINUS_SIGNS
 
 _FILE_LIMIT = 64 * MEGABYTE
 _MOST_GAINS = 16_000_000  # as many as a file of float32 can hold

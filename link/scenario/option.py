@@ -41,6 +41,7 @@ class Option:
     default: Any = None
     when_absent: str | None = None  # what no value means, where there is no default
     only: tuple[Condition, ...] = ()
+    convert: Callable[[Any, Lookup], Any] | None = None  # a given value, in the light of others
     check: Callable[[Lookup], None] | None = None  # refuses what other options rule out
 
     # Rivals say the same thing another way. Given together they conflict, and laid over a

@@ -10,9 +10,14 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from link.errors import InputError, nearest
-from link.scenario import conditions as when, nr_options as nr, order_file
+from link.scenario import (
+    conditions as when,
+    nr_options as nr,
+    order_file,
+    traffic_options as traffic,
+)
 from link.scenario.option import Derived, Option, declare
-from link.scenario.values import PROBABILITY, Choice, Number, curve, switch
+from link.scenario.values import PROBABILITY, Choice, Duration, Number, curve, switch
 from mac import ORDERS, SCHEMES, Order, Scheme
 from phy.catalogue import CODES, MODULATIONS
 
@@ -21,6 +26,7 @@ _CHANNEL = "Data channel"
 _FEEDBACK = "Feedback"
 _GRANTS = "Grants"
 _FRAME = "Frame"
+_TRAFFIC = "Traffic"
 _RUN = "Run"
 
 _DECIBELS = Number(-60, 100, unit="dB")
@@ -286,7 +292,7 @@ class Options:
         "N",
         "The size of a packet",
         default=Derived("32", nr.default_payload),
-        only=(when.REAL_CHANNEL,),
+        only=(traffic.HAS_SIZES,),
         also_replaces=("prbs",),
     )
     crc: str | None = declare(
@@ -369,6 +375,68 @@ class Options:
         also_replaces=("payload_bytes",),
     )
 
+    processes: int = declare(
+        _TRAFFIC,
+        Number(1, 32, whole=True),
+        "N",
+        "Copies of the scheme that take turns, which makes the round trip N slots",
+        default=1,
+        as_released=1,
+    )
+    load: float | None = declare(
+        _TRAFFIC,
+        Number(traffic.LEAST_LOAD, traffic.MOST_LOAD),
+        "X",
+        "Packets that arrive per slot",
+        when_absent="a queue that is always full",
+    )
+    arrivals: Any = declare(
+        _TRAFFIC,
+        traffic.arrivals,
+        "NAME|FILE",
+        "How they arrive: poisson, periodic, or as in a capture or a table of times and sizes",
+        default=Derived("poisson with `load`", lambda value: value("load") and "poisson"),
+        check=traffic.check_arrivals,
+        is_path=True,
+    )
+    queue: int | None = declare(
+        _TRAFFIC,
+        Number(1, 10**6, whole=True),
+        "N",
+        "Packets that the queue holds",
+        default=1024,
+        only=(traffic.HAS_ARRIVALS,),
+    )
+    idle: str | None = declare(
+        _TRAFFIC,
+        Choice(("flush", "wait")),
+        "NAME",
+        "With an empty queue, whether filler is sent to collect the ACKs that packets still need",
+        default="flush",
+        only=(traffic.HAS_ARRIVALS,),
+    )
+    status_period: int | None = declare(
+        _TRAFFIC,
+        Number(1, 10_000, whole=True),
+        "SLOTS",
+        "Turn on an outer ARQ, whose receiver reports this often",
+    )
+    deadline: Any = declare(
+        _TRAFFIC,
+        traffic.DEADLINE,
+        "D",
+        "A packet is late if it is lost, or its delay is over this",
+        convert=traffic.deadline_in_slots,
+    )
+    slot_time: Any = declare(
+        _TRAFFIC,
+        Duration(1e-6, 1000),
+        "TIME",
+        "How long a slot lasts",
+        default=0.001,
+        as_released=0.001,
+    )
+
     packets: int = declare(
         _RUN,
         _COUNT,
@@ -379,12 +447,14 @@ class Options:
             lambda value: 10**8 if value("errors") or value("precision") else 10**6,
         ),
     )
-    errors: int | None = declare(_RUN, _COUNT, "N", "Stop after this many outages")
+    errors: int | None = declare(
+        _RUN, _COUNT, "N", "Stop after this many outages, or with a `deadline` late packets"
+    )
     precision: float | None = declare(
         _RUN,
         Number(0, 10, open_low=True),
         "WIDTH",
-        "Stop when the interval's whole width, over the outage, is this small",
+        "Stop when the interval's whole width, over their rate, is this small",
     )
     seed: int = declare(_RUN, Number(0, 2**64 - 1, whole=True), "N", "Fixes every bit", default=0)
     engine: str = declare(
@@ -408,6 +478,8 @@ class Options:
 OPTIONS: dict[str, Option] = {field.name: field.metadata["option"] for field in fields(Options)}
 RUN = tuple(name for name, option in OPTIONS.items() if option.group == _RUN)
 """The options that say how to run a link, and not what it is."""
+OF_ARRIVALS = ("load", "arrivals", "queue", "idle", "deadline")
+"""The options that need packets to arrive in time."""
 LIMITS = ("packets", "errors", "precision")
 
 

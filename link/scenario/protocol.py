@@ -52,3 +52,9 @@ def schemes_for(scenario: Scenario) -> list[str]:
 def misses_grants(scenario: Scenario) -> bool:
     """Whether the receiver can miss a grant."""
     return bool(scenario.grant_loss) or scenario.grant_boost is not None
+
+
+def has_traffic(scenario: Scenario) -> bool:
+    """Whether any option puts the link in time."""
+    is_timed = scenario.processes > 1 or scenario.deadline is not None
+    return bool(is_timed or scenario.arrivals or scenario.status_period)

@@ -64,7 +64,8 @@ def _value(given: Given, name: str) -> Any:
     if why_idle(name, given):
         return None
     if name in given:
-        return given[name]
+        convert = OPTIONS[name].convert
+        return convert(given[name], partial(_value, given)) if convert else given[name]
     for selector in _selectors(name):
         if selector in given:
             return OPTIONS[selector].selects[name]

@@ -139,6 +139,8 @@ def design(
         fixed=_fixed_options(scenario, fixed),
     )
     require_independence(scenario)
+    if scenario.deadline is not None:
+        raise InputError("design takes no `deadline`; give `max_latency` and `quantile` instead")
     curve = search.curve()
     skipped: list[str] = []
     if not (choices := list(search.choices(curve, _THRESHOLDS, skipped))):

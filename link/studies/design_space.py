@@ -81,7 +81,7 @@ class Search:
         costs = {"t-bar": state.t_bar, "n-bar": state.n_bar, "feedback": state.feedback_symbols}
         if "latency" in (self.minimize, *self.limits):
             slots = summary.latency_quantile(state.latency, self.quantile)
-            costs["latency"] = math.inf if slots is None else slots
+            costs["latency"] = math.inf if slots is None else slots * self.scenario.processes
         return costs
 
     def excess(self, choice: Alternative) -> dict[str, float]:

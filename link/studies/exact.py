@@ -54,6 +54,7 @@ def closed_form(scenario: Scenario, *, unbounded: bool = False) -> Solution:
         raise InputError(
             f"closed forms need `channel` model and a `scheme` of {', '.join(closed_forms.SCHEMES)}"
         )
+    require_independence(scenario)
     if misses_grants(scenario):
         raise InputError("the paper's closed forms have no `grant_loss`; use the exact solver")
     failure = model_failure(scenario)
@@ -77,6 +78,10 @@ def closed_form(scenario: Scenario, *, unbounded: bool = False) -> Solution:
 
 def why_dependent(scenario: Scenario) -> str | None:
     """Why slots are not independent here, if they aren't."""
+    if scenario.arrivals:
+        return f"`{'load' if scenario.load else 'arrivals'}` ties each packet to those in the queue"
+    if scenario.status_period:
+        return "`status_period` ties each packet to those that come round again"
     if scenario.doppler:
         return "`doppler` makes each slot's fade depend on the last"
     if scenario.gains:
@@ -95,7 +100,7 @@ def why_dependent(scenario: Scenario) -> str | None:
 def require_independence(scenario: Scenario) -> None:
     """Refuse a link that the solver would get wrong."""
     if reason := why_dependent(scenario):
-        raise InputError(f"the solver needs independent errors, but {reason}; use harqlab run")
+        raise InputError(f"the solver needs independent slots, but {reason}; use harqlab run")
 
 
 def curve_of(scenario: Scenario) -> FailureCurve:
@@ -184,6 +189,10 @@ def predict(result: Result) -> Solution | None:
 
 def _solution(scenario: Scenario, odds: Odds, **figures: Any) -> Solution:
     has_feedback = scheme_of(scenario).uses_feedback
+    if scenario.processes > 1:  # then a process's slots are that far apart
+        spread = [0.0] * ((len(figures["latency"]) - 1) * scenario.processes + 1)
+        spread[:: scenario.processes] = figures["latency"]
+        figures["latency"] = tuple(spread)
     return Solution(
         scenario=scenario,
         attempt_failure=tuple(odds.failure),

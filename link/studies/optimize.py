@@ -81,6 +81,8 @@ def optimize(scenario: Scenario, *, max_n_bar: float | None = None) -> Optimum:
     if not scheme.uses_order:
         raise InputError(f"the {scheme.name} scheme has no order to optimize; use `scheme` bcf")
     require_independence(scenario)
+    if scenario.deadline is not None:
+        raise InputError("the search lowers the outage alone, so it takes no `deadline`")
     if protocol.misses_grants:
         raise InputError("the search needs ends that keep step, so it takes no `grant_loss`")
     if (size := packet_states(protocol)) > MAX_STATES:

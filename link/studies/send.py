@@ -24,6 +24,7 @@ from link.results.counts import Counts
 from link.results.result import VERSION
 from link.runner.workers import compile_kernels, emulate, threads, worker_count
 from link.scenario import Scenario
+from link.scenario.options import OF_ARRIVALS
 from phy.simd.lanes import LANES
 
 Ranges = list[tuple[int, int]]
@@ -103,6 +104,8 @@ def send(
     """
     if scenario.channel == "model":
         raise InputError("sending needs a real channel, and `channel` model carries no bits")
+    if timed := next((name for name in OF_ARRIVALS if name in scenario.given), None):
+        raise InputError(f"`{timed}` has no effect on sending, where the file is all there at once")
     with ExitStack() as stack:
         reader = (
             stack.enter_context(open_to_read(source))
@@ -161,7 +164,9 @@ def _pieces(reader: BinaryIO, setup: Setup, payload: int) -> Iterator[_Piece]:
             data += bytes(-size % payload)
             payloads = Payloads.of(np.frombuffer(data, np.uint8).reshape(-1, payload))
             chunk = Chunk(number=number, first_link=number * LANES, links=LANES, packets=packets)
-            yield _Piece(chunk=chunk.cut_to(len(payloads.sent)), payloads=payloads, size=size)
+            yield _Piece(
+                chunk=chunk.cut_to(len(payloads.sent), setup), payloads=payloads, size=size
+            )
         if size < packets * payload:
             return
 

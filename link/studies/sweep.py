@@ -59,7 +59,7 @@ def _result(point: StoredPoint) -> Result:
         chunk, chunk_seconds = point.chunks[number, largest[number]]
         counts, seconds = counts + chunk, seconds + chunk_seconds
         overshot |= stopped_by is not None or counts.packets > scenario.packets
-        stopped_by = standing(scenario, counts, point.operating_point.cluster).stopped_by
+        stopped_by = standing(scenario, counts, point.operating_point).stopped_by
     if overshot:  # an earlier sweep went further than the latest
         scenario = scenario.replace(packets=counts.packets, errors=None, precision=None)
         stopped_by = "packets"

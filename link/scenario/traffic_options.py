@@ -1,0 +1,63 @@
+"""How the traffic options bear on each other. options.py says whose is which."""
+
+from typing import Any
+
+from link.errors import InputError
+from link.scenario.conditions import REAL_CHANNEL
+from link.scenario.option import Condition, Lookup
+from link.scenario.values import Choice, Duration, in_slots
+
+PATTERNS = Choice(("poisson", "periodic"))
+LEAST_LOAD, MOST_LOAD = 1e-4, 32
+DEADLINE = Duration(0, 10**6, whole=True)
+
+
+def arrivals(name: str, value: Any) -> Any:
+    """A pattern's name, or the messages in a file."""
+    if isinstance(value, str) and (pattern := PATTERNS.match(value)):
+        return pattern
+    from link.scenario.messages import read_messages  # late, because NumPy would slow --help
+
+    return read_messages(name, value, PATTERNS)
+
+
+def has_file(value: Lookup) -> bool:
+    """Whether a file gives the arrivals."""
+    return not isinstance(value("arrivals"), str | None)
+
+
+def check_arrivals(value: Lookup) -> None:
+    """A pattern needs a load. A file has its own, which must be within the same limits."""
+    if not has_file(value):
+        if value("load") is None:
+            raise InputError(f"`arrivals` {value('arrivals')} needs `load`")
+    elif value("load") is not None:
+        raise InputError("`load` and a file of `arrivals` conflict; give one of them")
+    else:
+        messages = value("arrivals")
+        load = messages.load(value("slot_time"), value("payload_bytes"))
+        if not LEAST_LOAD <= load <= MOST_LOAD:
+            raise InputError(
+                f"{messages.name} has {load:.3g} packets a slot, and the limits are "
+                f"{LEAST_LOAD:g} and {MOST_LOAD}; change `slot_time` or `payload_bytes`"
+            )
+
+
+def deadline_in_slots(deadline: int | str, value: Lookup) -> int:
+    """A time is rounded down."""
+    slots = in_slots(deadline, value("slot_time"))
+    if slots > DEADLINE.high:
+        raise InputError(f"`deadline` {deadline} is over the limit of {DEADLINE.high:,} slots")
+    return slots
+
+
+def _without_arrivals(value: Lookup) -> str | None:
+    return None if value("arrivals") else "without `load` or `arrivals`"
+
+
+def _without_sizes(value: Lookup) -> str | None:
+    return None if has_file(value) else REAL_CHANNEL.why_idle(value)
+
+
+HAS_ARRIVALS = Condition("with `load` or `arrivals`", _without_arrivals)
+HAS_SIZES = Condition("on a real channel, or with a file of `arrivals`", _without_sizes)
