@@ -43,7 +43,7 @@ FAULTS = {
     "composite drops a spent newest packet": ("mac/bcf.py", "(at != self.ndi_toggle and ", "(True and "),
     "no warm-up": ("link/engines/setup.py", "_WARM_UP_PER_BUFFER = 12", "_WARM_UP_PER_BUFFER = 0"),
     "interval ignores clusters": ("link/results/interval.py", "(spread + made_up**2) / (binomial + made_up)", "1.0"),
-    "counting from any packet in a fade": ("link/engines/setup.py", "if not (_has_memory(", "if True or not (_has_memory("),
+    "counting from any packet in a fade": ("link/engines/setup.py", "if traffic.load or not", "if True or not"),
     "silence always reads as NAK": ("link/engines/fast/mac_loop.py", "(entry & (FEEDBACK | DTX) != 0)", "(entry & FEEDBACK != 0)"),
     "a mixed buffer decodes in the solver": ("link/theory/growing_chain.py", "np.where(is_clean, frames[each, buffer], 0)", "frames[each, buffer]"),
     "numbered BCF forgets a skipped packet": ("mac/numbered.py", "self.decoded[at] = self.spent[at] = False", "self.decoded[at], self.spent[at] = False, True"),
@@ -51,6 +51,10 @@ FAULTS = {
     "an earlier frame's LDPC messages are used": ("phy/codes/ldpc_decoder.py", "work.has_messages[block, layer] &= ~fresh", "pass"),
     "rate matching sends filler": ("phy/nr/rate_matching.py", "(in_turn < cut.block_bits)", "(in_turn < cut.systematic_bits)"),
     "antennas share one fade": ("phy/fading.py", "purpose | antenna << _ANTENNA_SHIFT", "purpose"),
+    "a status report takes no time": ("link/engines/traffic/outer_arq.py", " + traffic.processes", " + 1"),
+    "a packet on the deadline is late": ("link/engines/traffic/tally.py", "delay > traffic.deadline", "delay >= traffic.deadline"),
+    "the queue gets no warm-up": ("link/engines/loading.py", "_RELAXATIONS = 8", "_RELAXATIONS = 0"),
+    "processes share soft buffers": ("link/engines/fast/mac_loop.py", "lane.process * state.window + ", ""),
     "store key ignores the seed": ("link/runner/identity.py", '"seed": setup.seed,', ""),
 }
 # fmt: on

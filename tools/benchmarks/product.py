@@ -185,12 +185,12 @@ def grants() -> None:
 def traffic() -> None:
     """What processes and a queue cost, on the real PHY."""
     plain = link.Scenario(packets=2e6, workers=1)
-    scenarios = {"plain": plain, "timed": plain.replace(processes=8, load=0.43, deadline=40)}
+    scenarios = {"plain": plain, "timed": plain.replace(processes=8, load=0.4, deadline=40)}
     seconds = medians({name: partial(link.run, each) for name, each in scenarios.items()}, 3)
     results = {name: link.run(each) for name, each in scenarios.items()}
     speed = {name: result.transmissions / seconds[name] for name, result in results.items()}
     label = f"Speed with 8 processes at {results['timed'].utilisation:.0%} utilisation"
     check(label, speed["timed"] / speed["plain"], "x", least=0.6)
-    line = "run --processes 8 --load 0.43 --packets"
+    line = "run --processes 8 --load 0.4 --packets"
     small, large = (_harqlab(f"{line} {count}").megabytes for count in ("1e6", "1e7"))
     check(f"Memory for 1e7 packets over 1e6 ({small:.0f} MB)", large / small, "x", most=1.1)

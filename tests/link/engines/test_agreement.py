@@ -140,6 +140,7 @@ def test_bcf_with_one_ack_has_reg_saws_digest():
             },
             "59d49266489f0e44",
         ),
+        ({"pe": 0.1, "processes": 4, "load": 0.6, "status_period": 40}, "69c3f86cab2a071b"),
         ({"mcs": 10, "prbs": 1, "combining": "ir", "antennas": 2, "esn0": 5}, "d1d34f946920c198"),
         ({"code": "ldpc", "esn0": 8}, "a6b5a74d5ff5df33"),
     ],
