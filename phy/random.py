@@ -46,16 +46,26 @@ class Purpose(IntEnum):
 
 
 @inline
+def _round(state: tuple[Any, ...]) -> tuple[Any, ...]:
+    a, b, c, d, key_low, key_high = state
+    first, second = (a & _LOW_WORD) * 0xD2511F53, (c & _LOW_WORD) * 0xCD9E8D57
+    a, c = (second >> 32) ^ b ^ key_low, (first >> 32) ^ d ^ key_high
+    return a, second, c, first, np.uint32(key_low + 0x9E3779B9), np.uint32(key_high + 0xBB67AE85)
+
+
+@inline
+def _five_rounds(state: tuple[Any, ...]) -> tuple[Any, ...]:
+    # A loop would hold all 32 lanes' state at once, which is more than AVX2 or NEON has room for.
+    return _round(_round(_round(_round(_round(state)))))
+
+
+@inline
 def philox(seed: Any, index: Any, slot: Any, link: Any, purpose: Any) -> tuple[Lanes, ...]:
     """Four uint32 words per lane. Each counter word is a scalar or uint32 lanes."""
-    a, b = convert(index, np.uint64), convert(slot, np.uint64)
-    c, d = convert(link, np.uint64), convert(purpose, np.uint64)
-    key_low, key_high = np.uint32(seed), np.uint32(seed >> np.uint64(32))
-    for _ in range(10):
-        first, second = (a & _LOW_WORD) * 0xD2511F53, (c & _LOW_WORD) * 0xCD9E8D57
-        a, b, c, d = (second >> 32) ^ b ^ key_low, second, (first >> 32) ^ d ^ key_high, first
-        key_low, key_high = np.uint32(key_low + 0x9E3779B9), np.uint32(key_high + 0xBB67AE85)
-    u32 = np.uint32
+    u32, u64 = np.uint32, np.uint64
+    counter = convert(index, u64), convert(slot, u64), convert(link, u64), convert(purpose, u64)
+    key = np.uint32(seed), np.uint32(seed >> np.uint64(32))
+    a, b, c, d, _, _ = _five_rounds(_five_rounds(counter + key))
     return convert(a, u32), convert(b, u32), convert(c, u32), convert(d, u32)
 
 

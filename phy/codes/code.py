@@ -22,6 +22,7 @@ from numpy.typing import NDArray
 from phy.modem import SOFT_LIMIT
 from phy.simd.jit import inline, kernel
 from phy.simd.lanes import LANES, Mask, has_lane, rows
+from phy.simd.transpose import from_masks, to_lanes
 
 
 class Decoded(NamedTuple):
@@ -90,7 +91,7 @@ def decode_buffers(code: Code, buffers: NDArray[np.int16]) -> Decoded:
     """Decode soft buffers of shape (frames, length + kept rows), and update their kept rows."""
     frames, width = buffers.shape
     decoded = Decoded(np.empty((frames, code.block_bits), np.uint8), np.empty(frames, np.bool_))
-    scratch = rows(width, np.int16), np.zeros(code.block_bits, np.uint32)
+    scratch = rows(width, np.int16), rows(2 * LANES, np.int16), np.zeros(code.block_bits, np.uint32)
     _decode_frames(workspace(code), buffers, code.length, *scratch, *decoded)
     return decoded
 
@@ -138,14 +139,6 @@ def decode_to_the_end(
 
 
 @kernel
-def _from_masks(masks: NDArray[np.uint32], frames: NDArray[np.uint8], first: int) -> None:
-    for lane in range(min(LANES, len(frames) - first)):
-        frame, bit = frames[first + lane], np.uint32(1 << lane)
-        for at in range(len(masks)):
-            frame[at] = masks[at] & bit != 0
-
-
-@kernel
 def _encode_frames(
     work: Any,
     blocks: NDArray[np.uint8],
@@ -159,7 +152,7 @@ def _encode_frames(
             for lane in range(min(LANES, len(blocks) - first)):
                 bits[at] |= (blocks[first + lane, at] != 0) << lane
         encode_lanes(work, bits, coded)
-        _from_masks(coded, codewords, first)
+        from_masks(coded, codewords[first : first + LANES])
 
 
 @kernel
@@ -168,18 +161,16 @@ def _decode_frames(
     frames: NDArray[np.int16],
     first_kept: int,
     soft: NDArray[np.int16],
+    tile: NDArray[np.int16],
     decoded: NDArray[np.uint32],
     blocks: NDArray[np.uint8],
     accepted: NDArray[np.bool_],
 ) -> None:
     for first in range(0, len(frames), LANES):
         count = min(LANES, len(frames) - first)
-        for lane in range(count):
-            frame = frames[first + lane]
-            for at in range(len(soft)):
-                soft[at, lane] = frame[at]
+        to_lanes(frames[first : first + count], soft, tile)
         accepts = decode_to_the_end(work, soft, decoded, (1 << count) - 1)
-        _from_masks(decoded, blocks, first)
+        from_masks(decoded, blocks[first : first + count])
         for lane in range(count):
             accepted[first + lane] = has_lane(accepts, lane)
             for at in range(first_kept, len(soft)):

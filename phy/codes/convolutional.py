@@ -78,10 +78,11 @@ def _outputs(code: ConvolutionalCode) -> int:
 
 @workspace.register
 def _workspace(code: ConvolutionalCode) -> Trellis:
+    steps = code.block_bits + MEMORY + code.block_bits % 2
     return Trellis(
         outputs=_outputs(code),
         costs=rows(2 * STATES, np.int16),
-        decisions=rows(2 * (code.block_bits + MEMORY), np.uint32).reshape(-1, STATES),
+        decisions=rows(2 * steps, np.uint32).reshape(-1, STATES),
     )
 
 

@@ -35,8 +35,8 @@ class Trellis(NamedTuple):
     """The decoder's memory. `outputs` is 2 or 3: how many of the generators are in use."""
 
     outputs: int
-    costs: NDArray[np.int16]  # (2·STATES, LANES): this step's and the next's
-    decisions: NDArray[np.uint32]  # (steps, STATES) masks: 1 where the odd predecessor won
+    costs: NDArray[np.int16]  # (2·STATES, LANES): the old and the new
+    decisions: NDArray[np.uint32]  # (an even count of steps, STATES) masks: 1 if the odd state won
 
 
 @implements(encode_lanes, Trellis)
@@ -56,40 +56,60 @@ def _encode(work: Trellis, bits: NDArray[np.uint32], coded: NDArray[np.uint32]) 
 
 
 @inline
-def _branch_costs(base: Lanes, a: Lanes, b: Lanes, c: Lanes) -> tuple[Lanes, ...]:
-    """The cost of each 3-bit label."""
-    high = base + c
+def _branch_costs(base: Lanes, soft: NDArray[np.int16], step: int, outputs: int) -> Any:
+    """The cost of each 3-bit label in one step."""
+    at = min(step * outputs, len(soft) - outputs)  # an odd count of steps gets one spare
+    a, b = load(soft, at), load(soft, at + 1)
+    high = base + load(soft, at + 2) if outputs == 3 else base
     return base, base + a, base + b, base + a + b, high, high + a, high + b, high + a + b
 
 
 @inline
-def _butterfly(
-    j: int, costs: NDArray[np.int16], old: int, new: int, branch: Any, decisions: NDArray[np.uint32]
-) -> None:
-    even, odd = load(costs, old + 2 * j), load(costs, old + 2 * j + 1)
+def _butterfly(j: int, even: Lanes, odd: Lanes, branch: Any, decisions: NDArray[np.uint32]) -> Any:
+    """From the costs of states 2j and 2j + 1, those of j and j + 32."""
     same, flipped = branch[_LABELS[j]], branch[7 - _LABELS[j]]
-    store(costs, new + j, np.minimum(odd + flipped, even + same))
     decisions[j] = odd + flipped < even + same
-    store(costs, new + j + 32, np.minimum(odd + same, even + flipped))
     decisions[j + 32] = odd + same < even + flipped
+    return np.minimum(odd + flipped, even + same), np.minimum(odd + same, even + flipped)
 
 
-_butterflies = unrolled(_butterfly, STATES // 2)
+@inline
+def _two_steps(
+    k: int, old: NDArray[np.int16], new: NDArray[np.int16], branches: Any, decisions: Any
+) -> None:
+    """Take states 4k to 4k + 3 through two steps, with the costs between them in registers."""
+    first, second = branches
+    a, c = _butterfly(2 * k, load(old, 4 * k), load(old, 4 * k + 1), first, decisions[0])
+    b, d = _butterfly(2 * k + 1, load(old, 4 * k + 2), load(old, 4 * k + 3), first, decisions[0])
+    for j, even, odd in ((k, a, b), (k + 16, c, d)):
+        low, high = _butterfly(j, even, odd, second, decisions[1])
+        store(new, j, low)
+        store(new, j + 32, high)
+
+
+_all_states = unrolled(_two_steps, STATES // 4)
+
+
+@inline
+def _forward(work: Trellis, soft: NDArray[np.int16], outputs: int) -> None:
+    old, new, decisions = work.costs[:STATES], work.costs[STATES:], work.decisions
+    for state in range(STATES):
+        store(old, state, _UNREACHED if state else 0)
+    for step in range(0, len(decisions), 2):
+        # Taking state 0's cost off every other step's branches keeps the sums inside int16.
+        first = _branch_costs(0 - load(old, 0), soft, step, outputs)
+        second = _branch_costs(convert(0, np.int16), soft, step + 1, outputs)
+        _all_states(0, old, new, (first, second), (decisions[step], decisions[step + 1]))
+        old, new = new, old
 
 
 @kernel
 def add_compare_select(work: Trellis, soft: NDArray[np.int16]) -> None:
     """The forward pass, which fills `work.decisions`."""
-    outputs, costs, decisions = work
-    for state in range(STATES):
-        store(costs, state, _UNREACHED if state else 0)
-    zero = convert(0, np.int16)
-    for step in range(len(decisions)):
-        old, new, at = (step & 1) * STATES, (~step & 1) * STATES, step * outputs
-        third = load(soft, at + 2) if outputs == 3 else zero
-        # Taking state 0's cost off every branch keeps the sums inside int16.
-        branch = _branch_costs(0 - load(costs, old), load(soft, at), load(soft, at + 1), third)
-        _butterflies(0, costs, old, new, branch, decisions[step])
+    if work.outputs == 2:  # as a constant, this halves the branch costs that registers must hold
+        _forward(work, soft, 2)
+    else:
+        _forward(work, soft, 3)
 
 
 @inline
@@ -105,7 +125,7 @@ def trace_back(decisions: NDArray[np.uint32], decoded: NDArray[np.uint32]) -> No
     holds every frame's own decision: the input bit from six steps before.
     """
     s5 = s4 = s3 = s2 = s1 = s0 = np.uint32(0)
-    for step in range(len(decisions) - 1, MEMORY - 1, -1):
+    for step in range(len(decoded) + MEMORY - 1, MEMORY - 1, -1):
         left = _choose(s5, load(decisions, 2 * step + 1), load(decisions, 2 * step))
         left = _choose(s4, rotate(left, 16), left)
         left = _choose(s3, rotate(left, 8), left)

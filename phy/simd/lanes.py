@@ -49,8 +49,9 @@ class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
         super().__init__(manager, lanes, ir.VectorType(element, LANES))
 
 
-def _shuffle(builder: Any, vector: Any, picks: list[int]) -> Any:
-    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_I32, LANES), picks))
+def _shuffle(builder: Any, vector: Any, picks: list[int], second: Any = None) -> Any:
+    order = ir.Constant(ir.VectorType(_I32, LANES), picks)
+    return builder.shuffle_vector(vector, vector if second is None else second, order)
 
 
 def _as_vector(context: Any, builder: Any, value: Any, given: Any, wanted: _LanesType) -> Any:
@@ -253,6 +254,20 @@ def rotate(_: Any, value: Any, by: Any) -> Any:
         return None
     picks = [(lane + by.literal_value) % LANES for lane in range(LANES)]
     return value(value, by), lambda _, builder, __, args: _shuffle(builder, args[0], picks)
+
+
+@_intrinsic
+def interleave(_: Any, a: Any, b: Any) -> Any:
+    """The lanes of a and b in turn, as two values: from their low halves, and their high ones."""
+    both = [lane + side for lane in range(LANES) for side in (0, LANES)]
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        halves = [
+            _shuffle(builder, args[0], each, args[1]) for each in (both[:LANES], both[LANES:])
+        ]
+        return context.make_tuple(builder, signature.return_type, halves)
+
+    return types.UniTuple(a, 2)(a, b), emit
 
 
 @_intrinsic

@@ -1,0 +1,42 @@
+"""Between NumPy's layout, with a row for each frame, and the kernels', with a lane for each."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phy.simd.jit import kernel
+from phy.simd.lanes import LANES, interleave, load, store
+
+_ROUNDS = LANES.bit_length() - 1
+
+
+@kernel
+def to_lanes(frames: NDArray[np.int16], soft: NDArray[np.int16], tile: NDArray[np.int16]) -> None:
+    """Copy up to LANES frames into the lanes of `soft`. `tile` is room for 2·LANES rows."""
+    if len(soft) < LANES:
+        for lane in range(len(frames)):
+            for at in range(len(soft)):
+                soft[at, lane] = frames[lane, at]
+        return
+    for start in range(0, len(soft), LANES):
+        first = min(start, len(soft) - LANES)  # the last square overlaps the one before
+        source, target = tile[:LANES], tile[LANES:]
+        for lane in range(len(frames)):
+            store(source, lane, load(frames[lane, first:], 0))
+        # A perfect shuffle of a square's rows, done log₂ LANES times, transposes it.
+        for done in range(_ROUNDS):
+            if done == _ROUNDS - 1:
+                target = soft[first:]
+            for row in range(LANES // 2):
+                low, high = interleave(load(source, row), load(source, row + LANES // 2))
+                store(target, 2 * row, low)
+                store(target, 2 * row + 1, high)
+            source, target = target, source
+
+
+@kernel
+def from_masks(masks: NDArray[np.uint32], frames: NDArray[np.uint8]) -> None:
+    """Write each lane's bits as the bytes of one frame."""
+    for lane in range(len(frames)):
+        frame, bit = frames[lane], np.uint32(1 << lane)
+        for at in range(len(masks)):
+            frame[at] = masks[at] & bit != 0
