@@ -14,7 +14,7 @@ from phy.modem import SOFT_SCALE, saturate
 from phy.modulations.modulation import demodulate_lanes, modulate_lanes
 from phy.random import Purpose, normal_pair, philox
 from phy.simd.jit import inline, kernel
-from phy.simd.lanes import Mask, load, reinterpret, store, where
+from phy.simd.lanes import Mask, align_stack, load, reinterpret, store, where
 
 
 @inline
@@ -91,6 +91,7 @@ def pass_channel(batch: Batch) -> None:
 
     The three stages share one loop, so that a sample never leaves the registers.
     """
+    align_stack()
     link, slot, level = load(batch.link, 0), load(batch.slot, 0), load(batch.level, 0)
     weight = level * batch.llr_factor * SOFT_SCALE
     for index in range(batch.samples // 4):

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from phy.codes.code import decode_lanes, encode_lanes
 from phy.modem import SOFT_LIMIT
 from phy.simd.jit import implements, inline, kernel, unrolled
-from phy.simd.lanes import Lanes, Mask, convert, lane, load, rotate, store
+from phy.simd.lanes import Lanes, Mask, align_stack, convert, lane, load, rotate, store
 
 GENERATORS = (0o133, 0o171, 0o165)
 MEMORY = 6
@@ -106,6 +106,7 @@ def _forward(work: Trellis, soft: NDArray[np.int16], outputs: int) -> None:
 @kernel
 def add_compare_select(work: Trellis, soft: NDArray[np.int16]) -> None:
     """The forward pass, which fills `work.decisions`."""
+    align_stack()
     if work.outputs == 2:  # as a constant, this halves the branch costs that registers must hold
         _forward(work, soft, 2)
     else:

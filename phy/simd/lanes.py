@@ -154,6 +154,22 @@ def store(_: Any, array: Any, row: Any, value: Any) -> Any:
 
 
 @_intrinsic
+def align_stack(_: Any) -> Any:
+    """Call this in a kernel that runs out of registers, so that no spill straddles a cache line.
+
+    LLVM aligns spills only in a function whose stack is aligned already, as a kept slot makes it.
+    """
+
+    def emit(_: Any, builder: Any, __: Any, ___: Any) -> None:
+        slot = cgutils.alloca_once(builder, _I32)
+        slot.align = 64
+        keep = ir.FunctionType(ir.VoidType(), [slot.type])
+        builder.asm(keep, "", "r", [slot], side_effect=True)
+
+    return types.void(), emit
+
+
+@_intrinsic
 def lane_numbers(_: Any) -> Any:
     """0, 1, ... 31 as uint32."""
     numbers = ir.Constant(ir.VectorType(_I32, LANES), list(range(LANES)))
