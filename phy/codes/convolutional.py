@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phy.codes.code import Code, Decoded, reference_decode, reference_encode, workspace
-from phy.codes.viterbi import GENERATORS, MEMORY, STATES, Trellis
+from phy.codes.viterbi import GENERATORS, MEMORY, STATES, WORDS, Trellis
 from phy.errors import InstallationError
 from phy.simd.cache import caching_for_import
-from phy.simd.lanes import rows
+from phy.simd.lanes import LANES, rows
 
 # For each rate, its redundancy versions. A version has one string per generator, with a 1 for
 # each step of the period in which that output is sent. The first versions of 2/3 and 3/4 are
@@ -82,7 +82,8 @@ def _workspace(code: ConvolutionalCode) -> Trellis:
     return Trellis(
         outputs=_outputs(code),
         costs=rows(2 * STATES, np.int16),
-        decisions=rows(2 * steps, np.uint32).reshape(-1, STATES),
+        decisions=rows(steps * WORDS, np.uint16).reshape(steps, WORDS, LANES),
+        zeros=rows(1, np.uint16),
     )
 
 

@@ -13,11 +13,24 @@ from numpy.typing import NDArray
 from phy.codes.code import decode_lanes, encode_lanes
 from phy.modem import SOFT_LIMIT
 from phy.simd.jit import implements, inline, kernel, unrolled
-from phy.simd.lanes import Lanes, Mask, align_stack, convert, lane, load, rotate, store
+from phy.simd.lanes import (
+    LANES,
+    PARTS,
+    Lanes,
+    Mask,
+    align_stack,
+    convert,
+    load,
+    load_part,
+    push_bit,
+    store,
+    where,
+)
 
 GENERATORS = (0o133, 0o171, 0o165)
 MEMORY = 6
 STATES = 64
+WORDS = STATES // 16
 
 # Every state is 6 steps of 3 bits from every other, so costs stay within 21·SOFT_LIMIT of state
 # 0's. This start is worse than any real path, and still fits int16 six steps later.
@@ -36,7 +49,9 @@ class Trellis(NamedTuple):
 
     outputs: int
     costs: NDArray[np.int16]  # (2·STATES, LANES): the old and the new
-    decisions: NDArray[np.uint32]  # (an even count of steps, STATES) masks: 1 if the odd state won
+    # (an even count of steps, WORDS, LANES): a bit for each state, 1 if its odd predecessor won
+    decisions: NDArray[np.uint16]
+    zeros: NDArray[np.uint16]  # one row
 
 
 @implements(encode_lanes, Trellis)
@@ -56,50 +71,72 @@ def _encode(work: Trellis, bits: NDArray[np.uint32], coded: NDArray[np.uint32]) 
 
 
 @inline
-def _branch_costs(base: Lanes, soft: NDArray[np.int16], step: int, outputs: int) -> Any:
+def _branch_costs(base: Lanes, soft: NDArray[np.int16], step: int, outputs: int, part: int) -> Any:
     """The cost of each 3-bit label in one step."""
-    at = min(step * outputs, len(soft) - outputs)  # an odd count of steps gets one spare
-    a, b = load(soft, at), load(soft, at + 1)
-    high = base + load(soft, at + 2) if outputs == 3 else base
+    row = min(step * outputs, len(soft) - outputs)  # an odd count of steps gets one spare
+    at = row * PARTS + part
+    a, b = load_part(soft, at), load_part(soft, at + PARTS)
+    high = base + load_part(soft, at + 2 * PARTS) if outputs == 3 else base
     return base, base + a, base + b, base + a + b, high, high + a, high + b, high + a + b
 
 
 @inline
-def _butterfly(j: int, even: Lanes, odd: Lanes, branch: Any, decisions: NDArray[np.uint32]) -> Any:
-    """From the costs of states 2j and 2j + 1, those of j and j + 32."""
+def _butterfly(j: int, even: Lanes, odd: Lanes, branch: Any, low: Lanes, high: Lanes) -> Any:
+    """From the costs of states 2j and 2j + 1, those of j and j + 32, and their decisions' words."""
     same, flipped = branch[_LABELS[j]], branch[7 - _LABELS[j]]
-    decisions[j] = odd + flipped < even + same
-    decisions[j + 32] = odd + same < even + flipped
-    return np.minimum(odd + flipped, even + same), np.minimum(odd + same, even + flipped)
+    return (
+        np.minimum(odd + flipped, even + same),
+        np.minimum(odd + same, even + flipped),
+        push_bit(low, odd + flipped < even + same, j & 15),
+        push_bit(high, odd + same < even + flipped, j & 15),
+    )
 
 
 @inline
 def _two_steps(
-    k: int, old: NDArray[np.int16], new: NDArray[np.int16], branches: Any, decisions: Any
-) -> None:
-    """Take states 4k to 4k + 3 through two steps, with the costs between them in registers."""
-    first, second = branches
-    a, c = _butterfly(2 * k, load(old, 4 * k), load(old, 4 * k + 1), first, decisions[0])
-    b, d = _butterfly(2 * k + 1, load(old, 4 * k + 2), load(old, 4 * k + 3), first, decisions[0])
-    for j, even, odd in ((k, a, b), (k + 16, c, d)):
-        low, high = _butterfly(j, even, odd, second, decisions[1])
-        store(new, j, low)
-        store(new, j + 32, high)
+    k: int, words: Any, old: NDArray[np.int16], new: NDArray[np.int16], branches: Any, out: Any
+) -> Any:
+    """Take states 4k to 4k + 3 through two steps, with the costs between them in registers.
+
+    `words` are the decisions so far: an empty word, two of the first step's, and the second's four.
+    """
+    (empty, low, high, w0, w1, w2, w3), (first, second), at = words, branches, 4 * k
+    a, c, low, high = _butterfly(
+        2 * k, load_part(old, at), load_part(old, at + 1), first, low, high
+    )
+    b, d, low, high = _butterfly(
+        2 * k + 1, load_part(old, at + 2), load_part(old, at + 3), first, low, high
+    )
+    if k % 8 == 7:
+        store(out, k // 8 * PARTS, low)
+        store(out, (k // 8 + 2) * PARTS, high)
+        low = high = empty
+    a, b, w0, w2 = _butterfly(k, a, b, second, w0, w2)
+    c, d, w1, w3 = _butterfly(k + 16, c, d, second, w1, w3)
+    for quarter, cost in enumerate((a, c, b, d)):
+        store(new, k + 16 * quarter, cost)
+    return empty, low, high, w0, w1, w2, w3
 
 
 _all_states = unrolled(_two_steps, STATES // 4)
 
 
 @inline
-def _forward(work: Trellis, soft: NDArray[np.int16], outputs: int) -> None:
-    old, new, decisions = work.costs[:STATES], work.costs[STATES:], work.decisions
+def _forward(work: Trellis, soft: NDArray[np.int16], outputs: int, part: int) -> None:
+    old, new = work.costs[:STATES], work.costs[STATES:]
+    zero = load_part(soft, 0) * 0
     for state in range(STATES):
-        store(old, state, _UNREACHED if state else 0)
-    for step in range(0, len(decisions), 2):
+        store(old, state, zero + (_UNREACHED if state else 0))
+    # If LLVM knew that this is zero, it would turn masked additions into slower code.
+    e = load_part(work.zeros, 0)
+    for step in range(0, len(work.decisions), 2):
         # Taking state 0's cost off every other step's branches keeps the sums inside int16.
-        first = _branch_costs(0 - load(old, 0), soft, step, outputs)
-        second = _branch_costs(convert(0, np.int16), soft, step + 1, outputs)
-        _all_states(0, old, new, (first, second), (decisions[step], decisions[step + 1]))
+        first = _branch_costs(0 - load_part(old, 0), soft, step, outputs, part)
+        second = _branch_costs(zero, soft, step + 1, outputs, part)
+        out = work.decisions[step, 0, part * LANES // PARTS :]
+        words = _all_states(0, (e, e, e, e, e, e, e), old, new, (first, second), out)
+        for word in range(WORDS):
+            store(out, (WORDS + word) * PARTS, words[3 + word])
         old, new = new, old
 
 
@@ -107,34 +144,24 @@ def _forward(work: Trellis, soft: NDArray[np.int16], outputs: int) -> None:
 def add_compare_select(work: Trellis, soft: NDArray[np.int16]) -> None:
     """The forward pass, which fills `work.decisions`."""
     align_stack()
-    if work.outputs == 2:  # as a constant, this halves the branch costs that registers must hold
-        _forward(work, soft, 2)
-    else:
-        _forward(work, soft, 3)
-
-
-@inline
-def _choose(mask: Mask, if_set: Lanes, if_clear: Lanes) -> Lanes:
-    return (if_set & mask) | (if_clear & ~mask)
+    for part in range(PARTS):
+        if work.outputs == 2:  # as a constant, this halves the branch costs that registers hold
+            _forward(work, soft, 2, part)
+        else:
+            _forward(work, soft, 3, part)
 
 
 @kernel
-def trace_back(decisions: NDArray[np.uint32], decoded: NDArray[np.uint32]) -> None:
-    """Follow every frame's survivor back from state 0.
-
-    The state is six masks. Each halves the step's 64 decision masks, and the one that is left
-    holds every frame's own decision: the input bit from six steps before.
-    """
-    s5 = s4 = s3 = s2 = s1 = s0 = np.uint32(0)
+def trace_back(decisions: NDArray[np.uint16], decoded: NDArray[np.uint32]) -> None:
+    """Follow every frame's survivor back from state 0. A decision is the input of six steps ago."""
+    state = convert(0, np.uint16)
     for step in range(len(decoded) + MEMORY - 1, MEMORY - 1, -1):
-        left = _choose(s5, load(decisions, 2 * step + 1), load(decisions, 2 * step))
-        left = _choose(s4, rotate(left, 16), left)
-        left = _choose(s3, rotate(left, 8), left)
-        left = _choose(s2, rotate(left, 4), left)
-        left = _choose(s1, rotate(left, 2), left)
-        bit = np.uint32(_choose(s0, lane(left, 1), lane(left, 0)))
-        decoded[step - MEMORY] = bit
-        s5, s4, s3, s2, s1, s0 = s4, s3, s2, s1, s0, bit
+        words, is_odd_word = decisions[step], state & 16 != 0
+        low = where(is_odd_word, load(words, 1), load(words, 0))
+        high = where(is_odd_word, load(words, 3), load(words, 2))
+        bit = where(state & 32 != 0, high, low) >> (state & 15) & 1
+        decoded[step - MEMORY] = bit != 0
+        state = state << 1 | bit
 
 
 @implements(decode_lanes, Trellis)

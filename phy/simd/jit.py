@@ -40,8 +40,8 @@ def inline_or_python(function: Function) -> Function:
     return cast(Function, register_jitable(**_INLINED)(function))
 
 
-def unrolled(body: Callable[..., None], count: int) -> Callable[..., None]:
-    """A helper that calls ``body(index, *args)`` for `count` indices in a row, with no loop.
+def unrolled(body: Callable[..., Any], count: int) -> Callable[..., Any]:
+    """A helper that runs ``value = body(index, value, *args)`` for `count` indices, with no loop.
 
     `count` is a power of two. Tables that `body` reads by its index then fold into the code.
     """
@@ -49,9 +49,8 @@ def unrolled(body: Callable[..., None], count: int) -> Callable[..., None]:
         return body
     half, offset = unrolled(body, count // 2), count // 2
 
-    def both_halves(index: int, *args: Any) -> None:
-        half(index, *args)
-        half(index + offset, *args)
+    def both_halves(index: int, value: Any, *args: Any) -> Any:
+        return half(index + offset, half(index, value, *args), *args)
 
     return inline(both_halves)
 

@@ -14,13 +14,19 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 from numpy.typing import DTypeLike, NDArray
 
-from phy.simd.jit import inline_or_python
+from phy.simd.jit import inline, inline_or_python
 
 LANES = 32
 ALL_LANES = 2**LANES - 1
+_, _CPU, _FEATURES = cpu_target.target_context.codegen().magic_tuple()
+_HAS_AVX512 = "+avx512bw" in _FEATURES
+_HAS_AVX2 = "+avx2" in _FEATURES or _CPU == "haswell"  # a CPU that is named may have none listed
+PARTS = 1 if _HAS_AVX512 else 2
+"""A loop with many 16-bit values takes a row in this many parts, so that they fit in registers."""
 Lanes: TypeAlias = Any
 Mask: TypeAlias = Any
 
@@ -37,20 +43,20 @@ def rows(count: int, dtype: DTypeLike) -> NDArray[Any]:
 
 
 class _LanesType(types.Type):  # type: ignore[misc]
-    def __init__(self, dtype: Any) -> None:
-        self.dtype = dtype
-        super().__init__(f"Lanes({dtype})")
+    def __init__(self, dtype: Any, width: int = LANES) -> None:
+        self.dtype, self.width = dtype, width
+        super().__init__(f"Lanes({dtype}, {width})")
 
 
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, lanes: _LanesType) -> None:
         element = manager.lookup(lanes.dtype).get_value_type()
-        super().__init__(manager, lanes, ir.VectorType(element, LANES))
+        super().__init__(manager, lanes, ir.VectorType(element, lanes.width))
 
 
 def _shuffle(builder: Any, vector: Any, picks: list[int], second: Any = None) -> Any:
-    order = ir.Constant(ir.VectorType(_I32, LANES), picks)
+    order = ir.Constant(ir.VectorType(_I32, len(picks)), picks)
     return builder.shuffle_vector(vector, vector if second is None else second, order)
 
 
@@ -59,7 +65,7 @@ def _as_vector(context: Any, builder: Any, value: Any, given: Any, wanted: _Lane
         return value
     empty = ir.Constant(context.get_value_type(wanted), ir.Undefined)
     scalar = context.cast(builder, value, given, wanted.dtype)
-    return _shuffle(builder, builder.insert_element(empty, scalar, _I32(0)), [0] * LANES)
+    return _shuffle(builder, builder.insert_element(empty, scalar, _I32(0)), [0] * wanted.width)
 
 
 def _common_type(*operands: Any) -> _LanesType | None:
@@ -98,7 +104,11 @@ def _compare(builder: Any, dtype: Any, sign: str, a: Any, b: Any) -> Any:
 
 
 def _to_mask(sign: str) -> Callable[..., Any]:
-    return lambda builder, dtype, a, b: builder.bitcast(_compare(builder, dtype, sign, a, b), _I32)
+    def emit(builder: Any, dtype: Any, a: Any, b: Any) -> Any:
+        bits = builder.bitcast(_compare(builder, dtype, sign, a, b), ir.IntType(a.type.count))
+        return builder.zext(bits, _I32)
+
+    return emit
 
 
 def _pick(sign: str) -> Callable[..., Any]:
@@ -124,31 +134,40 @@ _binary(np.minimum, _pick("<"))
 _binary(np.maximum, _pick(">"))
 
 
-def _row_pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def _row_pointer(context: Any, builder: Any, signature: Any, args: Any, lanes: _LanesType) -> Any:
     array, row = signature.args[:2]
     data = context.make_array(array)(context, builder, args[0]).data
-    vector = context.get_value_type(_LanesType(array.dtype))
+    vector = context.get_value_type(lanes)
     index = context.cast(builder, args[1], row, types.intp)
     return builder.gep(builder.bitcast(data, vector.as_pointer()), [index])
 
 
-@_intrinsic
-def load(_: Any, array: Any, row: Any) -> Any:
-    """One row of a C-ordered array whose last axis has LANES entries."""
+def _loader(width: int) -> Callable[..., Any]:
+    def load(_: Any, array: Any, row: Any) -> Any:
+        lanes = _LanesType(array.dtype, width)
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_row_pointer(context, builder, signature, args), align=1)
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return builder.load(_row_pointer(context, builder, signature, args, lanes), align=1)
 
-    return _LanesType(array.dtype)(array, row), emit
+        return lanes(array, row), emit
+
+    return _intrinsic(load)
+
+
+load = _loader(LANES)
+"""``load(array, row)``: one row of a C-ordered array whose last axis has LANES entries."""
+load_part = _loader(LANES // PARTS)
+"""``load_part(array, row·PARTS + part)``: one part of a row."""
 
 
 @_intrinsic
 def store(_: Any, array: Any, row: Any, value: Any) -> Any:
-    """Write one row."""
+    """Write one row, or one part of a row with the index that `load_part` takes."""
+    lanes = _LanesType(array.dtype, getattr(value, "width", LANES))
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        vector = _as_vector(context, builder, args[2], value, _LanesType(array.dtype))
-        builder.store(vector, _row_pointer(context, builder, signature, args), align=1)
+        vector = _as_vector(context, builder, args[2], value, lanes)
+        builder.store(vector, _row_pointer(context, builder, signature, args, lanes), align=1)
 
     return types.void(array, row, value), emit
 
@@ -179,7 +198,7 @@ def lane_numbers(_: Any) -> Any:
 @_intrinsic
 def convert(_: Any, value: Any, dtype: Any) -> Any:
     """Integer lanes as another integer type or as floats, or a scalar copied to all lanes."""
-    wanted = _LanesType(dtype.dtype)
+    wanted = _LanesType(dtype.dtype, getattr(value, "width", LANES))
 
     def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
         if not isinstance(value, _LanesType):
@@ -198,7 +217,7 @@ def convert(_: Any, value: Any, dtype: Any) -> Any:
 @_intrinsic
 def reinterpret(_: Any, value: Any, dtype: Any) -> Any:
     """The same bits as another type of the same width."""
-    wanted = _LanesType(dtype.dtype)
+    wanted = _LanesType(dtype.dtype, value.width)
 
     def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
         return builder.bitcast(args[0], context.get_value_type(wanted))
@@ -214,8 +233,9 @@ def where(_: Any, mask: Any, chosen: Any, other: Any) -> Any:
 
     def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
         word = context.cast(builder, args[0], mask, types.uint32)
+        word = builder.trunc(word, ir.IntType(lanes.width))
         return builder.select(
-            builder.bitcast(word, ir.VectorType(ir.IntType(1), LANES)),
+            builder.bitcast(word, ir.VectorType(ir.IntType(1), lanes.width)),
             _as_vector(context, builder, args[1], chosen, lanes),
             _as_vector(context, builder, args[2], other, lanes),
         )
@@ -227,10 +247,8 @@ def _call(builder: Any, name: str, dtype: Any, args: Any) -> Any:
     """One of LLVM's own vector functions, whose result is of the type of its first argument."""
     element = f"{'f' if isinstance(dtype, types.Float) else 'i'}{dtype.bitwidth}"
     kind = ir.FunctionType(args[0].type, [each.type for each in args])
-    function = cgutils.get_or_insert_function(
-        builder.module, kind, f"llvm.{name}.v{LANES}{element}"
-    )
-    return builder.call(function, args)
+    whole_name = f"llvm.{name}.v{args[0].type.count}{element}"
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, whole_name), args)
 
 
 @_intrinsic
@@ -264,15 +282,6 @@ def saturating_subtract(_: Any, a: Any, b: Any) -> Any:
 
 
 @_intrinsic
-def rotate(_: Any, value: Any, by: Any) -> Any:
-    """Lane i takes the value of lane i + by, for a constant `by`."""
-    if not isinstance(by, types.IntegerLiteral):
-        return None
-    picks = [(lane + by.literal_value) % LANES for lane in range(LANES)]
-    return value(value, by), lambda _, builder, __, args: _shuffle(builder, args[0], picks)
-
-
-@_intrinsic
 def interleave(_: Any, a: Any, b: Any) -> Any:
     """The lanes of a and b in turn, as two values: from their low halves, and their high ones."""
     both = [lane + side for lane in range(LANES) for side in (0, LANES)]
@@ -290,6 +299,30 @@ def interleave(_: Any, a: Any, b: Any) -> Any:
 def lane(_: Any, value: Any, index: Any) -> Any:
     """The number in one lane."""
     return value.dtype(value, index), lambda _, builder, __, args: builder.extract_element(*args)
+
+
+@_intrinsic
+def _avx2_mean(_: Any, a: Any, b: Any) -> Any:
+    def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        kind = ir.FunctionType(args[0].type, [each.type for each in args])
+        mean = cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.avx2.pavg.w")
+        return builder.call(mean, args)
+
+    return a(a, b), emit
+
+
+def _add_bit(word: Lanes, mask: Mask, bit: int) -> Lanes:
+    return where(mask, word + (1 << bit), word)
+
+
+def _shift_bit_in(word: Lanes, mask: Mask, bit: int) -> Lanes:
+    # The rounded mean with all ones, or with none, shifts the word down and sets its top bit.
+    return _avx2_mean(word, where(mask, word | 0xFFFF, 0))
+
+
+push_bit = inline(_shift_bit_in if _HAS_AVX2 and not _HAS_AVX512 else _add_bit)
+"""``push_bit(word, mask, bit)``: build a part's uint16 lanes from masks for bits 0 to 15 in turn.
+"""
 
 
 @inline_or_python
