@@ -82,15 +82,18 @@ def _to_float(word: Lanes) -> Lanes:
 
 
 @inline
-def _log(x: Lanes) -> Lanes:
-    # x = m·2^e with m in [√½, √2), and ln m = 2·atanh(s) for s = (m − 1)/(m + 1).
-    bits = reinterpret(x, np.int32)
-    exponent = (bits - _SQRT_HALF_BITS) >> 23
-    m = reinterpret(bits - (exponent << 23), np.float32)
+def _chi_squared(coarse: Lanes, fraction: Lanes) -> Lanes:
+    """−2·ln u, for the uniform u = (coarse/2 + fraction)/2³¹.
+
+    u = m·2^e with m in [√½, √2), and ln m = 2·atanh(s) for s = (m − 1)/(m + 1). Powers of two round
+    nothing, so the 2³¹ and the −2 go into the constants.
+    """
+    bits = reinterpret(_to_float(coarse >> 1) + fraction, np.int32) - (_SQRT_HALF_BITS + (31 << 23))
+    m = reinterpret((bits & 0x7FFFFF) + _SQRT_HALF_BITS, np.float32)
     s = (m - 1) / (m + 1)
     q = s * s
-    series = (((q * (2 / 9) + 2 / 7) * q + 2 / 5) * q + 2 / 3) * q + 2
-    return convert(exponent, np.float32) * math.log(2) + s * series
+    series = (((q * (-4 / 9) - 4 / 7) * q - 4 / 5) * q - 4 / 3) * q - 4
+    return convert(bits >> 23, np.float32) * (-2 * math.log(2)) + s * series
 
 
 @inline
@@ -111,7 +114,7 @@ def cos_sin(phase: Lanes) -> tuple[Lanes, Lanes]:
 
 @inline
 def _box_muller(coarse: Lanes, fraction: Lanes, phase: Lanes) -> tuple[Lanes, Lanes]:
-    radius = sqrt(_log((_to_float(coarse >> 1) + fraction) * 2.0**-31) * -2)
+    radius = sqrt(_chi_squared(coarse, fraction))
     cos, sin = cos_sin(phase)
     return radius * cos, radius * sin
 
@@ -119,7 +122,9 @@ def _box_muller(coarse: Lanes, fraction: Lanes, phase: Lanes) -> tuple[Lanes, La
 @inline
 def normal_pair(first: Lanes, second: Lanes) -> tuple[Lanes, Lanes]:
     """Two standard normal samples from two words. The radius has 40 bits, and reaches 7.5σ."""
-    return _box_muller(first, (_to_float(second & 511) + 0.5) * 2.0**-9, second)
+    # (its low 9 bits + ½)/2⁹, by putting them in a float near 2¹⁴
+    fraction = reinterpret(second & 511 | 0x46800000, np.float32) - (2**14 - 2**-10)
+    return _box_muller(first, fraction, second)
 
 
 @inline
@@ -132,7 +137,7 @@ def long_tailed_normal(first: Lanes, second: Lanes, third: Lanes) -> Lanes:
 def exponential(first: Lanes, second: Lanes) -> Lanes:
     """One exponential sample of mean 1 from two words."""
     fraction = (_to_float(second >> 1) + 0.5) * 2.0**-31
-    return _log((_to_float(first >> 1) + fraction) * 2.0**-31) * -1
+    return _chi_squared(first, fraction) * 0.5
 
 
 @kernel

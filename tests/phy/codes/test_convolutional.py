@@ -7,6 +7,7 @@ from hypothesis import given, strategies as st
 from scipy.sparse import csgraph
 
 import phy
+from phy.codes.code import reference_decode
 from phy.codes.convolutional import VERSIONS
 
 TRELLISES = {
@@ -120,3 +121,11 @@ def test_versions_keep_the_rate_and_share_the_codeword_evenly(rate):
         assert len(code.positions(attempt)) == 60 * int(rate[2]) // int(rate[0])
         times[code.positions(attempt)] += 1
         assert times.max() - times.min() <= 1
+
+
+@pytest.mark.parametrize(("block_bits", "frames"), [(1, 3), (9, 32), (13, 33), (27, 70)])
+def test_any_length_and_any_count_of_frames(block_bits, frames):
+    """An odd count of steps, codewords shorter than a row of lanes, and a batch's ragged end."""
+    code = phy.ConvolutionalCode(block_bits)
+    soft = np.random.default_rng(0).integers(-511, 512, (frames, code.length), np.int16)
+    assert (code.decode(soft) == [reference_decode(code, each).bits for each in soft]).all()
