@@ -13,6 +13,7 @@ from link.engines.fast.phy_loop import SoftBuffers, run_batches
 from link.engines.fast.state import STUCK, ChunkState
 from link.engines.setup import Setup
 from link.engines.traffic.state import TrafficState
+from link.errors import warn
 from link.machine.entries import ENTRIES_PER_STATE
 from link.machine.learning import Machine, MachineFullError, shared_machine
 from link.machine.rules import never_leaves
@@ -21,6 +22,7 @@ from phy.batch import Batch
 from phy.grant import GRANT_FRAME
 from phy.simd.lanes import LANES
 
+_LEARNED_BEFORE_JUDGING = 2000
 _BITS_BETWEEN_CHECKS = 2**20  # per lane; a tenth of a second, so that Ctrl-C is prompt
 
 
@@ -30,6 +32,7 @@ def emulate(setup: Setup, chunk: Chunk, payloads: Payloads | None, stop: threadi
     proceed = _loop(setup, state, traffic, payloads)
     machine = shared_machine(setup.protocol)
     phases, indices, unlearned = (state.lanes[name] for name in ("phase", "index", "unlearned"))
+    learned = 0
     while not proceed(machine.table) and not stop.is_set():
         stalled = unlearned.nonzero()[0].tolist()
         if not stalled and STUCK in phases:
@@ -41,6 +44,12 @@ def emulate(setup: Setup, chunk: Chunk, payloads: Payloads | None, stop: threadi
         except MachineFullError:
             machine = _move_to_new_machine(machine, indices, state.parked["index"].reshape(-1))
         unlearned.fill(0)
+        before, learned = learned, learned + len(stalled)
+        if before < _LEARNED_BEFORE_JUDGING <= learned and state.slots.sum() < 2 * learned:
+            warn(
+                "this run will be slow: nearly every slot finds the scheme in a state that is new, "
+                "and runs in Python; a lower `acks` or fewer failed frames would cure that"
+            )
     counts = state.counts()
     return traffic.added_to(counts, np.diff(state.starts)) if traffic else counts
 

@@ -11,3 +11,8 @@ def test_a_full_machine_is_forgotten_with_no_bit_changed(monkeypatch):
     monkeypatch.setattr(learning, "MAX_STATES", 200)
     assert same_bits(link.run(scenario)) == expected
     assert len(learning.shared_machine(protocol_of(scenario)).states) <= 200
+
+
+def test_a_run_that_will_be_slow_says_so(cli):
+    assert "will be slow" in cli("run -L 16 -M 32 --pe 0.7 --g 1 --p 0.3 --packets 48").err
+    assert "slow" not in cli("run -L 7 -M 8 --pe 0.1 --p 0.1 --packets 1e5").err
