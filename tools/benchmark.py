@@ -10,7 +10,7 @@ import sys
 
 from numba import __version__ as numba_version
 
-from benchmarks import peers, product, stages
+from benchmarks import ldpc, peers, product, release, stages
 
 
 def avx2() -> None:
@@ -20,14 +20,19 @@ def avx2() -> None:
         return
     haswell = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""}
     subprocess.run(
-        [sys.executable, __file__, "peers", "stages"], env=os.environ | haswell, check=True
+        [sys.executable, __file__, "peers", "release", "ldpc", "stages"],
+        env=os.environ | haswell,
+        check=True,
     )
 
 
 SECTIONS = {
     "peers": peers.run,
+    "release": release.run,
+    "ldpc": ldpc.run,
     "stages": stages.run,
     "scaling": product.scaling,
+    "payloads": product.payloads,
     "processes": product.processes,
     "cold-start": product.cold_start,
     "grants": product.grants,

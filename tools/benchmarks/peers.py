@@ -20,6 +20,7 @@ BLOCK_BITS = 280  # 256 and a CRC-24
 ESN0 = -1.0
 FRAMES = {"harqlab": 200_000, "VOLK": 100_000, "komm": 1000, "commpy": 500}
 CHAIN_FRAMES = 400
+NOT_INSTALLED = (ImportError, OSError, subprocess.CalledProcessError)
 
 Decoder = Callable[[], NDArray[Any]]
 TRELLIS = commpy.Trellis(7, (0o133, 0o171))
@@ -27,15 +28,12 @@ TRELLIS = commpy.Trellis(7, (0o133, 0o171))
 
 def run() -> None:
     """Print frames per second, error rates and ratios."""
-    rng, code = np.random.default_rng(0), phy.ConvolutionalCode(BLOCK_BITS)
-    bits = rng.integers(2, size=(FRAMES["harqlab"], BLOCK_BITS), dtype=np.uint8)
-    noise = rng.standard_normal((len(bits), code.length), np.float32)
-    llrs = phy.llr(phy.add_noise(phy.modulate(code.encode(bits)), 1, ESN0, noise), 1, ESN0)
+    code, (bits, llrs) = phy.ConvolutionalCode(BLOCK_BITS), _noisy_frames(FRAMES["harqlab"])
     decoders: dict[str, Decoder] = {"harqlab": partial(code.decode, phy.quantise(llrs))}
     for name, make in ("VOLK", _volk), ("komm", _komm), ("commpy", _commpy):
         try:
             decoders[name] = make(llrs[: FRAMES[name]])
-        except (ImportError, OSError, subprocess.CalledProcessError):
+        except NOT_INSTALLED:
             print(f"  {name} is not installed, so it is left out; docs/performance.md says how")
 
     scenario = link.Scenario(packets=10**6, workers=1)
@@ -59,6 +57,18 @@ def run() -> None:
     if "VOLK" in speed:
         check("Decoder over VOLK's", speed["harqlab"] / speed["VOLK"], "x", least=2)
         check("Whole stack over VOLK's bare decoder", stack / speed["VOLK"], "x", least=1)
+
+
+def volk_yardstick() -> Decoder:
+    """VOLK's decoder on its usual frames."""
+    return _volk(_noisy_frames(FRAMES["VOLK"])[1])
+
+
+def _noisy_frames(count: int) -> tuple[NDArray[np.uint8], NDArray[np.float32]]:
+    rng, code = np.random.default_rng(0), phy.ConvolutionalCode(BLOCK_BITS)
+    bits = rng.integers(2, size=(count, BLOCK_BITS), dtype=np.uint8)
+    noise = rng.standard_normal((count, code.length), np.float32)
+    return bits, phy.llr(phy.add_noise(phy.modulate(code.encode(bits)), 1, ESN0, noise), 1, ESN0)
 
 
 def _commpy(llrs: NDArray[np.float32]) -> Decoder:

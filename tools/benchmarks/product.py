@@ -47,17 +47,13 @@ def _harqlab(arguments: str, **environment: str) -> _Process:
 
 
 def scaling() -> None:
-    """Workers, the model channel, packets and payload."""
+    """Workers, the model channel and packets."""
     base = link.Scenario(esn0=8, packets=10**6, workers=1)
     scenarios = {
         "one": base.replace(packets=4e6),
         "two": base.replace(packets=4e6, workers=2),
         "tenth": base.replace(packets=4e5),
         "model": base.replace(pe=0.1, packets=5e7),
-        "short": base.replace(packets=2e5),
-        "long": base.replace(packets=2e5, payload_bytes=320),
-        "800": base.replace(packets=8192, payload_bytes=800),
-        "8000": base.replace(packets=8192, payload_bytes=8000),
     }
     seconds = medians({name: partial(link.run, each) for name, each in scenarios.items()}, 3)
     slots = {name: link.run(scenarios[name]).slots / seconds[name] for name in ("one", "model")}
@@ -65,8 +61,23 @@ def scaling() -> None:
     label = f"Model channel ({slots['model']:,.0f} slots/s) over the real PHY"
     check(label, slots["model"] / slots["one"], "x", least=30)
     check("Time for ten times the packets", seconds["one"] / seconds["tenth"], "x", most=12)
-    check("Time for 320 bytes over 32", seconds["long"] / seconds["short"], "x", most=12)
-    check("Time for 8000 bytes over 800", seconds["8000"] / seconds["800"], "x", most=12)
+
+
+def payloads() -> None:
+    """Time and memory as frames grow."""
+    for code in "conv", "ldpc":
+        for size, packets in (32, 100_000), (800, 2048):
+            short = link.Scenario(code=code, esn0=8, payload_bytes=size, packets=packets, workers=1)
+            long = short.replace(payload_bytes=10 * size)
+            seconds = medians(
+                {"short": partial(link.run, short), "long": partial(link.run, long)}, 3
+            )
+            label = f"{code}: time for {long.payload_bytes} bytes over {size}"
+            check(label, seconds["long"] / seconds["short"], "x", most=12)
+        line = f"run --code {code} --esn0 8 -L 4 --processes 8 --workers 1 --payload-bytes"
+        _harqlab(f"{line} 32 --packets 1")
+        largest = _harqlab(f"{line} 8192 --packets 512")
+        check(f"{code}: memory at 8 KiB, L=4 and 8 processes", largest.megabytes, "MB", most=500)
 
 
 def processes() -> None:

@@ -1,5 +1,6 @@
-"""Where the fast engine's time goes, for the default frame. This reads private kernels."""
+"""Where the fast engine's time goes, for each code's default frame. This reads private kernels."""
 
+import re
 from functools import partial
 from typing import Any
 
@@ -16,7 +17,8 @@ from phy.fingerprint import pack_decoded
 from phy.simd.jit import inline
 from phy.simd.lanes import LANES
 
-REPEATS = 4000
+REPEATS = 1000
+ROUNDS = 9
 
 
 @inline
@@ -31,28 +33,58 @@ def _loop(stage: Any, arguments: Any) -> None:
 
 def run() -> None:
     """Print nanoseconds per frame for each stage, and for the whole stack."""
-    scenario = link.Scenario(packets=10**6, workers=1)
+    for code, packets in ("conv", 400_000), ("ldpc", 150_000):
+        print(f"  {code}")
+        _stages(link.Scenario(code=code, packets=packets, workers=1))
+    print("  The hottest loops")
+    batch = _batch(link.Scenario())
+    _count("Noise, for 4 samples of 32 frames", chain.pass_channel, batch)
+    _count("Add-compare-select, for 2 steps", viterbi.add_compare_select, batch.code, batch.soft)
+
+
+def _batch(scenario: link.Scenario) -> Batch:
     frame = resolve(scenario).frame
     assert frame is not None
     batch = Batch.allocate(frame, esn0=0, seed=0, attempts=4)
     batch.level[:], batch.link[:] = 1, np.arange(LANES)
+    return batch
+
+
+def _stages(scenario: link.Scenario) -> None:
+    batch, rest = _batch(scenario), "The rest: MAC, feedback, warm-up, idle lanes"
     stages: dict[str, tuple[Any, ...]] = {
         "Payload": (chain.draw_payloads, batch),
         "CRC attach": (chain.attach_crc, batch),
         "Encoder": (chain.encode, batch),
-        "Noise, BPSK and soft bits": (chain.pass_channel, batch),
-        "Add-compare-select": (viterbi.add_compare_select, batch.code, batch.soft),
-        "Traceback": (viterbi.trace_back, batch.code.decisions, batch.decoded),
+        "Noise, modulation and soft bits": (chain.pass_channel, batch),
         "CRC check": (_check, batch),
         "Decoded bits into the digest": (pack_decoded, batch),
         "Combining": (chain.combine, batch, batch.soft_buffers(1)[0], 1, 0),
     }
+    if scenario.code == "conv":
+        stages["Add-compare-select"] = viterbi.add_compare_select, batch.code, batch.soft
+        stages["Traceback"] = viterbi.trace_back, batch.code.decisions, batch.decoded
+    else:
+        stages["Rate matching and scrambling"] = chain.select_bits, batch
+        stages["Undoing those"] = chain.place_soft_bits, batch
+        rest = "The rest: decoder, and lanes that wait for it"
     loop = numba.njit(_nrt=False)(_loop)
     timed = {name: partial(loop, stage[0], stage[1:]) for name, stage in stages.items()}
-    seconds = medians({**timed, "whole": partial(link.run, scenario)})
+    seconds = medians({**timed, "whole": partial(link.run, scenario)}, ROUNDS)
     whole = seconds.pop("whole") / link.run(scenario).transmissions
     per_frame = {name: time / REPEATS / LANES for name, time in seconds.items()}
-    per_frame["The rest: MAC, feedback, warm-up, idle lanes"] = whole - sum(per_frame.values())
+    per_frame[rest] = whole - sum(per_frame.values())
     for name, time in (per_frame | {"Whole stack": whole}).items():
-        print(f"  {name:46}{time * 1e9:7.0f} ns {time / whole:5.0%}")
-    print(f"  {1 / whole:,.0f} transmissions/s")
+        print(f"    {name:46}{time * 1e9:7.0f} ns {time / whole:5.0%}")
+
+
+def _count(name: str, kernel: Any, *arguments: Any) -> None:
+    """The vector instructions of a kernel's shortest long loop, from its x86 assembly."""
+    fresh = numba.njit(_nrt=False, error_model="numpy")(kernel.py_func)
+    fresh(*arguments)
+    [assembly] = fresh.inspect_asm().values()
+    blocks = (re.findall(r"^\t(v\w+)\t(.*)", block, re.M) for block in assembly.split("\n.LBB"))
+    if loops := [block for block in blocks if len(block) > 300]:
+        loop = min(loops, key=len)
+        moves = sum(mnemonic.startswith(("vmov", "vbroadcast")) for mnemonic, _ in loop)
+        print(f"    {name:46}{len(loop) - moves:7} to compute, {moves} to move")

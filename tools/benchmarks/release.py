@@ -1,0 +1,77 @@
+"""The K = 7 link against the first release, which git takes out of this checkout's history."""
+
+import io
+import os
+import subprocess
+import sys
+import tarfile
+import tempfile
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+
+from benchmarks.timing import check, medians
+
+RELEASE = "4d5700d"
+ROOT = Path(__file__).resolve().parents[2]
+PACKETS, FRAMES = 400_000, 200_000
+
+# Each version waits in a process of its own, and does a job for each line that it is sent.
+_WORKER = f"""
+import hashlib, sys
+import numpy as np
+import link, phy
+
+rng, code = np.random.default_rng(0), phy.ConvolutionalCode(280)
+sent = phy.modulate(code.encode(rng.integers(2, size=({FRAMES}, 280), dtype=np.uint8)))
+soft = phy.quantise(phy.llr(phy.add_noise(sent, 1, -1, rng.standard_normal(sent.shape)), 1, -1))
+jobs = dict(
+    stack=lambda: link.run(link.Scenario(packets={PACKETS}, workers=1)).digest,
+    decoder=lambda: code.decode(soft).shape,
+    decoded=lambda: hashlib.sha256(code.decode(soft)).hexdigest(),
+)
+for line in sys.stdin:
+    print(jobs[line.strip()](), flush=True)
+"""
+
+
+def run() -> None:
+    """Print how much faster the stack and the public decoder are, for the same bits."""
+    archive = subprocess.run(
+        ["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=False
+    )
+    if archive.returncode:
+        print(f"  left out: this checkout's history lacks {RELEASE}")
+        return
+    with ExitStack() as stack:
+        folder = stack.enter_context(tempfile.TemporaryDirectory())
+        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+            files.extractall(folder, filter="data")
+        old, new = (stack.enter_context(_start(each)) for each in (folder, ROOT))
+        if any(_ask(old, job) != _ask(new, job) for job in ("stack", "decoded")):
+            raise SystemExit("the two versions give different bits")
+        targets = (
+            {"stack": 1.5} if "NUMBA_CPU_NAME" in os.environ else {"stack": 1.15, "decoder": 1.3}
+        )
+        for job, least in targets.items():
+            seconds = medians({"old": partial(_ask, old, job), "new": partial(_ask, new, job)}, 11)
+            check(
+                f"The {job}'s speed over {RELEASE}'s",
+                seconds["old"] / seconds["new"],
+                "x",
+                least=least,
+            )
+
+
+def _start(source: str | Path) -> subprocess.Popen[str]:
+    command, pipe = [sys.executable, "-c", _WORKER], subprocess.PIPE
+    environment = os.environ | {"PYTHONPATH": str(source)}
+    return subprocess.Popen(
+        command, cwd=source, env=environment, stdin=pipe, stdout=pipe, text=True
+    )
+
+
+def _ask(worker: subprocess.Popen[str], job: str) -> str:
+    assert worker.stdout is not None
+    print(job, file=worker.stdin, flush=True)
+    return str(worker.stdout.readline())
