@@ -24,14 +24,14 @@ class Column(NamedTuple):
     load: Callable[[], NDArray[Any]]
     place: Callable[[Any], str]  # where the value with this index is, in the file's own terms
     shape: tuple[int, ...] = ()  # only if it is no vector
-    is_text: bool = False  # so nothing but its name can say what its numbers are
+    is_npy: bool = False  # in which plain real numbers have always been magnitudes
+    doubts: Sequence[str] = ()  # what a user should be warned of, once it has been loaded
     in_thousands: bool = False  # a cell such as 1,500 might have a separator, and no fraction
 
     @property
     def words(self) -> str:
         """The name in lower case, with spaces between its words."""
-        spaced = re.sub("(?<=[a-z]{2})(?=dB|[A-Z][a-z])", " ", self.name).lower()
-        return " ".join(re.findall("[a-zµμ0-9]+", spaced))
+        return _words(self.name)
 
 
 class Table(NamedTuple):
@@ -44,6 +44,33 @@ class Table(NamedTuple):
     def numeric(self) -> list[Column]:
         """The columns that have numbers."""
         return [column for column in self.columns if len(column.sample)]
+
+    def pick(self, choice: str) -> Column:
+        """A column by its name or number, or one vector of a matrix, such as ``H[3,:]``."""
+        if (column := self._named(choice)) is not None:
+            return column
+        if sliced := re.fullmatch(r"(.*?)\s*[(\[]([\d\s,:]+)[)\]]", choice):
+            is_whole = self.whole is not None and sliced[1] in ("", self.whole.name)
+            matrix = self.whole if is_whole else self._named(sliced[1])
+            if matrix is not None:
+                return _vector_of(matrix, choice, [axis.strip() for axis in sliced[2].split(",")])
+        raise TableError(f"it has no column {shown(choice)}; it has {self.listing()}")
+
+    def _named(self, choice: str) -> Column | None:
+        if choice.isdecimal() and len(choice) < 9:
+            return self.columns[int(choice) - 1] if 1 <= int(choice) <= len(self.columns) else None
+        words = _words(choice)
+        tests: list[Callable[[Column], bool]] = [
+            lambda column: column.name == choice,
+            lambda column: bool(words) and ":" not in choice and column.words == words,
+            lambda column: ":" not in choice and f" {words} " in f" {column.words} ",
+        ]
+        for test in tests if words else tests[:1]:
+            if len(matches := list(filter(test, self.columns))) > 1:
+                raise TableError(f"{shown(choice)} could be {self.listing(matches)}; give a number")
+            if matches:
+                return matches[0]
+        return None
 
     def number_of(self, column: Column) -> int:
         """A column's place, counting from 1."""
@@ -63,6 +90,28 @@ class Table(NamedTuple):
             names.append(f"{self.number_of(column)}{name}{shape}")
         more = len(columns) - _MOST_LISTED
         return ", ".join(names) + (f" and {more:,} more" if more > 0 else "")
+
+
+def _words(name: str) -> str:
+    spaced = re.sub("(?<=[a-z]{2})(?=[A-Z][a-z])|(?=dB)", " ", name).replace("²", " 2").lower()
+    return " ".join(re.findall("[a-zµμ0-9]+", spaced.replace("|h|", " abs ")))
+
+
+def _vector_of(matrix: Column, choice: str, axes: list[str]) -> Column:
+    values = matrix.load()
+    fits = len(axes) == values.ndim and axes.count(":") == 1
+    if not fits or not all(
+        axis == ":" or (axis.isdecimal() and len(axis) < 9 and 1 <= int(axis) <= size)
+        for axis, size in zip(axes, values.shape, strict=True)
+    ):
+        raise TableError(
+            f"{shown(choice)} doesn't fit the shape {values.shape}; give : for the slots, and "
+            "for each other a number from 1"
+        )
+    vector = values[tuple(slice(None) if axis == ":" else int(axis) - 1 for axis in axes)]
+    return matrix._replace(
+        name=choice, sample=vector, load=lambda: vector, place=by_index, shape=()
+    )
 
 
 def by_index(at: int) -> str:

@@ -24,7 +24,7 @@ _NAME_IN_BARS = re.compile(r"\|\w\|")
 _TWO_INTEGERS = re.compile(r"-?\d+,(0|[1-9]\d*)")
 
 
-def read_text(name: str, text: str) -> Table:
+def read_text(text: str) -> Table:
     """The table in some text. It tries each delimiter on the first lines."""
     refuse_too_many(text.count("\n") - _TOP_LINES, "lines")
     lines = _top_lines(text)
@@ -39,7 +39,7 @@ def read_text(name: str, text: str) -> Table:
     delimiter, top, layout = max(options, key=lambda each: _merit(each[0], each[2], lines))
     layout.doubts.extend(_doubts_about_commas(delimiter, layout, top, lines))
     rows = partial(_rows, text, delimiter)
-    return Sheet(name, rows, layout, top, exact_width=delimiter == _SPACES).table()
+    return Sheet(rows, layout, top, exact_width=delimiter == _SPACES).table()
 
 
 def _lines(text: str) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """Rows of cells, from a text file or a worksheet, as columns of numbers."""
 
+import math
 import re
 from array import array as packed
 from collections.abc import Callable, Iterator, Sequence
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from link.errors import shown, warn
+from link.errors import shown
 from link.files.cells import DECIBELS, number, seconds
 from link.files.columns import Column, Table, TableError, by_index, refuse_too_many
 from link.files.layout import Layout, Row
@@ -19,6 +20,7 @@ _SUMMARY = re.compile(
     r"(?i)((grand|sub) ?)?(totals?|sum|summe|gesamt"
     r"|mean|average|avg|median|min|max|std|count|end):?"
 )
+_MOST_DOUBTS = 5
 _IN_THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -27,14 +29,13 @@ class Sheet:
 
     def __init__(
         self,
-        name: str,
         rows: Callable[[], Iterator[Row]],
         layout: Layout,
         top: Sequence[Row],
         *,
         exact_width: bool = False,
     ) -> None:
-        self._name, self._rows, self._layout, self._exact_width = name, rows, layout, exact_width
+        self._rows, self._layout, self._exact_width = rows, layout, exact_width
         self._names = layout.names
         self._top = [row for row in top if row.line >= layout.first_line and self._is_value(row)]
 
@@ -46,8 +47,8 @@ class Sheet:
             sample=self._sample(layout.numeric[0]),
             load=partial(self._read, layout.numeric),
             place=by_index,
+            doubts=layout.doubts,
             shape=(len(self._top), len(layout.numeric)),
-            is_text=True,
         )
         if len(self._top) == 1 and layout.width > 1 and not layout.header:
             row = self._read(range(layout.numeric[0], layout.numeric[-1] + 1))
@@ -63,7 +64,7 @@ class Sheet:
             sample=self._sample(at),
             load=lambda: self._read([at])[:, 0],
             place=self._place,
-            is_text=True,
+            doubts=self._layout.doubts,
             in_thousands=any(map(_IN_THOUSANDS.fullmatch, cells)),
         )
 
@@ -101,7 +102,7 @@ class Sheet:
         return f"line {next(islice(self._body([]), index, None)).line}"
 
     def _read(self, columns: Sequence[int]) -> NDArray[Any]:
-        """All of some columns, shape (rows, columns)."""
+        """All of some columns, shape (rows, columns). In a wide log, a dash gives NaN."""
         real, imag = packed("d"), packed("d")
         marks: dict[str, int] = {}
         doubts: list[str] = []
@@ -109,7 +110,10 @@ class Sheet:
             self._check_width(row)
             for at in columns:
                 cell = row.cells[at] if at < len(row.cells) else ""
-                if (value := _value(cell)) is None:
+                value = _value(cell)
+                if value is None and cell == "-" and self._layout.width > 2:
+                    value = math.nan
+                if value is None:
                     found = shown(cell) if cell else "an empty cell"
                     raise TableError(f"line {row.line} has {found} in place of a number")
                 if "." in cell or "," in cell:
@@ -122,8 +126,7 @@ class Sheet:
                 f"line {marks['.']} has a decimal point and line {marks[',']} a comma; use one kind"
             )
         refuse_too_many(len(real), "values")
-        for doubt in [*self._layout.doubts, *doubts[:5]]:
-            warn(f"{self._name}: {doubt}")
+        self._layout.doubts.extend(doubts[:_MOST_DOUBTS])
         values: NDArray[Any] = np.frombuffer(real)
         if imag:
             values = values.astype(complex)

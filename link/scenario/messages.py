@@ -3,7 +3,6 @@
 import os
 import re
 from dataclasses import dataclass, field
-from functools import lru_cache
 from itertools import islice
 from typing import Any
 
@@ -14,7 +13,7 @@ from link.errors import InputError, nearest, shown, warn
 from link.files import captures
 from link.files.columns import Column, Table, TableError
 from link.files.reading import MEGABYTE, read_bytes
-from link.files.tables import read_table, using
+from link.files.tables import Source, read_table, using
 from link.scenario.values import Choice
 
 _FILE_LIMIT = 256 * MEGABYTE
@@ -76,13 +75,12 @@ def read_messages(option: str, source: Any, patterns: Choice) -> Messages:
     return _from_file(option, str(source), read_bytes(source, _FILE_LIMIT))
 
 
-@lru_cache(maxsize=1)
 def _from_file(option: str, name: str, data: bytes) -> Messages:
     with using(option, name):
         if captures.is_capture(data):
             times, sizes = _from_capture(data)
         else:
-            times, sizes = _from_table(name, read_table(name, data))
+            times, sizes = _from_table(name, read_table(Source(name, data)))
         if len(times) > _MOST_MESSAGES:
             raise TableError(f"it has over {_MOST_MESSAGES:,} messages, which is the limit")
         if len(times) == 0:
@@ -114,6 +112,8 @@ def _from_table(name: str, table: Table) -> tuple[NDArray[Any], NDArray[Any]]:
         if len(back) > max(_MOST_OUT_OF_ORDER * len(times), 1):
             raise TableError(f"{problem}, and often; if these are gaps, name their column delta")
         warn(f"{name}: {problem}, so the messages were sorted")
+    for doubt in time.doubts:
+        warn(f"{name}: {doubt}")
     if size is None:
         return times, np.ones(len(times))
     sizes, unit = _real(size, "size", _LARGEST_MESSAGE), _unit(size, _BYTES)
@@ -153,5 +153,5 @@ def _real(column: Column, what: str, largest: float) -> NDArray[np.float64]:
     if values.ndim != 1 or values.dtype.kind == "c":
         raise TableError(f"each {what} must be one real number")
     if (wrong := ~(abs(values) <= largest)).any():
-        raise TableError(f"the {what} in {column.place(wrong.argmax())} is out of range")
+        raise TableError(f"the {what} in {column.place(wrong.argmax())} is missing or out of range")
     return values.astype(float)
