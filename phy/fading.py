@@ -134,15 +134,15 @@ def _power_distribution(fading: Fading) -> tuple[NDArray[np.float64], NDArray[np
         return np.full(1, float(fading.antennas)), np.ones(1)
     # The trapezoid rule over ln|h|², on which the density is smooth and dies out both ways.
     k = fading.k_factor
-    powers = np.exp(np.arange(-60, 4, 0.005))
+    powers = np.exp(np.arange(-60, 4 + math.log(fading.antennas), 0.005))
     root = np.sqrt((k + 1) * powers)
     weights = powers * i0e(2 * math.sqrt(k) * root) * np.exp(-((root - math.sqrt(k)) ** 2))
-    if (more := fading.antennas - 1) and k:
+    if more := fading.antennas - 1:  # in logarithms, since many antennas would overflow
         line_of_sight = math.sqrt(k * fading.antennas)
-        spread = root**more * ive(more, 2 * line_of_sight * root)
-        weights = powers * spread * np.exp(-((root - line_of_sight) ** 2))
-    elif more:
-        weights *= powers**more
+        with np.errstate(divide="ignore"):
+            bessel = np.log(ive(more, 2 * line_of_sight * root)) if k else more * np.log(root)
+        logs = np.log(powers) + more * np.log(root) + bessel - (root - line_of_sight) ** 2
+        weights = np.exp(logs - logs.max())
     return powers, weights / weights.sum()
 
 

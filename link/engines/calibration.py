@@ -1,6 +1,7 @@
 """Finding the Es/N0 at which a frame format has a given block error rate."""
 
 import math
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
@@ -32,6 +33,11 @@ def esn0_for_bler(frame: Frame, fading: Fading, bler: float) -> float:
 
         return mean_over_fade(fading, given_power)
 
+    return esn0_where(rate, bler)
+
+
+def esn0_where(rate: Callable[[float], float], bler: float) -> float:
+    """The Es/N0, to 0.01 dB, at which a falling error rate is nearest to `bler`."""
     low, high = -6000, 10000  # hundredths of a dB
     if rate(high / 100) > bler:
         raise InputError(

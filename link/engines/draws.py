@@ -22,6 +22,7 @@ class Channels(NamedTuple):
     detector: Detector
     # On the model channel, m copies fail if the slot's `uniform` is under entry m − 1.
     failure_limits: NDArray[np.int64]
+    by_power: bool  # with a table of error rates, the entries are by Σ|h|² instead
     grant_loss_limit: int  # a grant is missed if the slot's `grant_uniform` is under this
 
 

@@ -1,13 +1,14 @@
 """Working a scenario out into a `Setup`."""
 
 import math
-from functools import lru_cache
+from functools import lru_cache, partial
 
 from link.engines import setup as local
-from link.engines.calibration import esn0_for_bler
+from link.engines.calibration import esn0_for_bler, esn0_where
 from link.engines.frames import check_first_attempt, frame_of
 from link.engines.loading import with_traffic
 from link.engines.setup import Setup
+from link.engines.tabled import mean_rate
 from link.errors import InputError
 from link.machine.audit import check_scheme
 from link.scenario import Scenario
@@ -20,14 +21,16 @@ def resolve(scenario: Scenario) -> Setup:
     """Work a scenario out. With `bler` this emulates some frames, once per frame format.
 
     With a load it emulates some packets, to learn what the link carries.
-    ."""
+    """
     protocol = protocol_of(scenario)
     check_scheme(protocol)
     frame, fading = frame_of(scenario), _fading(scenario.channel, scenario, scenario.antennas or 1)
     if frame is not None and scenario.code == "ldpc":
         check_first_attempt(frame, scenario)
-    if frame is None:
-        esn0 = 0.0
+    if scenario.bler_table and scenario.bler is not None:
+        esn0 = esn0_where(partial(mean_rate, scenario.bler_table, fading), scenario.bler)
+    elif frame is None:
+        esn0 = scenario.esn0 or 0.0
     elif scenario.bler is not None:
         esn0 = esn0_for_bler(frame, fading, scenario.bler)
     elif scenario.ebn0 is not None:
@@ -44,6 +47,7 @@ def resolve(scenario: Scenario) -> Setup:
         feedback=feedback_channel(scenario),
         reciprocal=bool(scenario.fb_reciprocal),
         bit_stream=local.BIT_STREAM,
+        bler_table=scenario.bler_table,
         grant_loss=scenario.grant_loss or 0.0,
         grant_esn0=None if scenario.grant_boost is None else esn0 + scenario.grant_boost,
     )

@@ -8,10 +8,12 @@ import numpy as np
 
 from link.engines.draws import Channels
 from link.engines.start import CountingStart
+from link.engines.tabled import failure_limits
 from link.engines.traffic.plan import Traffic
 from link.engines.traffic.state import TrafficState
 from link.machine.rules import window_of
 from link.results.result import OperatingPoint
+from link.scenario.bler_table import BlerTable
 from link.scenario.protocol import Protocol
 from phy import Fading, FeedbackChannel
 from phy.fading import fading_parameters, levels_of
@@ -27,7 +29,7 @@ _LONGEST_TRANSFORM = 2**21
 
 @dataclass(frozen=True, kw_only=True)
 class Setup:
-    """Everything that the bits depend on. `frame` is None on the model channel."""
+    """Everything that the bits depend on. `frame` is None on the model channel and with a table."""
 
     protocol: Protocol
     seed: int
@@ -41,6 +43,7 @@ class Setup:
     grant_loss: float = 0.0
     grant_esn0: float | None = None  # where grants are real frames
     traffic: Traffic | None = None
+    bler_table: BlerTable | None = None
 
     @cached_property
     def window(self) -> int:
@@ -49,6 +52,11 @@ class Setup:
     @property
     def attempts(self) -> int:
         return self.protocol.settings.attempts
+
+    @property
+    def has_gains(self) -> bool:
+        """Whether the data meets a real channel."""
+        return bool(self.frame or self.bler_table)
 
     @property
     def processes(self) -> int:
@@ -88,13 +96,17 @@ class Setup:
 
     @property
     def channels(self) -> Channels:
+        limits = np.array([round(rate * 2**32) for rate in self.model_failure], np.int64)
         return Channels(
             seed=np.uint64(self.seed),
             fading=fading_parameters(self.fading),
             fb_fading=fading_parameters(self.feedback.fading),
             reciprocal=self.reciprocal,
             detector=detector_of(self.feedback),
-            failure_limits=np.array([round(rate * 2**32) for rate in self.model_failure], np.int64),
+            failure_limits=failure_limits(self.bler_table, self.esn0)
+            if self.bler_table
+            else limits,
+            by_power=self.bler_table is not None,
             grant_loss_limit=round(self.grant_loss * 2**32),
         )
 
@@ -105,7 +117,7 @@ class Setup:
         # A packet that goes unheard can take the next one with it.
         mishap = self.window + 1 if self.protocol.misses_grants else self.window
         return OperatingPoint(
-            esn0=self.esn0 if self.frame else None,
+            esn0=self.esn0 if self.has_gains else None,
             ebn0=self.esn0 + self.frame.symbols_per_bit_db if self.frame else None,
             fb_ebn0=feedback.ebn0 if math.isfinite(feedback.ebn0) else None,
             alpha=feedback.alpha if used else None,

@@ -5,11 +5,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from link.engines.resolution import feedback_channel, model_failure
+from link.engines.resolution import feedback_channel, model_failure, resolve
+from link.engines.tabled import failure_curve
 from link.errors import InputError
 from link.results.result import Result, Solution
 from link.scenario import Scenario
-from link.scenario.protocol import misses_grants, protocol_of, scheme_of
+from link.scenario.protocol import misses_grants, protocol_of, scheme_of, without_frames
 from link.studies.rare import FailureCurve, estimate_curve
 from link.theory import closed_forms
 from link.theory.chain import MAX_STATES, Odds, TooLargeError, chain_of
@@ -104,12 +105,14 @@ def require_independence(scenario: Scenario) -> None:
 
 
 def curve_of(scenario: Scenario) -> FailureCurve:
-    """The failure curve: as given on the model channel, and estimated on a real one."""
-    return (
-        FailureCurve(model_failure(scenario))
-        if scenario.channel == "model"
-        else estimate_curve(scenario)
-    )
+    """The failure curve: as given on the model channel, worked out from a table, or estimated."""
+    if scenario.bler_table:
+        setup = resolve(scenario)
+        failure = failure_curve(scenario.bler_table, setup.fading, setup.esn0, scenario.attempts)
+        return FailureCurve(failure, esn0=setup.esn0)
+    if scenario.channel == "model":
+        return FailureCurve(model_failure(scenario))
+    return estimate_curve(scenario)
 
 
 def odds_of(scenario: Scenario, failure: Sequence[float]) -> Odds:
@@ -152,6 +155,7 @@ def solve(scenario: Scenario, solver: Solver, curve: FailureCurve) -> Solution:
         t_bar=state.t_bar,
         feedback_symbols=state.feedback_symbols,
         latency=state.latency,
+        esn0=curve.esn0,
     )
     if not curve.shifts:
         return solution
@@ -166,7 +170,6 @@ def solve(scenario: Scenario, solver: Solver, curve: FailureCurve) -> Solution:
         estimate=True,
         outage_ci=(max(state.outage - down, 0.0), min(state.outage + up, 1.0)),
         crc_floor=state.failed_decodes * curve.miss_odds,
-        esn0=curve.esn0,
         note="; ".join(filter(None, notes)) or None,
     )
 
@@ -177,8 +180,10 @@ def predict(result: Result) -> Solution | None:
     # An attempt that was never reached is taken to fail like the last one that was.
     measured = [rate for rate in result.attempt_failure if rate is not None]
     measured += measured[-1:] * (scenario.attempts - len(measured))
-    failure = model_failure(scenario) or tuple(measured)
-    if why_dependent(scenario) or not failure:
+    if why_dependent(scenario):
+        return None
+    failure = curve_of(scenario).failure if without_frames(scenario) else tuple(measured)
+    if not failure:
         return None
     try:
         solution = solve(scenario, solver_for(scenario, _QUICK_STATES), FailureCurve(failure))

@@ -35,6 +35,7 @@ from link.engines.fast.state import (
     is_counted,
     packet_of,
 )
+from link.engines.tabled import step_of
 from link.engines.traffic.state import TrafficState
 from link.machine import entries
 from link.machine.entries import (
@@ -156,7 +157,15 @@ def _take(
     if len(channels.failure_limits):
         copies = _copies(state, lane, entry)
         uniform = draws.uniform[row, column_of(lane.slot)]
-        passed = copies > 0 and uniform >= channels.failure_limits[np.uint64(copies - 1)]
+        step = copies - 1
+        if channels.by_power:
+            buffer = buffer_of(state, lane.ring, buffer_number(lane, entry))
+            if entry & CLEARS:
+                buffer.power, buffer.uniform = 0, uniform
+            level = draws.level[row, column_of(lane.slot)]
+            buffer.power += level * level
+            uniform, step = buffer.uniform, step_of(buffer.power)
+        passed = copies > 0 and uniform >= channels.failure_limits[np.uint64(step)]
         lane.index = entries.with_crc_result(lane.index, passed)
     else:
         lane.buffer = lane.process * state.window + buffer_number(lane, entry) % state.window

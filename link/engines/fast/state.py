@@ -71,7 +71,7 @@ LANE = np.dtype(
     ]
 )
 PACKET = np.dtype([("first_slot", "i4"), ("attempts", "i4"), ("fate", "i8")])
-BUFFER = np.dtype([("frames", "i4"), ("owner", "i4")])
+BUFFER = np.dtype([("frames", "i4"), ("owner", "i4"), ("power", "f4"), ("uniform", "u4")])
 
 
 class ChunkState(NamedTuple):
@@ -89,7 +89,7 @@ class ChunkState(NamedTuple):
     lanes: NDArray[Any]  # (LANES,) of LANE
     parked: NDArray[Any]  # (LANES, processes) of PARKED
     packets: NDArray[Any]  # for each lane and process, a ring of PACKET; see `packet_of`
-    buffers: NDArray[Any]  # likewise of BUFFER, kept up only where grants can be missed
+    buffers: NDArray[Any]  # likewise of BUFFER, kept up only for missed grants or a table of rates
     links_begun: NDArray[np.int64]  # (1,)
 
     slots: NDArray[np.int64]  # by COUNTED, and by a slot's flags

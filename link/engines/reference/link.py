@@ -60,7 +60,7 @@ class Link:
         fade would. `flip_feedback` puts the feedback sample on the wrong side of the threshold,
         which for silence is above it. `miss_grant` makes the receiver miss this slot's grant.
         """
-        if gain is not None and not (self._stepper.setup.frame and abs(gain) <= _LARGEST_GAIN):
+        if gain is not None and not (self._stepper.setup.has_gains and abs(gain) <= _LARGEST_GAIN):
             raise InputError("gain needs a real channel, and a size of 1e6 or less")
         faults = Faults(
             gain=gain, fail_decode=fail_decode, flip_feedback=flip_feedback, miss_grant=miss_grant

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import phy
+from link.engines.tabled import step_of
 from phy import random
 from phy.codes.code import decode_buffers, reference_decode, reference_encode
 from phy.frame import Frame
@@ -81,14 +82,18 @@ class ModelBuffer(NamedTuple):
     payload: bytes
     packet: int | None  # None once it holds frames of several
     copies: int
-    uniform: int  # the random number of the latest frame's slot
+    uniform: int  # the random number of the latest frame's slot, or with a table the first's
+    power: np.float32  # Σ|h|²
 
 
 class ModelPhy:
-    """The paper's error model, in which a random number decides whether a buffer decodes."""
+    """The paper's error model, in which a random number decides whether a buffer decodes.
 
-    def __init__(self, failure_limits: NDArray[np.int64]) -> None:
-        self._failure_limits = failure_limits
+    With a table of error rates it goes `by_power`, and not by the count of copies.
+    """
+
+    def __init__(self, failure_limits: NDArray[np.int64], by_power: bool) -> None:
+        self._failure_limits, self._by_power = failure_limits, by_power
 
     def combine(
         self, received: ModelBuffer, stored: ModelBuffer | None, attempt: int
@@ -96,9 +101,12 @@ class ModelPhy:
         if stored is None:
             return received
         packet = received.packet if stored.packet == received.packet else None
-        return received._replace(packet=packet, copies=stored.copies + 1)
+        uniform = stored.uniform if self._by_power else received.uniform
+        power = stored.power + received.power
+        return ModelBuffer(received.payload, packet, stored.copies + 1, uniform, power)
 
     def decode(self, buffer: ModelBuffer) -> bytes | None:
-        if buffer.packet is None or buffer.uniform < self._failure_limits[buffer.copies - 1]:
+        step = step_of(buffer.power) if self._by_power else buffer.copies - 1
+        if buffer.packet is None or buffer.uniform < self._failure_limits[step]:
             return None
         return buffer.payload

@@ -61,7 +61,9 @@ class Stepper:
         self.offered: dict[int, bytes] = {}  # payloads, by packet number
         self._channels, self._draws = setup.channels, Draws.allocate(1)
         real_phy = partial(RealPhy, seed=setup.seed, link=link, compiled=compiled)
-        self.phy: RealPhy | ModelPhy = ModelPhy(self._channels.failure_limits)
+        self.phy: RealPhy | ModelPhy = ModelPhy(
+            self._channels.failure_limits, self._channels.by_power
+        )
         if setup.frame:
             self.phy = real_phy(setup.frame, esn0=setup.esn0)
         self._grant_phy = None
@@ -115,7 +117,7 @@ class Stepper:
             ndi=next(iter(grant.values())) if grant else None,
             payload=packet.payload if packet else None,
             filler=bool(packet and packet.filler),
-            gain=(0j if faults.fail_decode else draws.gain) if self.setup.frame else None,
+            gain=(0j if faults.fail_decode else draws.gain) if self.setup.has_gains else None,
             crc_passed=process.crc_passed,
             delivered=delivered,
             undetected=delivered is not None and not is_right,
@@ -193,8 +195,9 @@ class Stepper:
         if isinstance(self.phy, RealPhy):
             gain = 0j if is_erased else draws.gain
             return self.phy.send(packet.payload, sent.attempt, self.slot, gain)
-        uniform = -1 if is_erased else draws.uniform
-        return ModelBuffer(payload=packet.payload, packet=packet.serial, copies=1, uniform=uniform)
+        uniform = -1 if is_erased and not self.setup.bler_table else draws.uniform
+        level = amplitude(0j if is_erased else draws.gain)
+        return ModelBuffer(packet.payload, packet.serial, 1, uniform, level * level)
 
     def _detect(self, ack: bool | None, draws: _SlotDraws, flip: bool) -> tuple[float, bool]:
         channel = self.setup.feedback

@@ -1,0 +1,67 @@
+"""Decoding by a table of error rates, in place of the PHY.
+
+A buffer draws one random number, and decodes once the rate at its summed SNR has fallen below it.
+The engines look that rate up by the top bits of the float32 Σ|h|², in steps of about 0.01 dB.
+"""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from link.scenario.bler_table import BlerTable
+from phy import Fading
+from phy.fading import mean_over_fade
+from phy.simd.jit import inline_or_python
+
+_SHIFT = 15
+_FIRST, _LAST = (127 - 60) << 8, (127 + 50) << 8  # the steps of 2⁻⁶⁰ and 2⁵⁰
+_FINE_DB = np.arange(-250, 250, 0.002)
+
+
+@inline_or_python
+def step_of(power: Any) -> Any:
+    """The step that a float32 Σ|h|² is nearest to. Whole numbers fall on a step."""
+    step = int(np.float32(power).view(np.int32)) + (1 << _SHIFT - 1) >> _SHIFT
+    return min(max(step, _FIRST), _LAST) - _FIRST
+
+
+@lru_cache(maxsize=64)
+def failure_limits(table: BlerTable, esn0: float) -> NDArray[np.int64]:
+    """For each step, the random numbers that fail. With no power at all, all do."""
+    steps = np.arange(_FIRST + 1, _LAST + 1, dtype=np.int32) << _SHIFT
+    snrs = (esn0 + 10 * math.log10(power) for power in steps.view(np.float32).tolist())
+    return np.array([2**32, *(round(table.rate(snr) * 2**32) for snr in snrs)], np.int64)
+
+
+def mean_rate(table: BlerTable, fading: Fading, esn0: float) -> float:
+    """How often one copy fails, over the fade."""
+    if fading.constant:
+        return table.rate(esn0 + 10 * math.log10(fading.antennas))
+    curve = _on_arrays(table)
+    return min(mean_over_fade(fading, lambda power: curve(esn0, power)), 1.0)
+
+
+@lru_cache(maxsize=8)
+def _on_arrays(table: BlerTable) -> Callable[[float, NDArray[np.float64]], NDArray[np.float64]]:
+    rates = np.array([table.rate(snr) for snr in _FINE_DB.tolist()])
+    return lambda esn0, power: np.interp(esn0 + 10 * np.log10(power + 1e-300), _FINE_DB, rates)
+
+
+def failure_curve(
+    table: BlerTable, fading: Fading, esn0: float, attempts: int
+) -> tuple[float, ...]:
+    """Each attempt's failure rate, given that those before it failed, on independent slots.
+
+    The sum over m slots is distributed as that over m times the antennas.
+    """
+    failure, before = [], 1.0
+    for copies in range(1, attempts + 1):
+        summed = Fading(k_factor=fading.k_factor, antennas=copies * fading.antennas)
+        undecoded = min(mean_rate(table, summed, esn0), before)
+        failure.append(undecoded / before if before else 0.0)
+        before = undecoded
+    return tuple(failure)
