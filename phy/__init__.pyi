@@ -1,4 +1,5 @@
 # The public names. __init__.py reads this list, and loads each name when it is first used.
+from .codes.code import Code as Code
 from .codes.convolutional import ConvolutionalCode as ConvolutionalCode
 from .codes.uncoded import Uncoded as Uncoded
 from .crc import Crc as Crc

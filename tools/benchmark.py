@@ -37,6 +37,7 @@ SECTIONS = {
     "cold-start": product.cold_start,
     "grants": product.grants,
     "traffic": product.traffic,
+    "reading": product.reading,
     "studies": product.studies,
     "avx2": avx2,
 }

@@ -55,6 +55,8 @@ FAULTS = {
     "a packet on the deadline is late": ("link/engines/traffic/tally.py", "delay > traffic.deadline", "delay >= traffic.deadline"),
     "the queue gets no warm-up": ("link/engines/loading.py", "_RELAXATIONS = 8", "_RELAXATIONS = 0"),
     "processes share soft buffers": ("link/engines/fast/mac_loop.py", "lane.process * state.window + ", ""),
+    "a loss in dB reads as a gain": ("link/scenario/gains.py", "else -20", "else 20"),
+    "a table draws again for each copy": ("link/engines/fast/mac_loop.py", "uniform, step = buffer.uniform,", "uniform, step = uniform,"),
     "store key ignores the seed": ("link/runner/identity.py", '"seed": setup.seed,', ""),
 }
 # fmt: on

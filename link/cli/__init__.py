@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 import click
 
-from link.cli import console, curves, emulate, process, theory
+from link.cli import console, curves, emulate, own, process, theory
 from link.errors import InputError, RunError
 from link.scenario.spelling import with_flags
-from phy.errors import InstallationError
+from phy.errors import CodeError, InstallationError
 
 _COMMANDS = {
     "Emulate one link": [emulate.run, emulate.trace, emulate.send, emulate.feedback],
@@ -64,7 +64,7 @@ def _run(arguments: Sequence[str] | None) -> int:
         return _USAGE
     except click.ClickException as error:
         return _fail(error.format_message(), _USAGE)
-    except InputError as error:
+    except (InputError, CodeError) as error:
         return _fail(with_flags(str(error)), _USAGE)
     except InstallationError as error:
         return _fail(str(error), _FAILURE)
@@ -78,6 +78,10 @@ def _run(arguments: Sequence[str] | None) -> int:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         place = f"{error.filename}: " if error.filename else ""
         return _fail(place + (error.strerror or str(error)), _FAILURE)
+    except Exception as error:
+        if message := own.blame(error):
+            return _fail(message, _USAGE)
+        raise
 
 
 def _fail(message: str, status: int) -> int:

@@ -23,6 +23,7 @@ from link.cli.process import interrupted_status
 from link.errors import InputError
 from link.files.writing import replacing
 from link.scenario.options import LIMITS, OF_ARRIVALS
+from link.scenario.protocol import without_frames
 from link.scenario.rules import without_unset
 from link.scenario.scenario import files_of
 from link.scenario.spelling import command_for
@@ -97,8 +98,8 @@ def trace(file: str | None, options: dict[str, Any], as_json: bool, **flags: str
     flags["link"] = flags.pop("link_number")
     given = without_unset(flags)
     scenario = scenario_from(file, _TRACE_DEFAULTS | options)
-    if scenario.channel == "model":
-        refuse(given, ("iq", "vectors"), "on the model channel, which has no samples")
+    if where := without_frames(scenario):
+        refuse(given, ("iq", "vectors"), f"{where}, which has no samples")
     if "outage" in given:
         refuse(
             [*given, *options],
@@ -177,7 +178,7 @@ def _captures(
 
 @command(
     "photo.jpg -o received.jpg --esn0 10 -L 4",
-    unused=(*LIMITS, *OF_ARRIVALS, "slot_time", "pe", "g", "attempt_failure"),
+    unused=(*LIMITS, *OF_ARRIVALS, "slot_time", "pe", "g", "attempt_failure", "bler_table"),
 )
 @click.argument("source", metavar="FILE")
 @click.option("-o", "--output", metavar="OUT", required=True, help="Where the decoded bytes go.")

@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from link.cli.own import LOADABLE, with_objects
 from link.errors import InputError
 from link.scenario import Scenario
 from link.scenario.options import OPTIONS
@@ -56,6 +57,7 @@ class _Command(click.Command):
         if names := [name for name in OPTIONS if name in ctx.params]:
             typed = without_unset({name: ctx.params.pop(name) for name in names})
             refuse(typed, self.unused, f"on {self.name}")
+            typed |= {name: with_objects(name, typed[name]) for name in LOADABLE if name in typed}
             ctx.params["options"] = typed
         return super().invoke(ctx)
 
@@ -86,6 +88,8 @@ def command(
 def _flag(name: str, offered: Collection[str], default: str | None) -> click.Option:
     option, values = OPTIONS[name], values_text(name)
     sentences = [f"{option.help}; {values}" if values else option.help]
+    if name in LOADABLE:
+        sentences.append("Or your own, as FILE.py:NAME or MODULE:NAME")
     sentences += relations_text(name, offered)
     if default:
         sentences.append(f"Default: {default}")

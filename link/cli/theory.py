@@ -8,7 +8,7 @@ import link
 from link.cli import console
 from link.cli.flags import command, file_argument, json_flag, plot_flag, refuse, scenario_from
 from link.scenario.options import RUN
-from link.scenario.protocol import misses_grants
+from link.scenario.protocol import misses_grants, without_frames
 from link.scenario.rules import without_unset
 
 _NOT_SOLVED = ("errors", "precision", "engine")
@@ -19,8 +19,8 @@ _FIXABLE = (*_SEARCHED, "dtx_ack")
 
 def _solvable(file: str | None, options: dict[str, Any], **defaults: Any) -> "link.Scenario":
     scenario = scenario_from(file, defaults | options)
-    if scenario.channel == "model":
-        refuse(options, RUN, "on the model channel, where nothing is sampled")
+    if where := without_frames(scenario):
+        refuse(options, RUN, f"{where}, where nothing is sampled")
     # A file's packets are meant for run, and could be far too many to sample.
     return scenario.replace(packets=options.get("packets"), errors=None, precision=None)
 
@@ -40,7 +40,7 @@ def exact(file: str | None, options: dict[str, Any], as_json: bool) -> None:
     console.show(solution, solution, as_json)
 
 
-@command("-L 2 --esn0 8 --p 0.05 --plot schemes.png", unused=["scheme"])
+@command("-L 2 --esn0 8 --p 0.05 --plot schemes.png", unused=(), defaults={"scheme": None})
 @file_argument
 @click.option("--exact", "solved", is_flag=True, help="Solve, as harqlab exact does.")
 @plot_flag("outage against T-bar")
@@ -55,6 +55,8 @@ def compare(
     from link.reports.tables import results_table, with_notes
     from link.results.summary import comparison_label
 
+    if isinstance(options.get("scheme"), str):
+        refuse(options, ["scheme"], "on compare, unless it adds one of your own")
     if solved:
         refuse(options, _NOT_SOLVED, "with `exact`")
     scenario = (_solvable if solved else scenario_from)(file, {"scheme": "bcf"} | options)

@@ -8,6 +8,7 @@ import numpy as np
 
 from link.errors import InputError, warn
 from link.scenario import Scenario
+from link.scenario.own_code import OwnCode
 from phy.catalogue import make_code, make_modulation
 from phy.codes.code import Code, kept_rows, reference_decode
 from phy.crc import Crc, transport_block_crc
@@ -23,6 +24,10 @@ def frame_of(scenario: Scenario) -> Frame | None:
         return None
     payload_bits, modulation = 8 * scenario.payload_bytes, make_modulation(scenario.modulation)
     crc = Crc(scenario.crc) if scenario.crc else transport_block_crc(payload_bits)
+    combining = scenario.combining != "none"
+    if isinstance(scenario.code, OwnCode):
+        code = _made(scenario.code, payload_bits + crc.bits, scenario.combining == "ir")
+        return Frame(crc=crc, code=code, modulation=modulation, combining=combining)
     settings: dict[str, object] = {}
     if scenario.code_rate:
         settings |= {"rate": scenario.code_rate, "incremental": scenario.combining == "ir"}
@@ -37,9 +42,27 @@ def frame_of(scenario: Scenario) -> Frame | None:
         crc=crc,
         code=make_code(scenario.code, payload_bits + crc.bits, **settings),
         modulation=modulation,
-        combining=scenario.combining != "none",
+        combining=combining,
         scrambled=is_nr,
     )
+
+
+@lru_cache(maxsize=16)
+def _made(given: OwnCode, block_bits: int, incremental: bool) -> Code:
+    from phy.codes.callback import CallbackCode
+
+    if given.original is None:
+        raise InputError("a database keeps no code; replace `code` with your own object")
+    if given.block_bits not in (None, block_bits):
+        raise InputError(
+            f"`code` {given.name} has blocks of {given.block_bits} bits, but `payload_bytes` and "
+            f"`crc` make {block_bits}"
+        )
+    own = given.original(block_bits) if given.block_bits is None else given.original
+    code = CallbackCode(block_bits, own=own, identity=given.identity, incremental=incremental)
+    if incremental and np.array_equal(code.positions(1), code.positions(2)):
+        raise InputError(f"`combining` ir needs {given.name}'s positions to differ by attempt")
+    return code
 
 
 def _symbols(scenario: Scenario, payload_bits: int, modulation: Modulation) -> int:

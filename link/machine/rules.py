@@ -1,5 +1,6 @@
 """What the engines and the solver rely on a scheme to do. docs/schemes.md tells users the same."""
 
+from link.errors import InputError
 from link.machine.probe import Trial
 from link.scenario.protocol import Protocol
 from mac import Reception, Scheme, Transmission
@@ -8,7 +9,7 @@ MAX_WINDOW = 16
 MAX_SLOTS_IN_FLIGHT = 2048
 
 
-class SchemeError(ValueError):
+class SchemeError(InputError):
     """A scheme broke a rule that the engines and the solver rely on."""
 
 

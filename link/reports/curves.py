@@ -20,6 +20,7 @@ from link.scenario import Scenario, rules
 from link.scenario.grids import varying_options
 from link.scenario.labels import Labels
 from link.scenario.options import OPTIONS, RUN
+from link.scenario.protocol import without_frames
 from link.scenario.spelling import as_flags, can_be_typed, flags_of
 from link.scenario.values import Choice, Number
 from link.studies.exact import exact
@@ -166,8 +167,9 @@ def plot_curves(
         colours.setdefault(key, []).append(curve)
         look = style.look(list(colours).index(key), len(colours[key]) - 1 if by else number, number)
         if _draw(ax, curve, y, look, log_x, middle):
-            channels = (result.scenario.channel for result in curve.results)
-            solved |= {"exact" if channel == "model" else "predicted" for channel in channels}
+            solved |= {
+                "exact" if without_frames(r.scenario) else "predicted" for r in curve.results
+            }
         handles.append(Line2D([], [], label=style.plain_text(curve.label), **look))
     if log_x:
         ax.set_xscale("log")

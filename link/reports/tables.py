@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from link.results.result import Result, Solution
 from link.results.summary import (
+    file_rows,
     latency_quantile,
     rate,
     scenario_notes,
@@ -71,7 +72,8 @@ def results_table(results: Sequence[Result | Solution]) -> Table:
 def with_notes(table: Table, results: Sequence[Result | Solution]) -> str:
     """A table of results, and under it each thing to know about them."""
     notes = dict.fromkeys(note for result in results for note in scenario_notes(result.scenario))
-    return "\n\n".join([str(table), *(f"Note: {note}" for note in notes)])
+    read = dict.fromkeys(": ".join(row) for result in results for row in file_rows(result.scenario))
+    return "\n\n".join([str(table), *read, *(f"Note: {note}" for note in notes)])
 
 
 def feedback_table(rows: Sequence[FeedbackRates]) -> Table:

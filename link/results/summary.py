@@ -10,7 +10,7 @@ from typing import Any
 from link.results.counts import Outage
 from link.scenario import Scenario
 from link.scenario.labels import label_of
-from link.scenario.protocol import has_traffic, misses_grants
+from link.scenario.protocol import has_traffic, misses_grants, without_frames
 from link.scenario.scenario import plain
 from phy.nr.segmentation import crc_bits, segment
 
@@ -100,13 +100,15 @@ def channel_label(scenario: Scenario, esn0: float | None) -> str:
         (scenario.antennas or 1) > 1 and f"{scenario.antennas} antennas",
         f"Es/N0 {esn0:.2f} dB",
         *_frame_words(scenario),
-        f"{'no' if scenario.combining == 'none' else scenario.combining} combining",
         grants_label(scenario),
     ]
     return ", ".join(str(part) for part in parts if part)
 
 
 def _frame_words(scenario: Scenario) -> Iterator[str]:
+    if scenario.bler_table:
+        yield f"error rates of {scenario.bler_table.name}"
+        return
     payload_bits, code_rate = 8 * (scenario.payload_bytes or 0), scenario.code_rate or ""
     if scenario.mcs is not None:
         yield f"MCS {scenario.mcs} of table {scenario.mcs_table}"
@@ -120,13 +122,17 @@ def _frame_words(scenario: Scenario) -> Iterator[str]:
         code_rate = f"{float(Fraction(code_rate)):.4g}"
     if scenario.code == "ldpc":
         yield f"LDPC at rate {code_rate}"
-    else:
+    elif scenario.code in ("conv", "none"):
         yield f"rate {code_rate}" if code_rate else "uncoded"
+    else:
+        yield f"code {plain(scenario.code)}"
+    yield f"{'no' if scenario.combining == 'none' else scenario.combining} combining"
 
 
 def link_rows(scenario: Scenario, esn0: float | None) -> Rows:
     """What every summary starts with."""
     rows = [("Scheme", scheme_label(scenario)), ("Channel", channel_label(scenario, esn0))]
+    rows += file_rows(scenario)
     if scenario.code == "ldpc":
         cut = segment(8 * (scenario.payload_bytes or 0), Fraction(str(scenario.code_rate)))
         assert cut is not None
@@ -135,6 +141,25 @@ def link_rows(scenario: Scenario, esn0: float | None) -> Rows:
         rows.append(("LDPC", f"{graph}, up to {scenario.iterations} iterations"))
     if traffic := traffic_label(scenario):
         rows.append(("Traffic", traffic))
+    return rows
+
+
+def file_rows(scenario: Scenario) -> Rows:
+    """What was read from the user's files."""
+    rows = []
+    if gains := scenario.gains:
+        mean = f"mean power {round(gains.mean_power_db, 2) + 0:.2f} dB"
+        rows.append(
+            ("Gains", ", ".join(filter(None, [f"{len(gains.values):,} read", gains.origin, mean])))
+        )
+    if table := scenario.bler_table:
+        snrs, _ = table.points
+        rows.append(
+            (
+                "Error rates",
+                f"{len(snrs):,} points from {snrs[0]:g} to {snrs[-1]:g} dB, {table.origin}",
+            )
+        )
     return rows
 
 
@@ -210,7 +235,7 @@ def supported_prediction(result: Any) -> Any:
     one more than were seen, so that none seen is not taken for certainty.
     """
     prediction = result.prediction
-    if prediction is None or result.scenario.channel == "model":
+    if prediction is None or without_frames(result.scenario):
         return prediction
     failed_all = result.packets * math.prod(rate or 0 for rate in result.attempt_failure)
     error = math.sqrt(failed_all + 1) / result.packets
@@ -255,7 +280,7 @@ def result_rows(result: Any) -> Rows:
     )
     rows.append(("Outage", f"{rate(result.outage)}  (95% interval {rate(low)} to {rate(high)})"))
     if predicted:
-        is_model = scenario.channel == "model"
+        is_model = without_frames(scenario)
         source = "exact for the model" if is_model else "predicted from the measured failure curve"
         theory = f"outage {rate(predicted.outage)}, N-bar {predicted.n_bar:.4f}"
         theory += f", T-bar {predicted.t_bar:.4f}, {source}"
@@ -310,7 +335,7 @@ def solution_rows(solution: Any) -> Rows:
             )
         )
     else:
-        kind = "exact" if solution.scenario.channel == "model" else "predicted"
+        kind = "exact" if without_frames(solution.scenario) else "predicted"
         outage = f"{solution.outage:.6e}"
         if solution.outage_error > 1e-7 * solution.outage:
             outage += f" ± {solution.outage_error:.0e}, for rare states that were dropped"

@@ -4,7 +4,7 @@ import hashlib
 import json
 import re
 from collections.abc import Mapping, Reversible
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
 from functools import lru_cache
 from types import CodeType, FunctionType
 from typing import Any
@@ -15,9 +15,11 @@ from link.errors import InputError
 from link.machine.audit import behaviour
 from link.machine.learning import Machine
 from link.scenario import Scenario, order_file
-from link.scenario.gains import Gains
+from link.scenario.bler_table import BlerTable
+from link.scenario.gains import Gains, Reading
 from link.scenario.messages import Messages
 from link.scenario.options import OPTIONS, RUN
+from link.scenario.own_code import OwnCode
 from link.scenario.protocol import Protocol
 from mac import (
     Candidate,
@@ -32,6 +34,7 @@ from phy.fading import Fading, fading_parameters, gains_hash
 from phy.frame import Frame
 
 _PROBE_SLOTS = 30_000
+_Filed = Gains | Messages | BlerTable | TableOrder
 
 
 @lru_cache(maxsize=256)
@@ -64,7 +67,15 @@ def _traffic(traffic: Traffic) -> dict[str, Any]:
 
 
 def _frame(frame: Frame, esn0: float) -> list[Any]:
-    stages = {"crc": asdict(frame.crc), "code": asdict(frame.code), "combining": frame.combining}
+    code = {
+        each.name: getattr(frame.code, each.name) for each in fields(frame.code) if each.compare
+    }
+    if own := getattr(frame.code, "own", None):  # a user's is known by what it is and what it does
+        plain = {
+            name: item for name, item in vars(own).items() if isinstance(item, int | float | str)
+        }
+        code["identity"] = _fingerprint(type(own), settings=plain)
+    stages = {"crc": asdict(frame.crc), "code": code, "combining": frame.combining}
     if frame.modulation.bits_per_symbol > 1:
         stages["bits_per_symbol"] = frame.modulation.bits_per_symbol
     return [type(frame.code).__name__, stages, f"{esn0:.9f}"]
@@ -99,10 +110,20 @@ def frozen_options(scenario: Scenario) -> tuple[dict[str, Any], dict[str, bytes]
     """The given options as JSON values, and the files that they refer to by hash."""
     options, files = {}, {}
     for name, value in scenario.given.items():
-        if isinstance(value, Gains | Messages | TableOrder):
+        value = scenario.gains if name == "gains" else value
+        if isinstance(value, _Filed):
             digest, content = _as_file(value)
             files[digest] = content
-            value = {"name": value.name, "file": digest}
+            origin = {"origin": value.origin} if isinstance(value, Gains | BlerTable) else {}
+            value = {"name": value.name, "file": digest, **origin}
+        elif isinstance(value, OwnCode):
+            own = value.original
+            mark = (
+                _fingerprint(own)
+                if isinstance(own, type)
+                else _fingerprint(type(own), settings=vars(own))
+            )
+            value = {"name": value.name, "block_bits": value.block_bits, "fingerprint": mark}
         elif isinstance(value, Scheme):
             traits = {key: item for key, item in vars(value).items() if not isinstance(item, type)}
             value = traits | {"fingerprint": _fingerprint(value.transmitter, value.receiver)}
@@ -114,7 +135,7 @@ def frozen_options(scenario: Scenario) -> tuple[dict[str, Any], dict[str, bytes]
 
 
 @lru_cache(maxsize=16)
-def _as_file(value: Gains | Messages | TableOrder) -> tuple[str, bytes]:
+def _as_file(value: _Filed) -> tuple[str, bytes]:
     content = order_file.dumps(value).encode() if isinstance(value, TableOrder) else value.content
     return hashlib.sha256(content).hexdigest(), content
 
@@ -132,7 +153,7 @@ def _fingerprint(*classes: type, settings: object = None) -> str:
 
 
 def _is_library(base: type) -> bool:
-    return base.__module__.partition(".")[0] in ("mac", "abc", "typing", "builtins")
+    return base.__module__.partition(".")[0] in ("mac", "phy", "abc", "typing", "builtins")
 
 
 def _text(item: object) -> str:
@@ -160,7 +181,14 @@ def thawed_scenario(
     unmarked = {"fingerprint": str(namesake)}
     thawed = dict(options)
     if gains := options.get("gains"):
-        thawed["gains"] = Gains(gains["name"], files[gains["file"]])
+        reading = Reading(*(options.get(f"gains_{each}") for each in Reading._fields))
+        thawed["gains"] = Gains(
+            gains["name"], files[gains["file"]], reading, gains.get("origin", "")
+        )
+    if table := options.get("bler_table"):
+        thawed["bler_table"] = BlerTable(table["name"], files[table["file"]], table["origin"])
+    if isinstance(code := options.get("code"), dict):
+        thawed["code"] = OwnCode(code["name"], code["block_bits"], code["fingerprint"], None)
     if isinstance(arrivals := options.get("arrivals"), dict):
         thawed["arrivals"] = Messages(arrivals["name"], files[arrivals["file"]])
     if isinstance(order := options.get("order"), dict):

@@ -57,7 +57,11 @@ def compile_kernels(scenarios: Iterable[Scenario]) -> None:
     Then no run's seconds include it, and Ctrl-C need not wait for a worker to finish it.
     """
     for scenario in scenarios:
-        frame = scenario.code, scenario.modulation, scenario.grant_boost is None
+        frame = (
+            getattr(scenario.code, "name", scenario.code),
+            scenario.modulation,
+            scenario.grant_boost is None,
+        )
         if (kernels := (scenario.engine, *frame, has_traffic(scenario))) not in _compiled:
             _ENGINES[scenario.engine].compile_kernels(resolve(scenario))
             _compiled.add(kernels)

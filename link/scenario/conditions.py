@@ -3,7 +3,6 @@
 from link.errors import InputError
 from link.scenario.option import Condition, Lookup
 from mac import SCHEMES, Scheme, TableOrder
-from phy.catalogue import CODES
 
 _FADED = ("rayleigh", "rician")
 
@@ -42,9 +41,18 @@ def _unless_faded(value: Lookup) -> str | None:
 
 def _with_codes(*names: str, applies: str) -> Condition:
     def why_idle(value: Lookup) -> str | None:
-        return None if value("code") in names else f"with `code` {value('code')}"
+        code = value("code")
+        return None if code in names else f"with `code` {getattr(code, 'name', code)}"
 
     return Condition(applies, why_idle)
+
+
+def _with_ldpc(value: Lookup) -> str | None:
+    return "with `code` ldpc" if value("code") == "ldpc" else None
+
+
+def _without_frames(value: Lookup) -> str | None:
+    return REAL_CHANNEL.why_idle(value) or (value("bler_table") and "with `bler_table`")
 
 
 def _without_mcs(value: Lookup) -> str | None:
@@ -58,6 +66,7 @@ MODEL_CHANNEL = _on_channels(
     "model", applies="on the model channel", hint="; it belongs to `channel` model"
 )
 REAL_CHANNEL = _on_channels("awgn", *_FADED, "measured", applies="on a real channel")
+REAL_FRAMES = Condition("on a real channel with no `bler_table`", _without_frames)
 MEASURED_CHANNEL = _on_channels("measured", applies="on the measured channel")
 DATA_FADES = _on_channels(*_FADED, "measured", applies="where the data fades")
 ANY_RICIAN = Condition("with Rician fading", _unless_rician)
@@ -65,7 +74,7 @@ ANY_FADING = Condition("with Rayleigh or Rician fading", _unless_faded)
 DRAWN_CHANNEL = _on_channels("awgn", *_FADED, applies="on awgn, rayleigh and rician")
 CODED = _with_codes("conv", "ldpc", applies="with a code")
 NR_CODE = _with_codes("ldpc", applies="with ldpc")
-OTHER_CODES = _with_codes(*(name for name in CODES if name != "ldpc"), applies="not with ldpc")
+OTHER_CODES = Condition("not with ldpc", _with_ldpc)
 HAS_MCS = Condition("with `mcs`", _without_mcs)
 
 
@@ -101,7 +110,7 @@ def check_failure_curve(value: Lookup) -> None:
 
 def check_combining(value: Lookup) -> None:
     """Incremental redundancy has bits that the first attempt left out."""
-    has_more = value("code") == "ldpc" or value("code_rate") not in (None, "1/3")
+    has_more = value("code") != "none" and (value("code"), value("code_rate")) != ("conv", "1/3")
     if value("combining") == "ir" and not has_more:
         raise InputError(
             "`combining` ir needs bits left to send: `code` ldpc, or conv with `code_rate` "

@@ -89,7 +89,7 @@ def _axis(name: str, value: Any, in_file: bool = False) -> list[Any]:
             if in_file and "," in item:  # a file has arrays for lists
                 raise comma_error(name, item)
             ranges = [expand_list(name, item, parse)]
-        elif isinstance(item, str) and name != "attempt_failure" and not is_file(item):
+        elif isinstance(item, str) and not OPTIONS[name].has_commas and not is_file(item):
             ranges = ([parse(name, part)] for part in item.split(","))
         else:
             ranges = [[parse(name, item)]]
@@ -108,6 +108,14 @@ def _items(name: str, value: Any) -> list[Any]:
     items = list(value) if not isinstance(value, range) else list(value[: MAX_POINTS + 1])
     # For an option whose value is a sequence, only a sequence of sequences is a list.
     nested = all(isinstance(item, Iterable | os.PathLike) for item in items)
+    if name == "bler_table":  # one table is itself rows of numbers
+        nested = nested and all(
+            isinstance(item, str | os.PathLike) or _is_rows(item) for item in items
+        )
     if name == "attempt_failure":
         nested = nested and not any(isinstance(item, str) for item in items)
     return items if nested or not OPTIONS[name].is_sequence else [value]
+
+
+def _is_rows(item: Any) -> bool:
+    return all(isinstance(row, Iterable) for row in item)

@@ -19,8 +19,8 @@ class Labels:
     def __init__(self, scenarios: Iterable[Scenario]) -> None:
         self._namesakes: dict[tuple[str, str], dict[Any, None]] = {}
         for scenario in scenarios:
-            for name, value in scenario.given.items():
-                if hasattr(value, "name"):
+            for name in scenario.given:
+                if hasattr(value := getattr(scenario, name), "name"):
                     self._namesakes.setdefault((name, value.name), {})[value] = None
 
     def of(self, scenario: Scenario, name: str) -> Any:

@@ -6,6 +6,7 @@ from typing import Any
 
 from link.errors import InputError, as_text, shown
 from link.scenario.option import Lookup
+from link.scenario.own_code import payload_of
 from phy.nr.mcs import TABLES, Mcs, transport_block_size
 from phy.nr.segmentation import nearest_even_sizes, segment
 
@@ -55,7 +56,9 @@ def default_rate(value: Lookup) -> str:
 
 
 def default_payload(value: Lookup) -> int:
-    """What the resource blocks hold, if they are given."""
+    """What a user's code or the resource blocks hold, if they are given."""
+    if size := payload_of(value):
+        return size
     row = _row(value)
     return transport_block_size(row, value("prbs")) // 8 if row and value("prbs") else 32
 

@@ -55,6 +55,7 @@ class Option:
 
     as_released: Any = None  # a value that means what the first release did without the option
     is_sequence: bool = False  # one value is itself a list, so a grid needs a list of lists
+    has_commas: bool = False  # in one typed value, so that a grid doesn't split it at them
     is_path: bool = False  # in a scenario file, it may be a path relative to that file
     is_stored: bool = True  # false if it changes no bit, so that a database has no use for it
 

@@ -14,6 +14,7 @@ from link.scenario import (
     conditions as when,
     nr_options as nr,
     order_file,
+    own_options as own,
     traffic_options as traffic,
 )
 from link.scenario.option import Derived, Option, declare
@@ -35,27 +36,16 @@ _COUNT = Number(1, 10**12, whole=True)
 _MODEL_QUALITY = ("pe", "attempt_failure")
 
 
-class _SchemeChoice(Choice):
-    """A built-in scheme's name, or a user's own Scheme."""
-
-    def __call__(self, name: str, value: Any) -> Any:
-        if isinstance(value, Scheme):
-            return value.name if value in SCHEMES.values() else value
-        return super().__call__(name, value)
-
-
-def _gains(name: str, value: Any) -> Any:
-    from link.scenario.gains import read_gains  # late, because NumPy would slow --help
-
-    return read_gains(name, value)
-
-
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Options:
     """The fields of a `Scenario`."""
 
     scheme: str | Scheme = declare(
-        _PROTOCOL, _SchemeChoice(tuple(SCHEMES)), "NAME", "The retransmission scheme", default="bcf"
+        _PROTOCOL,
+        own.SchemeChoice(tuple(SCHEMES)),
+        "NAME",
+        "The retransmission scheme",
+        default="bcf",
     )
     acks: int | None = declare(
         _PROTOCOL,
@@ -106,7 +96,7 @@ class Options:
         _DECIBELS,
         "DB",
         "Eb/N0 per payload bit in a first attempt, with the CRC and the tail as overhead",
-        only=(when.REAL_CHANNEL,),
+        only=(when.REAL_FRAMES,),
         rivals=("esn0",),
         also_replaces=_MODEL_QUALITY,
     )
@@ -147,11 +137,47 @@ class Options:
     )
     gains: Any = declare(
         _CHANNEL,
-        _gains,
+        own.gains,
         "FILE",
-        "Per-slot gains in .npy or CSV, repeated when they run out",
+        "Per-slot gains in a table or an array, repeated when they run out",
+        convert=own.gains_as_read,
+        check=own.warn_of_gains,
         only=(when.MEASURED_CHANNEL,),
         selects={"channel": "measured"},
+        is_sequence=True,
+        is_path=True,
+    )
+    gains_column: str | None = declare(
+        _CHANNEL,
+        own.column,
+        "NAME|NUMBER",
+        "Their column or variable, counting from 1. Two are the real and imaginary parts, and "
+        "H[3,:] is a vector of a matrix",
+        only=(when.MEASURED_CHANNEL,),
+        has_commas=True,
+    )
+    gains_unit: str | None = declare(
+        _CHANNEL,
+        Choice(("complex", "magnitude", "power", "db", "loss-db")),
+        "NAME",
+        "What their values are",
+        when_absent="what the file says",
+        only=(when.MEASURED_CHANNEL,),
+    )
+    gains_normalize: bool | None = declare(
+        _CHANNEL,
+        switch,
+        "",
+        "Scale them to a mean power of 1, so that `esn0` is the mean SNR",
+        only=(when.MEASURED_CHANNEL,),
+    )
+    bler_table: Any = declare(
+        _CHANNEL,
+        own.bler_table,
+        "FILE",
+        "Block error rate against SNR, in place of the PHY",
+        only=(when.REAL_CHANNEL,),
+        also_replaces=_MODEL_QUALITY,
         is_sequence=True,
         is_path=True,
     )
@@ -185,6 +211,7 @@ class Options:
         rivals=("pe", "g", "gains"),
         selects={"channel": "model"},
         is_sequence=True,
+        has_commas=True,
     )
 
     p: float | None = declare(
@@ -282,7 +309,7 @@ class Options:
         Number(-60, 60, unit="dB"),
         "DB",
         "Send the grant as a real frame through the slot's fade, this far over the data's Es/N0",
-        only=(when.REAL_CHANNEL,),
+        only=(when.REAL_FRAMES,),
         rivals=("grant_loss",),
     )
 
@@ -301,15 +328,15 @@ class Options:
         "NAME",
         "Which of 3GPP's CRCs protects it",
         default="24a",
-        only=(when.REAL_CHANNEL, when.OTHER_CODES),
+        only=(when.REAL_FRAMES, when.OTHER_CODES),
     )
-    code: str | None = declare(
+    code: Any = declare(
         _FRAME,
-        Choice(tuple(CODES)),
+        own.CodeChoice(tuple(CODES)),
         "NAME",
         "The channel code, where conv is the K = 7 convolutional code and ldpc is 5G NR's chain",
         default="conv",
-        only=(when.REAL_CHANNEL,),
+        only=(when.REAL_FRAMES,),
     )
     code_rate: str | None = declare(
         _FRAME,
@@ -318,7 +345,7 @@ class Options:
         f"The rate of a first attempt: {', '.join(nr.CONVOLUTIONAL_RATES)}, or with ldpc any "
         "fraction or decimal from 0.03 to 0.95",
         default=Derived("1/2", nr.default_rate),
-        only=(when.REAL_CHANNEL, when.CODED),
+        only=(when.REAL_FRAMES, when.CODED),
         check=nr.check_code_rate,
     )
     combining: str | None = declare(
@@ -327,7 +354,7 @@ class Options:
         "NAME",
         "How attempts add up, where ir is incremental redundancy",
         default="chase",
-        only=(when.REAL_CHANNEL,),
+        only=(when.REAL_FRAMES,),
         check=when.check_combining,
     )
     modulation: str | None = declare(
@@ -336,7 +363,7 @@ class Options:
         "NAME",
         "The data's modulation",
         default=Derived("bpsk, or qpsk with ldpc", nr.default_modulation),
-        only=(when.REAL_CHANNEL,),
+        only=(when.REAL_FRAMES,),
         as_released="bpsk",
     )
     iterations: int | None = declare(
@@ -345,14 +372,14 @@ class Options:
         "N",
         "Most iterations of the decoder",
         default=20,
-        only=(when.REAL_CHANNEL, when.NR_CODE),
+        only=(when.REAL_FRAMES, when.NR_CODE),
     )
     mcs: int | None = declare(
         _FRAME,
         Number(0, 28, whole=True),
         "N",
         "NR's modulation and coding scheme, which sets the modulation and the rate",
-        only=(when.REAL_CHANNEL, when.NR_CODE),
+        only=(when.REAL_FRAMES, when.NR_CODE),
         check=nr.check_mcs,
         selects={"code": "ldpc"},
         also_replaces=("modulation", "code_rate"),

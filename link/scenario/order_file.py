@@ -9,6 +9,7 @@ from typing import Any
 
 from link.errors import InputError, as_text, nearest, shown
 from link.files.reading import MEGABYTE, decode, is_file, read_bytes
+from link.scenario.own_options import refuse_reference
 from link.scenario.values import Choice, Number
 from mac import ORDERS, Candidate, Order, TableOrder
 
@@ -54,6 +55,7 @@ def order(name: str, value: Any) -> str | Order:
     if builtin := Choice(tuple(ORDERS)).match(value):
         return builtin
     if not isinstance(value, str | os.PathLike) or not is_file(value):
+        refuse_reference(name, value)
         raise InputError(
             f"`{name}` must be {', '.join(ORDERS)} or a table's file, "
             f"not {shown(value)}{nearest(as_text(value), ORDERS)}"

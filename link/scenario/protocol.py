@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from link.scenario.conditions import as_scheme
+from link.scenario.conditions import REAL_FRAMES, as_scheme
 from link.scenario.scenario import Scenario
 from mac import ORDERS, SCHEMES, Scheme, Settings, TableOrder
 
@@ -58,3 +58,8 @@ def has_traffic(scenario: Scenario) -> bool:
     """Whether any option puts the link in time."""
     is_timed = scenario.processes > 1 or scenario.deadline is not None
     return bool(is_timed or scenario.arrivals or scenario.status_period)
+
+
+def without_frames(scenario: Scenario) -> str | None:
+    """Where the link is, in words, if chance decides its decoding and no bits are sent."""
+    return REAL_FRAMES.why_idle(vars(scenario).get)

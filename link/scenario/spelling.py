@@ -16,6 +16,7 @@ from link.scenario.scenario import Scenario, plain
 from link.scenario.values import Choice, Number
 
 _NAMED_OPTION = re.compile(r"`([a-z_0-9]+)`")
+_references: dict[Any, str] = {}
 
 
 def flag(name: str) -> str:
@@ -41,7 +42,7 @@ def as_flags(options: Mapping[str, Any]) -> str:
         words.append(flags_for(name)[0])
         items = value if isinstance(value, list | tuple) else [value]
         if value is not True:
-            words.append(",".join(_typed(plain(item)) for item in items))
+            words.append(",".join(_typed(_references.get(item, plain(item))) for item in items))
     return shlex.join(words)
 
 
@@ -62,24 +63,35 @@ def command_for(
 
 def can_be_typed(scenario: Scenario) -> bool:
     """Whether flags can say all of a scenario: it has no user's object, and no file has changed."""
-    objects = {name: value for name, value in scenario.given.items() if hasattr(value, "name")}
-    return all(_is_in_its_file(name, value) for name, value in objects.items())
+    objects = [name for name, value in scenario.given.items() if hasattr(value, "name")]
+    return all(
+        scenario.given[name] in _references or _is_in_its_file(scenario, name) for name in objects
+    )
 
 
-def _is_in_its_file(name: str, value: Any) -> bool:
-    if not OPTIONS[name].is_path or not is_file(value.name):
+def note_reference(value: Any, reference: str) -> None:
+    """Remember what was typed to load a user's object, so that printed commands can say it too."""
+    _references[value] = reference
+
+
+def _is_in_its_file(scenario: Scenario, name: str) -> bool:
+    value, option = getattr(scenario, name), OPTIONS[name]
+    if not option.is_path or not is_file(value.name):
         return False
     status = Path(value.name).stat()
-    return _reads_as(name, value, value.name, (status.st_ino, status.st_size, status.st_ctime_ns))
+    try:
+        again = _parsed(name, value.name, (status.st_ino, status.st_size, status.st_ctime_ns))
+        return bool(
+            value == (option.convert(again, vars(scenario).get) if option.convert else again)
+        )
+    except InputError:
+        return False
 
 
 @lru_cache(maxsize=16)
-def _reads_as(name: str, value: Any, path: str, stamp: tuple[int, ...]) -> bool:
+def _parsed(name: str, path: str, stamp: tuple[int, ...]) -> Any:
     """A file is read again only when its `stamp` has changed."""
-    try:
-        return bool(OPTIONS[name].parse(name, path) == value)
-    except InputError:
-        return False
+    return OPTIONS[name].parse(name, path)
 
 
 def values_text(name: str) -> str | None:

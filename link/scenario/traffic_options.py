@@ -3,7 +3,7 @@
 from typing import Any
 
 from link.errors import InputError
-from link.scenario.conditions import REAL_CHANNEL
+from link.scenario.conditions import REAL_FRAMES
 from link.scenario.option import Condition, Lookup
 from link.scenario.values import Choice, Duration, in_slots
 
@@ -56,8 +56,8 @@ def _without_arrivals(value: Lookup) -> str | None:
 
 
 def _without_sizes(value: Lookup) -> str | None:
-    return None if has_file(value) else REAL_CHANNEL.why_idle(value)
+    return None if has_file(value) else REAL_FRAMES.why_idle(value)
 
 
 HAS_ARRIVALS = Condition("with `load` or `arrivals`", _without_arrivals)
-HAS_SIZES = Condition("on a real channel, or with a file of `arrivals`", _without_sizes)
+HAS_SIZES = Condition("with real frames, or with a file of `arrivals`", _without_sizes)

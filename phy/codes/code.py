@@ -19,6 +19,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from phy.errors import CodeError
 from phy.modem import SOFT_LIMIT
 from phy.simd.jit import inline, kernel
 from phy.simd.lanes import LANES, Mask, has_lane, rows
@@ -34,7 +35,12 @@ class Decoded(NamedTuple):
 
 @dataclass(frozen=True)
 class Code(ABC):
-    """A code for blocks of `block_bits` bits: the payload and its CRC."""
+    """A code for blocks of `block_bits` bits: the payload and its CRC.
+
+    For one of your own, override `length`, `encode` and `decode` in plain NumPy, and give the class
+    or an instance as ``Scenario(code=...)``. They get batches, with one frame to a row. A soft bit
+    is 32 times an LLR, and positive means 0. Override `positions` for incremental redundancy.
+    """
 
     block_bits: int
 
@@ -78,7 +84,7 @@ def _as_frames(values: NDArray[Any], width: int, dtype: type) -> NDArray[Any]:
 @singledispatch
 def workspace(code: Code) -> Any:
     """A new NamedTuple for one thread to pass to `encode_lanes` and `decode_lanes`."""
-    raise TypeError(f"{type(code).__name__} has no kernels")
+    raise CodeError(f"the code {type(code).__name__} must have its own encode and decode")
 
 
 @singledispatch

@@ -195,7 +195,7 @@ def grants() -> None:
 
 def traffic() -> None:
     """What processes and a queue cost, on the real PHY."""
-    plain = link.Scenario(packets=2e6, workers=1)
+    plain = link.Scenario(packets=2_000_000, workers=1)
     scenarios = {"plain": plain, "timed": plain.replace(processes=8, load=0.4, deadline=40)}
     seconds = medians({name: partial(link.run, each) for name, each in scenarios.items()}, 3)
     results = {name: link.run(each) for name, each in scenarios.items()}
@@ -205,3 +205,16 @@ def traffic() -> None:
     line = "run --processes 8 --load 0.4 --packets"
     small, large = (_harqlab(f"{line} {count}").megabytes for count in ("1e6", "1e7"))
     check(f"Memory for 1e7 packets over 1e6 ({small:.0f} MB)", large / small, "x", most=1.1)
+
+
+def reading() -> None:
+    """How the time to read a table grows."""
+    with tempfile.TemporaryDirectory() as folder:
+        paths = {rows: Path(folder, f"{rows}.csv") for rows in (10**5, 10**6)}
+        for rows, path in paths.items():
+            path.write_text(
+                "slot,dB\n" + "".join(f"{n},{n % 997 / 100 - 5}\n" for n in range(rows))
+            )
+        seconds = medians({str(n): partial(link.Scenario, gains=p) for n, p in paths.items()}, 3)
+    label = f"Time for 1e6 rows ({seconds['1000000']:.1f} s) over 1e5"
+    check(label, seconds["1000000"] / seconds["100000"], "x", most=12)

@@ -1,0 +1,53 @@
+"""A user's own channel code, as the value of the code option."""
+
+import copy
+import pickle
+from dataclasses import dataclass, field
+from typing import Any
+
+from link.errors import InputError, shown
+from link.scenario.option import Lookup
+
+
+@dataclass(frozen=True)
+class OwnCode:
+    """A `phy.Code` as it stood when it was given, or a subclass to make for the block's size.
+
+    `original` is None if it came from a database, which keeps no code.
+    """
+
+    name: str
+    block_bits: int | None
+    identity: object = field(repr=False)
+    original: Any = field(compare=False, repr=False)
+
+
+def own_code(option: str, value: Any) -> OwnCode:
+    """Check that a value is a code."""
+    from phy.codes.code import Code  # late, because numba would slow --help
+
+    if isinstance(value, OwnCode):
+        return value
+    if isinstance(value, type) and issubclass(value, Code):
+        return OwnCode(value.__name__, None, value, value)
+    if not isinstance(value, Code):
+        raise InputError(f"`{option}` must be a name or a phy.Code, not {shown(value)}")
+    try:
+        identity: object = type(value), pickle.dumps(vars(value))
+    except (pickle.PicklingError, AttributeError, TypeError):
+        identity = object()  # equal to no other
+    return OwnCode(type(value).__name__, value.block_bits, identity, copy.deepcopy(value))
+
+
+def payload_of(value: Lookup) -> int | None:
+    """The bytes that a user's code has room for beside the CRC, if its size is fixed."""
+    if not isinstance(code := value("code"), OwnCode) or code.block_bits is None:
+        return None
+    crc_bits = int(value("crc")[:2])
+    size, spare = divmod(code.block_bits - crc_bits, 8)
+    if spare or size < 1:
+        raise InputError(
+            f"`code` {code.name} has blocks of {code.block_bits} bits, which must be whole bytes "
+            f"of payload and the {crc_bits} of `crc`"
+        )
+    return size

@@ -1,0 +1,167 @@
+"""A user's NumPy code under the engines. The kernels call back into Python for each batch."""
+
+import ctypes
+import hashlib
+import threading
+import weakref
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+from phy.codes.code import Code, decode_lanes, encode_lanes, workspace
+from phy.errors import CodeError
+from phy.modem import SOFT_LIMIT, quantise
+from phy.simd.jit import implements, inline
+from phy.simd.lanes import LANES, Mask, load, rows, store
+
+_ENCODE = -1
+_MOST_ATTEMPTS = 32
+_LONGEST_CODEWORD = 2**19
+_LANE_NUMBERS = np.arange(LANES, dtype=np.uint32)[:, None]
+
+
+@dataclass(frozen=True)
+class CallbackCode(Code):
+    """Checks what a user's code gives. It is known by its `behaviour` on fixed frames."""
+
+    _: KW_ONLY
+    own: Code = field(compare=False)
+    identity: object = field(repr=False)
+    incremental: bool
+    behaviour: str = field(init=False)
+
+    def __post_init__(self) -> None:
+        if (
+            not isinstance(self.length, int | np.integer)
+            or not 0 < self.length <= _LONGEST_CODEWORD
+        ):
+            raise self._broken(f"must have a length from 1 to {_LONGEST_CODEWORD:,}")
+        rng = np.random.RandomState(0)  # its stream is frozen
+        bits = rng.randint(2, size=(8, self.block_bits)).astype(np.uint8)
+        symbols, first = 1.0 - 2 * self.encode(bits), self.positions(1)
+        clean = np.zeros(symbols.shape, np.int16)
+        clean[:, first] = SOFT_LIMIT * symbols[:, first]
+        if not np.array_equal(self.decode(clean), bits):
+            raise self._broken("doesn't decode its own first attempt, even without noise")
+        noise = rng.standard_normal(symbols.shape) * np.linspace(0.3, 1.4, len(bits))[:, None]
+        sent = [self.positions(attempt + 1) for attempt in range(_MOST_ATTEMPTS)]
+        seen = [symbols, self.decode(quantise(3 * (symbols + noise))), *sent]
+        digest = hashlib.sha256(b"".join(each.tobytes() for each in seen)).hexdigest()
+        object.__setattr__(self, "behaviour", digest)
+
+    @property
+    def length(self) -> int:
+        return self.own.length
+
+    def positions(self, attempt: int) -> NDArray[np.intp]:
+        sent = np.asarray(self.own.positions(attempt if self.incremental else 1))
+        is_vector = sent.ndim == 1 and sent.dtype.kind in "iu" and len(sent) > 0
+        if not is_vector or sent[0] < 0 or sent[-1] >= self.length or (sent[1:] <= sent[:-1]).any():
+            raise self._broken("must give rising positions within its length")
+        return sent.astype(np.intp)
+
+    def encode(self, bits: NDArray[np.uint8]) -> NDArray[np.uint8]:
+        return self._call(self.own.encode, bits, self.length)
+
+    def decode(self, soft: NDArray[np.int16]) -> NDArray[np.uint8]:
+        return self._call(self.own.decode, soft, self.block_bits)
+
+    def _call(
+        self, method: Callable[[Any], Any], values: NDArray[Any], width: int
+    ) -> NDArray[np.uint8]:
+        frames = np.array(values.reshape(-1, values.shape[-1]), order="C")  # theirs to change
+        bits = np.asarray(method(frames))
+        if bits.shape != (len(frames), width) or not ((bits == 0) | (bits == 1)).all():
+            raise self._broken(
+                f"must give 0s and 1s of shape {(len(frames), width)} from {method.__name__}, and "
+                f"gave {bits.dtype} of shape {bits.shape}"
+            )
+        return bits.astype(np.uint8).reshape(*values.shape[:-1], width)
+
+    def _broken(self, rule: str) -> CodeError:
+        return CodeError(f"the code {type(self.own).__name__} {rule}")
+
+
+class CallbackWorkspace(NamedTuple):
+    """The arrays that a kernel shares with the callback."""
+
+    callback: NDArray[np.int64]  # its address, which is good while this array lives
+    bits: NDArray[np.uint32]
+    coded: NDArray[np.uint32]
+    soft: NDArray[np.int16]
+
+
+_caught = threading.local()
+
+
+class _CaughtError(Exception):
+    """A kernel can raise only a class. Making this one raises what the callback caught."""
+
+    def __init__(self) -> None:
+        raise vars(_caught).pop("error")
+
+
+@workspace.register
+def _workspace(code: CallbackCode) -> CallbackWorkspace:
+    bits, coded = np.zeros(code.block_bits, np.uint32), np.zeros(code.length, np.uint32)
+    soft = rows(code.length, np.int16)
+
+    @ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64)  # type: ignore[untyped-decorator, unused-ignore]
+    def callback(lanes: int) -> int:
+        try:
+            if lanes == _ENCODE:
+                blocks = (bits >> _LANE_NUMBERS & 1).astype(np.uint8)
+                coded[:] = np.bitwise_or.reduce(code.encode(blocks) << _LANE_NUMBERS)
+            else:
+                used = np.flatnonzero(lanes >> _LANE_NUMBERS & 1)
+                bits[:] = np.bitwise_or.reduce(code.decode(soft.T[used]) << _LANE_NUMBERS[used])
+        except BaseException as error:  # ctypes would only print it
+            _caught.error = error
+            return 1
+        return 0
+
+    address = np.array([ctypes.cast(callback, ctypes.c_void_p).value], np.int64)
+    weakref.finalize(address, lambda _: None, callback)
+    return CallbackWorkspace(address, bits, coded, soft)
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _call_address(_: Any, address: Any, argument: Any) -> Any:
+    def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        kind = ir.FunctionType(ir.IntType(64), [ir.IntType(64)])
+        return builder.call(builder.inttoptr(args[0], kind.as_pointer()), args[1:])
+
+    return types.int64(types.int64, types.int64), emit
+
+
+@inline
+def _call_back(work: CallbackWorkspace, lanes: int) -> None:
+    if _call_address(work.callback[0], lanes):
+        raise _CaughtError
+
+
+@implements(encode_lanes, CallbackWorkspace)
+def _encode(work: CallbackWorkspace, bits: NDArray[np.uint32], coded: NDArray[np.uint32]) -> None:
+    for at in range(len(work.bits)):
+        work.bits[at] = bits[at]
+    _call_back(work, _ENCODE)
+    for at in range(len(work.coded)):
+        coded[at] = work.coded[at]
+
+
+@implements(decode_lanes, CallbackWorkspace)
+def _decode(
+    work: CallbackWorkspace, soft: NDArray[np.int16], decoded: NDArray[np.uint32], fresh: Mask
+) -> tuple[Mask, Mask]:
+    for at in range(len(work.soft)):
+        store(work.soft, at, load(soft, at))
+    _call_back(work, fresh)
+    for at in range(len(work.bits)):
+        decoded[at] = work.bits[at]
+    return fresh, fresh
