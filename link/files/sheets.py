@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from link.errors import shown
 from link.files.cells import DECIBELS, number, seconds
 from link.files.columns import Column, Table, TableError, by_index, refuse_too_many
-from link.files.layout import Layout, Row
+from link.files.layout import Layout, Row, has_numbers
 
 _SUMMARY = re.compile(
     r"(?i)((grand|sub) ?)?(totals?|sum|summe|gesamt"
@@ -111,7 +111,7 @@ class Sheet:
             for at in columns:
                 cell = row.cells[at] if at < len(row.cells) else ""
                 value = _value(cell)
-                if value is None and cell == "-" and self._layout.width > 2:
+                if value is None and cell == "-" and self._layout.width > 2 and has_numbers(row):
                     value = math.nan
                 if value is None:
                     found = shown(cell) if cell else "an empty cell"

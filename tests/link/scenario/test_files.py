@@ -159,6 +159,7 @@ def test_real_gains(saved, content):
         ("magnitude\n1.5\n0,5", "one kind"),
         ("magnitude\n-3", "dB"),
         ("real\n1", "both"),
+        ("t,db,note\n-,-,-\n1,2,a", "line 2"),
         ("db,magnitude\n0,1", "more than one"),
         ("magnitude\n1\nnan", "line 3"),
         ("magnitude\n1\noops", "line 3"),
