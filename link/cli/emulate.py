@@ -93,7 +93,7 @@ def trace(file: str | None, options: dict[str, Any], as_json: bool, **flags: str
     Slots, packets and attempts count from 1. The counters are listed by buffer, as they stand once
     the feedback has been observed.
     """
-    from link.reports.trace_table import trace_table
+    from link.studies.trace_table import trace_table
 
     flags["link"] = flags.pop("link_number")
     given = without_unset(flags)

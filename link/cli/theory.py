@@ -52,8 +52,9 @@ def compare(
 
     --alpha and --q0 set the threshold of asym alone.
     """
-    from link.reports.tables import results_table, with_notes
+    from link.reports.tables import with_notes
     from link.results.summary import comparison_label
+    from link.results.table import results_table
 
     if isinstance(options.get("scheme"), str):
         refuse(options, ["scheme"], "on compare, unless it adds one of your own")

@@ -15,11 +15,11 @@ from link.reports.export import as_csv
 from link.reports.pages import page
 from link.reports.regions import mark_regions
 from link.reports.timeline import plot_trace, timeline_size
-from link.reports.trace_table import trace_table
 from link.results.interval import binomial_interval
 from link.results.result import Result
 from link.results.summary import latency_ccdf
 from link.scenario.spelling import command_for
+from link.studies.trace_table import trace_table
 
 _COLUMNS = ("curve", "kind", "x", "y", "low", "high", "packets", "command")
 

@@ -7,9 +7,9 @@ import jinja2
 
 from link.reports import style
 from link.reports.curves import curves_of, plot_curves
-from link.reports.tables import results_table
 from link.results.result import VERSION, Result
 from link.results.summary import channel_label, scenario_notes, scheme_label
+from link.results.table import results_table
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("link.reports", "assets"),

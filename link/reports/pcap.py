@@ -8,9 +8,9 @@ from typing import Any
 from link.engines.reference.plain_phy import Stages
 from link.engines.reference.slot import Slot, shows_grants
 from link.engines.reference.stepper import Step
-from link.reports.trace_table import crc_word
 from link.results.result import VERSION
 from link.scenario import Scenario
+from link.studies.trace_table import crc_word
 
 FORMAT_VERSION = 2
 _WITHOUT_GRANTS = 1  # the version of a capture that needs nothing newer

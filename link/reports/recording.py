@@ -13,8 +13,8 @@ from link.engines.resolution import resolve
 from link.engines.setup import Setup
 from link.errors import InputError
 from link.reports.pcap import provenance
-from link.reports.trace_table import crc_word, packet_word
 from link.scenario import Scenario
+from link.studies.trace_table import crc_word, packet_word
 from phy.modem import noise_sigma
 from phy.random import Purpose, normals
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from link.engines.reference.slot import Slot, Turn, is_upset
-from link.reports.tables import Table
+from link.results.table import Table
 
 
 def per_buffer(counters: dict[str, Any], name: str) -> list[Any]:
