@@ -1,8 +1,13 @@
 # The public names. __init__.py reads this list, and loads each name when it is first used.
 from .engines.reference.link import Link as Link
 from .engines.reference.slot import Slot as Slot
-from .reports.curves import plot_curves as plot_curves
-from .reports.plots import plot_comparison as plot_comparison, plot_feedback as plot_feedback
+from .reports.curve_plots import plot_curves as plot_curves
+from .reports.export import to_frame as to_frame
+from .reports.plots import (
+    plot_ccdf as plot_ccdf,
+    plot_comparison as plot_comparison,
+    plot_feedback as plot_feedback,
+)
 from .reports.regions import plot_regions as plot_regions
 from .reports.timeline import plot_trace as plot_trace
 from .results.counts import Outage as Outage
@@ -14,8 +19,9 @@ from .studies.design import Design as Design, design as design
 from .studies.exact import closed_form as closed_form, exact as exact
 from .studies.feedback import FeedbackRates as FeedbackRates, measure_feedback as measure_feedback
 from .studies.optimize import Optimum as Optimum, optimize as optimize
+from .studies.progress import Progress as Progress
 from .studies.replay import Replay as Replay, replay as replay
-from .studies.run import Progress as Progress, run as run
+from .studies.run import run as run
 from .studies.send import Transfer as Transfer, send as send
 from .studies.sweep import load as load, sweep as sweep
 from .studies.trace import trace as trace

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from rich.progress import Progress as Bars, TaskID
 
     from link.scenario import Scenario
-    from link.studies.run import Progress, Watcher
+    from link.studies.progress import Progress, Watcher
 
 scheduler_flag = click.option(
     "--scheduler",

@@ -8,17 +8,32 @@ import click
 
 import link
 from link.cli import console
-from link.cli.flags import all_but, command, file_argument, json_flag, scenario_from
+from link.cli.completion import Completing
+from link.cli.flags import all_but, command, file_argument, json_flag, refuse, scenario_from
+from link.cli.theory import NOT_SOLVED
 from link.errors import InputError
 from link.files.writing import write_text
+from link.results.figures import DISTRIBUTIONS, FIGURES
+from link.scenario.options import OPTIONS, RUN
+from link.scenario.protocol import without_frames
 from link.scenario.spelling import command_for
 from link.scenario.values import Choice
 
 _PAPER_DEFAULTS = {"packets": "6e7"}
+_FIGURE_NAMES = [name.replace("_", "-") for name in (*FIGURES, *DISTRIBUTIONS)]
 _x_flag = click.option(
-    "--x", metavar="OPTION", help="The horizontal axis. Default: the most varied."
+    "--x",
+    metavar="OPTION",
+    type=Completing(list(OPTIONS)),
+    help="The horizontal axis. Default: the most varied.",
 )
-_by_flag = click.option("--by", metavar="OPTIONS", default="", help="Options that pick the colour.")
+_by_flag = click.option(
+    "--by",
+    metavar="OPTIONS",
+    type=Completing(list(OPTIONS)),
+    default="",
+    help="Options that pick the colour.",
+)
 
 
 @command(
@@ -26,10 +41,21 @@ _by_flag = click.option("--by", metavar="OPTIONS", default="", help="Options tha
 )
 @file_argument
 @click.option("--db", metavar="FILE", help="Keep the counts here. The same command resumes.")
+@click.option("--exact", "solved", is_flag=True, help="Solve each point, as harqlab exact does.")
+@click.option(
+    "--min-outage", metavar="RATE", help="End each curve along the SNR once it is below this."
+)
 @console.scheduler_flag
 @json_flag
 def sweep(
-    file: str | None, options: dict[str, Any], db: str | None, scheduler: str | None, as_json: bool
+    file: str | None,
+    options: dict[str, Any],
+    *,
+    db: str | None,
+    solved: bool,
+    min_outage: Any,
+    scheduler: str | None,
+    as_json: bool,
 ) -> None:
     """Emulate a grid of links, with results that survive a kill.
 
@@ -42,15 +68,36 @@ def sweep(
     points = [
         console.sized_by_flags(each, scheduler, options) for each in link.grid(file, **options)
     ]
-    with console.cluster(scheduler) as executor, console.watching("Sweeping") as watch:
-        results = link.sweep(points, db=db, executor=executor, progress=watch)
+    results: list[Any]
+    if solved:
+        refuse(
+            [*options, *(["scheduler"] if scheduler else [])],
+            [*NOT_SOLVED, "scheduler"],
+            "with `exact`",
+        )
+        if all(map(without_frames, points)):
+            refuse(options, RUN, "with `exact` where nothing is sampled")
+        if "packets" not in options:  # a file's are meant for run, and could be far too many
+            points = [each.replace(packets=None, errors=None, precision=None) for each in points]
+        with console.working("Solving"):
+            results = link.sweep(points, db=db, exact=True, min_outage=min_outage)
+    else:
+        with console.cluster(scheduler) as executor, console.watching("Sweeping") as watch:
+            results = link.sweep(
+                points, db=db, executor=executor, progress=watch, min_outage=min_outage
+            )
     console.show(results, with_notes(results_table(results), results), as_json)
 
 
 @command("results.db -o results.csv")
 @click.argument("db")
 @click.option("-o", "--output", metavar="FILE", help="Default: standard output.")
-@click.option("--format", metavar="csv|json", help="Default: by the output's name, or else csv.")
+@click.option(
+    "--format",
+    metavar="csv|json",
+    type=Completing(["csv", "json"]),
+    help="Default: by the output's name, or else csv.",
+)
 @json_flag
 def export(db: str, output: str | None, format: str | None, as_json: bool) -> None:
     """Write a database as one tidy row per point."""
@@ -81,7 +128,8 @@ def export(db: str, output: str | None, format: str | None, as_json: bool) -> No
     "--y",
     default="outage",
     metavar="FIGURE",
-    help="outage, late, n-bar, t-bar, feedback-symbols, goodput, mean-delay or utilisation.",
+    type=Completing(_FIGURE_NAMES),
+    help=f"{', '.join(_FIGURE_NAMES)}. The last two are drawn against slots. Default: outage.",
 )
 @_by_flag
 def plot(db: str, output: str | None, x: str | None, y: str, by: str) -> None:

@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from link.cli.completion import Completing, offer_files
 from link.cli.own import LOADABLE, with_objects
 from link.errors import InputError
 from link.scenario import Scenario
@@ -17,8 +18,12 @@ from link.scenario.spelling import (
     values_text,
     with_flags,
 )
+from link.scenario.traffic_options import PATTERNS
+from mac import ORDERS
 
 Body = Callable[..., int | None]
+
+_NAMES_BESIDE_FILES = {"order": tuple(ORDERS), "arrivals": PATTERNS.names}
 
 json_flag = click.option("--json", "as_json", is_flag=True, help="Print one JSON value.")
 file_argument = click.argument("file", required=False)
@@ -80,6 +85,7 @@ def command(
             made.unused, offered = unused, all_but(*unused)
             shown = {name: default_text(name) for name in OPTIONS} | dict(defaults or {})
             made.params += [_flag(name, offered, shown[name]) for name in OPTIONS]
+        offer_files(made)
         return made
 
     return make
@@ -93,10 +99,14 @@ def _flag(name: str, offered: Collection[str], default: str | None) -> click.Opt
     sentences += relations_text(name, offered)
     if default:
         sentences.append(f"Default: {default}")
+    names = getattr(option.parse, "names", _NAMES_BESIDE_FILES.get(name, ()))
     return click.Option(
         [*flags_for(name), name],
         default=None,
         is_flag=not option.metavar,
+        type=Completing(names, files=option.is_path or name in LOADABLE)
+        if option.metavar
+        else None,
         metavar=option.metavar or None,
         help=with_flags(". ".join(sentences)) + ".",
         hidden=name not in offered,

@@ -1,17 +1,19 @@
 """The commands that solve a link, and choose among schemes."""
 
+import textwrap
 from typing import Any
 
 import click
 
 import link
 from link.cli import console
+from link.cli.completion import Completing
 from link.cli.flags import command, file_argument, json_flag, plot_flag, refuse, scenario_from
 from link.scenario.options import RUN
 from link.scenario.protocol import misses_grants, without_frames
 from link.scenario.rules import without_unset
 
-_NOT_SOLVED = ("errors", "precision", "engine")
+NOT_SOLVED = ("errors", "precision", "engine")
 _SAMPLED = {"packets": "1e6, or fewer for long frames"}
 _SEARCHED = dict.fromkeys(("scheme", "acks", "attempts", "order", "alpha", "q0"), "searched")
 _FIXABLE = (*_SEARCHED, "dtx_ack")
@@ -25,7 +27,7 @@ def _solvable(file: str | None, options: dict[str, Any], **defaults: Any) -> "li
     return scenario.replace(packets=options.get("packets"), errors=None, precision=None)
 
 
-@command("--scheme bcf -L 4 --pe 0.1 --g 1.2 --p 0.02", unused=_NOT_SOLVED, defaults=_SAMPLED)
+@command("--scheme bcf -L 4 --pe 0.1 --g 1.2 --p 0.02", unused=NOT_SOLVED, defaults=_SAMPLED)
 @file_argument
 @json_flag
 def exact(file: str | None, options: dict[str, Any], as_json: bool) -> None:
@@ -59,7 +61,7 @@ def compare(
     if isinstance(options.get("scheme"), str):
         refuse(options, ["scheme"], "on compare, unless it adds one of your own")
     if solved:
-        refuse(options, _NOT_SOLVED, "with `exact`")
+        refuse(options, NOT_SOLVED, "with `exact`")
     scenario = (_solvable if solved else scenario_from)(file, {"scheme": "bcf"} | options)
     with console.picture(plot) as draw, console.watching("Comparing") as watch:
         rows = (
@@ -67,12 +69,12 @@ def compare(
         )
         draw(lambda ax: link.plot_comparison(rows, ax=ax))
     table = with_notes(results_table(rows), rows)
-    console.show(rows, f"{comparison_label(rows[0])}\n\n{table}", as_json)
+    console.show(rows, f"{textwrap.fill(comparison_label(rows[0]), 80)}\n\n{table}", as_json)
 
 
 @command(
     "-L 4 --pe 0.1 --p 0.1 --max-n-bar 1.3 -o order.json",
-    unused=(*_NOT_SOLVED, "order"),
+    unused=(*NOT_SOLVED, "order"),
     defaults=_SAMPLED,
 )
 @file_argument
@@ -104,13 +106,16 @@ def optimize(
 
 @command(
     "--target 1e-5 --esn0 10 --p 0.02 --max-n-bar 1.2",
-    unused=_NOT_SOLVED,
+    unused=NOT_SOLVED,
     defaults=_SAMPLED | _SEARCHED,
 )
 @file_argument
 @click.option("--target", metavar="RATE", required=True, help="The most outage allowed.")
 @click.option(
-    "--minimize", metavar="COST", help="t-bar, n-bar, latency or feedback. Default: t-bar."
+    "--minimize",
+    metavar="COST",
+    type=Completing(["t-bar", "n-bar", "latency", "feedback"]),
+    help="t-bar, n-bar, latency or feedback. Default: t-bar.",
 )
 @click.option("--max-n-bar", metavar="X", help="The most transmissions per packet.")
 @click.option("--max-t-bar", metavar="X", help="The most slots per packet.")

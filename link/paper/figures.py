@@ -4,7 +4,9 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from link.files.writing import replacing, write_text
@@ -74,69 +76,97 @@ def _timelines() -> Iterator[_Figure]:
 
 
 def _plots(series: dict[str, list[Series]]) -> Iterator[_Figure]:
-    harq, no_repeats = series["harq"], [s for s in series["harq"] if s.scenario.scheme != "rep-ack"]
     regions = (
         "R1 to R6 are the paper's regions, computed as the p where 1, 2 and 4 ACKs fall short."
     )
+    both = {
+        "ARQ: no combining, $p_e$ = 0.1, M = 4": series["arq"],
+        "HARQ: combining gain 1.2, $p_e$ = 0.1, M = 4": series["harq"],
+    }
     real = series["real"][0].line[0][1]
     yield _against_p(
         5,
-        series["unbounded"],
+        {"ARQ with unbounded M, $p_e$ = 0.1": series["unbounded"]},
         "outage",
-        limits=(1e-8, 0.1),
-        with_regions=True,
-        caption=f"Outage for unbounded M without combining. The markers use M = 32. {regions}",
+        (1e-8, 0.1),
+        f"Outage for unbounded M without combining. The markers use M = 32. {regions}",
     )
-    yield _against_p(
-        8,
-        no_repeats + series["arq"],
-        "outage",
-        limits=(1e-6, 0.1),
-        with_regions=True,
-        caption="Outage with HARQ, and with ARQ.",
-    )
-    yield _against_p(9, harq, "t_bar", limits=(0.9, 14), caption="Slots per packet, with HARQ.")
-    yield _against_p(
-        10, harq, "n_bar", limits=(1, 4.2), caption="Transmissions per packet, with HARQ."
-    )
+    yield _against_p(8, both, "outage", (1e-6, 0.1), f"Outage. {regions}")
+    below = "The lower panels show it as an excess over Reg-SAW's, which sets BCF apart."
+    yield _against_p(9, both, "t_bar", (0.9, 14), f"Slots per packet. {below}")
+    yield _against_p(10, both, "n_bar", (1, 4.2), f"Transmissions per packet. {below}")
     yield _against_p(
         12,
-        series["real"],
+        {f"Rayleigh fading at $E_s/N_0$ = {real.esn0:.2f} dB, M = 4": series["real"]},
         "outage",
-        limits=(1e-6, 0.1),
-        caption=f"32-byte packets with CRC-24A and the K = 7 code, on Rayleigh fading at Es/N0 = "
-        f"{real.esn0:.2f} dB, with Chase combining. Lines use the failure curve from importance "
-        f"sampling: {', '.join(f'{rate:.3g}' for rate in real.attempt_failure)}.",
+        (1e-6, 0.1),
+        "32-byte packets with CRC-24A and the K = 7 code, with Chase combining. Lines use the failure "
+        f"curve from importance sampling: {', '.join(f'{rate:.3g}' for rate in real.attempt_failure)}.",
     )
     caption = f"The share of packets not yet delivered after k slots, at p = {LATENCY_P} with HARQ."
     yield _Figure(11, caption + " Lost packets count as late.", *_latency(series["latency"]))
 
 
 def _against_p(
-    number: int,
-    family: list[Series],
-    y: str,
-    *,
-    limits: tuple[float, float],
-    caption: str,
-    with_regions: bool = False,
+    number: int, panels: dict[str, list[Series]], y: str, limits: tuple[float, float], caption: str
 ) -> _Figure:
-    ax, rows, handles = style.new_axes((8.4, 5)), [], []
-    for series in family:
-        look = _look(series)
-        line = [(p, getattr(solution, y)) for p, solution in series.line]
-        ax.plot(*zip(*line, strict=True), **(look | {"marker": ""}))
-        rows += [_solved_row(series, *point) for point in line]
-        for p, result in series.markers:
-            style.draw_measured(ax, [p], [result], y, look)
-            interval = result.outage_ci if y == "outage" else (None, None)
-            rows.append(_emulated_row(series, result, p, getattr(result, y), interval))
-        handles.append(Line2D([], [], label=series.label, **look))
-    ax.set(xscale="log", yscale="log" if y == "outage" else "linear", xlim=(1e-5, 0.4))
-    style.finish(ax, "p", y, handles).set_ylim(limits)
-    if with_regions:
-        mark_regions(ax, 0.1)
-    return _Figure(number=number, caption=caption, ax=ax, rows=rows)
+    """A panel for each family. One legend serves them all, since a curve looks the same in each."""
+    is_airtime, rows = y != "outage", []
+    size = 3.6 + 4.4 * len(panels), 7.4 if is_airtime else 5
+    grid = Figure(figsize=size, layout="constrained").subplots(
+        1 + is_airtime, len(panels), sharex=True, sharey="row", squeeze=False
+    )
+    every = {
+        each.label.removesuffix(", ARQ"): each
+        for family in reversed(panels.values())
+        for each in family
+    }
+    marked = {
+        each.label.removesuffix(", ARQ")
+        for family in panels.values()
+        for each in family
+        if each.markers
+    }
+    handles = [
+        Line2D([], [], label=label, **_look(each) | ({} if label in marked else {"marker": ""}))
+        for label, each in every.items()
+    ]
+    for (title, family), (ax, *lower) in zip(panels.items(), grid.T, strict=True):
+        for series in family:
+            rows += _draw(ax, series, y)
+        ax.set(
+            xscale="log", yscale="linear" if is_airtime else "log", xlim=(1e-5, 0.4), ylim=limits
+        )
+        style.finish(ax, "p", y, handles if ax is grid[0, -1] else [], [title])
+        if number in (5, 8):
+            mark_regions(ax, 0.1)
+        for each in lower:
+            _draw_excess(each, family, y)
+    for ax in grid.flat:
+        ax.label_outer()
+    return _Figure(number=number, caption=caption, ax=grid[0, 0], rows=rows)
+
+
+def _draw(ax: Axes, series: Series, y: str) -> list[dict[str, Any]]:
+    line = [(p, getattr(solution, y)) for p, solution in series.line]
+    ax.plot(*zip(*line, strict=True), **(_look(series) | {"marker": ""}))
+    rows = [_solved_row(series, *point) for point in line]
+    for p, result in series.markers:
+        style.draw_measured(ax, [p], [result], y, _look(series))
+        interval = result.outage_ci if y == "outage" else (None, None)
+        rows.append(_emulated_row(series, result, p, getattr(result, y), interval))
+    return rows
+
+
+def _draw_excess(ax: Axes, family: list[Series], y: str) -> None:
+    saw, *others = (
+        np.array([getattr(solution, y) for _, solution in each.line]) for each in family
+    )
+    for series, values in zip(family[1:], others, strict=True):
+        excess = np.ma.masked_less_equal(100 * (values / saw - 1), 1e-9)
+        ax.plot([p for p, _ in series.line], excess, **(_look(series) | {"marker": ""}))
+    ax.set(yscale="log", ylim=(1e-3, 2000))
+    style.finish(ax, "p", "Excess over Reg-SAW (%)", [])
 
 
 def _latency(family: list[Series]) -> tuple[Axes, list[dict[str, Any]]]:
@@ -147,19 +177,29 @@ def _latency(family: list[Series]) -> tuple[Axes, list[dict[str, Any]]]:
         late = latency_ccdf(solution)
         ax.step(range(17), [*late, late[-1]], where="post", **(look | {"marker": ""}))
         rows += [_solved_row(series, k, share) for k, share in enumerate(late)]
-        for k, share in enumerate(latency_ccdf(result)):
-            interval = binomial_interval(round(share * result.packets), result.packets)
+        # Once the curve is level, each further marker would show the same lost packets again.
+        shares = latency_ccdf(result)
+        level = next((k for k, share in enumerate(shares) if share == shares[-1]), 0)
+        events = {k: round(share * result.packets) for k, share in enumerate(shares[: level + 1])}
+        marked = [k for k, count in events.items() if count >= LEAST_LOSSES]
+        for k in marked:
+            interval = binomial_interval(events[k], result.packets)
             # Spread along the step, so that curves that coincide keep their own markers.
-            style.draw_rate(ax, k + (number + 1) / 6, share, interval, look | {"linestyle": "none"})
-            rows.append(_emulated_row(series, result, k, share, interval))
-        handles.append(Line2D([], [], label=series.label, **look))
+            style.draw_rate(
+                ax, k + (number + 1) / 6, shares[k], interval, look | {"linestyle": "none"}
+            )
+            rows.append(_emulated_row(series, result, k, shares[k], interval))
+        handles.append(
+            Line2D([], [], label=series.label, **look | ({} if marked else {"marker": ""}))
+        )
     ax.set(yscale="log", xlim=(0, 16), xticks=range(16), ylim=(1e-6, 0.3))
-    return style.finish(ax, "Latency in slots, $k$", "Pr{latency > TTI + $k$·RTT}", handles), rows
+    title = [f"HARQ: combining gain 1.2, $p_e$ = 0.1, M = 4, $p$ = {LATENCY_P}"]
+    labels = "Latency in slots, $k$", "Pr{latency > TTI + $k$·RTT}"
+    return style.finish(ax, *labels, handles, title), rows
 
 
 def _look(series: Series) -> style.Look:
-    look = style.look(*series.look)
-    return look | ({"markerfacecolor": look["color"]} if series.look[1] in (1, 4) else {})
+    return style.scheme_look(series.scenario.scheme, series.variant)
 
 
 def _solved_row(series: Series, x: float, y: float) -> dict[str, Any]:

@@ -7,11 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from link.engines.reference.slot import Slot
+from link.reports import style
 from link.results.result import Result, Solution
 from link.runner.stopping import FEWEST_SOUND_ERRORS
 from link.scenario import Scenario
 from link.studies.exact import closed_form, curve_of, exact, solve, solver_for
-from link.studies.run import Watcher, run_all
+from link.studies.progress import Watcher
+from link.studies.run import run_all
 from link.studies.trace import trace
 
 LEAST_LOSSES = 8
@@ -86,10 +88,10 @@ TIMELINES = (
 
 @dataclass
 class Series:
-    """One curve. `look` picks its colour, dashes and marker."""
+    """One curve. `variant` tells it from others of its scheme."""
 
     label: str
-    look: tuple[int, int, int]
+    variant: int
     scenario: Scenario
     solver: Callable[[Scenario], Solution]
     marker_ps: tuple[float, ...] = ()
@@ -101,17 +103,6 @@ class Series:
         return self.scenario.replace(p=p) if self.scenario.p is not None else self.scenario
 
 
-_NAMES = {
-    "saw": "Reg-SAW",
-    "bcf": "BCF, L = {}",
-    "l-ack": "{}-ACK-SAW",
-    "rep-ack": "{}-Rep-ACK",
-    "asym": "Asym-SAW, q0 = {}",
-    "retx-ack": "ReTx-{}-ACK",
-    "blind": "Blind-ReTx",
-}
-
-
 def _family(
     link: Scenario, members: str, solver: Callable[[Scenario], Solution] = exact, arq: bool = False
 ) -> list[Series]:
@@ -120,19 +111,16 @@ def _family(
     for member in members.split():
         scheme, _, value = member.partition(":")
         setting = {"q0" if scheme == "asym" else "acks": value} if value else {}
-        kind = list(_NAMES).index(scheme)
         is_second_of_its_kind = value == "4" or (scheme == "asym" and value == "1e-4")
-        label, dash = _NAMES[scheme].format(value), int(is_second_of_its_kind)
-        if arq:
-            label, dash = f"{label}, ARQ", 3 + dash
-        elif scheme == "blind":
-            dash = 2
+        detail = f", {'q0' if scheme == 'asym' else 'L'} = {value}" if value else ""
         series = Series(
-            label=label,
-            look=(kind, dash, kind),
+            label=style.scheme_name(scheme) + detail + (", ARQ" if arq else ""),
+            variant=int(is_second_of_its_kind),
             scenario=link.replace(scheme=scheme, **setting),
             solver=solver,
-            marker_ps=(LATENCY_P,) if scheme == "blind" else _MARKER_PS[kind % 2],
+            marker_ps=(LATENCY_P,)
+            if scheme == "blind"
+            else _MARKER_PS[style.SCHEMES[scheme][1] % 2],
         )
         family.append(series)
     return family

@@ -1,62 +1,53 @@
-"""A sweep's results as curves."""
+"""A sweep's results, grouped into curves."""
 
 from collections.abc import Callable, Collection, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
-from operator import attrgetter
+from functools import partial
 from typing import Any
-
-import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator, NullFormatter
 
 from link.engines.resolution import feedback_channel
 from link.errors import InputError
 from link.reports import style
 from link.results.result import Result, Solution
-from link.results.summary import supported_prediction
 from link.scenario import Scenario, rules
 from link.scenario.grids import varying_options
 from link.scenario.labels import Labels
 from link.scenario.options import OPTIONS, RUN
-from link.scenario.protocol import without_frames
 from link.scenario.spelling import as_flags, can_be_typed, flags_of
 from link.scenario.values import Choice, Number
-from link.studies.exact import exact
 
-FIGURES = (
-    "outage",
-    "late",
-    "n_bar",
-    "t_bar",
-    "feedback_symbols",
-    "goodput",
-    "mean_delay",
-    "utilisation",
-)
+
+def _figure(name: str, result: Result | Solution) -> Any:
+    """A solution lacks some."""
+    return getattr(result, name, None)
+
+
 _AXES = tuple(name for name in OPTIONS if name not in RUN or name == "seed")
 # Where a result lies on an axis that it gave in another way.
-_DERIVED: dict[str, Callable[[Result], float | None]] = {
-    **{name: attrgetter(name) for name in ("esn0", "ebn0", "fb_ebn0", "alpha")},
-    **{name: attrgetter(f"{name}_theory") for name in ("p0", "p1")},
+_DERIVED: dict[str, Callable[[Any], float | None]] = {
+    **{name: partial(_figure, name) for name in ("esn0", "ebn0", "fb_ebn0", "alpha")},
+    **{name: partial(_figure, f"{name}_theory") for name in ("p0", "p1")},
     **dict.fromkeys(("pe", "bler"), lambda result: result.attempt_failure[0]),
-    "p": lambda r: None if r.alpha is None else replace(feedback_channel(r.scenario), alpha=0).p0,
+    "p": lambda r: (
+        None
+        if r.p0 is None and _figure("alpha", r) is None
+        else replace(feedback_channel(r.scenario), alpha=0).p0
+    ),
 }
-_LOG_AXES = (
-    "p",
-    "pe",
-    "bler",
-    "q0",
-    "p0",
-    "p1",
-    "doppler",
-    "payload_bytes",
-    "grant_loss",
-    "dtx_ack",
-)
 _MOST_CURVES = 48
-_LINE_POINTS = 40
+_ALWAYS_STATED = (
+    "scheme",
+    "acks",
+    "attempts",
+    "channel",
+    "bler",
+    "pe",
+    "g",
+    "p",
+    "payload_bytes",
+    "code",
+    "code_rate",
+)
 
 
 @dataclass(frozen=True)
@@ -65,15 +56,22 @@ class Curve:
 
     label: str
     x: str
-    results: list[Result]
+    results: list[Any]  # all emulated, or all solved
     labels: Labels
 
     @property
     def xs(self) -> list[Any]:
-        if _is_numeric(self.x):
+        if is_numeric(self.x):
             return [_x_value(result, self.x) for result in self.results]
         labels = (self.labels.of(result.scenario, self.x) for result in self.results)
-        return [None if label is None else style.plain_text(str(label)) for label in labels]
+        return [
+            None if label is None else style.plain_text(style.scheme_name(label))
+            for label in labels
+        ]
+
+    @property
+    def is_solved(self) -> bool:
+        return isinstance(self.results[0], Solution)
 
     def commands(self) -> list[str]:
         """Commands that reproduce the curve: one, unless its points were given differently.
@@ -82,8 +80,9 @@ class Curve:
         """
         if not all(can_be_typed(result.scenario) for result in self.results):
             return []
+        sweep = "harqlab sweep --exact" if self.is_solved else "harqlab sweep"
         if OPTIONS[self.x].is_path or OPTIONS[self.x].is_sequence:  # commas would be ambiguous
-            return [f"harqlab sweep {flags_of(result.scenario)}" for result in self.results]
+            return [f"{sweep} {flags_of(result.scenario)}" for result in self.results]
         groups: dict[str, list[Any]] = {}
         for result in self.results:
             given = result.scenario.given.get(self.x)
@@ -92,19 +91,19 @@ class Curve:
         for flags, values in groups.items():
             listed = [value for value in values if value is not None]
             if listed:
-                commands.append(["harqlab sweep", flags, as_flags({self.x: listed})])
+                commands.append([sweep, flags, as_flags({self.x: listed})])
             if None in values:
-                commands.append(["harqlab sweep", flags])
+                commands.append([sweep, flags])
         return [" ".join(filter(None, words)) for words in commands]
 
 
-def curves_of(results: Sequence[Result], x: str | None, by: Collection[str] = ()) -> list[Curve]:
+def curves_of(results: Sequence[Any], x: str | None, by: Collection[str] = ()) -> list[Curve]:
     """Group results into curves. Every option that varies, other than `x`, separates curves."""
-    if not results or not all(isinstance(result, Result) for result in results):
+    if not results or not all(isinstance(result, Result | Solution) for result in results):
         raise InputError("curves need at least one result of a run or a sweep")
-    by = [_axis_name("by", name) for name in by]
+    by = [axis_name("by", name) for name in by]
     varying = [name for name in varying_options([r.scenario for r in results]) if name in _AXES]
-    x = _axis_name("x", x) if x else _default_x(results, [n for n in varying if n not in by])
+    x = axis_name("x", x) if x else _default_x(results, [n for n in varying if n not in by])
     if all(_x_value(result, x) is None for result in results):
         raise InputError(f"`x` is {x}, which no result has; try one of {', '.join(varying)}")
     # On these axes, an option's other spellings give the same point, and separate no curves.
@@ -114,7 +113,7 @@ def curves_of(results: Sequence[Result], x: str | None, by: Collection[str] = ()
     groups: dict[tuple[Any, ...], list[Result]] = {}
     for result in results:
         options = (getattr(result.scenario, name) for name in names)
-        key = (*options, _x_value(result, x) is None, result.bit_stream)
+        key = (*options, _x_value(result, x) is None, _figure("bit_stream", result))
         groups.setdefault(key, []).append(result)
     if len(groups) > _MOST_CURVES:
         raise InputError(
@@ -122,12 +121,18 @@ def curves_of(results: Sequence[Result], x: str | None, by: Collection[str] = ()
         )
     curves, labels = [], Labels(result.scenario for result in results)
     for group in groups.values():
-        if _is_numeric(x):
+        if is_numeric(x):
             group.sort(key=lambda result: _x_value(result, x) or 0)
         is_level = _x_value(group[0], x) is None
         in_label = [*names, x] if is_level else names
-        parts = [_named(name, group[0].scenario, labels) for name in in_label]
-        fallback = "emulated" if x == "scheme" else labels.of(group[0].scenario, "scheme")
+        parts = [option_label(name, group[0].scenario, labels) for name in in_label]
+        is_solved = isinstance(group[0], Solution)
+        if is_solved and not all(isinstance(result, Solution) for result in results):
+            parts.append("solved")
+        kind = "solved" if is_solved else "emulated"
+        fallback = (
+            kind if x == "scheme" else option_label("scheme", group[0].scenario, labels) or ""
+        )
         curves.append(
             Curve(
                 label=", ".join(filter(None, parts)) or fallback, x=x, results=group, labels=labels
@@ -136,118 +141,20 @@ def curves_of(results: Sequence[Result], x: str | None, by: Collection[str] = ()
     return curves
 
 
-def plot_curves(
-    results: Sequence[Result],
-    *,
-    x: str | None = None,
-    y: str = "outage",
-    by: Collection[str] = (),
-    ax: Axes | None = None,
-) -> Axes:
-    """Plot `y` against the option `x`, on `ax` or on new axes.
-
-    `x` defaults to the option with the most values. Curves with the same values of the options
-    `by` share a colour. Markers are measured, bands are 95% intervals, arrows bound points with no
-    outage. Thick lines are exact on the model channel, and predicted on a real one.
-    """
-    y = Choice(FIGURES)("y", y)
-    by = [_axis_name("by", name) for name in ([by] if isinstance(by, str) else by)]
-    curves, ax = curves_of(results, x, by), style.axes_or_new(ax)
-    if any(getattr(result, y) is None for result in results):
-        hint = "; it needs a `deadline`" if y == "late" else ""
-        raise InputError(f"`y` is {y}, which some of these links don't have{hint}")
-    x = curves[0].x
-    xs = [value for curve in curves for value in curve.xs if value is not None]
-    log_x = x in _LOG_AXES and min(xs) > 0 and max(xs) / min(xs) > 15
-    middle = sorted(xs)[len(xs) // 2] if _is_numeric(x) else xs[0]
-    colours: dict[Any, list[Curve]] = {}
-    handles, solved = [], set()
-    for number, curve in enumerate(curves):
-        key = tuple(getattr(curve.results[0].scenario, name) for name in by) if by else number
-        colours.setdefault(key, []).append(curve)
-        look = style.look(list(colours).index(key), len(colours[key]) - 1 if by else number, number)
-        if _draw(ax, curve, y, look, log_x, middle):
-            solved |= {
-                "exact" if without_frames(r.scenario) else "predicted" for r in curve.results
-            }
-        handles.append(Line2D([], [], label=style.plain_text(curve.label), **look))
-    if log_x:
-        ax.set_xscale("log")
-        ax.xaxis.set_minor_formatter(NullFormatter())
-    elif isinstance(xs[0], int):
-        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    title = "Markers: emulated."
-    if y in style.RATES:
-        ax.set_yscale("log")
-        lowest = min(getattr(result, y) or getattr(result, f"{y}_ci")[1] for result in results)
-        ax.set_ylim(bottom=max(ax.get_ylim()[0], lowest / 100), top=min(ax.get_ylim()[1], 1.5))
-        title = "Markers and bands: emulated, with 95% intervals."
-        if any(not getattr(result, y) for result in results):
-            title += " Arrows: bounds."
-    if solved:
-        title += f" Thick lines: {' or '.join(sorted(solved))}."
-    ax.set_title(title, fontsize=9)
-    return style.finish(ax, x, y, handles)
-
-
-def _draw(ax: Axes, curve: Curve, y: str, look: style.Look, log_x: bool, middle: Any) -> bool:
-    """Draw one curve, and say whether it has a line from the solver."""
-    results, xs = curve.results, curve.xs
-    solved_values = [getattr(_prediction(result, y), y, None) for result in results]
-    is_level = xs[0] is None  # it lacks the option, so it is one level across the plot
-    if is_level or not _is_numeric(curve.x):
-        places = [middle] * len(xs) if is_level else xs
-        style.draw_measured(ax, places, results, y, look)
-        for place, value, result in zip(places, solved_values, results, strict=True):
-            if is_level and (level := value or getattr(result, y)):
-                ax.axhline(level, **(look | {"marker": "", "linewidth": 1.8 if value else 0.8}))
-            elif value:
-                ax.plot(
-                    [place], [value], "_", color=look["color"], markersize=22, markeredgewidth=1.8
-                )
-        return any(solved_values)
-    style.draw_measured(ax, xs, results, y, look)
-    seen = [(at, result) for at, result in zip(xs, results, strict=True) if getattr(result, y)]
-    if y in style.RATES and seen:
-        lows, highs = zip(*(getattr(result, f"{y}_ci") for _, result in seen), strict=True)
-        ax.fill_between([at for at, _ in seen], lows, highs, color=look["color"], alpha=0.15, lw=0)
-    line = _solved_line(curve, y, log_x)
-    points = line or [(at, getattr(result, y)) for at, result in seen]
-    thickness = {"marker": "", "linewidth": 1.8 if line else 0.8}
-    ax.plot([at for at, _ in points], [value for _, value in points], **(look | thickness))
-    return bool(line)
-
-
-def _solved_line(curve: Curve, y: str, log_x: bool) -> list[tuple[Any, float]]:
-    """Dense on the model channel. Elsewhere, the prediction from each point's failure curve."""
-    scenario, xs, parse = curve.results[0].scenario, curve.xs, OPTIONS[curve.x].parse
-    predictions = [_prediction(result, y) for result in curve.results]
-    solved = [(at, p) for at, p in zip(xs, predictions, strict=True) if p]
-    smooth = isinstance(parse, Number) and not parse.whole and len(xs) > 1
-    if scenario.channel == "model" and smooth and solved and curve.x != "bler":
-        dense = (np.geomspace if log_x else np.linspace)(xs[0], xs[-1], _LINE_POINTS).tolist()
-        with suppress(InputError):
-            solved = [(at, exact(scenario.replace(**{curve.x: at}))) for at in dense]
-    return [(at, getattr(s, y)) for at, s in solved if getattr(s, y, None)]
-
-
-def _prediction(result: Result, y: str) -> Solution | None:
-    """Airtime rests on the first attempts, of which there are always enough."""
-    return supported_prediction(result) if y in style.RATES else result.prediction
-
-
-def _axis_name(option: str, name: str) -> str:
+def axis_name(option: str, name: str) -> str:
+    """The option that a user means for `x` or `by`."""
     return Choice(_AXES)(option, rules.option_name(name))
 
 
-def _is_numeric(name: str) -> bool:
+def is_numeric(name: str) -> bool:
+    """Whether an option's values are numbers."""
     return isinstance(OPTIONS[name].parse, Number)
 
 
 def _default_x(results: Sequence[Result], varying: list[str]) -> str:
     def merit(name: str) -> tuple[bool, int, bool]:
         values = {getattr(result.scenario, name) for result in results} - {None}
-        return _is_numeric(name), len(values), any(isinstance(v, float) for v in values)
+        return is_numeric(name), len(values), any(isinstance(v, float) for v in values)
 
     return max(varying, key=merit, default="scheme")
 
@@ -257,7 +164,7 @@ def _x_value(result: Result, x: str) -> Any:
     return _DERIVED[x](result) if value is None and x in _DERIVED else value
 
 
-def _named(name: str, scenario: Scenario, labels: Labels) -> str | None:
+def option_label(name: str, scenario: Scenario, labels: Labels) -> str | None:
     """An option in a legend, or nothing where it has no effect or is given in another way."""
     value, given = getattr(scenario, name), scenario.given
     if value is None:
@@ -266,10 +173,23 @@ def _named(name: str, scenario: Scenario, labels: Labels) -> str | None:
         absent = not rules.why_idle(name, given) and not any(
             getattr(scenario, r) is not None for r in rules.rivals(name)
         )
-        return f"no {name}" if absent else None
+        return f"no {name.replace('_', ' ')}" if absent else None
     if name in ("scheme", "order", "channel"):
-        return str(labels.of(scenario, name))
+        return style.scheme_name(labels.of(scenario, name))
     if value is True:
         return name
     text = f"{value:g}" if isinstance(value, float) else labels.of(scenario, name)
-    return f"{OPTIONS[name].letter or name}={text}"
+    return f"{OPTIONS[name].letter or name.replace('_', ' ')}={text}"
+
+
+def fixed_settings(results: Sequence[Any]) -> str:
+    """What all these results have in common, of the options that say most about a link."""
+    scenarios = [result.scenario for result in results]
+    labels, varying, parts = Labels(scenarios), varying_options(scenarios), []
+    for name in _AXES:
+        used = [each for each in scenarios if getattr(each, name) is not None]
+        is_worth_saying = name in _ALWAYS_STATED or any(name in each.given for each in used)
+        is_fixed = len({getattr(each, name) for each in used}) == 1
+        if is_worth_saying and is_fixed and name not in ("seed", *varying):
+            parts.append(option_label(name, used[0], labels))
+    return ", ".join(filter(None, parts))

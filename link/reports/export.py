@@ -2,11 +2,17 @@
 
 import csv
 import io
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
 
-from link.results.result import Result
+from link.engines.reference.slot import Slot
+from link.errors import InputError
+from link.results.counts import CAUSES
+from link.results.result import Result, Solution
 from link.scenario.labels import Labels
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 FORMAT_VERSION = 1
 _MOST_SLOTS = 4096  # of each pmf, so that a spreadsheet can hold the columns
@@ -25,6 +31,7 @@ _COPIED = (
     "t_bar",
     "feedback_symbols",
     "goodput",
+    "throughput",
     "mean_delay",
     "late",
     "utilisation",
@@ -41,8 +48,36 @@ _COPIED = (
 )
 
 
-def tidy_rows(results: Sequence[Result]) -> list[dict[str, Any]]:
-    """One flat row per result, all with the same keys."""
+def to_frame(items: Any) -> "DataFrame":
+    """Results, solutions or a trace's slots, one or many, as a pandas DataFrame of tidy rows.
+
+    Those of results and solutions are the rows of ``harqlab export``.
+
+    >>> from link import grid, sweep
+    >>> to_frame(sweep(grid(scheme="saw", pe=0.1, p=[0, 0.1]), exact=True))["p"].tolist()
+    [0.0, 0.1]
+    """
+    from pandas import DataFrame
+
+    items = list(items) if isinstance(items, Iterable) else [items]
+    if all(isinstance(item, Slot) for item in items):
+        return DataFrame([_flat(slot.to_dict()) | {"gain": slot.gain} for slot in items])
+    if not all(isinstance(item, Result | Solution) for item in items):
+        raise InputError("to_frame takes results and solutions, or the slots of a trace")
+    return DataFrame(tidy_rows(items))
+
+
+def _flat(values: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    row = {}
+    for name, value in values.items():
+        row |= (
+            _flat(value, f"{prefix}{name}_") if isinstance(value, dict) else {prefix + name: value}
+        )
+    return row
+
+
+def tidy_rows(results: Sequence[Result | Solution]) -> list[dict[str, Any]]:
+    """One flat row per result, all with the same keys. What a solution lacks is None."""
     attempts = max((result.scenario.attempts for result in results), default=0)
     latencies = max((len(result.latency) for result in results), default=0)
     delays = max((len(r.delay) for r in results if r.scenario.arrivals), default=0)
@@ -53,11 +88,16 @@ def tidy_rows(results: Sequence[Result]) -> list[dict[str, Any]]:
         row["packet_limit"] = row.pop("packets")
         row["dtx_ack_target"] = row.pop("dtx_ack")
         row["model_failure"] = " ".join(map(repr, row.pop("attempt_failure") or ())) or None
-        row |= {name: getattr(result, name) for name in _COPIED}
-        row["outage_low"], row["outage_high"] = result.outage_ci
-        row["late_low"], row["late_high"] = result.late_ci or (None, None)
-        row["outage_predicted"] = result.prediction and result.prediction.outage
-        row |= {f"outages_{c.replace('-', '_')}": n for c, n in result.outage_causes.items()}
+        row |= {name: getattr(result, name, row.get(name)) for name in _COPIED}
+        row["outage_low"], row["outage_high"] = result.outage_ci or (None, None)
+        prediction, causes = (
+            getattr(result, "prediction", None),
+            getattr(result, "outage_causes", {}),
+        )
+        row["outage_predicted"] = prediction and prediction.outage
+        row |= {f"outages_{cause.replace('-', '_')}": causes.get(cause) for cause in CAUSES}
+        row["late_low"], row["late_high"] = getattr(result, "late_ci", None) or (None, None)
+        row |= {"bler": row["bler"] or result.bler, "solved": isinstance(result, Solution)}
         failure, latency = dict(enumerate(result.attempt_failure)), dict(enumerate(result.latency))
         row |= {f"attempt_failure_{m + 1}": failure.get(m) for m in range(attempts)}
         row |= {f"latency_{k}": latency.get(k, 0.0) for k in range(min(latencies, _MOST_SLOTS))}

@@ -6,9 +6,10 @@ from typing import Any
 import jinja2
 
 from link.reports import style
-from link.reports.curves import curves_of, plot_curves
-from link.results.result import VERSION, Result
-from link.results.summary import channel_label, scenario_notes, scheme_label
+from link.reports.curve_plots import plot_curves
+from link.reports.curves import curves_of
+from link.results.result import VERSION
+from link.results.summary import channel_label, file_rows, scenario_notes, scheme_label
 from link.results.table import results_table
 
 _TEMPLATES = jinja2.Environment(
@@ -25,27 +26,31 @@ def page(template: str, **values: Any) -> str:
     return _TEMPLATES.get_template(template).render(version=VERSION, **values)
 
 
-def report(results: Sequence[Result], title: str, x: str | None, by: Collection[str]) -> str:
+def report(results: Sequence[Any], title: str, x: str | None, by: Collection[str]) -> str:
     """A sweep's plots, and each curve's numbers with the command that reproduces it."""
     pictures = {
         style.LABELS[y].split(",")[0]: style.data_uri(
             style.render(plot_curves(results, x=x, y=y, by=by, ax=style.new_axes()), "png")
         )
-        for y in ("outage", "t_bar", "n_bar")
+        for y in ("outage", "late", "t_bar", "n_bar", "bler", "goodput", "throughput")
+        if all(getattr(result, y) is not None for result in results)
     }
     curves = [
         {
             "label": curve.label,
             "first": f"{scheme_label(first.scenario)}; {channel_label(first.scenario, first.esn0)}",
             "notes": scenario_notes(first.scenario),
+            "read": [": ".join(row) for row in file_rows(first.scenario)],
             "commands": curve.commands(),
             "table": results_table(curve.results),
-            "unfinished": sum(result.stopped_by is None for result in curve.results),
+            "unfinished": sum(
+                getattr(result, "stopped_by", "") is None for result in curve.results
+            ),
         }
         for curve in curves_of(results, x, by)
         for first in curve.results[:1]
     ]
-    packets = sum(result.packets for result in results)
+    packets = sum(getattr(result, "packets", 0) for result in results)
     return page(
         "report.html",
         title=title,

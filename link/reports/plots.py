@@ -1,16 +1,24 @@
-"""The pictures of ``feedback`` and ``compare``."""
+"""The pictures of ``feedback`` and ``compare``, and the distribution of delays."""
 
 from collections.abc import Sequence
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
 
 from link.errors import InputError
 from link.reports import style
+from link.reports.curves import fixed_settings, option_label
+from link.results.figures import DISTRIBUTIONS
 from link.results.result import Result, Solution
 from link.results.summary import comparison_label
+from link.scenario.grids import varying_options
 from link.scenario.labels import Labels
+from link.scenario.values import Choice
 from link.studies.feedback import FeedbackRates
+
+_MOST_DISTRIBUTIONS = 24
 
 
 def plot_feedback(rows: Sequence[FeedbackRates], *, ax: Axes | None = None) -> Axes:
@@ -53,9 +61,10 @@ def plot_comparison(rows: Sequence[Result | Solution], *, ax: Axes | None = None
     handles, labels = [], Labels(row.scenario for row in rows)
     y = "outage" if any(row.late is None for row in rows) else "late"
     points = [(getattr(row, y), getattr(row, f"{y}_ci", None)) for row in rows]
-    for number, (row, (rate, interval)) in enumerate(zip(rows, points, strict=True)):
-        look = style.look(number) | {"linestyle": "none", "markersize": 8}
-        name = style.plain_text(labels.of(row.scenario, "scheme"))
+    for row, (rate, interval) in zip(rows, points, strict=True):
+        scheme = labels.of(row.scenario, "scheme")
+        look = style.scheme_look(scheme) | {"linestyle": "none", "markersize": 8}
+        name = style.plain_text(style.scheme_name(scheme))
         label = f"{name} ($\\bar{{N}}$ = {row.n_bar:.2f})"
         if interval:
             style.draw_rate(ax, row.t_bar, rate, interval, look)
@@ -66,5 +75,44 @@ def plot_comparison(rows: Sequence[Result | Solution], *, ax: Axes | None = None
         handles.append(Line2D([], [], label=label, **look))
     if any(map(any, points)):
         ax.set_yscale("log")
-    ax.set_title(style.plain_text(comparison_label(rows[0])), fontsize=9)
-    return style.finish(ax, "t_bar", y, handles)
+    return style.finish(ax, "t_bar", y, handles, [style.plain_text(comparison_label(rows[0]))])
+
+
+def plot_ccdf(
+    results: Result | Solution | Sequence[Result | Solution],
+    *,
+    y: str = "latency",
+    ax: Axes | None = None,
+) -> Axes:
+    """The share of packets not yet delivered after k slots, for one result or several.
+
+    `y` is "latency", from the first attempt, or "delay", from the arrival. Lost packets never
+    arrive, so each curve levels off at its outage. Draws on `ax` or on new axes.
+    """
+    y = Choice(DISTRIBUTIONS)("y", y)
+    results = [results] if isinstance(results, Result | Solution) else results
+    if not 1 <= len(results) <= _MOST_DISTRIBUTIONS:
+        raise InputError(
+            f"a plot of {y} holds 1 to {_MOST_DISTRIBUTIONS} results, not {len(results)}"
+        )
+    scenarios, ax = [result.scenario for result in results], style.axes_or_new(ax)
+    labels, names, handles = Labels(scenarios), varying_options(scenarios) or ["scheme"], []
+    tails = [np.cumsum([each.outage, *getattr(each, y)[:0:-1]])[::-1] for each in results]
+    lowest = max(min(tail[tail > 0].min(initial=1) for tail in tails) / 3, 1e-15)
+    end = max(int((tail > 1.01 * max(tail[-1], lowest)).sum()) for tail in tails) + 2
+    schemes = [labels.of(scenario, "scheme") for scenario in scenarios]
+    for at, (scenario, tail) in enumerate(zip(scenarios, tails, strict=True)):
+        look = style.scheme_look(schemes[at], schemes[:at].count(schemes[at]))
+        look = (look if schemes.count(schemes[at]) <= 5 else style.look(at)) | {"marker": ""}
+        label = ", ".join(filter(None, (option_label(name, scenario, labels) for name in names)))
+        shares = tail[np.minimum(np.arange(end + 1), len(tail) - 1)]
+        handles += ax.step(
+            range(end + 1), shares, where="post", label=style.plain_text(label), **look
+        )
+    ax.set(yscale="log", xlim=(0, end), ylim=(lowest, 1))
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    start = "the first attempt" if y == "latency" else "arrival"
+    title = [style.plain_text(fixed_settings(results))]
+    return style.finish(
+        ax, f"Slots since {start}", "Share of packets not yet delivered", handles, title
+    )

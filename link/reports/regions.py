@@ -2,12 +2,14 @@
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from scipy.optimize import brentq
 
 from link.errors import InputError
 from link.reports import style
+from link.results.summary import channel_label
 from link.scenario import Scenario
 from link.scenario.protocol import misses_grants, scheme_of
 from link.scenario.scenario import plain
@@ -15,14 +17,14 @@ from link.studies.design import COSTS, Design, SearchedDesign
 from link.theory.closed_forms import Unbounded
 
 _P_EDGES = np.geomspace(1e-5, 0.45, 15)
-_HATCHES = ("", "///", "...", "\\\\\\", "xx", "--", "||", "oo")
-_FILLS = ("#F2F2F2", "#BFDCF0", "#F6CDB0", "#B5E3D3", "#E9C9DC", "#F7E2A8", "#8FB8D8", "#C9C9C9")
+_SAWS = ("saw", "asym")
+_HATCHES = ("", "///", "...", "xx", "||", "oo")
 
 
 def plot_regions(design: Design, *, ax: Axes | None = None) -> Axes:
     """Put a design's question again for a grid of p and targets, and map the winners.
 
-    It draws on `ax` or on new axes, and takes about twice as long as the design did.
+    It draws on `ax` or on new axes, and takes several times as long as the design did.
     """
     if not isinstance(design, SearchedDesign):
         raise InputError("the map needs what link.design returned")
@@ -32,15 +34,12 @@ def plot_regions(design: Design, *, ax: Axes | None = None) -> Axes:
     edges = np.geomspace(min(1e-7, design.target / 10), max(1e-2, min(design.target * 10, 0.9)), 41)
     targets = np.sqrt(edges[1:] * edges[:-1]).tolist()
     ps = np.sqrt(_P_EDGES[1:] * _P_EDGES[:-1]).tolist()
-    columns = [[_label(winner) for winner in design.winners(p, targets)] for p in ps]
+    winners = [design.winners(p, targets) for p in ps]
+    columns = [[_label(winner) for winner in column] for column in winners]
+    examples = {_label(winner): winner for column in winners for winner in column}
     handles: list[Patch | Line2D] = []
-    for number, label in enumerate(sorted({label for column in columns for label in column})):
-        look: style.Look = {
-            "facecolor": _FILLS[number % 8],
-            "hatch": _HATCHES[number % 8 - number // 8],
-        }
-        if label == _label(None):
-            look = {"facecolor": "white", "hatch": ""}
+    for label in sorted(examples):
+        look = _look(examples[label])
         for x, column in enumerate(columns):
             won = np.repeat([winner == label for winner in column], 2)
             ys = np.repeat(edges, 2)[1:-1]
@@ -52,8 +51,11 @@ def plot_regions(design: Design, *, ax: Axes | None = None) -> Axes:
     mark_regions(ax, design.curve.failure[0])
     if p := scenario.p:
         handles += ax.plot([p], [design.target], "k*", markersize=12, label="your link")
-    ax.set_title(f"The least {COSTS[design.minimize]} that meets the target", fontsize=10)
-    style.finish(ax, "p", "Outage target", handles).grid(False)
+    title = [
+        style.plain_text(channel_label(scenario, design.curve.esn0)),
+        f"The least {COSTS[design.minimize]} that meets the target. R1 to R6 are the paper's regions.",
+    ]
+    style.finish(ax, "p", "Outage target", handles, title).grid(False)
     return ax
 
 
@@ -100,8 +102,20 @@ def limit_of(acks: int, pe: float, target: float) -> float:
     return float(brentq(lambda p: Unbounded("l-ack", acks, p, p, pe).outage() - target, 0, 1))
 
 
+def _look(winner: Scenario | None) -> style.Look:
+    """A tint of its scheme's colour, stronger and hatched otherwise for each L."""
+    if winner is None:
+        return {"facecolor": "white", "hatch": ""}
+    step = max((winner.acks or 2) - 2, 0)
+    colour = style.scheme_look("saw" if winner.scheme in _SAWS else plain(winner.scheme))["color"]
+    tint = 1 - (1 - np.array(to_rgb(colour))) * min(0.18 + 0.16 * step, 0.8)
+    return {"facecolor": tuple(tint), "hatch": _HATCHES[step % len(_HATCHES)]}
+
+
 def _label(winner: Scenario | None) -> str:
     if winner is None:
         return "none"
-    name = "saw or asym" if winner.scheme in ("saw", "asym") else plain(winner.scheme)
+    name = (
+        "Reg-SAW or Asym-SAW" if winner.scheme in _SAWS else style.scheme_name(plain(winner.scheme))
+    )
     return name + (f", L={winner.acks}" if winner.acks else "")

@@ -2,6 +2,8 @@
 
 import base64
 import io
+import re
+import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -12,17 +14,40 @@ from matplotlib.figure import Figure
 
 from link.errors import InputError
 from link.files.reading import AnyPath
-from link.results.result import Result
+from link.results.figures import RATES
 
-RATES = ("outage", "late")
-"""The figures that have an interval, and go on a log axis."""
 FORMATS = ("png", "pdf", "svg")
-# Okabe and Ito's colours. Dashes and markers differ too, so that curves are distinct in greyscale.
-_COLOURS = ("#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+# Okabe and Ito's colours, and two more. Dashes and markers differ too, so that curves are distinct
+# in greyscale.
+_COLOURS = (
+    "#000000",
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#CC79A7",
+    "#E69F00",
+    "#56B4E9",
+    "#5E3C99",
+    "#777777",
+)
 _DASHES = ("-", (0, (6, 2)), (0, (6, 2, 1, 2)), (0, (1.2, 1.5)), (0, (3, 1.5, 1, 1.5, 1, 1.5)))
 _MARKERS = "os^DP<X>*hp"
 
+SCHEMES = {
+    "saw": ("Reg-SAW", 0),
+    "bcf": ("BCF", 1),
+    "l-ack": ("L-ACK-SAW", 2),
+    "rep-ack": ("L-Rep-ACK", 3),
+    "asym": ("Asym-SAW", 4),
+    "retx-ack": ("ReTx-L-ACK", 5),
+    "blind": ("Blind-ReTx", 6),
+    "bcf-sn": ("Numbered BCF", 7),
+}
+"""Each scheme's name and colour. Users' own have the last colour."""
+
 LABELS = {
+    "throughput": "Throughput (right packets per slot)",
+    "scheme": "Scheme",
     "outage": "Outage probability",
     "late": "Share of packets late or lost",
     "mean_delay": "Mean delay (slots)",
@@ -96,32 +121,58 @@ def axes_or_new(ax: Axes | None, size: tuple[float, float] = (7.5, 4.8)) -> Axes
     return pyplot.figure(figsize=size, layout="constrained").add_subplot()
 
 
-def finish(ax: Axes, x: str, y: str, handles: Sequence[Any]) -> Axes:
-    """Label the axes, and put the legend beside them."""
+def scheme_name(scheme: Any) -> str:
+    """A scheme as the paper and all pictures name it. A user's own keeps its label."""
+    return SCHEMES[scheme][0] if scheme in SCHEMES else str(scheme)
+
+
+def scheme_look(scheme: Any, variant: int = 0) -> Look:
+    """A scheme's colour and marker, with other dashes for each variant of it."""
+    _, colour = SCHEMES.get(scheme, ("", len(_COLOURS) - 1))
+    return look(colour, variant, colour + 4 * variant)
+
+
+def finish(ax: Axes, x: str, y: str, handles: Sequence[Any], title: Sequence[str] = ()) -> Axes:
+    """Label the axes, put the legend beside them, and the title's paragraphs above."""
     ax.set(xlabel=LABELS.get(x, x), ylabel=LABELS.get(y, y))
     ax.grid(color="0.88", linewidth=0.6)
     ax.set_axisbelow(True)
-    ax.legend(
-        handles=handles,
-        loc="upper left",
-        bbox_to_anchor=(1.01, 1),
-        fontsize=9,
-        frameon=False,
-        handlelength=3.2,
-        ncols=1 + (len(handles) - 1) // 24,
-    )
+    if title:
+        ax.set_title(
+            "\n".join(_fitted(each, 92, 3) for each in title if each), fontsize=8, loc="left"
+        )
+    if handles:
+        ax.legend(
+            handles=handles,
+            labels=[_fitted(handle.get_label(), 34, 3) for handle in handles],
+            loc="upper left",
+            bbox_to_anchor=(1.01, 1),
+            fontsize=9,
+            frameon=False,
+            handlelength=3.2,
+            ncols=1 + (len(handles) - 1) // 24,
+        )
     return ax
 
 
-def draw_measured(
-    ax: Axes, xs: Sequence[Any], results: Sequence[Result], y: str, style: Look
-) -> None:
-    """Markers. An outage gets its 95% error bar, or an arrow from its bound if none was seen."""
+def _fitted(text: str, width: int, lines: int) -> str:
+    """Wrapped, and if need be with its middle cut out, since paths differ at their ends."""
+    if len(text) > width * lines:
+        text = f"{text[:width]}…{text[-width * (lines - 1) :]}"
+    return (
+        text
+        if re.search(r"(?<!\\)\$", text)
+        else textwrap.fill(text, width).replace("\\\n$", "\n\\$")
+    )
+
+
+def draw_measured(ax: Axes, xs: Sequence[Any], results: Sequence[Any], y: str, style: Look) -> None:
+    """Markers. A rate with an interval gets an error bar, or an arrow from its bound if it is 0."""
     style = style | {"linestyle": "none"}
     for x, result in zip(xs, results, strict=True):
-        if y in RATES:
-            draw_rate(ax, x, getattr(result, y), getattr(result, f"{y}_ci"), style)
-        else:
+        if interval := getattr(result, f"{y}_ci", None):
+            draw_rate(ax, x, getattr(result, y), interval, style)
+        elif getattr(result, y) or y not in RATES:
             ax.plot([x], [getattr(result, y)], **style)
 
 

@@ -1,15 +1,15 @@
 """The tables that only the commands print."""
 
+import textwrap
 from collections.abc import Sequence
 
 from link.results.result import Result, Solution
 from link.results.summary import (
     file_rows,
-    rate,
     scenario_notes,
     threshold_label,
 )
-from link.results.table import Table, interval_text
+from link.results.table import Table, interval_text, table_rate
 from link.scenario.scenario import plain
 from link.studies.design import Design
 from link.studies.feedback import FeedbackRates
@@ -21,7 +21,7 @@ def with_notes(table: Table, results: Sequence[Result | Solution]) -> str:
     """A table of results, and under it each thing to know about them."""
     notes = dict.fromkeys(note for result in results for note in scenario_notes(result.scenario))
     read = dict.fromkeys(": ".join(row) for result in results for row in file_rows(result.scenario))
-    return "\n\n".join([str(table), *read, *(f"Note: {note}" for note in notes)])
+    return "\n\n".join([str(table), *read, *(textwrap.fill(f"Note: {note}", 80) for note in notes)])
 
 
 def feedback_table(rows: Sequence[FeedbackRates]) -> Table:
@@ -31,14 +31,14 @@ def feedback_table(rows: Sequence[FeedbackRates]) -> Table:
             {
                 "Eb/N0": "no noise" if row.fb_ebn0 is None else f"{row.fb_ebn0:.4g} dB",
                 "alpha": f"{row.alpha:.4g}",
-                "p0": rate(row.p0),
-                "p0 95% interval": interval_text(row.p0_ci),
-                "p0 theory": rate(row.p0_theory),
-                "p1": rate(row.p1),
-                "p1 95% interval": interval_text(row.p1_ci),
-                "p1 theory": rate(row.p1_theory),
-                "DTX to ACK": rate(row.dtx_ack),
-                "DTX theory": rate(row.dtx_ack_theory),
+                "p0": table_rate(row.p0),
+                "p0 interval": interval_text(row.p0_ci),
+                "p0 theory": table_rate(row.p0_theory),
+                "p1": table_rate(row.p1),
+                "p1 interval": interval_text(row.p1_ci),
+                "p1 theory": table_rate(row.p1_theory),
+                "DTX to ACK": table_rate(row.dtx_ack),
+                "DTX theory": table_rate(row.dtx_ack_theory),
             }
             for row in rows
         ]
@@ -61,7 +61,7 @@ def front_table(design: Design) -> Table:
                 "M": row["attempts"],
                 "order": row["order"],
                 "threshold": threshold_label(row),
-                "outage": rate(row["outage_bound"]),
+                "outage": table_rate(row["outage_bound"]),
                 "N-bar": f"{row['n_bar']:.4f}",
                 "T-bar": f"{row['t_bar']:.4f}",
                 "feedback": f"{row['feedback_symbols']:.4f}",

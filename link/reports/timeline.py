@@ -16,6 +16,7 @@ _NEW = {"facecolor": "#CFE3F5"}
 _AGAIN = {"facecolor": "#A9A9A9"}
 _ACK = {"facecolor": "#DDF2D8"}
 _NAK = {"facecolor": "#E58B7F"}
+_LOST = {"facecolor": "#E58B7F", "linewidth": 1.6}
 _MISREAD = {"linewidth": 2.6}
 _UPSET = {"facecolor": "#F7D774", "linestyle": "--", "linewidth": 1.4}
 _IN_USE = {"facecolor": "white"}
@@ -76,7 +77,7 @@ def plot_trace(slots: Sequence[Slot], *, ax: Axes | None = None) -> Axes:
 def _rows(slots: Sequence[Slot]) -> dict[str, list[_Cell]]:
     rows: dict[str, list[_Cell]] = {}
     holders_of: dict[int, dict[int | None, str]] = {}
-    with_grants = shows_grants(slots)
+    with_grants, lost = shows_grants(slots), any(slot.outage for slot in slots)
     for slot in slots:
         turn, packet = slot.turn, packet_word(slot).strip("-")
         holders = holders_of.setdefault(turn.process if turn else 0, {})
@@ -104,6 +105,9 @@ def _rows(slots: Sequence[Slot]) -> dict[str, list[_Cell]]:
             name = f" of buffer {buffer}" if len(taken) > 1 else ""
             is_used = slot.taken_as is not None and (slot.taken_as - 1) % len(taken) == buffer
             column[f"RXcounter{name}"] = _Cell(str(frames), _IN_USE if is_used else _QUIET)
+        if lost:
+            leaves = _Cell(str(slot.outage.packet), _LOST) if slot.outage else _Cell("", _QUIET)
+            column["Packet lost"] = leaves
         for label, cell in column.items():
             rows.setdefault(label, []).append(cell)
     return rows

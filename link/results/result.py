@@ -69,6 +69,22 @@ class Solution(summary.Summarised):
     note: str | None = None
     dtx_ack: float | None = None
     outage_error: float = 0.0
+    goodput: float | None = None
+
+    @property
+    def bler(self) -> float:
+        """How often a first attempt fails."""
+        return self.attempt_failure[0]
+
+    @property
+    def throughput(self) -> float:
+        """Right packets per slot."""
+        return (1 - self.outage) / self.t_bar
+
+    @property
+    def mean_delay(self) -> float | None:
+        """The mean of `delay` in slots, over the packets that are delivered."""
+        return summary.mean_of(self.delay)
 
     @property
     def delay(self) -> tuple[float, ...]:
@@ -83,8 +99,9 @@ class Solution(summary.Summarised):
 
     def to_dict(self) -> dict[str, Any]:
         """What ``harqlab exact --json`` prints."""
-        derived = {"delay": self.delay, "late": self.late, "version": VERSION}
-        return summary.json_object(vars(self) | derived)
+        names = "bler", "throughput", "delay", "mean_delay", "late"
+        derived = {name: getattr(self, name) for name in names}
+        return summary.json_object(vars(self) | derived | {"version": VERSION})
 
     def _rows(self) -> list[tuple[str, str]]:
         return summary.solution_rows(self)
@@ -217,6 +234,16 @@ class Result(summary.Summarised):
         return sum(self._counts.feedback) / self.packets
 
     @property
+    def bler(self) -> float | None:
+        """How often a first attempt failed."""
+        return self.attempt_failure[0]
+
+    @property
+    def throughput(self) -> float:
+        """Right packets per slot, idle slots included."""
+        return self.utilisation * (self.packets - self.outages) / max(self.slots, 1)
+
+    @property
     def goodput(self) -> float | None:
         """Right payload bits per symbol sent, or None on the model channel."""
         if self.esn0 is None or self.ebn0 is None:
@@ -306,7 +333,9 @@ _KEYS = (
     "n_bar",
     "t_bar",
     "feedback_symbols",
+    "bler",
     "goodput",
+    "throughput",
     "latency",
     "delay",
     "mean_delay",

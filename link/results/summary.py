@@ -298,8 +298,6 @@ def result_rows(result: Any) -> Rows:
     rows += _cost_rows(result, result.packets)
     if scenario.arrivals:
         rows.append(("Utilisation", f"{result.utilisation:.4f} of slots"))
-    if result.goodput is not None:
-        rows.append(("Goodput", f"{result.goodput:.4f} bits per symbol"))
     if result.alpha is not None:
         rows.append(("False ACKs (p0)", f"{rate(result.p0)}  (theory {rate(result.p0_theory)})"))
         rows.append(("False NAKs (p1)", f"{rate(result.p1)}  (theory {rate(result.p1_theory)})"))
@@ -362,6 +360,12 @@ def _cost_rows(figures: Any, packets: float = math.inf) -> Rows:
         ("Latency", delay),
         *_delay_rows(figures, packets),
         ("Failure by attempt", shown),
+        ("Throughput", f"{figures.throughput:.4f} right packets per slot"),
+        *(
+            []
+            if figures.goodput is None
+            else [("Goodput", f"{figures.goodput:.4f} bits per symbol")]
+        ),
     ]
 
 

@@ -1,20 +1,29 @@
 """Results as rows of text, for the terminal, notebooks and pages."""
 
+import html
 import math
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+import shutil
+import textwrap
+from collections.abc import Callable, Iterable, Sequence
+from itertools import chain, zip_longest
+from typing import Any, NamedTuple, TypeVar
 
 from link.results.result import Result, Solution
-from link.results.summary import latency_quantile, rate, supported_prediction
+from link.results.summary import latency_quantile, supported_prediction
 from link.scenario.grids import varying_options
 from link.scenario.labels import Labels
 
+_Item = TypeVar("_Item")
+_MOST_KEYS = 4
+_INDENTED: dict[str, Any] = dict.fromkeys(("initial_indent", "subsequent_indent"), " " * 5)
+
 
 class Table(NamedTuple):
-    """A heading for each column, and the cells."""
+    """A heading for each column, and the cells. The first `keys` columns tell the rows apart."""
 
     columns: list[str]
     rows: list[list[str]]
+    keys: int = 1
 
     @classmethod
     def of(cls, rows: Sequence[dict[str, Any]]) -> "Table":
@@ -26,9 +35,59 @@ class Table(NamedTuple):
         )
 
     def __str__(self) -> str:
+        """As wide as the terminal at most: closer, then with notes below, and then in blocks."""
+        width = shutil.get_terminal_size().columns
         lines = [self.columns, *self.rows]
-        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+        for gap in 2, 1:
+            if max(map(len, texts := _aligned(lines, gap))) <= width:
+                return "\n".join(texts)
+        if not self.columns[-1]:
+            texts = str(Table(self.columns[:-1], [row[:-1] for row in self.rows])).split("\n")
+            notes = (textwrap.wrap(row[-1], width, **_INDENTED) for row in lines)
+            return "\n".join(
+                chain(*([text, *note] for text, note in zip_longest(texts, notes, fillvalue="")))
+            )
+        blocks = [[0]]
+        for at in range(1, len(self.columns)):
+            wider = [[line[column] for column in [*blocks[-1], at]] for line in lines]
+            if max(map(len, _aligned(wider, 2))) > width and len(blocks[-1]) > 1:
+                blocks.append(list(range(min(self.keys, at, _MOST_KEYS))))
+            blocks[-1].append(at)
+        parts = (_aligned([[line[at] for at in block] for line in lines], 2) for block in blocks)
+        return "\n\n".join("\n".join(part) for part in parts)
+
+    def html(self) -> str:
+        """For a notebook, with all of users' text escaped."""
+
+        def row(tag: str, cells: list[str]) -> str:
+            return f"<tr>{''.join(f'<{tag}>{html.escape(cell)}</{tag}>' for cell in cells)}</tr>"
+
+        body = "".join(row("td", cells) for cells in self.rows)
+        return f"<table><thead>{row('th', self.columns)}</thead><tbody>{body}</tbody></table>"
+
+
+def _aligned(lines: list[list[str]], gap: int) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return [(" " * gap).join(map(str.ljust, line, widths)).rstrip() for line in lines]
+
+
+class Listing(list[_Item]):
+    """A list that shows as one table."""
+
+    def __init__(self, items: Iterable[_Item], table_of: Callable[[Any], Table]) -> None:
+        super().__init__(items)
+        self._table_of = table_of
+
+    def __repr__(self) -> str:
+        return str(self._table_of(self)) if self else "[]"
+
+    def _repr_html_(self) -> str:
+        return self._table_of(self).html()
+
+
+def table_rate(value: float | None) -> str:
+    """A probability, in the one notation of all tables."""
+    return "-" if value is None else f"{value:.2e}" if value else "0"
 
 
 def results_table(results: Sequence[Result | Solution]) -> Table:
@@ -42,20 +101,23 @@ def results_table(results: Sequence[Result | Solution]) -> Table:
         prediction = supported_prediction(measured) if measured else None
         packets = measured.packets if measured else math.inf
         row |= {
-            "outage": rate(result.outage),
-            "95% interval": interval_text(result.outage_ci),
-            "predicted": rate(prediction.outage) if prediction else None,
-            "late": None if result.late is None else rate(result.late),
-            "late's interval": measured and interval_text(measured.late_ci),
+            "outage": table_rate(result.outage),
+            "95% interval": interval_text(result.outage_ci) if result.late is None else None,
+            "theory": table_rate(prediction.outage) if prediction and result.late is None else None,
+            "late": None if result.late is None else table_rate(result.late),
+            "its interval": measured and interval_text(measured.late_ci),
             "N-bar": f"{result.n_bar:.4f}",
             "T-bar": f"{result.t_bar:.4f}",
-            "99% within": latency_quantile(result.delay, 0.99, packets),
-            "lost": measured and f"{measured.outages:,}",
+            "99%": latency_quantile(result.delay, 0.99, packets),
+            "lost": None if not measured or result.late is not None else f"{measured.outages:,}",
             "counted": measured and f"{measured.packets:,}",
         }
         rows.append(row)
-    return Table.of(rows)
+    if len({row["counted"] for row in rows}) == 1 or any(row["late"] for row in rows):
+        rows = [row | {"counted": None} for row in rows]  # to leave room
+    return Table.of(rows)._replace(keys=max(len(names), 1))
 
 
 def interval_text(ends: tuple[float, float] | None) -> str | None:
-    return ends and f"{rate(ends[0])} to {rate(ends[1])}"
+    """An interval, with a digit less than its rate has."""
+    return ends and " to ".join(f"{end:.1e}" if end else "0" for end in ends)

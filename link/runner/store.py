@@ -20,7 +20,7 @@ from link.engines.setup import Setup
 from link.errors import RunError, warn
 from link.files.reading import AnyPath
 from link.results.counts import Counts
-from link.results.result import OperatingPoint
+from link.results.result import OperatingPoint, Solution
 from link.runner import database
 from link.runner.database import Database, Write
 from link.runner.identity import bits_key, frozen_options, point_identity, thawed_scenario
@@ -36,6 +36,7 @@ _ADD_CHUNK = "INSERT OR IGNORE INTO chunks VALUES (?, ?, ?, ?, ?)"
 _ADD_POINT = """INSERT INTO points VALUES (?, ?, ?, ?, ?) ON CONFLICT (key, identity)
     DO UPDATE SET options = excluded.options WHERE options != excluded.options"""
 _TABLES = {"files": _ADD_FILE, "points": _ADD_POINT, "chunks": _ADD_CHUNK}
+_SOLVED = "solved:"
 _OVERFLOW = ".unsaved-"
 
 
@@ -59,12 +60,29 @@ class Store:
 
     def begin(self, scenario: Scenario, setup: Setup) -> dict[ChunkKey, Counted]:
         """Note a point with its latest limits, and give the chunks that it has."""
-        key, (options, files) = bits_key(setup), frozen_options(scenario)
+        self._add_point(bits_key(setup), scenario, setup, setup.operating_point._asdict())
+        return self._chunks(bits_key(setup))
+
+    def solution(self, scenario: Scenario, setup: Setup) -> Solution | None:
+        """A point that was solved before."""
+        query = "SELECT operating_point FROM points WHERE key = ? AND identity = ?"
+        rows = self._db.read(query, _solved_key(scenario, setup), point_identity(scenario))
+        with _parsing():
+            return _thawed_solution(scenario, rows[0][0]) if rows else None
+
+    def add_solution(self, setup: Setup, solution: Solution) -> None:
+        """Keep a solved point. Its figures take the place of an operating point and chunks."""
+        figures = {name: value for name, value in vars(solution).items() if name != "scenario"}
+        self._add_point(_solved_key(solution.scenario, setup), solution.scenario, setup, figures)
+        self.add(setup, {})
+
+    def _add_point(self, key: str, scenario: Scenario, setup: Setup, figures: object) -> None:
+        options, files = frozen_options(scenario)
         self._unsaved += [(_ADD_FILE, file) for file in files.items()]
-        point = json.dumps(setup.operating_point._asdict())
-        row = key, point_identity(scenario), setup.bit_stream, json.dumps(options), point
-        self._unsaved.append((_ADD_POINT, row))
-        return self._chunks(key)
+        texts = json.dumps(options), json.dumps(figures)
+        self._unsaved.append(
+            (_ADD_POINT, (key, point_identity(scenario), setup.bit_stream, *texts))
+        )
 
     def add(self, setup: Setup, chunks: Mapping[ChunkKey, Counted]) -> None:
         """Keep new chunks. Another process may have added the same ones, which is harmless."""
@@ -123,7 +141,7 @@ class Store:
         self._unsaved = []
         return path
 
-    def points(self) -> Iterator[StoredPoint]:
+    def points(self) -> Iterator[StoredPoint | Solution]:
         """Every point, in the order of first appearance."""
         if not self._db.read("SELECT 1 FROM sqlite_master"):
             return
@@ -138,13 +156,12 @@ class Store:
                 )
                 scenario = thawed_scenario(given, files, namesake=seen[link])
                 seen[link] += 1
-                operating_point = OperatingPoint(**json.loads(point))
-            yield StoredPoint(
-                scenario=scenario,
-                operating_point=operating_point,
-                chunks=self._chunks(key),
-                bit_stream=bit_stream,
-            )
+                if key.startswith(_SOLVED):
+                    stored: StoredPoint | Solution = _thawed_solution(scenario, point)
+                else:
+                    operating_point = OperatingPoint(**json.loads(point))
+                    stored = StoredPoint(scenario, operating_point, self._chunks(key), bit_stream)
+            yield stored
 
     def _chunks(self, key: str) -> dict[ChunkKey, Counted]:
         query = "SELECT number, packets, counts, seconds FROM chunks WHERE key = ?"
@@ -154,6 +171,16 @@ class Store:
                 (number, packets): Counted(Counts.of(**json.loads(counts)), seconds)
                 for number, packets, counts, seconds in rows
             }
+
+
+def _solved_key(scenario: Scenario, setup: Setup) -> str:
+    return f"{_SOLVED}{bits_key(setup)}:{scenario.given.get('packets')}"
+
+
+def _thawed_solution(scenario: Scenario, text: str) -> Solution:
+    figures = json.loads(text)
+    figures |= {name: tuple(value) for name, value in figures.items() if isinstance(value, list)}
+    return Solution(scenario=scenario, **figures)
 
 
 @contextmanager

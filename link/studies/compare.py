@@ -3,27 +3,29 @@
 from typing import Literal, overload
 
 from link.results.result import Result, Solution
+from link.results.table import Listing, results_table
 from link.scenario import Scenario
 from link.scenario.protocol import schemes_for
 from link.studies.exact import curve_of, require_independence, solve, solver_for
-from link.studies.run import Watcher, run_all
+from link.studies.progress import Watcher, watching
+from link.studies.run import run_all
 
 
 @overload
 def compare(
-    scenario: Scenario, *, exact: Literal[False] = False, progress: Watcher | None = None
+    scenario: Scenario, *, exact: Literal[False] = False, progress: Watcher | bool | None = None
 ) -> list[Result]: ...
 @overload
 def compare(scenario: Scenario, *, exact: Literal[True]) -> list[Solution]: ...
 def compare(
-    scenario: Scenario, *, exact: bool = False, progress: Watcher | None = None
+    scenario: Scenario, *, exact: bool = False, progress: Watcher | bool | None = None
 ) -> list[Result] | list[Solution]:
     """The paper's seven schemes on the scenario's link, emulated or solved.
 
-    Numbered BCF joins them if grants can be missed, and so does the scenario's own scheme.
-    A threshold given as `alpha` or
-    `q0` goes to Asym-SAW alone, and the others keep the symmetric detector. `dtx_ack`, or `p0`
-    and `p1`, set the threshold of all alike, so with them Asym-SAW equals Reg-SAW.
+    Numbered BCF joins them if grants can be missed, and so does the scenario's own scheme. A
+    threshold given as `alpha` or `q0` goes to Asym-SAW alone, and the others keep the symmetric
+    detector. `dtx_ack`, or `p0` and `p1`, set the threshold of all alike, so with them Asym-SAW
+    equals Reg-SAW.
 
     >>> best = min(compare(Scenario(pe=0.1), exact=True), key=lambda row: row.t_bar)
     >>> best.scenario.scheme
@@ -33,8 +35,10 @@ def compare(
     symmetric = scenario.replace(alpha=None, q0=None)
     scenarios = [(scenario if s == "asym" else symmetric).replace(scheme=s) for s in schemes]
     if not exact:
-        return run_all(scenarios, progress=progress)
+        with watching(progress, len(scenarios)) as watch:
+            return Listing(run_all(scenarios, progress=watch), results_table)
     require_independence(scenario)
     solvers = [solver_for(each) for each in scenarios]
     curve = curve_of(scenario)
-    return [solve(each, solver, curve) for each, solver in zip(scenarios, solvers, strict=True)]
+    pairs = zip(scenarios, solvers, strict=True)
+    return Listing((solve(each, solver, curve) for each, solver in pairs), results_table)

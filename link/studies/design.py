@@ -5,6 +5,9 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from link.errors import InputError
 from link.results import summary
 from link.results.result import VERSION, Solution
@@ -26,13 +29,9 @@ _THRESHOLDS: _Thresholds = (
     *({"alpha": step / 20 or None} for step in range(21)),
     *({"q0": float(f"1e-{decade}")} for decade in range(2, 9)),
 )
-_COARSE_THRESHOLDS: _Thresholds = (
-    {},
-    {"alpha": 0.25},
-    {"alpha": 0.5},
-    {"alpha": 1.0},
-    {"q0": 1e-4},
-    {"q0": 1e-6},
+_MAP_THRESHOLDS: _Thresholds = (
+    *({"alpha": alpha or None} for alpha in (0, 0.1, 0.2, 0.35, 0.5, 0.75, 1.0)),
+    *({"q0": q0} for q0 in (1e-3, 1e-5, 1e-8)),
 )
 _SHARE = Number(0, 1, open_low=True, open_high=True)
 _MOST_CHECK_PACKETS = 10**10
@@ -83,12 +82,42 @@ class SearchedDesign(Design):
     curve: FailureCurve
 
     def winners(self, p: float, targets: Sequence[float]) -> list[Scenario | None]:
-        """The best choice for each target at another feedback error rate, on fewer thresholds."""
-        front = self.search.front(
-            list(self.search.choices(self.curve, _COARSE_THRESHOLDS, [], p=p))
-        )
-        chosen = (_cheapest(front, target) for target in targets)
-        return [choice.scenario if choice else None for choice in chosen]
+        """The best choice for each target at another feedback error rate.
+
+        It solves a few thresholds and interpolates between them. With only those it solved, a
+        scheme would win or lose by where the target happened to fall among them.
+        """
+        families: dict[tuple[Any, ...], list[Alternative]] = {}
+        for choice in self.search.choices(self.curve, _MAP_THRESHOLDS, [], p=p):
+            link = choice.scenario
+            scheme = "saw" if link.scheme == "asym" else link.scheme
+            families.setdefault((scheme, link.acks, link.attempts, link.order), []).append(choice)
+        fronts = list(filter(None, map(self.search.front, families.values())))
+        if not fronts:
+            return [None] * len(targets)
+        costs = np.array([_costs_at(front, self.minimize, targets) for front in fronts])
+        # Rounded, so that of two equal choices the earlier, simpler one wins.
+        best = costs.round(9).argmin(axis=0).tolist()
+        return [
+            fronts[family][0].scenario if costs[family, at] < math.inf else None
+            for at, family in enumerate(best)
+        ]
+
+
+def _costs_at(front: list[Alternative], cost: str, targets: Sequence[float]) -> NDArray[np.float64]:
+    """What one protocol costs at each target, with its threshold set to just meet it."""
+    from scipy.interpolate import PchipInterpolator
+
+    rising = front[::-1]
+    logs, first = np.unique(
+        np.log([max(each.outage, 1e-300) for each in rising]), return_index=True
+    )
+    costs, wanted = np.array([rising[at].costs[cost] for at in first]), np.log(targets)
+    if len(logs) > 1 and cost != "latency":  # which comes in whole slots
+        between = PchipInterpolator(logs, costs)(np.clip(wanted, logs[0], logs[-1]))
+    else:
+        between = costs[np.searchsorted(logs, wanted, side="right") - 1]
+    return np.where(wanted >= logs[0], between, math.inf)
 
 
 def design(

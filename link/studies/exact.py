@@ -5,11 +5,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
+from link.engines.frames import frame_of
 from link.engines.resolution import feedback_channel, model_failure, resolve
 from link.engines.tabled import failure_curve
 from link.errors import InputError
 from link.results.result import Result, Solution
 from link.scenario import Scenario
+from link.scenario.own_code import OwnCode
 from link.scenario.protocol import misses_grants, protocol_of, scheme_of, without_frames
 from link.studies.rare import FailureCurve, estimate_curve
 from link.theory import closed_forms
@@ -156,6 +158,7 @@ def solve(scenario: Scenario, solver: Solver, curve: FailureCurve) -> Solution:
         feedback_symbols=state.feedback_symbols,
         latency=state.latency,
         esn0=curve.esn0,
+        goodput=_goodput(scenario, state),
     )
     if not curve.shifts:
         return solution
@@ -172,6 +175,13 @@ def solve(scenario: Scenario, solver: Solver, curve: FailureCurve) -> Solution:
         crc_floor=state.failed_decodes * curve.miss_odds,
         note="; ".join(filter(None, notes)) or None,
     )
+
+
+def _goodput(scenario: Scenario, state: SteadyState) -> float | None:
+    is_absent = isinstance(scenario.code, OwnCode) and scenario.code.original is None
+    if is_absent or (frame := frame_of(scenario)) is None:
+        return None
+    return 8 * frame.payload_bytes * (1 - state.outage) / frame.symbols(1) / state.n_bar
 
 
 def predict(result: Result) -> Solution | None:

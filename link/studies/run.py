@@ -1,9 +1,8 @@
 """Emulating one scenario, or many."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import replace
-from typing import NamedTuple
 
 from link.engines.resolution import feedback_channel, resolve
 from link.results.result import Result
@@ -15,35 +14,25 @@ from link.runner.store import Store
 from link.runner.workers import compile_kernels
 from link.scenario import Scenario
 from link.studies.exact import predict
-
-
-class Progress(NamedTuple):
-    """News of one of `points` points: about how far it is, from 0 to 1, and its result so far."""
-
-    point: int
-    points: int
-    fraction: float
-    result: Result
-
-
-Watcher = Callable[[Progress], None]
+from link.studies.progress import Progress, Watcher, watching
 
 
 def run(
-    scenario: Scenario, *, executor: Executor | None = None, progress: Watcher | None = None
+    scenario: Scenario, *, executor: Executor | None = None, progress: Watcher | bool | None = None
 ) -> Result:
     """Emulate a link until it reaches the first of the scenario's limits.
 
     The work runs on the scenario's `workers` threads, or on `executor` with twice that many chunks
     out at once. Without `workers`, it follows the size of a Dask cluster. None of that changes a
-    bit of the result.
+    bit of the result. `progress` is True for a bar, or a function that gets each `Progress`.
 
     >>> result = run(Scenario(scheme="saw", pe=0.1, p=0.02, packets=1_000_000))
     >>> low, high = result.outage_ci
     >>> f"{result.prediction.outage:.3e}", low < result.outage < high
     ('2.132e-03', True)
     """
-    return run_all([scenario], executor=executor, progress=progress)[0]
+    with watching(progress, 1) as watch:
+        return run_all([scenario], executor=executor, progress=watch)[0]
 
 
 def run_all(

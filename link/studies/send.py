@@ -25,6 +25,7 @@ from link.results.result import VERSION
 from link.runner.workers import compile_kernels, emulate, threads, worker_count
 from link.scenario import Scenario
 from link.scenario.options import OF_ARRIVALS
+from link.studies.progress import bar_if_asked
 from phy.simd.lanes import LANES
 
 Ranges = list[tuple[int, int]]
@@ -88,12 +89,13 @@ def send(
     source: AnyPath | BinaryIO,
     output: AnyPath | BinaryIO,
     *,
-    progress: Callable[[int], None] | None = None,
+    progress: Callable[[int], None] | bool | None = None,
 ) -> Transfer:
     """Send a file or a binary stream, and write what the receiver decoded, in order.
 
     The data is spread over independent links in their steady state. Filler follows each link's
-    last packets, so that they are protected like the rest. `progress` gets the bytes done.
+    last packets, so that they are protected like the rest. `progress` is True for a bar, or a
+    function that gets the bytes done.
 
     >>> from io import BytesIO
     >>> output = BytesIO()
@@ -121,6 +123,7 @@ def send(
             if isinstance(output, str | os.PathLike)
             else output
         )
+        bar = stack.enter_context(bar_if_asked(progress, unit="B", unit_scale=True))
         setup = resolve(scenario)
         compile_kernels([scenario])
         assert setup.frame is not None
@@ -140,7 +143,9 @@ def send(
             piece, counting = out.popleft()
             _account(transfer, piece, counting.result(), symbols)
             write_all(writer, piece.payloads.received.ravel()[: piece.size].tobytes())
-            if progress:
+            if bar is not None:
+                bar.update(piece.size)
+            elif callable(progress):
                 progress(transfer.size)
 
 

@@ -1,28 +1,68 @@
 """Sweeps that keep their counts in a database, and reading them back."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor
-from contextlib import nullcontext, suppress
+from contextlib import ExitStack, suppress
+from functools import partial
+from typing import Any, Literal, overload
 
+from link.engines.resolution import resolve
 from link.errors import InputError
 from link.files.reading import AnyPath
 from link.results.counts import Counts
-from link.results.result import Result
+from link.results.result import Result, Solution
+from link.results.table import Listing, results_table
 from link.runner.identity import AbsentCodeError
 from link.runner.stopping import standing
-from link.runner.store import StoredPoint, open_store
+from link.runner.store import Store, StoredPoint, open_store
 from link.scenario import Scenario
-from link.studies.run import Watcher, run_all, with_prediction
+from link.scenario.options import OPTIONS
+from link.scenario.values import Number
+from link.studies.exact import curve_of, require_independence, solve, solver_for
+from link.studies.progress import Progress, Watcher, bar_if_asked, watching
+from link.studies.rare import FailureCurve
+from link.studies.run import run_all, with_prediction
+
+_Answer = Callable[[list[int]], Iterable[Any]]
+_OF_THE_CURVE = [
+    name
+    for name, option in OPTIONS.items()
+    if option.group in ("Data channel", "Frame") or name in ("attempts", "packets", "seed")
+]
 
 
+@overload
 def sweep(
     scenarios: Iterable[Scenario],
     *,
     db: AnyPath | None = None,
     executor: Executor | None = None,
-    progress: Watcher | None = None,
-) -> list[Result]:
-    """`run` each scenario. With `db`, counts are saved as they come, and never counted again.
+    progress: Watcher | bool | None = None,
+    exact: Literal[False] = False,
+    min_outage: float | None = None,
+) -> list[Result]: ...
+@overload
+def sweep(
+    scenarios: Iterable[Scenario],
+    *,
+    db: AnyPath | None = None,
+    progress: bool | None = None,
+    exact: Literal[True],
+    min_outage: float | None = None,
+) -> list[Solution]: ...
+def sweep(
+    scenarios: Iterable[Scenario],
+    *,
+    db: AnyPath | None = None,
+    executor: Executor | None = None,
+    progress: Watcher | bool | None = None,
+    exact: bool = False,
+    min_outage: float | None = None,
+) -> list[Any]:
+    """`run` each scenario, or with `exact` solve it. With `db`, work is saved, and never redone.
+
+    With `min_outage`, each curve along the SNR ends at its first point below that outage, or with a
+    deadline below that share of late packets. `progress` is as in `run`.
 
     >>> from link import grid
     >>> results = sweep(grid(scheme="saw", pe=0.1, p=[0.05, 0.1], errors=100))
@@ -31,21 +71,98 @@ def sweep(
     """
     if not (scenarios := list(scenarios)):
         raise InputError("a sweep needs at least one scenario")
-    with nullcontext() if db is None else open_store(db, write=True) as store:
-        return run_all(scenarios, store=store, executor=executor, progress=progress)
+    if exact and (executor or callable(progress)):
+        raise InputError(
+            "`exact` runs here and counts nothing, so it takes no executor or callback"
+        )
+    curves = _curves(scenarios, min_outage)
+    floor = 0 if min_outage is None else Number(0, 1, open_low=True)("min_outage", min_outage)
+    for scenario in scenarios if exact else ():
+        require_independence(scenario)
+    done: dict[int, Any] = {}
+    with ExitStack() as stack:
+        store = None if db is None else stack.enter_context(open_store(db, write=True))
+        if exact:
+            bar = stack.enter_context(bar_if_asked(progress, total=len(scenarios), unit="point"))
+            answer: _Answer = partial(_solve_points, scenarios, store, bar, {})
+        else:
+            watch = stack.enter_context(watching(progress, len(scenarios)))
+            answer = partial(_run_points, scenarios, store, executor, watch)
+        while curves:
+            points = [curve.pop(0) for curve in curves]
+            done |= zip(points, answer(points), strict=True)
+            rates = (done[at].outage if done[at].late is None else done[at].late for at in points)
+            curves = [
+                each for each, rate in zip(curves, rates, strict=True) if each and rate >= floor
+            ]
+    return Listing((done[point] for point in sorted(done)), results_table)
 
 
-def load(db: AnyPath) -> list[Result]:
-    """Every point in a database, with all that has been counted for it.
+def _curves(scenarios: list[Scenario], min_outage: float | None) -> list[list[int]]:
+    """The points that must be taken in turn, from the lowest SNR. With no floor, each is alone."""
+    if min_outage is None:
+        return [[point] for point in range(len(scenarios))]
+    curves: dict[tuple[Any, ...], list[tuple[float, int]]] = {}
+    for point, each in enumerate(scenarios):
+        snr = next((value for value in (each.esn0, each.ebn0) if value is not None), None)
+        rest = [getattr(each, name) for name in OPTIONS if name not in ("esn0", "ebn0")]
+        curves.setdefault((each.esn0 is None, *rest), []).append((snr or 0, point))
+    if max(map(len, curves.values())) == 1:
+        raise InputError("`min_outage` needs a sweep along `esn0` or `ebn0`")
+    return [[point for _, point in sorted(curve)] for curve in curves.values()]
+
+
+def _run_points(
+    scenarios: list[Scenario],
+    store: Store | None,
+    executor: Executor | None,
+    watch: Watcher | None,
+    points: list[int],
+) -> list[Result]:
+    def tell(news: Progress) -> None:
+        if watch:
+            watch(news._replace(point=points[news.point], points=len(scenarios)))
+
+    return run_all([scenarios[at] for at in points], store=store, executor=executor, progress=tell)
+
+
+def _solve_points(
+    scenarios: list[Scenario],
+    store: Store | None,
+    bar: Any,
+    sampled: dict[tuple[Any, ...], FailureCurve],
+    points: list[int],
+) -> Iterator[Solution]:
+    for scenario in (scenarios[point] for point in points):
+        setup = resolve(scenario)
+        if (solution := store.solution(scenario, setup) if store else None) is None:
+            # Schemes on one link share its failure curve, which is most of the work.
+            link = tuple(getattr(scenario, name) for name in _OF_THE_CURVE)
+            if link not in sampled:
+                sampled[link] = curve_of(scenario)
+            solution = solve(scenario, solver_for(scenario), sampled[link])
+            if store:
+                store.add_solution(setup, solution)
+        if bar is not None:
+            bar.update()
+        yield solution
+
+
+def load(db: AnyPath) -> list[Any]:
+    """Every point in a database: a `Result` with all that has been counted, or a `Solution`.
 
     Running a finished result's scenario gives that result again.
     """
+    results: list[Result | Solution] = []
     with open_store(db, write=False) as store:
-        results = [_result(point) for point in store.points() if point.chunks]
-    for at, result in enumerate(results):
-        with suppress(AbsentCodeError):
-            results[at] = with_prediction(result)
-    return results
+        for point in store.points():
+            if isinstance(point, Solution):
+                results.append(point)
+            elif point.chunks:
+                results.append(result := _result(point))
+                with suppress(AbsentCodeError):
+                    results[-1] = with_prediction(result)
+    return Listing(results, results_table)
 
 
 def _result(point: StoredPoint) -> Result:

@@ -3,14 +3,17 @@
 import math
 from collections.abc import Collection
 from fractions import Fraction
+from functools import partial
 
 from link.engines.reference.link import stepper_for
 from link.engines.reference.slot import Slot
 from link.engines.reference.stepper import Faults, Step
 from link.errors import InputError
+from link.results.table import Listing
 from link.scenario import Scenario
 from link.scenario.protocol import scheme_of
 from link.scenario.values import Number
+from link.studies.trace_table import trace_table
 
 SLOT_COUNT = Number(1, 100_000, whole=True)
 _MOST_TRACED_BYTES = 2**24
@@ -41,7 +44,7 @@ def trace(
         flip_feedback=flip_feedback,
         miss_grant=miss_grant,
     )
-    return [step.slot for step in steps]
+    return Listing((step.slot for step in steps), partial(trace_table, deadline=scenario.deadline))
 
 
 def trace_steps(

@@ -1,0 +1,49 @@
+"""What ``progress=True`` shows: a bar of plain text, which suits a terminal and a notebook alike."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+from link.errors import InputError, shown
+from link.results.result import Result
+
+
+class Progress(NamedTuple):
+    """News of one of `points` points: about how far it is, from 0 to 1, and its result so far."""
+
+    point: int
+    points: int
+    fraction: float
+    result: Result
+
+
+Watcher = Callable[[Progress], None]
+
+
+@contextmanager
+def bar_if_asked(progress: Any, **look: Any) -> Iterator[Any]:
+    """A bar for True. None for False, None or a function."""
+    if progress is not True:
+        if progress not in (None, False) and not callable(progress):
+            raise InputError(f"`progress` must be True or a function, not {shown(progress)}")
+        yield None
+        return
+    from tqdm import tqdm
+
+    with tqdm(**look) as bar:
+        yield bar
+
+
+@contextmanager
+def watching(progress: Watcher | bool | None, points: int) -> Iterator[Watcher | None]:
+    """The function to tell of a run's or a sweep's progress, if any."""
+    fractions: dict[int, float] = {}
+    layout = "{percentage:3.0f}%|{bar}| {elapsed}<{remaining}{postfix}"
+    with bar_if_asked(progress, total=points, bar_format=layout) as bar:
+
+        def show(news: Progress) -> None:
+            fractions[news.point], result = news.fraction, news.result
+            bar.set_postfix_str(f"{result.outages:,} lost of {result.packets:,}", refresh=False)
+            bar.update(sum(fractions.values()) - bar.n)
+
+        yield show if bar is not None else progress if callable(progress) else None
