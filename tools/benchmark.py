@@ -18,10 +18,10 @@ def avx2() -> None:
     if platform.machine() != "x86_64":
         print("  left out: this is not an x86 machine")
         return
-    haswell = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""}
+    release.ldpc_without_avx512()
     subprocess.run(
-        [sys.executable, __file__, "peers", "release", "ldpc", "stages"],
-        env=os.environ | haswell,
+        [sys.executable, __file__, "peers", "release", "stages"],
+        env=os.environ | release.AVX2_ONLY,
         check=True,
     )
 

@@ -100,8 +100,9 @@ def _plots(series: dict[str, list[Series]]) -> Iterator[_Figure]:
         {f"Rayleigh fading at $E_s/N_0$ = {real.esn0:.2f} dB, M = 4": series["real"]},
         "outage",
         (1e-6, 0.1),
-        "32-byte packets with CRC-24A and the K = 7 code, with Chase combining. Lines use the failure "
-        f"curve from importance sampling: {', '.join(f'{rate:.3g}' for rate in real.attempt_failure)}.",
+        "32-byte packets with CRC-24A and the K = 7 code, with Chase combining. Lines use the "
+        "failure curve from importance sampling: "
+        f"{', '.join(f'{rate:.3g}' for rate in real.attempt_failure)}.",
     )
     caption = f"The share of packets not yet delivered after k slots, at p = {LATENCY_P} with HARQ."
     yield _Figure(11, caption + " Lost packets count as late.", *_latency(series["latency"]))

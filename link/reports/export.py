@@ -68,7 +68,7 @@ def to_frame(items: Any) -> "DataFrame":
 
 
 def _flat(values: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    row = {}
+    row: dict[str, Any] = {}
     for name, value in values.items():
         row |= (
             _flat(value, f"{prefix}{name}_") if isinstance(value, dict) else {prefix + name: value}

@@ -53,7 +53,7 @@ def plot_regions(design: Design, *, ax: Axes | None = None) -> Axes:
         handles += ax.plot([p], [design.target], "k*", markersize=12, label="your link")
     title = [
         style.plain_text(channel_label(scenario, design.curve.esn0)),
-        f"The least {COSTS[design.minimize]} that meets the target. R1 to R6 are the paper's regions.",
+        f"The least {COSTS[design.minimize]} that meets the target. R1 to R6 are the paper's.",
     ]
     style.finish(ax, "p", "Outage target", handles, title).grid(False)
     return ax

@@ -1,4 +1,4 @@
-"""What ``progress=True`` shows: a bar of plain text, which suits a terminal and a notebook alike."""
+"""What ``progress=True`` shows: a bar of plain text, for a terminal and a notebook alike."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager

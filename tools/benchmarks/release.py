@@ -1,4 +1,4 @@
-"""The K = 7 link against the first release, which git takes out of this checkout's history."""
+"""One build against another: the first release, from git's history, and one for AVX2."""
 
 import io
 import os
@@ -14,6 +14,7 @@ from benchmarks.timing import check, medians
 
 RELEASE = "4d5700d"
 ROOT = Path(__file__).resolve().parents[2]
+AVX2_ONLY = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""}
 PACKETS, FRAMES = 400_000, 200_000
 
 # Each version waits in a process of its own, and does a job for each line that it is sent.
@@ -27,6 +28,7 @@ sent = phy.modulate(code.encode(rng.integers(2, size=({FRAMES}, 280), dtype=np.u
 soft = phy.quantise(phy.llr(phy.add_noise(sent, 1, -1, rng.standard_normal(sent.shape)), 1, -1))
 jobs = dict(
     stack=lambda: link.run(link.Scenario(packets={PACKETS}, workers=1)).digest,
+    ldpc=lambda: link.run(link.Scenario(code="ldpc", packets=150_000, workers=1)).digest,
     decoder=lambda: code.decode(soft).shape,
     decoded=lambda: hashlib.sha256(code.decode(soft)).hexdigest(),
 )
@@ -63,9 +65,23 @@ def run() -> None:
             )
 
 
-def _start(source: str | Path) -> subprocess.Popen[str]:
+def ldpc_without_avx512() -> None:
+    """Print how much of its speed NR's chain keeps when it is compiled for AVX2."""
+    with _start(ROOT) as native, _start(ROOT, **AVX2_ONLY) as avx2:
+        seconds = medians(
+            {"native": partial(_ask, native, "ldpc"), "avx2": partial(_ask, avx2, "ldpc")}, 11
+        )
+    check(
+        "The LDPC stack's speed with AVX2 only",
+        seconds["native"] / seconds["avx2"],
+        "x",
+        least=0.65,
+    )
+
+
+def _start(source: str | Path, **settings: str) -> subprocess.Popen[str]:
     command, pipe = [sys.executable, "-c", _WORKER], subprocess.PIPE
-    environment = os.environ | {"PYTHONPATH": str(source)}
+    environment = os.environ | {"PYTHONPATH": str(source)} | settings
     return subprocess.Popen(
         command, cwd=source, env=environment, stdin=pipe, stdout=pipe, text=True
     )

@@ -38,8 +38,14 @@ def run() -> None:
         _stages(link.Scenario(code=code, packets=packets, workers=1))
     print("  The hottest loops")
     batch = _batch(link.Scenario())
-    _count("Noise, for 4 samples of 32 frames", chain.pass_channel, batch)
-    _count("Add-compare-select, for 2 steps", viterbi.add_compare_select, batch.code, batch.soft)
+    _count("Noise, for 4 samples of 32 frames", "vsqrtps", chain.pass_channel, batch)
+    _count(
+        "Add-compare-select, for 2 steps",
+        "vpminsw",
+        viterbi.add_compare_select,
+        batch.code,
+        batch.soft,
+    )
 
 
 def _batch(scenario: link.Scenario) -> Batch:
@@ -78,13 +84,13 @@ def _stages(scenario: link.Scenario) -> None:
         print(f"    {name:46}{time * 1e9:7.0f} ns {time / whole:5.0%}")
 
 
-def _count(name: str, kernel: Any, *arguments: Any) -> None:
-    """The vector instructions of a kernel's shortest long loop, from its x86 assembly."""
+def _count(name: str, mark: str, kernel: Any, *arguments: Any) -> None:
+    """The vector instructions of the shortest loop that has `mark`, in x86 assembly."""
     fresh = numba.njit(_nrt=False, error_model="numpy")(kernel.py_func)
     fresh(*arguments)
     [assembly] = fresh.inspect_asm().values()
     blocks = (re.findall(r"^\t(v\w+)\t(.*)", block, re.M) for block in assembly.split("\n.LBB"))
-    if loops := [block for block in blocks if len(block) > 300]:
+    if loops := [block for block in blocks if mark in dict(block)]:
         loop = min(loops, key=len)
         moves = sum(mnemonic.startswith(("vmov", "vbroadcast")) for mnemonic, _ in loop)
         print(f"    {name:46}{len(loop) - moves:7} to compute, {moves} to move")
