@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench lowest faults
+.PHONY: demo test lint docs bench lowest faults
 
 demo: .venv/has-base
 	$(BIN)/harqlab run --scheme bcf -L 2 -M 4 --p 0.02 --packets 2e6
@@ -14,6 +14,9 @@ lint: .venv/has-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/has-docs
+	$(BIN)/mkdocs build
 
 bench: .venv/has-bench
 	$(BIN)/python tools/benchmark.py

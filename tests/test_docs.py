@@ -7,7 +7,9 @@ import subprocess
 import sys
 from pathlib import Path
 
+import nbformat
 import pytest
+from nbclient import NotebookClient
 
 import link
 from link.cli import program
@@ -67,7 +69,7 @@ def test_commands_and_code(page, cli, tmp_path):
         elif language == "json":
             order_file.loads(body, "the example")
         else:
-            assert language == "text"
+            assert language in ("text", "bibtex")
 
 
 @each_page
@@ -115,6 +117,14 @@ def test_scenario_files(path, cli, tmp_path):
     assert commands
     for command in commands:
         run_line(cli, command)
+
+
+@pytest.mark.pinned
+def test_the_tutorial_runs_and_its_conclusion_holds():
+    notebook = nbformat.read(ROOT / "docs" / "tutorial.ipynb", 4)
+    assert not any(cell.get("outputs") for cell in notebook.cells), "commit it with no outputs"
+    notebook.cells.append(nbformat.v4.new_code_cell("assert list(table.meets) == [0, 0, 1]"))
+    NotebookClient(notebook).execute()
 
 
 def test_the_table_of_options_is_up_to_date():
