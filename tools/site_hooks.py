@@ -82,7 +82,11 @@ def _tutorial() -> tuple[str, dict[str, bytes]]:
                 parts.append(f"![What that cell draws]({path})")
             elif "text/html" in data:  # the theme styles only a table that has no class
                 parts.append(
-                    re.sub(r"(?s).*<table[^>]*>(.*</table>).*", r"<table>\1", data["text/html"])
+                    re.sub(
+                        r"(?s).*<table[^>]*>(.*</table>).*",
+                        r"<table data-output>\1",
+                        data["text/html"],
+                    )
                 )
     parts.append("[Download this notebook](./tutorial.ipynb) to run it yourself.")
     return "\n\n".join(parts), pictures

@@ -138,9 +138,7 @@ def finish(ax: Axes, x: str, y: str, handles: Sequence[Any], title: Sequence[str
     ax.grid(color="0.88", linewidth=0.6)
     ax.set_axisbelow(True)
     if title:
-        ax.set_title(
-            "\n".join(_fitted(each, 92, 3) for each in title if each), fontsize=8, loc="left"
-        )
+        ax.set_title("\n".join(_fitted(each, 92, 3) for each in title if each), fontsize=8)
     if handles:
         ax.legend(
             handles=handles,

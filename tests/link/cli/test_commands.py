@@ -39,7 +39,8 @@ def test_compare_gives_the_threshold_to_asym_alone(cli):
 
 
 @pytest.mark.parametrize("scheme", mac.SCHEMES)
-def test_trace_is_the_same_on_both_engines(cli, scheme):
+def test_trace_is_the_same_on_both_engines(cli, scheme, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "200")
     fast, reference = (
         cli(f"trace --scheme {scheme} --esn0 0 --json --engine {e}").json
         for e in ("fast", "reference")

@@ -38,7 +38,7 @@ def test_the_reports_commands_reproduce_its_curves(cli, tmp_path):
         run for command in commands for run in cli("", *shlex.split(command)[1:], "--json").json
     ]
     assert list(map(same_bits, again)) == list(map(same_bits, runs))
-    assert [source[:22] for source in page.sources] == ["data:image/png;base64,"] * 3
+    assert [source[:22] for source in page.sources] == ["data:image/png;base64,"] * 5
 
 
 def test_users_text_stays_text(cli, tmp_path):
@@ -60,7 +60,7 @@ def test_curves_choose_their_axes_and_show_bounds_and_exact_lines():
     ax = Figure().add_subplot()
     assert link.plot_curves(results, ax=ax) is ax
     assert (ax.get_xscale(), ax.get_yscale()) == ("log", "log")
-    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["bcf", "saw"]
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["BCF", "Reg-SAW"]
     exact = max(ax.lines, key=lambda line: len(line.get_xdata()))
     assert exact.get_ydata()[0] == pytest.approx(link.exact(results[0].scenario).outage)
     assert results[0].outages == 0
@@ -88,11 +88,11 @@ def test_commands_draw(cli, tmp_path, line):
 @pytest.mark.parametrize(
     ("sweeps", "legend"),
     [
-        ([{"esn0": 0}, {"esn0": 0, "doppler": "0.01,0.05,0.2"}], ["no doppler", "bcf"]),
-        ([{"pe": 0.1, "fb_ebn0": "0,2,4"}, {"pe": 0.1, "p": 0}], ["bcf", "no feedback noise"]),
-        ([{"pe": 0.1, "fb_ebn0": "0,3"}, {"pe": 0.1, "p": "0.001,0.01,0.2"}], ["bcf"]),
+        ([{"esn0": 0}, {"esn0": 0, "doppler": "0.01,0.05,0.2"}], ["no doppler", "BCF"]),
+        ([{"pe": 0.1, "fb_ebn0": "0,2,4"}, {"pe": 0.1, "p": 0}], ["BCF", "no feedback noise"]),
+        ([{"pe": 0.1, "fb_ebn0": "0,3"}, {"pe": 0.1, "p": "0.001,0.01,0.2"}], ["BCF"]),
         ([{"pe": 0.1, "scheme": "bcf,saw,blind"}], ["emulated"]),
-        ([{"pe": 0.2, "scheme": "saw,blind", "p": "0.01,0.1"}], ["saw", "blind"]),
+        ([{"pe": 0.2, "scheme": "saw,blind", "p": "0.01,0.1"}], ["Reg-SAW", "Blind-ReTx"]),
     ],
 )
 def test_mixed_sweeps_show_every_point(sweeps, legend):

@@ -48,4 +48,4 @@ def test_the_summary_says_that_stopping_at_errors_biases(cli):
 )
 def test_only_quantiles_that_the_sample_supports(cli, packets, shown):
     assert re.findall(r"([\d.]+)% within", cli(f"run --pe 0 --packets {packets}").out) == shown
-    assert ("99% within" in cli(f"sweep --pe 0 --packets {packets}").out) == bool(shown)
+    assert ("  99%  " in cli(f"sweep --pe 0 --packets {packets}").out) == bool(shown)
