@@ -59,3 +59,9 @@ def test_capture_version_1(cli, tmp_path):
     )
     with np.load(FORMATS / "vectors-1.npz") as vectors:
         assert list(map(int, done.stdout.split())) == vectors["packet"].tolist()
+
+
+def test_database_version_2(tmp_path):
+    timed, solved = link.load(shutil.copy(FORMATS / "results-2.db", tmp_path))
+    assert same_bits(timed) == same_bits(link.run(timed.scenario))
+    assert solved.outage == pytest.approx(link.exact(solved.scenario).outage)

@@ -177,7 +177,7 @@ def option_label(name: str, scenario: Scenario, labels: Labels) -> str | None:
     if name in ("scheme", "order", "channel"):
         return style.scheme_name(labels.of(scenario, name))
     if value is True:
-        return name
+        return name.replace("_", " ")
     text = f"{value:g}" if isinstance(value, float) else labels.of(scenario, name)
     return f"{OPTIONS[name].letter or name.replace('_', ' ')}={text}"
 

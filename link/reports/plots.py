@@ -18,7 +18,7 @@ from link.scenario.labels import Labels
 from link.scenario.values import Choice
 from link.studies.feedback import FeedbackRates
 
-_MOST_DISTRIBUTIONS = 24
+_MOST_DISTRIBUTIONS = 48
 
 
 def plot_feedback(rows: Sequence[FeedbackRates], *, ax: Axes | None = None) -> Axes:

@@ -187,7 +187,7 @@ def traffic_label(scenario: Scenario) -> str:
 
 def _slots_and_time(slots: float, scenario: Scenario) -> str:
     count = f"{slots:,}" if isinstance(slots, int) else f"{slots:.3f}"
-    return f"{count} slots ({1000 * slots * scenario.slot_time:.6g} ms)"
+    return f"{count} slot{'s' * (slots != 1)} ({1000 * slots * scenario.slot_time:.5g} ms)"
 
 
 def comparison_label(row: Any) -> str:

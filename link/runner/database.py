@@ -12,7 +12,8 @@ from typing import Any, TypeVar
 from link.errors import InputError, warn
 from link.files.writing import refuse_read_only
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Version 1 has the same tables, with fewer kinds of count and no solved points."""
 PATIENCE = 60.0
 """The seconds to wait for a lock, where the work can't go on without it."""
 WARN_AFTER = 3.0

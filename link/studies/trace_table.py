@@ -73,6 +73,7 @@ def trace_table(slots: Sequence[Slot], deadline: int | None = None) -> Table:
             "|h|": None if slot.gain is None else f"{abs(slot.gain):.3f}",
             "taken as": slot.taken_as if is_out_of_step else None,
             "CRC": crc_word(slot),
+            "delay": _delay(slot),
             "sent": "DTX" if slot.dtx else bit_word(slot.feedback_sent),
             "sample": None if sample is None else f"{sample:+.2f}",
             "seen": bit_word(slot.feedback_observed),
@@ -110,6 +111,12 @@ def _notes_in_time(slot: Slot, deadline: int | None) -> Iterator[str]:
         yield f"status report queues {turn.requeued} again"
     if slot.attempt == 1 and (turn.round or 1) > 1:
         yield f"round {turn.round}"
-    if turn.arrival_slot and slot.crc_passed and not slot.undetected and not slot.duplicate:
-        delay = slot.slot - turn.arrival_slot
-        yield f"delay {delay}{', late' if deadline is not None and delay > deadline else ''}"
+    if deadline is not None and (_delay(slot) or 0) > deadline:
+        yield "late"
+
+
+def _delay(slot: Slot) -> int | None:
+    """Of the real packet that is first delivered in this slot."""
+    is_delivery = slot.crc_passed and not slot.undetected and not slot.duplicate
+    arrival = slot.turn.arrival_slot if slot.turn and is_delivery else None
+    return None if arrival is None else slot.slot - arrival

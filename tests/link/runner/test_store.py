@@ -185,7 +185,7 @@ def test_files_that_are_not_ours_are_left_untouched(cli, tmp_path):
         other.execute("CREATE TABLE points (x)")
     link.sweep([link.Scenario(pe=0.5, packets=10)], db=tmp_path / "newer.db")
     with closing(sqlite3.connect(tmp_path / "newer.db")) as newer:
-        newer.execute("PRAGMA user_version = 2")
+        newer.execute("PRAGMA user_version = 3")
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
     for name, message in (
         ("notes.db", "not a harqlab"),
