@@ -26,6 +26,22 @@ LINK_TESTS = (
     "cli",
 )
 
+# By a word in the fault. Each fault needs all kernels compiled anew, so this saves minutes.
+NEAREST_TESTS = {
+    "traffic/": "link/engines/traffic/test_values.py",
+    "loading": "link/engines/traffic/test_values.py",
+    "lane.process": "link/engines/traffic/test_engines.py",
+    "buffer.uniform": "link/engines/test_tabled.py",
+    "DTX": "link/engines/test_grants.py",
+    "ldpc": "phy/codes/test_ldpc.py",
+    "rate_matching": "phy/nr",
+    "antenna": "link/engines/test_nr.py::test_antennas_add_their_power",
+    "growing_chain": "link/theory/test_missed_grants.py",
+    "gains": "link/scenario/test_gains.py",
+    "plots": "link/reports/test_first_hour.py",
+    "sweep": "link/reports/test_first_hour.py",
+}
+
 # fmt: off
 FAULTS = {
     "flipped LLR sign": ("phy/modem.py", "np.float32(4 * 10", "np.float32(-4 * 10"),
@@ -76,7 +92,8 @@ def catcher(path: str, right: str, wrong: str) -> str | None:
         # The tests nearest to the fault run first.
         every = ("phy", "mac", *(f"link/{name}" for name in LINK_TESTS))
         folders = sorted(every, key=lambda name: not path.startswith(name))
-        command = [sys.executable, "-m", "pytest", "-xq", "-m", "not pinned"]
+        folders[:0] = [tests for part, tests in NEAREST_TESTS.items() if part in path + right]
+        command = [sys.executable, "-m", "pytest", "-xq", "-m", "not pinned", "--keep-duplicates"]
         done = subprocess.run(
             [*command, *(f"tests/{name}" for name in folders)],
             cwd=copy,
