@@ -115,8 +115,10 @@ def test_scenario_files(path, cli, tmp_path):
     shutil.copytree(path.parent, tmp_path / "tools" / "scenarios")
     commands = re.findall("^# +(harqlab .*)", path.read_text("utf-8"), re.MULTILINE)
     assert commands
+    manual = "".join(page.read_text("utf-8") for page in PAGES)
     for command in commands:
-        run_line(cli, command)
+        if f"\n{command}\n" not in manual:  # those have been run with their page
+            run_line(cli, command)
 
 
 @pytest.mark.pinned

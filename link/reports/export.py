@@ -97,7 +97,7 @@ def tidy_rows(results: Sequence[Result | Solution]) -> list[dict[str, Any]]:
         row["outage_predicted"] = prediction and prediction.outage
         row |= {f"outages_{cause.replace('-', '_')}": causes.get(cause) for cause in CAUSES}
         row["late_low"], row["late_high"] = getattr(result, "late_ci", None) or (None, None)
-        row |= {"bler": row["bler"] or result.bler, "solved": isinstance(result, Solution)}
+        row |= {"bler_measured": result.bler, "solved": isinstance(result, Solution)}
         failure, latency = dict(enumerate(result.attempt_failure)), dict(enumerate(result.latency))
         row |= {f"attempt_failure_{m + 1}": failure.get(m) for m in range(attempts)}
         row |= {f"latency_{k}": latency.get(k, 0.0) for k in range(min(latencies, _MOST_SLOTS))}

@@ -98,6 +98,7 @@ def test_an_erased_frame_never_passes(code):
         "attempts-used-up": 5000,
         "crc-miss": 0,
         "missed-grant": 0,
+        "queue-full": 0,
     }
 
 

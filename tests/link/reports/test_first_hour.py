@@ -66,6 +66,7 @@ def test_frames_have_the_rows_of_export(cli):
     cli("sweep --pe 0.2 --p 0,0.1 --packets 1000 --db r.db")
     frame, rows = link.to_frame(link.load("r.db")), cli("export r.db --json").json
     assert (list(frame), list(frame.outage)) == (list(rows[0]), [row["outage"] for row in rows])
+    assert list(frame.bler_measured) == list(frame.attempt_failure_1)
     assert link.to_frame(link.exact(MODEL)).outage[0] == pytest.approx(0.04)
     slots = link.to_frame(link.trace(MODEL.replace(pe=0, processes=2), 3))
     assert (list(slots.packet), list(slots.turn_process)) == ([1, 2, 3], [0, 1, 0])

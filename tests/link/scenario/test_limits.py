@@ -73,7 +73,7 @@ def test_long_tables_of_gains(tmp_path, head, row, count, words):
 def test_arrays_of_gains(tmp_path):
     line = f"run --gains {tmp_path}/g.npy --esn0 20 --packets 10 --workers 1"
     np.save(tmp_path / "g.npy", np.ones(63_999_000, np.uint8))
-    assert_refused(capped(line, 400), "over 16,000,000 gains")
+    assert_refused(capped(line, 400), "over 16,000,000 values")
     np.save(tmp_path / "g.npy", np.random.default_rng(0).integers(1, 9, 16_000_000, np.uint8))
     assert capped(line, 1000).returncode == 0
     (tmp_path / "g.npy").unlink()

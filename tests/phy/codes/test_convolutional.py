@@ -1,14 +1,19 @@
 import heapq
+import os
+import subprocess
+import sys
 
 import commpy
 import numpy as np
 import pytest
 from hypothesis import given, strategies as st
+from llvmlite.binding import get_host_cpu_features
 from scipy.sparse import csgraph
 
 import phy
 from phy.codes.code import reference_decode
 from phy.codes.convolutional import VERSIONS
+from tests.helpers import ROOT
 
 TRELLISES = {
     "1/2": commpy.Trellis(7, (0o133, 0o171)),
@@ -129,3 +134,11 @@ def test_any_length_and_any_count_of_frames(block_bits, frames):
     code = phy.ConvolutionalCode(block_bits)
     soft = np.random.default_rng(0).integers(-511, 512, (frames, code.length), np.int16)
     assert (code.decode(soft) == [reference_decode(code, each).bits for each in soft]).all()
+
+
+@pytest.mark.skipif(not get_host_cpu_features().get("avx2"), reason="this CPU lacks AVX2")
+def test_the_avx2_form_of_the_decoder_equals_commpy():
+    """It packs its decisions by other instructions than AVX-512 or any other CPU."""
+    script = f"from {__name__} import *; test_any_length_and_any_count_of_frames(27, 70)"
+    haswell = os.environ | {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""}
+    subprocess.run([sys.executable, "-c", script], env=haswell, cwd=ROOT, check=True)
