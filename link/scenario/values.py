@@ -112,6 +112,7 @@ def comma_error(name: str, value: Any) -> InputError:
 
 
 PROBABILITY = Number(0, 1)
+_ANY_TIME = Number(0, 1e12)
 
 
 @dataclass(frozen=True)
@@ -177,6 +178,11 @@ def expand(name: str, text: str, number: Number) -> list[Any]:
     parts = text.split(":")
     if len(parts) == 1:
         return [number(name, text)]
+    times = [_TIME.fullmatch(part) for part in parts] if isinstance(number, Duration) else []
+    if len(units := {time[2].lower() for time in times if time}) == 1:
+        bare = (time[1] if time else part for time, part in zip(times, parts, strict=True))
+        [unit] = units
+        return [number(name, f"{each!r}{unit}") for each in expand(name, ":".join(bare), _ANY_TIME)]
     problem = f"`{name}` has the range {shown(text)}, "
     if len(parts) > 3:
         raise InputError(problem + "but a range is START:STOP:STEP or START:STOP:logCOUNT")

@@ -102,7 +102,7 @@ def test_workers_and_executors_change_nothing(engine):
 
 def test_vector_instructions_change_nothing(cli):
     for line in (
-        "sweep --esn0 0 --channel rayleigh,awgn,rician --crc 8,24a --order newest-first,oldest-first",
+        "sweep --esn0 0 --channel rayleigh,awgn,rician --crc 8,24a -L 2,4",
         "sweep --code-rate 3/4 --combining ir --doppler 0.1 --fb-channel rayleigh",
         "sweep --pe 0.3",
         "sweep --mcs 0,12,25 --mcs-table 2 --payload-bytes 8 --combining ir --esn0 5 --antennas 2",

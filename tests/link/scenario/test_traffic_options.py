@@ -133,6 +133,12 @@ def test_a_deadline_is_in_whole_slots(options, slots):
     assert link.Scenario(deadline="4ms").replace(slot_time="500us").deadline == 8
 
 
+def test_a_range_of_times():
+    points = link.grid(deadline="1ms:2ms:0.5ms", slot_time="250us")
+    assert [point.deadline for point in points] == [4, 6, 8]
+    assert [point.slot_time for point in link.grid(slot_time="1:2:1ms")] == [0.001, 0.002]
+
+
 @pytest.mark.parametrize(
     ("line", "message"),
     [
