@@ -7,7 +7,7 @@ demo: .venv/has-base
 	$(BIN)/harqlab run --scheme bcf -L 2 -M 4 --p 0.02 --packets 2e6
 
 test: lint
-	$(BIN)/pytest -n auto --dist worksteal
+	$(BIN)/pytest -n auto
 
 lint: .venv/has-dev
 	$(BIN)/ruff check .
@@ -29,7 +29,7 @@ lowest:
 	$(PYTHON) -m venv .venv-lowest
 	.venv-lowest/bin/pip install --quiet uv
 	.venv-lowest/bin/uv pip install --python .venv-lowest --resolution lowest-direct -e ".[test]"
-	.venv-lowest/bin/pytest -n auto --dist worksteal
+	.venv-lowest/bin/pytest -n auto
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
