@@ -1,4 +1,4 @@
-"""What program.py got from each release, it must still get. Never record a release again."""
+"""What the programs got from each release, they must still get. Never record a release again."""
 
 import json
 import shutil
@@ -8,27 +8,25 @@ import pytest
 
 import link
 from tests.helpers import NoWork
-from tests.release import program
+from tests.release import program_4d5700d, program_82abf54
+from tests.release.record import PARTS, as_json
 
-RELEASES = sorted(Path(__file__).parent.glob("*.jsonl"))
-pytestmark = [
-    pytest.mark.pinned,
-    pytest.mark.parametrize("release", RELEASES, ids=lambda p: p.stem),
-]
-
+FOLDER = Path(__file__).parent
+RELEASES = sorted(path.stem for path in FOLDER.glob("*.jsonl"))
+pytestmark = [pytest.mark.pinned, pytest.mark.filterwarnings("ignore:a load of")]
 
 # Results that a release had wrong, as (release, place). Other tests hold their right values.
 CORRECTED = {("4d5700d", "slow/outage_ci"): "deep fades are short, so it was far too wide"}
 
 
 def recorded(release, part):
-    rows = map(json.loads, release.read_text("utf-8").splitlines())
+    """The answers that must stand. There are none for a part that is newer than the release."""
+    rows = map(json.loads, (FOLDER / f"{release}.jsonl").read_text("utf-8").splitlines())
     answers = {key: value for title, key, value in rows if title == part}
-    assert answers
     for name, place in CORRECTED:
-        key, member = place.split("/")
-        if name == release.stem and key in answers:
-            del answers[key][member]
+        key, _, member = place.partition("/")
+        if name == release and key in answers:
+            del (answers[key] if member else answers)[member or key]
     return answers
 
 
@@ -48,28 +46,48 @@ def assert_kept(then, now, place):
         assert now == then, place
 
 
-@pytest.mark.parametrize("part", [name for name in program.PARTS if name != "signatures"])
-def test_the_program_gets_the_same_answers(release, part, tmp_path, monkeypatch):
+@pytest.mark.parametrize("part", [name for name in PARTS if name != "signatures"])
+def test_the_programs_get_the_same_answers(part, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    assert_kept(recorded(release, part), program.as_json(program.PARTS[part]()), part)
+    now = as_json(PARTS[part]())
+    assert any(recorded(release, part) for release in RELEASES)
+    for release in RELEASES:
+        assert_kept(recorded(release, part), now, f"{release}/{part}")
 
 
+@pytest.mark.parametrize("release", RELEASES)
 def test_every_call_that_worked_still_does(release):
     def positional(parameters):
         return [parameter for parameter in parameters if parameter[1] != "KEYWORD_ONLY"]
 
-    now = program.signatures()
-    for name, before in recorded(release, "signatures").items():
+    now, then = program_4d5700d.signatures(), recorded(release, "signatures")
+    assert then
+    for name, before in then.items():
         assert name in now
         assert [old for old in before if old not in now[name]] == [], name
         assert positional(now[name])[: len(positional(before))] == positional(before), name
         assert [new for new in now[name] if new not in before and new[2] == "required"] == [], name
 
 
-def test_stored_chunks_are_reused_and_not_counted_again(release, tmp_path):
-    db = shutil.copy(release.with_suffix(".db"), tmp_path)
-    scenarios, expected = program.scenarios(3000), recorded(release, "emulation")
-    resumed = link.sweep(scenarios.values(), db=db, executor=NoWork())
-    for name, result, loaded in zip(scenarios, resumed, link.load(db), strict=True):
-        assert_kept(expected[name], program.as_json(result), name)
-        assert (loaded.digest, loaded.packets) == (result.digest, result.packets)
+@pytest.mark.parametrize("release", RELEASES)
+def test_stored_chunks_are_reused_and_not_counted_again(release, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    db = shutil.copy(FOLDER / f"{release}.db", tmp_path)
+    scenarios, expected = program_4d5700d.scenarios(3000), recorded(release, "emulation")
+    if newer := recorded(release, "air_and_traffic"):
+        scenarios |= program_82abf54.scenarios()
+        expected |= newer
+    stored = dict(zip(scenarios, link.load(db), strict=False))
+    assert stored.keys() == scenarios.keys()
+    still_right = [name for name in scenarios if name in expected]
+    resumed = link.sweep([scenarios[name] for name in still_right], db=db, executor=NoWork())
+    for name, result in zip(still_right, resumed, strict=True):
+        assert_kept(expected[name], as_json(result), name)
+        assert (stored[name].digest, stored[name].packets) == (result.digest, result.packets)
+
+
+def test_solved_points_open(tmp_path):
+    expected = recorded("82abf54", "solving_and_tables")
+    solved = link.load(shutil.copy(FOLDER / "82abf54.db", tmp_path))[-4:]
+    for name, solution in zip(("grants", "table", "processes", "nr"), solved, strict=True):
+        assert_kept(expected[f"solved {name}"], as_json(solution), name)

@@ -15,7 +15,7 @@ import phy
 from tests.helpers import assert_rate, same_bits
 from tests.link.engines.test_agreement import POOR, assert_engines_agree
 from tests.mac.pair import MostNaks
-from tests.release.program import OWN_PROTOCOLS
+from tests.release.program_4d5700d import OWN_PROTOCOLS
 
 
 class Counted(NamedTuple):

@@ -1,22 +1,13 @@
-"""A user's program on the whole public API and the command line.
+"""A user's program on the first release's whole public API and command line."""
 
-It imports nothing but the names in `__all__`, so it runs on any release. To record one, run this
-file in a checkout of it:  PYTHONPATH=. python program.py FOLDER NAME
-"""
-
-import contextlib
 import csv
 import dataclasses
-import hashlib
 import inspect
 import io
 import json
-import os
 import re
-import shutil
 import subprocess
 import sys
-import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -251,12 +242,13 @@ def parts():
     return found
 
 
-def command_line():
-    def harqlab(line):
-        command = [sys.executable, "-m", "link.cli", *line.split()]
-        done = subprocess.run(command, capture_output=True, encoding="utf-8", check=False)
-        return done.returncode, done.stdout
+def harqlab(line):
+    command = [sys.executable, "-m", "link.cli", *line.split()]
+    done = subprocess.run(command, capture_output=True, encoding="utf-8", check=False)
+    return done.returncode, done.stdout
 
+
+def command_line():
     def flags(command):
         listed = re.findall(r"^  (?:(-\w), )?(--[\w-]+)", harqlab(f"{command} --help")[1], re.M)
         return {flag: True for pair in listed for flag in pair if flag}
@@ -287,33 +279,3 @@ PARTS = {
     part.__name__: part
     for part in (signatures, emulation, stepping, theory, options, parts, command_line)
 }
-
-
-def as_json(value):
-    """What a user would keep of a result: all but its timing and harqlab's version."""
-    if hasattr(value, "to_dict"):
-        value = value.to_dict()
-    if isinstance(value, dict):
-        return {key: as_json(value[key]) for key in value if key not in ("seconds", "version")}
-    if isinstance(value, list | tuple):
-        return [as_json(item) for item in value]
-    return hashlib.sha256(value).hexdigest()[:16] if isinstance(value, bytes) else value
-
-
-def record(folder, name):
-    """Write a release's answers, and a database that it filled."""
-    with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
-        answers = {title: as_json(part()) for title, part in PARTS.items()}
-        link.sweep(scenarios(3000).values(), db="release.db")
-        shutil.copy("release.db", folder / f"{name}.db")
-    lines = [
-        json.dumps([title, key, value])
-        for title, part in answers.items()
-        for key, value in sorted(part.items())
-    ]
-    (folder / f"{name}.jsonl").write_text("\n".join(lines) + "\n", "utf-8")
-
-
-if __name__ == "__main__":
-    os.environ["PYTHONPATH"] = str(Path.cwd())
-    record(Path(sys.argv[1]).resolve(), sys.argv[2])
