@@ -9,17 +9,16 @@ from link.engines.frames import frame_of
 from link.engines.resolution import feedback_channel, model_failure, resolve
 from link.engines.tabled import failure_curve
 from link.errors import InputError
-from link.results.result import Result, Solution
+from link.results.result import Solution
 from link.scenario import Scenario
 from link.scenario.own_code import OwnCode
-from link.scenario.protocol import misses_grants, protocol_of, scheme_of, without_frames
+from link.scenario.protocol import misses_grants, protocol_of, scheme_of
 from link.studies.rare import FailureCurve, estimate_curve
 from link.theory import closed_forms
-from link.theory.chain import MAX_STATES, Odds, TooLargeError, chain_of
+from link.theory.chain import MAX_STATES, Odds, chain_of
 from link.theory.growing_chain import GrowingChain
 from link.theory.solver import SteadyState
 
-_QUICK_STATES = 4096
 _MIXED_NOTE = "a buffer that mixes two packets is taken never to decode, though on air it can"
 
 Solver = Callable[[Odds], SteadyState]
@@ -182,24 +181,6 @@ def _goodput(scenario: Scenario, state: SteadyState) -> float | None:
     if is_absent or (frame := frame_of(scenario)) is None:
         return None
     return 8 * frame.payload_bytes * (1 - state.outage) / frame.symbols(1) / state.n_bar
-
-
-def predict(result: Result) -> Solution | None:
-    """Theory for a run, if the solver applies and is quick."""
-    scenario = result.scenario
-    # An attempt that was never reached is taken to fail like the last one that was.
-    measured = [rate for rate in result.attempt_failure if rate is not None]
-    measured += measured[-1:] * (scenario.attempts - len(measured))
-    if why_dependent(scenario):
-        return None
-    failure = curve_of(scenario).failure if without_frames(scenario) else tuple(measured)
-    if not failure:
-        return None
-    try:
-        solution = solve(scenario, solver_for(scenario, _QUICK_STATES), FailureCurve(failure))
-    except TooLargeError:
-        return None
-    return replace(solution, esn0=result.esn0)
 
 
 def _solution(scenario: Scenario, odds: Odds, **figures: Any) -> Solution:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
-from dataclasses import replace
 
 from link.engines.resolution import feedback_channel, resolve
 from link.results.result import Result
@@ -13,7 +12,7 @@ from link.runner.stopping import warn_of_bias
 from link.runner.store import Store
 from link.runner.workers import compile_kernels
 from link.scenario import Scenario
-from link.studies.exact import predict
+from link.studies.prediction import with_prediction
 from link.studies.progress import Progress, Watcher, watching
 
 
@@ -76,8 +75,3 @@ def run_all(
                     )
                 )
     return [results[point] for point in range(len(scenarios))]
-
-
-def with_prediction(result: Result) -> Result:
-    """The result with theory beside it, where there is any."""
-    return replace(result, prediction=predict(result))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from functools import partial
 from typing import Any, Literal, overload
 
@@ -12,16 +12,16 @@ from link.files.reading import AnyPath
 from link.results.counts import Counts
 from link.results.result import Result, Solution
 from link.results.table import Listing, results_table
-from link.runner.identity import AbsentCodeError
 from link.runner.stopping import standing
 from link.runner.store import Store, StoredPoint, open_store
 from link.scenario import Scenario
 from link.scenario.options import OPTIONS
 from link.scenario.values import Number
 from link.studies.exact import curve_of, require_independence, solve, solver_for
+from link.studies.prediction import with_prediction
 from link.studies.progress import Progress, Watcher, bar_if_asked, watching
 from link.studies.rare import FailureCurve
-from link.studies.run import run_all, with_prediction
+from link.studies.run import run_all
 
 _Answer = Callable[[list[int]], Iterable[Any]]
 _OF_THE_CURVE = [
@@ -159,9 +159,7 @@ def load(db: AnyPath) -> list[Any]:
             if isinstance(point, Solution):
                 results.append(point)
             elif point.chunks:
-                results.append(result := _result(point))
-                with suppress(AbsentCodeError):
-                    results[-1] = with_prediction(result)
+                results.append(with_prediction(_result(point)))
     return Listing(results, results_table)
 
 

@@ -15,6 +15,7 @@ from link.machine.learning import Machine, MachineFullError, State
 from link.machine.probe import UNDECODED
 from link.machine.rules import window_of
 from link.scenario.protocol import Protocol
+from link.theory.time_limit import check_time
 
 MAX_STATES = 2**18
 
@@ -109,6 +110,7 @@ def explore(
     numbers = {states[0]: 0}
     edges: list[tuple[int, ...]] = []
     for source, (state, attempts) in enumerate(states):  # the list grows as we go
+        check_time()
         if len(states) > limit:
             raise MachineFullError
         sent = detector_input(machine.states[state])

@@ -27,6 +27,7 @@ from link.theory.chain import (
     too_large,
 )
 from link.theory.solver import SteadyState
+from link.theory.time_limit import check_time
 
 MAX_PACKET_STATES = 2**15
 # The error in the outage, as a share of it: to aim for while the chain is small, to aim for after
@@ -165,6 +166,7 @@ class GrowingChain:
             answers = counts[asking, entries.age(entry[asking])]
             entry[asking] = self._machine.table[entries.answer_index(entry[asking], answers)]
         for at in np.flatnonzero(entry == 0).tolist():
+            check_time()
             entry[at] = self._machine.look_up(index.item(at), counts[at].tobytes())
         return np.asarray(entry)
 

@@ -17,6 +17,7 @@ from scipy.sparse import csr_array
 from link.machine import entries
 from link.machine.rules import MAX_SLOTS_IN_FLIGHT, SchemeError
 from link.theory.chain import Chain
+from link.theory.time_limit import check_time
 
 Vector = NDArray[np.float64]
 
@@ -104,6 +105,7 @@ class SteadyState:
         losing = np.bincount(self.chain.source, self.probability * self.loses, states)
         outage, calm = 0.0, 0
         for packet in range(_MOST_PACKETS):
+            check_time()
             visits = sum(self._until_next_packet(arrivals), np.zeros(states))
             following = self.renew @ visits
             following /= following.sum()
@@ -124,6 +126,7 @@ class SteadyState:
         tagged[:, 0] = self.renew @ self.visits
         pmf: list[float] = []
         while tagged.sum() > _NEGLIGIBLE and len(pmf) <= MAX_SLOTS_IN_FLIGHT:
+            check_time()
             pmf.append(float(tagged.sum(where=~undecoded)))
             tagged *= undecoded
             aged = self.renew @ tagged[:, :-1]
