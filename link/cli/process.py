@@ -15,6 +15,8 @@ from link.files.writing import remove_drafts
 _STOPPING = [
     getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
 ]
+# Windows redirects with the second, which mends only the bytes of names that could not be decoded.
+_HANDLERS_THAT_RAISE = ("strict", "surrogateescape", "surrogatepass")
 _ECHO_SECONDS = 0.3  # a signal to a process and then to its group arrives twice
 
 
@@ -35,7 +37,7 @@ def _dependable(stream: TextIO | None) -> TextIO:
         return open(os.open(os.devnull, os.O_RDONLY), "w")  # noqa: PTH123
     if not isinstance(stream, io.TextIOWrapper):
         return stream
-    if stream.errors == "strict":
+    if stream.errors in _HANDLERS_THAT_RAISE:
         stream.reconfigure(errors="backslashreplace")
     if isinstance(stream.buffer, io.RawIOBase):
         # Under PYTHONUNBUFFERED, the rest of a short write would be dropped in silence.
