@@ -13,6 +13,8 @@ from typing import BinaryIO
 from link.errors import InputError
 from link.files.reading import AnyPath
 
+_DESCRIPTOR_FOLDERS = ("/dev/fd", "/proc/self/fd")
+_MOST_LINKS = 40  # as in Linux
 _drafts: set[Path] = set()
 
 
@@ -21,6 +23,11 @@ def replacing(path: AnyPath) -> Iterator[BinaryIO]:
     """Open a file that takes the path's place only if the block ends well, and it is on disk."""
     if Path(path).is_dir():
         raise InputError(f"cannot write {path}: it is a folder")
+    if (descriptor := _descriptor_named(path)) is not None:
+        # Opening it again would empty the file behind it, and a rename would replace that file.
+        with _duplicate(descriptor, path) as file:
+            yield file
+        return
     if Path(path).exists() and not Path(path).is_file():  # a device or a pipe can't be replaced
         with Path(path).open("wb") as file:
             yield file
@@ -40,6 +47,26 @@ def replacing(path: AnyPath) -> Iterator[BinaryIO]:
         _sync_folder(target.parent)
     finally:
         _remove(draft)
+
+
+def _descriptor_named(path: AnyPath) -> int | None:
+    """The open file that a path such as /dev/stdout or /dev/fd/3 stands for, through any links."""
+    path, folders = Path(path), [Path(folder).resolve() for folder in _DESCRIPTOR_FOLDERS]
+    for _ in range(_MOST_LINKS):
+        if path.name.isdecimal() and path.exists() and path.parent.resolve() in folders:
+            return int(path.name)
+        if not path.is_symlink():
+            break
+        path = path.parent / path.readlink()
+    return None
+
+
+def _duplicate(descriptor: int, shown_as: AnyPath) -> BinaryIO:
+    try:
+        os.write(descriptor, b"")  # fails now if it is open only to read
+        return os.fdopen(os.dup(descriptor), "wb")
+    except OSError as error:
+        raise InputError(f"cannot write {shown_as}: {error.strerror}") from None
 
 
 def _create(draft: Path, shown_as: AnyPath) -> BinaryIO:

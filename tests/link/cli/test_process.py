@@ -36,11 +36,12 @@ def test_a_closed_standard_output_is_an_error():
     assert (done.returncode, done.stderr) == (1, "harqlab: Bad file descriptor\n")
 
 
-def test_a_name_that_the_encoding_lacks_crashes_nothing(cli, tmp_path):
+@pytest.mark.parametrize("encoding", ["cp1252", "cp1252:surrogateescape"])
+def test_a_name_that_the_encoding_lacks_crashes_nothing(cli, encoding):
     np.save("測定α.npy", [1, 0.2j])
     flags, legacy = (
         "--gains 測定α.npy --esn0 -3 --packets 100",
-        os.environ | {"PYTHONIOENCODING": "cp1252"},
+        os.environ | {"PYTHONIOENCODING": encoding},
     )
     run = harqlab(f"run {flags}", env=legacy)
     assert (run.returncode, rb"\u6e2c\u5b9a\u03b1.npy" in run.stdout) == (0, True)
@@ -48,6 +49,14 @@ def test_a_name_that_the_encoding_lacks_crashes_nothing(cli, tmp_path):
     assert b"harqlab trace" not in run.stdout  # it would name a file that isn't there
     cli(f"sweep {flags} --db r.db")
     assert "測定α.npy" in harqlab("export r.db", env=legacy).stdout.decode("utf-8")
+
+
+def test_a_log_that_standard_output_is_added_to_keeps_its_lines(cli, tmp_path):
+    (tmp_path / "log").write_text("earlier\n")
+    with (tmp_path / "log").open("a") as log:
+        subprocess.run([*HARQLAB, "dissector", "-o", "/dev/stdout"], stdout=log, check=True)
+        log.write("later\n")
+    assert (tmp_path / "log").read_text() == f"earlier\n{cli('dissector').out}later\n"
 
 
 def test_the_dissector_can_be_written_to_a_file(cli, tmp_path):

@@ -40,6 +40,29 @@ def test_a_file_is_on_disk_before_it_takes_its_name(tmp_path, monkeypatch):
     assert synced == [(5, False), ("folder", True)]
 
 
+@pytest.mark.parametrize(
+    "line", ["export r.db", "report r.db", "optimize --pe 0.1", "send r.db --esn0 30 -L 4"]
+)
+@pytest.mark.parametrize("mode", ["ab", "wb"])
+def test_an_open_file_is_written_where_it_stands(cli, tmp_path, line, mode):
+    cli("sweep --pe 0.1 --packets 10 --db r.db")
+    with (tmp_path / "log").open(mode, buffering=0) as log:
+        (tmp_path / "out").symlink_to(f"/dev/fd/{log.fileno()}")
+        log.write(b"earlier\n")
+        assert cli(f"{line} -o out").status == 0
+        log.write(b"later\n")
+    cli(f"{line} -o plain")
+    assert (tmp_path / "log").read_bytes() == b"earlier\n%blater\n" % Path("plain").read_bytes()
+
+
+def test_a_file_that_is_open_to_read_is_left_alone(cli, tmp_path):
+    (tmp_path / "in").write_text("mine")
+    with (tmp_path / "in").open() as file:
+        outcome = cli(f"dissector -o /dev/fd/{file.fileno()}")
+    assert (outcome.status, "cannot write" in outcome.err) == (2, True)
+    assert (tmp_path / "in").read_text() == "mine"
+
+
 class Sipping(io.RawIOBase):
     """Takes a little at a time, as an unbuffered pipe or socket may, until it is full."""
 
