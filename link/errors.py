@@ -4,6 +4,8 @@ import difflib
 import warnings
 from collections.abc import Callable, Iterable
 
+_NO_MEMORY = ("can't start new thread", "failed to map segment", "Cannot allocate memory")
+
 
 class InputError(ValueError):
     """Bad input, in one line. Options are named in `backticks`, which the CLI turns into flags."""
@@ -11,6 +13,14 @@ class InputError(ValueError):
 
 class RunError(OSError):
     """The work could not go on: a full disk, say, or a lost cluster."""
+
+
+def is_out_of_memory(error: BaseException | None) -> bool:
+    """Whether an error, or one behind it, comes of that. A thread or a library needs memory too."""
+    if error is None:
+        return False
+    is_said = any(words in str(error) for words in _NO_MEMORY)
+    return isinstance(error, MemoryError) or is_said or is_out_of_memory(error.__context__)
 
 
 def nearest(word: str, known: Iterable[str]) -> str:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import click
 
 from link.cli import console, curves, emulate, own, process, theory
-from link.errors import InputError, RunError
+from link.errors import InputError, RunError, is_out_of_memory
 from link.scenario.spelling import with_flags
 from phy.errors import CodeError, InstallationError
 
@@ -18,6 +18,7 @@ _COMMANDS = {
     "Work with other tools": [emulate.dissector],
 }
 _USAGE, _FAILURE = 2, 1
+_OUT_OF_MEMORY = "out of memory; try fewer `workers`, or a smaller `queue`, frame or file"
 
 
 class _Program(click.Group):
@@ -59,29 +60,37 @@ def _run(arguments: Sequence[str] | None) -> int:
         status = program.main(arguments, "harqlab", standalone_mode=False)
         sys.stdout.flush()
         return int(status or 0)
-    except click.exceptions.NoArgsIsHelpError as error:
-        error.show()
-        return _USAGE
-    except click.ClickException as error:
-        return _fail(error.format_message(), _USAGE)
-    except (InputError, CodeError) as error:
-        return _fail(with_flags(str(error)), _USAGE)
-    except InstallationError as error:
-        return _fail(str(error), _FAILURE)
-    except (click.Abort, KeyboardInterrupt) as error:
-        if isinstance(error.__cause__, EOFError):  # click takes any for the end of typed input
-            raise error.__cause__ from None
-        return _fail("interrupted", process.interrupted_status())
-    except OSError as error:
-        if not isinstance(error, RunError) and arguments is None:
-            # Or the flush at exit would fail again.
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        place = f"{error.filename}: " if error.filename else ""
-        return _fail(place + (error.strerror or str(error)), _FAILURE)
-    except Exception as error:
-        if message := own.blame(error):
-            return _fail(message, _USAGE)
-        raise
+    except (Exception, KeyboardInterrupt) as error:
+        return _report(error, owns_process=arguments is None)
+
+
+def _report(error: BaseException, owns_process: bool) -> int:
+    """Tell of an error in one line, and give the exit status. A bug of ours is raised again."""
+    match error:
+        case _ if is_out_of_memory(error):
+            return _fail(with_flags(_OUT_OF_MEMORY), _FAILURE)
+        case click.exceptions.NoArgsIsHelpError():
+            error.show()
+            return _USAGE
+        case click.ClickException():
+            return _fail(error.format_message(), _USAGE)
+        case InputError() | CodeError():
+            return _fail(with_flags(str(error)), _USAGE)
+        case InstallationError():
+            return _fail(str(error), _FAILURE)
+        case click.Abort() | KeyboardInterrupt():
+            if isinstance(error.__cause__, EOFError):  # click takes any for the end of typed input
+                raise error.__cause__ from None
+            return _fail("interrupted", process.interrupted_status())
+        case OSError():
+            if not isinstance(error, RunError) and owns_process:
+                # Or the flush at exit would fail again.
+                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            place = f"{error.filename}: " if error.filename else ""
+            return _fail(place + (error.strerror or str(error)), _FAILURE)
+    if message := own.blame(error):
+        return _fail(message, _USAGE)
+    raise error
 
 
 def _fail(message: str, status: int) -> int:

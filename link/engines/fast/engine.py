@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,13 +23,32 @@ from phy.batch import Batch
 from phy.grant import GRANT_FRAME
 from phy.simd.lanes import LANES
 
+_SHORTER_QUEUES = (2**14, 2**17)
 _LEARNED_BEFORE_JUDGING = 2000
 _BITS_BETWEEN_CHECKS = 2**20  # per lane; a tenth of a second, so that Ctrl-C is prompt
 
 
 def emulate(setup: Setup, chunk: Chunk, payloads: Payloads | None, stop: threading.Event) -> Counts:
     """Count one chunk, or return early with part of it if `stop` is set."""
-    state, traffic = ChunkState.allocate(setup, chunk), setup.traffic_state(LANES, chunk.links)
+    # Memory for a long queue is taken only once a shorter one has proved too short.
+    for size in _SHORTER_QUEUES:
+        if setup.traffic and size < setup.traffic.queue_size:
+            counts, has_overflowed = _count(_with_queue(setup, size), chunk, payloads, stop)
+            if not has_overflowed:
+                return counts
+    return _count(setup, chunk, payloads, stop)[0]
+
+
+def _with_queue(setup: Setup, size: int) -> Setup:
+    return replace(setup, traffic=setup.traffic and replace(setup.traffic, queue_size=size))
+
+
+def _count(
+    setup: Setup, chunk: Chunk, payloads: Payloads | None, stop: threading.Event
+) -> tuple[Counts, bool]:
+    """A chunk's counts, and whether a queue overflowed."""
+    state = ChunkState.allocate(setup, chunk)
+    traffic = setup.traffic_state(min(LANES, chunk.links), chunk.links)
     proceed = _loop(setup, state, traffic, payloads)
     machine = shared_machine(setup.protocol)
     phases, indices, unlearned = (state.lanes[name] for name in ("phase", "index", "unlearned"))
@@ -50,14 +70,16 @@ def emulate(setup: Setup, chunk: Chunk, payloads: Payloads | None, stop: threadi
                 "this run will be slow: nearly every slot finds the scheme in a state that is new, "
                 "and runs in Python; a lower `acks` or fewer failed frames would cure that"
             )
-    counts = state.counts()
-    return traffic.added_to(counts, np.diff(state.starts)) if traffic else counts
+    if traffic is None:
+        return state.counts(), False
+    return traffic.added_to(state.counts(), np.diff(state.starts)), traffic.has_overflowed.item()
 
 
 def compile_kernels(setup: Setup) -> None:
     """Enter the loops once, with a table in which they find nothing to do."""
     state = ChunkState.allocate(setup, Chunk(number=0, first_link=0, links=1, packets=1))
-    _loop(setup, state, setup.traffic_state(LANES, 1), None)(np.zeros(ENTRIES_PER_STATE, np.int64))
+    traffic = _with_queue(setup, 1).traffic_state(at_once=1, links=1)
+    _loop(setup, state, traffic, None)(np.zeros(ENTRIES_PER_STATE, np.int64))
 
 
 def _loop(

@@ -26,6 +26,7 @@ def admit_arrivals(traffic: TrafficState, row: int, link: Any, slot: int) -> Non
         if link.length < traffic.queue_size:
             link.length += 1
         else:
+            traffic.has_overflowed[0] = True
             settle(traffic, link, packet)
         schedule_next(traffic, row, link)
 

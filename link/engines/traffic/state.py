@@ -77,6 +77,7 @@ class TrafficState(NamedTuple):
     delay: NDArray[np.int64]  # first right deliveries, by slots since the arrival
     latency: NDArray[np.int64]  # by slots since the first attempt
     longest_delay: NDArray[np.int64]  # (1,)
+    has_overflowed: NDArray[np.bool_]  # (1,): whether any packet has, counted or not
     causes: NDArray[np.int64]
     first_outages: NDArray[Any]
     first_late: NDArray[Any]
@@ -114,6 +115,7 @@ class TrafficState(NamedTuple):
             delay=np.zeros(LONGEST_DELAY + 1, np.int64),
             latency=np.zeros(LONGEST_DELAY + 1, np.int64),
             longest_delay=np.zeros(1, np.int64),
+            has_overflowed=np.zeros(1, np.bool_),
             causes=np.zeros(len(CAUSES), np.int64),
             first_outages=no_outages(),
             first_late=no_outages(),

@@ -4,7 +4,10 @@ import os
 import resource
 import signal
 import subprocess
+import sys
+import threading
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -29,6 +32,32 @@ def test_a_short_write_to_standard_output_is_an_error(line, tmp_path):
         )
     assert (done.returncode, done.stderr.splitlines()[-1]) == (1, "harqlab: File too large")
     assert "identical" not in done.stderr
+
+
+@pytest.mark.skipif(not Path("/proc/self/statm").exists(), reason="it needs Linux")
+def test_a_long_queue_takes_memory_only_as_it_fills_and_running_out_is_one_line():
+    """After a first run, the process may grow by 400 MB. 32 full queues would take 1,280."""
+    script = """if True:
+        import resource
+        from link.cli import main
+        line = "run --scheme saw --pe 0.1 --workers 1 --queue 1e6 --json --load".split()
+        main([*line, "0.5", "--queue", "9"])
+        size = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+        resource.setrlimit(resource.RLIMIT_AS, (size + 400 * 10**6,) * 2)
+        print(main([*line, "0.5"]), main([*line, "30", "--packets", "3e6"]))"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.stdout.splitlines()[-1] == "0 1"
+    assert done.stderr.splitlines()[-1].startswith("harqlab: out of memory; try fewer --workers")
+    assert "Traceback" not in done.stderr
+
+
+def test_a_thread_that_cannot_start_is_out_of_memory_too(cli, monkeypatch):
+    def refuse(_):
+        raise RuntimeError("can't start new thread")
+
+    monkeypatch.setattr(threading.Thread, "start", refuse)
+    outcome = cli("run --pe 0.1")
+    assert (outcome.status, outcome.err.count("\n"), "out of memory" in outcome.err) == (1, 1, True)
 
 
 def test_a_closed_standard_output_is_an_error():

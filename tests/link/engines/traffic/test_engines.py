@@ -9,6 +9,7 @@ from hypothesis import given, settings, strategies as st
 
 import link
 import mac
+from link.engines.fast import engine
 from link.machine import learning
 from tests.helpers import same_bits
 from tests.link.engines.test_agreement import assert_engines_agree
@@ -141,3 +142,12 @@ def test_late_and_lost_packets_replay():
     assert endings > {"late", "queue-full"}
     with pytest.raises(ValueError, match="is not lost or late here"):
         link.replay(scenario.replace(pe=0, p=0, queue=99), "0:50")
+
+
+@pytest.mark.filterwarnings("ignore:a load of")
+@pytest.mark.parametrize("load", [0.2, 0.7, 2])
+def test_trying_shorter_queues_first_changes_no_bit(monkeypatch, load):
+    scenario = link.Scenario(scheme="saw", pe=0.2, load=load, queue=60, packets=5000)
+    expected = same_bits(link.run(scenario))
+    monkeypatch.setattr(engine, "_SHORTER_QUEUES", (4, 16))
+    assert same_bits(link.run(scenario)) == expected
