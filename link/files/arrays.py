@@ -4,8 +4,9 @@ import io
 import math
 import zipfile
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from functools import partial
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,9 @@ from link.files.columns import Column, Table, TableError, by_index, refuse_too_m
 _SAMPLE = 1000
 _MOST_NUMBERED = 1000
 _RAW_SUFFIXES = (".cf32", ".fc32", ".cfile", ".c64")
+
+Variable = NDArray[Any] | TableError
+"""An array, or why it can't be read. That is no fault of its file until it is needed."""
 
 
 def read_npy(data: bytes) -> Table:
@@ -28,7 +32,7 @@ def read_npz(archive: zipfile.ZipFile) -> Table:
     return table_of({name.removesuffix(".npy"): _array(archive.open(name)) for name in members})
 
 
-def _array(file: Any) -> NDArray[Any]:
+def _array(file: Any) -> Variable:
     is_first_version = np.lib.format.read_magic(file) == (1, 0)
     read = (
         np.lib.format.read_array_header_1_0
@@ -37,7 +41,7 @@ def _array(file: Any) -> NDArray[Any]:
     )
     shape, _, dtype = read(file)
     if dtype.hasobject:
-        raise TableError("it holds a pickle, which could run code; save plain numbers")
+        return TableError("it holds a pickle, which could run code; save plain numbers")
     refuse_too_many(math.prod(shape), "values")
     refuse_too_many(math.prod(shape) * dtype.itemsize // 32, "values")
     file.seek(0)
@@ -46,37 +50,66 @@ def _array(file: Any) -> NDArray[Any]:
 
 def read_mat(data: bytes) -> Table:
     """MATLAB's formats up to version 7."""
-    from scipy.io import loadmat, whosmat
+    from scipy.io import loadmat
 
-    refuse_too_many(sum(math.prod(shape) for _, shape, _ in whosmat(io.BytesIO(data))), "values")
-    return table_of(dict(_flattened(loadmat(io.BytesIO(data), simplify_cells=True))))
+    refuse_too_many(sum(map(math.prod, _shapes_in_mat(data))), "values")
+    variables = _flattened(loadmat(io.BytesIO(data), simplify_cells=True))
+    # Objects go last, so that they change no array's number.
+    return table_of(dict(sorted(variables, key=lambda each: isinstance(each[1], TableError))))
 
 
-def _flattened(variables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+def _shapes_in_mat(data: bytes) -> Iterator[tuple[int, ...]]:
+    """One variable at a time, since SciPy fails on an object, which has no shape."""
+    from scipy.io.matlab import matfile_version, varmats_from_mat, whosmat
+
+    file = io.BytesIO(data)
+    is_version_4 = matfile_version(file)[0] == 0
+    for part in [file] if is_version_4 else [each for _, each in varmats_from_mat(file)]:
+        with suppress(TypeError):
+            yield from (shape for _, shape, _ in whosmat(part))
+
+
+def _flattened(variables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Variable]]:
+    from scipy.io.matlab import MatlabOpaque
+
     for name, value in variables.items():
         if isinstance(value, Mapping):
             yield from _flattened(value, f"{prefix}{name}.")
+        elif isinstance(value, MatlabOpaque):
+            yield prefix + name, _matlab_object()
         elif isinstance(value, np.ndarray) and not name.startswith("__"):
             yield prefix + name, value
+
+
+def _matlab_object() -> TableError:
+    return TableError(
+        "it has a MATLAB table or other object, which only MATLAB reads; save the column as an "
+        "array, as with h = T.gain; save('h.mat', 'h'), or use writetable"
+    )
 
 
 def read_hdf5(data: bytes) -> Table:
     """MATLAB's version 7.3, which turns its arrays round, or any other HDF5 file."""
     import h5py
 
-    arrays: dict[str, NDArray[Any]] = {}
+    arrays: dict[str, Variable] = {}
+    sizes: list[int] = []
 
-    def take(name: str, item: Any) -> None:
-        if not isinstance(item, h5py.Dataset) or name.startswith("#"):
+    def take(path: str, item: Any) -> None:
+        if not isinstance(item, h5py.Dataset) or path.startswith("#"):
             return
+        name = path.replace("/", ".")
         if item.external or item.is_virtual:
-            raise TableError("it points to data in other files")
-        refuse_too_many((item.size or 0) + sum(each.size for each in arrays.values()), "values")
-        if item.size and item.attrs.get("MATLAB_class") not in (b"char", b"logical"):
+            arrays[name] = TableError("it points to data in other files")
+        elif "MATLAB_object_decode" in item.attrs:  # its numbers are only a handle
+            arrays[name] = _matlab_object()
+        elif item.size and item.attrs.get("MATLAB_class") not in (b"char", b"logical"):
+            sizes.append(item.size)
+            refuse_too_many(sum(sizes), "values")
             array = np.asarray(item[()])
             if array.dtype.names == ("real", "imag"):
                 array = array["real"] + 1j * array["imag"]
-            arrays[name.replace("/", ".")] = array.T if data.startswith(b"MATLAB") else array
+            arrays[name] = array.T if data.startswith(b"MATLAB") else array
 
     with h5py.File(io.BytesIO(data), "r") as file:
         file.visititems(take)
@@ -95,26 +128,44 @@ def is_raw(name: str, data: bytes, could_be_text: bool) -> bool:
     return bool(is_sane.all() and sizes[::2].any())  # round doubles look like imaginary numbers
 
 
-def table_of(arrays: Mapping[str, NDArray[Any]], *, is_npy: bool = False) -> Table:
+def table_of(arrays: Mapping[str, Variable], *, is_npy: bool = False) -> Table:
     """A column for each array, or for each field. A lone matrix has its own columns."""
-    fields: dict[str, NDArray[Any]] = {}
-    for name, array in arrays.items():
-        parts = {f"{name}.{part}".lstrip("."): array[part] for part in array.dtype.names or ()}
-        fields |= parts or {name: array}
-    numeric = {name: array for name, array in fields.items() if array.dtype.kind in "iufc"}
-    if any(array.size > 1 for array in numeric.values()):  # then the rest are settings
-        numeric = {name: array for name, array in numeric.items() if array.size > 1}
+    fields = dict(_fields(arrays))
+    faults = [each for each in fields.values() if isinstance(each, TableError)]
+    has_vectors = any(each.size > 1 for each in fields.values() if isinstance(each, np.ndarray))
+    if faults and not has_vectors:
+        raise faults[0]
+    least_size = 2 if has_vectors else 1  # beside vectors, single numbers are settings
     columns = [
-        _column(name, array, is_npy) for name, array in numeric.items() if array.ndim and array.size
+        _unreadable(name, each) if isinstance(each, TableError) else _column(name, each, is_npy)
+        for name, each in fields.items()
+        if isinstance(each, TableError) or (each.ndim and each.size >= least_size)
     ]
-    if not columns:
+    numeric = Table(columns).numeric
+    if not numeric:
         raise TableError("it has no array of numbers")
-    if len(columns) > 1 or not columns[0].shape:
+    if len(numeric) > 1 or not numeric[0].shape:
         return Table(columns)
-    [whole] = columns
+    [whole] = numeric
     if len(whole.shape) > 2 or whole.shape[1] > _MOST_NUMBERED:
         return Table(columns, whole)
     return Table([_column("", vector, is_npy) for vector in whole.load().T], whole)
+
+
+def _fields(arrays: Mapping[str, Variable]) -> Iterator[tuple[str, Variable]]:
+    for name, array in arrays.items():
+        if isinstance(array, TableError) or array.dtype.kind in "iufc":
+            yield name, array
+        else:
+            parts = array.dtype.names or ()
+            yield from _fields({f"{name}.{part}".lstrip("."): array[part] for part in parts})
+
+
+def _unreadable(name: str, fault: TableError) -> Column:
+    def refuse() -> NoReturn:
+        raise fault
+
+    return Column(name=name, sample=np.empty(0), load=refuse, place=by_index)
 
 
 def _column(name: str, array: NDArray[Any], is_npy: bool) -> Column:

@@ -8,15 +8,19 @@ MINUS_SIGNS = dict.fromkeys(map(ord, "−–‒‑－"), "-")
 SPREADSHEET_ERROR = r"#(N/?[AV]\b|DIV/0|VALUE!|REF!|NUM!|NAME\?|NULL!|###+\s*$)"
 MISSING = re.compile(rf"(?i)|-+|\?|n/?a|nan|null|none|{SPREADSHEET_ERROR}.*")
 DECIBELS = re.compile(r"(?i)(?<=[\d.]) ?db[mw]?$")
+PERCENT = re.compile(r"\d ?%$")
 _CLOCK = re.compile(r"(\d{1,2}):(\d\d):(\d\d(?:[.,]\d+)?)")
 _LONGEST = 200
 
 
 @lru_cache(maxsize=4096)
 def number(cell: str) -> float | complex | None:
-    """A real or complex number, with a decimal point or comma, and perhaps dB after it."""
+    """A real or complex number, with a decimal point or comma, and perhaps dB or % after it."""
     if len(cell) > _LONGEST or "_" in cell:
         return None
+    if PERCENT.search(cell):
+        percent = number(cell[:-1])
+        return None if percent is None else percent / 100
     text = DECIBELS.sub("", " ".join(cell.translate(MINUS_SIGNS).lower().split()))
     text = re.sub(" ?([+-]) ?", r"\1", text.replace(",", ".")).replace("+-", "-")
     try:
@@ -38,3 +42,8 @@ def seconds(cell: str) -> float | None:
     except ValueError:
         return None
     return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() if ":" in cell else None
+
+
+def midnight(cell: str) -> float | None:
+    """A date alone, in seconds. That is how spreadsheets give the start of a day."""
+    return seconds(f"{cell} 00:00") if "-" in cell else None

@@ -27,6 +27,17 @@ class Column(NamedTuple):
     is_npy: bool = False  # in which plain real numbers have always been magnitudes
     doubts: Sequence[str] = ()  # what a user should be warned of, once it has been loaded
     in_thousands: bool = False  # a cell such as 1,500 might have a separator, and no fraction
+    empty_lines: Sequence[int] = ()  # rows of empty cells among its values, once it has been loaded
+    has_clock_times: bool = False  # its cells are times of day or dates, and load as seconds
+    has_percent_cells: bool | None = False  # such as 70%, which loads as 0.7. None if unknown
+    is_sparse: bool = False  # it has numbers in only a few rows, as a total beside a table does
+    sheet: str = ""  # which starts its name, in a workbook of several
+    is_hidden: bool = False  # with its sheet, so that it is read only if it is picked
+
+    @property
+    def heading(self) -> str:
+        """The name without its sheet's."""
+        return self.name.removeprefix(f"{self.sheet}: ")
 
     @property
     def words(self) -> str:
@@ -41,9 +52,19 @@ class Table(NamedTuple):
     whole: Column | None = None
 
     @property
+    def visible(self) -> list[Column]:
+        """The columns that a user sees on opening the file."""
+        return [column for column in self.columns if not column.is_hidden]
+
+    @property
     def numeric(self) -> list[Column]:
-        """The columns that have numbers."""
-        return [column for column in self.columns if len(column.sample)]
+        """The visible columns that have numbers."""
+        return [column for column in self.visible if len(column.sample)]
+
+    @property
+    def body(self) -> list[Column]:
+        """The numeric columns, less the notes and totals beside them."""
+        return [column for column in self.numeric if not column.is_sparse] or self.numeric
 
     def pick(self, choice: str) -> Column:
         """A column by its name or number, or one vector of a matrix, such as ``H[3,:]``."""
@@ -66,7 +87,8 @@ class Table(NamedTuple):
             lambda column: ":" not in choice and f" {words} " in f" {column.words} ",
         ]
         for test in tests if words else tests[:1]:
-            if len(matches := list(filter(test, self.columns))) > 1:
+            matches = list(filter(test, self.visible)) or list(filter(test, self.columns))
+            if len(matches) > 1:
                 raise TableError(f"{shown(choice)} could be {self.listing(matches)}; give a number")
             if matches:
                 return matches[0]

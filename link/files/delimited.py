@@ -12,6 +12,7 @@ from link.files.cells import SPREADSHEET_ERROR
 from link.files.columns import Table, TableError, refuse_too_many
 from link.files.layout import Layout, Row, find_layout, has_numbers
 from link.files.sheets import Sheet
+from link.files.unit_names import unit_named, words_of
 
 _ONE_COLUMN, _SPACES = "", " "
 _DELIMITERS = (";", "\t", "|", ",", _ONE_COLUMN, _SPACES)  # in the order that ties go
@@ -22,11 +23,18 @@ _RULE = re.compile(r"[\s|+:]*([-=]{3,}[\s|+:]*){2,}+")
 _WORD_WITH_UNIT = re.compile(r'"[^"]*"|\S+(?:\s+[(\[][^\s\d]*[)\]])?')
 _NAME_IN_BARS = re.compile(r"\|\w\|")
 _TWO_INTEGERS = re.compile(r"-?\d+,(0|[1-9]\d*)")
+_QUOTED = r'"(?:[^"\n]|"")*+"'
+_QUOTED_LINES = r'(?<![^,;\t| \n])"(?!\n)(?:[^"]|""){1,10000}+"(?![^,;\t|\n])'
+_ROW_OF_SEVERAL_LINES = re.compile(
+    rf'^(?![#%!])(?:[^"\n]++|{_QUOTED})*+{_QUOTED_LINES}(?:[^"\n]++|{_QUOTED}|{_QUOTED_LINES})*+$',
+    re.MULTILINE,
+)
 
 
 def read_text(text: str) -> Table:
     """The table in some text. It tries each delimiter on the first lines."""
     refuse_too_many(text.count("\n") - _TOP_LINES, "lines")
+    text = _ROW_OF_SEVERAL_LINES.sub(_on_one_line, text) if '"' in text else text
     lines = _top_lines(text)
     options = []
     for delimiter in _DELIMITERS:
@@ -38,8 +46,26 @@ def read_text(text: str) -> Table:
         raise TableError("it has no numbers")
     delimiter, top, layout = max(options, key=lambda each: _merit(each[0], each[2], lines))
     layout.doubts.extend(_doubts_about_commas(delimiter, layout, top, lines))
+    if not layout.header:
+        layout = layout._replace(header=_header_in_a_comment(layout, lines))
     rows = partial(_rows, text, delimiter)
     return Sheet(rows, layout, top, exact_width=delimiter == _SPACES).table()
+
+
+def _on_one_line(row: re.Match[str]) -> str:
+    """Empty comments take the place of its other lines, so that later ones keep their numbers."""
+    return row[0].replace("\n", " ") + "\n#" * row[0].count("\n")
+
+
+def _header_in_a_comment(layout: Layout, lines: list[str]) -> list[Row]:
+    """Names that are parted in another way than the values. Bars or units tell them from prose."""
+    for at in range(layout.first_line - 1, 0, -1):
+        line = lines[at - 1]
+        if _COMMENT.match(line) and ("|" in line or any(map(unit_named, words_of(line)))):
+            for row in (_row(at, line, delimiter) for delimiter in _DELIMITERS):
+                if len(row.cells) == layout.width > 1 and not has_numbers(row):
+                    return [row]
+    return []
 
 
 def _lines(text: str) -> Iterator[str]:
@@ -73,7 +99,9 @@ def _row(at: int, line: str, delimiter: str) -> Row:
         comment = _COMMENT.match(line)
         line = line[comment.end() :] if comment else line
         if not line.strip(" \t,;") or _RULE.fullmatch(line):
-            return Row(at, [], is_comment=bool(comment or line.strip(" \t,;")))
+            is_comment = bool(comment or line.strip(" \t,;"))
+            has_cells = not is_comment and delimiter in (",", ";", "\t") and delimiter in line
+            return Row(at, [""] * len(line.split(delimiter)) if has_cells else [], is_comment)
     try:
         return Row(at, [cell.strip() for cell in _split(line, delimiter)], bool(comment))
     except csv.Error:
@@ -101,8 +129,13 @@ def _merit(delimiter: str, layout: Layout, lines: list[str]) -> tuple[bool, bool
     # The wrong delimiter can find a few rows of numbers, but leaves the others without any.
     body = lines[layout.first_line - 1 :]
     rows = (_row(0, line, delimiter) for line in body if re.search(r"\d", line))
-    is_numeric = [has_numbers(row) for row in rows if not row.is_comment]
+    is_numeric = [has_numbers(row) and not _is_miscut(row) for row in rows if not row.is_comment]
     return 2 * sum(is_numeric) > len(is_numeric), layout.fit >= 0.5, has_header, layout.fit
+
+
+def _is_miscut(row: Row) -> bool:
+    """Cut at its decimal comma, 0,5;800 has a number and then 5;800."""
+    return len(row.cells) > 1 and bool(re.match(r"\d+;.", row.cells[1]))
 
 
 def _doubts_about_commas(

@@ -6,12 +6,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from link.files.cells import MISSING, number
+from link.files.unit_names import unit_named
 
 _TAIL = 50
-_UNIT = re.compile(
-    r"(?i)|-|\(.*\)|\[.*\]|(in )?(db[mwi]?|[munµμ]?s|sec"
-    r"|[kmg]?hz|k?m|m?[vw]|deg|rad|%|bytes|lin(ear)?)"
-)
+_MARK_OF_UNITS = re.compile(r"-|%|\(.*\)|\[.*\]")
 
 
 class Row(NamedTuple):
@@ -34,10 +32,17 @@ class Layout(NamedTuple):
 
     @property
     def names(self) -> list[str]:
-        """One for each column."""
-        columns = range(max([self.width, *(len(row.cells) for row in self.header)]))
-        parts = ([row.cells[at] for row in self.header if at < len(row.cells)] for at in columns)
-        return [" ".join(filter(None, each)) for each in parts]
+        """One for each column, with its unit in brackets if they have a row of their own."""
+        width = max([self.width, *(len(row.cells) for row in self.header)])
+        rows = [row.cells + [""] * (width - len(row.cells)) for row in self.header]
+        names, units, *_ = *rows, [""] * width, [""] * width
+        return [f"{n} {_bracketed(unit)}".strip() for n, unit in zip(names, units, strict=True)]
+
+
+def _bracketed(unit: str) -> str:
+    if unit in ("", "-"):
+        return ""
+    return unit if unit[0] in "([" else f"({unit})"
 
 
 def find_layout(top: Sequence[Row], *, exact_width: bool = False) -> Layout | None:
@@ -59,7 +64,7 @@ def find_layout(top: Sequence[Row], *, exact_width: bool = False) -> Layout | No
     def could_name(row: Row) -> bool:
         names = [cell for cell in row.cells if not MISSING.fullmatch(cell)]
         is_wide = len(row.cells) == width if exact_width else len(row.cells) > numeric[-1]
-        return bool(names) and is_wide and not has_numbers(row)
+        return bool(names) and is_wide and not has_numbers(_without_side_notes(row, numeric[-1]))
 
     first = next((row for row in rows if is_body(row)), None)
     if first is None:
@@ -91,6 +96,13 @@ def has_numbers(row: Row) -> bool:
     return any(number(cell) is not None for cell in row.cells)
 
 
+def _without_side_notes(row: Row, last_column: int) -> Row:
+    """An empty cell to the right of a table parts it from what was typed beside it."""
+    beyond = [*row.cells[last_column + 1 :], ""]
+    is_filled = any(row.cells[last_column : last_column + 1])
+    return row._replace(cells=row.cells[: last_column + 1 + beyond.index("")]) if is_filled else row
+
+
 def _numeric_cells(row: Row) -> set[int]:
     return {at for at, cell in enumerate(row.cells) if number(cell) is not None}
 
@@ -115,9 +127,18 @@ def _header(candidates: list[Row]) -> list[Row]:
         rows = candidates
     if len(rows) > 1 and rows[-2].line + 1 == rows[-1].line:
         names, units = ([cell for cell in row.cells if cell] for row in rows[-2:])
-        if len(names) >= len(units) and all(map(_UNIT.fullmatch, units)):
+        if len(names) >= len(units) and _are_units(units):
             return rows[-2:]
     return rows[-1:]
+
+
+def _are_units(cells: list[str]) -> bool:
+    """Beside a dash or a bracket, an unknown word in the plural is a unit too."""
+    words = [cell.removeprefix("in ") for cell in cells if not _MARK_OF_UNITS.fullmatch(cell)]
+    unknown = [word for word in words if not unit_named(word)]
+    if len(words) == len(cells):
+        return not unknown
+    return all(re.fullmatch("[a-z]{3,}s", word) for word in unknown)
 
 
 def _counts_from_zero(cells: list[str]) -> bool:

@@ -5,14 +5,14 @@ import re
 from array import array as packed
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from itertools import islice
+from itertools import count, islice
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from link.errors import shown
-from link.files.cells import DECIBELS, number, seconds
+from link.files.cells import DECIBELS, PERCENT, midnight, number, seconds
 from link.files.columns import Column, Table, TableError, by_index, refuse_too_many
 from link.files.layout import Layout, Row, has_numbers
 
@@ -37,6 +37,7 @@ class Sheet:
     ) -> None:
         self._rows, self._layout, self._exact_width = rows, layout, exact_width
         self._names = layout.names
+        self._empty_lines: list[int] = []
         self._top = [row for row in top if row.line >= layout.first_line and self._is_value(row)]
 
     def table(self) -> Table:
@@ -48,25 +49,36 @@ class Sheet:
             load=partial(self._read, layout.numeric),
             place=by_index,
             doubts=layout.doubts,
+            empty_lines=self._empty_lines,
             shape=(len(self._top), len(layout.numeric)),
         )
         if len(self._top) == 1 and layout.width > 1 and not layout.header:
-            row = self._read(range(layout.numeric[0], layout.numeric[-1] + 1))
-            return Table([whole._replace(sample=row[0], load=row.ravel, shape=())])
+            columns = range(layout.numeric[0], layout.numeric[-1] + 1)
+            sample = np.concatenate([self._sample(at) for at in columns])
+            row = whole._replace(sample=sample, load=lambda: self._read(columns).ravel(), shape=())
+            return Table([row])
         return Table([self._column(at) for at in range(len(self._names))], whole)
 
     def _column(self, at: int) -> Column:
-        name, cells = self._names[at], self._cells(at)
+        name, cells, sample = self._names[at], self._cells(at), self._sample(at)
         if any(map(DECIBELS.search, cells)) and "db" not in name.lower():
             name = f"{name} (dB)".lstrip()
         return Column(
             name=name,
-            sample=self._sample(at),
+            sample=sample,
             load=lambda: self._read([at])[:, 0],
             place=self._place,
             doubts=self._layout.doubts,
             in_thousands=any(map(_IN_THOUSANDS.fullmatch, cells)),
+            empty_lines=self._empty_lines,
+            has_clock_times=self._has_clock_times(at),
+            has_percent_cells=any(map(PERCENT.search, cells)),
+            is_sparse=2 * len(sample) < len(self._top),
         )
+
+    def _has_clock_times(self, at: int) -> bool:
+        times = [cell for cell in self._cells(at) if ":" in cell and seconds(cell) is not None]
+        return bool(times) and 2 * len(times) >= len(self._sample(at))
 
     def _cells(self, at: int) -> list[str]:
         return [row.cells[at] for row in self._top if at < len(row.cells)]
@@ -83,34 +95,58 @@ class Sheet:
             return False
         return all(cells != header.cells for header in self._layout.header)
 
-    def _body(self, doubts: list[str]) -> Iterator[Row]:
-        blank, has_begun = 0, False
+    def _body(self, doubts: list[str], empty_lines: list[int]) -> Iterator[Row]:
+        skipped: list[Row] = []  # the rows with nothing in them since the last value
+        has_begun = False
         for row in self._rows():
-            if row.line < self._layout.first_line:
+            if row.line < self._layout.first_line or row.is_comment:
                 continue
             if self._is_value(row):
-                if blank and has_begun and self._layout.width == 1 and not doubts:
-                    doubts.append(f"line {blank} is blank; it was skipped, as are any others")
-                blank, has_begun = 0, True
+                if skipped and has_begun:
+                    empty_lines += [each.line for each in skipped if each.cells]
+                    if self._layout.width == 1 and not doubts:
+                        line = skipped[-1].line
+                        doubts.append(f"line {line} is blank; it was skipped, as are any others")
+                skipped, has_begun = [], True
                 yield row
-            elif not row.cells:
-                blank = row.line
-            elif not row.is_comment and _SUMMARY.fullmatch(row.cells[0]):
+            elif not any(row.cells):
+                skipped.append(row)
+            elif _SUMMARY.fullmatch(row.cells[0]):
                 doubts.append(f"line {row.line}, {shown(row.cells[0])}, was left out")
 
+    def _down_to_last_value(self, rows: Iterator[Row], at: int, doubts: list[str]) -> Iterator[Row]:
+        """A column may end before the notes or totals beside it do."""
+        ended: Row | None = None
+        for row in rows:
+            if not any(row.cells[at : at + 1]):
+                ended = ended or row
+            elif ended:
+                raise TableError(f"line {ended.line} has an empty cell in place of a number")
+            else:
+                yield row
+        if ended and ended.cells[0]:
+            doubts.append(f"column {at + 1} has no values from line {ended.line} on")
+
     def _place(self, index: int) -> str:
-        return f"line {next(islice(self._body([]), index, None)).line}"
+        return f"line {next(islice(self._body([], []), index, None)).line}"
 
     def _read(self, columns: Sequence[int]) -> NDArray[Any]:
         """All of some columns, shape (rows, columns). In a wide log, a dash gives NaN."""
         real, imag = packed("d"), packed("d")
         marks: dict[str, int] = {}
         doubts: list[str] = []
-        for row in self._body(doubts):
-            self._check_width(row)
+        self._empty_lines.clear()
+        rows = self._body(doubts, self._empty_lines)
+        if len(columns) == 1 and len(self._sample(columns[0])):
+            rows = self._down_to_last_value(rows, columns[0], doubts)
+        timed = {at for at in columns if self._has_clock_times(at)}
+        for row in rows:
+            self._check_width(row, columns[-1])
             for at in columns:
                 cell = row.cells[at] if at < len(row.cells) else ""
                 value = _value(cell)
+                if value is None and at in timed:
+                    value = midnight(cell)
                 if value is None and cell == "-" and self._layout.width > 2 and has_numbers(row):
                     value = math.nan
                 if value is None:
@@ -133,15 +169,20 @@ class Sheet:
             values.imag[: len(imag)] = imag
         return values.reshape(-1, len(columns))
 
-    def _check_width(self, row: Row) -> None:
+    def _check_width(self, row: Row, last_used: int) -> None:
         width = len(self._names)
-        if len(row.cells) > width and any(row.cells[width:]):
+        if len(row.cells) > width and any(row.cells[width:]) and self._is_shifted(row, last_used):
             raise TableError(
                 f"line {row.line} has more cells than the lines above; "
                 "with decimal commas, separate the columns by semicolons"
             )
         if self._exact_width and len(row.cells) < width:
             raise TableError(f"line {row.line} has {len(row.cells)} of the {width} columns")
+
+    def _is_shifted(self, row: Row, last_used: int) -> bool:
+        """A cell that was cut in two pushes a number into the next column that should have none."""
+        after = next(at for at in count(last_used + 1) if at not in self._layout.numeric)
+        return after >= len(row.cells) or _value(row.cells[after]) is not None
 
 
 def _value(cell: str) -> float | complex | None:

@@ -6,10 +6,11 @@ from functools import partial
 from itertools import islice
 from typing import Any
 
-from python_calamine import CalamineWorkbook
+from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
-from link.files.columns import Table, TableError, refuse_too_many
+from link.files.columns import Column, Table, TableError, refuse_too_many
 from link.files.layout import Row, find_layout
+from link.files.percentages import shown_as_percent
 from link.files.sheets import Sheet
 
 _TOP_ROWS = 1000
@@ -18,23 +19,43 @@ _TOP_ROWS = 1000
 def read_workbook(data: bytes) -> Table:
     """The columns of every sheet that has numbers. With several, their names start with its."""
     workbook, tables = CalamineWorkbook.from_filelike(io.BytesIO(data)), {}
+    percentages = shown_as_percent(data)
     for name in workbook.sheet_names:
         sheet = workbook.get_sheet_by_name(name)
         refuse_too_many(sheet.height * sheet.width, "cells")
         rows = partial(_rows, sheet.to_python(), sheet.start[0] if sheet.start else 0)
         top = list(islice(rows(), _TOP_ROWS))
         if layout := find_layout(top):
-            tables[name] = Sheet(rows, layout, top).table()
+            columns, whole = Sheet(rows, layout, top).table()
+            tables[name] = Table([_with_format(each, percentages) for each in columns], whole)
     if not tables:
         raise TableError("it has no numbers")
     if len(tables) == 1:
         return next(iter(tables.values()))
+    visible = {
+        sheet.name
+        for sheet in workbook.sheets_metadata
+        if sheet.visible == SheetVisibleEnum.Visible and sheet.name in tables
+    }
     columns = [
-        column._replace(name=f"{name}: {column.name}".strip(": "))
+        column._replace(
+            name=f"{name}: {column.name}".strip(": "),
+            sheet=name,
+            is_hidden=bool(visible) and name not in visible,
+        )
         for name, table in tables.items()
         for column in table.columns
     ]
     return Table(columns)
+
+
+def _with_format(column: Column, percentages: set[float] | None) -> Column:
+    if column.has_percent_cells:  # typed as text
+        return column
+    if percentages is None:
+        return column._replace(has_percent_cells=None)
+    values = set(column.sample.tolist()) - {0}
+    return column._replace(has_percent_cells=2 * len(values & percentages) > len(values))
 
 
 def _rows(cells: list[list[Any]], rows_above: int) -> Iterator[Row]:
