@@ -12,7 +12,8 @@ from link.errors import InputError
 from link.files.columns import Column, TableError
 from link.files.reading import MEGABYTE
 from link.files.tables import Source, read_table, source_of, using
-from link.scenario.gain_columns import choose_columns, choose_unit
+from link.scenario.gain_columns import choose_columns
+from link.scenario.gain_forms import form_of
 
 _FILE_LIMIT = 64 * MEGABYTE
 _LARGEST = 1e6
@@ -80,34 +81,42 @@ def read_gains(source: Gains | GainsSource, reading: Reading) -> Gains:
 
 def _read(source: Source, reading: Reading) -> Gains:
     table = read_table(source)
-    columns = choose_columns(table, reading.column, reading.unit)
-    unit = choose_unit(columns, reading.unit)
+    form = form_of(choose_columns(table, reading.column, reading.unit), reading.unit)
+    columns, unit = form.columns, form.unit
     label = " and ".join(map(table.label, columns))
     loaded, doubts = zip(*map(_filled, columns), strict=True)
-    if len({len(values) for values in loaded}) > 1:
-        raise TableError(f"columns {label} differ in length")
+    lengths = [len(values) for values in loaded]
+    if min(lengths) < max(lengths):
+        place = columns[lengths.index(max(lengths))].place(min(lengths))
+        raise TableError(f"columns {label} differ in length, from {place} on")
     if any(values.dtype.kind == "c" for values in loaded) and (unit, len(loaded)) != ("complex", 1):
         raise TableError(
             f"column {label} has complex numbers; give it alone, as `gains_unit` complex"
         )
-    values = loaded[0] + 1j * loaded[1] if len(loaded) == 2 else loaded[0]
+    values = loaded[0] + 1j * loaded[1] if len(loaded) == 2 and not form.phase else loaded[0]
     if unit in ("magnitude", "power") and (values < 0).any():
         place = columns[0].place((values < 0).argmax())
         raise TableError(
             f"the {unit} in {place} is negative; if these are dB, give `gains_unit` db"
         )
-    gains = _as_gains(values, unit).astype("<c8")
+    gains = _as_gains(values, unit)
+    if form.phase:
+        gains = gains * np.exp(1j * loaded[1].astype(float) * form.phase.factor)
+    gains = gains.astype("<c8")
     if not (is_sane := abs(gains) <= (np.finfo("f4").max if reading.normalize else _LARGEST)).all():
         raise TableError(f"{columns[0].place(is_sane.argmin())} is no gain of {_LARGEST:g} or less")
     if not gains.any():
         raise TableError("it has no gain other than zero")
-    all_doubts = [*columns[0].doubts, *filter(None, doubts)]
+    all_doubts = [*columns[0].doubts, *form.doubts, *filter(None, doubts)]
+    if empty := columns[0].empty_lines:
+        more = f" and {len(empty) - 1:,} more" if len(empty) > 1 else ""
+        all_doubts.append(f"no values are in line {empty[0]}{more}, so later gains come earlier")
     if len(gains) > 1 and (gains == gains[0]).all():
         others = [each for each in table.numeric if not any(each is used for used in columns)]
         hint = f"; `gains_column` could pick {table.listing(others)}" if others else ""
         all_doubts.append(f"column {label} never changes{hint}")
     gains += 0  # no negative zero, so that equal gains have equal bytes
-    origin = f"column{'s' * (len(columns) > 1)} {label} as {unit}"
+    origin = f"column{'s' * (len(columns) > 1)} {label} as {form.words}"
     return Gains(source.name, gains.tobytes(), reading, origin, tuple(dict.fromkeys(all_doubts)))
 
 
