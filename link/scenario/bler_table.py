@@ -1,23 +1,24 @@
 """A block error rate against SNR, which stands in for the PHY."""
 
 import math
-import re
 from bisect import bisect_right
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from link.errors import warn
+from link.errors import shown, warn
 from link.files.columns import Column, Table, TableError
 from link.files.reading import MEGABYTE
 from link.files.tables import read_table, source_of, using
+from link.files.unit_names import Kind
+from link.scenario import units
+from link.scenario.units import best_named, header_of, naming
 
 _MOST_POINTS = 10_000
-_SNR = (r"\bes ?n[0o]|\bsi?nr", r"\beb ?n[0o]")
-_RATE = r"\b(bler|fer|per|wer|tber|(block|frame|packet) ?(error|err)s? ?(rate|ratio|prob\w*))\b"
+_MOST_DB, _MOST_LIKELY_DB = 200, 60
 _WORTH_A_WARNING = 1.5
 
 
@@ -27,7 +28,7 @@ class BlerTable:
 
     name: str = field(compare=False)
     content: bytes = field(repr=False)
-    origin: str = field(default="", compare=False, repr=False)  # its columns, in words
+    origin: str = field(default="", compare=False, repr=False)  # its columns and units, in words
 
     @cached_property
     def points(self) -> tuple[list[float], list[float]]:
@@ -48,6 +49,14 @@ class BlerTable:
         return math.exp(min(math.log(before) + along * math.log(after / before), 0))
 
 
+class _Read(NamedTuple):
+    """SNRs in dB or rates as fractions, and the unit that the file had them in."""
+
+    values: NDArray[np.float64]
+    unit: str
+    doubts: tuple[str, ...] = ()
+
+
 def read_bler_table(option: str, value: Any) -> BlerTable:
     """Read and check a file, or an array of (SNR, rate) rows."""
     if isinstance(value, BlerTable):
@@ -55,46 +64,97 @@ def read_bler_table(option: str, value: Any) -> BlerTable:
     source = source_of(option, value, 16 * MEGABYTE)
     with using(option, source.name):
         table = read_table(source)
-        columns = snr, rate = _columns(table)
-        snrs, rates = _numbers(snr, -200, 200), _numbers(rate, 0, 100 if "%" in rate.name else 1)
+        snr, rate, trials = _columns(table)
+        snrs, snr_unit, snr_doubts = _snrs(snr)
+        rates, rate_unit, rate_doubts = _counted(rate, trials) if trials else _rates(rate)
         if len(snrs) != len(rates) or not 2 <= len(snrs) <= _MOST_POINTS:
             raise TableError(f"it needs 2 to {_MOST_POINTS:,} SNRs, and as many error rates")
         order = np.argsort(snrs, kind="stable")
-        snrs, rates = snrs[order], rates[order] / (100 if "%" in rate.name else 1)
+        snrs, rates = snrs[order], rates[order]
         if len(twice := np.flatnonzero(np.diff(snrs) == 0)):
             raise TableError(f"{snr.place(order[twice[0] + 1])} repeats an SNR; keep one curve")
         if rates[-1] >= rates[0]:
             raise TableError("its error rate must fall as the SNR rises")
         # A measured curve can rise by chance, or be 0 where a point saw no error by chance.
         falling = np.maximum.accumulate(rates[::-1])[::-1]
-        doubts = list(snr.doubts)
+        doubts = [*snr.doubts, *snr_doubts, *rate_doubts]
         if len(raised := np.flatnonzero(falling > _WORTH_A_WARNING * rates)):
             doubts.append(f"the rate in {rate.place(order[raised[0]])} was raised to a later one's")
-    if re.search(_SNR[1], snr.words):
+    if header_of(snr).names(units.SNR_PER_BIT):
         doubts.append("its SNR is Eb/N0, so `esn0` is too")
     for doubt in dict.fromkeys(doubts):
         warn(f"{source.name}: {doubt}")
-    origin = "columns " + " and ".join(map(table.label, columns))
+    rate_words = f"over {table.label(trials)}" if trials else f"as {rate_unit}"
+    origin = f"columns {table.label(snr)} as {snr_unit} and {table.label(rate)} {rate_words}"
     return BlerTable(source.name, np.array([snrs, falling], "<f8").tobytes(), origin)
 
 
-def _columns(table: Table) -> tuple[Column, Column]:
-    numeric = table.numeric
+def _columns(table: Table) -> tuple[Column, Column, Column | None]:
+    """The SNRs and the rates, or the SNRs, the errors and the trials."""
+    numeric, body = table.numeric, table.body
+    for mcs in naming(units.MCS, numeric):
+        if len(values := np.unique(mcs.sample)) > 1:
+            raise TableError(
+                f"column {table.label(mcs)} has {len(values):,} MCSs, and a table is the curve of "
+                "one; keep only its rows"
+            )
+    snrs = best_named(units.SNR, numeric) or naming(units.SNR_PER_BIT, numeric)
+    rest = [column for column in numeric if all(column is not snr for snr in snrs)]
+    rates = best_named(units.ERROR_RATE, rest)
+    errors, trials = naming(units.ERRORS, rest), naming(units.TRIALS, rest)
+    if len(snrs) == len(rates) == 1:
+        return snrs[0], rates[0], None
+    if len(snrs) == len(errors) == len(trials) == 1 and not rates:
+        return snrs[0], errors[0], trials[0]
+    if len(body) == 2 and not naming(units.BIT_ERROR_RATE, body) + naming(units.MCS, body):
+        first, second = body
+        is_turned = any(each is second for each in snrs) or any(each is first for each in rates)
+        return (second, first, None) if is_turned else (first, second, None)
+    raise TableError(
+        "it needs one column named SNR, and one named BLER or FER or two named errors and trials; "
+        f"it has {table.listing()}"
+    )
 
-    def matching(pattern: str) -> list[Column]:
-        return [column for column in numeric if re.search(pattern, column.words)]
 
-    snrs, rates = matching(_SNR[0]) or matching(_SNR[1]), matching(_RATE)
-    if len(numeric) == 2 and not matching(r"\bber\b"):
-        is_turned = any(each is numeric[1] for each in snrs) or any(
-            each is numeric[0] for each in rates
+def _snrs(column: Column) -> _Read:
+    unit = header_of(column).unit(units.SNR)
+    if unit and unit.kind is Kind.LINEAR:
+        ratios = _numbers(column, 10 ** (-_MOST_DB / 10), 10 ** (_MOST_DB / 10))
+        # Rounded, so that no platform's logarithm changes a bit.
+        return _Read(np.round(10 * np.log10(ratios), 6), "linear")
+    snrs = _numbers(column, -_MOST_DB, _MOST_DB)
+    if unit is None and snrs.min() > 0 and snrs.max() > _MOST_LIKELY_DB:
+        doubt = f"an SNR of {snrs.max():g} was read as dB; name its column SNR (linear) or SNR (dB)"
+        return _Read(snrs, "dB", (doubt,))
+    return _Read(snrs, unit.name if unit else "dB")
+
+
+def _rates(column: Column) -> _Read:
+    if column.has_percent_cells:
+        return _Read(_numbers(column, 0, 1), "%")
+    unit = header_of(column).unit(units.ERROR_RATE)
+    if unit is None or unit.kind is Kind.LINEAR:
+        return _Read(_numbers(column, 0, 1), "a fraction")
+    whole = round(1 / unit.factor)
+    values = _numbers(column, 0, whole)
+    if column.has_percent_cells is None and values.max() <= 1:
+        doubt = (
+            f"column {shown(column.name)} was read as {values.max():g}{unit.name} at most; if its "
+            "cells are formatted as percentages, save it as .xlsx"
         )
-        return (numeric[1], numeric[0]) if is_turned else (numeric[0], numeric[1])
-    if len(snrs) != 1 or len(rates) != 1:
-        raise TableError(
-            f"it needs one column named SNR and one named BLER or FER; it has {table.listing()}"
-        )
-    return snrs[0], rates[0]
+        return _Read(values / whole, unit.name, (doubt,))
+    return _Read(values / whole, unit.name)
+
+
+def _counted(errors: Column, trials: Column) -> _Read:
+    failed, tried = _numbers(errors, 0, 1e18), _numbers(trials, 1, 1e18)
+    if len(failed) != len(tried):
+        raise TableError("it needs as many counts of trials as of errors")
+    if (wrong := (failed > tried) | (failed % 1 != 0)).any():
+        raise TableError(f"{errors.place(wrong.argmax())} needs whole errors, no more than trials")
+    if errors.in_thousands or trials.in_thousands:
+        raise TableError("a count such as 1,000 has a separator or a fraction; write whole numbers")
+    return _Read(failed / tried, "counts")
 
 
 def _numbers(column: Column, low: float, high: float) -> NDArray[np.float64]:
@@ -102,5 +162,5 @@ def _numbers(column: Column, low: float, high: float) -> NDArray[np.float64]:
     if values.ndim != 1 or values.dtype.kind == "c":
         raise TableError("its SNRs and rates must be vectors of real numbers")
     if (wrong := ~((low <= values) & (values <= high))).any():
-        raise TableError(f"{column.place(wrong.argmax())} needs a number from {low} to {high}")
+        raise TableError(f"{column.place(wrong.argmax())} needs a number from {low:g} to {high:g}")
     return values.astype(float)
