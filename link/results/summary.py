@@ -160,6 +160,9 @@ def file_rows(scenario: Scenario) -> Rows:
                 f"{len(snrs):,} points from {snrs[0]:g} to {snrs[-1]:g} dB, {table.origin}",
             )
         )
+    if not isinstance(messages := scenario.arrivals, str | None):
+        count = f"{len(messages.times):,} messages"
+        rows.append(("Arrivals", ", ".join(filter(None, [count, messages.origin]))))
     return rows
 
 

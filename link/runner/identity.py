@@ -110,11 +110,11 @@ def frozen_options(scenario: Scenario) -> tuple[dict[str, Any], dict[str, bytes]
     """The given options as JSON values, and the files that they refer to by hash."""
     options, files = {}, {}
     for name, value in scenario.given.items():
-        value = scenario.gains if name == "gains" else value
+        value = getattr(scenario, name) if name in ("gains", "arrivals") else value  # as read
         if isinstance(value, _Filed):
             digest, content = _as_file(value)
             files[digest] = content
-            origin = {"origin": value.origin} if isinstance(value, Gains | BlerTable) else {}
+            origin = {} if isinstance(value, TableOrder) else {"origin": value.origin}
             value = {"name": value.name, "file": digest, **origin}
         elif isinstance(value, OwnCode):
             own = value.original
@@ -190,7 +190,12 @@ def thawed_scenario(
     if isinstance(code := options.get("code"), dict):
         thawed["code"] = OwnCode(code["name"], code["block_bits"], code["fingerprint"], None)
     if isinstance(arrivals := options.get("arrivals"), dict):
-        thawed["arrivals"] = Messages(arrivals["name"], files[arrivals["file"]])
+        thawed["arrivals"] = Messages(
+            name=arrivals["name"],
+            content=files[arrivals["file"]],
+            origin=arrivals.get("origin", ""),
+            unit=options.get("arrivals_unit"),
+        )
     if isinstance(order := options.get("order"), dict):
         thawed["order"] = _AbsentOrder(order["name"], (unmarked | order)["fingerprint"])
         if "file" in order:

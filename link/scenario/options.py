@@ -151,8 +151,8 @@ class Options:
         _CHANNEL,
         own.column,
         "NAME|NUMBER",
-        "Their column or variable, counting from 1. Two are the real and imaginary parts, and "
-        "H[3,:] is a vector of a matrix",
+        "Their column or variable, counting from 1. Two are the real and imaginary parts, or a "
+        "magnitude and a phase, and H[3,:] is a vector of a matrix",
         only=(when.MEASURED_CHANNEL,),
         has_commas=True,
     )
@@ -423,8 +423,17 @@ class Options:
         "NAME|FILE",
         "How they arrive: poisson, periodic, or as in a capture or a table of times and sizes",
         default=Derived("poisson with `load`", lambda value: value("load") and "poisson"),
+        convert=traffic.arrivals_as_read,
         check=traffic.check_arrivals,
         is_path=True,
+    )
+    arrivals_unit: str | None = declare(
+        _TRAFFIC,
+        traffic.TIME_UNITS,
+        "NAME",
+        "The unit of that table's times or gaps",
+        when_absent="what the file says, or else s",
+        only=(traffic.HAS_TABLE,),
     )
     queue: int | None = declare(
         _TRAFFIC,
@@ -505,7 +514,7 @@ class Options:
 OPTIONS: dict[str, Option] = {field.name: field.metadata["option"] for field in fields(Options)}
 RUN = tuple(name for name, option in OPTIONS.items() if option.group == _RUN)
 """The options that say how to run a link, and not what it is."""
-OF_ARRIVALS = ("load", "arrivals", "queue", "idle", "deadline")
+OF_ARRIVALS = ("load", "arrivals", "arrivals_unit", "queue", "idle", "deadline")
 """The options that need packets to arrive in time."""
 LIMITS = ("packets", "errors", "precision")
 

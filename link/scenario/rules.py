@@ -54,25 +54,36 @@ def _selectors(name: str) -> tuple[str, ...]:
 def why_idle(name: str, given: Given) -> str | None:
     """What would make an option have no effect here, or None if it has one."""
     for condition in OPTIONS[name].only:
-        if reason := condition.why_idle(partial(_value, given)):
+        if reason := condition.why_idle(partial(_unconverted, given)):
             return reason
     return None
 
 
 def _value(given: Given, name: str) -> Any:
-    """An option as given, or else its default. It is None if idle, or if a rival stands for it."""
+    """An option in the light of the others."""
+    value, convert = _unconverted(given, name), OPTIONS[name].convert
+    is_given = name in given and value is not None
+    return convert(value, partial(_value, given)) if convert and is_given else value
+
+
+def _unconverted(given: Given, name: str) -> Any:
+    """An option as given, or else its default. It is None if idle, or if a rival stands for it.
+
+    Conditions and defaults see this, since a conversion can itself depend on a condition.
+    """
     if why_idle(name, given):
         return None
     if name in given:
-        convert = OPTIONS[name].convert
-        return convert(given[name], partial(_value, given)) if convert else given[name]
+        return given[name]
     for selector in _selectors(name):
         if selector in given:
             return OPTIONS[selector].selects[name]
     if not given.keys().isdisjoint(rivals(name)):
         return None
     default = OPTIONS[name].default
-    return default.compute(partial(_value, given)) if isinstance(default, Derived) else default
+    if isinstance(default, Derived):
+        return default.compute(partial(_unconverted, given))
+    return default
 
 
 def without_idle(given: Given) -> dict[str, Any]:

@@ -2,23 +2,33 @@
 
 from typing import Any
 
-from link.errors import InputError
+from link.errors import InputError, warn
 from link.scenario.conditions import REAL_FRAMES
 from link.scenario.option import Condition, Lookup
 from link.scenario.values import Choice, Duration, in_slots
 
 PATTERNS = Choice(("poisson", "periodic"))
+TIME_UNITS = Choice(("s", "ms", "us", "ns", "min", "h"))
 LEAST_LOAD, MOST_LOAD = 1e-4, 32
 DEADLINE = Duration(0, 10**6, whole=True)
 
 
 def arrivals(name: str, value: Any) -> Any:
-    """A pattern's name, or the messages in a file."""
+    """A pattern's name, or a file of messages."""
     if isinstance(value, str) and (pattern := PATTERNS.match(value)):
         return pattern
-    from link.scenario.messages import read_messages  # late, because NumPy would slow --help
+    from link.scenario.messages import messages_source  # late, because NumPy would slow --help
 
-    return read_messages(name, value, PATTERNS)
+    return messages_source(name, value, PATTERNS)
+
+
+def arrivals_as_read(source: Any, value: Lookup) -> Any:
+    """A pattern's name, or the messages in a file, as `arrivals_unit` says to read them."""
+    if isinstance(source, str):
+        return source
+    from link.scenario.messages import read_messages
+
+    return read_messages(source, value("arrivals_unit"))
 
 
 def has_file(value: Lookup) -> bool:
@@ -34,13 +44,22 @@ def check_arrivals(value: Lookup) -> None:
     elif value("load") is not None:
         raise InputError("`load` and a file of `arrivals` conflict; give one of them")
     else:
-        messages = value("arrivals")
-        load = messages.load(value("slot_time"), value("payload_bytes"))
-        if not LEAST_LOAD <= load <= MOST_LOAD:
-            raise InputError(
-                f"{messages.name} has {load:.3g} packets a slot, and the limits are "
-                f"{LEAST_LOAD:g} and {MOST_LOAD}; change `slot_time` or `payload_bytes`"
-            )
+        _check_messages(value("arrivals"), value("slot_time"), value("payload_bytes"))
+
+
+def _check_messages(messages: Any, slot_time: float, payload_bytes: int) -> None:
+    guess = messages.unit_doubt and f"its times {messages.unit_doubt}, and were read as seconds"
+    load = messages.load(slot_time, payload_bytes)
+    if not LEAST_LOAD <= load <= MOST_LOAD:
+        advice = f"{guess}, so give `arrivals_unit`, or " if guess else ""
+        raise InputError(
+            f"{messages.name} has {load:.3g} packets a slot, and the limits are "
+            f"{LEAST_LOAD:g} and {MOST_LOAD}; {advice}change `slot_time` or `payload_bytes`"
+        )
+    for doubt in messages.doubts:
+        warn(f"{messages.name}: {doubt}")
+    if guess and slot_time < 1:  # with longer slots, whole seconds are to be expected
+        warn(f"{messages.name}: {guess}; give `arrivals_unit` ms, us or ns, or s if that is right")
 
 
 def deadline_in_slots(deadline: int | str, value: Lookup) -> int:
@@ -55,9 +74,16 @@ def _without_arrivals(value: Lookup) -> str | None:
     return None if value("arrivals") else "without `load` or `arrivals`"
 
 
+def _without_a_table(value: Lookup) -> str | None:
+    if not has_file(value):
+        return "without a file of `arrivals`"
+    return "on a capture, which has its own clock" if value("arrivals").is_capture else None
+
+
 def _without_sizes(value: Lookup) -> str | None:
     return None if has_file(value) else REAL_FRAMES.why_idle(value)
 
 
 HAS_ARRIVALS = Condition("with `load` or `arrivals`", _without_arrivals)
+HAS_TABLE = Condition("with a table of `arrivals`", _without_a_table)
 HAS_SIZES = Condition("with real frames, or with a file of `arrivals`", _without_sizes)

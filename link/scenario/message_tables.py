@@ -1,0 +1,145 @@
+"""Which of a table's columns have messages' times and sizes, and what they come to."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from link.files.columns import Column, Table, TableError
+from link.files.unit_names import Unit, known
+from link.scenario import units
+from link.scenario.units import best_named, contradiction, header_of, in_a_unit_of, naming, readable
+
+_LARGEST_MESSAGE = 2**32
+_MOST_OUT_OF_ORDER = 0.1
+_DAY = 86_400
+_UNIX_TIMES = (9e8, 4e9)  # seconds since 1970, from 1998 to 2096
+
+
+class Read(NamedTuple):
+    """Times in seconds and sizes in bytes, in a file's order. The rest is as in `Messages`."""
+
+    times: NDArray[Any]
+    sizes: NDArray[Any]
+    origin: str
+    doubts: tuple[str, ...] = ()
+    unit_doubt: str = ""
+
+
+def read_message_table(table: Table, given: str | None) -> Read:
+    """`given` is the value of `arrivals_unit`."""
+    time, size = _columns(table)
+    doubts: list[str] = []
+    unit, numbers = _time_unit(time, given, doubts), _real(time, "time", 1e19)
+    times = _seconds(time, numbers, unit.factor if unit else 1)
+    _check_order(time, times, doubts)
+    role = "gaps" if header_of(time).names(units.GAP) else "times"
+    origin = f"{table.label(time)} as {role} in {unit.name if unit else 's'}"
+    if size is None:
+        sizes, origin = np.ones(len(times)), f"column {origin}, one packet each"
+        unused = [c for c in table.body if c is not time and not header_of(c).names(units.INDEX)]
+        if unused:
+            doubts.append(
+                f"each message is one packet; if {table.listing(unused)} has sizes, name it length"
+            )
+    else:
+        size_unit = header_of(size).unit(units.SIZE) or known("bytes")
+        sizes = _bytes(size, size_unit.factor)
+        if len(sizes) != len(times):
+            longer = time if len(times) > len(sizes) else size
+            place = longer.place(min(len(times), len(sizes)))
+            raise TableError(f"it has {len(times):,} times but {len(sizes):,} sizes; see {place}")
+        origin = f"columns {origin} and {table.label(size)} as sizes in {size_unit.name}"
+    unit_doubt = "" if unit else _why_not_seconds(numbers)
+    return Read(times, sizes, origin, tuple(dict.fromkeys([*doubts, *time.doubts])), unit_doubt)
+
+
+def _columns(table: Table) -> tuple[Column, Column | None]:
+    """The times or gaps, and the sizes if there are any."""
+    numeric, body = table.numeric, table.body
+    if not any(column.name for column in body) and 0 < len(body) <= 2:
+        return body[0], next(iter(body[1:]), None)
+    gaps = naming(units.GAP, numeric)
+    moments = [c for c in naming(units.TIME, numeric) if not header_of(c).names(units.GAP)]
+    clocks = [column for column in numeric if column.has_clock_times]
+    times = readable(units.TIME, moments + gaps) or clocks or in_a_unit_of(units.TIME, numeric)
+    # A column with the name but no numbers is taken last, so that its first cell is refused.
+    times = times or naming(units.TIME, table.visible)
+    if not times:
+        raise TableError(
+            f"name one column time, in seconds, and one length, in bytes; it has {table.listing()}"
+        )
+    rest = [column for column in numeric if column is not times[0]]
+    sizes = best_named(units.SIZE, rest) or in_a_unit_of(units.SIZE, rest)
+    sizes = [column for column in sizes if not column.is_sparse] or sizes
+    sizes = sizes or best_named(units.SIZE, [c for c in table.visible if c is not times[0]])[:1]
+    if len(sizes) > 1:
+        raise TableError(f"several columns could be the size: {table.listing(sizes)}; keep one")
+    return times[0], next(iter(sizes), None)
+
+
+def _time_unit(column: Column, given: str | None, doubts: list[str]) -> Unit | None:
+    """None if nothing says."""
+    if column.has_clock_times:
+        if given:
+            raise TableError("`arrivals_unit` has no effect on dates and times of day")
+        return known("s")
+    if given is None:
+        return header_of(column).unit(units.TIME)
+    unit, stated = known(given), header_of(column).stated_unit(units.TIME)
+    if stated not in (None, unit):
+        doubts.append(contradiction(column, stated, "arrivals_unit", given))
+    return unit
+
+
+def _seconds(column: Column, numbers: NDArray[Any], scale: float) -> NDArray[Any]:
+    """From the earliest message."""
+    header, times = header_of(column), numbers
+    if header.names(units.GAP_AFTER):
+        times = np.cumsum([0, *numbers[:-1]])
+    elif header.names(units.GAP):
+        times = np.cumsum(numbers)
+    elif column.has_clock_times and numbers.max() < _DAY:
+        times = numbers + _DAY * _midnights_passed(numbers)
+    # Seconds since 1970 are good only to a microsecond, and what is past that is noise.
+    digits = 6 if times.max() * scale > 1e8 else 9
+    return np.asarray(np.round((times - times.min()) * scale, digits))
+
+
+def _midnights_passed(times_of_day: NDArray[Any]) -> NDArray[Any]:
+    steps = np.diff(times_of_day, prepend=times_of_day[0])
+    # A line that is a little out of order can step back over midnight.
+    return np.cumsum(steps < -_DAY / 2) - np.cumsum(steps > _DAY - 60)
+
+
+def _check_order(column: Column, times: NDArray[Any], doubts: list[str]) -> None:
+    if len(back := np.flatnonzero(np.diff(times) < 0)):
+        problem = f"the time goes back in {column.place(back[0] + 1)}"
+        if len(back) > max(_MOST_OUT_OF_ORDER * len(times), 1):
+            raise TableError(f"{problem}, and often; if these are gaps, name their column delta")
+        doubts.append(f"{problem}, so the messages were sorted")
+
+
+def _why_not_seconds(numbers: NDArray[Any]) -> str:
+    earliest, latest = _UNIX_TIMES
+    if numbers.max() > latest:
+        return "are very large"
+    return "are whole numbers" if numbers.min() < earliest and not (numbers % 1).any() else ""
+
+
+def _bytes(column: Column, scale: float) -> NDArray[Any]:
+    sizes = _real(column, "size", _LARGEST_MESSAGE)
+    if column.in_thousands and scale <= 1:
+        raise TableError("a size such as 1,500 has a separator or a fraction; write whole numbers")
+    if (wrong := (sizes < 0) | ((sizes % 1 != 0) & (scale <= 1))).any():
+        raise TableError(f"the size in {column.place(wrong.argmax())} is no whole number of bytes")
+    return np.asarray(np.ceil(np.round(sizes * scale, 6)))  # 2.007 kB is not quite 2,007 in floats
+
+
+def _real(column: Column, what: str, largest: float) -> NDArray[np.float64]:
+    values = column.load()
+    if values.ndim != 1 or values.dtype.kind == "c":
+        raise TableError(f"each {what} must be one real number")
+    if (wrong := ~(abs(values) <= largest)).any():
+        raise TableError(f"the {what} in {column.place(wrong.argmax())} is missing or out of range")
+    return values.astype(float)
