@@ -2,7 +2,9 @@
 
 import json
 import shutil
+import sqlite3
 import subprocess
+from contextlib import closing
 
 import numpy as np
 import pandas as pd
@@ -37,6 +39,20 @@ def test_database_and_export_version_1(tmp_path):
         map(same_bits, link.sweep(longer))
     )
     assert len(link.load(db)) == len(stored) == 3
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_database_is_marked_as_it_takes_newer_rows(tmp_path, version):
+    def marked():
+        with closing(sqlite3.connect(db)) as connection:
+            return connection.execute("PRAGMA user_version").fetchone()[0]
+
+    db = shutil.copy(FORMATS / f"results-{version}.db", tmp_path)
+    before = [each.to_dict() for each in link.load(db)]
+    assert marked() == version
+    link.sweep([link.Scenario(pe=0.1, load=0.5, packets=10)], db=db)
+    assert marked() == 3
+    assert [each.to_dict() for each in link.load(db)][:-1] == before
 
 
 def test_vectors_and_recording_version_1(cli):

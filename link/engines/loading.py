@@ -9,19 +9,20 @@ import numpy as np
 
 from link.engines.chunks import Chunk
 from link.engines.fast.engine import emulate
+from link.engines.queueing import LONGEST_WARM_UP, Queue
 from link.engines.setup import Setup
 from link.engines.traffic.plan import MOST_ROUNDS, Pattern, Traffic
 from link.errors import InputError, warn
+from link.results.operating_point import QueueOutlook
 from link.scenario import Scenario
 from link.scenario.messages import Messages
+from phy.fading import Fading, levels_of
 from phy.simd.lanes import LANES
 
 _PILOT_SEED = 0x10AD
 _PILOT_PACKETS = 2**14
 _PILOT_BITS = 2**22
-# A queue at utilisation ρ forgets its start in about 2/(1 − ρ)² packets.
-_RELAXATIONS = 8
-_LONGEST_WARM_UP = 2**17
+_BACKLOGS_IN_A_WARM_UP = 8
 _MOST_SOFT_BYTES = 4 * 10**9
 
 
@@ -42,11 +43,8 @@ def with_traffic(setup: Setup, scenario: Scenario) -> Setup:
     if traffic.status_period:
         slots = MOST_ROUNDS * (traffic.status_period + traffic.processes)
         traffic = replace(traffic, warm_up=math.ceil(slots * min(traffic.load or 1, 1)))
-    if traffic.load:
-        backlog = _backlog(setup, traffic)
-        warm_up = traffic.warm_up + min(_RELAXATIONS * backlog, _LONGEST_WARM_UP)
-        traffic = replace(traffic, warm_up=warm_up, cluster=math.ceil(backlog / 2))
-    return replace(setup, traffic=traffic)
+    setup = replace(setup, traffic=traffic)
+    return _with_settled_queue(setup, traffic) if traffic.load else setup
 
 
 def _arrivals(scenario: Scenario) -> tuple[float, Pattern | None]:
@@ -73,24 +71,65 @@ def _check_memory(setup: Setup, traffic: Traffic) -> None:
         )
 
 
-def _backlog(setup: Setup, traffic: Traffic) -> int:
-    """About how many packets a long backlog lasts for. It warns of a load that is too high."""
+def _with_settled_queue(setup: Setup, traffic: Traffic) -> Setup:
+    """With the warm-up that the queue needs, or a warning that it needs more than the limit."""
+    rounds = MOST_ROUNDS if traffic.status_period else 1
+    queue = Queue(
+        size=traffic.queue_size,
+        load=traffic.load,
+        t_bar=_t_bar_when_busy(setup, traffic),
+        most_slots=rounds * setup.attempts * setup.protocol.settings.acks,
+        fade_slots=setup.fade_slots,
+    )
+    if queue.demand > 1:
+        warn(
+            f"a load of {traffic.load:.4g} is more than the link carries, which is about "
+            f"{1 / queue.t_bar:.2g} packets a slot; the queue will fill and overflow"
+        )
+    backlog, settling_time = _timescales(queue, traffic.pattern, setup.fading, setup.attempts)
+    usual = setup.warm_up + min(_BACKLOGS_IN_A_WARM_UP * backlog, LONGEST_WARM_UP)
+    # Only 1/ρ of an overload reaches the schemes, which must still get half of their own warm-up.
+    needed = math.ceil(max(settling_time, queue.demand * setup.warm_up / 2))
+    warm_up = max(usual, min(needed, LONGEST_WARM_UP))
+    if warm_up < needed:
+        warn(
+            f"this run does not reach the steady state: the queue needs a warm-up of {needed:,} "
+            f"packets or more, and gets {warm_up:,}, so the outage and the delays read low; lower "
+            "`queue`"
+        )
+    return replace(
+        setup,
+        traffic=replace(
+            traffic,
+            warm_up=traffic.warm_up + warm_up - setup.warm_up,
+            cluster=math.ceil(backlog / 2),
+        ),
+        queue=QueueOutlook(
+            demand=queue.demand, overflow=queue.overflow_bound(), settles=warm_up >= needed
+        ),
+    )
+
+
+@lru_cache(maxsize=64)
+def _timescales(
+    queue: Queue, pattern: Pattern | None, fading: Fading, attempts: int
+) -> tuple[int, float]:
+    """A long backlog, and the longest of the queue's settling times."""
+    times = [queue.settling_time()]
+    if pattern:
+        times.append(queue.settling_time_with(pattern))
+    if fading.measured is not None:
+        times.append(queue.settling_time_on(levels_of(fading.measured), attempts))
+    return queue.backlog(pattern), max(times)
+
+
+def _t_bar_when_busy(setup: Setup, traffic: Traffic) -> float:
+    """The slots that a packet takes in all its rounds, if the queue is never empty."""
     saturated = replace(setup, seed=_PILOT_SEED, traffic=Traffic(processes=traffic.processes))
     t_bar, outage = _pilot(saturated)
     if traffic.status_period:
         t_bar *= sum(math.prod([outage] * rounds) for rounds in range(MOST_ROUNDS))
-    spare = 1 - traffic.load * t_bar
-    if spare < 0:
-        warn(
-            f"a load of {traffic.load:.4g} is more than the link carries, which is about "
-            f"{1 / t_bar:.2g} packets a slot; the queue will fill and overflow"
-        )
-    # Near or over the limit, it is the queue's size that bounds the wander.
-    size, drift = traffic.queue_size, max(abs(spare), 1e-3)
-    wander = min(2 / drift / drift, size * size) * setup.fade_slots
-    filling = min(size / drift / 4, size * size) if spare < 0 else 0
-    bursts = _longest_busy_period(traffic.pattern, t_bar) if traffic.pattern and spare > 0 else 0
-    return math.ceil(min(max(wander + filling, bursts / 4), _LONGEST_WARM_UP))
+    return t_bar
 
 
 @lru_cache(maxsize=256)
@@ -104,11 +143,3 @@ def _pilot(setup: Setup) -> tuple[float, float]:
     chunk = Chunk(number=0, first_link=0, links=links, packets=packets)
     counts = emulate(setup, chunk, None, threading.Event())
     return counts.slots / counts.packets, counts.outages / counts.packets
-
-
-def _longest_busy_period(pattern: Pattern, t_bar: float) -> int:
-    """In packets, over two cycles, if each took `t_bar` slots."""
-    times = np.concatenate([pattern.times, pattern.times + pattern.cycle])
-    lead = times - t_bar * np.arange(len(times))
-    starts = np.flatnonzero(lead >= np.maximum.accumulate(lead))
-    return int(np.diff(starts, append=len(times)).max())

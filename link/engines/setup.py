@@ -12,7 +12,7 @@ from link.engines.tabled import failure_limits
 from link.engines.traffic.plan import Traffic
 from link.engines.traffic.state import TrafficState
 from link.machine.rules import window_of
-from link.results.result import OperatingPoint
+from link.results.operating_point import OperatingPoint, QueueOutlook
 from link.scenario.bler_table import BlerTable
 from link.scenario.protocol import Protocol
 from phy import Fading, FeedbackChannel
@@ -44,6 +44,7 @@ class Setup:
     grant_esn0: float | None = None  # where grants are real frames
     traffic: Traffic | None = None
     bler_table: BlerTable | None = None
+    queue: QueueOutlook | None = None  # with a load. It has no effect on the bits
 
     @cached_property
     def window(self) -> int:
@@ -127,6 +128,7 @@ class Setup:
             cluster=max(mishap, math.ceil(self.fade_slots / self.attempts)),
             load=(self.traffic and self.traffic.load) or None,
             backlog=self.traffic.cluster if self.traffic else 1,
+            queue=self.queue,
         )
 
 

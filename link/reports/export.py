@@ -43,6 +43,7 @@ _COPIED = (
     "p0_theory",
     "p1_theory",
     "stopped_by",
+    "steady",
     "digest",
     "bit_stream",
 )

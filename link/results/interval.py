@@ -1,7 +1,6 @@
 """95% intervals for rates."""
 
 import math
-from dataclasses import replace
 
 from scipy.special import betaincinv, chndtrix, i0e, ndtri, stdtrit
 
@@ -22,7 +21,7 @@ def binomial_interval(events: float, trials: float) -> tuple[float, float]:
     return float(low), float(high)
 
 
-def outage_interval(counts: Counts, cluster: float) -> tuple[float, float]:
+def clustered_interval(counts: Counts, cluster: float) -> tuple[float, float]:
     """Clopper-Pearson on counts that are scaled down by how much the outages cluster.
 
     Links are independent, so their spread measures the clustering (Korn and Graubard's effective
@@ -45,20 +44,14 @@ def outage_interval(counts: Counts, cluster: float) -> tuple[float, float]:
     return binomial_interval(lost / factor, packets / factor)
 
 
-def late_interval(counts: Counts, cluster: float) -> tuple[float, float]:
-    """`outage_interval`, for late packets."""
-    late = replace(counts, causes=(counts.late,), sum_yy=counts.late_yy, sum_yn=counts.late_yn)
-    return outage_interval(late, cluster)
-
-
 def refined_interval(counts: Counts, cluster: int, scenario: Scenario) -> tuple[float, float]:
-    """`outage_interval`, allowing for the fact that deep fades are short.
+    """`clustered_interval`, allowing for the fact that deep fades are short.
 
     `cluster` is what a fade of usual depth could take. But the rarer the outages, the deeper and
     shorter the fades that cause them. So the made-up cluster is cut to the fades that would give
     the interval's upper end, which lowers that end in turn.
     """
-    low, high = outage_interval(counts, cluster)
+    low, high = clustered_interval(counts, cluster)
     # A feedback channel with fades of its own loses packets at any depth of the data's.
     if not scenario.doppler or scenario.channel not in _FADED or scenario.fb_channel in _FADED:
         return low, high
@@ -70,7 +63,7 @@ def refined_interval(counts: Counts, cluster: int, scenario: Scenario) -> tuple[
         share_of_slots = min(high * scenario.attempts, 0.5)
         slots = _SIZE_BIAS * mean_fade_slots(share_of_slots, k_factor or 0, scenario.doppler)
         packets = max(slots / scenario.attempts, scenario.acks or 1)
-        narrower = outage_interval(counts, min(packets, cluster))
+        narrower = clustered_interval(counts, min(packets, cluster))
         if narrower[1] >= high:
             break
         low, high = narrower

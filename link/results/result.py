@@ -6,40 +6,15 @@ import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from importlib.metadata import version
-from typing import Any, NamedTuple
+from typing import Any
 
 from link.results import summary
 from link.results.counts import CAUSES, Counts, Outage, padded
-from link.results.interval import late_interval, refined_interval
+from link.results.coverage import late_interval, outage_interval
+from link.results.operating_point import OperatingPoint
 from link.scenario import Scenario
 
 VERSION = version("harqlab")
-
-
-class OperatingPoint(NamedTuple):
-    """What the options came to. `cluster` is how many packets one mishap might take, and
-    `backlog` how many one long queue might."""
-
-    esn0: float | None
-    ebn0: float | None
-    fb_ebn0: float | None
-    alpha: float | None
-    p0_theory: float | None
-    p1_theory: float | None
-    cluster: int
-    load: float | None = None
-    backlog: int = 1
-
-    @property
-    def late_cluster(self) -> int:
-        """How many packets might be late together."""
-        return max(self.cluster, self.backlog)
-
-    def outage_cluster(self, counts: Counts) -> int:
-        """How many might be lost together. A queue matters only if it has overflowed."""
-        return (
-            self.late_cluster if len(counts.causes) > CAUSES.index("queue-full") else self.cluster
-        )
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -185,8 +160,7 @@ class Result(summary.Summarised):
     @cached_property
     def outage_ci(self) -> tuple[float, float]:
         """A 95% interval for `outage` that allows for clusters of losses."""
-        cluster = self._point.outage_cluster(self._counts)
-        return refined_interval(self._counts, cluster, self.scenario)
+        return outage_interval(self.scenario, self._counts, self._point)
 
     @property
     def late(self) -> float | None:
@@ -196,7 +170,14 @@ class Result(summary.Summarised):
     @cached_property
     def late_ci(self) -> tuple[float, float] | None:
         """A 95% interval for `late` that allows for backlogs."""
-        return None if self.late is None else late_interval(self._counts, self._point.late_cluster)
+        return (
+            None if self.late is None else late_interval(self.scenario, self._counts, self._point)
+        )
+
+    @property
+    def steady(self) -> bool:
+        """False if the queue could not forget its empty start. Then rates and delays read low."""
+        return self._point.is_steady
 
     @property
     def first_late(self) -> tuple[Outage, ...]:
@@ -357,6 +338,7 @@ _KEYS = (
     "alpha",
     "prediction",
     "stopped_by",
+    "steady",
     "digest",
     "bit_stream",
     "seconds",

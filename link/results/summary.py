@@ -256,8 +256,19 @@ def scenario_notes(scenario: Scenario) -> list[str]:
     return []
 
 
-def _notes(result: Any) -> list[str]:
+def result_notes(result: Any) -> list[str]:
+    """Likewise, for a result or a solution in a table."""
     notes = scenario_notes(result.scenario)
+    if not getattr(result, "steady", True):
+        notes.append(
+            f"not the steady state: a queue of {result.scenario.queue:,} was still filling, so "
+            "the outage and the delays read low"
+        )
+    return notes
+
+
+def _notes(result: Any) -> list[str]:
+    notes = result_notes(result)
     if result.stopped_by == "errors":
         events, figure = (
             ("outages", "the outage") if result.late is None else ("late packets", "their rate")

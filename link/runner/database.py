@@ -12,13 +12,15 @@ from typing import Any, TypeVar
 from link.errors import InputError, warn
 from link.files.writing import refuse_read_only
 
-FORMAT_VERSION = 2
-"""Version 1 has the same tables, with fewer kinds of count and no solved points."""
+FORMAT_VERSION = 3
+"""All have the same tables. Version 1 has fewer kinds of count and no solved points. Version 2 has
+no outlook for a queue, and let a deadline that is a time allow one slot more."""
 PATIENCE = 60.0
 """The seconds to wait for a lock, where the work can't go on without it."""
 WARN_AFTER = 3.0
 _BUSY_SECONDS = 0.05  # SQLite's own wait, which Ctrl-C can't break into
 _APPLICATION_ID = int.from_bytes(b"HARQ")
+_MARK_VERSION = f"PRAGMA user_version = {FORMAT_VERSION}"
 _SCHEMA = (
     """CREATE TABLE points (key TEXT, identity TEXT, bit_stream INTEGER NOT NULL,
         options TEXT NOT NULL, operating_point TEXT NOT NULL, PRIMARY KEY (key, identity))""",
@@ -66,6 +68,7 @@ class Database:
 
         def transaction() -> None:
             self._connection.execute("BEGIN EXCLUSIVE")
+            self._connection.execute(_MARK_VERSION)  # an older file now has rows of today's kind
             for statement, row in writes:
                 self._connection.execute(statement, row)
             self._connection.execute("COMMIT")
@@ -102,7 +105,8 @@ class Database:
         is_new = not execute("SELECT 1 FROM sqlite_master").fetchall()
         for statement in _SCHEMA if is_new else ():
             execute(statement)
-        execute(f"PRAGMA user_version = {FORMAT_VERSION}")  # a write, which fails now if any would
+        execute(_MARK_VERSION)  # a write, which fails now if any would
+        # A commit would have to wait for every reader, so an older file is marked with its rows.
         execute("COMMIT" if is_new else "ROLLBACK")
 
 

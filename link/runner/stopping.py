@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from link.errors import warn
 from link.results.counts import Counts
-from link.results.interval import late_interval, outage_interval
-from link.results.result import OperatingPoint
+from link.results.coverage import stopping_interval
+from link.results.operating_point import OperatingPoint
 from link.scenario import Scenario
 
 FEWEST_SOUND_ERRORS = 30
@@ -26,12 +26,7 @@ def standing(scenario: Scenario, counts: Counts, point: OperatingPoint) -> Stand
     if scenario.errors:
         shares["errors"] = errors / scenario.errors
     if scenario.precision and errors:
-        # Not the refined interval, which is no wider: released runs must stop where they did.
-        low, high = (
-            late_interval(counts, point.late_cluster)
-            if is_timed
-            else outage_interval(counts, point.outage_cluster(counts))
-        )
+        low, high = stopping_interval(scenario, counts, point)
         wanted_width = scenario.precision * errors / counts.packets
         shares["precision"] = (wanted_width / (high - low)) ** 2  # the width falls as 1/√packets
     shares["packets"] = counts.packets / scenario.packets

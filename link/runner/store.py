@@ -20,11 +20,13 @@ from link.engines.setup import Setup
 from link.errors import RunError, warn
 from link.files.reading import AnyPath
 from link.results.counts import Counts
-from link.results.result import OperatingPoint, Solution
+from link.results.operating_point import OperatingPoint, QueueOutlook
+from link.results.result import Solution
 from link.runner import database
 from link.runner.database import Database, Write
 from link.runner.identity import bits_key, frozen_options, point_identity, thawed_scenario
 from link.runner.jobs import ChunkKey, Counted
+from link.runner.upgrades import with_deadline_as_counted
 from link.scenario import Scenario
 from link.scenario.options import LIMITS
 
@@ -34,7 +36,8 @@ _LAST_TRY_SECONDS = 0.5  # after Ctrl-C or an error
 _ADD_FILE = "INSERT OR IGNORE INTO files VALUES (?, ?)"
 _ADD_CHUNK = "INSERT OR IGNORE INTO chunks VALUES (?, ?, ?, ?, ?)"
 _ADD_POINT = """INSERT INTO points VALUES (?, ?, ?, ?, ?) ON CONFLICT (key, identity)
-    DO UPDATE SET options = excluded.options WHERE options != excluded.options"""
+    DO UPDATE SET options = excluded.options, operating_point = excluded.operating_point
+    WHERE (options, operating_point) != (excluded.options, excluded.operating_point)"""
 _TABLES = {"files": _ADD_FILE, "points": _ADD_POINT, "chunks": _ADD_CHUNK}
 _SOLVED = "solved:"
 _OVERFLOW = ".unsaved-"
@@ -43,6 +46,7 @@ _OVERFLOW = ".unsaved-"
 class StoredPoint(NamedTuple):
     """A point as the database has it."""
 
+    key: str
     scenario: Scenario
     operating_point: OperatingPoint
     chunks: dict[ChunkKey, Counted]
@@ -147,20 +151,26 @@ class Store:
             return
         files = dict(self._db.read("SELECT sha256, content FROM files"))
         seen = Counter[str]()
-        query = "SELECT key, options, operating_point, bit_stream FROM points ORDER BY rowid"
-        for key, options, point, bit_stream in self._db.read(query):
+        query = "SELECT * FROM points ORDER BY rowid"
+        for key, identity, bit_stream, options, point in self._db.read(query):
             with _parsing():
                 given = json.loads(options)
                 link = json.dumps(
                     {name: given[name] for name in sorted(given) if name not in LIMITS}
                 )
                 scenario = thawed_scenario(given, files, namesake=seen[link])
+                scenario = with_deadline_as_counted(scenario, identity)
                 seen[link] += 1
                 if key.startswith(_SOLVED):
                     stored: StoredPoint | Solution = _thawed_solution(scenario, point)
                 else:
-                    operating_point = OperatingPoint(**json.loads(point))
-                    stored = StoredPoint(scenario, operating_point, self._chunks(key), bit_stream)
+                    stored = StoredPoint(
+                        key=key,
+                        scenario=scenario,
+                        operating_point=_thawed_operating_point(point),
+                        chunks=self._chunks(key),
+                        bit_stream=bit_stream,
+                    )
             yield stored
 
     def _chunks(self, key: str) -> dict[ChunkKey, Counted]:
@@ -175,6 +185,11 @@ class Store:
 
 def _solved_key(scenario: Scenario, setup: Setup) -> str:
     return f"{_SOLVED}{bits_key(setup)}:{scenario.given.get('packets')}"
+
+
+def _thawed_operating_point(text: str) -> OperatingPoint:
+    point = OperatingPoint(**json.loads(text))
+    return point._replace(queue=point.queue and QueueOutlook(*point.queue))
 
 
 def _thawed_solution(scenario: Scenario, text: str) -> Solution:

@@ -13,10 +13,13 @@ from tests.release.record import PARTS, as_json
 
 FOLDER = Path(__file__).parent
 RELEASES = sorted(path.stem for path in FOLDER.glob("*.jsonl"))
-pytestmark = [pytest.mark.pinned, pytest.mark.filterwarnings("ignore:a load of")]
+pytestmark = [pytest.mark.pinned, pytest.mark.filterwarnings("ignore:a load of|.* has points")]
 
 # Results that a release had wrong, as (release, place). Other tests hold their right values.
-CORRECTED = {("4d5700d", "slow/outage_ci"): "deep fades are short, so it was far too wide"}
+CORRECTED = {
+    ("4d5700d", "slow/outage_ci"): "deep fades are short, so it was far too wide",
+    ("82abf54", "far overload"): "it was counted before its queue had filled",
+}
 
 
 def recorded(release, part):

@@ -14,6 +14,7 @@ import link
 import mac
 from link.engines import setup
 from link.reports.export import tidy_rows
+from link.runner.database import FORMAT_VERSION
 from tests.helpers import HARQLAB, NoWork, harqlab, same_bits
 
 LONG = "sweep --pe 0.1,0.2,0.3 --scheme bcf,saw --packets 5e7 --workers 1"
@@ -185,7 +186,7 @@ def test_files_that_are_not_ours_are_left_untouched(cli, tmp_path):
         other.execute("CREATE TABLE points (x)")
     link.sweep([link.Scenario(pe=0.5, packets=10)], db=tmp_path / "newer.db")
     with closing(sqlite3.connect(tmp_path / "newer.db")) as newer:
-        newer.execute("PRAGMA user_version = 3")
+        newer.execute(f"PRAGMA user_version = {FORMAT_VERSION + 1}")
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
     for name, message in (
         ("notes.db", "not a harqlab"),

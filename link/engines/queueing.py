@@ -1,0 +1,127 @@
+"""Rough queueing theory: how long a queue remembers that it began empty, and how often it fills.
+
+Times are in packets that arrive. Near capacity, a queue's length is a random walk whose steps have
+a variance of about 1. Slow fades raise that by up to the slots that one lasts.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from link.engines.traffic.plan import Pattern
+from phy.simd.jit import kernel
+
+LONGEST_WARM_UP = 2**17
+"""In packets. On the default frame, this takes a few seconds for 32 links."""
+
+_LEAST_DRIFT = 1e-3  # the trial run can't tell a smaller one from none
+_TRIAL_ERROR = 0.01  # of its T-bar: three standard errors, with the default frame
+_WEAK_SHARE = 0.1  # of measured gains. In those slots a packet is taken to need all M attempts
+
+
+@dataclass(frozen=True, kw_only=True)
+class Queue:
+    """A queue of `size` packets, whose link takes `t_bar` slots for each when it is never idle."""
+
+    size: int
+    load: float
+    t_bar: float
+    most_slots: int  # that a packet takes when all goes wrong
+    fade_slots: int
+
+    @property
+    def demand(self) -> float:
+        """ρ, the share of slots that the load needs. Over 1 is an overload."""
+        return self.load * self.t_bar
+
+    @property
+    def drift(self) -> float:
+        """How far the demand is from 1, either way."""
+        return max(abs(1 - self.demand), _LEAST_DRIFT)
+
+    def backlog(self, pattern: Pattern | None) -> int:
+        """About how long a long backlog lasts. Digests rest on this, so it can never change."""
+        size, drift = self.size, self.drift
+        # A walk forgets its start in 2/drift² steps, or in the size² that take it from end to end.
+        wander = min(2 / drift / drift, size * size) * self.fade_slots
+        # A warm-up is eight backlogs, and so twice each of the two times that are quartered here.
+        filling = min(size / drift / 4, size * size) if self.demand > 1 else 0
+        bursts = self._longest_busy_period(pattern) / 4 if pattern and self.demand < 1 else 0
+        return math.ceil(min(max(wander + filling, bursts), LONGEST_WARM_UP))
+
+    def settling_time(self) -> float:
+        """The least warm-up after which random arrivals leave no trace of the empty start."""
+        # Twice the time constants of a walk that is held by its two ends, or by its drift.
+        between_the_ends = 2 * self.size**2 / (math.pi**2 / 2)
+        if self.demand <= 1:
+            # However slow the fades are, the drift alone empties a full queue in the last of these.
+            by_drift = min(2 * (2 / self.drift**2) * self.fade_slots, self.size / self.drift)
+            return min(between_the_ends, by_drift)
+        # Of the packets that arrive, the link takes 1/ρ, and this share stays in the queue.
+        staying = self.drift / self.demand
+        to_fill = self.size / staying
+        spread = math.sqrt(to_fill * self.fade_slots / self.demand) / staying
+        return min(between_the_ends, to_fill + min(2 * spread, to_fill))
+
+    def overflow_bound(self) -> float:
+        """A generous estimate of the share of packets that find the queue full."""
+        # Each fade counts as one step, unless even a fade that never ended would do less harm.
+        in_fades = _mm1k_loss(self.demand * (1 + _TRIAL_ERROR), self.size / self.fade_slots)
+        return min(in_fades, _mm1k_loss(self.load * self.most_slots, self.size))
+
+    def settling_time_with(self, pattern: Pattern) -> float:
+        """The warm-up that a pattern's bursts need, if every packet takes T-bar slots."""
+        gaps = np.diff(pattern.times, append=pattern.cycle)
+        return self._longest_memory(1 - gaps / self.t_bar, packets_a_step=1)
+
+    def settling_time_on(self, levels: NDArray[Any], attempts: int) -> float:
+        """The warm-up that the weak stretches of some measured |h| need, with even arrivals."""
+        is_weak = levels <= min(np.quantile(levels, _WEAK_SHARE), levels.mean() / 2)
+        weak_share, in_weak_slots = is_weak.mean(), min(1 / attempts, 1 / self.t_bar)
+        in_others = (1 / self.t_bar - weak_share * in_weak_slots) / (1 - weak_share)
+        growth = self.load - np.where(is_weak, in_weak_slots, in_others)
+        return self._longest_memory(growth, packets_a_step=self.load)
+
+    def _longest_memory(self, growth: NDArray[np.float64], packets_a_step: float) -> float:
+        # A queue that keeps up is empty once in each cycle. One that can't may fill only later.
+        steps, start = 2 * len(growth), 0.0
+        if self.demand > 1:
+            steps, start = steps + math.ceil(2 * LONGEST_WARM_UP / packets_a_step), self.size
+        return packets_a_step * _longest_memory(growth, float(self.size), float(start), steps)
+
+    def _longest_busy_period(self, pattern: Pattern) -> int:
+        """In packets, over two cycles, if each took T-bar slots and the queue had no end."""
+        times = np.concatenate([pattern.times, pattern.times + pattern.cycle])
+        lead = times - self.t_bar * np.arange(len(times))
+        starts = np.flatnonzero(lead >= np.maximum.accumulate(lead))
+        return int(np.diff(starts, append=len(times)).max())
+
+
+def _mm1k_loss(demand: float, size: float) -> float:
+    """The loss of the M/M/1/K queue, whose service is more random than a link's."""
+    if math.isclose(demand, 1):
+        return 1 / (size + 1)
+    ratio = min(demand, 1 / demand)
+    at_the_likely_end = (1 - ratio) / (1 - math.pow(ratio, size + 1))
+    return at_the_likely_end * (math.pow(ratio, size) if demand < 1 else 1)
+
+
+@kernel
+def _longest_memory(growth: NDArray[np.float64], size: float, start: float, steps: int) -> int:
+    """The most steps that a queue which starts empty takes to meet one that has always run.
+
+    `growth` is what each step adds to a queue, and repeats. At each meeting it is emptied again.
+    """
+    steady, fresh, age, longest = start, 0.0, 0, 0
+    for step in range(steps):
+        change = growth[step % len(growth)]
+        steady = min(max(steady + change, 0.0), size)
+        fresh = min(max(fresh + change, 0.0), size)
+        age += 1
+        longest = max(longest, age)
+        if fresh >= steady:
+            fresh, age = 0.0, 0
+    return longest

@@ -1,0 +1,75 @@
+"""A run's intervals, widened for the rare events that it may not have met.
+
+interval.py measures the clustering of what was counted. But a run can be too short to meet an
+overflow, or the one bad stretch of a long file. Each of those raises the upper end by no more than
+it could add.
+"""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+from link.results.counts import CAUSES, Counts, padded
+from link.results.interval import clustered_interval, refined_interval
+from link.results.operating_point import OperatingPoint
+from link.results.stretches import Stretch, bad_stretches
+from link.scenario import Scenario
+
+Interval = tuple[float, float]
+
+
+def outage_interval(scenario: Scenario, counts: Counts, point: OperatingPoint) -> Interval:
+    """The 95% interval of the outage."""
+    measured = refined_interval(counts, _outage_cluster(counts, point), scenario)
+    low, high = _with_unseen_outages(measured, scenario, counts, point)
+    if point.queue and not point.queue.settles:  # then the counts say nothing of overflows
+        is_from_files = scenario.gains or not scenario.load
+        high = 1.0 if is_from_files else min(measured[1] + point.queue.overflow, 1.0)
+    return low, high
+
+
+def late_interval(scenario: Scenario, counts: Counts, point: OperatingPoint) -> Interval:
+    """The 95% interval of the share of packets that are late or lost."""
+    low, high = _late_interval(scenario, counts, point)
+    return low, high if point.is_steady else 1.0
+
+
+def stopping_interval(scenario: Scenario, counts: Counts, point: OperatingPoint) -> Interval:
+    """What `precision` is judged by: an interval that always narrows as the run goes on."""
+    if scenario.deadline is not None:
+        return _late_interval(scenario, counts, point)
+    # Not the refined interval, which is no wider: released runs must stop where they did.
+    measured = clustered_interval(counts, _outage_cluster(counts, point))
+    return _with_unseen_outages(measured, scenario, counts, point)
+
+
+def _outage_cluster(counts: Counts, point: OperatingPoint) -> int:
+    has_overflowed = padded(counts.causes, len(CAUSES))[CAUSES.index("queue-full")]
+    return point.late_cluster if has_overflowed else point.cluster
+
+
+def _with_unseen_outages(
+    measured: Interval, scenario: Scenario, counts: Counts, point: OperatingPoint
+) -> Interval:
+    stretches = bad_stretches(scenario, counts, point, deadline=None)
+    low, high = _with_stretches(measured, counts, stretches)
+    if point.queue:
+        _, with_backlogs = clustered_interval(counts, point.late_cluster)
+        high = max(high, min(with_backlogs, measured[1] + point.queue.overflow))
+    return low, high
+
+
+def _late_interval(scenario: Scenario, counts: Counts, point: OperatingPoint) -> Interval:
+    late = replace(counts, causes=(counts.late,), sum_yy=counts.late_yy, sum_yn=counts.late_yn)
+    stretches = bad_stretches(scenario, counts, point, deadline=scenario.deadline)
+    return _with_stretches(clustered_interval(late, point.late_cluster), late, stretches)
+
+
+def _with_stretches(measured: Interval, counts: Counts, stretches: Iterable[Stretch]) -> Interval:
+    """Raise the upper end for each stretch that these counts can't rule out."""
+    low, high = measured
+    for share, cluster in stretches:
+        _, in_such_clusters = clustered_interval(counts, cluster)
+        if counts.outages / counts.packets + share <= in_such_clusters:
+            # The next stretch is twice the size, so any up to that may be real.
+            high = max(high, min(in_such_clusters, measured[1] + 2 * share))
+    return low, high

@@ -1,0 +1,37 @@
+"""What a scenario's options came to, as far as its results need to know."""
+
+from typing import NamedTuple
+
+
+class QueueOutlook(NamedTuple):
+    """What is expected of a queue before the run."""
+
+    demand: float  # the share of slots that the load needs, which is over 1 in an overload
+    overflow: float  # the most of the packets that random arrivals might lose to it
+    settles: bool  # whether it forgets its empty start within the warm-up
+
+
+class OperatingPoint(NamedTuple):
+    """`cluster` is how many packets one mishap might take, and `backlog` how many one long queue
+    might."""
+
+    esn0: float | None
+    ebn0: float | None
+    fb_ebn0: float | None
+    alpha: float | None
+    p0_theory: float | None
+    p1_theory: float | None
+    cluster: int
+    load: float | None = None
+    backlog: int = 1
+    queue: QueueOutlook | None = None
+
+    @property
+    def late_cluster(self) -> int:
+        """How many packets might be late together."""
+        return max(self.cluster, self.backlog)
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether the counted packets met the steady state."""
+        return self.queue is None or self.queue.settles

@@ -1,0 +1,105 @@
+"""The worst stretches of a file of gains or arrivals, which a run's links may all have missed.
+
+Links start at random places in a file. If its worst packets lie close together, a link meets many
+of them or none. The file itself shows how close they lie.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from link.results.counts import Counts
+from link.results.operating_point import OperatingPoint
+from link.scenario import Scenario
+from link.scenario.gains import Gains
+from link.scenario.messages import Messages
+
+# A run that goes through a file this often meets every stretch, and its links' spread shows that.
+_ENOUGH_PASSES = 20
+_LARGEST_SHARE = 0.25  # of a file; 16 links would miss a stretch of that size once in 100 runs
+_LEAST_SPARE = 0.05  # a queue that drains more slowly has long backlogs of its own
+
+
+class Stretch(NamedTuple):
+    """Bad luck for this `share` of all packets, of which a link meets `cluster` at a time."""
+
+    share: float
+    cluster: float
+
+
+def bad_stretches(
+    scenario: Scenario, counts: Counts, point: OperatingPoint, *, deadline: int | None
+) -> Iterator[Stretch]:
+    """The worst 2, 4, 8, ... places of each file, for the outage or else for a deadline."""
+    if not counts.packets:
+        return
+    if scenario.gains:
+        yield from _of_gains(scenario, counts, point, is_timed=deadline is not None)
+    if isinstance(scenario.arrivals, Messages) and point.load and point.queue:
+        yield from _of_arrivals(scenario, counts, point.queue.demand / point.load, deadline)
+
+
+def _of_arrivals(
+    scenario: Scenario, counts: Counts, t_bar: float, deadline: int | None
+) -> Iterator[Stretch]:
+    """A place is a packet, and is at risk if it finds a long queue."""
+    backlogs = _backlogs(scenario.arrivals, scenario.payload_bytes, t_bar * scenario.slot_time)
+    room = min(scenario.queue or 0, math.inf if deadline is None else deadline / t_bar)
+    # Half the room is left for the chance failures that lengthen a backlog.
+    at_risk = np.flatnonzero(backlogs > room / 2)
+    worst = at_risk[np.argsort(-backlogs[at_risk], kind="stable")]
+    return _stretches(worst, len(backlogs), counts, packets_a_place=1, victims=1)
+
+
+def _of_gains(
+    scenario: Scenario, counts: Counts, point: OperatingPoint, is_timed: bool
+) -> Iterator[Stretch]:
+    """A place is M slots, which is what it takes to lose one packet."""
+    attempts, worst = scenario.attempts, _weakest_first(scenario.gains, scenario.attempts)
+    packets_a_place, victims = attempts * counts.packets / max(counts.slots, 1), 1.0
+    if point.load and point.queue:  # all that arrive meanwhile may be lost
+        packets_a_place = attempts * point.load
+        victims = max(packets_a_place, 1)
+        if is_timed:  # and more are late, until the queue has drained
+            victims /= max(1 - point.queue.demand, _LEAST_SPARE)
+    return _stretches(worst, len(worst), counts, packets_a_place=packets_a_place, victims=victims)
+
+
+def _stretches(
+    worst: NDArray[np.intp], places: int, counts: Counts, *, packets_a_place: float, victims: float
+) -> Iterator[Stretch]:
+    """`worst` has some of a file's `places`, the worst first. Each may hit `victims` packets."""
+    packets_in_file = places * packets_a_place
+    if counts.packets > _ENOUGH_PASSES * packets_in_file:
+        return
+    link_length = counts.sum_nn / counts.packets / packets_a_place
+    worst, count = worst[: int(_LARGEST_SHARE * places)], 1
+    while count < len(worst):
+        count = min(2 * count, len(worst))
+        bad = np.sort(worst[:count])
+        first, end = np.searchsorted(bad, [bad - link_length / 2, bad + link_length / 2])
+        # Itself and its neighbours, less as many as an even spread would give it.
+        together = float(np.mean(end - first)) - count * link_length / places
+        yield Stretch(
+            share=count * victims / packets_in_file, cluster=1 + max(together - 1, 0) * victims
+        )
+
+
+@lru_cache(maxsize=4)
+def _weakest_first(gains: Gains, attempts: int) -> NDArray[np.intp]:
+    whole = len(gains.values) // attempts * attempts
+    power = np.square(abs(gains.values[:whole])).reshape(-1, attempts).sum(axis=1)
+    return np.argsort(power, kind="stable")
+
+
+@lru_cache(maxsize=4)
+def _backlogs(messages: Messages, payload_bytes: int, seconds_each: float) -> NDArray[np.float64]:
+    """How many packets each one finds before it, if each took so long and the queue had no end."""
+    once = np.repeat(messages.times, messages.packets(payload_bytes))
+    times = np.concatenate([once, once + messages.cycle])  # the first cycle is a warm-up
+    excess = np.arange(len(times)) - times / seconds_each
+    return np.asarray(excess - np.minimum.accumulate(excess), float)[len(once) :]

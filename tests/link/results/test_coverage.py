@@ -1,0 +1,102 @@
+"""Each interval covers, on each kind of link with memory, in runs too short to meet its worst."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import link
+from tests.helpers import SIGMAS
+
+pytestmark = pytest.mark.filterwarnings("ignore:a load of")
+
+SEEDS = 40
+SAW = link.Scenario(scheme="saw", pe=0.1, p=0, attempts=8)
+# A table of error rates goes through the same fades as real frames, many times faster.
+FADED = link.Scenario(scheme="saw", p=0, bler_table=[(1, 0.95), (2, 0.7), (3, 0.3), (4, 0.05)])
+
+
+def blocked(slots):
+    """Rayleigh fades, with one stretch that is 20 dB down."""
+    gains = np.random.default_rng(0).rayleigh(0.5**0.5, 200_000)
+    gains[50_000 : 50_000 + slots] /= 10
+    return gains
+
+
+LINKS = {
+    "a queue near capacity": SAW.replace(load=0.87, queue=90, deadline=80),
+    "that, and false ACKs": SAW.replace(load=0.87, queue=60, deadline=50, p=0.001),
+    "periodic arrivals": SAW.replace(load=0.895, queue=15, arrivals="periodic", deadline=12),
+    "an overload": SAW.replace(load=8, queue=100, deadline=108),
+    "bcf's filler": link.Scenario(pe=0.1, acks=4, processes=4, load=0.8, queue=30, deadline=30),
+    "an outer arq": SAW.replace(p=0.1, pe=0.4, status_period=40, load=0.5, queue=25, deadline=90),
+    "missed grants": link.Scenario(pe=0.1, grant_loss=0.002, load=0.3, deadline=12),
+    "slow fades": FADED.replace(doppler=0.003, esn0=22, processes=2, deadline=4),
+    "a queue in them": FADED.replace(doppler=0.003, esn0=22, load=0.6, queue=20, deadline=20),
+    "fading feedback": SAW.replace(fb_channel="rayleigh", fb_ebn0=15, doppler=0.001, deadline=5),
+    "a blockage": FADED.replace(gains=blocked(1000), esn0=16, deadline=2),
+    "a queue in it": FADED.replace(gains=blocked(1000), esn0=16, load=0.6, queue=99, deadline=20),
+}
+
+
+def assert_covers(scenario, outage, late, longest=20_000):
+    fewest = stats.binom.ppf(stats.norm.sf(SIGMAS), SEEDS, 0.95)
+    for packets in 1000, longest:
+        runs = (scenario.replace(packets=packets, seed=seed, workers=1) for seed in range(SEEDS))
+        results = link.sweep(runs)
+        for name, truth in ("outage_ci", outage), ("late_ci", late):
+            low, high = np.transpose([getattr(result, name) for result in results])
+            assert np.sum((low <= truth) & (truth <= high)) >= fewest, (name, packets)
+
+
+@pytest.mark.parametrize("name", LINKS)
+def test_both_intervals_cover(name):
+    truth = link.run(LINKS[name].replace(packets=4e6, seed=1000))
+    assert truth.outages > 100
+    assert_covers(LINKS[name], truth.outage, truth.late)
+
+
+def test_overflows_that_most_runs_never_meet():
+    """7.4e-5 is from a run of 6e7 packets."""
+    scenario = LINKS["a queue near capacity"].replace(deadline=None, packets=1e5, workers=1)
+    results = link.sweep(scenario.replace(seed=seed) for seed in range(SEEDS))
+    assert sum(result.outages == 0 for result in results) > SEEDS / 4
+    assert all(result.outage_ci[1] > 7.4e-5 for result in results)
+
+
+@pytest.fixture(scope="module")
+def one_burst(tmp_path_factory):
+    """A packet in every third slot, and once 300 together."""
+    path, sizes = tmp_path_factory.mktemp("burst") / "a.npz", np.full(100_000, 32)
+    sizes[40_000] *= 300
+    np.savez(path, time_ms=3 * np.arange(len(sizes)), length=sizes)
+    return SAW.replace(pe=0, arrivals=path)
+
+
+@pytest.mark.parametrize(
+    ("queue", "lost", "late"), [(100, 200, 200 + 89 + 44), (1024, 0, 289 + 144)]
+)
+def test_one_large_burst_in_a_long_file(one_burst, queue, lost, late):
+    """The first 11 of the burst are in time. Later arrivals find 2 fewer waiting, each."""
+    assert_covers(
+        one_burst.replace(queue=queue, deadline=10), lost / 100_299, late / 100_299, 100_000
+    )
+
+
+def test_a_queue_that_cannot_overflow_widens_nothing(one_burst):
+    binomial = tuple(stats.binomtest(0, 20_000).proportion_ci())
+    for scenario in SAW.replace(pe=0, load=0.8), one_burst:
+        assert link.run(scenario.replace(packets=20_000)).outage_ci == pytest.approx(binomial)
+
+
+def test_nor_do_gains_with_no_bad_stretch():
+    result = link.run(FADED.replace(gains=blocked(0), esn0=30, packets=20_000))
+    assert result.outage_ci[1] < 1.5 * stats.binomtest(0, 20_000).proportion_ci().high
+
+
+def test_precision_waits_for_the_overflows_too():
+    scenario = LINKS["that, and false ACKs"].replace(
+        queue=120, deadline=None, p=0.01, precision=0.5
+    )
+    for result in link.sweep(scenario.replace(seed=seed) for seed in range(2)):
+        low, high = result.outage_ci
+        assert (result.stopped_by, high - low <= 0.5 * result.outage) == ("precision", True)
