@@ -23,7 +23,7 @@ from link.cli.process import interrupted_status
 from link.errors import InputError
 from link.files.writing import replacing
 from link.scenario.options import LIMITS, OF_ARRIVALS
-from link.scenario.protocol import without_frames
+from link.scenario.protocol import has_traffic, without_frames
 from link.scenario.rules import without_unset
 from link.scenario.scenario import files_of
 from link.scenario.spelling import command_for
@@ -106,9 +106,8 @@ def trace(file: str | None, options: dict[str, Any], as_json: bool, **flags: str
             ("slots", "link", *_FAULTS, "engine"),
             "with `outage`",
         )
-    is_timed = scenario.arrivals or scenario.deadline is not None
-    if not (given.keys() & {"pcap", "iq"} or is_timed):
-        refuse(options, ["slot_time"], "without `pcap`, `iq`, `arrivals` or `deadline`")
+    if not (given.keys() & {"pcap", "iq"} or has_traffic(scenario)):
+        refuse(options, ["slot_time"], "without `pcap`, `iq` or a traffic option")
     paths = _output_paths(given)
     console.keep_inputs(list(paths.values()), [file, *files_of(scenario)])
 
@@ -119,7 +118,7 @@ def trace(file: str | None, options: dict[str, Any], as_json: bool, **flags: str
             for name, content in _captures(scenario, steps, given).items():
                 outputs[name].write(content)
     slots = [step.slot for step in steps]
-    console.show(slots, trace_table(slots, scenario.deadline), as_json)
+    console.show(slots, trace_table(slots, scenario), as_json)
     if reason:
         click.echo(reason if as_json else f"\n{reason}", err=as_json)
 
@@ -178,7 +177,7 @@ def _captures(
 
 @command(
     "photo.jpg -o received.jpg --esn0 10 -L 4",
-    unused=(*LIMITS, *OF_ARRIVALS, "slot_time", "pe", "g", "attempt_failure", "bler_table"),
+    unused=(*LIMITS, *OF_ARRIVALS, "pe", "g", "attempt_failure", "bler_table"),
 )
 @click.argument("source", metavar="FILE")
 @click.option("-o", "--output", metavar="OUT", required=True, help="Where the decoded bytes go.")

@@ -66,7 +66,7 @@ def write_paper(folder: Path, series: dict[str, list[Series]], command: str | No
 def _timelines() -> Iterator[_Figure]:
     for timeline in TIMELINES:
         slots = timeline.run()
-        table = trace_table(slots)
+        table = trace_table(slots, timeline.scenario)
         columns = [name or "note" for name in table.columns]
         rows: list[dict[str, Any]] = [dict(zip(columns, row, strict=True)) for row in table.rows]
         for row, slot in zip(rows, slots, strict=True):

@@ -34,11 +34,18 @@ class Timeline(NamedTuple):
     fail_decode: tuple[int, ...] = ()
     flip_feedback: tuple[int, ...] = ()
 
+    @property
+    def scenario(self) -> Scenario:
+        """A link that is perfect but for the figure's faults."""
+        return Scenario(pe=0, p=0, **self.options)
+
     def run(self) -> list[Slot]:
-        """Replay it on an otherwise perfect link."""
-        scenario = Scenario(pe=0, p=0, **self.options)
+        """Replay it."""
         return trace(
-            scenario, self.slots, fail_decode=self.fail_decode, flip_feedback=self.flip_feedback
+            self.scenario,
+            self.slots,
+            fail_decode=self.fail_decode,
+            flip_feedback=self.flip_feedback,
         )
 
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from link.results.result import Result, Solution
 from link.results.summary import (
+    delay_cell,
     file_rows,
     result_notes,
     threshold_label,
@@ -65,7 +66,7 @@ def front_table(design: Design) -> Table:
                 "N-bar": f"{row['n_bar']:.4f}",
                 "T-bar": f"{row['t_bar']:.4f}",
                 "feedback": f"{row['feedback_symbols']:.4f}",
-                "latency": row["latency_slots"],
+                "latency": delay_cell(row["latency_slots"], design.best.scenario),
             }
             for at, row in enumerate(front)
             if at in kept

@@ -183,14 +183,32 @@ def traffic_label(scenario: Scenario) -> str:
         parts.append(f"queue {scenario.queue:,}, {scenario.idle} when idle")
     if scenario.status_period:
         parts.append(f"outer ARQ every {scenario.status_period} slots")
-    if scenario.deadline is not None:
+    if scenario.deadline == -1:
+        parts.append("deadline shorter than a slot")
+    elif scenario.deadline is not None:
         parts.append(f"deadline {_slots_and_time(scenario.deadline, scenario)}")
     return ", ".join(parts)
 
 
-def _slots_and_time(slots: float, scenario: Scenario) -> str:
-    count = f"{slots:,}" if isinstance(slots, int) else f"{slots:.3f}"
-    return f"{count} slot{'s' * (slots != 1)} ({1000 * slots * scenario.slot_time:.5g} ms)"
+def in_ms(slots: float, scenario: Scenario) -> str:
+    """How long some slots last."""
+    milliseconds = 1000 * slots * scenario.slot_time
+    return f"{milliseconds:,.5g} ms" if milliseconds < 10_000 else f"{milliseconds:,.0f} ms"
+
+
+def delay_cell(delay: int | None, scenario: Scenario) -> str | None:
+    """A delay in slots for a table, with its time if a slot time was given."""
+    if delay is None:
+        return None
+    return (
+        f"{delay} ({in_ms(delay + 1, scenario)})" if "slot_time" in scenario.given else str(delay)
+    )
+
+
+def _slots_and_time(delay: float, scenario: Scenario) -> str:
+    """A delay of k slots lasts k + 1 slot times, since the packet is on air in the last."""
+    count = f"{delay:,}" if isinstance(delay, int) else f"{delay:.3f}"
+    return f"{count} slot{'s' * (delay != 1)} ({in_ms(delay + 1, scenario)})"
 
 
 def comparison_label(row: Any) -> str:
@@ -372,7 +390,7 @@ def _cost_rows(figures: Any, packets: float = math.inf) -> Rows:
         ("N-bar", f"{figures.n_bar:.4f} transmissions per packet"),
         ("T-bar", f"{figures.t_bar:.4f} slots per packet"),
         ("Latency", delay),
-        *_delay_rows(figures, packets),
+        *delay_rows(figures, packets),
         ("Failure by attempt", shown),
         ("Throughput", f"{figures.throughput:.4f} right packets per slot"),
         *(
@@ -383,7 +401,8 @@ def _cost_rows(figures: Any, packets: float = math.inf) -> Rows:
     ]
 
 
-def _delay_rows(figures: Any, packets: float) -> Rows:
+def delay_rows(figures: Any, packets: float = math.inf) -> Rows:
+    """The delay in slots and in time, where the link is in time."""
     scenario, delay = figures.scenario, figures.delay
     mean = mean_of(delay)
     if mean is None or not (has_traffic(scenario) or "slot_time" in scenario.given):

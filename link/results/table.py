@@ -9,7 +9,7 @@ from itertools import chain, zip_longest
 from typing import Any, NamedTuple, TypeVar
 
 from link.results.result import Result, Solution
-from link.results.summary import latency_quantile, supported_prediction
+from link.results.summary import delay_cell, latency_quantile, supported_prediction
 from link.scenario.grids import varying_options
 from link.scenario.labels import Labels
 
@@ -108,7 +108,7 @@ def results_table(results: Sequence[Result | Solution]) -> Table:
             "its interval": measured and interval_text(measured.late_ci),
             "N-bar": f"{result.n_bar:.4f}",
             "T-bar": f"{result.t_bar:.4f}",
-            "99%": latency_quantile(result.delay, 0.99, packets),
+            "99%": delay_cell(latency_quantile(result.delay, 0.99, packets), result.scenario),
             "lost": None if not measured or result.late is not None else f"{measured.outages:,}",
             "counted": measured and f"{measured.packets:,}",
         }

@@ -461,7 +461,7 @@ class Options:
         _TRAFFIC,
         traffic.DEADLINE,
         "D",
-        "A packet is late if it is lost, or its delay is over this",
+        "A packet is late if it is lost, or its delay is over this. A time counts its slot on air",
         convert=traffic.deadline_in_slots,
     )
     slot_time: Any = declare(

@@ -5,7 +5,7 @@ from typing import Any
 from link.errors import InputError, warn
 from link.scenario.conditions import REAL_FRAMES
 from link.scenario.option import Condition, Lookup
-from link.scenario.values import Choice, Duration, in_slots
+from link.scenario.values import Choice, Duration, longest_delay
 
 PATTERNS = Choice(("poisson", "periodic"))
 TIME_UNITS = Choice(("s", "ms", "us", "ns", "min", "h"))
@@ -63,8 +63,10 @@ def _check_messages(messages: Any, slot_time: float, payload_bytes: int) -> None
 
 
 def deadline_in_slots(deadline: int | str, value: Lookup) -> int:
-    """A time is rounded down."""
-    slots = in_slots(deadline, value("slot_time"))
+    """The longest delay that meets it."""
+    slots = longest_delay(deadline, value("slot_time"))
+    if slots < 0:
+        warn(f"`deadline` {deadline} is shorter than `slot_time`, so no packet meets it")
     if slots > DEADLINE.high:
         raise InputError(f"`deadline` {deadline} is over the limit of {DEADLINE.high:,} slots")
     return slots

@@ -96,11 +96,14 @@ class Duration(Number):
         return f"{super().allowed} {unit}, or a time in s, ms or us"
 
 
-def in_slots(duration: int | str, slot_time: float) -> int:
-    """The whole slots in a `Duration`."""
+def longest_delay(duration: int | str, slot_time: float) -> int:
+    """The longest delay in slots that is within a `Duration`, which is −1 if none is.
+
+    A delay of k slots lasts k + 1 slot times, since the packet is on air in the last.
+    """
     if isinstance(duration, int):
         return duration
-    return int(Decimal(duration.removesuffix("ms")) / 1000 / Decimal(repr(slot_time)))
+    return int(Decimal(duration.removesuffix("ms")) / 1000 / Decimal(repr(slot_time))) - 1
 
 
 def comma_error(name: str, value: Any) -> InputError:

@@ -57,6 +57,7 @@ class Optimum(summary.Summarised):
             (name, f"outage {solution.outage:.6e}, N-bar {solution.n_bar:.6f}")
             for name, solution in {found: self.solution, **self.built_in}.items()
         ]
+        rows += summary.delay_rows(self.solution)
         if self.within_budget:
             rows.append(("Verdict", self._verdict))
         elif self.optimal:

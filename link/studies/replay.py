@@ -120,9 +120,10 @@ def _reason_in_time(lost: Outage, slots: list[Slot], scenario: Scenario) -> str:
         events.append(f"did not get through in {_slots([slot.slot for slot in sent[:-1]])}")
     if len(rounds) > 1:
         events.append(f"was started again by the outer ARQ in {_slots(rounds[1:])}")
+    allowed = f"{scenario.deadline} are" if scenario.deadline >= 0 else "less than a slot is"
     return (
-        f"{start} was late, by a delay of {last.slot - lost.slot} slots where {scenario.deadline} "
-        f"are allowed: {', '.join(events)}, and was delivered in slot {last.slot}."
+        f"{start} was late, by a delay of {last.slot - lost.slot} slots where {allowed} "
+        f"allowed: {', '.join(events)}, and was delivered in slot {last.slot}."
     )
 
 

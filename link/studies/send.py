@@ -73,13 +73,18 @@ class Transfer(summary.Summarised):
     def _rows(self) -> summary.Rows:
         verdict = "identical to" if self.identical else "DIFFERS from"
         airtime = f"{self.transmissions:,} transmissions in {self.slots:,} slots"
+        goodput = "-" if self.goodput is None else f"{self.goodput:.4f} bits per symbol"
+        if "slot_time" in self.scenario.given and self.goodput is not None:
+            bit_rate = self.goodput * self.symbols / (self.slots * self.scenario.slot_time)
+            airtime += f" ({summary.in_ms(self.slots, self.scenario)})"
+            goodput += f", {bit_rate / 1000:,.1f} kbit/s"
         return [
             *summary.link_rows(self.scenario, self.esn0),
             ("Output", f"{verdict} the input, {self.size:,} bytes in {self.packets:,} packets"),
             ("Lost", _describe(self.lost)),
             ("Wrong, passed CRC", _describe(self.corrupted)),
             ("Airtime", f"{airtime}, {self.symbols:,} symbols"),
-            ("Goodput", "-" if self.goodput is None else f"{self.goodput:.4f} bits per symbol"),
+            ("Goodput", goodput),
             *(("Note", note) for note in summary.scenario_notes(self.scenario)),
         ]
 

@@ -8,10 +8,10 @@ from functools import partial
 from link.engines.reference.link import stepper_for
 from link.engines.reference.slot import Slot
 from link.engines.reference.stepper import Faults, Step
-from link.errors import InputError
+from link.errors import InputError, warn
 from link.results.table import Listing
 from link.scenario import Scenario
-from link.scenario.protocol import scheme_of
+from link.scenario.protocol import has_traffic, scheme_of
 from link.scenario.values import Number
 from link.studies.trace_table import trace_table
 
@@ -44,7 +44,9 @@ def trace(
         flip_feedback=flip_feedback,
         miss_grant=miss_grant,
     )
-    return Listing((step.slot for step in steps), partial(trace_table, deadline=scenario.deadline))
+    if "slot_time" in scenario.given and not has_traffic(scenario):
+        warn("`slot_time` has no effect on a trace without a traffic option")
+    return Listing((step.slot for step in steps), partial(trace_table, scenario=scenario))
 
 
 def trace_steps(

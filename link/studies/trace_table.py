@@ -4,7 +4,9 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from link.engines.reference.slot import Slot, Turn, is_upset
+from link.results.summary import delay_cell
 from link.results.table import Table
+from link.scenario import Scenario
 
 
 def per_buffer(counters: dict[str, Any], name: str) -> list[Any]:
@@ -55,7 +57,7 @@ def arrivals_text(turn: Turn) -> str:
     return "-".join(map(str, first + last))
 
 
-def trace_table(slots: Sequence[Slot], deadline: int | None = None) -> Table:
+def trace_table(slots: Sequence[Slot], scenario: Scenario) -> Table:
     """One row per slot. Counters are listed by buffer."""
     fields = next((list(slot.grant) for slot in slots if slot.grant), [])
     grant_heading = ",".join(fields) if len(fields) > 1 else "NDI"
@@ -73,13 +75,15 @@ def trace_table(slots: Sequence[Slot], deadline: int | None = None) -> Table:
             "|h|": None if slot.gain is None else f"{abs(slot.gain):.3f}",
             "taken as": slot.taken_as if is_out_of_step else None,
             "CRC": crc_word(slot),
-            "delay": _delay(slot),
+            "delay": delay_cell(_delay(slot), scenario),
             "sent": "DTX" if slot.dtx else bit_word(slot.feedback_sent),
             "sample": None if sample is None else f"{sample:+.2f}",
             "seen": bit_word(slot.feedback_observed),
         }
         row |= _counters("Tx", slot.transmitter) | _counters("Rx", slot.receiver)
-        rows.append(row | {"": "; ".join([*_notes(slot), *_notes_in_time(slot, deadline)])})
+        rows.append(
+            row | {"": "; ".join([*_notes(slot), *_notes_in_time(slot, scenario.deadline)])}
+        )
     return Table.of(rows)
 
 
@@ -111,7 +115,7 @@ def _notes_in_time(slot: Slot, deadline: int | None) -> Iterator[str]:
         yield f"status report queues {turn.requeued} again"
     if slot.attempt == 1 and (turn.round or 1) > 1:
         yield f"round {turn.round}"
-    if deadline is not None and (_delay(slot) or 0) > deadline:
+    if deadline is not None and (delay := _delay(slot)) is not None and delay > deadline:
         yield "late"
 
 

@@ -19,6 +19,7 @@ pytestmark = [pytest.mark.pinned, pytest.mark.filterwarnings("ignore:a load of|.
 CORRECTED = {
     ("4d5700d", "slow/outage_ci"): "deep fades are short, so it was far too wide",
     ("82abf54", "far overload"): "it was counted before its queue had filled",
+    ("82abf54", "deadline in time"): "a time left out the slot on air",
 }
 
 

@@ -121,21 +121,21 @@ def test_a_damaged_capture_reads_or_gives_one_line(tmp_path_factory, at, junk):
 @pytest.mark.parametrize(
     ("options", "slots"),
     [
-        ({"deadline": "4ms"}, 4),
-        ({"deadline": "0.3 ms", "slot_time": 1e-4}, 3),
-        ({"deadline": "1MS", "slot_time": "300µs"}, 3),
-        ({"deadline": "2s", "slot_time": "0.125ms"}, 16_000),
+        ({"deadline": "4ms"}, 3),
+        ({"deadline": "0.3 ms", "slot_time": 1e-4}, 2),
+        ({"deadline": "1MS", "slot_time": "300µs"}, 2),
+        ({"deadline": "2s", "slot_time": "0.125ms"}, 15_999),
         ({"deadline": "7", "slot_time": 5}, 7),
     ],
 )
 def test_a_deadline_is_in_whole_slots(options, slots):
     assert link.Scenario(**options).deadline == slots
-    assert link.Scenario(deadline="4ms").replace(slot_time="500us").deadline == 8
+    assert link.Scenario(deadline="4ms").replace(slot_time="500us").deadline == 7
 
 
 def test_a_range_of_times():
     points = link.grid(deadline="1ms:2ms:0.5ms", slot_time="250us")
-    assert [point.deadline for point in points] == [4, 6, 8]
+    assert [point.deadline for point in points] == [3, 5, 7]
     assert [point.slot_time for point in link.grid(slot_time="1:2:1ms")] == [0.001, 0.002]
 
 
@@ -183,7 +183,7 @@ def test_a_sweep_keeps_its_arrivals_and_plots_late(cli, saved, tmp_path):
     (tmp_path / "a").unlink()
     assert [result.to_dict() for result in link.load(tmp_path / "r.db")] == results
     [curve, *_] = link.plot_curves(link.load(tmp_path / "r.db"), y="late").get_lines()[-1:]
-    assert curve.get_xydata().tolist()[:2] == [[20, results[0]["late"]], [40, results[1]["late"]]]
+    assert curve.get_xydata().tolist()[:2] == [[19, results[0]["late"]], [39, results[1]["late"]]]
     assert cli("export r.db --json").json[0]["late_high"] == results[0]["late_ci"][1]
 
 

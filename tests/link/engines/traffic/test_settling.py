@@ -61,7 +61,7 @@ def test_a_file_that_overloads_the_link_in_long_bursts(tmp_path):
 def test_a_long_blockage_in_measured_gains_has_built_its_backlog():
     """For 1,000 slots of 10,000 all four attempts fail. That leaves a backlog of 250 packets, which
     takes 500 slots to drain, at two slots for each. So the mean delay is an area over a count."""
-    gains = np.resize([1.0, 10.0], 10_000)  # fast fades, which lose nothing but hide the slow one
+    gains = np.resize([0.3, 3.0], 10_000)  # fast fades, which lose nothing but hide the slow one
     gains[:1000] = 1e-3
     scenario = link.Scenario(scheme="saw", p=0, bler_table=ROWS, gains=gains, esn0=20, packets=2e4)
     results = over_seeds(scenario.replace(load=0.5, arrivals="periodic"), 40)

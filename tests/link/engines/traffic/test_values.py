@@ -67,7 +67,7 @@ def test_a_periodic_case_worked_by_hand():
     sends the first in slots 1 and 3, so the second waits for slots 4 and 6. The third then has 7
     and 9, and the fourth 8 and 10."""
     twice = CLEAR.replace(attempt_failure=[1, 0], attempts=2, processes=2)
-    scenario = twice.replace(load=0.4, arrivals="periodic", deadline="1ms", slot_time="500us")
+    scenario = twice.replace(load=0.4, arrivals="periodic", deadline="1.5ms", slot_time="500us")
     assert [slot.packet for slot in link.trace(scenario, 11)] == [
         1,
         None,
