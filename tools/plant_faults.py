@@ -73,7 +73,7 @@ FAULTS = {
     "processes share soft buffers": ("link/engines/fast/mac_loop.py", "lane.process * state.window + ", ""),
     "a loss in dB reads as a gain": ("link/scenario/gains.py", "else -20", "else 20"),
     "a table draws again for each copy": ("link/engines/fast/mac_loop.py", "uniform, step = buffer.uniform,", "uniform, step = uniform,"),
-    "the CCDF forgets lost packets": ("link/reports/plots.py", "[each.outage, *", "[0, *"),
+    "the CCDF forgets lost packets": ("link/reports/plots.py", "[outage_with_floor(each), *", "[0, *"),
     "a curve goes on past its floor": ("link/studies/sweep.py", "rate >= floor", "rate >= 0"),
     "store key ignores the seed": ("link/runner/identity.py", '"seed": setup.seed,', ""),
 }

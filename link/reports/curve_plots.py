@@ -14,6 +14,7 @@ from link.errors import InputError
 from link.reports import style
 from link.reports.curves import Curve, axis_name, curves_of, fixed_settings, is_numeric
 from link.reports.plots import plot_ccdf
+from link.results.crc_floor import floor_matters, outage_with_floor, theory_lacks_misses
 from link.results.figures import DISTRIBUTIONS, FIGURES, RATES
 from link.results.result import Result, Solution
 from link.results.summary import supported_prediction
@@ -74,7 +75,11 @@ def plot_curves(
             solved |= {
                 "exact" if without_frames(r.scenario) else "predicted" for r in curve.results
             }
+        if y == "outage" and any(map(floor_matters, curve.results)):
+            _draw_floor(ax, curve, look, middle)
         handles.append(Line2D([], [], label=style.plain_text(curve.label), **look))
+    if y == "outage" and any(map(floor_matters, results)):
+        handles.append(style.floor_handle())
     if log_x:
         ax.set_xscale("log")
         ax.xaxis.set_minor_formatter(NullFormatter())
@@ -83,6 +88,8 @@ def plot_curves(
     elif not is_numeric(x):
         ax.tick_params(axis="x", labelrotation=25)
     bounds = [getattr(r, y) or (getattr(r, f"{y}_ci", None) or [0])[-1] for r in results]
+    if y == "outage":  # where the solver saw no outage at all, the floor is still there
+        bounds += [outage_with_floor(result) for result in results]
     if y in RATES and any(bounds):
         ax.set_yscale("log")
         low, high = ax.get_ylim()
@@ -115,9 +122,10 @@ def _key(results: Sequence[Result | Solution], y: str, solved: set[str]) -> str:
         if has_intervals and not all(getattr(result, y) for result in measured):
             sentences.append("Arrows: bounds.")
     if solved:
-        sentences.append(
-            f"{'Thick lines' if measured else 'Lines'}: {' or '.join(sorted(solved))}."
-        )
+        kinds = " or ".join(sorted(solved))
+        if y in ("outage", "late") and any(map(theory_lacks_misses, measured)):
+            kinds += ", without CRC misses"
+        sentences.append(f"{'Thick lines' if measured else 'Lines'}: {kinds}.")
     return " ".join(sentences)
 
 
@@ -144,6 +152,13 @@ def _draw(ax: Axes, curve: Curve, y: str, look: style.Look, log_x: bool, middle:
     thickness = {"marker": "", "linewidth": 1.8 if line else 0.8}
     ax.plot([at for at, _ in points], [value for _, value in points], **(look | thickness))
     return bool(line)
+
+
+def _draw_floor(ax: Axes, curve: Curve, look: style.Look, middle: Any) -> None:
+    places = [middle if x is None else x for x in curve.xs]
+    unjoined = {} if is_numeric(curve.x) else {"linestyle": "none"}
+    outages = [outage_with_floor(result) for result in curve.results]
+    ax.plot(places, outages, **(style.floor_look(look) | unjoined))
 
 
 def _solved_line(curve: Curve, y: str, log_x: bool) -> list[tuple[Any, float]]:

@@ -27,6 +27,7 @@ _COPIED = (
     "outages",
     "undetected",
     "outage",
+    "crc_floor",
     "n_bar",
     "t_bar",
     "feedback_symbols",

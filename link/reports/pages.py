@@ -9,7 +9,7 @@ from link.reports import style
 from link.reports.curve_plots import plot_curves
 from link.reports.curves import curves_of
 from link.results.result import VERSION
-from link.results.summary import channel_label, file_rows, result_notes, scheme_label
+from link.results.summary import channel_label, file_rows, scheme_label, table_notes
 from link.results.table import results_table
 
 _TEMPLATES = jinja2.Environment(
@@ -39,7 +39,7 @@ def report(results: Sequence[Any], title: str, x: str | None, by: Collection[str
         {
             "label": curve.label,
             "first": f"{scheme_label(first.scenario)}; {channel_label(first.scenario, first.esn0)}",
-            "notes": dict.fromkeys(note for each in curve.results for note in result_notes(each)),
+            "notes": dict.fromkeys(note for each in curve.results for note in table_notes(each)),
             "read": [": ".join(row) for row in file_rows(first.scenario)],
             "commands": curve.commands(),
             "table": results_table(curve.results),

@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from link.errors import InputError
 from link.reports import style
 from link.reports.curves import fixed_settings, option_label
+from link.results.crc_floor import floor_matters, outage_with_floor
 from link.results.figures import DISTRIBUTIONS
 from link.results.result import Result, Solution
 from link.results.summary import comparison_label
@@ -72,7 +73,12 @@ def plot_comparison(rows: Sequence[Result | Solution], *, ax: Axes | None = None
             ax.plot([row.t_bar], [rate], **look)
         else:
             label += ", no outage"
+        if y == "outage" and floor_matters(row):
+            ends = [rate or outage_with_floor(row), outage_with_floor(row)]
+            ax.plot([row.t_bar] * 2, ends, markevery=[1], **style.floor_look(look))
         handles.append(Line2D([], [], label=label, **look))
+    if y == "outage" and any(map(floor_matters, rows)):
+        handles.append(style.floor_handle())
     if any(map(any, points)):
         ax.set_yscale("log")
     return style.finish(ax, "t_bar", y, handles, [style.plain_text(comparison_label(rows[0]))])
@@ -87,7 +93,8 @@ def plot_ccdf(
     """The share of packets not yet delivered after k slots, for one result or several.
 
     `y` is "latency", from the first attempt, or "delay", from the arrival. Lost packets never
-    arrive, so each curve levels off at its outage. Draws on `ax` or on new axes.
+    arrive, so each curve levels off at its outage, CRC misses included. Draws on `ax` or on new
+    axes.
     """
     y = Choice(DISTRIBUTIONS)("y", y)
     results = [results] if isinstance(results, Result | Solution) else results
@@ -97,7 +104,9 @@ def plot_ccdf(
         )
     scenarios, ax = [result.scenario for result in results], style.axes_or_new(ax)
     labels, names, handles = Labels(scenarios), varying_options(scenarios) or ["scheme"], []
-    tails = [np.cumsum([each.outage, *getattr(each, y)[:0:-1]])[::-1] for each in results]
+    tails = [
+        np.cumsum([outage_with_floor(each), *getattr(each, y)[:0:-1]])[::-1] for each in results
+    ]
     lowest = max(min(tail[tail > 0].min(initial=1) for tail in tails) / 3, 1e-15)
     end = max(int((tail > 1.01 * max(tail[-1], lowest)).sum()) for tail in tails) + 2
     schemes = [labels.of(scenario, "scheme") for scenario in scenarios]

@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from link.errors import InputError
 from link.files.reading import AnyPath
@@ -185,6 +186,23 @@ def draw_rate(
         ax.errorbar(
             [x], [high], [high / 2], uplims=True, **(style | {"marker": "_", "markersize": 9})
         )
+
+
+def floor_look(style: Look) -> Look:
+    """For an outage with its CRC floor added, in the colour of its curve."""
+    colour = style["color"]
+    return {
+        "color": colour,
+        "linestyle": (0, (1, 1)),
+        "marker": "x",
+        "markersize": 6,
+        "linewidth": 1,
+    }
+
+
+def floor_handle() -> Line2D:
+    """Its entry in a legend."""
+    return Line2D([], [], label="with the CRC floor", **floor_look({"color": "0.35"}))
 
 
 def picture_format(path: AnyPath) -> str:

@@ -7,7 +7,7 @@ from link.results.result import Result, Solution
 from link.results.summary import (
     delay_cell,
     file_rows,
-    result_notes,
+    table_notes,
     threshold_label,
 )
 from link.results.table import Table, interval_text, table_rate
@@ -20,7 +20,7 @@ _FRONT_ROWS = 12
 
 def with_notes(table: Table, results: Sequence[Result | Solution]) -> str:
     """A table of results, and under it each thing to know about them."""
-    notes = dict.fromkeys(note for result in results for note in result_notes(result))
+    notes = dict.fromkeys(note for result in results for note in table_notes(result))
     read = dict.fromkeys(": ".join(row) for result in results for row in file_rows(result.scenario))
     return "\n\n".join([str(table), *read, *(textwrap.fill(f"Note: {note}", 80) for note in notes)])
 

@@ -11,6 +11,7 @@ from typing import Any
 from link.results import summary
 from link.results.counts import CAUSES, Counts, Outage, padded
 from link.results.coverage import late_interval, outage_interval
+from link.results.crc_floor import outage_with_floor
 from link.results.operating_point import OperatingPoint
 from link.scenario import Scenario
 
@@ -68,9 +69,15 @@ class Solution(summary.Summarised):
 
     @property
     def late(self) -> float | None:
-        """The share of packets that are lost or miss the deadline, if there is one."""
-        deadline = self.scenario.deadline
-        return None if deadline is None else self.outage + sum(self.latency[deadline + 1 :])
+        """The share of packets that are lost or miss the deadline, if there is one.
+
+        It includes `crc_floor`.
+        """
+        if (deadline := self.scenario.deadline) is None:
+            return None
+        if deadline < 0:
+            return 1.0
+        return min(outage_with_floor(self) + sum(self.latency[deadline + 1 :]), 1.0)
 
     def to_dict(self) -> dict[str, Any]:
         """What ``harqlab exact --json`` prints."""

@@ -8,6 +8,7 @@ from fractions import Fraction
 from typing import Any
 
 from link.results.counts import Outage
+from link.results.crc_floor import floor_matters, theory_lacks_misses
 from link.scenario import Scenario
 from link.scenario.labels import label_of
 from link.scenario.protocol import has_traffic, misses_grants, without_frames
@@ -274,8 +275,18 @@ def scenario_notes(scenario: Scenario) -> list[str]:
     return []
 
 
-def result_notes(result: Any) -> list[str]:
-    """Likewise, for a result or a solution in a table."""
+def table_notes(result: Any) -> list[str]:
+    """Likewise, by a result's or a solution's row in a table."""
+    notes = _link_notes(result)
+    if floor_matters(result):
+        bound = ", and with ldpc is only a bound" if result.scenario.code == "ldpc" else ""
+        notes.append(f"the CRC floor comes on top of a solved outage{bound}")
+    if theory_lacks_misses(result) and supported_prediction(result):
+        notes.append("the theory leaves out the packets that were lost to CRC misses")
+    return notes
+
+
+def _link_notes(result: Any) -> list[str]:
     notes = scenario_notes(result.scenario)
     if not getattr(result, "steady", True):
         notes.append(
@@ -286,7 +297,7 @@ def result_notes(result: Any) -> list[str]:
 
 
 def _notes(result: Any) -> list[str]:
-    notes = result_notes(result)
+    notes = _link_notes(result)
     if result.stopped_by == "errors":
         events, figure = (
             ("outages", "the outage") if result.late is None else ("late packets", "their rate")
@@ -353,17 +364,11 @@ def solution_rows(solution: Any) -> Rows:
     if solution.dtx_ack is not None:
         rows.append(("Silence read as ACK", rate(solution.dtx_ack)))
     if solution.outage_ci:
-        floor_kind = "bound" if solution.scenario.code == "ldpc" else "estimate"
         low, high = map(rate, solution.outage_ci)
         rows.append(
             ("Outage (estimate)", f"{rate(solution.outage)}  (95% interval {low} to {high})")
         )
-        rows.append(
-            (
-                f"CRC floor ({floor_kind})",
-                f"{rate(solution.crc_floor)} more pass the CRC but are wrong",
-            )
-        )
+        rows.append(floor_row(solution))
     else:
         kind = "exact" if without_frames(solution.scenario) else "predicted"
         outage = f"{solution.outage:.6e}"
@@ -373,6 +378,12 @@ def solution_rows(solution: Any) -> Rows:
     if solution.late is not None:
         rows.append(("Late or lost", rate(solution.late)))
     return rows + _cost_rows(solution) + ([("Note", solution.note)] if solution.note else [])
+
+
+def floor_row(solution: Any) -> tuple[str, str]:
+    """The CRC floor of a solution on a real channel."""
+    kind = "bound" if solution.scenario.code == "ldpc" else "estimate"
+    return f"CRC floor ({kind})", f"{rate(solution.crc_floor)} more pass the CRC but are wrong"
 
 
 def _cost_rows(figures: Any, packets: float = math.inf) -> Rows:

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Sequence
 from itertools import chain, zip_longest
 from typing import Any, NamedTuple, TypeVar
 
+from link.results.crc_floor import floor_matters
 from link.results.result import Result, Solution
 from link.results.summary import delay_cell, latency_quantile, supported_prediction
 from link.scenario.grids import varying_options
@@ -94,7 +95,7 @@ def results_table(results: Sequence[Result | Solution]) -> Table:
     """One row per result, led by the options that differ among them."""
     labels = Labels(result.scenario for result in results)
     names = varying_options([result.scenario for result in results])
-    rows = []
+    shows_floor, rows = any(map(floor_matters, results)), []
     for result in results:
         row = {name: labels.of(result.scenario, name) for name in names or ["scheme"]}
         measured = result if isinstance(result, Result) else None
@@ -103,6 +104,9 @@ def results_table(results: Sequence[Result | Solution]) -> Table:
         row |= {
             "outage": table_rate(result.outage),
             "95% interval": interval_text(result.outage_ci) if result.late is None else None,
+            "CRC floor": table_rate(result.crc_floor)
+            if shows_floor and isinstance(result, Solution)
+            else None,
             "theory": table_rate(prediction.outage) if prediction and result.late is None else None,
             "late": None if result.late is None else table_rate(result.late),
             "its interval": measured and interval_text(measured.late_ci),

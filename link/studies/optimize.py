@@ -8,6 +8,7 @@ from link.errors import InputError
 from link.files.reading import AnyPath
 from link.files.writing import write_text
 from link.results import summary
+from link.results.crc_floor import floor_matters
 from link.results.result import Solution
 from link.scenario import Scenario, order_file
 from link.scenario.protocol import protocol_of
@@ -41,7 +42,10 @@ class Optimum(summary.Summarised):
 
     def to_dict(self) -> dict[str, Any]:
         """What ``harqlab optimize --json`` prints: an ``exact`` object, and more."""
-        others = {name: {"outage": s.outage, "n_bar": s.n_bar} for name, s in self.built_in.items()}
+        others = {
+            name: {"outage": s.outage, "crc_floor": s.crc_floor, "n_bar": s.n_bar}
+            for name, s in self.built_in.items()
+        }
         verdict = {"optimal": self.optimal, "within_budget": self.within_budget}
         return self.solution.to_dict() | verdict | {"built_in": others}
 
@@ -57,6 +61,8 @@ class Optimum(summary.Summarised):
             (name, f"outage {solution.outage:.6e}, N-bar {solution.n_bar:.6f}")
             for name, solution in {found: self.solution, **self.built_in}.items()
         ]
+        if floor_matters(self.solution):
+            rows.append(summary.floor_row(self.solution))
         rows += summary.delay_rows(self.solution)
         if self.within_budget:
             rows.append(("Verdict", self._verdict))

@@ -10,6 +10,7 @@ from link.engines.resolution import resolve
 from link.errors import InputError, warn
 from link.files.reading import AnyPath
 from link.results.counts import Counts
+from link.results.crc_floor import outage_with_floor
 from link.results.result import Result, Solution
 from link.results.table import Listing, results_table
 from link.runner.stopping import standing
@@ -92,7 +93,10 @@ def sweep(
         while curves:
             points = [curve.pop(0) for curve in curves]
             done |= zip(points, answer(points), strict=True)
-            rates = (done[at].outage if done[at].late is None else done[at].late for at in points)
+            rates = (
+                outage_with_floor(done[at]) if done[at].late is None else done[at].late
+                for at in points
+            )
             curves = [
                 each for each, rate in zip(curves, rates, strict=True) if each and rate >= floor
             ]

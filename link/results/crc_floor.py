@@ -1,0 +1,22 @@
+"""The packets that pass their CRC but are wrong, which the solver's `outage` leaves out."""
+
+from typing import Any
+
+_WORTH_SHOWING = 0.01  # of the outage, where it would change the third digit
+
+
+def outage_with_floor(result: Any) -> float:
+    """All the packets that are not delivered right. A run has counted its CRC misses already."""
+    return float(min(result.outage + (getattr(result, "crc_floor", None) or 0), 1))
+
+
+def floor_matters(result: Any) -> bool:
+    """Whether a reader would be misled by a solution's outage alone."""
+    return bool(outage_with_floor(result) > (1 + _WORTH_SHOWING) * result.outage)
+
+
+def theory_lacks_misses(result: Any) -> bool:
+    """Likewise, by a run's prediction."""
+    if not getattr(result, "prediction", None):
+        return False
+    return bool(result.outage_causes["crc-miss"] > _WORTH_SHOWING * result.outages)
