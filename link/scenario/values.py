@@ -114,6 +114,26 @@ def comma_error(name: str, value: Any) -> InputError:
     )
 
 
+def loss_meant_by(rate: float) -> str | None:
+    """If a rate of loss is so high that it looks like a reliability, the loss that goes with that.
+
+    >>> loss_meant_by(0.99999), loss_meant_by(0.01)
+    ('1e-5', None)
+    """
+    return f"{1 - Decimal(repr(rate)):e}" if 0.5 < rate < 1 else None
+
+
+def rate_of_loss(name: str, value: Any, number: Number) -> float:
+    """A limit on the outage, with a warning if it looks like a reliability."""
+    try:
+        rate: float = number(name, value)
+    except InputError as error:
+        raise InputError(f"{error}; it is a share that is lost, so 99.999% is 1e-5") from None
+    if meant := loss_meant_by(rate):
+        warn(f"`{name}` {rate} is an outage; for a reliability of {rate}, give `{name}` {meant}")
+    return rate
+
+
 PROBABILITY = Number(0, 1)
 _ANY_TIME = Number(0, 1e12)
 

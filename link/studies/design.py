@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from link.errors import InputError
+from link.errors import InputError, warn
 from link.results import summary
 from link.results.result import VERSION, Solution
 from link.scenario import Scenario
@@ -16,7 +16,7 @@ from link.scenario.options import LIMITS
 from link.scenario.protocol import misses_grants
 from link.scenario.rules import without_unset
 from link.scenario.spelling import command_for
-from link.scenario.values import Choice, Number
+from link.scenario.values import Choice, Number, loss_meant_by, rate_of_loss
 from link.studies.design_space import SEARCHED, Alternative, Search
 from link.studies.exact import require_independence, solve, solver_for
 from link.studies.rare import FailureCurve
@@ -62,6 +62,8 @@ class Design(summary.Summarised):
         verdict = f"meets {self.target:g} with the least {COSTS[self.minimize]}"
         if not self.met:
             verdict = f"nothing meets {self.target:g}; this comes closest"
+        if meant := loss_meant_by(self.target):
+            verdict = f"allows an outage of {self.target}; did you mean a target of {meant}?"
         rows = [("Design", verdict), *summary.solution_rows(self.best)]
         if threshold := summary.threshold_label(self.best.scenario.to_dict()):
             rows.insert(2, ("Threshold", threshold))
@@ -144,7 +146,9 @@ def design(
     >>> answer.met, answer.best.scenario.scheme
     (True, 'bcf')
     """
-    target = _SHARE("target", target)
+    target, quantile = rate_of_loss("target", target, _SHARE), _SHARE("quantile", quantile)
+    if quantile < 0.5:
+        warn(f"`quantile` {quantile} is the share that is in time, not the share that may be late")
     most = {
         "n_bar": max_n_bar,
         "t_bar": max_t_bar,
@@ -162,7 +166,7 @@ def design(
         scenario=scenario,
         minimize=Choice(tuple(COSTS))("minimize", minimize),
         limits=limits,
-        quantile=_SHARE("quantile", quantile),
+        quantile=quantile,
         max_acks=Number(1, 16, whole=True)("max_acks", max_acks),
         max_attempts=Number(1, known_attempts, whole=True)("max_attempts", max_attempts),
         fixed=_fixed_options(scenario, fixed),

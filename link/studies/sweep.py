@@ -18,7 +18,7 @@ from link.runner.store import Store, StoredPoint, open_store
 from link.runner.upgrades import with_queue_outlook
 from link.scenario import Scenario
 from link.scenario.options import OPTIONS
-from link.scenario.values import Number
+from link.scenario.values import Number, rate_of_loss
 from link.studies.exact import curve_of, require_independence, solve, solver_for
 from link.studies.prediction import with_prediction
 from link.studies.progress import Progress, Watcher, bar_if_asked, watching
@@ -26,6 +26,7 @@ from link.studies.rare import FailureCurve
 from link.studies.run import run_all
 
 _Answer = Callable[[list[int]], Iterable[Any]]
+_LEAST_OUTAGE = Number(0, 1, open_low=True)
 _OF_THE_CURVE = [
     name
     for name, option in OPTIONS.items()
@@ -78,7 +79,7 @@ def sweep(
             "`exact` runs here and counts nothing, so it takes no executor or callback"
         )
     curves = _curves(scenarios, min_outage)
-    floor = 0 if min_outage is None else Number(0, 1, open_low=True)("min_outage", min_outage)
+    floor = 0 if min_outage is None else rate_of_loss("min_outage", min_outage, _LEAST_OUTAGE)
     for scenario in scenarios if exact else ():
         require_independence(scenario)
     done: dict[int, Any] = {}

@@ -135,3 +135,23 @@ def test_a_file_gives_only_the_link(cli, tmp_path):
 def test_a_table_fixes_l_and_m():
     scenario = link.Scenario(pe=0.1, attempts=2, order=mac.TableOrder(2, 2, {(1, 1): 1}))
     assert link.design(scenario, 1e-2, fixed="order").best.scenario.attempts == 2
+
+
+@pytest.mark.parametrize(("target", "meant"), [("0.99999", "1e-5"), ("0.995", "5e-3")])
+def test_a_reliability_in_place_of_a_target_is_pointed_out(cli, target, meant):
+    outcome = cli(f"design --pe 0.1 --max-acks 2 --max-attempts 1 --target {target}")
+    assert f"give --target {meant}" in outcome.err
+    assert f"did you mean a target of {meant}?" in outcome.out
+    assert "meets" not in outcome.out
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("design --pe 0.1 --target 99.999", "99.999% is 1e-5"),
+        ("design --pe 0.1 -L 2 -M 1 --target 0.2 --max-latency 9 --quantile 1e-5", "is in time"),
+        ("sweep --esn0 0,1 --packets 10 --min-outage 0.9999", "give --min-outage 1e-4"),
+    ],
+)
+def test_so_are_the_other_shares_that_are_easily_turned_round(cli, line, words):
+    assert words in cli(line).err
