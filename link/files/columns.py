@@ -33,6 +33,7 @@ class Column(NamedTuple):
     is_sparse: bool = False  # it has numbers in only a few rows, as a total beside a table does
     sheet: str = ""  # which starts its name, in a workbook of several
     is_hidden: bool = False  # with its sheet, so that it is read only if it is picked
+    texts: frozenset[str] = frozenset()  # its first cells, as they are written
 
     @property
     def heading(self) -> str:

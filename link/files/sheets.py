@@ -15,6 +15,7 @@ from link.errors import shown
 from link.files.cells import DECIBELS, PERCENT, midnight, number, seconds
 from link.files.columns import Column, Table, TableError, by_index, refuse_too_many
 from link.files.layout import Layout, Row, has_numbers
+from link.files.unit_names import unit_named
 
 _SUMMARY = re.compile(
     r"(?i)((grand|sub) ?)?(totals?|sum|summe|gesamt"
@@ -73,6 +74,7 @@ class Sheet:
             empty_lines=self._empty_lines,
             has_clock_times=self._has_clock_times(at),
             has_percent_cells=any(map(PERCENT.search, cells)),
+            texts=frozenset(filter(None, cells)),
             is_sparse=2 * len(sample) < len(self._top),
         )
 
@@ -132,6 +134,7 @@ class Sheet:
 
     def _read(self, columns: Sequence[int]) -> NDArray[Any]:
         """All of some columns, shape (rows, columns). In a wide log, a dash gives NaN."""
+        self._check_for_units_in_cells(columns[-1])
         real, imag = packed("d"), packed("d")
         marks: dict[str, int] = {}
         doubts: list[str] = []
@@ -168,6 +171,17 @@ class Sheet:
             values = values.astype(complex)
             values.imag[: len(imag)] = imag
         return values.reshape(-1, len(columns))
+
+    def _check_for_units_in_cells(self, at: int) -> None:
+        """Cut at its spaces, 0.5 ms,100 B has a number, then a cell that starts with its unit."""
+        following = self._cells(at + 1) if self._exact_width else []
+        words = {re.split("[,;]", cell)[0] for cell in following}
+        unit = unit_named(words.pop()) if len(words) == 1 else None
+        if unit and (unit.scale not in (1, None) or re.search("[,;]", following[0])):
+            raise TableError(
+                f"line {self._top[0].line} has the unit {unit.name} after a number; write it in "
+                "the header instead"
+            )
 
     def _check_width(self, row: Row, last_used: int) -> None:
         width = len(self._names)

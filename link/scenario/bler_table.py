@@ -92,8 +92,8 @@ def read_bler_table(option: str, value: Any) -> BlerTable:
 def _columns(table: Table) -> tuple[Column, Column, Column | None]:
     """The SNRs and the rates, or the SNRs, the errors and the trials."""
     numeric, body = table.numeric, table.body
-    for mcs in naming(units.MCS, numeric):
-        if len(values := np.unique(mcs.sample)) > 1:
+    for mcs in naming(units.MCS, table.visible):
+        if len(values := set(mcs.sample.tolist()) or mcs.texts) > 1:
             raise TableError(
                 f"column {table.label(mcs)} has {len(values):,} MCSs, and a table is the curve of "
                 "one; keep only its rows"

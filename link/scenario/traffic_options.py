@@ -10,6 +10,7 @@ from link.scenario.values import Choice, Duration, longest_delay
 PATTERNS = Choice(("poisson", "periodic"))
 TIME_UNITS = Choice(("s", "ms", "us", "ns", "min", "h"))
 LEAST_LOAD, MOST_LOAD = 1e-4, 32
+_MOST_LOAD_OF_A_FILE = 1000  # nobody typed it, and the run says that it is an overload
 DEADLINE = Duration(0, 10**6, whole=True)
 
 
@@ -37,7 +38,7 @@ def has_file(value: Lookup) -> bool:
 
 
 def check_arrivals(value: Lookup) -> None:
-    """A pattern needs a load. A file has its own, which must be within the same limits."""
+    """A pattern needs a load. A file has its own, which has limits too."""
     if not has_file(value):
         if value("load") is None:
             raise InputError(f"`arrivals` {value('arrivals')} needs `load`")
@@ -50,11 +51,12 @@ def check_arrivals(value: Lookup) -> None:
 def _check_messages(messages: Any, slot_time: float, payload_bytes: int) -> None:
     guess = messages.unit_doubt and f"its times {messages.unit_doubt}, and were read as seconds"
     load = messages.load(slot_time, payload_bytes)
-    if not LEAST_LOAD <= load <= MOST_LOAD:
+    if not LEAST_LOAD <= load <= _MOST_LOAD_OF_A_FILE:
         advice = f"{guess}, so give `arrivals_unit`, or " if guess else ""
         raise InputError(
             f"{messages.name} has {load:.3g} packets a slot, and the limits are "
-            f"{LEAST_LOAD:g} and {MOST_LOAD}; {advice}change `slot_time` or `payload_bytes`"
+            f"{LEAST_LOAD:g} and {_MOST_LOAD_OF_A_FILE:,}; {advice}change `slot_time` or "
+            "`payload_bytes`"
         )
     for doubt in messages.doubts:
         warn(f"{messages.name}: {doubt}")

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
-from link.errors import shown
+from link.errors import shown, warn
 from link.files.columns import Column, TableError
 from link.files.unit_names import Kind, Unit, unit_named, words_of
 
@@ -17,6 +17,7 @@ class Quantity(NamedTuple):
     plain: str = "(?!)"  # the whole of a header that can mean nothing else
     kinds: tuple[Kind, ...] = ()  # the units that suit it; of two in a header, the earlier counts
     way_out: str = ""  # from a unit that doesn't
+    remarks: str = "(?!)"  # words that are units of other quantities, but only describe this one
 
 
 _GAP_AFTER = r"\b((to|until|till) next|next (gap|delta))\b"
@@ -75,6 +76,7 @@ SNR = Quantity(
     plain="(es ?n[0o]|si?nr)( db)?",
     kinds=(Kind.DECIBEL, Kind.LINEAR),
     way_out="write the SNRs as dB or linear",
+    remarks="symbols?|samples?",
 )
 SNR_PER_BIT = Quantity(r"\beb ?n[0o]")
 ERROR_RATE = Quantity(
@@ -82,6 +84,7 @@ ERROR_RATE = Quantity(
     plain="(bler|fer|per)( %)?",
     kinds=(Kind.SHARE, Kind.LINEAR),
     way_out="write the rates as fractions or in %",
+    remarks="(packet|pkt|frame|block|codeword|word)s?",
 )
 BIT_ERROR_RATE = Quantity(r"\bber\b")
 # OpenAirInterface numbers its counts by round, from 0.
@@ -89,13 +92,13 @@ ERRORS = Quantity(
     rf"^{_NUMBER_OF}((block|frame|packet|tb|crc) ?)?(err|errs|errors?|failures|fe)( count| ?0)?$"
 )
 TRIALS = Quantity(rf"^{_NUMBER_OF}(trials|blocks|frames|packets|fra|total)( sent| count| ?0)?$")
-MCS = Quantity(r"^((i|dl|ul) ?)?mcs( ?(index|idx|id))?$")
+MCS = Quantity(r"^((i|dl|ul) ?)?mcs( ?(index|idx|id))?$|^modulation$")
 
 _NOTATION = {
     r"\|h\|": " abs ",
     r"\b(abs|real|imag|re|im|angle|arg|mean)\(([^()]*)\)": r"\1 \2 ",  # a call is no unit
     r"²|(\^|\*\*) ?2\b": " squared ",
-    r"\b(abs|mag(?=2))[ _]*(h[ _]*)?(2|square)\b": "abs squared",
+    r"\babs([ _]*h[ _]+|[ _]*)(2|square)\b": "abs squared",  # but h2 is a second antenna
     r"\b[12]0 ?[*·]? ?log(10)?": " dB ",
 }
 _BRACKETS = re.compile(r"[(\[{][^()\[\]{}]*[)\]}]")
@@ -106,8 +109,11 @@ _PER_TIME = re.compile(r"(?i)([a-z]+)(/|[ _]per[ _])(m?s|sec|second|min)\b")
 _FACTOR = r"\d[\d.,/]*(?:[e^][+-]?\d+)?"
 # x1000 or 1e-3 alone, or any factor but 1 before a word.
 _MULTIPLE = re.compile(rf"(?:[x×*] ?|(?=1e|10\^)){_FACTOR}|(?!1 ?[^\d.,/e])[x×]?{_FACTOR} ?(\D+)")
-# A word that no list has is a unit if it is written as one: (furlongs), or [furlong].
-_LIKE_A_UNIT = re.compile(r"\((in )?[a-z]{3,}[^\Wisu]s\)|\[(in )?[a-z]{2,}\]")
+# A power of ten that the values were multiplied or divided by, as in dB/10 and time_x10ms.
+_SCALED = re.compile(r"(?i)(?:(?:(?<![a-z\d])|(?<=db))x|(?<!\d)[×*/]) ?10+(?![\d.])(?! ?log)[a-z]*")
+# A word that no list has is a unit if it is in the plural, and may be one in square brackets.
+_LIKE_A_UNIT = re.compile(r"[(\[](in )?[a-z]{3,}[^\Wisu]s[)\]]")
+_MAY_BE_A_UNIT = re.compile(r"\[(?:in )?([a-z]{2,})\]")
 _REMARK = re.compile(
     r"(?i)h|min|max|avg|mean|median|rms|abs|rel|raw|est|sim|total|local|utc|gmt|unix|epoch|wire"
     r"|payload|headers|values|results|theory|[rt]x|[du]l|(up|down)link|\w+(ed|ive|ute|cal)"
@@ -138,7 +144,13 @@ class Header(NamedTuple):
     def unit(self, quantity: Quantity) -> Unit | None:
         """Its unit, as a column of this quantity, or None. One that can't be used is refused."""
         if (word := self._refused_unit(quantity)) is None:
-            return self._usable(quantity)
+            unit, unknown = self._usable(quantity), _MAY_BE_A_UNIT.search(self.text)
+            if unit is None and unknown and not _is_remark(unknown[1], quantity):
+                warn(
+                    f"{shown(unknown[1])} in column {shown(self.text)} is no unit that harqlab "
+                    f"knows, and was taken as a remark; if it is one, {quantity.way_out}"
+                )
+            return unit
         is_ambiguous = Kind.SIZE in quantity.kinds and re.fullmatch("(?i)[kmg]?b", word)
         why = "could be bits or bytes" if is_ambiguous else "is unknown or doesn't suit it"
         raise TableError(
@@ -192,7 +204,7 @@ class Header(NamedTuple):
             multiple = _MULTIPLE.fullmatch(bracket[1:-1])
             if multiple and (multiple[1] is None or suits(multiple[1])):
                 return multiple[0]
-        return None
+        return scaled[0] if (scaled := _SCALED.search(self.text)) else None
 
     def _stray_unit(self, quantity: Quantity) -> str | None:
         """What stands as a unit, as opposed to a remark such as (UTC) or (on wire)."""
@@ -202,10 +214,14 @@ class Header(NamedTuple):
         for word, unit in self._units():
             is_suffix = re.search(rf"\D[ _]{re.escape(word)}$", self.rest.strip()) and len(word) > 1
             is_plain = word in bracketed or (is_suffix and unit.scale)
-            if unit.kind in quantity.kinds or (is_plain and not _REMARK.fullmatch(word)):
+            if unit.kind in quantity.kinds or (is_plain and not _is_remark(word, quantity)):
                 return word
         unknown = (word for word, bracket in bracketed.items() if _LIKE_A_UNIT.fullmatch(bracket))
-        return next((word for word in unknown if not _REMARK.fullmatch(word)), None)
+        return next((word for word in unknown if not _is_remark(word, quantity)), None)
+
+
+def _is_remark(word: str, quantity: Quantity) -> bool:
+    return bool(_REMARK.fullmatch(word) or re.fullmatch(quantity.remarks, word, re.IGNORECASE))
 
 
 def header_of(column: Column) -> Header:

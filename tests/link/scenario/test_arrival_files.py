@@ -41,7 +41,7 @@ WHOLE = INPUTS / "whole-number-times.txt"
     ids=lambda each: getattr(each, "name", ""),
 )
 def test_each_kind_of_file(file, milliseconds, sizes):
-    messages, said = read("arrivals", file, payload_bytes=64)
+    messages, said = read("arrivals", file)
     assert 1000 * messages.times == pytest.approx(list(milliseconds), abs=1e-6)
     assert sizes is None or sizes_of(messages) == sizes
     assert not said

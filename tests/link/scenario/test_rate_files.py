@@ -48,7 +48,12 @@ def test_plain_cells_under_a_percent_sign_are_still_divided():
 
 @pytest.mark.parametrize(
     "file",
-    [INPUTS / "several-curves.csv", INPUTS / "one-point-per-mcs.csv", "MCS,BLER\n1,0.5\n2,0.1"],
+    [
+        INPUTS / "several-curves.csv",
+        INPUTS / "one-point-per-mcs.csv",
+        "MCS,BLER\n1,0.5\n2,0.1",
+        "MCS,SNR,BLER\nQPSK,1,0.5\n16QAM,8,0.1",
+    ],
 )
 def test_several_mcss_are_refused_by_their_column(file):
     with pytest.raises(ValueError, match=r"(?i)column 'mcs' has \d MCSs"):

@@ -101,7 +101,12 @@ ROWS = "\n1,1\n2.5,0"
         ("arrivals", "Time (10 ms),Size", "10 ms", "`arrivals_unit`"),
         ("arrivals", "Time (10^-3 s),Size", "10^-3 s", "`arrivals_unit`"),
         ("arrivals", "Time (Hz),Size", "Hz", "`arrivals_unit`"),
-        ("arrivals", "Time [fortnight],Size", "fortnight", "`arrivals_unit`"),
+        ("arrivals", "Time [fortnights],Size", "fortnights", "`arrivals_unit`"),
+        ("arrivals", "time_x10ms,Size", "x10ms", "`arrivals_unit`"),
+        ("bler_table", "SNR,BLER x 100", "x 100", "fractions"),
+        ("gains", "t,Gain (dB x10)", "x10", "`gains_unit`"),
+        ("gains", "t,Gain (dB/10)", "/10", "`gains_unit`"),
+        ("gains", "t,snr_db_x10", "x10", "`gains_unit`"),
         ("arrivals", "Time,Size\nticks,bytes", "ticks", "`arrivals_unit`"),
         ("arrivals", "Time,Size (packets)", "packets", "bytes"),
         ("arrivals", "Time,Size (ms)", "ms", "bytes"),
@@ -135,13 +140,29 @@ def test_a_unit_that_cannot_be_used_is_refused_by_name(option, names, unit, way_
         ("bler_table", "snr,bler", "SNR (20 MHz),BLER (1000 bits)"),
         ("bler_table", "snr,bler", "Es/N0 [avg],BLER (turbo)"),
         ("bler_table", "snr,bler", "Signal to noise ratio,bler [awgn]"),
+        ("bler_table", "snr,bler", "SNR (symbol),PER (packets)"),
+        ("bler_table", "snr,bler", "SNR (rate 9/10),BLER (codewords)"),
         ("gains", "t,mag", "t,abs(taps)"),
+        ("gains", "t,mag", "t,abs(h2)"),
+        ("gains", "t,mag", "t,abs_h2"),
+        ("gains", "t,db", "t,20*log10(abs(h))"),
         ("gains", "t,mag", "t,Amplitude (a.u.)"),
         ("gains", "t,mag", "t,Magnitude 2"),
     ],
 )
 def test_a_remark_is_no_unit(option, plain, names):
     assert read(option, names + ROWS) == (read(option, plain + ROWS)[0], "")
+
+
+def test_a_word_that_could_be_either_gets_a_warning():
+    messages, said = read("arrivals", "Time [simulation],size" + ROWS)
+    assert (messages.times.tolist(), "'simulation'" in said) == ([0, 1.5], True)
+
+
+@pytest.mark.parametrize("row", ["{} ms,100 B", "{} s,100 B", "{} ms 100"])
+def test_a_unit_after_each_number_is_refused(row):
+    with pytest.raises(ValueError, match=r"line 2 has the unit m?s after a number"):
+        read("arrivals", "\n".join(["time,len", *map(row.format, [0.5, 1.5, 2.5])]))
 
 
 @pytest.mark.parametrize(
