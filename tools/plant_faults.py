@@ -75,7 +75,7 @@ FAULTS = {
     "a packet on the deadline is late": ("link/engines/traffic/tally.py", "delay > traffic.deadline", "delay >= traffic.deadline"),
     "the queue gets no warm-up": ("link/engines/loading.py", "max(usual, min(needed, LONGEST_WARM_UP))", "setup.warm_up"),
     "an overload is counted before the queue fills": ("link/engines/queueing.py", "to_fill = self.size / staying", "to_fill = self.size / self.drift"),
-    "an interval forgets unseen overflows": ("link/results/coverage.py", "min(with_backlogs, measured[1] + point.queue.overflow)", "0"),
+    "an interval forgets unseen overflows": ("link/results/coverage.py", "min(with_backlogs, with_overflows)", "0"),
     "a solved late drops the CRC floor": ("link/results/result.py", "min(outage_with_floor(self) +", "min(self.outage +"),
     "a time leaves out the slot on air": ("link/scenario/values.py", "Decimal(repr(slot_time))) - 1", "Decimal(repr(slot_time)))"),
     "processes share soft buffers": ("link/engines/fast/mac_loop.py", "lane.process * state.window + ", ""),

@@ -13,6 +13,7 @@ from link.engines.queueing import LONGEST_WARM_UP, Queue
 from link.engines.setup import Setup
 from link.engines.traffic.plan import MOST_ROUNDS, Pattern, Traffic
 from link.errors import InputError, warn
+from link.results.counts import Counts
 from link.results.operating_point import QueueOutlook
 from link.scenario import Scenario
 from link.scenario.messages import Messages
@@ -73,14 +74,7 @@ def _check_memory(setup: Setup, traffic: Traffic) -> None:
 
 def _with_settled_queue(setup: Setup, traffic: Traffic) -> Setup:
     """With the warm-up that the queue needs, or a warning that it needs more than the limit."""
-    rounds = MOST_ROUNDS if traffic.status_period else 1
-    queue = Queue(
-        size=traffic.queue_size,
-        load=traffic.load,
-        t_bar=_t_bar_when_busy(setup, traffic),
-        most_slots=rounds * setup.attempts * setup.protocol.settings.acks,
-        fade_slots=setup.fade_slots,
-    )
+    queue = _queue_of(setup, traffic)
     if queue.demand > 1:
         warn(
             f"a load of {traffic.load:.4g} is more than the link carries, which is about "
@@ -123,23 +117,42 @@ def _timescales(
     return queue.backlog(pattern), max(times)
 
 
-def _t_bar_when_busy(setup: Setup, traffic: Traffic) -> float:
-    """The slots that a packet takes in all its rounds, if the queue is never empty."""
-    saturated = replace(setup, seed=_PILOT_SEED, traffic=Traffic(processes=traffic.processes))
-    t_bar, outage = _pilot(saturated)
-    if traffic.status_period:
-        t_bar *= sum(math.prod([outage] * rounds) for rounds in range(MOST_ROUNDS))
-    return t_bar
+def _queue_of(setup: Setup, traffic: Traffic) -> Queue:
+    busy = _pilot(replace(setup, seed=_PILOT_SEED, traffic=Traffic(processes=traffic.processes)))
+    rounds = MOST_ROUNDS if traffic.status_period else 1
+    outage = busy.outages / busy.packets
+    mean_rounds = sum(math.prod([outage] * earlier) for earlier in range(rounds))
+    t_bar = busy.slots / busy.packets * mean_rounds
+    of_service = _variance_of_slots(busy, t_bar, setup) / t_bar**2
+    is_periodic = traffic.pattern is not None and len(traffic.pattern.times) == 1
+    return Queue(
+        size=traffic.queue_size,
+        load=traffic.load,
+        t_bar=t_bar,
+        most_slots=rounds * setup.attempts * setup.protocol.settings.acks,
+        fade_slots=setup.fade_slots,
+        variance=of_service + (0 if is_periodic else 1),
+        t_bar_error=3 * math.sqrt(of_service * setup.fade_slots / busy.packets),
+    )
+
+
+def _variance_of_slots(busy: Counts, t_bar: float, setup: Setup) -> float:
+    """Of the slots that a packet takes. Those after it is decoded are taken to be geometric."""
+    turns = [1 + slots // setup.processes for slots in range(len(busy.latency))]
+    weighted = [*zip(turns, busy.latency, strict=True), (setup.attempts, busy.outages)]
+    mean = sum(each * count for each, count in weighted) / busy.packets
+    variance = sum((each - mean) ** 2 * count for each, count in weighted) / busy.packets
+    after = max(t_bar - mean, 0)
+    return variance + after * (1 + after)
 
 
 @lru_cache(maxsize=256)
-def _pilot(setup: Setup) -> tuple[float, float]:
-    """T-bar and the outage with a full queue, from a short run that ignores the user's seed."""
+def _pilot(setup: Setup) -> Counts:
+    """A short run with a full queue, which ignores the user's seed."""
     packets = _PILOT_PACKETS
     if setup.frame:
         packets = min(max(_PILOT_BITS // setup.frame.code.block_bits, 4 * LANES), packets)
     # Slow fades need many links, since each meets few of them.
     links = min(max(LANES, setup.fade_slots), max(packets // setup.warm_up, LANES))
     chunk = Chunk(number=0, first_link=0, links=links, packets=packets)
-    counts = emulate(setup, chunk, None, threading.Event())
-    return counts.slots / counts.packets, counts.outages / counts.packets
+    return emulate(setup, chunk, None, threading.Event())

@@ -1,7 +1,7 @@
 """Rough queueing theory: how long a queue remembers that it began empty, and how often it fills.
 
-Times are in packets that arrive. Near capacity, a queue's length is a random walk whose steps have
-a variance of about 1. Slow fades raise that by up to the slots that one lasts.
+Times are in packets that arrive. Near capacity, a queue's length is a random walk with a step for
+each. Slow fades raise a step's variance by up to the slots that one lasts.
 """
 
 import math
@@ -18,7 +18,7 @@ LONGEST_WARM_UP = 2**17
 """In packets. On the default frame, this takes a few seconds for 32 links."""
 
 _LEAST_DRIFT = 1e-3  # the trial run can't tell a smaller one from none
-_TRIAL_ERROR = 0.01  # of its T-bar: three standard errors, with the default frame
+_LEAST_VARIANCE = 1e-9  # where nothing is random
 _WEAK_SHARE = 0.1  # of measured gains. In those slots a packet is taken to need all M attempts
 
 
@@ -31,6 +31,8 @@ class Queue:
     t_bar: float
     most_slots: int  # that a packet takes when all goes wrong
     fade_slots: int
+    variance: float  # of the gaps and of the slots for a packet, each over its mean squared
+    t_bar_error: float  # three standard errors of the trial run, as a share of T-bar
 
     @property
     def demand(self) -> float:
@@ -41,6 +43,10 @@ class Queue:
     def drift(self) -> float:
         """How far the demand is from 1, either way."""
         return max(abs(1 - self.demand), _LEAST_DRIFT)
+
+    @property
+    def _step_variance(self) -> float:
+        return max(self.variance, _LEAST_VARIANCE)
 
     def backlog(self, pattern: Pattern | None) -> int:
         """About how long a long backlog lasts. Digests rest on this, so it can never change."""
@@ -55,22 +61,28 @@ class Queue:
     def settling_time(self) -> float:
         """The least warm-up after which random arrivals leave no trace of the empty start."""
         # Twice the time constants of a walk that is held by its two ends, or by its drift.
-        between_the_ends = 2 * self.size**2 / (math.pi**2 / 2)
+        in_fades = self._step_variance * self.fade_slots
+        between_the_ends = 2 * (2 * self.size**2 / math.pi**2 / self._step_variance)
         if self.demand <= 1:
-            # However slow the fades are, the drift alone empties a full queue in the last of these.
-            by_drift = min(2 * (2 / self.drift**2) * self.fade_slots, self.size / self.drift)
-            return min(between_the_ends, by_drift)
+            by_drift = 2 * (2 * in_fades / self.drift**2)
+            to_drain = self.size / self.drift  # when it is full, however slow the fades are
+            return min(between_the_ends, by_drift, to_drain)
         # Of the packets that arrive, the link takes 1/ρ, and this share stays in the queue.
         staying = self.drift / self.demand
         to_fill = self.size / staying
-        spread = math.sqrt(to_fill * self.fade_slots / self.demand) / staying
-        return min(between_the_ends, to_fill + min(2 * spread, to_fill))
+        # Links add to the warm-up at random, so one standard deviation is margin enough.
+        deviation = math.sqrt(to_fill * in_fades / self.demand) / staying
+        return min(between_the_ends, to_fill + min(deviation, to_fill))
 
     def overflow_bound(self) -> float:
-        """A generous estimate of the share of packets that find the queue full."""
+        """A generous estimate of the share of packets that find the queue full.
+
+        M/M/1/K's steps have a variance of 2, so this allows for twice the link's.
+        """
+        steps = self.size / self._step_variance
         # Each fade counts as one step, unless even a fade that never ended would do less harm.
-        in_fades = _mm1k_loss(self.demand * (1 + _TRIAL_ERROR), self.size / self.fade_slots)
-        return min(in_fades, _mm1k_loss(self.load * self.most_slots, self.size))
+        in_fades = _mm1k_loss(self.demand * (1 + self.t_bar_error), steps / self.fade_slots)
+        return min(in_fades, _mm1k_loss(self.load * self.most_slots, steps))
 
     def settling_time_with(self, pattern: Pattern) -> float:
         """The warm-up that a pattern's bursts need, if every packet takes T-bar slots."""
@@ -101,7 +113,7 @@ class Queue:
 
 
 def _mm1k_loss(demand: float, size: float) -> float:
-    """The loss of the M/M/1/K queue, whose service is more random than a link's."""
+    """The share of packets that the M/M/1/K queue loses."""
     if math.isclose(demand, 1):
         return 1 / (size + 1)
     ratio = min(demand, 1 / demand)

@@ -20,26 +20,34 @@ Interval = tuple[float, float]
 def outage_interval(scenario: Scenario, counts: Counts, point: OperatingPoint) -> Interval:
     """The 95% interval of the outage."""
     measured = refined_interval(counts, _outage_cluster(counts, point), scenario)
-    low, high = _with_unseen_outages(measured, scenario, counts, point)
-    if point.queue and not point.queue.settles:  # then the counts say nothing of overflows
+    stretches = bad_stretches(scenario, counts, point, deadline=None)
+    low, high = _with_stretches(measured, counts, stretches)
+    if point.queue is None:
+        return low, high
+    with_overflows = min(measured[1] + point.queue.overflow, 1.0)
+    if not point.queue.settles:  # then the counts say nothing of overflows
         is_from_files = scenario.gains or not scenario.load
-        high = 1.0 if is_from_files else min(measured[1] + point.queue.overflow, 1.0)
-    return low, high
+        return low, 1.0 if is_from_files else with_overflows
+    _, with_backlogs = clustered_interval(counts, point.late_cluster)
+    return low, max(high, min(with_backlogs, with_overflows))
 
 
 def late_interval(scenario: Scenario, counts: Counts, point: OperatingPoint) -> Interval:
     """The 95% interval of the share of packets that are late or lost."""
-    low, high = _late_interval(scenario, counts, point)
+    late, cluster = _late_as_outages(counts), point.late_cluster
+    if point.queue and point.queue.demand > 1 and 2 * scenario.deadline > (scenario.queue or 0):
+        # All the packets of a full queue wait for much the same others, and so are late together.
+        cluster = max(cluster, scenario.queue or 0)
+    stretches = bad_stretches(scenario, counts, point, deadline=scenario.deadline)
+    low, high = _with_stretches(clustered_interval(late, cluster), late, stretches)
     return low, high if point.is_steady else 1.0
 
 
 def stopping_interval(scenario: Scenario, counts: Counts, point: OperatingPoint) -> Interval:
-    """What `precision` is judged by: an interval that always narrows as the run goes on."""
+    """What `precision` is judged by. It can never change, or runs would stop elsewhere."""
     if scenario.deadline is not None:
-        return _late_interval(scenario, counts, point)
-    # Not the refined interval, which is no wider: released runs must stop where they did.
-    measured = clustered_interval(counts, _outage_cluster(counts, point))
-    return _with_unseen_outages(measured, scenario, counts, point)
+        return clustered_interval(_late_as_outages(counts), point.late_cluster)
+    return clustered_interval(counts, _outage_cluster(counts, point))
 
 
 def _outage_cluster(counts: Counts, point: OperatingPoint) -> int:
@@ -47,21 +55,8 @@ def _outage_cluster(counts: Counts, point: OperatingPoint) -> int:
     return point.late_cluster if has_overflowed else point.cluster
 
 
-def _with_unseen_outages(
-    measured: Interval, scenario: Scenario, counts: Counts, point: OperatingPoint
-) -> Interval:
-    stretches = bad_stretches(scenario, counts, point, deadline=None)
-    low, high = _with_stretches(measured, counts, stretches)
-    if point.queue:
-        _, with_backlogs = clustered_interval(counts, point.late_cluster)
-        high = max(high, min(with_backlogs, measured[1] + point.queue.overflow))
-    return low, high
-
-
-def _late_interval(scenario: Scenario, counts: Counts, point: OperatingPoint) -> Interval:
-    late = replace(counts, causes=(counts.late,), sum_yy=counts.late_yy, sum_yn=counts.late_yn)
-    stretches = bad_stretches(scenario, counts, point, deadline=scenario.deadline)
-    return _with_stretches(clustered_interval(late, point.late_cluster), late, stretches)
+def _late_as_outages(counts: Counts) -> Counts:
+    return replace(counts, causes=(counts.late,), sum_yy=counts.late_yy, sum_yn=counts.late_yn)
 
 
 def _with_stretches(measured: Interval, counts: Counts, stretches: Iterable[Stretch]) -> Interval:

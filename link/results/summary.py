@@ -303,6 +303,13 @@ def _notes(result: Any) -> list[str]:
             ("outages", "the outage") if result.late is None else ("late packets", "their rate")
         )
         notes.append(f"stopping on a count of {events} biases {figure} up, by about 1/errors")
+    if result.stopped_by == "precision":
+        low, high = result.late_ci or result.outage_ci
+        if high - low > result.scenario.precision * (result.late or result.outage):
+            notes.append(
+                "the interval is wider than was asked for, since it allows for rare overflows or "
+                "bursts that the run has not met; ask for more packets"
+            )
     return notes
 
 

@@ -68,9 +68,11 @@ class Database:
 
         def transaction() -> None:
             self._connection.execute("BEGIN EXCLUSIVE")
-            self._connection.execute(_MARK_VERSION)  # an older file now has rows of today's kind
+            changes_before = self._connection.total_changes
             for statement, row in writes:
                 self._connection.execute(statement, row)
+            if self._connection.total_changes > changes_before:  # it has rows of today's kind
+                self._connection.execute(_MARK_VERSION)
             self._connection.execute("COMMIT")
 
         self._patiently(transaction, patience)

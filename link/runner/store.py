@@ -26,7 +26,6 @@ from link.runner import database
 from link.runner.database import Database, Write
 from link.runner.identity import bits_key, frozen_options, point_identity, thawed_scenario
 from link.runner.jobs import ChunkKey, Counted
-from link.runner.upgrades import with_deadline_as_counted
 from link.scenario import Scenario
 from link.scenario.options import LIMITS
 
@@ -51,6 +50,7 @@ class StoredPoint(NamedTuple):
     operating_point: OperatingPoint
     chunks: dict[ChunkKey, Counted]
     bit_stream: int
+    is_outdated: bool = False  # today the same scenario would be counted in another way
 
 
 class Store:
@@ -64,7 +64,10 @@ class Store:
 
     def begin(self, scenario: Scenario, setup: Setup) -> dict[ChunkKey, Counted]:
         """Note a point with its latest limits, and give the chunks that it has."""
-        self._add_point(bits_key(setup), scenario, setup, setup.operating_point._asdict())
+        figures = setup.operating_point._asdict()
+        if figures["queue"] is None:  # so that an older file's row for it stays as it is
+            del figures["queue"]
+        self._add_point(bits_key(setup), scenario, setup, figures)
         return self._chunks(bits_key(setup))
 
     def solution(self, scenario: Scenario, setup: Setup) -> Solution | None:
@@ -159,7 +162,7 @@ class Store:
                     {name: given[name] for name in sorted(given) if name not in LIMITS}
                 )
                 scenario = thawed_scenario(given, files, namesake=seen[link])
-                scenario = with_deadline_as_counted(scenario, identity)
+                scenario = _with_deadline_as_counted(scenario, identity)
                 seen[link] += 1
                 if key.startswith(_SOLVED):
                     stored: StoredPoint | Solution = _thawed_solution(scenario, point)
@@ -185,6 +188,13 @@ class Store:
 
 def _solved_key(scenario: Scenario, setup: Setup) -> str:
     return f"{_SOLVED}{bits_key(setup)}:{scenario.given.get('packets')}"
+
+
+def _with_deadline_as_counted(scenario: Scenario, identity: str) -> Scenario:
+    """In version 2 a deadline that was a time allowed one slot more, as its `identity` shows."""
+    if isinstance(scenario.given.get("deadline"), str) and point_identity(scenario) != identity:
+        return scenario.replace(deadline=scenario.deadline + 1)
+    return scenario
 
 
 def _thawed_operating_point(text: str) -> OperatingPoint:

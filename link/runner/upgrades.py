@@ -1,33 +1,44 @@
-"""Reading what version 2 of the database has, in today's terms."""
+"""The queues in version 2 of the database, which have no outlook and may not have settled."""
+
+from collections.abc import Sequence
 
 from link.engines.resolution import resolve
 from link.errors import InputError
-from link.results.operating_point import OperatingPoint
-from link.runner.identity import bits_key, point_identity
+from link.results.result import Solution
+from link.runner.identity import bits_key
+from link.runner.store import StoredPoint
 from link.scenario import Scenario
+from link.scenario.options import LIMITS
 
 
-def with_deadline_as_counted(scenario: Scenario, identity: str) -> Scenario:
-    """A deadline that was typed as a time allowed one slot more, as its stored `identity` shows."""
-    if isinstance(scenario.given.get("deadline"), str) and point_identity(scenario) != identity:
-        return scenario.replace(deadline=scenario.deadline + 1)
-    return scenario
+def upgraded(points: Sequence[StoredPoint | Solution]) -> list[StoredPoint | Solution]:
+    """The points with their queues' outlooks, less those whose place others have taken."""
+    points = [_with_outlook(each) if isinstance(each, StoredPoint) else each for each in points]
+    queued = [
+        each for each in points if isinstance(each, StoredPoint) and each.operating_point.load
+    ]
+    counted_again = {_link_of(each) for each in queued if not each.is_outdated}
+    return [
+        each
+        for each in points
+        if isinstance(each, Solution) or not (each.is_outdated and _link_of(each) in counted_again)
+    ]
 
 
-def with_queue_outlook(
-    scenario: Scenario, point: OperatingPoint, key: str
-) -> tuple[OperatingPoint, str]:
-    """A point with its queue's outlook, and the key that its counts would have today.
-
-    If that is not `key`, they had too short a warm-up.
-    """
+def _with_outlook(stored: StoredPoint) -> StoredPoint:
+    point = stored.operating_point
     if not point.load or point.queue:
-        return point, key
+        return stored
     try:
-        setup = resolve(scenario)
+        setup = resolve(stored.scenario)
     except InputError:  # it has a user's own code, which a database doesn't keep
-        return point, key
+        return stored
     assert setup.queue is not None
-    todays_key = bits_key(setup)
-    outlook = setup.queue._replace(settles=setup.queue.settles and todays_key == key)
-    return point._replace(queue=outlook), todays_key
+    is_outdated = bits_key(setup) != stored.key  # its warm-up was shorter than today's
+    outlook = setup.queue._replace(settles=setup.queue.settles and not is_outdated)
+    return stored._replace(operating_point=point._replace(queue=outlook), is_outdated=is_outdated)
+
+
+def _link_of(stored: StoredPoint) -> Scenario:
+    """Without the deadline, since one that is typed as a time now allows a slot less."""
+    return stored.scenario.replace(deadline=None, **dict.fromkeys(LIMITS))

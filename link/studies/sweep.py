@@ -15,7 +15,7 @@ from link.results.result import Result, Solution
 from link.results.table import Listing, results_table
 from link.runner.stopping import standing
 from link.runner.store import Store, StoredPoint, open_store
-from link.runner.upgrades import with_queue_outlook
+from link.runner.upgrades import upgraded
 from link.scenario import Scenario
 from link.scenario.options import OPTIONS
 from link.scenario.values import Number, rate_of_loss
@@ -161,18 +161,14 @@ def load(db: AnyPath) -> list[Any]:
     """
     with open_store(db, write=False) as store:
         points = [each for each in store.points() if isinstance(each, Solution) or each.chunks]
-    keys = {point.key for point in points if isinstance(point, StoredPoint)}
     results: list[Result | Solution] = []
-    for point in points:
+    for point in upgraded(points):
         if isinstance(point, Solution):
             results.append(point)
             continue
-        operating_point, key = with_queue_outlook(point.scenario, point.operating_point, point.key)
-        if key != point.key and key in keys:
-            continue  # it had too short a warm-up, and has been counted again
-        results.append(with_prediction(_result(point._replace(operating_point=operating_point))))
-        if not operating_point.is_steady:
-            advice = "lower `queue`" if key == point.key else "run their sweep again"
+        results.append(with_prediction(_result(point)))
+        if not point.operating_point.is_steady:
+            advice = "run their sweep again" if point.is_outdated else "lower `queue`"
             warn(f"{db} has points that did not reach the steady state, and read low; {advice}")
     return Listing(results, results_table)
 

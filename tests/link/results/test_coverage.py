@@ -27,6 +27,10 @@ LINKS = {
     "that, and false ACKs": SAW.replace(load=0.87, queue=60, deadline=50, p=0.001),
     "periodic arrivals": SAW.replace(load=0.895, queue=15, arrivals="periodic", deadline=12),
     "an overload": SAW.replace(load=8, queue=100, deadline=108),
+    "a long queue in it": SAW.replace(load=8, deadline=1140),
+    "long retries": SAW.replace(
+        attempt_failure=[0.03, *[0.9] * 31], attempts=32, load=0.5, queue=60, deadline=70
+    ),
     "bcf's filler": link.Scenario(pe=0.1, acks=4, processes=4, load=0.8, queue=30, deadline=30),
     "an outer arq": SAW.replace(p=0.1, pe=0.4, status_period=40, load=0.5, queue=25, deadline=90),
     "missed grants": link.Scenario(pe=0.1, grant_loss=0.002, load=0.3, deadline=12),
@@ -84,7 +88,8 @@ def test_one_large_burst_in_a_long_file(one_burst, queue, lost, late):
 
 def test_a_queue_that_cannot_overflow_widens_nothing(one_burst):
     binomial = tuple(stats.binomtest(0, 20_000).proportion_ci())
-    for scenario in SAW.replace(pe=0, load=0.8), one_burst:
+    even = SAW.replace(load=0.8, arrivals="periodic", queue=32)
+    for scenario in SAW.replace(pe=0, load=0.8), even, one_burst:
         assert link.run(scenario.replace(packets=20_000)).outage_ci == pytest.approx(binomial)
 
 
@@ -93,10 +98,8 @@ def test_nor_do_gains_with_no_bad_stretch():
     assert result.outage_ci[1] < 1.5 * stats.binomtest(0, 20_000).proportion_ci().high
 
 
-def test_precision_waits_for_the_overflows_too():
-    scenario = LINKS["that, and false ACKs"].replace(
-        queue=120, deadline=None, p=0.01, precision=0.5
-    )
-    for result in link.sweep(scenario.replace(seed=seed) for seed in range(2)):
-        low, high = result.outage_ci
-        assert (result.stopped_by, high - low <= 0.5 * result.outage) == ("precision", True)
+def test_a_run_that_stops_on_precision_says_if_overflows_widen_its_interval():
+    scenario = SAW.replace(load=0.87, p=0.01, precision=0.5)
+    for queue, is_wider in (160, True), (1024, False):
+        result = link.run(scenario.replace(queue=queue))
+        assert (result.stopped_by, "wider than was asked" in str(result)) == ("precision", is_wider)

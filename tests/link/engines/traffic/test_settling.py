@@ -81,6 +81,12 @@ def test_a_queue_too_long_to_settle_is_owned_up_to(cli, load):
     assert result["late_ci"][1] == 1
 
 
+@pytest.mark.parametrize(("attempts", "load"), [(1, 1), (4, 0.995)])
+def test_a_queue_that_hardly_moves_is_steady_even_at_capacity(attempts, load):
+    even = SAW.replace(pe=1e-3, attempts=attempts, load=load, arrivals="periodic", packets=1000)
+    assert link.run(even).steady
+
+
 def test_every_form_of_a_sweep_says_so_too(cli, tmp_path):
     assert (
         "not the steady state"
@@ -112,5 +118,5 @@ def test_a_stored_point_that_had_not_settled_is_marked_until_it_is_counted_again
     with pytest.warns(UserWarning, match="run their sweep again"):
         [stored] = overloaded()
     assert (stored.steady, stored.outage_ci[1] > 0.9) == (False, True)
-    [again] = link.sweep([stored.scenario], db=db)
+    [again] = link.sweep([stored.scenario.replace(deadline="4ms")], db=db)
     assert [(each.digest, each.steady) for each in overloaded()] == [(again.digest, True)]
