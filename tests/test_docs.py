@@ -13,8 +13,8 @@ from nbclient import NotebookClient
 
 import link
 from link.cli import program
-from link.scenario import order_file
 from link.scenario.options import OPTIONS
+from link.scenario.parsers import order_file
 from tests.helpers import ROOT
 from tools import option_table
 

@@ -22,6 +22,7 @@ LINK_TESTS = (
     "runner",
     "studies",
     "scenario",
+    "inputs",
     "reports",
     "cli",
 )
@@ -41,7 +42,7 @@ NEAREST_TESTS = {
     "rate_matching": "phy/nr",
     "antenna": "link/engines/test_nr.py::test_antennas_add_their_power",
     "growing_chain": "link/theory/test_missed_grants.py",
-    "gains": "link/scenario/test_gains.py",
+    "gains": "link/inputs/test_gains.py",
     "plots": "link/reports/test_first_hour.py",
     "sweep": "link/reports/test_first_hour.py",
 }
@@ -77,9 +78,9 @@ FAULTS = {
     "an overload is counted before the queue fills": ("link/engines/queueing.py", "to_fill = self.size / staying", "to_fill = self.size / self.drift"),
     "an interval forgets unseen overflows": ("link/results/coverage.py", "min(with_backlogs, with_overflows)", "0"),
     "a solved late drops the CRC floor": ("link/results/result.py", "min(outage_with_floor(self) +", "min(self.outage +"),
-    "a time leaves out the slot on air": ("link/scenario/values.py", "Decimal(repr(slot_time))) - 1", "Decimal(repr(slot_time)))"),
+    "a time leaves out the slot on air": ("link/scenario/parsers/values.py", "Decimal(repr(slot_time))) - 1", "Decimal(repr(slot_time)))"),
     "processes share soft buffers": ("link/engines/fast/mac_loop.py", "lane.process * state.window + ", ""),
-    "a loss in dB reads as a gain": ("link/scenario/gains.py", "else -20", "else 20"),
+    "a loss in dB reads as a gain": ("link/inputs/gains.py", "else -20", "else 20"),
     "a table draws again for each copy": ("link/engines/fast/mac_loop.py", "uniform, step = buffer.uniform,", "uniform, step = uniform,"),
     "the CCDF forgets lost packets": ("link/reports/plots.py", "[outage_with_floor(each), *", "[0, *"),
     "a curve goes on past its floor": ("link/studies/sweep.py", "rate >= floor", "rate >= 0"),

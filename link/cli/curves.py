@@ -15,9 +15,9 @@ from link.errors import InputError
 from link.files.writing import write_text
 from link.results.figures import DISTRIBUTIONS, FIGURES
 from link.scenario.options import OPTIONS, RUN
+from link.scenario.parsers.values import Choice
 from link.scenario.protocol import without_frames
 from link.scenario.spelling import command_for
-from link.scenario.values import Choice
 
 _PAPER_DEFAULTS = {"packets": "6e7"}
 _FIGURE_NAMES = [name.replace("_", "-") for name in (*FIGURES, *DISTRIBUTIONS)]

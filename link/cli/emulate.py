@@ -23,11 +23,11 @@ from link.cli.process import interrupted_status
 from link.errors import InputError
 from link.files.writing import replacing
 from link.scenario.options import LIMITS, OF_ARRIVALS
+from link.scenario.parsers.values import expand_list
 from link.scenario.protocol import has_traffic, without_frames
 from link.scenario.rules import without_unset
 from link.scenario.scenario import files_of
 from link.scenario.spelling import command_for
-from link.scenario.values import expand_list
 
 if TYPE_CHECKING:
     from link.engines.reference.stepper import Step

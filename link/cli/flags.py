@@ -10,6 +10,7 @@ from link.cli.own import LOADABLE, with_objects
 from link.errors import InputError
 from link.scenario import Scenario
 from link.scenario.options import OPTIONS
+from link.scenario.parsers.traffic import PATTERNS
 from link.scenario.rules import without_unset
 from link.scenario.spelling import (
     default_text,
@@ -18,7 +19,6 @@ from link.scenario.spelling import (
     values_text,
     with_flags,
 )
-from link.scenario.traffic_options import PATTERNS
 from mac import ORDERS
 
 Body = Callable[..., int | None]

@@ -11,7 +11,7 @@ from typing import Any
 from link.errors import InputError, nearest
 from link.files.reading import is_file
 from link.scenario.options import OPTIONS
-from link.scenario.own_options import REFERENCE
+from link.scenario.parsers.user_options import REFERENCE
 from link.scenario.spelling import note_reference
 from mac import Order
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from link.errors import InputError, warn
 from link.scenario import Scenario
-from link.scenario.own_code import OwnCode
+from link.scenario.parsers.user_code import OwnCode
 from phy.catalogue import make_code, make_modulation
 from phy.codes.code import Code, kept_rows, reference_decode
 from phy.crc import Crc, transport_block_crc

@@ -13,10 +13,10 @@ from link.engines.queueing import LONGEST_WARM_UP, Queue
 from link.engines.setup import Setup
 from link.engines.traffic.plan import MOST_ROUNDS, Pattern, Traffic
 from link.errors import InputError, warn
+from link.inputs.messages import Messages
 from link.results.counts import Counts
 from link.results.operating_point import QueueOutlook
 from link.scenario import Scenario
-from link.scenario.messages import Messages
 from phy.fading import Fading, levels_of
 from phy.simd.lanes import LANES
 

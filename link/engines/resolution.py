@@ -10,9 +10,9 @@ from link.engines.loading import with_traffic
 from link.engines.setup import Setup
 from link.engines.tabled import mean_rate
 from link.errors import InputError
+from link.inputs.gains import Gains
 from link.machine.audit import check_scheme
 from link.scenario import Scenario
-from link.scenario.gains import Gains
 from link.scenario.protocol import protocol_of
 from phy import Fading, FeedbackChannel
 

@@ -11,9 +11,9 @@ from link.engines.start import CountingStart
 from link.engines.tabled import failure_limits
 from link.engines.traffic.plan import Traffic
 from link.engines.traffic.state import TrafficState
+from link.inputs.bler_table import BlerTable
 from link.machine.rules import window_of
 from link.results.operating_point import OperatingPoint, QueueOutlook
-from link.scenario.bler_table import BlerTable
 from link.scenario.protocol import Protocol
 from phy import Fading, FeedbackChannel
 from phy.fading import fading_parameters, levels_of

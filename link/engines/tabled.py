@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from link.scenario.bler_table import BlerTable
+from link.inputs.bler_table import BlerTable
 from phy import Fading
 from phy.fading import mean_over_fade
 from phy.simd.jit import inline_or_python

@@ -11,7 +11,7 @@ from typing import Any
 
 from dpkt import UnpackError, pcap, pcapng
 
-from link.files.columns import TableError
+from link.files.tables.columns import TableError
 
 Frame = tuple[int, int]
 """A time in nanoseconds, and a size in bytes."""

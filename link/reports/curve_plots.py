@@ -19,8 +19,8 @@ from link.results.figures import DISTRIBUTIONS, FIGURES, RATES
 from link.results.result import Result, Solution
 from link.results.summary import supported_prediction
 from link.scenario.options import OPTIONS
+from link.scenario.parsers.values import Choice, Number
 from link.scenario.protocol import without_frames
-from link.scenario.values import Choice, Number
 from link.studies.exact import exact
 
 _LOG_AXES = (

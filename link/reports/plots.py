@@ -16,7 +16,7 @@ from link.results.result import Result, Solution
 from link.results.summary import comparison_label
 from link.scenario.grids import varying_options
 from link.scenario.labels import Labels
-from link.scenario.values import Choice
+from link.scenario.parsers.values import Choice
 from link.studies.feedback import FeedbackRates
 
 _MOST_DISTRIBUTIONS = 48

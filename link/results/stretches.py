@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from link.inputs.gains import Gains
+from link.inputs.messages import Messages
 from link.results.counts import Counts
 from link.results.operating_point import OperatingPoint
 from link.scenario import Scenario
-from link.scenario.gains import Gains
-from link.scenario.messages import Messages
 
 # A run that goes through a file this often meets every stretch, and its links' spread shows that.
 _ENOUGH_PASSES = 20

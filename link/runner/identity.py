@@ -12,14 +12,15 @@ from typing import Any
 from link.engines.setup import Setup
 from link.engines.traffic.plan import Traffic
 from link.errors import InputError
+from link.inputs.bler_table import BlerTable
+from link.inputs.gains import Gains, Reading
+from link.inputs.messages import Messages
 from link.machine.audit import behaviour
 from link.machine.learning import Machine
-from link.scenario import Scenario, order_file
-from link.scenario.bler_table import BlerTable
-from link.scenario.gains import Gains, Reading
-from link.scenario.messages import Messages
+from link.scenario import Scenario
 from link.scenario.options import OPTIONS, RUN
-from link.scenario.own_code import OwnCode
+from link.scenario.parsers import order_file
+from link.scenario.parsers.user_code import OwnCode
 from link.scenario.protocol import Protocol
 from mac import (
     Candidate,

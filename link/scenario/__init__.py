@@ -1,4 +1,4 @@
-"""What users type and save: options, grids, and the files that they bring."""
+"""What users type and save: options, their rules, and grids."""
 
 from link.scenario.scenario import Scenario
 

@@ -11,8 +11,8 @@ from link.files.reading import AnyPath, is_file
 from link.scenario import rules, scenario_file
 from link.scenario.option import Derived
 from link.scenario.options import OPTIONS, option_named
+from link.scenario.parsers.values import MAX_POINTS, Number, comma_error, expand_list
 from link.scenario.scenario import Scenario
-from link.scenario.values import MAX_POINTS, Number, comma_error, expand_list
 
 Axes = dict[str, list[Any]]
 

@@ -10,15 +10,10 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from link.errors import InputError, nearest
-from link.scenario import (
-    conditions as when,
-    nr_options as nr,
-    order_file,
-    own_options as own,
-    traffic_options as traffic,
-)
+from link.scenario import conditions as when
 from link.scenario.option import Derived, Option, declare
-from link.scenario.values import PROBABILITY, Choice, Duration, Number, curve, switch
+from link.scenario.parsers import nr, order_file, traffic, user_options as own
+from link.scenario.parsers.values import PROBABILITY, Choice, Duration, Number, curve, switch
 from mac import ORDERS, SCHEMES, Order, Scheme
 from phy.catalogue import CODES, MODULATIONS
 

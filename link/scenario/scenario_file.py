@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from link.errors import InputError, nearest, shown
-from link.files.cells import MINUS_SIGNS
 from link.files.reading import MEGABYTE, AnyPath, decode, is_file, read_bytes
+from link.files.tables.cells import MINUS_SIGNS
 from link.scenario.options import OPTIONS
+from link.scenario.parsers.values import Number, comma_error
 from link.scenario.rules import option_name
-from link.scenario.values import Number, comma_error
 
 VERSION = 1
 _PLAIN_QUOTES = str.maketrans("“”„‘’", '"""\'\'')

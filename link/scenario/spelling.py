@@ -11,9 +11,9 @@ from link.errors import InputError
 from link.files.reading import is_file
 from link.scenario.option import Derived
 from link.scenario.options import OPTIONS
+from link.scenario.parsers.values import Choice, Number
 from link.scenario.rules import rivals
 from link.scenario.scenario import Scenario, plain
-from link.scenario.values import Choice, Number
 
 _NAMED_OPTION = re.compile(r"`([a-z_0-9]+)`")
 _references: dict[Any, str] = {}

@@ -13,10 +13,10 @@ from link.results import summary
 from link.results.result import VERSION, Solution
 from link.scenario import Scenario
 from link.scenario.options import LIMITS
+from link.scenario.parsers.values import Choice, Number, loss_meant_by, rate_of_loss
 from link.scenario.protocol import misses_grants
 from link.scenario.rules import without_unset
 from link.scenario.spelling import command_for
-from link.scenario.values import Choice, Number, loss_meant_by, rate_of_loss
 from link.studies.design_space import SEARCHED, Alternative, Search
 from link.studies.exact import require_independence, solve, solver_for
 from link.studies.rare import FailureCurve

@@ -11,7 +11,7 @@ from link.engines.tabled import failure_curve
 from link.errors import InputError
 from link.results.result import Solution
 from link.scenario import Scenario
-from link.scenario.own_code import OwnCode
+from link.scenario.parsers.user_code import OwnCode
 from link.scenario.protocol import misses_grants, protocol_of, scheme_of
 from link.studies.rare import FailureCurve, estimate_curve
 from link.theory import closed_forms

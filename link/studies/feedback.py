@@ -12,8 +12,8 @@ from link.engines.resolution import resolve
 from link.errors import InputError
 from link.results.interval import binomial_interval
 from link.scenario import Scenario
+from link.scenario.parsers.values import Number
 from link.scenario.protocol import scheme_of
-from link.scenario.values import Number
 
 _BITS = Number(1, 4 * 10**9, whole=True)
 _BITS_PER_CALL = 2**24

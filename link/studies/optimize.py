@@ -10,10 +10,11 @@ from link.files.writing import write_text
 from link.results import summary
 from link.results.crc_floor import floor_matters
 from link.results.result import Solution
-from link.scenario import Scenario, order_file
+from link.scenario import Scenario
+from link.scenario.parsers import order_file
+from link.scenario.parsers.values import Number
 from link.scenario.protocol import protocol_of
 from link.scenario.spelling import can_be_typed, flags_of
-from link.scenario.values import Number
 from link.studies.exact import curve_of, odds_of, require_independence, solve, solver_for
 from link.theory.chain import packet_states
 from link.theory.table_search import MAX_STATES, TableSearch

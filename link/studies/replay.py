@@ -12,7 +12,7 @@ from link.engines.resolution import resolve
 from link.errors import InputError, shown
 from link.results.counts import LATE, Outage
 from link.scenario import Scenario
-from link.scenario.values import Number
+from link.scenario.parsers.values import Number
 
 _PACKET_NUMBER = Number(1, 400_000, whole=True)  # past the longest link of any run
 _MOST_SLOTS = 10_000

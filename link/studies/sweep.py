@@ -18,7 +18,7 @@ from link.runner.store import Store, StoredPoint, open_store
 from link.runner.upgrades import upgraded
 from link.scenario import Scenario
 from link.scenario.options import OPTIONS
-from link.scenario.values import Number, rate_of_loss
+from link.scenario.parsers.values import Number, rate_of_loss
 from link.studies.exact import curve_of, require_independence, solve, solver_for
 from link.studies.prediction import with_prediction
 from link.studies.progress import Progress, Watcher, bar_if_asked, watching

@@ -11,8 +11,8 @@ from link.engines.reference.stepper import Faults, Step
 from link.errors import InputError, warn
 from link.results.table import Listing
 from link.scenario import Scenario
+from link.scenario.parsers.values import Number
 from link.scenario.protocol import has_traffic, scheme_of
-from link.scenario.values import Number
 from link.studies.trace_table import trace_table
 
 SLOT_COUNT = Number(1, 100_000, whole=True)

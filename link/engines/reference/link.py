@@ -5,7 +5,7 @@ from link.engines.reference.stepper import Faults, Stepper
 from link.engines.resolution import resolve
 from link.errors import InputError
 from link.scenario import Scenario
-from link.scenario.values import Number
+from link.scenario.parsers.values import Number
 
 LINK_NUMBER = Number(0, 2**32 - 1, whole=True)
 _LARGEST_GAIN = 1e6

@@ -9,7 +9,7 @@ from scipy import integrate, stats
 import link
 from tests.helpers import assert_rate
 from tests.link.engines.test_agreement import GAINS, assert_engines_agree
-from tests.link.scenario.test_gains import INPUTS
+from tests.link.inputs.test_gains import INPUTS
 
 ROWS = [[1, 0.95], [2, 0.7], [3, 0.3], [4, 0.05]]
 LINK = link.Scenario(bler_table=ROWS, esn0=5, p=0.1)

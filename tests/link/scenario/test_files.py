@@ -8,7 +8,7 @@ import pytest
 
 import link
 import mac
-from link.scenario import order_file
+from link.scenario.parsers import order_file
 
 CLEAN = """# für Tests
 scheme = "bcf"

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given, strategies as st
 
 import link
-from link.scenario.nr_options import CONVOLUTIONAL_RATES
 from link.scenario.options import OPTIONS
+from link.scenario.parsers.nr import CONVOLUTIONAL_RATES
 from link.scenario.spelling import flag, flags_of
 from phy.codes.convolutional import VERSIONS
 from phy.crc import POLYNOMIALS

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, strategies as st
 
 import link
-from link.scenario import messages
+from link.inputs import messages
 
 TIMES, SIZES = [0, 0.0005, 0.003, 0.006], [60, 64, 65, 1500]
 HEADER = struct.pack("<IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, 20, 147)

@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from link.errors import shown
-from link.files.cells import DECIBELS, PERCENT, midnight, number, seconds
-from link.files.columns import Column, Table, TableError, by_index, refuse_too_many
-from link.files.layout import Layout, Row, has_numbers
-from link.files.unit_names import unit_named
+from link.files.tables.cells import DECIBELS, PERCENT, midnight, number, seconds
+from link.files.tables.columns import Column, Table, TableError, by_index, refuse_too_many
+from link.files.tables.layout import Layout, Row, has_numbers
+from link.files.tables.unit_names import unit_named
 
 _SUMMARY = re.compile(
     r"(?i)((grand|sub) ?)?(totals?|sum|summe|gesamt"

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from link.files.columns import TableError
 from link.files.reading import decode, is_file, read_bytes
+from link.files.tables.columns import TableError
 
 _META, _DATA = ".sigmf-meta", ".sigmf-data"
 

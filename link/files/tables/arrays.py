@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import NDArray
 
-from link.files.columns import Column, Table, TableError, by_index, refuse_too_many
+from link.files.tables.columns import Column, Table, TableError, by_index, refuse_too_many
 
 _SAMPLE = 1000
 _MOST_NUMBERED = 1000

@@ -1,4 +1,4 @@
-"""How units are written in headers. link/scenario/units.py says which suit which quantity."""
+"""How units are written in headers. link/inputs/units.py says which suit which quantity."""
 
 import math
 import re

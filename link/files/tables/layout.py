@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from link.files.cells import MISSING, number
-from link.files.unit_names import unit_named
+from link.files.tables.cells import MISSING, number
+from link.files.tables.unit_names import unit_named
 
 _TAIL = 50
 _MARK_OF_UNITS = re.compile(r"-|%|\(.*\)|\[.*\]")

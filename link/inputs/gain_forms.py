@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 from numpy.typing import NDArray
 
 from link.errors import shown
-from link.files.columns import Column, TableError
-from link.files.unit_names import Kind, Unit, known
-from link.scenario import units
-from link.scenario.units import contradiction, header_of, in_a_unit_of, naming
+from link.files.tables.columns import Column, TableError
+from link.files.tables.unit_names import Kind, Unit, known
+from link.inputs import units
+from link.inputs.units import contradiction, header_of, in_a_unit_of, naming
 
 # The values of `gains_unit` that each kind of unit allows.
 _ALLOWED = {

@@ -5,9 +5,9 @@ import shlex
 
 import numpy as np
 
-from link.files.columns import Column, Table, TableError
-from link.scenario import units
-from link.scenario.units import header_of, in_a_unit_of, naming, plainly
+from link.files.tables.columns import Column, Table, TableError
+from link.inputs import units
+from link.inputs.units import header_of, in_a_unit_of, naming, plainly
 
 _PAIR = re.compile(r"((?:[^,(\[]|[(\[][^)\]]*[)\]])+),(.+)")
 

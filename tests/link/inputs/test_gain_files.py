@@ -5,7 +5,7 @@ import io
 import numpy as np
 import pytest
 
-from tests.link.scenario.reading import INPUTS, read, table, workbook
+from tests.link.inputs.reading import INPUTS, read, table, workbook
 
 pytestmark = pytest.mark.usefixtures("scratch")
 POLAR = np.array([0.5, 0.4, 0.7]) * np.exp(1j * np.radians([-20.5, 95, 170]))

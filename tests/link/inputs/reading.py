@@ -9,7 +9,7 @@ import numpy as np
 
 import link
 
-INPUTS = Path(__file__).with_name("inputs")
+INPUTS = Path(__file__).with_name("samples")
 _OFFICE = "http://schemas.openxmlformats.org/officeDocument/2006/relationships"
 
 

@@ -1,4 +1,4 @@
-"""Gains in the files that users bring. inputs/ has one small file of each kind."""
+"""Gains in the files that users bring. samples/ has one small file of each kind."""
 
 import io
 import json
@@ -17,7 +17,7 @@ from scipy.io import savemat
 import link
 from link.errors import InputError
 
-INPUTS = Path(__file__).with_name("inputs")
+INPUTS = Path(__file__).with_name("samples")
 THREE = [0.9 + 0.3j, -0.8 + 0.7j, 0.5 - 1.1j]
 
 

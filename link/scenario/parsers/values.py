@@ -9,7 +9,7 @@ from decimal import Decimal
 from typing import Any
 
 from link.errors import InputError, as_text, nearest, shown, warn
-from link.files.cells import MINUS_SIGNS
+from link.files.tables.cells import MINUS_SIGNS
 
 MAX_POINTS = 100_000
 _LONGEST_NUMBER = 1000  # characters

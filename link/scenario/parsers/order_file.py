@@ -9,8 +9,8 @@ from typing import Any
 
 from link.errors import InputError, as_text, nearest, shown
 from link.files.reading import MEGABYTE, decode, is_file, read_bytes
-from link.scenario.own_options import refuse_reference
-from link.scenario.values import Choice, Number
+from link.scenario.parsers.user_options import refuse_reference
+from link.scenario.parsers.values import Choice, Number
 from mac import ORDERS, Candidate, Order, TableOrder
 
 FORMAT, VERSION = "harqlab-order", 1

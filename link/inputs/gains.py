@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from link.errors import InputError
-from link.files.columns import Column, TableError
 from link.files.reading import MEGABYTE
-from link.files.tables import Source, read_table, source_of, using
-from link.scenario.gain_columns import choose_columns
-from link.scenario.gain_forms import form_of
+from link.files.tables.columns import Column, TableError
+from link.files.tables.reader import Source, read_table, source_of, using
+from link.inputs.gain_columns import choose_columns
+from link.inputs.gain_forms import form_of
 
 _FILE_LIMIT = 64 * MEGABYTE
 _LARGEST = 1e6

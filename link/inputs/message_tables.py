@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from link.files.columns import Column, Table, TableError
-from link.files.unit_names import Unit, known
-from link.scenario import units
-from link.scenario.units import best_named, contradiction, header_of, in_a_unit_of, naming, readable
+from link.files.tables.columns import Column, Table, TableError
+from link.files.tables.unit_names import Unit, known
+from link.inputs import units
+from link.inputs.units import best_named, contradiction, header_of, in_a_unit_of, naming, readable
 
 _LARGEST_MESSAGE = 2**32
 _MOST_OUT_OF_ORDER = 0.1

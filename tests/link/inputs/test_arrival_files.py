@@ -9,7 +9,7 @@ import pytest
 import link
 from link.runner.identity import frozen_options, point_identity, thawed_scenario
 from link.scenario.spelling import command_for
-from tests.link.scenario.reading import INPUTS, read, sizes_of
+from tests.link.inputs.reading import INPUTS, read, sizes_of
 from tests.link.scenario.test_traffic_options import PCAP
 
 pytestmark = pytest.mark.usefixtures("scratch")

@@ -8,10 +8,10 @@ from typing import Any
 
 from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
-from link.files.columns import Column, Table, TableError, refuse_too_many
-from link.files.layout import Row, find_layout
-from link.files.percentages import shown_as_percent
-from link.files.sheets import Sheet
+from link.files.tables.columns import Column, Table, TableError, refuse_too_many
+from link.files.tables.layout import Row, find_layout
+from link.files.tables.percentages import shown_as_percent
+from link.files.tables.sheets import Sheet
 
 _TOP_ROWS = 1000
 

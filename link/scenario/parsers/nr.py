@@ -6,7 +6,7 @@ from typing import Any
 
 from link.errors import InputError, as_text, shown
 from link.scenario.option import Lookup
-from link.scenario.own_code import payload_of
+from link.scenario.parsers.user_code import payload_of
 from phy.nr.mcs import TABLES, Mcs, transport_block_size
 from phy.nr.segmentation import nearest_even_sizes, segment
 

@@ -5,7 +5,7 @@ from typing import Any
 from link.errors import InputError, warn
 from link.scenario.conditions import REAL_FRAMES
 from link.scenario.option import Condition, Lookup
-from link.scenario.values import Choice, Duration, longest_delay
+from link.scenario.parsers.values import Choice, Duration, longest_delay
 
 PATTERNS = Choice(("poisson", "periodic"))
 TIME_UNITS = Choice(("s", "ms", "us", "ns", "min", "h"))
@@ -18,16 +18,16 @@ def arrivals(name: str, value: Any) -> Any:
     """A pattern's name, or a file of messages."""
     if isinstance(value, str) and (pattern := PATTERNS.match(value)):
         return pattern
-    from link.scenario.messages import messages_source  # late, because NumPy would slow --help
+    from link.inputs.messages import messages_source  # late, because NumPy would slow --help
 
-    return messages_source(name, value, PATTERNS)
+    return messages_source(name, value, PATTERNS.names)
 
 
 def arrivals_as_read(source: Any, value: Lookup) -> Any:
     """A pattern's name, or the messages in a file, as `arrivals_unit` says to read them."""
     if isinstance(source, str):
         return source
-    from link.scenario.messages import read_messages
+    from link.inputs.messages import read_messages
 
     return read_messages(source, value("arrivals_unit"))
 

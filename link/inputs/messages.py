@@ -1,6 +1,7 @@
 """Messages' times and sizes, from a capture or a table."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any
@@ -10,11 +11,10 @@ from numpy.typing import NDArray
 
 from link.errors import InputError, nearest, shown
 from link.files import captures
-from link.files.columns import TableError
 from link.files.reading import MEGABYTE, read_bytes
-from link.files.tables import Source, read_table, using
-from link.scenario.message_tables import Read, read_message_table
-from link.scenario.values import Choice
+from link.files.tables.columns import TableError
+from link.files.tables.reader import Source, read_table, using
+from link.inputs.message_tables import Read, read_message_table
 
 _FILE_LIMIT = 256 * MEGABYTE
 _MOST_MESSAGES = 1_000_000
@@ -73,14 +73,14 @@ class MessageTable(Source):
     is_capture = False
 
 
-def messages_source(option: str, source: Any, patterns: Choice) -> Messages | MessageTable:
+def messages_source(option: str, source: Any, patterns: Sequence[str]) -> Messages | MessageTable:
     """A capture's messages, or a table that is not yet read."""
     if isinstance(source, Messages | MessageTable):
         return source
     if not isinstance(source, str | os.PathLike) or not os.path.lexists(source):
-        hint = nearest(source, patterns.names) if isinstance(source, str) else ""
+        hint = nearest(source, patterns) if isinstance(source, str) else ""
         raise InputError(
-            f"`{option}` must be {', '.join(patterns.names)} or a file, not {shown(source)}{hint}"
+            f"`{option}` must be {', '.join(patterns)} or a file, not {shown(source)}{hint}"
         )
     name, data = str(source), read_bytes(source, _FILE_LIMIT)
     if not captures.is_capture(data):

@@ -6,8 +6,8 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from link.errors import shown, warn
-from link.files.columns import Column, TableError
-from link.files.unit_names import Kind, Unit, unit_named, words_of
+from link.files.tables.columns import Column, TableError
+from link.files.tables.unit_names import Kind, Unit, unit_named, words_of
 
 
 class Quantity(NamedTuple):

@@ -13,11 +13,12 @@ from typing import Any
 import numpy as np
 
 from link.errors import InputError
-from link.files import arrays, captures
-from link.files.columns import Table, TableError
-from link.files.delimited import read_text
+from link.files import captures
 from link.files.reading import MEGABYTE, decode, read_bytes
-from link.files.recordings import sigmf_samples
+from link.files.tables import arrays
+from link.files.tables.columns import Table, TableError
+from link.files.tables.delimited import read_text
+from link.files.tables.recordings import sigmf_samples
 
 _NOT_TAKEN = {
     b"\x1f\x8b": "a gzip archive; unpack it first",
@@ -86,7 +87,7 @@ def read_table(source: Source) -> Table:
 
 
 def _read_container(data: bytes) -> Table:
-    from link.files.workbooks import read_workbook
+    from link.files.tables.workbooks import read_workbook
 
     if data.startswith(b"PK"):
         archive = zipfile.ZipFile(io.BytesIO(data))

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.link.scenario.reading import INPUTS, read, workbook, zipped
+from tests.link.inputs.reading import INPUTS, read, workbook, zipped
 
 pytestmark = pytest.mark.usefixtures("scratch")
 RATES = [0.95, 0.7, 0.3, 0.05]

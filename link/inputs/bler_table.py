@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from link.errors import shown, warn
-from link.files.columns import Column, Table, TableError
 from link.files.reading import MEGABYTE
-from link.files.tables import read_table, source_of, using
-from link.files.unit_names import Kind
-from link.scenario import units
-from link.scenario.units import best_named, header_of, naming
+from link.files.tables.columns import Column, Table, TableError
+from link.files.tables.reader import read_table, source_of, using
+from link.files.tables.unit_names import Kind
+from link.inputs import units
+from link.inputs.units import best_named, header_of, naming
 
 _MOST_POINTS = 10_000
 _MOST_DB, _MOST_LIKELY_DB = 200, 60

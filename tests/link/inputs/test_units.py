@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings, strategies as st
 
-from tests.link.scenario.reading import INPUTS, read, sizes_of, table
+from tests.link.inputs.reading import INPUTS, read, sizes_of, table
 
 pytestmark = pytest.mark.usefixtures("scratch")
 

@@ -6,8 +6,8 @@ from typing import Any
 
 from link.errors import InputError, as_text, shown, warn
 from link.scenario.option import Lookup
-from link.scenario.own_code import own_code
-from link.scenario.values import Choice
+from link.scenario.parsers.user_code import own_code
+from link.scenario.parsers.values import Choice
 from mac import SCHEMES, Scheme
 
 REFERENCE = re.compile(r"(.+\.py|[\w.]+):(\w+)")
@@ -40,14 +40,14 @@ class CodeChoice(Choice):
 
 def gains(name: str, value: Any) -> Any:
     """A file or an array, not yet read."""
-    from link.scenario.gains import gains_source
+    from link.inputs.gains import gains_source
 
     return gains_source(name, value)
 
 
 def gains_as_read(source: Any, value: Lookup) -> Any:
     """The gains, as the other options say to read them."""
-    from link.scenario.gains import Reading, read_gains
+    from link.inputs.gains import Reading, read_gains
 
     return read_gains(source, Reading(*(value(f"gains_{each}") for each in Reading._fields)))
 
@@ -69,6 +69,6 @@ def column(name: str, value: Any) -> str:
 
 def bler_table(name: str, value: Any) -> Any:
     """A file, or rows of an SNR and a rate."""
-    from link.scenario.bler_table import read_bler_table
+    from link.inputs.bler_table import read_bler_table
 
     return read_bler_table(name, value)

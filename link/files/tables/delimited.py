@@ -8,11 +8,11 @@ import re
 from collections.abc import Iterator
 from functools import partial
 
-from link.files.cells import SPREADSHEET_ERROR
-from link.files.columns import Table, TableError, refuse_too_many
-from link.files.layout import Layout, Row, find_layout, has_numbers
-from link.files.sheets import Sheet
-from link.files.unit_names import unit_named, words_of
+from link.files.tables.cells import SPREADSHEET_ERROR
+from link.files.tables.columns import Table, TableError, refuse_too_many
+from link.files.tables.layout import Layout, Row, find_layout, has_numbers
+from link.files.tables.sheets import Sheet
+from link.files.tables.unit_names import unit_named, words_of
 
 _ONE_COLUMN, _SPACES = "", " "
 _DELIMITERS = (";", "\t", "|", ",", _ONE_COLUMN, _SPACES)  # in the order that ties go

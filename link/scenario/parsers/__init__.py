@@ -1,0 +1,1 @@
+"""The values that options take, and how those of one kind bear on each other."""
