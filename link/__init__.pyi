@@ -1,27 +1,27 @@
 # The public names. __init__.py reads this list, and loads each name when it is first used.
-from .engines.reference.link import Link as Link
 from .engines.reference.slot import Slot as Slot
-from .reports.curve_plots import plot_curves as plot_curves
 from .reports.export import to_frame as to_frame
-from .reports.plots import (
+from .reports.figures.curve_plots import plot_curves as plot_curves
+from .reports.figures.plots import (
     plot_ccdf as plot_ccdf,
     plot_comparison as plot_comparison,
     plot_feedback as plot_feedback,
 )
-from .reports.regions import plot_regions as plot_regions
-from .reports.timeline import plot_trace as plot_trace
+from .reports.figures.regions import plot_regions as plot_regions
+from .reports.figures.timeline import plot_trace as plot_trace
 from .results.counts import Outage as Outage
 from .results.result import Result as Result, Solution as Solution
 from .scenario import Scenario as Scenario
 from .scenario.grids import grid as grid
 from .studies.compare import compare as compare
-from .studies.design import Design as Design, design as design
-from .studies.exact import closed_form as closed_form, exact as exact
 from .studies.feedback import FeedbackRates as FeedbackRates, measure_feedback as measure_feedback
-from .studies.optimize import Optimum as Optimum, optimize as optimize
 from .studies.progress import Progress as Progress
 from .studies.replay import Replay as Replay, replay as replay
 from .studies.run import run as run
+from .studies.search.design import Design as Design, design as design
+from .studies.search.optimize import Optimum as Optimum, optimize as optimize
 from .studies.send import Transfer as Transfer, send as send
+from .studies.solving.exact import closed_form as closed_form, exact as exact
+from .studies.stepping import Link as Link
 from .studies.sweep import load as load, sweep as sweep
 from .studies.trace import trace as trace

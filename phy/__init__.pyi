@@ -1,10 +1,10 @@
 # The public names. __init__.py reads this list, and loads each name when it is first used.
+from .channels.fading import Fading as Fading
 from .codes.code import Code as Code
 from .codes.convolutional import ConvolutionalCode as ConvolutionalCode
 from .codes.uncoded import Uncoded as Uncoded
 from .crc import Crc as Crc
-from .fading import Fading as Fading
-from .feedback import FeedbackChannel as FeedbackChannel
+from .feedback.symbol import FeedbackChannel as FeedbackChannel
 from .modem import (
     add_noise as add_noise,
     combine as combine,

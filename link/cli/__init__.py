@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import click
 
-from link.cli import console, curves, emulate, own, process, theory
+from link.cli import console, curves, emulate, signals as process, theory, user_modules as own
 from link.errors import InputError, RunError, is_out_of_memory
 from link.scenario.spelling import with_flags
 from phy.errors import CodeError, InstallationError

@@ -106,7 +106,7 @@ def picture(path: str | None) -> Iterator[Callable[[Callable[[Axes], Axes]], Non
     if path is None:
         yield lambda draw: None
         return
-    from link.reports import style
+    from link.reports.figures import style
 
     format = style.picture_format(path)
     with replacing(path) as file:

@@ -19,7 +19,7 @@ from link.cli.flags import (
     refuse,
     scenario_from,
 )
-from link.cli.process import interrupted_status
+from link.cli.signals import interrupted_status
 from link.errors import InputError
 from link.files.writing import replacing
 from link.scenario.options import LIMITS, OF_ARRIVALS
@@ -147,7 +147,7 @@ def _traced(scenario: "link.Scenario", given: dict[str, str]) -> tuple[list["Ste
     }
     count = SLOT_COUNT("slots", given.get("slots", 20))
     if "plot" in given:
-        from link.reports.timeline import check_length
+        from link.reports.figures.timeline import check_length
 
         check_length(count)
     number: Any = given.get("link", 0)
@@ -157,11 +157,11 @@ def _traced(scenario: "link.Scenario", given: dict[str, str]) -> tuple[list["Ste
 def _captures(
     scenario: "link.Scenario", steps: list["Step"], given: dict[str, str]
 ) -> dict[str, bytes]:
-    from link.reports import pcap, recording, vectors
+    from link.reports.captures import pcap, recording, vectors
 
     contents = {}
     if "plot" in given:
-        from link.reports import style, timeline
+        from link.reports.figures import style, timeline
 
         slots = [step.slot for step in steps]
         ax = timeline.plot_trace(slots, ax=style.new_axes(timeline.timeline_size(slots)))

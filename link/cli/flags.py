@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from link.cli.completion import Completing, offer_files
-from link.cli.own import LOADABLE, with_objects
+from link.cli.user_modules import LOADABLE, with_objects
 from link.errors import InputError
 from link.scenario import Scenario
 from link.scenario.options import OPTIONS

@@ -146,7 +146,7 @@ def design(
     free = {} if options.keys() & {"attempts", "order"} else {"attempts": 1, "order": None}
     scenario = _solvable(file, options, **free)
     if plot and misses_grants(scenario):
-        from link.reports.regions import check_mappable
+        from link.reports.figures.regions import check_mappable
 
         check_mappable(scenario)
     with console.picture(plot) as draw, console.working("Searching"):

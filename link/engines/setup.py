@@ -6,9 +6,9 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from link.engines.draws import Channels
-from link.engines.start import CountingStart
-from link.engines.tabled import failure_limits
+from link.engines.common.counting_start import CountingStart
+from link.engines.common.draws import Channels
+from link.engines.decoding.error_table import failure_limits
 from link.engines.traffic.plan import Traffic
 from link.engines.traffic.state import TrafficState
 from link.inputs.bler_table import BlerTable
@@ -16,8 +16,8 @@ from link.machine.rules import window_of
 from link.results.operating_point import OperatingPoint, QueueOutlook
 from link.scenario.protocol import Protocol
 from phy import Fading, FeedbackChannel
-from phy.fading import fading_parameters, levels_of
-from phy.feedback import detector_of
+from phy.channels.fading import fading_parameters, levels_of
+from phy.feedback.symbol import detector_of
 from phy.frame import Frame
 
 BIT_STREAM = 1

@@ -12,11 +12,11 @@ from matplotlib.lines import Line2D
 from link.files.writing import replacing, write_text
 from link.paper.claims import check_claims
 from link.paper.series import LATENCY_P, LEAST_LOSSES, TIMELINES, Series
-from link.reports import style
 from link.reports.export import as_csv
+from link.reports.figures import style
+from link.reports.figures.regions import mark_regions
+from link.reports.figures.timeline import plot_trace, timeline_size
 from link.reports.pages import page
-from link.reports.regions import mark_regions
-from link.reports.timeline import plot_trace, timeline_size
 from link.results.interval import binomial_interval
 from link.results.result import Result
 from link.results.summary import latency_ccdf

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from link.engines.reference.slot import Slot
-from link.reports import style
+from link.reports.figures import style
 from link.results.result import Result, Solution
 from link.runner.stopping import FEWEST_SOUND_ERRORS
 from link.scenario import Scenario
-from link.studies.exact import closed_form, curve_of, exact, solve, solver_for
 from link.studies.progress import Watcher
 from link.studies.run import run_all
+from link.studies.solving.exact import closed_form, curve_of, exact, solve, solver_for
 from link.studies.trace import trace
 
 LEAST_LOSSES = 8

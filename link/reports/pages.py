@@ -5,9 +5,9 @@ from typing import Any
 
 import jinja2
 
-from link.reports import style
-from link.reports.curve_plots import plot_curves
-from link.reports.curves import curves_of
+from link.reports.figures import style
+from link.reports.figures.curve_plots import plot_curves
+from link.reports.figures.curves import curves_of
 from link.results.result import VERSION
 from link.results.summary import channel_label, file_rows, scheme_label, table_notes
 from link.results.table import results_table

@@ -12,8 +12,8 @@ from link.results.summary import (
 )
 from link.results.table import Table, interval_text, table_rate
 from link.scenario.scenario import plain
-from link.studies.design import Design
 from link.studies.feedback import FeedbackRates
+from link.studies.search.design import Design
 
 _FRONT_ROWS = 12
 

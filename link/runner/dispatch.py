@@ -13,12 +13,12 @@ from concurrent.futures import (
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
-from link.engines.chunks import Chunk
+from link.engines.common.chunks import Chunk
 from link.errors import RunError
 from link.results.counts import Counts
 from link.runner.cluster import ClusterSize
 from link.runner.jobs import Job
-from link.runner.parcel import Parcel, emulate_parcel
+from link.runner.remote_chunk import Parcel, emulate_parcel
 from link.runner.workers import emulate, threads, worker_count
 from link.scenario import Scenario
 from phy.errors import InstallationError

@@ -31,7 +31,7 @@ from mac import (
     TableOrder,
     Transmitter,
 )
-from phy.fading import Fading, fading_parameters, gains_hash
+from phy.channels.fading import Fading, fading_parameters, gains_hash
 from phy.frame import Frame
 
 _PROBE_SLOTS = 30_000

@@ -8,7 +8,7 @@ import time
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from link.engines.chunks import Chunk, chunks
+from link.engines.common.chunks import Chunk, chunks
 from link.engines.setup import Setup
 from link.results.counts import Counts
 from link.results.result import Result

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from link.engines.chunks import Chunk
+from link.engines.common.chunks import Chunk
 from link.results.counts import Counts
 from link.runner.dispatch import Dispatcher, Task
 from link.runner.jobs import ChunkKey, Counted, Job

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from link.engines.resolution import resolve
 from link.errors import InputError
+from link.planning.scenario_setup import resolve
 from link.results.result import Solution
 from link.runner.identity import bits_key
 from link.runner.store import StoredPoint

@@ -7,12 +7,12 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
 
 from link.engines import setup as local
-from link.engines.chunks import Chunk, Payloads
+from link.engines.common.chunks import Chunk, Payloads
 from link.engines.fast import engine as fast
 from link.engines.reference import engine as reference
-from link.engines.resolution import resolve
 from link.engines.setup import Setup
 from link.errors import RunError
+from link.planning.scenario_setup import resolve
 from link.results.counts import Counts
 from link.scenario import Scenario
 from link.scenario.protocol import has_traffic

@@ -6,9 +6,9 @@ from link.results.result import Result, Solution
 from link.results.table import Listing, results_table
 from link.scenario import Scenario
 from link.scenario.protocol import schemes_for
-from link.studies.exact import curve_of, require_independence, solve, solver_for
 from link.studies.progress import Watcher, watching
 from link.studies.run import run_all
+from link.studies.solving.exact import curve_of, require_independence, solve, solver_for
 
 
 @overload

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from link.engines.draws import Draws
+from link.engines.common.draws import Draws
 from link.engines.fast.feedback_loop import count_symbols
-from link.engines.resolution import resolve
 from link.errors import InputError
+from link.planning.scenario_setup import resolve
 from link.results.interval import binomial_interval
 from link.scenario import Scenario
 from link.scenario.parsers.values import Number

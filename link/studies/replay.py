@@ -4,15 +4,15 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from link.engines.reference.link import LINK_NUMBER
 from link.engines.reference.plain_phy import RealPhy
 from link.engines.reference.slot import Slot, is_upset
 from link.engines.reference.stepper import Step, Stepper
-from link.engines.resolution import resolve
 from link.errors import InputError, shown
+from link.planning.scenario_setup import resolve
 from link.results.counts import LATE, Outage
 from link.scenario import Scenario
 from link.scenario.parsers.values import Number
+from link.studies.stepping import LINK_NUMBER
 
 _PACKET_NUMBER = Number(1, 400_000, whole=True)  # past the longest link of any run
 _MOST_SLOTS = 10_000

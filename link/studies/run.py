@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 
-from link.engines.resolution import feedback_channel, resolve
+from link.planning.scenario_setup import feedback_channel, resolve
 from link.results.result import Result
 from link.runner.dispatch import dispatching
 from link.runner.jobs import Job
@@ -12,8 +12,8 @@ from link.runner.stopping import warn_of_bias
 from link.runner.store import Store
 from link.runner.workers import compile_kernels
 from link.scenario import Scenario
-from link.studies.prediction import with_prediction
 from link.studies.progress import Progress, Watcher, watching
+from link.studies.solving.prediction import with_prediction
 
 
 def run(

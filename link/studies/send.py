@@ -13,12 +13,12 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from link.engines.chunks import Chunk, Payloads
-from link.engines.resolution import resolve
+from link.engines.common.chunks import Chunk, Payloads
 from link.engines.setup import Setup
 from link.errors import InputError
 from link.files.reading import AnyPath, open_to_read
 from link.files.writing import replacing, write_all
+from link.planning.scenario_setup import resolve
 from link.results import summary
 from link.results.counts import Counts
 from link.results.result import VERSION

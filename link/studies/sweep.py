@@ -6,9 +6,9 @@ from contextlib import ExitStack
 from functools import partial
 from typing import Any, Literal, overload
 
-from link.engines.resolution import resolve
 from link.errors import InputError, warn
 from link.files.reading import AnyPath
+from link.planning.scenario_setup import resolve
 from link.results.counts import Counts
 from link.results.crc_floor import outage_with_floor
 from link.results.result import Result, Solution
@@ -19,11 +19,11 @@ from link.runner.upgrades import upgraded
 from link.scenario import Scenario
 from link.scenario.options import OPTIONS
 from link.scenario.parsers.values import Number, rate_of_loss
-from link.studies.exact import curve_of, require_independence, solve, solver_for
-from link.studies.prediction import with_prediction
 from link.studies.progress import Progress, Watcher, bar_if_asked, watching
-from link.studies.rare import FailureCurve
 from link.studies.run import run_all
+from link.studies.solving.exact import curve_of, require_independence, solve, solver_for
+from link.studies.solving.prediction import with_prediction
+from link.studies.solving.rare_failures import FailureCurve
 
 _Answer = Callable[[list[int]], Iterable[Any]]
 _LEAST_OUTAGE = Number(0, 1, open_low=True)

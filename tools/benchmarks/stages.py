@@ -9,7 +9,7 @@ import numpy as np
 
 import link
 from benchmarks.timing import medians
-from link.engines.resolution import resolve
+from link.planning.scenario_setup import resolve
 from phy import chain
 from phy.batch import Batch
 from phy.codes import viterbi

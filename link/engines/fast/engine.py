@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from link.engines.chunks import Chunk, Payloads
-from link.engines.draws import Draws
+from link.engines.common.chunks import Chunk, Payloads
+from link.engines.common.draws import Draws
 from link.engines.fast.mac_loop import advance
 from link.engines.fast.phy_loop import SoftBuffers, run_batches
 from link.engines.fast.state import STUCK, ChunkState

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from link.engines.draws import Channels, Draws, fill_draws
-from phy.feedback import detect
+from link.engines.common.draws import Channels, Draws, fill_draws
+from phy.feedback.symbol import detect
 from phy.simd.jit import kernel
 from phy.simd.lanes import LANES
 

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from link.engines.common.counting_start import MOST_TRIES, candidate_link
+from link.engines.common.outages import enlist
 from link.engines.fast.state import (
     FREE,
     RETRYING,
@@ -13,8 +15,6 @@ from link.engines.fast.state import (
     cause_if_lost,
     packet_of,
 )
-from link.engines.outages import enlist
-from link.engines.start import MOST_TRIES, candidate_link
 from link.machine import entries
 from link.machine.entries import NEW
 from phy.simd.jit import inline, kernel

@@ -13,11 +13,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from link.engines.digest import absorb_compiled, slot_word
-from link.engines.draws import Channels, Draws, column_of, fill_draws
+from link.engines.common.digest import absorb_compiled, slot_word
+from link.engines.common.draws import Channels, Draws, column_of, fill_draws
+from link.engines.decoding.error_table import step_of
+from link.engines.fast.harq_processes import begin_turns, close_turn, open_turn
 from link.engines.fast.links import begin_link, claim_link, longest_in_flight, open_slot
 from link.engines.fast.out_of_step import clean_copies, follow_receiver
-from link.engines.fast.processes import begin_turns, close_turn, open_turn
 from link.engines.fast.state import (
     DECODING,
     FREE,
@@ -35,7 +36,6 @@ from link.engines.fast.state import (
     is_counted,
     packet_of,
 )
-from link.engines.tabled import step_of
 from link.engines.traffic.state import TrafficState
 from link.machine import entries
 from link.machine.entries import (
@@ -50,7 +50,7 @@ from link.machine.entries import (
     SENDS,
 )
 from link.machine.rules import MAX_SLOTS_IN_FLIGHT
-from phy.feedback import detect
+from phy.feedback.symbol import detect
 from phy.simd.jit import inline, kernel
 from phy.simd.lanes import LANES
 

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from link.engines.chunks import Payloads
-from link.engines.draws import Channels, Draws, column_of
+from link.engines.common.chunks import Payloads
+from link.engines.common.draws import Channels, Draws, column_of
 from link.engines.fast.mac_loop import advance
 from link.engines.fast.state import (
     DECODING,

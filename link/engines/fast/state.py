@@ -5,10 +5,10 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from link.engines.chunks import Chunk
-from link.engines.outages import listed, no_outages
+from link.engines.common.chunks import Chunk
+from link.engines.common.counting_start import CountingStart
+from link.engines.common.outages import listed, no_outages
 from link.engines.setup import Setup
-from link.engines.start import CountingStart
 from link.machine import entries
 from link.machine.rules import MAX_SLOTS_IN_FLIGHT, MAX_WINDOW
 from link.results.counts import CAUSES, Counts

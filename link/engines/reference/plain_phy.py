@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import phy
-from link.engines.tabled import step_of
+from link.engines.decoding.error_table import step_of
 from phy import random
 from phy.codes.code import decode_buffers, reference_decode, reference_encode
 from phy.frame import Frame

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from link.engines.draws import Draws, column_of, fill_draws
+from link.engines.common.draws import Draws, column_of, fill_draws
+from link.engines.reference.harq_process import Process
 from link.engines.reference.ledger import Filing, SentPacket
 from link.engines.reference.plain_phy import ModelBuffer, ModelPhy, RealPhy, Stages
-from link.engines.reference.process import Process
 from link.engines.reference.slot import Slot
 from link.engines.reference.source import Source
 from link.engines.setup import Setup

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from link.engines.outages import enlist
+from link.engines.common.outages import enlist
 from link.engines.traffic.state import DELIVERED, LONGEST_DELAY, TrafficState
 from phy.simd.jit import inline
 

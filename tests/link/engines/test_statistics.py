@@ -8,10 +8,10 @@ from hypothesis import given, strategies as st
 from scipy import stats
 
 import link
-from link.engines.chunks import chunks
-from link.engines.resolution import resolve
+from link.engines.common.chunks import chunks
+from link.planning.scenario_setup import resolve
 from link.scenario.protocol import protocol_of
-from link.studies.exact import odds_of
+from link.studies.solving.exact import odds_of
 from link.theory.chain import chain_of
 from link.theory.solver import SteadyState
 from tests.helpers import SIGMAS, assert_mean

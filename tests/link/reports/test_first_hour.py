@@ -11,7 +11,7 @@ from matplotlib.colors import to_hex
 import link
 import mac
 from link.cli import program
-from link.reports import style
+from link.reports.figures import style
 from tests.helpers import Page
 
 MODEL = link.Scenario(scheme="saw", pe=0.2, g=1, p=0, attempts=2, packets=100_000)

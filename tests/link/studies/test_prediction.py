@@ -7,7 +7,7 @@ import pytest
 
 import link
 import mac
-from link.studies import prediction
+from link.studies.solving import prediction
 from link.theory import time_limit
 
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from link.inputs.bler_table import BlerTable
 from phy import Fading
-from phy.fading import mean_over_fade
+from phy.channels.fading import mean_over_fade
 from phy.simd.jit import inline_or_python
 
 _SHIFT = 15

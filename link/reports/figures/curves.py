@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from link.engines.resolution import feedback_channel
 from link.errors import InputError
-from link.reports import style
+from link.planning.scenario_setup import feedback_channel
+from link.reports.figures import style
 from link.results.result import Result, Solution
 from link.scenario import Scenario, rules
 from link.scenario.grids import varying_options

@@ -15,7 +15,7 @@ from link.scenario.parsers import order_file
 from link.scenario.parsers.values import Number
 from link.scenario.protocol import protocol_of
 from link.scenario.spelling import can_be_typed, flags_of
-from link.studies.exact import curve_of, odds_of, require_independence, solve, solver_for
+from link.studies.solving.exact import curve_of, odds_of, require_independence, solve, solver_for
 from link.theory.chain import packet_states
 from link.theory.table_search import MAX_STATES, TableSearch
 from mac import ORDERS, TableOrder

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from link.engines.reference.slot import Slot
 from link.engines.reference.stepper import Step
-from link.engines.resolution import resolve
 from link.engines.setup import Setup
-from link.reports.pcap import provenance
+from link.planning.scenario_setup import resolve
+from link.reports.captures.pcap import provenance
 from link.scenario import Scenario
 from phy.frame import Frame
 from phy.grant import GRANT_FRAME

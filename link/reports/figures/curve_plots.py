@@ -11,9 +11,9 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, NullFormatter
 
 from link.errors import InputError
-from link.reports import style
-from link.reports.curves import Curve, axis_name, curves_of, fixed_settings, is_numeric
-from link.reports.plots import plot_ccdf
+from link.reports.figures import style
+from link.reports.figures.curves import Curve, axis_name, curves_of, fixed_settings, is_numeric
+from link.reports.figures.plots import plot_ccdf
 from link.results.crc_floor import floor_matters, outage_with_floor, theory_lacks_misses
 from link.results.figures import DISTRIBUTIONS, FIGURES, RATES
 from link.results.result import Result, Solution
@@ -21,7 +21,7 @@ from link.results.summary import supported_prediction
 from link.scenario.options import OPTIONS
 from link.scenario.parsers.values import Choice, Number
 from link.scenario.protocol import without_frames
-from link.studies.exact import exact
+from link.studies.solving.exact import exact
 
 _LOG_AXES = (
     "p",

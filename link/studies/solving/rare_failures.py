@@ -16,14 +16,14 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammaincinv, logsumexp
 
-from link.engines.calibration import esn0_for_bler
 from link.engines.fast.packet_loop import send_packets
-from link.engines.resolution import resolve
 from link.engines.setup import Setup
+from link.planning.calibration import esn0_for_bler
+from link.planning.scenario_setup import resolve
 from link.results.interval import binomial_interval
 from link.runner.workers import threads, worker_count
 from link.scenario import Scenario
-from phy.feedback import NO_FADING
+from phy.feedback.symbol import NO_FADING
 from phy.frame import Frame
 from phy.random import Purpose, normals
 

@@ -7,17 +7,17 @@ from functools import lru_cache
 
 import numpy as np
 
-from link.engines.chunks import Chunk
+from link.engines.common.chunks import Chunk
 from link.engines.fast.engine import emulate
-from link.engines.queueing import LONGEST_WARM_UP, Queue
 from link.engines.setup import Setup
 from link.engines.traffic.plan import MOST_ROUNDS, Pattern, Traffic
 from link.errors import InputError, warn
 from link.inputs.messages import Messages
+from link.planning.queueing import LONGEST_WARM_UP, Queue
 from link.results.counts import Counts
 from link.results.operating_point import QueueOutlook
 from link.scenario import Scenario
-from phy.fading import Fading, levels_of
+from phy.channels.fading import Fading, levels_of
 from phy.simd.lanes import LANES
 
 _PILOT_SEED = 0x10AD

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from phy.fading import Fading, mean_over_fade
+from phy.channels.fading import Fading, mean_over_fade
 from phy.modem import noise_sigma
 from phy.simd.jit import kernel
 

@@ -17,9 +17,9 @@ from link.scenario.parsers.values import Choice, Number, loss_meant_by, rate_of_
 from link.scenario.protocol import misses_grants
 from link.scenario.rules import without_unset
 from link.scenario.spelling import command_for
-from link.studies.design_space import SEARCHED, Alternative, Search
-from link.studies.exact import require_independence, solve, solver_for
-from link.studies.rare import FailureCurve
+from link.studies.search.design_space import SEARCHED, Alternative, Search
+from link.studies.solving.exact import require_independence, solve, solver_for
+from link.studies.solving.rare_failures import FailureCurve
 from mac import TableOrder
 
 COSTS = {"t-bar": "T-bar", "n-bar": "N-bar", "latency": "latency", "feedback": "feedback symbols"}

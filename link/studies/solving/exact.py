@@ -5,15 +5,15 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from link.engines.frames import frame_of
-from link.engines.resolution import feedback_channel, model_failure, resolve
-from link.engines.tabled import failure_curve
+from link.engines.decoding.error_table import failure_curve
 from link.errors import InputError
+from link.planning.frames import frame_of
+from link.planning.scenario_setup import feedback_channel, model_failure, resolve
 from link.results.result import Solution
 from link.scenario import Scenario
 from link.scenario.parsers.user_code import OwnCode
 from link.scenario.protocol import misses_grants, protocol_of, scheme_of
-from link.studies.rare import FailureCurve, estimate_curve
+from link.studies.solving.rare_failures import FailureCurve, estimate_curve
 from link.theory import closed_forms
 from link.theory.chain import MAX_STATES, Odds, chain_of
 from link.theory.growing_chain import GrowingChain

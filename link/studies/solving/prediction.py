@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from link.results.result import Result, Solution
 from link.scenario.protocol import Protocol, protocol_of, without_frames
-from link.studies.exact import curve_of, solve, solver_for, why_dependent
-from link.studies.rare import FailureCurve
+from link.studies.solving.exact import curve_of, solve, solver_for, why_dependent
+from link.studies.solving.rare_failures import FailureCurve
 from link.theory.time_limit import time_limit
 
 _QUICK_STATES = 4096

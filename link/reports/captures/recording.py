@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from link.engines.reference.slot import shows_grants
 from link.engines.reference.stepper import Step
-from link.engines.resolution import resolve
 from link.engines.setup import Setup
 from link.errors import InputError
-from link.reports.pcap import provenance
+from link.planning.scenario_setup import resolve
+from link.reports.captures.pcap import provenance
 from link.scenario import Scenario
 from link.studies.trace_table import crc_word, packet_word
 from phy.modem import noise_sigma

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 import link
-from link.engines.resolution import resolve
+from link.planning.scenario_setup import resolve
 from tests.helpers import ROOT, assert_mean
 
 pytestmark = pytest.mark.filterwarnings("ignore:a load of")

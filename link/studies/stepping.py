@@ -2,8 +2,8 @@
 
 from link.engines.reference.slot import Slot
 from link.engines.reference.stepper import Faults, Stepper
-from link.engines.resolution import resolve
 from link.errors import InputError
+from link.planning.scenario_setup import resolve
 from link.scenario import Scenario
 from link.scenario.parsers.values import Number
 

@@ -10,8 +10,8 @@ from link.scenario import Scenario
 from link.scenario.conditions import as_scheme
 from link.scenario.labels import label_of
 from link.scenario.protocol import misses_grants, scheme_of, schemes_for
-from link.studies.exact import curve_of, odds_of, solver_for
-from link.studies.rare import FailureCurve
+from link.studies.solving.exact import curve_of, odds_of, solver_for
+from link.studies.solving.rare_failures import FailureCurve
 from link.theory.chain import TooLargeError
 from link.theory.solver import SteadyState
 from mac import ORDERS, SCHEMES

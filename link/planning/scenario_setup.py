@@ -4,14 +4,14 @@ import math
 from functools import lru_cache, partial
 
 from link.engines import setup as local
-from link.engines.calibration import esn0_for_bler, esn0_where
-from link.engines.frames import check_first_attempt, frame_of
-from link.engines.loading import with_traffic
+from link.engines.decoding.error_table import mean_rate
 from link.engines.setup import Setup
-from link.engines.tabled import mean_rate
 from link.errors import InputError
 from link.inputs.gains import Gains
 from link.machine.audit import check_scheme
+from link.planning.calibration import esn0_for_bler, esn0_where
+from link.planning.frames import check_first_attempt, frame_of
+from link.planning.traffic import with_traffic
 from link.scenario import Scenario
 from link.scenario.protocol import protocol_of
 from phy import Fading, FeedbackChannel

@@ -8,8 +8,8 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from link.errors import InputError
-from link.reports import style
-from link.reports.curves import fixed_settings, option_label
+from link.reports.figures import style
+from link.reports.figures.curves import fixed_settings, option_label
 from link.results.crc_floor import floor_matters, outage_with_floor
 from link.results.figures import DISTRIBUTIONS
 from link.results.result import Result, Solution

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from link.engines.fast.packet_loop import send_packets
 from link.errors import InputError
 from phy import Fading
-from phy.fading import mean_over_fade
+from phy.channels.fading import mean_over_fade
 from phy.frame import Frame
 
 _CALIBRATION_SEED = 0xB1E5

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from phy.fading import FadingParameters, fill_gains, power
-from phy.feedback import Detector
+from phy.channels.fading import FadingParameters, fill_gains, power
+from phy.feedback.symbol import Detector
 from phy.random import Purpose, long_tailed_normal, philox
 from phy.simd.jit import inline_or_python, kernel
 from phy.simd.lanes import LANES, lane_numbers, load, rows, sqrt, store

@@ -5,13 +5,13 @@ import uuid
 from dataclasses import replace
 from typing import NamedTuple, Self
 
-from link.engines.chunks import Chunk
+from link.engines.common.chunks import Chunk
 from link.engines.setup import Setup
 from link.results.counts import Counts
 from link.runner.workers import emulate
 from phy import Fading
-from phy.fading import gains_hash
-from phy.feedback import NO_FADING
+from phy.channels.fading import gains_hash
+from phy.feedback.symbol import NO_FADING
 
 _MOST_KEPT = 4
 

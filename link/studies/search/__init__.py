@@ -1,0 +1,1 @@
+"""The questions that weigh many choices."""

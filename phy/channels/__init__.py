@@ -1,0 +1,1 @@
+"""The data channels. channel.py says what each provides."""

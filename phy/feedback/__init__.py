@@ -1,0 +1,1 @@
+"""The feedback channels. feedback.py says what each provides."""
