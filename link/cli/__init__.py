@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import click
 
-from link.cli import console, curves, emulate, signals as process, theory, user_modules as own
+from link.cli import console, curves, emulate, signals, streams, theory, user_modules
 from link.errors import InputError, RunError, is_out_of_memory
 from link.scenario.spelling import with_flags
 from phy.errors import CodeError, InstallationError
@@ -46,12 +46,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     With no arguments it takes those of the process, and takes charge of its signals and streams.
     """
     if arguments is None:
-        process.prepare_streams()
-        process.listen_for_signals()
+        streams.prepare_streams()
+        signals.listen_for_signals()
     with console.warnings_as_lines():
         status = _run(arguments)
-    if process.was_signalled():
-        process.exit_at_once(status)
+    if signals.was_signalled():
+        signals.exit_at_once(status)
     return status
 
 
@@ -81,14 +81,14 @@ def _report(error: BaseException, owns_process: bool) -> int:
         case click.Abort() | KeyboardInterrupt():
             if isinstance(error.__cause__, EOFError):  # click takes any for the end of typed input
                 raise error.__cause__ from None
-            return _fail("interrupted", process.interrupted_status())
+            return _fail("interrupted", signals.interrupted_status())
         case OSError():
             if not isinstance(error, RunError) and owns_process:
                 # Or the flush at exit would fail again.
                 os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             place = f"{error.filename}: " if error.filename else ""
             return _fail(place + (error.strerror or str(error)), _FAILURE)
-    if message := own.blame(error):
+    if message := user_modules.blame(error):
         return _fail(message, _USAGE)
     raise error
 

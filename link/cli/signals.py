@@ -1,22 +1,18 @@
-"""The command as a process: its standard streams, and the signals that stop it."""
+"""The signals that stop the command."""
 
-import io
 import os
 import signal
-import sys
 import time
 import traceback
 from contextlib import suppress
 from types import FrameType
-from typing import NoReturn, TextIO
+from typing import NoReturn
 
 from link.files.writing import remove_drafts
 
 _STOPPING = [
     getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
 ]
-# Windows redirects with the second, which mends only the bytes of names that could not be decoded.
-_HANDLERS_THAT_RAISE = ("strict", "surrogateescape", "surrogatepass")
 _ECHO_SECONDS = 0.3  # a signal to a process and then to its group arrives twice
 
 
@@ -25,25 +21,6 @@ class _Stop:
 
     number: int | None = None
     time = 0.0
-
-
-def prepare_streams() -> None:
-    """Make every write to the standard streams whole or an error, whatever their encoding."""
-    sys.stdout, sys.stderr = _dependable(sys.stdout), _dependable(sys.stderr)
-
-
-def _dependable(stream: TextIO | None) -> TextIO:
-    if stream is None:  # the shell closed it, and a file that is open to read fails likewise
-        return open(os.open(os.devnull, os.O_RDONLY), "w")  # noqa: PTH123
-    if not isinstance(stream, io.TextIOWrapper):
-        return stream
-    if stream.errors in _HANDLERS_THAT_RAISE:
-        stream.reconfigure(errors="backslashreplace")
-    if isinstance(stream.buffer, io.RawIOBase):
-        # Under PYTHONUNBUFFERED, the rest of a short write would be dropped in silence.
-        buffered = io.BufferedWriter(stream.buffer)
-        return io.TextIOWrapper(buffered, stream.encoding, stream.errors, line_buffering=True)
-    return stream
 
 
 def listen_for_signals() -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from link.errors import InputError, warn
 from link.scenario import Scenario
-from link.scenario.parsers.user_code import OwnCode
+from link.scenario.parsers.user_code import UserCode
 from phy.catalogue import make_code, make_modulation
 from phy.codes.code import Code, kept_rows, reference_decode
 from phy.crc import Crc, transport_block_crc
@@ -25,7 +25,7 @@ def frame_of(scenario: Scenario) -> Frame | None:
     payload_bits, modulation = 8 * scenario.payload_bytes, make_modulation(scenario.modulation)
     crc = Crc(scenario.crc) if scenario.crc else transport_block_crc(payload_bits)
     combining = scenario.combining != "none"
-    if isinstance(scenario.code, OwnCode):
+    if isinstance(scenario.code, UserCode):
         code = _made(scenario.code, payload_bits + crc.bits, scenario.combining == "ir")
         return Frame(crc=crc, code=code, modulation=modulation, combining=combining)
     settings: dict[str, object] = {}
@@ -48,7 +48,7 @@ def frame_of(scenario: Scenario) -> Frame | None:
 
 
 @lru_cache(maxsize=16)
-def _made(given: OwnCode, block_bits: int, incremental: bool) -> Code:
+def _made(given: UserCode, block_bits: int, incremental: bool) -> Code:
     from phy.codes.callback import CallbackCode
 
     if given.original is None:

@@ -17,7 +17,7 @@ from link.scenario.protocol import protocol_of
 from phy import Fading, FeedbackChannel
 
 
-def resolve(scenario: Scenario) -> Setup:
+def setup_of(scenario: Scenario) -> Setup:
     """Work a scenario out. With `bler` this emulates some frames, once per frame format.
 
     With a load it emulates some packets, to learn what the link carries.

@@ -18,7 +18,7 @@ from link.errors import RunError
 from link.results.counts import Counts
 from link.runner.cluster import ClusterSize
 from link.runner.jobs import Job
-from link.runner.remote_chunk import Parcel, emulate_parcel
+from link.runner.remote_chunk import RemoteChunk, emulate_remote
 from link.runner.workers import emulate, threads, worker_count
 from link.scenario import Scenario
 from phy.errors import InstallationError
@@ -60,8 +60,8 @@ class Dispatcher:
             if self._stop:
                 future = self._executor.submit(emulate, engine, setup, task.chunk, None, self._stop)
             else:
-                parcel = Parcel.of(engine, setup, task.chunk, with_gains=task.with_gains)
-                future = self._executor.submit(emulate_parcel, parcel)
+                remote = RemoteChunk.of(engine, setup, task.chunk, with_gains=task.with_gains)
+                future = self._executor.submit(emulate_remote, remote)
         except Exception as error:  # each kind of executor has its own way to say it is closed
             raise RunError(_LOST) from error
         self._out[future] = task

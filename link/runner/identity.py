@@ -20,7 +20,7 @@ from link.machine.learning import Machine
 from link.scenario import Scenario
 from link.scenario.options import OPTIONS, RUN
 from link.scenario.parsers import order_file
-from link.scenario.parsers.user_code import OwnCode
+from link.scenario.parsers.user_code import UserCode
 from link.scenario.protocol import Protocol
 from mac import (
     Candidate,
@@ -117,7 +117,7 @@ def frozen_options(scenario: Scenario) -> tuple[dict[str, Any], dict[str, bytes]
             files[digest] = content
             origin = {} if isinstance(value, TableOrder) else {"origin": value.origin}
             value = {"name": value.name, "file": digest, **origin}
-        elif isinstance(value, OwnCode):
+        elif isinstance(value, UserCode):
             own = value.original
             mark = (
                 _fingerprint(own)
@@ -189,7 +189,7 @@ def thawed_scenario(
     if table := options.get("bler_table"):
         thawed["bler_table"] = BlerTable(table["name"], files[table["file"]], table["origin"])
     if isinstance(code := options.get("code"), dict):
-        thawed["code"] = OwnCode(code["name"], code["block_bits"], code["fingerprint"], None)
+        thawed["code"] = UserCode(code["name"], code["block_bits"], code["fingerprint"], None)
     if isinstance(arrivals := options.get("arrivals"), dict):
         thawed["arrivals"] = Messages(
             name=arrivals["name"],

@@ -19,8 +19,8 @@ _kept_gains: dict[str, Fading] = {}
 _kept_lock = threading.Lock()
 
 
-class Parcel(NamedTuple):
-    """Measured gains can be many megabytes, so workers keep them, and most parcels name them."""
+class RemoteChunk(NamedTuple):
+    """Measured gains can be many megabytes, so workers keep them, and most chunks name them."""
 
     engine: str
     setup: Setup  # without measured gains
@@ -44,21 +44,21 @@ class Parcel(NamedTuple):
         )
 
 
-def emulate_parcel(parcel: Parcel) -> Counts | None:
+def emulate_remote(remote: RemoteChunk) -> Counts | None:
     """On a worker: count a chunk, or give None to ask for it again with its gains."""
-    setup = parcel.setup
-    if parcel.gains_hash:
-        if (gains := _gains_for(parcel)) is None:
+    setup = remote.setup
+    if remote.gains_hash:
+        if (gains := _gains_for(remote)) is None:
             return None
         setup = _with_fading(setup, gains)
-    return emulate(parcel.engine, setup, parcel.chunk)
+    return emulate(remote.engine, setup, remote.chunk)
 
 
-def _gains_for(parcel: Parcel) -> Fading | None:
+def _gains_for(remote: RemoteChunk) -> Fading | None:
     with _kept_lock:
-        gains = _kept_gains.pop(parcel.gains_hash, parcel.gains)
+        gains = _kept_gains.pop(remote.gains_hash, remote.gains)
         if gains is not None:
-            _kept_gains[parcel.gains_hash] = gains  # last in the order, as the latest used
+            _kept_gains[remote.gains_hash] = gains  # last in the order, as the latest used
         if len(_kept_gains) > _MOST_KEPT:
             del _kept_gains[next(iter(_kept_gains))]
         return gains

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from link.errors import InputError
-from link.planning.scenario_setup import resolve
+from link.planning.scenario_setup import setup_of
 from link.results.result import Solution
 from link.runner.identity import bits_key
 from link.runner.store import StoredPoint
@@ -30,7 +30,7 @@ def _with_outlook(stored: StoredPoint) -> StoredPoint:
     if not point.load or point.queue:
         return stored
     try:
-        setup = resolve(stored.scenario)
+        setup = setup_of(stored.scenario)
     except InputError:  # it has a user's own code, which a database doesn't keep
         return stored
     assert setup.queue is not None

@@ -12,7 +12,7 @@ from link.engines.fast import engine as fast
 from link.engines.reference import engine as reference
 from link.engines.setup import Setup
 from link.errors import RunError
-from link.planning.scenario_setup import resolve
+from link.planning.scenario_setup import setup_of
 from link.results.counts import Counts
 from link.scenario import Scenario
 from link.scenario.protocol import has_traffic
@@ -63,7 +63,7 @@ def compile_kernels(scenarios: Iterable[Scenario]) -> None:
             scenario.grant_boost is None,
         )
         if (kernels := (scenario.engine, *frame, has_traffic(scenario))) not in _compiled:
-            _ENGINES[scenario.engine].compile_kernels(resolve(scenario))
+            _ENGINES[scenario.engine].compile_kernels(setup_of(scenario))
             _compiled.add(kernels)
 
 

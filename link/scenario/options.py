@@ -12,7 +12,7 @@ from typing import Any
 from link.errors import InputError, nearest
 from link.scenario import conditions as when
 from link.scenario.option import Derived, Option, declare
-from link.scenario.parsers import nr, order_file, traffic, user_options as own
+from link.scenario.parsers import nr, order_file, traffic, user_options
 from link.scenario.parsers.values import PROBABILITY, Choice, Duration, Number, curve, switch
 from mac import ORDERS, SCHEMES, Order, Scheme
 from phy.catalogue import CODES, MODULATIONS
@@ -37,7 +37,7 @@ class Options:
 
     scheme: str | Scheme = declare(
         _PROTOCOL,
-        own.SchemeChoice(tuple(SCHEMES)),
+        user_options.SchemeChoice(tuple(SCHEMES)),
         "NAME",
         "The retransmission scheme",
         default="bcf",
@@ -132,11 +132,11 @@ class Options:
     )
     gains: Any = declare(
         _CHANNEL,
-        own.gains,
+        user_options.gains,
         "FILE",
         "Per-slot gains in a table or an array, repeated when they run out",
-        convert=own.gains_as_read,
-        check=own.warn_of_gains,
+        convert=user_options.gains_as_read,
+        check=user_options.warn_of_gains,
         only=(when.MEASURED_CHANNEL,),
         selects={"channel": "measured"},
         is_sequence=True,
@@ -144,7 +144,7 @@ class Options:
     )
     gains_column: str | None = declare(
         _CHANNEL,
-        own.column,
+        user_options.column,
         "NAME|NUMBER",
         "Their column or variable, counting from 1. Two are the real and imaginary parts, or a "
         "magnitude and a phase, and H[3,:] is a vector of a matrix",
@@ -168,7 +168,7 @@ class Options:
     )
     bler_table: Any = declare(
         _CHANNEL,
-        own.bler_table,
+        user_options.bler_table,
         "FILE",
         "Block error rate against SNR, in place of the PHY",
         only=(when.REAL_CHANNEL,),
@@ -327,7 +327,7 @@ class Options:
     )
     code: Any = declare(
         _FRAME,
-        own.CodeChoice(tuple(CODES)),
+        user_options.CodeChoice(tuple(CODES)),
         "NAME",
         "The channel code, where conv is the K = 7 convolutional code and ldpc is 5G NR's chain",
         default="conv",

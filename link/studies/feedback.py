@@ -9,7 +9,7 @@ import numpy as np
 from link.engines.common.draws import Draws
 from link.engines.fast.feedback_loop import count_symbols
 from link.errors import InputError
-from link.planning.scenario_setup import resolve
+from link.planning.scenario_setup import setup_of
 from link.results.interval import binomial_interval
 from link.scenario import Scenario
 from link.scenario.parsers.values import Number
@@ -55,7 +55,7 @@ def measure_feedback(scenario: Scenario, bits: int = 10**7) -> FeedbackRates:
     if scenario.doppler or scenario.gains or not scheme_of(scenario).uses_feedback:
         raise InputError("measuring needs feedback with independent slots: no `doppler` or `gains`")
     # The data channel's quality doesn't matter here, so it need not be calibrated.
-    setup = resolve(scenario if scenario.bler is None else scenario.replace(esn0=0))
+    setup = setup_of(scenario if scenario.bler is None else scenario.replace(esn0=0))
     channel, channels, draws = setup.feedback, setup.channels, Draws.allocate(1)
     link = zlib.crc32(np.array(channels.detector, "<f4").tobytes())  # each point has its own noise
     counts = np.zeros((3, 2), np.int64)

@@ -5,10 +5,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from link.engines.reference.plain_phy import RealPhy
-from link.engines.reference.slot import Slot, is_upset
+from link.engines.reference.slot import Slot, is_first_delivery, is_upset
 from link.engines.reference.stepper import Step, Stepper
 from link.errors import InputError, shown
-from link.planning.scenario_setup import resolve
+from link.planning.scenario_setup import setup_of
 from link.results.counts import LATE, Outage
 from link.scenario import Scenario
 from link.scenario.parsers.values import Number
@@ -46,7 +46,7 @@ def replay(scenario: Scenario, outage: Outage | str) -> Replay:
 def replay_steps(scenario: Scenario, outage: Outage | str) -> tuple[Replay, list[Step]]:
     """A `replay`, and its slots with each frame's stages."""
     link, packet = _read_place(outage.place if isinstance(outage, Outage) else outage)
-    stepper = Stepper(resolve(scenario), link, compiled=True)
+    stepper = Stepper(setup_of(scenario), link, compiled=True)
     if stepper.source:
         lost, steps = _follow(stepper, packet, scenario.deadline)
         slots = [step.slot for step in steps]
@@ -93,7 +93,7 @@ def _follow(stepper: Stepper, packet: int, deadline: int | None) -> tuple[Outage
                 return Outage(slot.link, packet, arrival, "queue-full"), list(steps)
         if slot.outage and slot.outage.packet == packet:
             return slot.outage, list(steps)
-        if slot.packet == packet and slot.crc_passed and not slot.undetected:
+        if slot.packet == packet and is_first_delivery(slot):
             if deadline is not None and slot.slot - arrival > deadline:
                 return Outage(slot.link, packet, arrival, LATE), list(steps)
             break

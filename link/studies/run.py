@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 
-from link.planning.scenario_setup import feedback_channel, resolve
+from link.planning.scenario_setup import feedback_channel, setup_of
 from link.results.result import Result
 from link.runner.dispatch import dispatching
 from link.runner.jobs import Job
@@ -47,7 +47,7 @@ def run_all(
 
     def jobs() -> Iterator[Job]:
         for point, scenario in enumerate(scenarios):
-            setup = resolve(scenario)
+            setup = setup_of(scenario)
             job = Job(scenario, setup, store.begin(scenario, setup) if store else {})
             points[job] = point
             yield job

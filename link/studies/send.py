@@ -18,7 +18,7 @@ from link.engines.setup import Setup
 from link.errors import InputError
 from link.files.reading import AnyPath, open_to_read
 from link.files.writing import replacing, write_all
-from link.planning.scenario_setup import resolve
+from link.planning.scenario_setup import setup_of
 from link.results import summary
 from link.results.counts import Counts
 from link.results.result import VERSION
@@ -129,7 +129,7 @@ def send(
             else output
         )
         bar = stack.enter_context(bar_if_asked(progress, unit="B", unit_scale=True))
-        setup = resolve(scenario)
+        setup = setup_of(scenario)
         compile_kernels([scenario])
         assert setup.frame is not None
         transfer, symbols = Transfer(scenario, setup.esn0), setup.frame.symbols(1)

@@ -3,7 +3,7 @@
 from link.engines.reference.slot import Slot
 from link.engines.reference.stepper import Faults, Stepper
 from link.errors import InputError
-from link.planning.scenario_setup import resolve
+from link.planning.scenario_setup import setup_of
 from link.scenario import Scenario
 from link.scenario.parsers.values import Number
 
@@ -70,4 +70,6 @@ class Link:
 
 def stepper_for(scenario: Scenario, link: int) -> Stepper:
     """One of a scenario's links, on the scenario's engine."""
-    return Stepper(resolve(scenario), LINK_NUMBER("link", link), compiled=scenario.engine == "fast")
+    return Stepper(
+        setup_of(scenario), LINK_NUMBER("link", link), compiled=scenario.engine == "fast"
+    )

@@ -8,7 +8,7 @@ from typing import Any, Literal, overload
 
 from link.errors import InputError, warn
 from link.files.reading import AnyPath
-from link.planning.scenario_setup import resolve
+from link.planning.scenario_setup import setup_of
 from link.results.counts import Counts
 from link.results.crc_floor import outage_with_floor
 from link.results.result import Result, Solution
@@ -140,7 +140,7 @@ def _solve_points(
     points: list[int],
 ) -> Iterator[Solution]:
     for scenario in (scenarios[point] for point in points):
-        setup = resolve(scenario)
+        setup = setup_of(scenario)
         if (solution := store.solution(scenario, setup) if store else None) is None:
             # Schemes on one link share its failure curve, which is most of the work.
             link = tuple(getattr(scenario, name) for name in _OF_THE_CURVE)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from link.engines.reference.slot import Slot, Turn, is_upset
+from link.engines.reference.slot import Slot, Turn, is_first_delivery, is_upset
 from link.results.summary import delay_cell
 from link.results.table import Table
 from link.scenario import Scenario
@@ -121,6 +121,5 @@ def _notes_in_time(slot: Slot, deadline: int | None) -> Iterator[str]:
 
 def _delay(slot: Slot) -> int | None:
     """Of the real packet that is first delivered in this slot."""
-    is_delivery = slot.crc_passed and not slot.undetected and not slot.duplicate
-    arrival = slot.turn.arrival_slot if slot.turn and is_delivery else None
+    arrival = slot.turn.arrival_slot if slot.turn and is_first_delivery(slot) else None
     return None if arrival is None else slot.slot - arrival

@@ -9,7 +9,7 @@ import numpy as np
 
 import link
 from benchmarks.timing import medians
-from link.planning.scenario_setup import resolve
+from link.planning.scenario_setup import setup_of
 from phy import chain
 from phy.batch import Batch
 from phy.codes import viterbi
@@ -49,7 +49,7 @@ def run() -> None:
 
 
 def _batch(scenario: link.Scenario) -> Batch:
-    frame = resolve(scenario).frame
+    frame = setup_of(scenario).frame
     assert frame is not None
     batch = Batch.allocate(frame, esn0=0, seed=0, attempts=4)
     batch.level[:], batch.link[:] = 1, np.arange(LANES)

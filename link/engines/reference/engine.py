@@ -9,6 +9,7 @@ import numpy as np
 from link.engines.common.chunks import Chunk, Payloads
 from link.engines.common.counting_start import MOST_TRIES, candidate_link
 from link.engines.common.digest import absorb, slot_word, taking_word
+from link.engines.reference.slot import is_first_delivery
 from link.engines.reference.stepper import Step, Stepper
 from link.engines.reference.tally import Tally
 from link.engines.setup import Setup
@@ -83,7 +84,7 @@ def _emulate_link(
         current = slot.packet or current
         if current in counted:
             tally.add(step, current - counted[0])
-            if slot.crc_passed and not slot.undetected and not slot.duplicate:
+            if is_first_delivery(slot):
                 tally.latency[slot.slot - first_slots[current - 1]] += 1
     return tally.counts(packets, digest)
 

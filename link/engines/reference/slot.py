@@ -108,3 +108,8 @@ def is_upset(slot: Slot) -> bool:
 def shows_grants(slots: Sequence[Slot]) -> bool:
     """Whether there is more to tell of a trace's grants than NDI."""
     return any(is_upset(slot) or len(slot.grant or ()) > 1 for slot in slots)
+
+
+def is_first_delivery(slot: Slot) -> bool:
+    """Whether a slot hands its packet up right for the first time."""
+    return bool(slot.crc_passed) and not slot.undetected and not slot.duplicate

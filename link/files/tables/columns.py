@@ -142,6 +142,14 @@ def by_index(at: int) -> str:
     return f"value {at + 1}"
 
 
+def too_many_cells(line: int, than: str) -> TableError:
+    """For a row that has likely been cut at its decimal commas."""
+    return TableError(
+        f"line {line} has more cells than {than}; with decimal commas, separate the columns by "
+        "semicolons"
+    )
+
+
 def refuse_too_many(count: int, what: str) -> None:
     """Before anything of that size is made."""
     if count > MOST_VALUES:

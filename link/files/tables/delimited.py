@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from link.files.tables.cells import SPREADSHEET_ERROR
-from link.files.tables.columns import Table, TableError, refuse_too_many
+from link.files.tables.columns import Table, TableError, refuse_too_many, too_many_cells
 from link.files.tables.layout import Layout, Row, find_layout, has_numbers
 from link.files.tables.sheets import Sheet
 from link.files.tables.unit_names import unit_named, words_of
@@ -147,10 +147,7 @@ def _doubts_about_commas(
     above = [row for row in top[: layout.first_line - 1] if any(row.cells) and not row.is_comment]
     has_short_header = above and not layout.header and 1 < len(above[-1].cells) < layout.width
     if delimiter == "," and has_short_header and not re.search(r"[^-\d, ]", "".join(texts)):
-        raise TableError(
-            f"line {body[0].line} has more cells than the header; "
-            "with decimal commas, separate the columns by semicolons"
-        )
+        raise too_many_cells(body[0].line, "the header")
     if not texts or not all(map(_TWO_INTEGERS.fullmatch, texts)):
         return []
     as_decimal = texts[0].replace(",", ".")

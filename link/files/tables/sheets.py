@@ -13,7 +13,14 @@ from numpy.typing import NDArray
 
 from link.errors import shown
 from link.files.tables.cells import DECIBELS, PERCENT, midnight, number, seconds
-from link.files.tables.columns import Column, Table, TableError, by_index, refuse_too_many
+from link.files.tables.columns import (
+    Column,
+    Table,
+    TableError,
+    by_index,
+    refuse_too_many,
+    too_many_cells,
+)
 from link.files.tables.layout import Layout, Row, has_numbers
 from link.files.tables.unit_names import unit_named
 
@@ -186,10 +193,7 @@ class Sheet:
     def _check_width(self, row: Row, last_used: int) -> None:
         width = len(self._names)
         if len(row.cells) > width and any(row.cells[width:]) and self._is_shifted(row, last_used):
-            raise TableError(
-                f"line {row.line} has more cells than the lines above; "
-                "with decimal commas, separate the columns by semicolons"
-            )
+            raise too_many_cells(row.line, "the lines above")
         if self._exact_width and len(row.cells) < width:
             raise TableError(f"line {row.line} has {len(row.cells)} of the {width} columns")
 

@@ -11,7 +11,7 @@ from link.engines.reference.slot import shows_grants
 from link.engines.reference.stepper import Step
 from link.engines.setup import Setup
 from link.errors import InputError
-from link.planning.scenario_setup import resolve
+from link.planning.scenario_setup import setup_of
 from link.reports.captures.pcap import provenance
 from link.scenario import Scenario
 from link.studies.trace_table import crc_word, packet_word
@@ -28,7 +28,7 @@ def recording(scenario: Scenario, steps: Sequence[Step]) -> tuple[bytes, bytes]:
         import sigmf
     except ImportError:
         raise InputError('`iq` needs the sigmf package: pip install ".[sigmf]"') from None
-    setup = resolve(scenario)
+    setup = setup_of(scenario)
     assert setup.frame is not None
     length = setup.frame.most_symbols(scenario.attempts)
     data = (

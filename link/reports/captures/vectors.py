@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from link.engines.reference.slot import Slot
 from link.engines.reference.stepper import Step
 from link.engines.setup import Setup
-from link.planning.scenario_setup import resolve
+from link.planning.scenario_setup import setup_of
 from link.reports.captures.pcap import provenance
 from link.scenario import Scenario
 from phy.frame import Frame
@@ -35,7 +35,7 @@ _NUMBERS = (
 
 def vectors(scenario: Scenario, steps: Sequence[Step]) -> bytes:
     """One row per slot. What a slot lacks is −1 in the numbers, and zeros in the other arrays."""
-    setup, slots = resolve(scenario), [step.slot for step in steps]
+    setup, slots = setup_of(scenario), [step.slot for step in steps]
     frame, count = setup.frame, len(slots)
     assert frame is not None
     payload_bits = 8 * frame.payload_bytes

@@ -10,7 +10,7 @@ from link.scenario.option import Lookup
 
 
 @dataclass(frozen=True)
-class OwnCode:
+class UserCode:
     """A `phy.Code` as it stood when it was given, or a subclass to make for the block's size.
 
     `original` is None if it came from a database, which keeps no code.
@@ -22,26 +22,26 @@ class OwnCode:
     original: Any = field(compare=False, repr=False)
 
 
-def own_code(option: str, value: Any) -> OwnCode:
+def user_code(option: str, value: Any) -> UserCode:
     """Check that a value is a code."""
     from phy.codes.code import Code  # late, because numba would slow --help
 
-    if isinstance(value, OwnCode):
+    if isinstance(value, UserCode):
         return value
     if isinstance(value, type) and issubclass(value, Code):
-        return OwnCode(value.__name__, None, value, value)
+        return UserCode(value.__name__, None, value, value)
     if not isinstance(value, Code):
         raise InputError(f"`{option}` must be a name or a phy.Code, not {shown(value)}")
     try:
         identity: object = type(value), pickle.dumps(vars(value))
     except (pickle.PicklingError, AttributeError, TypeError):
         identity = object()  # equal to no other
-    return OwnCode(type(value).__name__, value.block_bits, identity, copy.deepcopy(value))
+    return UserCode(type(value).__name__, value.block_bits, identity, copy.deepcopy(value))
 
 
 def payload_of(value: Lookup) -> int | None:
     """The bytes that a user's code has room for beside the CRC, if its size is fixed."""
-    if not isinstance(code := value("code"), OwnCode) or code.block_bits is None:
+    if not isinstance(code := value("code"), UserCode) or code.block_bits is None:
         return None
     crc_bits = int(value("crc")[:2])
     size, spare = divmod(code.block_bits - crc_bits, 8)

@@ -6,7 +6,7 @@ from typing import Any
 
 from link.errors import InputError, as_text, shown, warn
 from link.scenario.option import Lookup
-from link.scenario.parsers.user_code import own_code
+from link.scenario.parsers.user_code import user_code
 from link.scenario.parsers.values import Choice
 from mac import SCHEMES, Scheme
 
@@ -35,7 +35,7 @@ class CodeChoice(Choice):
 
     def __call__(self, name: str, value: Any) -> Any:
         refuse_reference(name, value)
-        return super().__call__(name, value) if isinstance(value, str) else own_code(name, value)
+        return super().__call__(name, value) if isinstance(value, str) else user_code(name, value)
 
 
 def gains(name: str, value: Any) -> Any:

@@ -8,10 +8,10 @@ from typing import Any
 from link.engines.decoding.error_table import failure_curve
 from link.errors import InputError
 from link.planning.frames import frame_of
-from link.planning.scenario_setup import feedback_channel, model_failure, resolve
+from link.planning.scenario_setup import feedback_channel, model_failure, setup_of
 from link.results.result import Solution
 from link.scenario import Scenario
-from link.scenario.parsers.user_code import OwnCode
+from link.scenario.parsers.user_code import UserCode
 from link.scenario.protocol import misses_grants, protocol_of, scheme_of
 from link.studies.solving.rare_failures import FailureCurve, estimate_curve
 from link.theory import closed_forms
@@ -108,7 +108,7 @@ def require_independence(scenario: Scenario) -> None:
 def curve_of(scenario: Scenario) -> FailureCurve:
     """The failure curve: as given on the model channel, worked out from a table, or estimated."""
     if scenario.bler_table:
-        setup = resolve(scenario)
+        setup = setup_of(scenario)
         failure = failure_curve(scenario.bler_table, setup.fading, setup.esn0, scenario.attempts)
         return FailureCurve(failure, esn0=setup.esn0)
     if scenario.channel == "model":
@@ -177,7 +177,7 @@ def solve(scenario: Scenario, solver: Solver, curve: FailureCurve) -> Solution:
 
 
 def _goodput(scenario: Scenario, state: SteadyState) -> float | None:
-    is_absent = isinstance(scenario.code, OwnCode) and scenario.code.original is None
+    is_absent = isinstance(scenario.code, UserCode) and scenario.code.original is None
     if is_absent or (frame := frame_of(scenario)) is None:
         return None
     return 8 * frame.payload_bytes * (1 - state.outage) / frame.symbols(1) / state.n_bar

@@ -19,7 +19,7 @@ from scipy.special import gammaincinv, logsumexp
 from link.engines.fast.packet_loop import send_packets
 from link.engines.setup import Setup
 from link.planning.calibration import esn0_for_bler
-from link.planning.scenario_setup import resolve
+from link.planning.scenario_setup import setup_of
 from link.results.interval import binomial_interval
 from link.runner.workers import threads, worker_count
 from link.scenario import Scenario
@@ -64,7 +64,7 @@ class _Estimate(NamedTuple):
 
 def estimate_curve(scenario: Scenario) -> FailureCurve:
     """Estimate the failure of each attempt on a real channel with independent slots."""
-    setup, attempts = resolve(scenario), scenario.attempts
+    setup, attempts = setup_of(scenario), scenario.attempts
     frame = setup.frame
     assert frame is not None
     depth = attempts if frame.combining else 1  # without combining, all attempts are alike

@@ -9,7 +9,7 @@ from scipy import stats
 
 import link
 from link.engines.common.chunks import chunks
-from link.planning.scenario_setup import resolve
+from link.planning.scenario_setup import setup_of
 from link.scenario.protocol import protocol_of
 from link.studies.solving.exact import odds_of
 from link.theory.chain import chain_of
@@ -41,7 +41,7 @@ def test_many_short_runs_average_to_the_steady_state(packets):
 def test_the_warm_up_leaves_no_bias(acks, pe, p, order):
     """The chain's own transient: the chance that the first counted packet is lost."""
     scenario = link.Scenario(acks=acks, order=order, pe=pe, p=p)
-    setup, chain = resolve(scenario), chain_of(protocol_of(scenario))
+    setup, chain = setup_of(scenario), chain_of(protocol_of(scenario))
     state = SteadyState(chain, chain.probabilities(odds_of(scenario, setup.model_failure)))
     arrivals = np.eye(1, len(chain.undecoded))[0]
     for _ in range(setup.warm_up + acks + 1):
@@ -107,7 +107,7 @@ def test_short_links_on_measured_gains_equal_one_link_that_runs_through_them(sch
     st.sampled_from([{"pe": 0.1}, {"esn0": 0, "doppler": 0.01}]),
 )
 def test_a_longer_run_starts_with_a_shorter_ones_whole_chunks(packets, more, options):
-    setup = resolve(link.Scenario(**options))
+    setup = setup_of(link.Scenario(**options))
     short, long = list(chunks(setup, packets)), list(chunks(setup, packets + more))
     assert sum(chunk.packets for chunk in short) == packets
     assert short[:-1] == long[: len(short) - 1]

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 import link
-from link.planning.scenario_setup import resolve
+from link.planning.scenario_setup import setup_of
 from tests.helpers import ROOT, assert_mean
 
 pytestmark = pytest.mark.filterwarnings("ignore:a load of")
@@ -103,7 +103,7 @@ def test_every_form_of_a_sweep_says_so_too(cli, tmp_path):
 @given(st.floats(1.01, 32), st.integers(1, 10**6))
 def test_the_warm_up_outlasts_the_filling_or_the_run_is_marked(load, queue):
     with warnings.catch_warnings(action="ignore"):
-        setup = resolve(SAW.replace(load=load, queue=queue))
+        setup = setup_of(SAW.replace(load=load, queue=queue))
     arrivals_to_fill = queue / (1 - 1 / (T_BAR * load))
     assert setup.warm_up >= 0.97 * arrivals_to_fill or not setup.operating_point.is_steady
     assert setup.operating_point.is_steady or arrivals_to_fill > 100_000
