@@ -93,7 +93,7 @@ def trace(file: str | None, options: dict[str, Any], as_json: bool, **flags: str
     Slots, packets and attempts count from 1. The counters are listed by buffer, as they stand once
     the feedback has been observed.
     """
-    from link.studies.trace_table import trace_table
+    from link.text.trace_table import trace_table
 
     flags["link"] = flags.pop("link_number")
     given = without_unset(flags)
@@ -225,7 +225,7 @@ def feedback(options: dict[str, Any], bits: Any, plot: str | None, as_json: bool
     The theory is the paper's Eqs. 3-5, or their averages over the fading. DTX is the same noise
     with no symbol in it. Any value may be a list or a range.
     """
-    from link.reports.tables import feedback_table
+    from link.text.result_tables import feedback_table
 
     if not options.keys() & {"p", "p0", "p1"}:
         options.setdefault("fb_ebn0", _FEEDBACK_EBN0S)

@@ -54,9 +54,9 @@ def compare(
 
     --alpha and --q0 set the threshold of asym alone.
     """
-    from link.reports.tables import with_notes
-    from link.results.summary import comparison_label
-    from link.results.table import results_table
+    from link.text.result_tables import with_notes
+    from link.text.summaries import comparison_label
+    from link.text.table import results_table
 
     if isinstance(options.get("scheme"), str):
         refuse(options, ["scheme"], "on compare, unless it adds one of your own")
@@ -134,7 +134,7 @@ def design(
     It searches scheme, L, M, threshold and order. Typing one of those flags fixes it. If nothing
     meets the target, it shows what comes closest and the exit status is 1.
     """
-    from link.reports.tables import front_table
+    from link.text.result_tables import front_table
 
     question = without_unset(flags)
     for name in ("acks", "attempts"):

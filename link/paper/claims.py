@@ -5,9 +5,9 @@ from functools import cache
 from typing import NamedTuple
 
 from link.results.result import Solution
-from link.results.summary import latency_ccdf
 from link.scenario import Scenario
 from link.studies.solving.exact import exact
+from link.text.summaries import latency_ccdf
 
 _PS = (1e-4, 1e-3, 1e-2, 0.02, 0.05, 0.1, 0.2, 0.3)
 _TARGET = 1e-5

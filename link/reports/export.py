@@ -9,7 +9,7 @@ from link.engines.reference.slot import Slot
 from link.errors import InputError
 from link.results.counts import CAUSES
 from link.results.result import Result, Solution
-from link.scenario.labels import Labels
+from link.text.labels import Labels
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -8,12 +8,12 @@ from functools import cached_property
 from importlib.metadata import version
 from typing import Any
 
-from link.results import summary
 from link.results.counts import CAUSES, Counts, Outage, padded
 from link.results.coverage import late_interval, outage_interval
 from link.results.crc_floor import outage_with_floor
 from link.results.operating_point import OperatingPoint
 from link.scenario import Scenario
+from link.text import summaries as summary
 
 VERSION = version("harqlab")
 

@@ -19,13 +19,13 @@ from link.errors import InputError
 from link.files.reading import AnyPath, open_to_read
 from link.files.writing import replacing, write_all
 from link.planning.scenario_setup import setup_of
-from link.results import summary
 from link.results.counts import Counts
 from link.results.result import VERSION
 from link.runner.workers import compile_kernels, emulate, threads, worker_count
 from link.scenario import Scenario
 from link.scenario.options import OF_ARRIVALS
 from link.studies.progress import bar_if_asked
+from link.text import summaries as summary
 from phy.simd.lanes import LANES
 
 Ranges = list[tuple[int, int]]

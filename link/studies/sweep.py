@@ -12,7 +12,6 @@ from link.planning.scenario_setup import setup_of
 from link.results.counts import Counts
 from link.results.crc_floor import outage_with_floor
 from link.results.result import Result, Solution
-from link.results.table import Listing, results_table
 from link.runner.stopping import standing
 from link.runner.store import Store, StoredPoint, open_store
 from link.runner.upgrades import upgraded
@@ -24,6 +23,7 @@ from link.studies.run import run_all
 from link.studies.solving.exact import curve_of, require_independence, solve, solver_for
 from link.studies.solving.prediction import with_prediction
 from link.studies.solving.rare_failures import FailureCurve
+from link.text.table import Listing, results_table
 
 _Answer = Callable[[list[int]], Iterable[Any]]
 _LEAST_OUTAGE = Number(0, 1, open_low=True)

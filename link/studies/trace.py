@@ -8,12 +8,12 @@ from functools import partial
 from link.engines.reference.slot import Slot
 from link.engines.reference.stepper import Faults, Step
 from link.errors import InputError, warn
-from link.results.table import Listing
 from link.scenario import Scenario
 from link.scenario.parsers.values import Number
 from link.scenario.protocol import has_traffic, scheme_of
 from link.studies.stepping import stepper_for
-from link.studies.trace_table import trace_table
+from link.text.table import Listing
+from link.text.trace_table import trace_table
 
 SLOT_COUNT = Number(1, 100_000, whole=True)
 _MOST_TRACED_BYTES = 2**24

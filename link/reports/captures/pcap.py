@@ -10,7 +10,7 @@ from link.engines.reference.slot import Slot, shows_grants
 from link.engines.reference.stepper import Step
 from link.results.result import VERSION
 from link.scenario import Scenario
-from link.studies.trace_table import crc_word
+from link.text.trace_table import crc_word
 
 FORMAT_VERSION = 2
 _WITHOUT_GRANTS = 1  # the version of a capture that needs nothing newer

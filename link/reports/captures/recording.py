@@ -14,7 +14,7 @@ from link.errors import InputError
 from link.planning.scenario_setup import setup_of
 from link.reports.captures.pcap import provenance
 from link.scenario import Scenario
-from link.studies.trace_table import crc_word, packet_word
+from link.text.trace_table import crc_word, packet_word
 from phy.modem import noise_sigma
 from phy.random import Purpose, normals
 

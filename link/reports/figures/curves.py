@@ -11,10 +11,10 @@ from link.reports.figures import style
 from link.results.result import Result, Solution
 from link.scenario import Scenario, rules
 from link.scenario.grids import varying_options
-from link.scenario.labels import Labels
 from link.scenario.options import OPTIONS, RUN
 from link.scenario.parsers.values import Choice, Number
 from link.scenario.spelling import as_flags, can_be_typed, flags_of
+from link.text.labels import Labels
 
 
 def _figure(name: str, result: Result | Solution) -> Any:

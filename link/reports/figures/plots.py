@@ -13,11 +13,11 @@ from link.reports.figures.curves import fixed_settings, option_label
 from link.results.crc_floor import floor_matters, outage_with_floor
 from link.results.figures import DISTRIBUTIONS
 from link.results.result import Result, Solution
-from link.results.summary import comparison_label
 from link.scenario.grids import varying_options
-from link.scenario.labels import Labels
 from link.scenario.parsers.values import Choice
 from link.studies.feedback import FeedbackRates
+from link.text.labels import Labels
+from link.text.summaries import comparison_label
 
 _MOST_DISTRIBUTIONS = 48
 

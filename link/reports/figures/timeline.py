@@ -9,7 +9,7 @@ from matplotlib.patches import Patch, Rectangle
 from link.engines.reference.slot import Slot, Turn, is_upset, shows_grants
 from link.errors import InputError
 from link.reports.figures import style
-from link.studies.trace_table import arrivals_text, crc_word, grant_text, packet_word, per_buffer
+from link.text.trace_table import arrivals_text, crc_word, grant_text, packet_word, per_buffer
 
 MOST_SLOTS = 150
 _NEW = {"facecolor": "#CFE3F5"}

@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from link.errors import InputError, warn
-from link.results import summary
 from link.results.result import VERSION, Solution
 from link.scenario import Scenario
 from link.scenario.options import LIMITS
@@ -20,6 +19,7 @@ from link.scenario.spelling import command_for
 from link.studies.search.design_space import SEARCHED, Alternative, Search
 from link.studies.solving.exact import require_independence, solve, solver_for
 from link.studies.solving.rare_failures import FailureCurve
+from link.text import summaries as summary
 from mac import TableOrder
 
 COSTS = {"t-bar": "T-bar", "n-bar": "N-bar", "latency": "latency", "feedback": "feedback symbols"}

@@ -5,13 +5,13 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from link.results import summary
 from link.scenario import Scenario
 from link.scenario.conditions import as_scheme
-from link.scenario.labels import label_of
 from link.scenario.protocol import misses_grants, scheme_of, schemes_for
 from link.studies.solving.exact import curve_of, odds_of, solver_for
 from link.studies.solving.rare_failures import FailureCurve
+from link.text import summaries as summary
+from link.text.labels import label_of
 from link.theory.chain import TooLargeError
 from link.theory.solver import SteadyState
 from mac import ORDERS, SCHEMES

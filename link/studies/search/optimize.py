@@ -7,7 +7,6 @@ from typing import Any
 from link.errors import InputError
 from link.files.reading import AnyPath
 from link.files.writing import write_text
-from link.results import summary
 from link.results.crc_floor import floor_matters
 from link.results.result import Solution
 from link.scenario import Scenario
@@ -16,6 +15,7 @@ from link.scenario.parsers.values import Number
 from link.scenario.protocol import protocol_of
 from link.scenario.spelling import can_be_typed, flags_of
 from link.studies.solving.exact import curve_of, odds_of, require_independence, solve, solver_for
+from link.text import summaries as summary
 from link.theory.chain import packet_states
 from link.theory.table_search import MAX_STATES, TableSearch
 from mac import ORDERS, TableOrder

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple, TypeVar
 
 from link.results.crc_floor import floor_matters
 from link.results.result import Result, Solution
-from link.results.summary import delay_cell, latency_quantile, supported_prediction
 from link.scenario.grids import varying_options
-from link.scenario.labels import Labels
+from link.text.labels import Labels
+from link.text.summaries import delay_cell, latency_quantile, supported_prediction
 
 _Item = TypeVar("_Item")
 _MOST_KEYS = 4

@@ -4,16 +4,16 @@ import textwrap
 from collections.abc import Sequence
 
 from link.results.result import Result, Solution
-from link.results.summary import (
+from link.scenario.scenario import plain
+from link.studies.feedback import FeedbackRates
+from link.studies.search.design import Design
+from link.text.summaries import (
     delay_cell,
     file_rows,
     table_notes,
     threshold_label,
 )
-from link.results.table import Table, interval_text, table_rate
-from link.scenario.scenario import plain
-from link.studies.feedback import FeedbackRates
-from link.studies.search.design import Design
+from link.text.table import Table, interval_text, table_rate
 
 _FRONT_ROWS = 12
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from link.engines.reference.slot import Slot, Turn, is_first_delivery, is_upset
-from link.results.summary import delay_cell
-from link.results.table import Table
 from link.scenario import Scenario
+from link.text.summaries import delay_cell
+from link.text.table import Table
 
 
 def per_buffer(counters: dict[str, Any], name: str) -> list[Any]:

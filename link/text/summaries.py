@@ -10,9 +10,9 @@ from typing import Any
 from link.results.counts import Outage
 from link.results.crc_floor import floor_matters, theory_lacks_misses
 from link.scenario import Scenario
-from link.scenario.labels import label_of
 from link.scenario.protocol import has_traffic, misses_grants, without_frames
 from link.scenario.scenario import plain
+from link.text.labels import label_of
 from phy.nr.segmentation import crc_bits, segment
 
 Rows = list[tuple[str, str]]

@@ -1,0 +1,1 @@
+"""Results in words and tables, for people. Programs should read the JSON instead."""
