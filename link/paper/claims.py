@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterable
 from functools import cache
 from typing import NamedTuple
 
+from link.results.delays import latency_ccdf
 from link.results.result import Solution
 from link.scenario import Scenario
 from link.studies.solving.exact import exact
-from link.text.summaries import latency_ccdf
 
 _PS = (1e-4, 1e-3, 1e-2, 0.02, 0.05, 0.1, 0.2, 0.3)
 _TARGET = 1e-5

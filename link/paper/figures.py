@@ -17,10 +17,10 @@ from link.reports.figures import style
 from link.reports.figures.regions import mark_regions
 from link.reports.figures.timeline import plot_trace, timeline_size
 from link.reports.pages import page
+from link.results.delays import latency_ccdf
 from link.results.interval import binomial_interval
 from link.results.result import Result
 from link.scenario.spelling import command_for
-from link.text.summaries import latency_ccdf
 from link.text.trace_table import trace_table
 
 _COLUMNS = ("curve", "kind", "x", "y", "low", "high", "packets", "command")

@@ -9,8 +9,9 @@ from link.reports.figures import style
 from link.reports.figures.curve_plots import plot_curves
 from link.reports.figures.curves import curves_of
 from link.results.result import VERSION
-from link.text.summaries import channel_label, file_rows, scheme_label, table_notes
-from link.text.table import results_table
+from link.text.links import channel_label, file_rows, scheme_label
+from link.text.notes import table_notes
+from link.text.result_tables import results_table
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("link.reports", "assets"),

@@ -11,15 +11,17 @@ from typing import Any
 from link.results.counts import CAUSES, Counts, Outage, padded
 from link.results.coverage import late_interval, outage_interval
 from link.results.crc_floor import outage_with_floor
+from link.results.delays import mean_of
 from link.results.operating_point import OperatingPoint
+from link.results.summarised import Rows, Summarised, json_object
 from link.scenario import Scenario
-from link.text import summaries as summary
+from link.scenario.protocol import without_frames
 
 VERSION = version("harqlab")
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Solution(summary.Summarised):
+class Solution(Summarised):
     """A scheme's steady state, from the exact solver. The fields mean what a `Result`'s do.
 
     On a real channel the failure curve is sampled. Then `estimate` is true, `outage_ci` is its 95%
@@ -60,7 +62,7 @@ class Solution(summary.Summarised):
     @property
     def mean_delay(self) -> float | None:
         """The mean of `delay` in slots, over the packets that are delivered."""
-        return summary.mean_of(self.delay)
+        return mean_of(self.delay)
 
     @property
     def delay(self) -> tuple[float, ...]:
@@ -83,14 +85,16 @@ class Solution(summary.Summarised):
         """What ``harqlab exact --json`` prints."""
         names = "bler", "throughput", "delay", "mean_delay", "late"
         derived = {name: getattr(self, name) for name in names}
-        return summary.json_object(vars(self) | derived | {"version": VERSION})
+        return json_object(vars(self) | derived | {"version": VERSION})
 
-    def _rows(self) -> list[tuple[str, str]]:
-        return summary.solution_rows(self)
+    def _rows(self) -> Rows:
+        from link.text.summaries import solution_rows  # late, since it reads this module
+
+        return solution_rows(self)
 
 
 @dataclass(frozen=True, repr=False)
-class Result(summary.Summarised):
+class Result(Summarised):
     """What a run counted. ``print`` it for a summary. A rate with no samples is None.
 
     `stopped_by` is "packets", "errors" or "precision", or None if the run is unfinished.
@@ -199,7 +203,7 @@ class Result(summary.Summarised):
     @property
     def mean_delay(self) -> float | None:
         """The mean of `delay` in slots, over the packets that were delivered."""
-        return summary.mean_of(self.delay)
+        return mean_of(self.delay)
 
     @property
     def utilisation(self) -> float:
@@ -299,12 +303,12 @@ class Result(summary.Summarised):
 
     def to_dict(self) -> dict[str, Any]:
         """What ``harqlab run --json`` prints."""
-        return {"version": VERSION} | summary.json_object(
-            {key: getattr(self, key) for key in _KEYS}
-        )
+        return {"version": VERSION} | json_object({key: getattr(self, key) for key in _KEYS})
 
-    def _rows(self) -> list[tuple[str, str]]:
-        return summary.result_rows(self)
+    def _rows(self) -> Rows:
+        from link.text.summaries import result_rows
+
+        return result_rows(self)
 
 
 _KEYS = (
@@ -354,3 +358,20 @@ _KEYS = (
 
 def _rate(events: int, trials: int) -> float | None:
     return events / trials if trials else None
+
+
+_MOST_PREDICTION_ERROR = 0.25
+
+
+def supported_prediction(result: Result) -> Solution | None:
+    """A run's prediction, or None if its outage rests on too few failures to show.
+
+    Its least sure part is the packets that fail every attempt, which are all lost. They count
+    one more than were seen, so that none seen is not taken for certainty.
+    """
+    prediction = result.prediction
+    if prediction is None or without_frames(result.scenario):
+        return prediction
+    failed_all = result.packets * math.prod(rate or 0 for rate in result.attempt_failure)
+    error = math.sqrt(failed_all + 1) / result.packets
+    return prediction if error <= _MOST_PREDICTION_ERROR * prediction.outage else None

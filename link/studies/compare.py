@@ -8,7 +8,8 @@ from link.scenario.protocol import schemes_for
 from link.studies.progress import Watcher, watching
 from link.studies.run import run_all
 from link.studies.solving.exact import curve_of, require_independence, solve, solver_for
-from link.text.table import Listing, results_table
+from link.text.result_tables import results_table
+from link.text.table import Listing
 
 
 @overload

@@ -21,17 +21,17 @@ from link.files.writing import replacing, write_all
 from link.planning.scenario_setup import setup_of
 from link.results.counts import Counts
 from link.results.result import VERSION
+from link.results.summarised import Rows, Summarised, json_object
 from link.runner.workers import compile_kernels, emulate, threads, worker_count
 from link.scenario import Scenario
 from link.scenario.options import OF_ARRIVALS
 from link.studies.progress import bar_if_asked
-from link.text import summaries as summary
+from link.text.study_summaries import transfer_rows
 from phy.simd.lanes import LANES
 
 Ranges = list[tuple[int, int]]
 _BYTES_PER_LINK = 2**15
 _MOST_BYTES_PER_LINK = 2**20
-_RANGES_SHOWN = 6
 
 
 class _Piece(NamedTuple):
@@ -43,7 +43,7 @@ class _Piece(NamedTuple):
 
 
 @dataclass(repr=False)
-class Transfer(summary.Summarised):
+class Transfer(Summarised):
     """What became of a file. A range is (start, end) in bytes, with the end left out.
 
     `lost` ranges never arrived and are zeros in the output. `corrupted` ones passed the CRC but
@@ -63,30 +63,15 @@ class Transfer(summary.Summarised):
 
     @property
     def goodput(self) -> float | None:
-        right = self.size - _total(self.lost) - _total(self.corrupted)
+        right = self.size - sum(end - start for start, end in [*self.lost, *self.corrupted])
         return 8 * right / self.symbols if self.symbols else None
 
     def to_dict(self) -> dict[str, Any]:
         """What ``harqlab send --json`` prints."""
-        return summary.json_object(vars(self) | {"goodput": self.goodput, "version": VERSION})
+        return json_object(vars(self) | {"goodput": self.goodput, "version": VERSION})
 
-    def _rows(self) -> summary.Rows:
-        verdict = "identical to" if self.identical else "DIFFERS from"
-        airtime = f"{self.transmissions:,} transmissions in {self.slots:,} slots"
-        goodput = "-" if self.goodput is None else f"{self.goodput:.4f} bits per symbol"
-        if "slot_time" in self.scenario.given and self.goodput is not None:
-            bit_rate = self.goodput * self.symbols / (self.slots * self.scenario.slot_time)
-            airtime += f" ({summary.in_ms(self.slots, self.scenario)})"
-            goodput += f", {bit_rate / 1000:,.1f} kbit/s"
-        return [
-            *summary.link_rows(self.scenario, self.esn0),
-            ("Output", f"{verdict} the input, {self.size:,} bytes in {self.packets:,} packets"),
-            ("Lost", _describe(self.lost)),
-            ("Wrong, passed CRC", _describe(self.corrupted)),
-            ("Airtime", f"{airtime}, {self.symbols:,} symbols"),
-            ("Goodput", goodput),
-            *(("Note", note) for note in summary.scenario_notes(self.scenario)),
-        ]
+    def _rows(self) -> Rows:
+        return transfer_rows(self)
 
 
 def send(
@@ -218,15 +203,3 @@ def _extend(ranges: Ranges, more: NDArray[np.intp]) -> None:
     for start, end in more.tolist():
         joins_last = ranges and ranges[-1][1] == start
         ranges.append((ranges.pop()[0] if joins_last else start, end))
-
-
-def _total(ranges: Ranges) -> int:
-    return sum(end - start for start, end in ranges)
-
-
-def _describe(ranges: Ranges) -> str:
-    if not ranges:
-        return "nothing"
-    text = " ".join(f"[{start}, {end})" for start, end in ranges[:_RANGES_SHOWN])
-    more = len(ranges) - _RANGES_SHOWN
-    return f"{_total(ranges):,} bytes: {text}" + (f" and {more:,} more ranges" if more > 0 else "")

@@ -23,7 +23,8 @@ from link.studies.run import run_all
 from link.studies.solving.exact import curve_of, require_independence, solve, solver_for
 from link.studies.solving.prediction import with_prediction
 from link.studies.solving.rare_failures import FailureCurve
-from link.text.table import Listing, results_table
+from link.text.result_tables import results_table
+from link.text.table import Listing
 
 _Answer = Callable[[list[int]], Iterable[Any]]
 _LEAST_OUTAGE = Number(0, 1, open_low=True)

@@ -1,19 +1,26 @@
-"""The tables that only the commands print."""
+"""Tables of results, of feedback error rates and of a design's front."""
 
+from __future__ import annotations
+
+import math
 import textwrap
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
-from link.results.result import Result, Solution
+from link.results.crc_floor import floor_matters
+from link.results.delays import latency_quantile
+from link.results.result import Result, Solution, supported_prediction
+from link.scenario.grids import varying_options
 from link.scenario.scenario import plain
-from link.studies.feedback import FeedbackRates
-from link.studies.search.design import Design
-from link.text.summaries import (
-    delay_cell,
-    file_rows,
-    table_notes,
-    threshold_label,
-)
-from link.text.table import Table, interval_text, table_rate
+from link.text.labels import Labels
+from link.text.links import file_rows, threshold_label
+from link.text.notes import table_notes
+from link.text.numbers import delay_cell, interval_text, table_rate
+from link.text.table import Table
+
+if TYPE_CHECKING:
+    from link.studies.feedback import FeedbackRates
+    from link.studies.search.design import Design
 
 _FRONT_ROWS = 12
 
@@ -72,3 +79,34 @@ def front_table(design: Design) -> Table:
             if at in kept
         ]
     )
+
+
+def results_table(results: Sequence[Result | Solution]) -> Table:
+    """One row per result, led by the options that differ among them."""
+    labels = Labels(result.scenario for result in results)
+    names = varying_options([result.scenario for result in results])
+    shows_floor, rows = any(map(floor_matters, results)), []
+    for result in results:
+        row = {name: labels.of(result.scenario, name) for name in names or ["scheme"]}
+        measured = result if isinstance(result, Result) else None
+        prediction = supported_prediction(measured) if measured else None
+        packets = measured.packets if measured else math.inf
+        row |= {
+            "outage": table_rate(result.outage),
+            "95% interval": interval_text(result.outage_ci) if result.late is None else None,
+            "CRC floor": table_rate(result.crc_floor)
+            if shows_floor and isinstance(result, Solution)
+            else None,
+            "theory": table_rate(prediction.outage) if prediction and result.late is None else None,
+            "late": None if result.late is None else table_rate(result.late),
+            "its interval": measured and interval_text(measured.late_ci),
+            "N-bar": f"{result.n_bar:.4f}",
+            "T-bar": f"{result.t_bar:.4f}",
+            "99%": delay_cell(latency_quantile(result.delay, 0.99, packets), result.scenario),
+            "lost": None if not measured or result.late is not None else f"{measured.outages:,}",
+            "counted": measured and f"{measured.packets:,}",
+        }
+        rows.append(row)
+    if len({row["counted"] for row in rows}) == 1 or any(row["late"] for row in rows):
+        rows = [row | {"counted": None} for row in rows]  # to leave room
+    return Table.of(rows)._replace(keys=max(len(names), 1))

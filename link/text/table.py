@@ -1,18 +1,11 @@
-"""Results as rows of text, for the terminal, notebooks and pages."""
+"""A table of text, for the terminal, notebooks and pages."""
 
 import html
-import math
 import shutil
 import textwrap
 from collections.abc import Callable, Iterable, Sequence
 from itertools import chain, zip_longest
 from typing import Any, NamedTuple, TypeVar
-
-from link.results.crc_floor import floor_matters
-from link.results.result import Result, Solution
-from link.scenario.grids import varying_options
-from link.text.labels import Labels
-from link.text.summaries import delay_cell, latency_quantile, supported_prediction
 
 _Item = TypeVar("_Item")
 _MOST_KEYS = 4
@@ -84,44 +77,3 @@ class Listing(list[_Item]):
 
     def _repr_html_(self) -> str:
         return self._table_of(self).html()
-
-
-def table_rate(value: float | None) -> str:
-    """A probability, in the one notation of all tables."""
-    return "-" if value is None else f"{value:.2e}" if value else "0"
-
-
-def results_table(results: Sequence[Result | Solution]) -> Table:
-    """One row per result, led by the options that differ among them."""
-    labels = Labels(result.scenario for result in results)
-    names = varying_options([result.scenario for result in results])
-    shows_floor, rows = any(map(floor_matters, results)), []
-    for result in results:
-        row = {name: labels.of(result.scenario, name) for name in names or ["scheme"]}
-        measured = result if isinstance(result, Result) else None
-        prediction = supported_prediction(measured) if measured else None
-        packets = measured.packets if measured else math.inf
-        row |= {
-            "outage": table_rate(result.outage),
-            "95% interval": interval_text(result.outage_ci) if result.late is None else None,
-            "CRC floor": table_rate(result.crc_floor)
-            if shows_floor and isinstance(result, Solution)
-            else None,
-            "theory": table_rate(prediction.outage) if prediction and result.late is None else None,
-            "late": None if result.late is None else table_rate(result.late),
-            "its interval": measured and interval_text(measured.late_ci),
-            "N-bar": f"{result.n_bar:.4f}",
-            "T-bar": f"{result.t_bar:.4f}",
-            "99%": delay_cell(latency_quantile(result.delay, 0.99, packets), result.scenario),
-            "lost": None if not measured or result.late is not None else f"{measured.outages:,}",
-            "counted": measured and f"{measured.packets:,}",
-        }
-        rows.append(row)
-    if len({row["counted"] for row in rows}) == 1 or any(row["late"] for row in rows):
-        rows = [row | {"counted": None} for row in rows]  # to leave room
-    return Table.of(rows)._replace(keys=max(len(names), 1))
-
-
-def interval_text(ends: tuple[float, float] | None) -> str | None:
-    """An interval, with a digit less than its rate has."""
-    return ends and " to ".join(f"{end:.1e}" if end else "0" for end in ends)

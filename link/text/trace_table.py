@@ -5,7 +5,7 @@ from typing import Any
 
 from link.engines.reference.slot import Slot, Turn, is_first_delivery, is_upset
 from link.scenario import Scenario
-from link.text.summaries import delay_cell
+from link.text.numbers import delay_cell
 from link.text.table import Table
 
 

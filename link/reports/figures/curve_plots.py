@@ -16,12 +16,11 @@ from link.reports.figures.curves import Curve, axis_name, curves_of, fixed_setti
 from link.reports.figures.plots import plot_ccdf
 from link.results.crc_floor import floor_matters, outage_with_floor, theory_lacks_misses
 from link.results.figures import DISTRIBUTIONS, FIGURES, RATES
-from link.results.result import Result, Solution
+from link.results.result import Result, Solution, supported_prediction
 from link.scenario.options import OPTIONS
 from link.scenario.parsers.values import Choice, Number
 from link.scenario.protocol import without_frames
 from link.studies.solving.exact import exact
-from link.text.summaries import supported_prediction
 
 _LOG_AXES = (
     "p",

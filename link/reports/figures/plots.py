@@ -17,7 +17,7 @@ from link.scenario.grids import varying_options
 from link.scenario.parsers.values import Choice
 from link.studies.feedback import FeedbackRates
 from link.text.labels import Labels
-from link.text.summaries import comparison_label
+from link.text.links import comparison_label
 
 _MOST_DISTRIBUTIONS = 48
 

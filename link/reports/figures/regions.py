@@ -12,8 +12,9 @@ from link.reports.figures import style
 from link.scenario import Scenario
 from link.scenario.protocol import misses_grants, scheme_of
 from link.scenario.scenario import plain
-from link.studies.search.design import COSTS, Design, SearchedDesign
-from link.text.summaries import channel_label
+from link.studies.search.design import Design, SearchedDesign
+from link.text.links import channel_label
+from link.text.study_summaries import COSTS
 from link.theory.closed_forms import Unbounded
 
 _P_EDGES = np.geomspace(1e-5, 0.45, 15)

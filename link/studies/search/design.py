@@ -10,19 +10,18 @@ from numpy.typing import NDArray
 
 from link.errors import InputError, warn
 from link.results.result import VERSION, Solution
+from link.results.summarised import Rows, Summarised, json_object
 from link.scenario import Scenario
 from link.scenario.options import LIMITS
-from link.scenario.parsers.values import Choice, Number, loss_meant_by, rate_of_loss
-from link.scenario.protocol import misses_grants
+from link.scenario.parsers.values import Choice, Number, rate_of_loss
 from link.scenario.rules import without_unset
 from link.scenario.spelling import command_for
 from link.studies.search.design_space import SEARCHED, Alternative, Search
 from link.studies.solving.exact import require_independence, solve, solver_for
 from link.studies.solving.rare_failures import FailureCurve
-from link.text import summaries as summary
+from link.text.study_summaries import COSTS, design_rows, limited_by
 from mac import TableOrder
 
-COSTS = {"t-bar": "T-bar", "n-bar": "N-bar", "latency": "latency", "feedback": "feedback symbols"}
 _Thresholds = tuple[dict[str, Any], ...]
 # Small steps near zero, where BCF's best lies, and decades of q0, where Asym-SAW's does.
 _THRESHOLDS: _Thresholds = (
@@ -38,7 +37,7 @@ _MOST_CHECK_PACKETS = 10**10
 
 
 @dataclass(frozen=True, repr=False)
-class Design(summary.Summarised):
+class Design(Summarised):
     """The designer's answer. `best` meets the target and the limits if `met`, and is else the
     closest, with `limited_by` saying why. `front` trades outage against the minimised cost among
     the choices within the limits; its "outage_bound" is what was held against the target.
@@ -56,24 +55,10 @@ class Design(summary.Summarised):
     def to_dict(self) -> dict[str, Any]:
         """What ``harqlab design --json`` prints."""
         values = {field.name: getattr(self, field.name) for field in fields(Design)}
-        return summary.json_object(values | {"version": VERSION})
+        return json_object(values | {"version": VERSION})
 
-    def _rows(self) -> summary.Rows:
-        verdict = f"meets {self.target:g} with the least {COSTS[self.minimize]}"
-        if not self.met:
-            verdict = f"nothing meets {self.target:g}; this comes closest"
-        if meant := loss_meant_by(self.target):
-            verdict = f"allows an outage of {self.target}; did you mean a target of {meant}?"
-        rows = [("Design", verdict), *summary.solution_rows(self.best)]
-        if threshold := summary.threshold_label(self.best.scenario.to_dict()):
-            rows.insert(2, ("Threshold", threshold))
-        if self.limited_by:
-            rows.append(("Limited by", self.limited_by))
-        if self.skipped:
-            rows.append(("Too large to solve", ", ".join(self.skipped)))
-        if self.command:
-            rows.append(("Check it with", self.command))
-        return rows
+    def _rows(self) -> Rows:
+        return design_rows(self)
 
 
 @dataclass(frozen=True, repr=False)
@@ -186,7 +171,7 @@ def design(
         minimize=search.minimize,
         met=best is not None,
         best=solve(chosen.scenario, solver_for(chosen.scenario), curve),
-        limited_by=None if best else _limited_by(search, choices, chosen, curve, target),
+        limited_by=None if best else limited_by(search, choices, chosen, curve, target),
         front=[_front_row(choice) for choice in front],
         command=_check_command(chosen, target),
         skipped=skipped,
@@ -211,36 +196,6 @@ def _closest(search: Search, choices: list[Alternative], front: list[Alternative
     if front:
         return front[-1]
     return min(choices, key=lambda c: (round(max(search.excess(c).values()), 9), search.rank(c)))
-
-
-def _limited_by(
-    search: Search,
-    choices: list[Alternative],
-    closest: Alternative,
-    curve: FailureCurve,
-    target: float,
-) -> str:
-    enough = [choice for choice in choices if choice.outage <= target]
-    if enough or search.excess(closest):
-        nearest = min(enough or [closest], key=lambda c: max(search.excess(c).values()))
-        needs = [
-            f"{COSTS[name]} {nearest.costs[name]:.4g} where {search.limits[name]:g} is allowed"
-            for name in search.excess(nearest)
-        ]
-        return f"the limits: {summary.scheme_label(nearest.scenario)} needs {' and '.join(needs)}"
-    failure = curve.upper or curve.failure
-    if (floor := math.prod(failure)) > target:
-        return (
-            f"the data channel: all {len(failure)} attempts fail with chance {floor:.3g}, "
-            "whatever the feedback; allow more attempts or raise the SNR"
-        )
-    if (misses := failure[0] * curve.miss_odds) + floor > target:
-        return (
-            f"the CRC: it misses about {misses:.2g} of packets; use a longer one or raise the SNR"
-        )
-    if misses_grants(search.scenario):
-        return "the feedback and missed grants; allow more ACKs, or improve either"
-    return "the feedback: false ACKs lose too many; allow more ACKs or improve its Eb/N0"
 
 
 def _front_row(choice: Alternative) -> dict[str, Any]:

@@ -5,12 +5,12 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from link.results.delays import latency_quantile
 from link.scenario import Scenario
 from link.scenario.conditions import as_scheme
 from link.scenario.protocol import misses_grants, scheme_of, schemes_for
 from link.studies.solving.exact import curve_of, odds_of, solver_for
 from link.studies.solving.rare_failures import FailureCurve
-from link.text import summaries as summary
 from link.text.labels import label_of
 from link.theory.chain import TooLargeError
 from link.theory.solver import SteadyState
@@ -80,7 +80,7 @@ class Search:
     def _costs(self, state: SteadyState) -> dict[str, float]:
         costs = {"t-bar": state.t_bar, "n-bar": state.n_bar, "feedback": state.feedback_symbols}
         if "latency" in (self.minimize, *self.limits):
-            slots = summary.latency_quantile(state.latency, self.quantile)
+            slots = latency_quantile(state.latency, self.quantile)
             costs["latency"] = math.inf if slots is None else slots * self.scenario.processes
         return costs
 

@@ -7,22 +7,22 @@ from typing import Any
 from link.errors import InputError
 from link.files.reading import AnyPath
 from link.files.writing import write_text
-from link.results.crc_floor import floor_matters
 from link.results.result import Solution
+from link.results.summarised import Rows, Summarised
 from link.scenario import Scenario
 from link.scenario.parsers import order_file
 from link.scenario.parsers.values import Number
 from link.scenario.protocol import protocol_of
 from link.scenario.spelling import can_be_typed, flags_of
 from link.studies.solving.exact import curve_of, odds_of, require_independence, solve, solver_for
-from link.text import summaries as summary
+from link.text.study_summaries import optimum_rows, verdict_on
 from link.theory.chain import packet_states
 from link.theory.table_search import MAX_STATES, TableSearch
 from mac import ORDERS, TableOrder
 
 
 @dataclass(frozen=True, repr=False)
-class Optimum(summary.Summarised):
+class Optimum(Summarised):
     """The best table found, with its `solution` and those of the built-in orders.
 
     `optimal` says that every table over attempt counts was tried. If none was within the budget,
@@ -39,7 +39,7 @@ class Optimum(summary.Summarised):
         """Write the table's file, for use as the `order` option."""
         scenario = self.solution.scenario.replace(order=None)
         link = flags_of(scenario) if can_be_typed(scenario) else "a user's own scheme"
-        write_text(path, order_file.dumps(self.order, f"{self._verdict}, for {link}"))
+        write_text(path, order_file.dumps(self.order, f"{verdict_on(self)}, for {link}"))
 
     def to_dict(self) -> dict[str, Any]:
         """What ``harqlab optimize --json`` prints: an ``exact`` object, and more."""
@@ -50,30 +50,8 @@ class Optimum(summary.Summarised):
         verdict = {"optimal": self.optimal, "within_budget": self.within_budget}
         return self.solution.to_dict() | verdict | {"built_in": others}
 
-    @property
-    def _verdict(self) -> str:
-        if self.optimal:
-            return "proved optimal among all tables over attempt counts"
-        return "the best found, not proved optimal"
-
-    def _rows(self) -> summary.Rows:
-        found = "Table found" if self.within_budget else "Least airtime"
-        rows = [
-            (name, f"outage {solution.outage:.6e}, N-bar {solution.n_bar:.6f}")
-            for name, solution in {found: self.solution, **self.built_in}.items()
-        ]
-        if floor_matters(self.solution):
-            rows.append(summary.floor_row(self.solution))
-        rows += summary.delay_rows(self.solution)
-        if self.within_budget:
-            rows.append(("Verdict", self._verdict))
-        elif self.optimal:
-            rows.append(("Verdict", "no table is within the budget"))
-        else:
-            rows.append(("Verdict", "none found within the budget"))
-        if self.solution.estimate:
-            rows.append(("Note", "the failure curve is an estimate"))
-        return rows
+    def _rows(self) -> Rows:
+        return optimum_rows(self)
 
 
 def optimize(scenario: Scenario, *, max_n_bar: float | None = None) -> Optimum:

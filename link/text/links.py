@@ -1,0 +1,148 @@
+"""A link in words: its scheme, its channel, its files and its traffic."""
+
+from collections.abc import Iterator, Mapping
+from fractions import Fraction
+from typing import Any
+
+from link.results.summarised import Rows
+from link.scenario import Scenario
+from link.scenario.scenario import plain
+from link.text.labels import label_of
+from link.text.numbers import slots_and_time
+from phy.nr.segmentation import crc_bits, segment
+
+
+def scheme_label(scenario: Scenario) -> str:
+    """The scheme with its settings."""
+    acks = f"L={scenario.acks}" if scenario.acks else None
+    parts = label_of(scenario.scheme), acks, f"M={scenario.attempts}", label_of(scenario.order)
+    return ", ".join(filter(None, parts))
+
+
+def threshold_label(options: Mapping[str, Any]) -> str | None:
+    """A threshold as it was given, or None for the symmetric one."""
+    given = (f"{name} {options[name]:g}" for name in ("q0", "alpha", "dtx_ack") if options[name])
+    return next(given, None)
+
+
+def grants_label(scenario: Scenario) -> str | None:
+    """How grants are missed, if they are."""
+    if scenario.grant_boost is not None:
+        return f"grants sent {scenario.grant_boost:g} dB over the data"
+    return f"{100 * scenario.grant_loss:g}% of grants missed" if scenario.grant_loss else None
+
+
+def channel_label(scenario: Scenario, esn0: float | None) -> str:
+    """The data channel and the frame."""
+    if scenario.channel == "model":
+        quality = (
+            "given failure curve"
+            if scenario.pe is None
+            else f"pe {scenario.pe:g}, g {scenario.g:g}"
+        )
+        return ", ".join(filter(None, ["model", quality, grants_label(scenario)]))
+    parts = [
+        f"gains of {plain(scenario.gains)}" if scenario.gains else scenario.channel,
+        scenario.channel == "rician" and f"K {scenario.k_factor:g}",
+        scenario.doppler and f"Doppler {scenario.doppler:g}",
+        (scenario.antennas or 1) > 1 and f"{scenario.antennas} antennas",
+        f"Es/N0 {esn0:.2f} dB",
+        *_frame_words(scenario),
+        grants_label(scenario),
+    ]
+    return ", ".join(str(part) for part in parts if part)
+
+
+def _frame_words(scenario: Scenario) -> Iterator[str]:
+    if scenario.bler_table:
+        yield f"error rates of {scenario.bler_table.name}"
+        return
+    payload_bits, code_rate = 8 * (scenario.payload_bytes or 0), scenario.code_rate or ""
+    if scenario.mcs is not None:
+        yield f"MCS {scenario.mcs} of table {scenario.mcs_table}"
+    if scenario.prbs:
+        yield f"{scenario.prbs} PRBs"
+    crc = scenario.crc or ("16" if crc_bits(payload_bits) == 16 else "24a")
+    yield f"{scenario.payload_bytes} bytes + CRC-{crc.upper()}"
+    if scenario.code == "ldpc" or scenario.modulation != "bpsk":
+        yield str(scenario.modulation).upper()
+    if len(code_rate) > len("9/10"):
+        code_rate = f"{float(Fraction(code_rate)):.4g}"
+    if scenario.code == "ldpc":
+        yield f"LDPC at rate {code_rate}"
+    elif scenario.code in ("conv", "none"):
+        yield f"rate {code_rate}" if code_rate else "uncoded"
+    else:
+        yield f"code {plain(scenario.code)}"
+    yield f"{'no' if scenario.combining == 'none' else scenario.combining} combining"
+
+
+def link_rows(scenario: Scenario, esn0: float | None) -> Rows:
+    """What every summary starts with."""
+    rows = [("Scheme", scheme_label(scenario)), ("Channel", channel_label(scenario, esn0))]
+    rows += file_rows(scenario)
+    if scenario.code == "ldpc":
+        cut = segment(8 * (scenario.payload_bytes or 0), Fraction(str(scenario.code_rate)))
+        assert cut is not None
+        blocks = "1 code block" if cut.blocks == 1 else f"{cut.blocks} code blocks"
+        graph = f"base graph {cut.base_graph}, Z = {cut.lifting}, {blocks}"
+        rows.append(("LDPC", f"{graph}, up to {scenario.iterations} iterations"))
+    if traffic := traffic_label(scenario):
+        rows.append(("Traffic", traffic))
+    return rows
+
+
+def file_rows(scenario: Scenario) -> Rows:
+    """What was read from the user's files."""
+    rows = []
+    if gains := scenario.gains:
+        mean = f"mean power {round(gains.mean_power_db, 2) + 0:.2f} dB"
+        rows.append(
+            ("Gains", ", ".join(filter(None, [f"{len(gains.values):,} read", gains.origin, mean])))
+        )
+    if table := scenario.bler_table:
+        snrs, _ = table.points
+        rows.append(
+            (
+                "Error rates",
+                f"{len(snrs):,} points from {snrs[0]:g} to {snrs[-1]:g} dB, {table.origin}",
+            )
+        )
+    if not isinstance(messages := scenario.arrivals, str | None):
+        count = f"{len(messages.times):,} messages"
+        rows.append(("Arrivals", ", ".join(filter(None, [count, messages.origin]))))
+    return rows
+
+
+def traffic_label(scenario: Scenario) -> str:
+    """The traffic options, or nothing if there are none."""
+    parts = []
+    if scenario.processes > 1:
+        parts.append(f"{scenario.processes} processes")
+    if scenario.load:
+        parts.append(f"{scenario.arrivals} arrivals at {scenario.load:g} a slot")
+    elif messages := scenario.arrivals:
+        load = messages.load(scenario.slot_time, scenario.payload_bytes)
+        parts.append(
+            f"{len(messages.times):,} messages of {messages.name} in {messages.cycle:.4g} s, "
+            f"at {load:.4g} packets of {scenario.payload_bytes} bytes a slot"
+        )
+    if scenario.arrivals:
+        parts.append(f"queue {scenario.queue:,}, {scenario.idle} when idle")
+    if scenario.status_period:
+        parts.append(f"outer ARQ every {scenario.status_period} slots")
+    if scenario.deadline == -1:
+        parts.append("deadline shorter than a slot")
+    elif scenario.deadline is not None:
+        parts.append(f"deadline {slots_and_time(scenario.deadline, scenario)}")
+    return ", ".join(parts)
+
+
+def comparison_label(row: Any) -> str:
+    """What the rows of a comparison share, from one that has both L and M."""
+    scenario = row.scenario
+    settings, channel = (
+        f"L={scenario.acks}, M={scenario.attempts}",
+        channel_label(scenario, row.esn0),
+    )
+    return "; ".join(filter(None, [settings, channel, traffic_label(scenario)]))

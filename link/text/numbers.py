@@ -1,0 +1,41 @@
+"""Rates and times, in few characters."""
+
+from link.scenario import Scenario
+
+
+def rate(value: float | None) -> str:
+    """A probability in few characters."""
+    if value is None:
+        return "-"
+    return f"{value:.4g}" if value == 0 or value >= 0.01 else f"{value:.3e}"
+
+
+def in_ms(slots: float, scenario: Scenario) -> str:
+    """How long some slots last."""
+    milliseconds = 1000 * slots * scenario.slot_time
+    return f"{milliseconds:,.5g} ms" if milliseconds < 10_000 else f"{milliseconds:,.0f} ms"
+
+
+def delay_cell(delay: int | None, scenario: Scenario) -> str | None:
+    """A delay in slots for a table, with its time if a slot time was given."""
+    if delay is None:
+        return None
+    return (
+        f"{delay} ({in_ms(delay + 1, scenario)})" if "slot_time" in scenario.given else str(delay)
+    )
+
+
+def slots_and_time(delay: float, scenario: Scenario) -> str:
+    """A delay of k slots lasts k + 1 slot times, since the packet is on air in the last."""
+    count = f"{delay:,}" if isinstance(delay, int) else f"{delay:.3f}"
+    return f"{count} slot{'s' * (delay != 1)} ({in_ms(delay + 1, scenario)})"
+
+
+def table_rate(value: float | None) -> str:
+    """A probability, in the one notation of all tables."""
+    return "-" if value is None else f"{value:.2e}" if value else "0"
+
+
+def interval_text(ends: tuple[float, float] | None) -> str | None:
+    """An interval, with a digit less than its rate has."""
+    return ends and " to ".join(f"{end:.1e}" if end else "0" for end in ends)

@@ -1,0 +1,134 @@
+"""The summaries of a design, an optimized order and a file that was sent."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+from link.results.crc_floor import floor_matters
+from link.results.summarised import Rows
+from link.scenario.parsers.values import loss_meant_by
+from link.scenario.protocol import misses_grants
+from link.text.links import link_rows, scheme_label, threshold_label
+from link.text.notes import scenario_notes
+from link.text.numbers import in_ms
+from link.text.summaries import delay_rows, floor_row, solution_rows
+
+if TYPE_CHECKING:
+    from link.studies.search.design import Design
+    from link.studies.search.design_space import Alternative, Search
+    from link.studies.search.optimize import Optimum
+    from link.studies.send import Ranges, Transfer
+    from link.studies.solving.rare_failures import FailureCurve
+
+COSTS = {"t-bar": "T-bar", "n-bar": "N-bar", "latency": "latency", "feedback": "feedback symbols"}
+
+_RANGES_SHOWN = 6
+
+
+def design_rows(design: Design) -> Rows:
+    """The verdict, and the best choice's summary."""
+    verdict = f"meets {design.target:g} with the least {COSTS[design.minimize]}"
+    if not design.met:
+        verdict = f"nothing meets {design.target:g}; this comes closest"
+    if meant := loss_meant_by(design.target):
+        verdict = f"allows an outage of {design.target}; did you mean a target of {meant}?"
+    rows = [("Design", verdict), *solution_rows(design.best)]
+    if threshold := threshold_label(design.best.scenario.to_dict()):
+        rows.insert(2, ("Threshold", threshold))
+    if design.limited_by:
+        rows.append(("Limited by", design.limited_by))
+    if design.skipped:
+        rows.append(("Too large to solve", ", ".join(design.skipped)))
+    if design.command:
+        rows.append(("Check it with", design.command))
+    return rows
+
+
+def limited_by(
+    search: Search,
+    choices: list[Alternative],
+    closest: Alternative,
+    curve: FailureCurve,
+    target: float,
+) -> str:
+    """Why no choice meets a target."""
+    enough = [choice for choice in choices if choice.outage <= target]
+    if enough or search.excess(closest):
+        nearest = min(enough or [closest], key=lambda c: max(search.excess(c).values()))
+        needs = [
+            f"{COSTS[name]} {nearest.costs[name]:.4g} where {search.limits[name]:g} is allowed"
+            for name in search.excess(nearest)
+        ]
+        return f"the limits: {scheme_label(nearest.scenario)} needs {' and '.join(needs)}"
+    failure = curve.upper or curve.failure
+    if (floor := math.prod(failure)) > target:
+        return (
+            f"the data channel: all {len(failure)} attempts fail with chance {floor:.3g}, "
+            "whatever the feedback; allow more attempts or raise the SNR"
+        )
+    if (misses := failure[0] * curve.miss_odds) + floor > target:
+        return (
+            f"the CRC: it misses about {misses:.2g} of packets; use a longer one or raise the SNR"
+        )
+    if misses_grants(search.scenario):
+        return "the feedback and missed grants; allow more ACKs, or improve either"
+    return "the feedback: false ACKs lose too many; allow more ACKs or improve its Eb/N0"
+
+
+def verdict_on(optimum: Optimum) -> str:
+    """How sure it is that no table is better."""
+    if optimum.optimal:
+        return "proved optimal among all tables over attempt counts"
+    return "the best found, not proved optimal"
+
+
+def optimum_rows(optimum: Optimum) -> Rows:
+    """The table that was found, beside the built-in orders."""
+    found = "Table found" if optimum.within_budget else "Least airtime"
+    rows = [
+        (name, f"outage {solution.outage:.6e}, N-bar {solution.n_bar:.6f}")
+        for name, solution in {found: optimum.solution, **optimum.built_in}.items()
+    ]
+    if floor_matters(optimum.solution):
+        rows.append(floor_row(optimum.solution))
+    rows += delay_rows(optimum.solution)
+    if optimum.within_budget:
+        rows.append(("Verdict", verdict_on(optimum)))
+    elif optimum.optimal:
+        rows.append(("Verdict", "no table is within the budget"))
+    else:
+        rows.append(("Verdict", "none found within the budget"))
+    if optimum.solution.estimate:
+        rows.append(("Note", "the failure curve is an estimate"))
+    return rows
+
+
+def transfer_rows(transfer: Transfer) -> Rows:
+    """What became of a file."""
+    verdict = "identical to" if transfer.identical else "DIFFERS from"
+    airtime = f"{transfer.transmissions:,} transmissions in {transfer.slots:,} slots"
+    goodput = "-" if transfer.goodput is None else f"{transfer.goodput:.4f} bits per symbol"
+    if "slot_time" in transfer.scenario.given and transfer.goodput is not None:
+        bit_rate = (
+            transfer.goodput * transfer.symbols / (transfer.slots * transfer.scenario.slot_time)
+        )
+        airtime += f" ({in_ms(transfer.slots, transfer.scenario)})"
+        goodput += f", {bit_rate / 1000:,.1f} kbit/s"
+    return [
+        *link_rows(transfer.scenario, transfer.esn0),
+        ("Output", f"{verdict} the input, {transfer.size:,} bytes in {transfer.packets:,} packets"),
+        ("Lost", _describe(transfer.lost)),
+        ("Wrong, passed CRC", _describe(transfer.corrupted)),
+        ("Airtime", f"{airtime}, {transfer.symbols:,} symbols"),
+        ("Goodput", goodput),
+        *(("Note", note) for note in scenario_notes(transfer.scenario)),
+    ]
+
+
+def _describe(ranges: Ranges) -> str:
+    if not ranges:
+        return "nothing"
+    text = " ".join(f"[{start}, {end})" for start, end in ranges[:_RANGES_SHOWN])
+    total, more = sum(end - start for start, end in ranges), len(ranges) - _RANGES_SHOWN
+    return f"{total:,} bytes: {text}" + (f" and {more:,} more ranges" if more > 0 else "")
