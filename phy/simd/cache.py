@@ -15,7 +15,7 @@ import re
 import secrets
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
@@ -74,8 +74,10 @@ class _KernelCache(NullCache):  # type: ignore[misc]
                 draft.unlink()
 
     def _path(self, signature: Any, codegen: Any) -> Path:
-        cpu = codegen.magic_tuple()
-        return self._folder / f"{self._name}-{_short_hash(f'{signature} {cpu}'.encode())}.nbc"
+        # A kernel also holds what `implements` gives for its arguments, which it need not import.
+        owners = [_hash_with_imports(source) for source in _sources_of_tuples(signature)]
+        about = f"{signature} {codegen.magic_tuple()} {owners}"
+        return self._folder / f"{self._name}-{_short_hash(about.encode())}.nbc"
 
 
 def use_our_cache(dispatcher: Any) -> None:
@@ -94,14 +96,25 @@ def caching_for_import() -> Iterator[None]:
             Dispatcher.enable_caching = usual
 
 
-@cache
 def _folder_for(source: Path) -> Path:
     """A kernel holds the code of all that it calls, so any change to those needs a new folder."""
+    root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("harqlab")
+    return Path(root, _hash_with_imports(source))
+
+
+@cache
+def _hash_with_imports(source: Path) -> str:
     sources = set(_PHY.rglob("*.py"))
     _add_with_imports(source, sources)
     tools = f"{sys.version} {numba.__version__} {llvmlite.__version__} {np.__version__}"
-    name = _short_hash(tools.encode() + b"".join(sorted(map(_content, sources))))
-    return Path(os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("harqlab"), name)
+    return _short_hash(tools.encode() + b"".join(sorted(map(_content, sources))))
+
+
+def _sources_of_tuples(kinds: Iterable[Any]) -> Iterator[Path]:
+    for kind in kinds:
+        if isinstance(kind, numba.types.BaseNamedTuple):
+            yield Path(getattr(sys.modules.get(kind.instance_class.__module__), "__file__", ""))
+            yield from _sources_of_tuples(kind)
 
 
 def _add_with_imports(source: Path, sources: set[Path]) -> None:

@@ -135,3 +135,29 @@ def test_the_other_commpy_is_one_line(tmp_path):
     done = harqlab("trace --esn0 5", env=os.environ | {"PYTHONPATH": path}, text=True)
     assert (done.returncode, "Traceback" in done.stderr) == (1, False)
     assert "scikit-commpy" in done.stderr.splitlines()[-1]
+
+
+def test_a_change_to_what_an_argument_implements_is_compiled_again(folder, tmp_path, monkeypatch):
+    (tmp_path / "generic.py").write_text("""
+from phy.simd.jit import kernel
+
+def answer(part): ...
+
+@kernel
+def ask(parts):
+    return answer(parts.first)
+""")
+    part = """
+from collections import namedtuple
+from generic import answer, ask
+from phy.simd.jit import implements
+
+Part, Parts = namedtuple("Part", "value"), namedtuple("Parts", "first")
+implements(answer, Part)(lambda part: part.value + {})
+print(ask(Parts(Part(10))), sum(ask.stats.cache_hits.values()))
+"""
+    (tmp_path / "small.py").write_text("import part")
+    monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")  # Python misses a change within a second
+    for added, expected in (1, "11 0"), (1, "11 1"), (2, "12 0"):
+        (tmp_path / "part.py").write_text(part.format(added))
+        assert output() == expected
