@@ -10,7 +10,6 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from phy.codes.code import workspace
 from phy.crc import bit_remainders
 from phy.frame import Frame
 from phy.modem import llr_factor, noise_sigma
@@ -50,16 +49,15 @@ class Selection(NamedTuple):
 
 
 class Batch(NamedTuple):
-    """One thread's frames in flight."""
+    """One thread's frames in flight. Its type is always the same, so its kernels compile once."""
 
     # What the caller fills in, for each lane.
     link: NDArray[np.uint32]
     slot: NDArray[np.uint32]
     packet: NDArray[np.uint32]
     version: NDArray[np.uint32]
-    level: NDArray[np.float32]  # |h|
 
-    # The frame format and the channel.
+    # The frame format and the noise.
     seed: np.uint64
     noise_purpose: int
     sigma: np.float32
@@ -67,9 +65,7 @@ class Batch(NamedTuple):
     payload_bits: int
     crc_mask: int
     remainders: NDArray[np.uint32]
-    code: Any  # its workspace
     selection: Selection
-    modem: Any
     samples: int
     first_kept: int  # the first row of `soft` that is the decoder's own
 
@@ -97,7 +93,6 @@ class Batch(NamedTuple):
             slot=_per_lane(np.uint32),
             packet=_per_lane(np.uint32),
             version=_per_lane(np.uint32),
-            level=_per_lane(np.float32),
             seed=np.uint64(seed),
             noise_purpose=frame.noise_purpose.value,
             sigma=noise_sigma(esn0),
@@ -105,9 +100,7 @@ class Batch(NamedTuple):
             payload_bits=code.block_bits - crc.bits,
             crc_mask=crc.mask,
             remainders=bit_remainders(crc, code.block_bits),
-            code=workspace(code),
             selection=selection,
-            modem=modulation.for_kernels(),
             samples=on_air // modulation.bits_per_symbol * modulation.samples_per_symbol,
             first_kept=on_air if selection.is_whole else code.length,
             payload=rows(words, np.uint32),

@@ -4,36 +4,58 @@
 and writes arrays of a `Batch`. link/engines/reference/plain_phy.py is the same chain in NumPy.
 """
 
+from typing import Any, NamedTuple, Self
+
 import numpy as np
 from numpy.typing import NDArray
 
 from phy.batch import NOT_SENT, Batch
-from phy.codes.code import decode_lanes, encode_lanes
+from phy.channels.channel import carry_lanes
+from phy.codes.code import decode_lanes, encode_lanes, workspace
 from phy.crc import remainder
-from phy.modem import SOFT_SCALE, saturate
-from phy.modulations.modulation import demodulate_lanes, modulate_lanes
-from phy.random import Purpose, normal_pair, philox
+from phy.frame import Frame
+from phy.modem import saturate
+from phy.random import Purpose, philox
 from phy.simd.jit import inline, kernel
 from phy.simd.lanes import Mask, align_stack, load, reinterpret, store, where
 
 
+class Chain(NamedTuple):
+    """A batch, and the stages that can be replaced, as kernels take them."""
+
+    batch: Batch
+    code: Any
+    modem: Any
+    fades: Any
+
+    @classmethod
+    def allocate(cls, frame: Frame, fades: Any, *, esn0: float, seed: int, attempts: int) -> Self:
+        """The chain of one frame format."""
+        return cls(
+            batch=Batch.allocate(frame, esn0=esn0, seed=seed, attempts=attempts),
+            code=workspace(frame.code),
+            modem=frame.modulation.for_kernels(),
+            fades=fades,
+        )
+
+
 @inline
-def transmit(batch: Batch) -> None:
+def transmit(chain: Chain) -> None:
     """From `payload` to `soft`."""
-    attach_crc(batch)
-    encode(batch)
-    select_bits(batch)
-    pass_channel(batch)  # modulate, fade, add noise, demodulate
-    place_soft_bits(batch)
+    attach_crc(chain.batch)
+    encode(chain.batch, chain.code)
+    select_bits(chain.batch)
+    pass_channel(chain.batch, chain.modem, chain.fades)
+    place_soft_bits(chain.batch)
 
 
 @inline
-def receive(batch: Batch, fresh: Mask) -> tuple[Mask, Mask, Mask]:
+def receive(batch: Batch, code: Any, fresh: Mask) -> tuple[Mask, Mask, Mask]:
     """From `soft`, once it is combined, to `decoded`, for the `fresh` lanes and those left over.
 
     Gives the lanes that are finished, and among them those that pass and those that are wrong.
     """
-    finished, accepted = decode(batch, fresh)
+    finished, accepted = decode(batch, code, fresh)
     passed, wrong = check_crc(batch)
     return finished, finished & accepted & passed, finished & wrong
 
@@ -65,9 +87,9 @@ def attach_crc(batch: Batch) -> None:
 
 
 @kernel
-def encode(batch: Batch) -> None:
+def encode(batch: Batch, code: Any) -> None:
     """Turn `block` into `codeword`."""
-    encode_lanes(batch.code, batch.block, batch.codeword)
+    encode_lanes(code, batch.block, batch.codeword)
 
 
 @kernel
@@ -86,22 +108,10 @@ def select_bits(batch: Batch) -> None:
 
 
 @kernel
-def pass_channel(batch: Batch) -> None:
-    """Modulate `sent`, fade it, add noise, and demodulate into `received`.
-
-    The three stages share one loop, so that a sample never leaves the registers.
-    """
+def pass_channel(batch: Batch, modem: Any, fades: Any) -> None:
+    """Modulate `sent`, fade it, add noise, and demodulate into `received`."""
     align_stack()
-    link, slot, level = load(batch.link, 0), load(batch.slot, 0), load(batch.level, 0)
-    weight = level * batch.llr_factor * SOFT_SCALE
-    for index in range(batch.samples // 4):
-        words = philox(batch.seed, index, slot, link, batch.noise_purpose)
-        noise = normal_pair(words[0], words[1]) + normal_pair(words[2], words[3])
-        for offset in range(4):
-            sample = 4 * index + offset
-            faded = modulate_lanes(batch.modem, batch.sent, sample, level)
-            value = faded + noise[offset] * batch.sigma
-            demodulate_lanes(batch.modem, batch.received, sample, value, level, weight)
+    carry_lanes(fades, batch, modem)
 
 
 @kernel
@@ -133,9 +143,9 @@ def combine(batch: Batch, stored: NDArray[np.int16], lanes: Mask, cleared: Mask)
 
 
 @kernel
-def decode(batch: Batch, fresh: Mask) -> tuple[Mask, Mask]:
+def decode(batch: Batch, code: Any, fresh: Mask) -> tuple[Mask, Mask]:
     """Turn `soft` into `decoded`, as `decode_lanes` does."""
-    return decode_lanes(batch.code, batch.soft, batch.decoded, fresh)
+    return decode_lanes(code, batch.soft, batch.decoded, fresh)
 
 
 @inline

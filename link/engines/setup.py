@@ -2,48 +2,41 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
 from link.engines.common.counting_start import CountingStart
-from link.engines.common.draws import Channels
-from link.engines.decoding.error_table import failure_limits
+from link.engines.common.draws import Draws, limit_of
+from link.engines.decoding.decoder import Decoder
 from link.engines.traffic.plan import Traffic
 from link.engines.traffic.state import TrafficState
-from link.inputs.bler_table import BlerTable
 from link.machine.rules import window_of
 from link.results.operating_point import OperatingPoint, QueueOutlook
 from link.scenario.protocol import Protocol
-from phy import Fading, FeedbackChannel
-from phy.channels.fading import fading_parameters, levels_of
-from phy.feedback.symbol import detector_of
-from phy.frame import Frame
+from phy.channels.channel import Channel
+from phy.channels.coherence import fade_slots, has_memory
+from phy.feedback.feedback import Feedback
+from phy.simd.lanes import rows
 
 BIT_STREAM = 1
 """Raise this with any change that alters a digest, so that old and new counts never merge."""
 
 _WARM_UP_PER_BUFFER = 12
-_LONGEST_TRANSFORM = 2**21
 
 
 @dataclass(frozen=True, kw_only=True)
 class Setup:
-    """Everything that the bits depend on. `frame` is None on the model channel and with a table."""
+    """Everything that the bits depend on."""
 
     protocol: Protocol
     seed: int
-    frame: Frame | None
-    esn0: float
-    fading: Fading
-    model_failure: tuple[float, ...]
-    feedback: FeedbackChannel
-    reciprocal: bool
+    decoder: Decoder
+    channel: Channel
+    feedback: Feedback
     bit_stream: int
     grant_loss: float = 0.0
-    grant_esn0: float | None = None  # where grants are real frames
     traffic: Traffic | None = None
-    bler_table: BlerTable | None = None
     queue: QueueOutlook | None = None  # with a load. It has no effect on the bits
 
     @cached_property
@@ -53,11 +46,6 @@ class Setup:
     @property
     def attempts(self) -> int:
         return self.protocol.settings.attempts
-
-    @property
-    def has_gains(self) -> bool:
-        """Whether the data meets a real channel."""
-        return bool(self.frame or self.bler_table)
 
     @property
     def processes(self) -> int:
@@ -81,34 +69,33 @@ class Setup:
     def start(self) -> CountingStart:
         """What takes the place of `warm_up` where the channel's memory paces the packets."""
         traffic = self.traffic or Traffic()
-        if traffic.load or not (_has_memory(self.fading) or _has_memory(self.feedback.fading)):
+        if traffic.load or not (
+            has_memory(self.channel.fading) or has_memory(self.feedback.fading)
+        ):
             return CountingStart(warm_up=0, span=0)
-        # In a long fade a scheme repeats itself every M or L·M slots, so the span is a multiple.
-        span = 2 * self.protocol.settings.acks * self.attempts * self.processes
-        return CountingStart(
-            warm_up=self.warm_up + 2 * self.window * self.attempts * self.processes,
-            span=span * (1 + traffic.status_period // span),
-        )
+        # This warm-up is in slots. A packet takes one or more, and in a fade it takes M, so there
+        # are also enough for every buffer to be used twice in a fade.
+        in_a_fade = 2 * self.window * self.attempts * self.processes
+        # In a long fade a scheme repeats itself every M or L·M turns, and NDI in twice that. The
+        # span is whole cycles, so that it favours no part of one, and outlasts a status period.
+        cycle = 2 * self.protocol.settings.acks * self.attempts * self.processes
+        cycles = 1 + traffic.status_period // cycle
+        return CountingStart(warm_up=self.warm_up + in_a_fade, span=cycles * cycle)
 
     @property
     def fade_slots(self) -> int:
         """About how many slots a fade of either channel lasts."""
-        return max(_fade_slots(self.fading), _fade_slots(self.feedback.fading))
+        return max(fade_slots(self.channel.fading), fade_slots(self.feedback.fading))
 
-    @property
-    def channels(self) -> Channels:
-        limits = np.array([round(rate * 2**32) for rate in self.model_failure], np.int64)
-        return Channels(
+    def draws(self, links: int) -> Draws:
+        """Room for the random values of some links."""
+        return Draws(
             seed=np.uint64(self.seed),
-            fading=fading_parameters(self.fading),
-            fb_fading=fading_parameters(self.feedback.fading),
-            reciprocal=self.reciprocal,
-            detector=detector_of(self.feedback),
-            failure_limits=failure_limits(self.bler_table, self.esn0)
-            if self.bler_table
-            else limits,
-            by_power=self.bler_table is not None,
-            grant_loss_limit=round(self.grant_loss * 2**32),
+            fades=self.channel.for_kernels(links),
+            feedback=self.feedback.for_kernels(links),
+            uniform=rows(links, np.uint32),
+            grant_uniform=rows(links, np.uint32),
+            grant_loss_limit=limit_of(self.grant_loss),
         )
 
     @cached_property
@@ -118,8 +105,8 @@ class Setup:
         # A packet that goes unheard can take the next one with it.
         mishap = self.window + 1 if self.protocol.misses_grants else self.window
         return OperatingPoint(
-            esn0=self.esn0 if self.has_gains else None,
-            ebn0=self.esn0 + self.frame.symbols_per_bit_db if self.frame else None,
+            esn0=self.decoder.esn0,
+            ebn0=self.decoder.ebn0,
             fb_ebn0=feedback.ebn0 if math.isfinite(feedback.ebn0) else None,
             alpha=feedback.alpha if used else None,
             # Rounded, so that a rate that was asked for comes back as it was typed.
@@ -130,29 +117,3 @@ class Setup:
             backlog=self.traffic.cluster if self.traffic else 1,
             queue=self.queue,
         )
-
-
-def _has_memory(fading: Fading) -> bool:
-    return bool(fading.doppler) or fading.measured is not None
-
-
-@lru_cache(maxsize=16)
-def _fade_slots(fading: Fading) -> int:
-    """About how many slots a fade lasts: 1 if slots are independent."""
-    if fading.doppler:
-        return math.ceil(0.25 / fading.doppler)  # J0(2π·X·k) is near ½ at this lag
-    if fading.measured is None:
-        return 1
-    # The first lag at which |h| has lost half its autocorrelation.
-    level = levels_of(fading.measured)
-    rounding = 1e-12 * (level @ level)
-    level -= level.mean()
-    # Long lags are found on a thinned copy, since a transform of millions takes a gigabyte.
-    step = math.ceil(len(level) / _LONGEST_TRANSFORM)
-    for lag in range(1, step):
-        if level[lag:] @ level[:-lag] <= level @ level / 2 + rounding:
-            return lag
-    level = level[::step]
-    correlation = np.fft.irfft(abs(np.fft.rfft(level)) ** 2, len(level))
-    lag = step * int(np.argmax(correlation <= correlation[0] / 2 + rounding))
-    return max(lag, 1)

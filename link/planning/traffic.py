@@ -65,7 +65,7 @@ def _in_packets(messages: Messages, slot_time: float, payload_bytes: int) -> tup
 
 def _check_memory(setup: Setup, traffic: Traffic) -> None:
     buffers = traffic.processes * setup.window
-    if setup.frame and 2 * LANES * buffers * setup.frame.soft_length > _MOST_SOFT_BYTES:
+    if 2 * LANES * buffers * setup.decoder.soft_length > _MOST_SOFT_BYTES:
         raise InputError(
             f"{buffers} soft buffers of this frame are over a worker's limit of 4 GB; lower "
             "`processes`, `acks` or `payload_bytes`"
@@ -80,7 +80,9 @@ def _with_settled_queue(setup: Setup, traffic: Traffic) -> Setup:
             f"a load of {traffic.load:.4g} is more than the link carries, which is about "
             f"{1 / queue.t_bar:.2g} packets a slot; the queue will fill and overflow"
         )
-    backlog, settling_time = _timescales(queue, traffic.pattern, setup.fading, setup.attempts)
+    backlog, settling_time = _timescales(
+        queue, traffic.pattern, setup.channel.fading, setup.attempts
+    )
     usual = setup.warm_up + min(_BACKLOGS_IN_A_WARM_UP * backlog, LONGEST_WARM_UP)
     # Only 1/ρ of an overload reaches the schemes, which must still get half of their own warm-up.
     needed = math.ceil(max(settling_time, queue.demand * setup.warm_up / 2))
@@ -149,9 +151,7 @@ def _variance_of_slots(busy: Counts, t_bar: float, setup: Setup) -> float:
 @lru_cache(maxsize=256)
 def _pilot(setup: Setup) -> Counts:
     """A short run with a full queue, which ignores the user's seed."""
-    packets = _PILOT_PACKETS
-    if setup.frame:
-        packets = min(max(_PILOT_BITS // setup.frame.code.block_bits, 4 * LANES), packets)
+    packets = min(max(_PILOT_BITS // setup.decoder.work_bits, 4 * LANES), _PILOT_PACKETS)
     # Slow fades need many links, since each meets few of them.
     links = min(max(LANES, setup.fade_slots), max(packets // setup.warm_up, LANES))
     chunk = Chunk(number=0, first_link=0, links=links, packets=packets)

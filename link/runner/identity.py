@@ -9,6 +9,7 @@ from functools import lru_cache
 from types import CodeType, FunctionType
 from typing import Any
 
+from link.engines.common.draws import limit_of
 from link.engines.setup import Setup
 from link.engines.traffic.plan import Traffic
 from link.errors import InputError
@@ -31,7 +32,7 @@ from mac import (
     TableOrder,
     Transmitter,
 )
-from phy.channels.fading import Fading, fading_parameters, gains_hash
+from phy.channels.fading import fading_key
 from phy.frame import Frame
 
 _PROBE_SLOTS = 30_000
@@ -41,21 +42,19 @@ _Filed = Gains | Messages | BlerTable | TableOrder
 @lru_cache(maxsize=256)
 def bits_key(setup: Setup) -> str:
     """A hash of everything that affects the bits, in the precision that the kernels use."""
-    channels = setup.channels
-    physics = {
+    physics: dict[str, Any] = {
         "bit_stream": setup.bit_stream,
         "seed": setup.seed,
         "protocol": _protocol(setup.protocol),
-        "frame": setup.frame and _frame(setup.frame, setup.esn0),
-        "fadings": [_fading(setup.fading), _fading(setup.feedback.fading)],
-        "model": channels.failure_limits.tolist(),
-        "feedback": [*map(float, channels.detector), channels.reciprocal],
+        "fadings": [setup.channel.key(), fading_key(setup.feedback.fading)],
+        "feedback": setup.feedback.key(),
+        "frame": None,
+        "model": [],
     }
+    physics |= setup.decoder.key()
     # What the first release lacked enters only where it is used, so that its keys stand.
     if setup.grant_loss:
-        physics["grant_loss"] = channels.grant_loss_limit
-    if setup.grant_esn0 is not None:
-        physics["grant_esn0"] = f"{setup.grant_esn0:.9f}"
+        physics["grant_loss"] = limit_of(setup.grant_loss)
     if setup.traffic:
         physics["traffic"] = _traffic(setup.traffic)
     return _sha256(physics)
@@ -67,7 +66,7 @@ def _traffic(traffic: Traffic) -> dict[str, Any]:
     return vars(traffic) | {"pattern": times}
 
 
-def _frame(frame: Frame, esn0: float) -> list[Any]:
+def _frame(frame: Frame) -> dict[str, Any]:
     code = {
         each.name: getattr(frame.code, each.name) for each in fields(frame.code) if each.compare
     }
@@ -79,13 +78,7 @@ def _frame(frame: Frame, esn0: float) -> list[Any]:
     stages = {"crc": asdict(frame.crc), "code": code, "combining": frame.combining}
     if frame.modulation.bits_per_symbol > 1:
         stages["bits_per_symbol"] = frame.modulation.bits_per_symbol
-    return [type(frame.code).__name__, stages, f"{esn0:.9f}"]
-
-
-def _fading(fading: Fading) -> list[Any]:
-    line_of_sight, scatter, doppler, antennas, _ = fading_parameters(fading)
-    values = [float(line_of_sight), float(scatter), float(doppler), gains_hash(fading)]
-    return [*values, antennas] if antennas > 1 else values
+    return stages
 
 
 @lru_cache(maxsize=256)
@@ -238,4 +231,4 @@ class _AbsentTransmitter(Transmitter[Any]):
 
 
 def _sha256(value: Any) -> str:
-    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
+    return hashlib.sha256(json.dumps(value, sort_keys=True, default=_frame).encode()).hexdigest()

@@ -10,8 +10,7 @@ from link.engines.setup import Setup
 from link.results.counts import Counts
 from link.runner.workers import emulate
 from phy import Fading
-from phy.channels.fading import gains_hash
-from phy.feedback.symbol import NO_FADING
+from phy.channels.fading import NO_FADING, gains_hash
 
 _MOST_KEPT = 4
 
@@ -33,13 +32,13 @@ class RemoteChunk(NamedTuple):
     @classmethod
     def of(cls, engine: str, setup: Setup, chunk: Chunk, *, with_gains: bool) -> Self:
         """Wrap a chunk up."""
-        name = gains_hash(setup.fading)
+        name = gains_hash(setup.channel.fading)
         return cls(
             engine=engine,
             setup=_with_fading(setup, NO_FADING) if name else setup,
             chunk=chunk,
             gains_hash=name,
-            gains=setup.fading if with_gains else None,
+            gains=setup.channel.fading if with_gains else None,
             serial=uuid.uuid4().hex,
         )
 
@@ -65,5 +64,6 @@ def _gains_for(remote: RemoteChunk) -> Fading | None:
 
 
 def _with_fading(setup: Setup, fading: Fading) -> Setup:
-    feedback = replace(setup.feedback, fading=fading) if setup.reciprocal else setup.feedback
-    return replace(setup, fading=fading, feedback=feedback)
+    if setup.feedback.reciprocal:
+        setup = replace(setup, feedback=replace(setup.feedback, fading=fading))
+    return replace(setup, channel=replace(setup.channel, fading=fading))

@@ -7,7 +7,8 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
 
 from link.engines import setup as local
-from link.engines.common.chunks import Chunk, Payloads
+from link.engines.common.chunks import Chunk
+from link.engines.common.payloads import Payloads
 from link.engines.fast import engine as fast
 from link.engines.reference import engine as reference
 from link.engines.setup import Setup
@@ -15,6 +16,7 @@ from link.errors import RunError
 from link.planning.scenario_setup import setup_of
 from link.results.counts import Counts
 from link.scenario import Scenario
+from link.scenario.options import OPTIONS
 from link.scenario.protocol import has_traffic
 
 _ENGINES = {"fast": fast, "reference": reference}
@@ -57,14 +59,16 @@ def compile_kernels(scenarios: Iterable[Scenario]) -> None:
     Then no run's seconds include it, and Ctrl-C need not wait for a worker to finish it.
     """
     for scenario in scenarios:
-        frame = (
-            getattr(scenario.code, "name", scenario.code),
-            scenario.modulation,
-            scenario.grant_boost is None,
-        )
-        if (kernels := (scenario.engine, *frame, has_traffic(scenario))) not in _compiled:
+        if (kernels := _kernels_of(scenario)) not in _compiled:
             _ENGINES[scenario.engine].compile_kernels(setup_of(scenario))
             _compiled.add(kernels)
+
+
+def _kernels_of(scenario: Scenario) -> tuple[object, ...]:
+    """Scenarios run the same kernels if they make the same choices, whatever their numbers."""
+    values = (getattr(scenario, name) for name in OPTIONS if name not in ("scheme", "order"))
+    choices = (each if isinstance(each, str | bool) else type(each) for each in values)
+    return has_traffic(scenario), *choices
 
 
 def check_bit_stream(wanted: int) -> None:

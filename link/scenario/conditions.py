@@ -3,8 +3,9 @@
 from link.errors import InputError
 from link.scenario.option import Condition, Lookup
 from mac import SCHEMES, Scheme, TableOrder
+from phy.catalogue import CHANNELS
 
-_FADED = ("rayleigh", "rician")
+_FADED = tuple(name for name in CHANNELS if name not in ("awgn", "measured"))
 
 
 def as_scheme(value: str | Scheme) -> Scheme:

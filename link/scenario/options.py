@@ -15,7 +15,7 @@ from link.scenario.option import Derived, Option, declare
 from link.scenario.parsers import nr, order_file, traffic, user_options
 from link.scenario.parsers.values import PROBABILITY, Choice, Duration, Number, curve, switch
 from mac import ORDERS, SCHEMES, Order, Scheme
-from phy.catalogue import CODES, MODULATIONS
+from phy.catalogue import CHANNELS, CODES, MODULATIONS
 
 _PROTOCOL = "Protocol"
 _CHANNEL = "Data channel"
@@ -72,7 +72,7 @@ class Options:
 
     channel: str = declare(
         _CHANNEL,
-        Choice(("rayleigh", "awgn", "rician", "model", "measured")),
+        Choice((*CHANNELS, "model")),
         "NAME",
         "The data channel, which is real but for model, where decoding is a coin toss",
         default="rayleigh",

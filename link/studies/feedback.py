@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from link.engines.common.draws import Draws
 from link.engines.fast.feedback_loop import count_symbols
 from link.errors import InputError
 from link.planning.scenario_setup import setup_of
@@ -56,11 +55,11 @@ def measure_feedback(scenario: Scenario, bits: int = 10**7) -> FeedbackRates:
         raise InputError("measuring needs feedback with independent slots: no `doppler` or `gains`")
     # The data channel's quality doesn't matter here, so it need not be calibrated.
     setup = setup_of(scenario if scenario.bler is None else scenario.replace(esn0=0))
-    channel, channels, draws = setup.feedback, setup.channels, Draws.allocate(1)
-    link = zlib.crc32(np.array(channels.detector, "<f4").tobytes())  # each point has its own noise
+    channel, draws = setup.feedback, setup.draws(1)
+    link = zlib.crc32(np.array(channel.key()[:2], "<f4").tobytes())  # each point has its own noise
     counts = np.zeros((3, 2), np.int64)
     for done in range(0, bits, _BITS_PER_CALL):
-        count_symbols(channels, draws, link, done + 1, min(_BITS_PER_CALL, bits - done), counts)
+        count_symbols(draws, link, done + 1, min(_BITS_PER_CALL, bits - done), counts)
     (true_naks, false_acks), (false_naks, true_acks), (_, dtx_acks) = counts.tolist()
     naks, acks = true_naks + false_acks, true_acks + false_naks
     return FeedbackRates(

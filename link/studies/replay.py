@@ -3,7 +3,6 @@
 from collections import deque
 from dataclasses import dataclass
 
-from link.engines.reference.plain_phy import RealPhy
 from link.engines.reference.slot import Slot, is_first_delivery
 from link.engines.reference.stepper import Step, Stepper
 from link.errors import InputError, shown
@@ -71,8 +70,7 @@ def _around(stepper: Stepper, packet: int) -> list[Step]:
     window = stepper.setup.window
     while stepper.packets < packet - window - 1:
         stepper.step()
-    if isinstance(stepper.phy, RealPhy):
-        stepper.phy.compiled = False
+    stepper.decoder.compiled = False
     steps = []
     while stepper.packets < packet + window:
         steps.append(stepper.step())

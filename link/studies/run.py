@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 
-from link.planning.scenario_setup import feedback_channel, setup_of
+from link.planning.choices import feedback_of
+from link.planning.scenario_setup import setup_of
 from link.results.result import Result
 from link.runner.dispatch import dispatching
 from link.runner.jobs import Job
@@ -54,7 +55,7 @@ def run_all(
 
     # An error rate that is out of reach must not stop a sweep midway.
     for scenario in scenarios:
-        feedback_channel(scenario)
+        feedback_of(scenario)
     warn_of_bias(scenarios)
     if executor is None or isinstance(executor, ThreadPoolExecutor):
         compile_kernels(scenarios)

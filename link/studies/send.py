@@ -13,7 +13,9 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from link.engines.common.chunks import Chunk, Payloads
+from link.engines.common.chunks import Chunk
+from link.engines.common.payloads import Payloads
+from link.engines.decoding.real_phy import RealPhy
 from link.engines.setup import Setup
 from link.errors import InputError
 from link.files.reading import AnyPath, open_to_read
@@ -116,11 +118,11 @@ def send(
         bar = stack.enter_context(bar_if_asked(progress, unit="B", unit_scale=True))
         setup = setup_of(scenario)
         compile_kernels([scenario])
-        assert setup.frame is not None
-        transfer, symbols = Transfer(scenario, setup.esn0), setup.frame.symbols(1)
+        phy = RealPhy.of(setup)
+        transfer, symbols = Transfer(scenario, phy.esn0), phy.frame.symbols(1)
         pool, stop = stack.enter_context(threads(workers := worker_count(scenario)))
         out: deque[tuple[_Piece, Future[Counts]]] = deque()
-        pieces = _pieces(reader, setup, setup.frame.payload_bytes)
+        pieces = _pieces(reader, setup, phy.payload_bytes)
         while True:
             while len(out) <= workers and (piece := next(pieces, None)):
                 counting = pool.submit(

@@ -37,11 +37,9 @@ class Link:
 
     def offer(self, payload: bytes) -> int:
         """Queue a payload of the scenario's `payload_bytes`, and give its packet number."""
-        payload, frame = bytes(memoryview(payload)), self._stepper.setup.frame
-        if frame and len(payload) != frame.payload_bytes:
-            raise InputError(
-                f"the payload has {len(payload)} bytes; `payload_bytes` is {frame.payload_bytes}"
-            )
+        payload, size = bytes(memoryview(payload)), self._stepper.setup.decoder.payload_bytes
+        if size and len(payload) != size:
+            raise InputError(f"the payload has {len(payload)} bytes; `payload_bytes` is {size}")
         self._last_offered = max(self._last_offered, self._stepper.packets) + 1
         self._stepper.offered[self._last_offered] = payload
         return self._last_offered
@@ -60,7 +58,8 @@ class Link:
         fade would. `flip_feedback` puts the feedback sample on the wrong side of the threshold,
         which for silence is above it. `miss_grant` makes the receiver miss this slot's grant.
         """
-        if gain is not None and not (self._stepper.setup.has_gains and abs(gain) <= _LARGEST_GAIN):
+        has_gains = self._stepper.setup.decoder.esn0 is not None
+        if gain is not None and not (has_gains and abs(gain) <= _LARGEST_GAIN):
             raise InputError("gain needs a real channel, and a size of 1e6 or less")
         faults = Faults(
             gain=gain, fail_decode=fail_decode, flip_feedback=flip_feedback, miss_grant=miss_grant

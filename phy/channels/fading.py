@@ -88,6 +88,16 @@ class Fading:
         return np.asarray(real + 1j * imag, np.complex64).ravel()[:count]
 
 
+NO_FADING = Fading(k_factor=math.inf)
+
+
+def fading_key(fading: Fading) -> list[Any]:
+    """All that its gains depend on, as JSON values, in the precision that kernels use."""
+    line_of_sight, scatter, doppler, antennas, _ = fading_parameters(fading)
+    values = [float(line_of_sight), float(scatter), float(doppler), gains_hash(fading)]
+    return [*values, antennas] if antennas > 1 else values
+
+
 def fading_parameters(fading: Fading) -> FadingParameters:
     """A fading as kernels take it."""
     scattered = 1 / (fading.k_factor + 1)

@@ -1,4 +1,4 @@
-"""The feedback link: one BPSK symbol, Gaussian noise and a threshold."""
+"""The paper's feedback: one BPSK symbol, Gaussian noise and a threshold."""
 
 import math
 from dataclasses import KW_ONLY, dataclass
@@ -8,11 +8,22 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from phy.channels.fading import Fading, mean_over_fade
-from phy.modem import noise_sigma
-from phy.simd.jit import kernel
+from phy.channels.channel import column_of, draw_fades
+from phy.channels.fading import NO_FADING, Fading, mean_over_fade
+from phy.channels.flat import FlatFades
+from phy.feedback.feedback import (
+    SENDS_ACK,
+    SENDS_NAK,
+    SENDS_NOTHING,
+    Feedback,
+    draw_feedback,
+    reads_ack,
+)
+from phy.modem import amplitude, noise_sigma
+from phy.random import Purpose, long_tailed_normal, philox
+from phy.simd.jit import implements, inline_or_python
+from phy.simd.lanes import lane_numbers, load, rows, store
 
-NO_FADING = Fading(k_factor=math.inf)
 _BEYOND_THE_NOISE = 28.0  # erfc(28)/2 underflows to zero
 
 
@@ -23,14 +34,13 @@ class Detector(NamedTuple):
     alpha: np.float32
 
 
-@kernel
-def detect(symbol: int, level: Any, noise: Any, detector: Detector) -> tuple[Any, bool]:
+@inline_or_python
+def _detect(sent: int, level: Any, noise: Any, detector: Detector) -> tuple[Any, bool]:
     """Send one bit: the float32 sample in units of √Eb, and whether it reads as ACK.
 
-    The symbol is 1 for ACK, −1 for NAK and 0 for silence. `level` is |h| and `noise` is a standard
-    normal sample. Every engine and command uses this.
+    `level` is |h| and `noise` is a standard normal sample.
     """
-    sample = np.float32(symbol) * level + detector.sigma * noise
+    sample = np.float32(sent) * level + detector.sigma * noise
     return sample, sample > detector.alpha * level
 
 
@@ -97,9 +107,14 @@ class FeedbackChannel:
 
         With None for `ack` nothing is sent, and the detector gets noise alone.
         """
-        symbol = 0 if ack is None else 1 if ack else -1
-        sample, observed = detect(symbol, np.float32(level), np.float32(noise), detector_of(self))
+        sent = SENDS_NOTHING if ack is None else SENDS_ACK if ack else SENDS_NAK
+        with np.errstate(all="ignore"):  # as in a kernel
+            sample, observed = _detect(sent, np.float32(level), np.float32(noise), self._detector)
         return float(sample), bool(observed)
+
+    @property
+    def _detector(self) -> Detector:
+        return Detector(sigma=noise_sigma(self.ebn0), alpha=np.float32(self.alpha))
 
     @property
     def _noiseless(self) -> bool:
@@ -113,9 +128,58 @@ class FeedbackChannel:
         return 0.0 if self._noiseless else _crossing_rate(distance * self._root, self.fading)
 
 
-def detector_of(channel: FeedbackChannel) -> Detector:
-    """A channel as kernels take it."""
-    return Detector(sigma=noise_sigma(channel.ebn0), alpha=np.float32(channel.alpha))
+class SymbolDraws(NamedTuple):
+    detector: Detector
+    shares_level: bool
+    fades: FlatFades
+    noise: NDArray[np.float32]
+
+
+@dataclass(frozen=True, kw_only=True)
+class SymbolFeedback(FeedbackChannel, Feedback):
+    """A `FeedbackChannel` under the engines. If reciprocal, it has the first antenna's fade."""
+
+    shares_level: bool = False  # that is the data's only antenna, so the fade is drawn once
+
+    def for_kernels(self, links: int) -> SymbolDraws:
+        purpose = Purpose.FADE if self.reciprocal else Purpose.FEEDBACK_FADE
+        return SymbolDraws(
+            detector=self._detector,
+            shares_level=self.shares_level,
+            fades=FlatFades.allocate(self.fading, links, purpose),
+            noise=rows(links, np.float32),
+        )
+
+    def observe(
+        self, draws: Any, slot: int, ack: bool | None, *, data_gain: complex | None, flip: bool
+    ) -> tuple[float, bool]:
+        level = float(draws.fades.level[0, column_of(slot)])
+        if self.reciprocal and data_gain is not None:
+            level = float(amplitude(data_gain))
+        sample, observed = self.send(ack, draws.noise[0, column_of(slot)], level=level)
+        if flip and observed == bool(ack):
+            threshold = self.alpha * level
+            return 2 * threshold - sample, not ack
+        return sample, observed
+
+    def key(self) -> list[Any]:
+        return [*map(float, self._detector), self.reciprocal]
+
+
+@implements(draw_feedback, SymbolDraws)
+def _draw(draws: SymbolDraws, row: int, seed: Any, link: int, first_slot: int, fades: Any) -> None:
+    words = philox(seed, 0, lane_numbers() + first_slot, link, Purpose.FEEDBACK.value)
+    store(draws.noise, row, long_tailed_normal(words[0], words[1], words[2]))
+    if draws.shares_level:
+        store(draws.fades.level, row, load(fades.level, row))
+    else:
+        draw_fades(draws.fades, row, seed, link, first_slot)
+
+
+@implements(reads_ack, SymbolDraws)
+def _reads_ack(draws: SymbolDraws, row: int, slot: int, sent: int) -> bool:
+    level, noise = draws.fades.level[row, column_of(slot)], draws.noise[row, column_of(slot)]
+    return _detect(sent, level, noise, draws.detector)[1]
 
 
 def _crossing_rate(margin: float, fading: Fading) -> float:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from phy.modem import llr, modulate, quantise_lanes
-from phy.modulations.modulation import Modulation, demodulate_lanes, modulate_lanes
+from phy.modem import llr_factor, modulate, quantise_lanes
+from phy.modulations.modulation import Floats, Modulation, demodulate_lanes, modulate_lanes
 from phy.simd.jit import implements
 from phy.simd.lanes import Lanes, store, where
 
@@ -23,11 +23,11 @@ class Bpsk(Modulation):
     bits_per_symbol = 1
     samples_per_symbol = 1
 
-    def modulate(self, bits: NDArray[np.uint8]) -> NDArray[np.float32]:
+    def modulate(self, bits: NDArray[np.uint8]) -> Floats:
         return modulate(bits)
 
-    def llr(self, samples: NDArray[np.float32], gain: complex, esn0: float) -> NDArray[np.float32]:
-        return llr(samples, gain, esn0)
+    def llr(self, samples: Floats, levels: Floats, esn0: float) -> Floats:
+        return samples * (levels * llr_factor(esn0))
 
     def for_kernels(self) -> BpskModem:
         return BpskModem(self.bits_per_symbol)

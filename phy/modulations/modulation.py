@@ -1,6 +1,6 @@
 """What the engines need from a modulation.
 
-The receiver knows h and takes its phase out. What is left are real *samples*, each
+The receiver takes the phase of h out. What is left are real *samples*, each
 ``|h|·amplitude + noise``: one to a symbol for a real constellation, and two for a complex one.
 
 A modulation is one module, named in phy/catalogue.py, with a `Modulation` subclass in plain NumPy,
@@ -16,6 +16,8 @@ from numpy.typing import NDArray
 
 from phy.simd.lanes import Lanes
 
+Floats = NDArray[np.float32]
+
 
 class Modulation(ABC):
     """A constellation of unit mean energy."""
@@ -24,12 +26,12 @@ class Modulation(ABC):
     samples_per_symbol: int
 
     @abstractmethod
-    def modulate(self, bits: NDArray[np.uint8]) -> NDArray[np.float32]:
+    def modulate(self, bits: NDArray[np.uint8]) -> Floats:
         """One frame's amplitudes. Zeros fill its last symbol."""
 
     @abstractmethod
-    def llr(self, samples: NDArray[np.float32], gain: complex, esn0: float) -> NDArray[np.float32]:
-        """The LLR of each bit of one frame's symbols. Positive means 0."""
+    def llr(self, samples: Floats, levels: Floats, esn0: float) -> Floats:
+        """The LLR of each bit of one frame, given the |h| of each sample. Positive means 0."""
 
     @abstractmethod
     def for_kernels(self) -> Any:

@@ -16,8 +16,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from phy.modem import amplitude, llr_factor, quantise_lanes
-from phy.modulations.modulation import Modulation, demodulate_lanes, modulate_lanes
+from phy.modem import llr_factor, quantise_lanes
+from phy.modulations.modulation import Floats, Modulation, demodulate_lanes, modulate_lanes
 from phy.simd.jit import implements, inline
 from phy.simd.lanes import Lanes, absolute, convert, store, where
 
@@ -40,7 +40,7 @@ class Qam(Modulation):
             bits_per_sample=self.bits_per_symbol // 2, unit=np.float32(mean_energy**-0.5)
         )
 
-    def modulate(self, bits: NDArray[np.uint8]) -> NDArray[np.float32]:
+    def modulate(self, bits: NDArray[np.uint8]) -> Floats:
         count, unit = self.for_kernels()
         filled = np.pad(bits, (0, -len(bits) % self.bits_per_symbol))
         signs = 1 - 2 * filled.astype(np.float32).reshape(-1, count, 2)
@@ -49,10 +49,10 @@ class Qam(Modulation):
             units = signs[:, bit] * (2 ** (count - 1 - bit) - units)
         return np.asarray(units * unit, np.float32).ravel()
 
-    def llr(self, samples: NDArray[np.float32], gain: complex, esn0: float) -> NDArray[np.float32]:
+    def llr(self, samples: Floats, levels: Floats, esn0: float) -> Floats:
         count, unit = self.for_kernels()
-        step, weight = amplitude(gain) * unit, amplitude(gain) * llr_factor(esn0) * unit
-        folded, llrs = samples.reshape(-1, 2), []
+        folded, levels, llrs = samples.reshape(-1, 2), levels.reshape(-1, 2), []
+        step, weight = levels * unit, levels * llr_factor(esn0) * unit
         for bit in range(count):
             points = 2 ** (count - 1 - bit)  # on each side of zero
             size = np.max([(abs(folded) - step * j) * (j + 1) for j in range(points)], axis=0)

@@ -9,6 +9,7 @@ import numpy as np
 
 import link
 from benchmarks.timing import medians
+from link.engines.decoding.real_phy import RealPhy
 from link.planning.scenario_setup import setup_of
 from phy import chain
 from phy.batch import Batch
@@ -37,39 +38,40 @@ def run() -> None:
         print(f"  {code}")
         _stages(link.Scenario(code=code, packets=packets, workers=1))
     print("  The hottest loops")
-    batch = _batch(link.Scenario())
-    _count("Noise, for 4 samples of 32 frames", "vsqrtps", chain.pass_channel, batch)
+    batch, code, modem, fades = _chain(link.Scenario())
+    _count("Noise, for 4 samples of 32 frames", "vsqrtps", chain.pass_channel, batch, modem, fades)
     _count(
         "Add-compare-select, for 2 steps",
         "vpminsw",
         viterbi.add_compare_select,
-        batch.code,
+        code,
         batch.soft,
     )
 
 
-def _batch(scenario: link.Scenario) -> Batch:
-    frame = setup_of(scenario).frame
-    assert frame is not None
-    batch = Batch.allocate(frame, esn0=0, seed=0, attempts=4)
-    batch.level[:], batch.link[:] = 1, np.arange(LANES)
-    return batch
+def _chain(scenario: link.Scenario) -> chain.Chain:
+    setup = setup_of(scenario)
+    fades = setup.channel.for_kernels(LANES)
+    made = chain.Chain.allocate(RealPhy.of(setup).frame, fades, esn0=0, seed=0, attempts=4)
+    made.batch.link[:] = np.arange(LANES)
+    return made
 
 
 def _stages(scenario: link.Scenario) -> None:
-    batch, rest = _batch(scenario), "The rest: MAC, feedback, warm-up, idle lanes"
+    batch, code, modem, fades = _chain(scenario)
+    rest = "The rest: MAC, feedback, warm-up, idle lanes"
     stages: dict[str, tuple[Any, ...]] = {
         "Payload": (chain.draw_payloads, batch),
         "CRC attach": (chain.attach_crc, batch),
-        "Encoder": (chain.encode, batch),
-        "Noise, modulation and soft bits": (chain.pass_channel, batch),
+        "Encoder": (chain.encode, batch, code),
+        "Noise, modulation and soft bits": (chain.pass_channel, batch, modem, fades),
         "CRC check": (_check, batch),
         "Decoded bits into the digest": (pack_decoded, batch),
         "Combining": (chain.combine, batch, batch.soft_buffers(1)[0], 1, 0),
     }
     if scenario.code == "conv":
-        stages["Add-compare-select"] = viterbi.add_compare_select, batch.code, batch.soft
-        stages["Traceback"] = viterbi.trace_back, batch.code.decisions, batch.decoded
+        stages["Add-compare-select"] = viterbi.add_compare_select, code, batch.soft
+        stages["Traceback"] = viterbi.trace_back, code.decisions, batch.decoded
     else:
         stages["Rate matching and scrambling"] = chain.select_bits, batch
         stages["Undoing those"] = chain.place_soft_bits, batch

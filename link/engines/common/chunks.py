@@ -16,6 +16,7 @@ from link.engines.setup import Setup
 _LINKS = 64
 _SHORTEST_LINK = 16
 _USUAL_LINK = 1024
+_BITS_IN_A_CHUNK = 2**26  # a fraction of a second's work, where its links allow that
 
 
 class Chunk(NamedTuple):
@@ -42,29 +43,11 @@ class Chunk(NamedTuple):
         return self._replace(links=links, packets=packets)
 
 
-class Payloads(NamedTuple):
-    """A user's data for a chunk's counted packets, and room for what the receiver delivers."""
-
-    sent: NDArray[np.uint8]  # (packets, payload bytes)
-    received: NDArray[np.uint8]
-    delivered: NDArray[np.bool_]  # (packets,)
-
-    @classmethod
-    def of(cls, sent: NDArray[np.uint8]) -> "Payloads":
-        """Payloads of which none has arrived."""
-        return cls(sent=sent, received=np.zeros_like(sent), delivered=np.zeros(len(sent), np.bool_))
-
-    def part(self, first: int, end: int) -> "Payloads":
-        """A view of some consecutive packets."""
-        return Payloads._make(array[first:end] for array in self)
-
-
 def chunks(setup: Setup, packets: int) -> Iterator[Chunk]:
     """The chunks of a run, in order."""
     shortest = max(_SHORTEST_LINK, setup.warm_up // 2)
     longest = max(_USUAL_LINK, min(32 * setup.warm_up, 4096), min(16 * setup.warm_up, 2**17))
-    # A full-grown chunk is a fraction of a second's work, where its links allow that.
-    most_packets = 2**26 // setup.frame.code.block_bits if setup.frame else 2**23
+    most_packets = _BITS_IN_A_CHUNK // setup.decoder.work_bits
     number = first_link = done = 0
     while done < packets:
         length = min(max(done // _LINKS, shortest), longest)

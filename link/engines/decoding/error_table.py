@@ -6,35 +6,70 @@ The engines look that rate up by the top bits of the float32 Σ|h|², in steps o
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from link.engines.common.draws import limit_of
+from link.engines.decoding.by_chance import ByChance
+from link.engines.decoding.decoder import FAILS, PASSES, Air, Copy, verdict_on
 from link.inputs.bler_table import BlerTable
 from phy import Fading
 from phy.channels.fading import mean_over_fade
-from phy.simd.jit import inline_or_python
+from phy.modem import amplitude
+from phy.simd.jit import implements, inline_or_python
 
-_SHIFT = 15
+_SHIFT = 15  # keeps a float32's exponent and 8 more bits
 _FIRST, _LAST = (127 - 60) << 8, (127 + 50) << 8  # the steps of 2⁻⁶⁰ and 2⁵⁰
 _FINE_DB = np.arange(-250, 250, 0.002)
 
 
+class TableRule(NamedTuple):
+    limits: NDArray[np.int64]  # by step of Σ|h|²
+
+
+@dataclass(frozen=True, kw_only=True)
+class ErrorTable(ByChance):
+    table: BlerTable
+    esn0: float
+
+    def rule(self) -> TableRule:
+        return TableRule(_failure_limits(self.table, self.esn0))
+
+    def passes(self, copies: tuple[Air, ...]) -> bool:
+        levels = (amplitude(copy.fade.gain) for copy in copies)
+        power = sum((level * level for level in levels), np.float32(0))
+        return bool(copies[0].uniform >= self.rule().limits[_step_of(power)])
+
+    def key(self) -> dict[str, Any]:
+        return {"model": self.rule().limits.tolist()}
+
+
+@implements(verdict_on, TableRule)
+def _verdict(rule: TableRule, copy: Copy, buffer: Any) -> int:
+    if copy.is_first:
+        buffer.tally, buffer.uniform = 0, copy.uniform
+    buffer.tally += copy.level * copy.level
+    passes = copy.number > 0 and buffer.uniform >= rule.limits[np.uint64(_step_of(buffer.tally))]
+    return PASSES if passes else FAILS
+
+
 @inline_or_python
-def step_of(power: Any) -> Any:
+def _step_of(power: Any) -> Any:
     """The step that a float32 Σ|h|² is nearest to. Whole numbers fall on a step."""
     step = int(np.float32(power).view(np.int32)) + (1 << _SHIFT - 1) >> _SHIFT
     return min(max(step, _FIRST), _LAST) - _FIRST
 
 
 @lru_cache(maxsize=64)
-def failure_limits(table: BlerTable, esn0: float) -> NDArray[np.int64]:
+def _failure_limits(table: BlerTable, esn0: float) -> NDArray[np.int64]:
     """For each step, the random numbers that fail. With no power at all, all do."""
     steps = np.arange(_FIRST + 1, _LAST + 1, dtype=np.int32) << _SHIFT
     snrs = (esn0 + 10 * math.log10(power) for power in steps.view(np.float32).tolist())
-    return np.array([2**32, *(round(table.rate(snr) * 2**32) for snr in snrs)], np.int64)
+    return np.array([limit_of(1), *(limit_of(table.rate(snr)) for snr in snrs)], np.int64)
 
 
 def mean_rate(table: BlerTable, fading: Fading, esn0: float) -> float:

@@ -1,16 +1,15 @@
 """The fast engine: run the compiled loops on a chunk, and teach them the table as they ask."""
 
 import threading
-from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from link.engines.common.chunks import Chunk, Payloads
+from link.engines.common.chunks import Chunk
 from link.engines.common.draws import Draws
-from link.engines.fast.mac_loop import advance
-from link.engines.fast.phy_loop import SoftBuffers, run_batches
+from link.engines.common.payloads import Payloads
 from link.engines.fast.state import STUCK, ChunkState
 from link.engines.setup import Setup
 from link.engines.traffic.state import TrafficState
@@ -19,13 +18,19 @@ from link.machine.entries import ENTRIES_PER_STATE
 from link.machine.learning import Machine, MachineFullError, shared_machine
 from link.machine.rules import never_leaves
 from link.results.counts import Counts
-from phy.batch import Batch
-from phy.grant import GRANT_FRAME
 from phy.simd.lanes import LANES
 
 _SHORTER_QUEUES = (2**14, 2**17)
 _LEARNED_BEFORE_JUDGING = 2000
-_BITS_BETWEEN_CHECKS = 2**20  # per lane; a tenth of a second, so that Ctrl-C is prompt
+
+
+class Work(NamedTuple):
+    """A chunk in progress, as a decoder's loop gets it."""
+
+    state: ChunkState
+    traffic: TrafficState | None
+    draws: Draws
+    payloads: Payloads | None
 
 
 def emulate(setup: Setup, chunk: Chunk, payloads: Payloads | None, stop: threading.Event) -> Counts:
@@ -49,7 +54,7 @@ def _count(
     """A chunk's counts, and whether a queue overflowed."""
     state = ChunkState.allocate(setup, chunk)
     traffic = setup.traffic_state(min(LANES, chunk.links), chunk.links)
-    proceed = _loop(setup, state, traffic, payloads)
+    proceed = setup.decoder.loop(setup, Work(state, traffic, setup.draws(LANES), payloads))
     machine = shared_machine(setup.protocol)
     phases, indices, unlearned = (state.lanes[name] for name in ("phase", "index", "unlearned"))
     learned = 0
@@ -79,28 +84,8 @@ def compile_kernels(setup: Setup) -> None:
     """Enter the loops once, with a table in which they find nothing to do."""
     state = ChunkState.allocate(setup, Chunk(number=0, first_link=0, links=1, packets=1))
     traffic = _with_queue(setup, 1).traffic_state(at_once=1, links=1)
-    _loop(setup, state, traffic, None)(np.zeros(ENTRIES_PER_STATE, np.int64))
-
-
-def _loop(
-    setup: Setup, state: ChunkState, traffic: TrafficState | None, payloads: Payloads | None
-) -> Callable[[NDArray[np.int64]], bool]:
-    """A function that works on the chunk for a while, and says whether it is done."""
-    channels, draws, frame = setup.channels, Draws.allocate(LANES), setup.frame
-    if frame is None:
-        return lambda table: not advance(state, traffic, table, channels, draws)[-1]
-    batch = Batch.allocate(frame, esn0=setup.esn0, seed=setup.seed, attempts=setup.attempts)
-    grant_batch = None
-    if setup.grant_esn0 is not None:
-        grant_batch = Batch.allocate(
-            GRANT_FRAME, esn0=setup.grant_esn0, seed=setup.seed, attempts=setup.attempts
-        )
-    buffers = SoftBuffers.allocate(batch, setup.processes * setup.window, frame.combining)
-    payloads = payloads or Payloads.of(np.zeros((0, 0), np.uint8))
-    most = _BITS_BETWEEN_CHECKS // frame.code.block_bits
-    return lambda table: run_batches(
-        state, traffic, table, channels, draws, batch, grant_batch, buffers, payloads, most
-    )
+    proceed = setup.decoder.loop(setup, Work(state, traffic, setup.draws(LANES), None))
+    proceed(np.zeros(ENTRIES_PER_STATE, np.int64))
 
 
 def _move_to_new_machine(full: Machine, *held: NDArray[np.int64]) -> Machine:

@@ -3,28 +3,20 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from link.engines.common.draws import Channels, Draws, fill_draws
-from phy.feedback.symbol import detect
+from link.engines.common.draws import Draws, fill_draws
+from phy.channels.channel import column_of
+from phy.feedback.feedback import SENDS_ACK, SENDS_NAK, SENDS_NOTHING, reads_ack
 from phy.simd.jit import kernel
-from phy.simd.lanes import LANES
 
 
 @kernel
 def count_symbols(
-    channels: Channels,
-    draws: Draws,
-    link: int,
-    first_slot: int,
-    bits: int,
-    counts: NDArray[np.int64],
+    draws: Draws, link: int, first_slot: int, bits: int, counts: NDArray[np.int64]
 ) -> None:
     """Add to `counts`, shape (3, 2), by what is sent (NAK, ACK or nothing) and the bit observed."""
-    for index in range(bits):
-        column = index % LANES
-        if column == 0:
-            fill_draws(draws, 0, channels, link, first_slot + index)
-        ack = int(draws.uniform[0, column] & 1)
-        level, noise = draws.fb_level[0, column], draws.fb_noise[0, column]
-        for row, symbol in (ack, 2 * ack - 1), (2, 0):
-            _, observed = detect(symbol, level, noise, channels.detector)
-            counts[row, int(observed)] += 1
+    for slot in range(first_slot, first_slot + bits):
+        if column_of(slot) == 0:
+            fill_draws(draws, 0, link, slot)
+        ack = int(draws.uniform[0, column_of(slot)] & 1)
+        for row, sent in (ack, SENDS_ACK if ack else SENDS_NAK), (2, SENDS_NOTHING):
+            counts[row, int(reads_ack(draws.feedback, 0, slot, sent))] += 1

@@ -14,8 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from link.engines.common.digest import absorb_compiled, slot_word
-from link.engines.common.draws import Channels, Draws, column_of, fill_draws
-from link.engines.decoding.error_table import step_of
+from link.engines.common.draws import Draws, fill_draws
+from link.engines.decoding.decoder import LATER, PASSES, Copy, verdict_on
 from link.engines.fast.harq_processes import begin_turns, close_turn, open_turn
 from link.engines.fast.links import begin_link, claim_link, longest_in_flight, open_slot
 from link.engines.fast.out_of_step import clean_copies, follow_receiver
@@ -50,7 +50,8 @@ from link.machine.entries import (
     SENDS,
 )
 from link.machine.rules import MAX_SLOTS_IN_FLIGHT
-from phy.feedback.symbol import detect
+from phy.channels.channel import column_of
+from phy.feedback.feedback import reads_ack
 from phy.simd.jit import inline, kernel
 from phy.simd.lanes import LANES
 
@@ -60,8 +61,8 @@ def advance(
     state: ChunkState,
     traffic: TrafficState | None,
     table: NDArray[np.int64],
-    channels: Channels,
     draws: Draws,
+    rule: Any,
 ) -> tuple[int, int, bool]:
     """Run each lane until it waits. Gives masks of the grants and the frames that are on air, and
     whether Python is needed.
@@ -76,23 +77,23 @@ def advance(
             if lane.phase < SENDING:
                 if lane.phase == FREE and not claim_link(state, lane):
                     break
-                begin_link(state, row, lane, channels.seed)
+                begin_link(state, row, lane, draws.seed)
                 if traffic is not None:
                     begin_turns(state, traffic, row, lane)
             entry = _look_up(state, lane, table)
             if entry and lane.phase == SENDING:
-                _send(state, traffic, row, lane, entry, channels, draws)
+                _send(state, traffic, row, lane, entry, draws)
                 if state.misses_grants and entries.misses_grant(lane.index):
                     entry = _look_up(state, lane, table)
             if entry and lane.phase == TAKING:
-                _take(state, row, lane, entry, channels, draws)
+                _take(state, row, lane, entry, draws, rule)
                 if not entries.crc_passes(lane.index):
                     entry = _look_up(state, lane, table)
             if not entry:
                 lane.unlearned = stalled = True
                 break
             if lane.phase == RECEIVING:
-                _receive(state, traffic, row, lane, entry, channels, draws)
+                _receive(state, traffic, row, lane, entry, draws)
         grants_on_air |= (lane.phase == GRANT_ON_AIR) << row
         on_air |= (lane.phase == ON_AIR or lane.phase == DECODING) << row
         stalled |= lane.phase == STUCK
@@ -115,13 +116,7 @@ def _look_up(state: ChunkState, lane: Any, table: NDArray[np.int64]) -> Any:
 
 @inline
 def _send(
-    state: ChunkState,
-    traffic: TrafficState | None,
-    row: int,
-    lane: Any,
-    entry: int,
-    channels: Channels,
-    draws: Draws,
+    state: ChunkState, traffic: TrafficState | None, row: int, lane: Any, entry: int, draws: Draws
 ) -> None:
     """The transmitter's part of a slot, up to where its grant is heard or missed."""
     lane.phase = TAKING
@@ -134,7 +129,7 @@ def _send(
     lane.wrong = lane.fingerprint = 0
     column = column_of(lane.slot)
     if lane.slot > lane.drawn_to:
-        fill_draws(draws, row, channels, lane.link, lane.slot - column)
+        fill_draws(draws, row, lane.link, lane.slot - column)
         lane.drawn_to = lane.slot - column + LANES - 1
         if traffic is None and longest_in_flight(state, lane) > MAX_SLOTS_IN_FLIGHT:
             lane.phase = STUCK
@@ -142,35 +137,29 @@ def _send(
     if entry & SENDS:
         if state.sends_grants:
             lane.grant, lane.phase = entries.grant_fields(entry), GRANT_ON_AIR
-        elif state.misses_grants and draws.grant_uniform[row, column] < channels.grant_loss_limit:
+        elif state.misses_grants and draws.grant_uniform[row, column] < draws.grant_loss_limit:
             lane.index = entries.with_grant_missed(lane.index)
 
 
 @inline
-def _take(
-    state: ChunkState, row: int, lane: Any, entry: int, channels: Channels, draws: Draws
-) -> None:
-    """The receiver's part, up to where the CRC is checked: by the model, or later by the PHY."""
+def _take(state: ChunkState, row: int, lane: Any, entry: int, draws: Draws, rule: Any) -> None:
+    """The receiver's part, up to where the CRC is checked, or the frame is left for later."""
     lane.phase = RECEIVING
     if not entry & DECODES:
         return
-    if len(channels.failure_limits):
-        copies = _copies(state, lane, entry)
-        uniform = draws.uniform[row, column_of(lane.slot)]
-        step = copies - 1
-        if channels.by_power:
-            buffer = buffer_of(state, lane.ring, buffer_number(lane, entry))
-            if entry & CLEARS:
-                buffer.power, buffer.uniform = 0, uniform
-            level = draws.level[row, column_of(lane.slot)]
-            buffer.power += level * level
-            uniform, step = buffer.uniform, step_of(buffer.power)
-        passed = copies > 0 and uniform >= channels.failure_limits[np.uint64(step)]
-        lane.index = entries.with_crc_result(lane.index, passed)
+    column, number = column_of(lane.slot), buffer_number(lane, entry)
+    copy = Copy(
+        number=_copies(state, lane, entry),
+        is_first=entry & CLEARS != 0,
+        uniform=draws.uniform[row, column],
+        level=draws.fades.level[row, column],
+    )
+    verdict = verdict_on(rule, copy, buffer_of(state, lane.ring, number))
+    if verdict == LATER:
+        lane.buffer = lane.process * state.window + number % state.window
+        lane.clears, lane.phase = copy.is_first, ON_AIR
     else:
-        lane.buffer = lane.process * state.window + buffer_number(lane, entry) % state.window
-        lane.clears = entry & CLEARS != 0
-        lane.phase = ON_AIR
+        lane.index = entries.with_crc_result(lane.index, verdict == PASSES)
 
 
 @inline
@@ -182,20 +171,11 @@ def _copies(state: ChunkState, lane: Any, entry: int) -> Any:
 
 @inline
 def _receive(
-    state: ChunkState,
-    traffic: TrafficState | None,
-    row: int,
-    lane: Any,
-    entry: Any,
-    channels: Channels,
-    draws: Draws,
+    state: ChunkState, traffic: TrafficState | None, row: int, lane: Any, entry: Any, draws: Draws
 ) -> None:
     """The end of a slot: the delivery, the feedback bit, and the counts."""
-    column = column_of(lane.slot)
-    level, noise = draws.fb_level[row, column], draws.fb_noise[row, column]
-    symbol = 2 * (entry & ACK != 0) - (entry & FEEDBACK != 0)
-    reads_ack = detect(symbol, level, noise, channels.detector)[1]
-    observed_ack = np.int64(reads_ack & (entry & (FEEDBACK | DTX) != 0))
+    is_ack = reads_ack(draws.feedback, row, lane.slot, _feedback_sent(entry))
+    observed_ack = np.int64(is_ack & (entry & (FEEDBACK | DTX) != 0))
     events = entry | OBSERVED_ACK * observed_ack
     copies = _copies(state, lane, entry)
     if state.misses_grants:
@@ -207,6 +187,12 @@ def _receive(
     lane.newest_buffer += entries.buffers_opened(entry)
     if traffic is not None:
         close_turn(state, traffic, row, lane, events)
+
+
+@inline
+def _feedback_sent(entry: Any) -> Any:
+    """SENDS_ACK, SENDS_NAK or SENDS_NOTHING, with no branch."""
+    return 2 * (entry & ACK != 0) - (entry & FEEDBACK != 0)
 
 
 @inline

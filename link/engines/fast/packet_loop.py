@@ -5,8 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from phy.batch import Batch
-from phy.chain import combine, draw_payloads, keep, receive, transmit
+from phy.chain import Chain, combine, draw_payloads, keep, receive, transmit
+from phy.channels.channel import column_of
+from phy.channels.fading import NO_FADING
+from phy.channels.flat import FlatFades
 from phy.frame import Frame
 from phy.simd.jit import inline, kernel
 from phy.simd.lanes import LANES, Mask, has_lane
@@ -24,25 +26,28 @@ def send_packets(
 ) -> Outcomes:
     """Send a packet for each row of |h| values, shape (packets, attempts)."""
     packets, attempts = levels.shape
-    batch = Batch.allocate(frame, esn0=esn0, seed=seed, attempts=attempts)
-    stored = batch.soft_buffers(1 if frame.combining else 0)
+    chain = Chain.allocate(
+        frame, FlatFades.allocate(NO_FADING, LANES), esn0=esn0, seed=seed, attempts=attempts
+    )
+    stored = chain.batch.soft_buffers(1 if frame.combining else 0)
     outcomes = Outcomes(
         failures=np.zeros(packets, np.uint8), undetected=np.zeros(packets, np.bool_)
     )
     _send_until_decoded(
-        batch, stored, first_link, np.ascontiguousarray(levels, np.float32), outcomes
+        chain, stored, first_link, np.ascontiguousarray(levels, np.float32), outcomes
     )
     return outcomes
 
 
 @kernel
 def _send_until_decoded(
-    batch: Batch,
+    chain: Chain,
     stored: NDArray[np.int16],
     first_link: int,
     levels: NDArray[np.float32],
     outcomes: Outcomes,
 ) -> None:
+    batch = chain.batch
     for first in range(0, len(levels), LANES):
         count = min(LANES, len(levels) - first)
         for at in range(LANES):
@@ -53,11 +58,11 @@ def _send_until_decoded(
             for at in range(count):
                 batch.slot[at] = attempt
                 batch.version[at] = batch.selection.version_of[attempt]
-                batch.level[at] = levels[first + at, attempt - 1]
-            transmit(batch)
+                chain.fades.level[at, column_of(attempt)] = levels[first + at, attempt - 1]
+            transmit(chain)
             if len(stored):
                 combine(batch, stored[0], pending, pending if attempt == 1 else 0)
-            passed, wrong = _receive_all(batch, pending)
+            passed, wrong = _receive_all(chain, pending)
             if len(stored):
                 keep(batch, stored[0], pending)
             for at in range(count):
@@ -69,10 +74,10 @@ def _send_until_decoded(
 
 
 @inline
-def _receive_all(batch: Batch, lanes: Mask) -> tuple[Mask, Mask]:
+def _receive_all(chain: Chain, lanes: Mask) -> tuple[Mask, Mask]:
     fresh, passed, wrong = lanes, 0, 0
     while lanes:
-        finished, passes, is_wrong = receive(batch, fresh)
+        finished, passes, is_wrong = receive(chain.batch, chain.code, fresh)
         fresh, lanes = 0, lanes & ~finished
         passed, wrong = passed | passes, wrong | is_wrong
     return passed, wrong

@@ -5,8 +5,9 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from link.engines.common.chunks import Payloads
-from link.engines.common.draws import Channels, Draws, column_of
+from link.engines.common.draws import Draws
+from link.engines.common.payloads import Payloads
+from link.engines.decoding.decoder import LATER, Copy, verdict_on
 from link.engines.fast.mac_loop import advance
 from link.engines.fast.state import (
     DECODING,
@@ -21,10 +22,10 @@ from link.engines.fast.state import (
 from link.engines.traffic.state import TrafficState
 from link.machine import entries
 from phy.batch import Batch
-from phy.chain import combine, draw_payloads, keep, receive, transmit
+from phy.chain import Chain, combine, draw_payloads, keep, receive, transmit
 from phy.fingerprint import pack_decoded
 from phy.grant import GRANT_BYTES, grant_payload
-from phy.simd.jit import inline, kernel
+from phy.simd.jit import implements, inline, kernel
 from phy.simd.lanes import LANES, has_lane, lane_count
 
 _NO_BANK = -1
@@ -51,51 +52,56 @@ class SoftBuffers(NamedTuple):
         )
 
 
+class _InBatches(NamedTuple):
+    """The real PHY's rule: a frame waits until the other lanes have one too."""
+
+    verdict: int
+
+
+@implements(verdict_on, _InBatches)
+def _verdict(rule: _InBatches, copy: Copy, buffer: Any) -> int:
+    return LATER
+
+
 @kernel
 def run_batches(
     state: ChunkState,
     traffic: TrafficState | None,
     table: NDArray[np.int64],
-    channels: Channels,
     draws: Draws,
-    batch: Batch,
-    grant_batch: Batch | None,
+    chain: Chain,
+    grants: Chain | None,
     buffers: SoftBuffers,
     payloads: Payloads,
     most_batches: int,
 ) -> bool:
     """Alternate the MAC and the PHY until Python is needed, and say whether the chunk is done."""
     for _ in range(most_batches):
-        grants_on_air, on_air, stalled = advance(state, traffic, table, channels, draws)
+        grants_on_air, on_air, stalled = advance(state, traffic, table, draws, _InBatches(LATER))
         if stalled or not (on_air | grants_on_air):
             return not stalled
         # Grants are short, so they go first unless few lanes wait for one.
         if 2 * lane_count(grants_on_air) > lane_count(on_air):
-            _send_grants(state, draws, grant_batch, batch.selection.version_of, grants_on_air)
+            _send_grants(state, grants, chain.batch.selection.version_of, grants_on_air)
         else:
-            _send_frames(state, draws, batch, buffers, payloads, on_air)
+            _send_frames(state, chain, buffers, payloads, on_air)
     return False
 
 
 @inline
 def _send_frames(
-    state: ChunkState,
-    draws: Draws,
-    batch: Batch,
-    buffers: SoftBuffers,
-    payloads: Payloads,
-    on_air: int,
+    state: ChunkState, chain: Chain, buffers: SoftBuffers, payloads: Payloads, on_air: int
 ) -> None:
-    fresh = _begin_decoding(state, on_air)
+    batch, fresh = chain.batch, _begin_decoding(state, on_air)
     if fresh:
         # Frames that are still being decoded are made again, the same, to be checked against.
-        _describe_frames(state, draws, batch, on_air)
+        _describe_frames(state, batch, on_air)
         draw_payloads(batch)
         if len(payloads.sent):
             _load_payloads(state, payloads, batch.payload, on_air)
-        transmit(batch)
+        transmit(chain)
         _combine(state, batch, buffers, fresh)
-    finished, passed, wrong = receive(batch, fresh)
+    finished, passed, wrong = receive(batch, chain.code, fresh)
     pack_decoded(batch)
     if len(payloads.sent):
         _deliver_payloads(state, payloads, batch.decoded_words, passed)
@@ -120,22 +126,19 @@ def _begin_decoding(state: ChunkState, on_air: int) -> int:
 
 @kernel
 def _send_grants(
-    state: ChunkState,
-    draws: Draws,
-    batch: Batch | None,
-    version_of: NDArray[np.uint32],
-    on_air: int,
+    state: ChunkState, chain: Chain | None, version_of: NDArray[np.uint32], on_air: int
 ) -> None:
     """A grant is heard only if it is decoded right."""
-    if batch is None:  # numba then compiles none of the rest
+    if chain is None:  # numba then compiles none of the rest
         return
-    _describe_frames(state, draws, batch, on_air)
+    batch = chain.batch
+    _describe_frames(state, batch, on_air)
     for row in range(LANES):
         if has_lane(on_air, row):
             payload = grant_payload(state.lanes[row].grant, version_of[_attempt_on_air(state, row)])
             batch.payload[0, row] = payload << (32 - 8 * GRANT_BYTES)
-    transmit(batch)
-    _, _, wrong = receive(batch, on_air)
+    transmit(chain)
+    _, _, wrong = receive(batch, chain.code, on_air)
     for row in range(LANES):
         lane = state.lanes[row]
         if has_lane(on_air, row):
@@ -150,7 +153,7 @@ def _attempt_on_air(state: ChunkState, row: int) -> Any:
 
 
 @kernel
-def _describe_frames(state: ChunkState, draws: Draws, batch: Batch, on_air: int) -> None:
+def _describe_frames(state: ChunkState, batch: Batch, on_air: int) -> None:
     for row in range(LANES):
         if has_lane(on_air, row):
             lane = state.lanes[row]
@@ -158,7 +161,6 @@ def _describe_frames(state: ChunkState, draws: Draws, batch: Batch, on_air: int)
             batch.slot[row] = lane.slot
             batch.packet[row] = lane.on_air
             batch.version[row] = batch.selection.version_of[_attempt_on_air(state, row)]
-            batch.level[row] = draws.level[row, column_of(lane.slot)]
 
 
 @inline

@@ -60,10 +60,7 @@ LANE = np.dtype(
         ("newest_before", "i8"),  # `newest` before this slot; a query's age counts from it
         ("unlearned", "i8"),  # set when the entry at `index` must be learned
         ("grant", "i8"),  # the scheme's fields in the grant on air
-        (
-            "buffer",
-            "i8",
-        ),  # the one that the frame on air goes into, among all the processes' buffers
+        ("buffer", "i8"),  # that the frame on air goes into, among those of all the processes
         ("clears", "i8"),  # whether the receiver drops what that buffer holds
         ("wrong", "i8"),  # 1 if this slot's decoded bits are not the ones sent
         ("fingerprint", "i8"),  # of those bits
@@ -71,7 +68,7 @@ LANE = np.dtype(
     ]
 )
 PACKET = np.dtype([("first_slot", "i4"), ("attempts", "i4"), ("fate", "i8")])
-BUFFER = np.dtype([("frames", "i4"), ("owner", "i4"), ("power", "f4"), ("uniform", "u4")])
+BUFFER = np.dtype([("frames", "i4"), ("owner", "i4"), ("tally", "f4"), ("uniform", "u4")])
 
 
 class ChunkState(NamedTuple):
@@ -89,7 +86,7 @@ class ChunkState(NamedTuple):
     lanes: NDArray[Any]  # (LANES,) of LANE
     parked: NDArray[Any]  # (LANES, processes) of PARKED
     packets: NDArray[Any]  # for each lane and process, a ring of PACKET; see `packet_of`
-    buffers: NDArray[Any]  # likewise of BUFFER, kept up only for missed grants or a table of rates
+    buffers: NDArray[Any]  # likewise of BUFFER, kept up only for missed grants, or by a rule
     links_begun: NDArray[np.int64]  # (1,)
 
     slots: NDArray[np.int64]  # by COUNTED, and by a slot's flags

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from link.engines.decoding.decoder import PlainDecoder
 from link.engines.reference.ledger import Filing, Ledger, SentPacket
-from link.engines.reference.plain_phy import ModelPhy, RealPhy
 from link.engines.setup import Setup
 from link.machine.probe import counter_names
 from mac import PeerError, Reception, Transmission
@@ -15,8 +15,8 @@ class Process:
     """A transmitter can't be stopped in mid-decision to wait for a packet. So it always gets a
     blank one, and its frame is held back in `waiting` until there is a packet to fill that in."""
 
-    def __init__(self, setup: Setup, link: int, phy: RealPhy | ModelPhy) -> None:
-        self._phy, self._attempts = phy, setup.attempts
+    def __init__(self, setup: Setup, link: int, decoder: PlainDecoder) -> None:
+        self._decoder, self._attempts = decoder, setup.attempts
         self.ledger = Ledger(link, setup.window, setup.attempts)
         self.asked = 0  # for packets
         self.waiting: Transmission[SentPacket] | None = None
@@ -24,7 +24,7 @@ class Process:
         self.is_quiet = False  # the receiver has no grant, and so nowhere to send feedback
         scheme, settings = setup.protocol.scheme, setup.protocol.settings
         self.transmitter = scheme.transmitter(settings, self._blank_packet)
-        self.receiver = scheme.receiver(settings, self._decode, phy.combine)
+        self.receiver = scheme.receiver(settings, self._decode, decoder.combine)
         self.counters = self.transmitter.counters(), self.receiver.counters()
 
     def transmit(self) -> Transmission[SentPacket] | None:
@@ -64,7 +64,7 @@ class Process:
         return reception
 
     def _decode(self, buffer: Any) -> bytes | None:
-        payload = self._phy.decode(buffer)
+        payload = self._decoder.decode(buffer)
         self.crc_passed = payload is not None
         return payload
 

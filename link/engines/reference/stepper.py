@@ -1,24 +1,24 @@
 """One link, slot by slot: the MAC classes on a plain PHY. This is the code to read first."""
 
-from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from link.engines.common.draws import Draws, column_of, fill_draws
+from link.engines.common.draws import fill_draws
+from link.engines.decoding.decoder import Air
 from link.engines.reference.harq_process import Process
 from link.engines.reference.ledger import Filing, SentPacket
-from link.engines.reference.plain_phy import ModelBuffer, ModelPhy, RealPhy, Stages
+from link.engines.reference.plain_phy import Stages
 from link.engines.reference.slot import Slot
 from link.engines.reference.source import Source
 from link.engines.setup import Setup
 from link.engines.traffic.turns import process_of
-from link.machine.grants import named_fields, packed_fields
+from link.machine.grants import named_fields
 from link.results.counts import Outage
 from mac import Transmission
 from phy import random
-from phy.grant import GRANT_BYTES, GRANT_FRAME, grant_payload
-from phy.modem import amplitude
+from phy.channels.channel import column_of
+from phy.channels.flat import FlatFade
 
 
 class Faults(NamedTuple):
@@ -43,14 +43,6 @@ class Step(NamedTuple):
     age: int | None  # how many of its process's packets are newer than the one on air
 
 
-class _SlotDraws(NamedTuple):
-    gain: complex
-    fb_level: float
-    fb_noise: float
-    uniform: int
-    grant_uniform: int
-
-
 class Stepper:
     """Both ends of one link, and the channels between them."""
 
@@ -59,32 +51,27 @@ class Stepper:
         self.slot = 0
         self.packets = 0  # the highest number that a process has taken
         self.offered: dict[int, bytes] = {}  # payloads, by packet number
-        self._channels, self._draws = setup.channels, Draws.allocate(1)
-        real_phy = partial(RealPhy, seed=setup.seed, link=link, compiled=compiled)
-        self.phy: RealPhy | ModelPhy = ModelPhy(
-            self._channels.failure_limits, self._channels.by_power
-        )
-        if setup.frame:
-            self.phy = real_phy(setup.frame, esn0=setup.esn0)
-        self._grant_phy = None
-        if setup.grant_esn0 is not None:
-            self._grant_phy = real_phy(GRANT_FRAME, esn0=setup.grant_esn0)
-        self.processes = [Process(setup, link, self.phy) for _ in range(setup.processes)]
+        self._draws = setup.draws(1)
+        self.decoder = setup.decoder.plain(setup, link)
+        self.decoder.compiled = compiled
+        self.processes = [Process(setup, link, self.decoder) for _ in range(setup.processes)]
         traffic = setup.traffic_state(1, 1)
         self.source = Source(traffic, link) if traffic else None
 
     def step(self, faults: Faults = NO_FAULTS) -> Step:
         """Run one slot."""
         self.slot += 1
-        draws = self._draw(faults)
+        grant_air = air = self._draw(faults.gain)
+        if faults.fail_decode:
+            air = air._replace(fade=FlatFade(0j), is_erased=True)
         process = self.processes[process_of(len(self.processes), self.slot)]
 
         sent, outage = self._transmit(process)
         is_idle, grant_missed, reception = process.waiting is not None, False, None
         if sent:
             sent.packet.attempts += 1
-            grant_missed = not self._hears_grant(sent, draws) or faults.miss_grant
-            frame = self._send(sent, draws, is_erased=faults.fail_decode)
+            grant_missed = not self._hears_grant(sent, grant_air) or faults.miss_grant
+            frame = self.decoder.send(sent, air)
             reception = None if grant_missed else process.receive(sent, frame)
         elif not is_idle:
             reception = process.listen()
@@ -94,7 +81,13 @@ class Stepper:
         is_dtx = process.is_quiet and not is_idle and self.setup.protocol.scheme.uses_feedback
         sample = observed = None
         if feedback is not None or is_dtx:
-            sample, observed = self._detect(feedback, draws, faults.flip_feedback)
+            sample, observed = self.setup.feedback.observe(
+                self._draws.feedback,
+                self.slot,
+                feedback,
+                data_gain=faults.gain,
+                flip=faults.flip_feedback,
+            )
             process.transmitter.observe(observed)
         if not is_idle:
             process.counters = process.transmitter.counters(), process.receiver.counters()
@@ -117,7 +110,7 @@ class Stepper:
             ndi=next(iter(grant.values())) if grant else None,
             payload=packet.payload if packet else None,
             filler=bool(packet and packet.filler),
-            gain=(0j if faults.fail_decode else draws.gain) if self.setup.has_gains else None,
+            gain=None if self.setup.decoder.esn0 is None else air.fade.gain,
             crc_passed=process.crc_passed,
             delivered=delivered,
             undetected=delivered is not None and not is_right,
@@ -138,8 +131,8 @@ class Stepper:
         )
         return Step(
             slot=slot,
-            stages=self.phy.stages if sent and isinstance(self.phy, RealPhy) else None,
-            grant_stages=self._grant_phy.stages if sent and self._grant_phy else None,
+            stages=self.decoder.stages if sent else None,
+            grant_stages=self.decoder.grant_stages if sent else None,
             copies=filing.copies,
             age=age,
         )
@@ -163,55 +156,24 @@ class Stepper:
         self.packets = max(self.packets, number)
         return sent, outage
 
-    def _draw(self, faults: Faults) -> _SlotDraws:
+    def _draw(self, gain: complex | None) -> Air:
         column, draws = column_of(self.slot), self._draws
         if column == 0:
-            fill_draws(draws, 0, self._channels, self.link, self.slot)
-        gain = complex(draws.real[0, column], draws.imag[0, column])
-        fb_level = draws.fb_level[0, column]
-        if faults.gain is not None:
-            gain = complex(np.complex64(faults.gain))
-            fb_level = amplitude(gain) if self.setup.reciprocal else fb_level
-        return _SlotDraws(
-            gain=gain,
-            fb_level=float(fb_level),
-            fb_noise=float(draws.fb_noise[0, column]),
-            uniform=int(draws.uniform[0, column]),
-            grant_uniform=int(draws.grant_uniform[0, column]),
+            fill_draws(draws, 0, self.link, self.slot)
+        fade = self.setup.channel.fade(draws.fades, self.slot)
+        if gain is not None:
+            fade = FlatFade(complex(np.complex64(gain)))
+        return Air(
+            slot=self.slot, fade=fade, uniform=int(draws.uniform[0, column]), is_erased=False
         )
 
-    def _hears_grant(self, sent: Transmission[SentPacket], draws: _SlotDraws) -> bool:
-        if self._grant_phy is None or self.setup.frame is None:
-            return draws.grant_uniform >= self._channels.grant_loss_limit
-        fields = packed_fields(sent.ndi, self.setup.protocol.scheme)
-        payload = grant_payload(fields, self.setup.frame.version(sent.attempt)).to_bytes(
-            GRANT_BYTES
-        )
-        soft = self._grant_phy.send(payload, 1, self.slot, draws.gain)
-        return bool(self._grant_phy.decode(soft) == payload)
-
-    def _send(self, sent: Transmission[SentPacket], draws: _SlotDraws, is_erased: bool) -> Any:
-        packet = sent.packet
-        if isinstance(self.phy, RealPhy):
-            gain = 0j if is_erased else draws.gain
-            return self.phy.send(packet.payload, sent.attempt, self.slot, gain)
-        uniform = -1 if is_erased and not self.setup.bler_table else draws.uniform
-        level = amplitude(0j if is_erased else draws.gain)
-        return ModelBuffer(packet.payload, packet.serial, 1, uniform, level * level)
-
-    def _detect(self, ack: bool | None, draws: _SlotDraws, flip: bool) -> tuple[float, bool]:
-        channel = self.setup.feedback
-        sample, observed = channel.send(ack, draws.fb_noise, level=draws.fb_level)
-        if flip and observed == bool(ack):
-            threshold = channel.alpha * draws.fb_level
-            return 2 * threshold - sample, not ack
-        return sample, observed
+    def _hears_grant(self, sent: Transmission[SentPacket], air: Air) -> bool:
+        uniform = int(self._draws.grant_uniform[0, column_of(self.slot)])
+        return self.decoder.hears_grant(sent, air) and uniform >= self._draws.grant_loss_limit
 
     def _payload(self, number: int) -> bytes:
-        frame, setup = self.setup.frame, self.setup
+        setup, size = self.setup, self.setup.decoder.payload_bytes
         if number in self.offered:
             is_needed_again = setup.traffic and setup.traffic.status_period
             return self.offered[number] if is_needed_again else self.offered.pop(number)
-        if frame is None:
-            return b""
-        return random.payload(frame.payload_bytes, setup.seed, self.link, number % 2**32)
+        return random.payload(size, setup.seed, self.link, number % 2**32) if size else b""

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from link.engines.decoding.real_phy import RealPhy
 from link.engines.reference.slot import shows_grants
 from link.engines.reference.stepper import Step
-from link.engines.setup import Setup
 from link.errors import InputError
 from link.planning.scenario_setup import setup_of
 from link.reports.captures.pcap import provenance
@@ -29,17 +29,19 @@ def recording(scenario: Scenario, steps: Sequence[Step]) -> tuple[bytes, bytes]:
     except ImportError:
         raise InputError('`iq` needs the sigmf package: pip install ".[sigmf]"') from None
     setup = setup_of(scenario)
-    assert setup.frame is not None
-    length = setup.frame.most_symbols(scenario.attempts)
+    phy = RealPhy.of(setup)
+    length = phy.frame.most_symbols(scenario.attempts)
     data = (
-        np.concatenate([_baseband(setup, step, length) for step in steps]).astype("<c8").tobytes()
+        np.concatenate([_baseband(phy, setup.seed, step, length) for step in steps])
+        .astype("<c8")
+        .tobytes()
     )
     annotated = (
         _ANNOTATED + _OF_GRANTS if shows_grants([step.slot for step in steps]) else _ANNOTATED
     )
-    modulation = setup.frame.modulation
+    modulation = phy.frame.modulation
     symbol = "BPSK symbol, where bit 0 is +1" if modulation.bits_per_symbol == 1 else "symbol"
-    about = provenance(scenario, steps, FORMAT_VERSION) | {"esn0": setup.esn0}
+    about = provenance(scenario, steps, FORMAT_VERSION) | {"esn0": phy.esn0}
     metadata: dict[str, Any] = {
         "global": {
             "core:datatype": "cf32_le",
@@ -74,13 +76,13 @@ _ANNOTATED = ("slot", "packet", "attempt", "buffer", "ndi", "gain")
 _OF_GRANTS = ("grant", "taken_as", "wrong_buffer", "duplicate", "dtx")
 
 
-def _baseband(setup: Setup, step: Step, length: int) -> NDArray[np.complex128]:
+def _baseband(phy: RealPhy, seed: int, step: Step, length: int) -> NDArray[np.complex128]:
     """The engines draw only the samples that bear on a bit. Add the rest, and rotate back."""
     slot, stages = step.slot, step.stages
-    noise = normals(2 * length, setup.seed, slot.link, slot.slot, Purpose.QUADRATURE_NOISE)
-    quadrature, in_phase = noise_sigma(setup.esn0) * noise.reshape(2, length)
-    if stages and setup.frame:
-        parts = stages.samples.reshape(-1, setup.frame.modulation.samples_per_symbol).T
+    noise = normals(2 * length, seed, slot.link, slot.slot, Purpose.QUADRATURE_NOISE)
+    quadrature, in_phase = noise_sigma(phy.esn0) * noise.reshape(2, length)
+    if stages:
+        parts = stages.samples.reshape(-1, phy.frame.modulation.samples_per_symbol).T
         for whole, part in zip((in_phase, quadrature), parts, strict=False):
             whole[: len(part)] = part
     return np.asarray((in_phase + 1j * quadrature) * np.exp(1j * np.angle(slot.gain or 1)))

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from link.engines.decoding.real_phy import RealPhy
 from link.engines.reference.slot import Slot
 from link.engines.reference.stepper import Step
 from link.engines.setup import Setup
@@ -36,8 +37,8 @@ _NUMBERS = (
 def vectors(scenario: Scenario, steps: Sequence[Step]) -> bytes:
     """One row per slot. What a slot lacks is −1 in the numbers, and zeros in the other arrays."""
     setup, slots = setup_of(scenario), [step.slot for step in steps]
-    frame, count = setup.frame, len(slots)
-    assert frame is not None
+    phy = RealPhy.of(setup)
+    frame, count = phy.frame, len(slots)
     payload_bits = 8 * frame.payload_bytes
     block, decoded = np.zeros((2, count, frame.code.block_bits), np.uint8)
     codeword, sent = np.zeros((2, count, frame.code.length), np.uint8)
@@ -59,14 +60,14 @@ def vectors(scenario: Scenario, steps: Sequence[Step]) -> bytes:
         arrays["packet"] = np.array(
             [max(slot.packet or 0, 0) if slot.packet else -1 for slot in slots]
         )
-    if setup.grant_esn0 is not None:
+    if phy.grant_esn0 is not None:
         arrays |= _grant_frames(steps)
     buffer = io.BytesIO()
     np.savez_compressed(
         buffer,
         format_version=FORMAT_VERSION,
         about=json.dumps(provenance(scenario, steps, FORMAT_VERSION)),
-        esn0=setup.esn0,
+        esn0=phy.esn0,
         fb_ebn0=setup.feedback.ebn0,
         alpha=setup.feedback.alpha,
         gain=np.array([slot.gain for slot in slots], np.complex64),

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from link.errors import InputError
-from link.planning.scenario_setup import feedback_channel
+from link.planning.choices import feedback_of
 from link.reports.figures import style
 from link.results.result import Result, Solution
 from link.scenario import Scenario, rules
@@ -31,7 +31,7 @@ _DERIVED: dict[str, Callable[[Any], float | None]] = {
     "p": lambda r: (
         None
         if r.p0 is None and _figure("alpha", r) is None
-        else replace(feedback_channel(r.scenario), alpha=0).p0
+        else replace(feedback_of(r.scenario), alpha=0).p0
     ),
 }
 _MOST_CURVES = 48

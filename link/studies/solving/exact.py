@@ -7,8 +7,8 @@ from typing import Any
 
 from link.engines.decoding.error_table import failure_curve
 from link.errors import InputError
+from link.planning.choices import channel_of, decoder_of, feedback_of, model_failure
 from link.planning.frames import frame_of
-from link.planning.scenario_setup import feedback_channel, model_failure, setup_of
 from link.results.result import Solution
 from link.scenario import Scenario
 from link.scenario.parsers.user_code import UserCode
@@ -108,9 +108,10 @@ def require_independence(scenario: Scenario) -> None:
 def curve_of(scenario: Scenario) -> FailureCurve:
     """The failure curve: as given on the model channel, worked out from a table, or estimated."""
     if scenario.bler_table:
-        setup = setup_of(scenario)
-        failure = failure_curve(scenario.bler_table, setup.fading, setup.esn0, scenario.attempts)
-        return FailureCurve(failure, esn0=setup.esn0)
+        channel = channel_of(scenario)
+        esn0 = decoder_of(scenario, channel).esn0 or 0.0
+        failure = failure_curve(scenario.bler_table, channel.fading, esn0, scenario.attempts)
+        return FailureCurve(failure, esn0=esn0)
     if scenario.channel == "model":
         return FailureCurve(model_failure(scenario))
     return estimate_curve(scenario)
@@ -118,7 +119,7 @@ def curve_of(scenario: Scenario) -> FailureCurve:
 
 def odds_of(scenario: Scenario, failure: Sequence[float]) -> Odds:
     """A failure curve, with the chances that the scenario's feedback and grants go wrong."""
-    channel = feedback_channel(scenario)
+    channel = feedback_of(scenario)
     p0, p1 = channel.p0, channel.p1
     if scenario.p0 is not None and scenario.p1 is not None:
         p0, p1 = scenario.p0, scenario.p1

@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammaincinv, logsumexp
 
+from link.engines.decoding.real_phy import RealPhy
 from link.engines.fast.packet_loop import send_packets
 from link.engines.setup import Setup
 from link.planning.calibration import esn0_for_bler
@@ -23,8 +24,7 @@ from link.planning.scenario_setup import setup_of
 from link.results.interval import binomial_interval
 from link.runner.workers import threads, worker_count
 from link.scenario import Scenario
-from phy.feedback.symbol import NO_FADING
-from phy.frame import Frame
+from phy.channels.fading import NO_FADING
 from phy.random import Purpose, normals
 
 Failure = tuple[float, ...]
@@ -65,12 +65,12 @@ class _Estimate(NamedTuple):
 def estimate_curve(scenario: Scenario) -> FailureCurve:
     """Estimate the failure of each attempt on a real channel with independent slots."""
     setup, attempts = setup_of(scenario), scenario.attempts
-    frame = setup.frame
-    assert frame is not None
+    phy = RealPhy.of(setup)
+    frame = phy.frame
     depth = attempts if frame.combining else 1  # without combining, all attempts are alike
     packets = scenario.given.get("packets", _DEFAULT_BITS // max(frame.code.block_bits, 280))
     each = -(-max(packets // depth, _LEAST_PACKETS) // len(_AIMS)) * len(_AIMS)
-    estimates = [_undecoded(scenario, setup, frame, m, each) for m in range(1, depth + 1)]
+    estimates = [_undecoded(scenario, setup, phy, m, each) for m in range(1, depth + 1)]
 
     # Combining never hurts, which bounds the attempts that sampling could not resolve.
     caps = accumulate(
@@ -93,7 +93,7 @@ def estimate_curve(scenario: Scenario) -> FailureCurve:
         shifts=tuple((shifted(m, e.low), shifted(m, highs[m])) for m, e in enumerate(estimates)),
         upper=curve(highs),
         miss_odds=1 / (2**frame.crc.bits - 1),
-        esn0=setup.esn0,
+        esn0=phy.esn0,
         note=_note(setup, estimates, each),
     )
 
@@ -108,18 +108,18 @@ def _note(setup: Setup, estimates: list[_Estimate], packets: int) -> str | None:
     if poor is None:
         return None
     why = f"too few of {packets:,} sampled packets failed"
-    if setup.fading.constant:
+    if setup.channel.fading.constant:
         why = f"with no fades to bias, plain sampling can't see under {_RESOLVED / packets:.0e}"
     return f"attempt {poor} and later are not resolved ({why}); rely on the interval's upper end"
 
 
-def _undecoded(scenario: Scenario, setup: Setup, frame: Frame, m: int, packets: int) -> _Estimate:
+def _undecoded(scenario: Scenario, setup: Setup, phy: RealPhy, m: int, packets: int) -> _Estimate:
     """The chance that m attempts all fail."""
-    tilts = _tilts(setup, frame, m)
-    size = max(_BLOCK_BITS // frame.code.block_bits // 32, 1) * 32
+    tilts = _tilts(setup, phy, m)
+    size = max(_BLOCK_BITS // phy.frame.code.block_bits // 32, 1) * 32
     blocks = [range(start, min(start + size, packets)) for start in range(0, packets, size)]
     with threads(worker_count(scenario)) as (pool, _):
-        sums = list(pool.map(partial(_sample, setup, frame, m, tilts), blocks))
+        sums = list(pool.map(partial(_sample, setup, phy, m, tilts), blocks))
     # Each block's weights are scaled by its largest, since their squares could underflow.
     scale = max(block[0] for block in sums)
     if scale == 0:
@@ -137,26 +137,26 @@ def _undecoded(scenario: Scenario, setup: Setup, frame: Frame, m: int, packets: 
     return _Estimate(value, *binomial_interval(value * trials, trials), hits)
 
 
-def _tilts(setup: Setup, frame: Frame, m: int) -> NDArray[np.float64]:
+def _tilts(setup: Setup, phy: RealPhy, m: int) -> NDArray[np.float64]:
     """For each aim, the t that gives |h|² that mean."""
-    if setup.fading.constant:
+    if setup.channel.fading.constant:
         return np.zeros(len(_AIMS))
-    critical = 10 ** ((esn0_for_bler(frame, NO_FADING, 0.5) - setup.esn0) / 10)
-    mean = np.minimum(np.array(_AIMS) * critical / (m * setup.fading.antennas), 1.0)
-    scatter = 1 / (setup.fading.k_factor + 1)
+    critical = 10 ** ((esn0_for_bler(phy.frame, NO_FADING, 0.5) - phy.esn0) / 10)
+    mean = np.minimum(np.array(_AIMS) * critical / (m * setup.channel.fading.antennas), 1.0)
+    scatter = 1 / (setup.channel.fading.k_factor + 1)
     # With d = 1 + t·scatter, the tilted mean is scatter/d + (1 − scatter)/d².
     d = (scatter + np.sqrt(scatter**2 + 4 * mean * (1 - scatter))) / (2 * mean)
     return np.where(mean < 1, (d - 1) / scatter, 0.0)
 
 
 def _sample(
-    setup: Setup, frame: Frame, m: int, tilts: NDArray[np.float64], block: range
+    setup: Setup, phy: RealPhy, m: int, tilts: NDArray[np.float64], block: range
 ) -> tuple[float, float, float]:
     """A block's largest weight of a failure, and the sums of weight/largest and its square."""
-    scatter = 1 / (setup.fading.k_factor + 1)
+    scatter = 1 / (setup.channel.fading.k_factor + 1)
     d = 1 + tilts * scatter
     own = d[np.array(block) % len(d), None]
-    fades = m * setup.fading.antennas
+    fades = m * setup.channel.fading.antennas
     z = normals(2 * fades * len(block), setup.seed, block.start, m, Purpose.FADE).reshape(
         2, -1, fades
     )
@@ -166,7 +166,7 @@ def _sample(
     # Another seed for each m keeps the estimates independent.
     seed = (setup.seed + m * 0x9E3779B97F4A7C15) % 2**64
     failures, _ = send_packets(
-        frame, np.sqrt(power), esn0=setup.esn0, seed=seed, first_link=block.start
+        phy.frame, np.sqrt(power), esn0=phy.esn0, seed=seed, first_link=block.start
     )
     total = power[failures == m].sum(axis=1, keepdims=True)
     if not len(total):

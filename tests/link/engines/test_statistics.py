@@ -42,7 +42,7 @@ def test_the_warm_up_leaves_no_bias(acks, pe, p, order):
     """The chain's own transient: the chance that the first counted packet is lost."""
     scenario = link.Scenario(acks=acks, order=order, pe=pe, p=p)
     setup, chain = setup_of(scenario), chain_of(protocol_of(scenario))
-    state = SteadyState(chain, chain.probabilities(odds_of(scenario, setup.model_failure)))
+    state = SteadyState(chain, chain.probabilities(odds_of(scenario, setup.decoder.failure)))
     arrivals = np.eye(1, len(chain.undecoded))[0]
     for _ in range(setup.warm_up + acks + 1):
         visits = sum(state._until_next_packet(arrivals))

@@ -68,11 +68,13 @@ def test_constellations_equal_sionnas_and_llrs_are_max_log(name):
         modulation.modulate(labels.ravel()).view(np.complex64), points, atol=1e-6
     )
 
-    samples, gain, n0 = np.random.default_rng(0).normal(0, 0.7, 600).astype(np.float32), 0.6j, 0.1
-    distances = abs(samples.view(np.complex64)[:, None] - abs(gain) * points) ** 2
+    rng, n0 = np.random.default_rng(0), 0.1
+    samples = rng.normal(0, 0.7, 600).astype(np.float32)
+    levels = rng.uniform(0.1, 1, 300).astype(np.float32)  # one for each symbol
+    distances = abs(samples.view(np.complex64)[:, None] - levels[:, None] * points) ** 2
     nearest = [np.where(bit == labels.T, distances[:, None], np.inf).min(axis=2) for bit in (0, 1)]
     expected = (nearest[1] - nearest[0]).ravel() / n0
-    np.testing.assert_allclose(modulation.llr(samples, gain, 10), expected, atol=1e-4)
+    np.testing.assert_allclose(modulation.llr(samples, levels.repeat(2), 10), expected, atol=1e-4)
 
 
 @pytest.mark.parametrize("graph", [1, 2])

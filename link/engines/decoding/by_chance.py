@@ -1,0 +1,55 @@
+"""What decoders share that send no bits, and let a random number decide."""
+
+from abc import abstractmethod
+from typing import Any, NamedTuple
+
+from link.engines.decoding.decoder import Air, Decoder, Loop, PlainDecoder
+from link.engines.fast.engine import Work
+from link.engines.fast.mac_loop import advance
+from link.engines.reference.ledger import SentPacket
+from link.engines.setup import Setup
+from mac import Transmission
+
+
+class ByChance(Decoder):
+    """Its verdicts are never LATER."""
+
+    @abstractmethod
+    def rule(self) -> Any:
+        """The NamedTuple to pass to `verdict_on`."""
+
+    @abstractmethod
+    def passes(self, copies: tuple[Air, ...]) -> bool:
+        """`verdict_on` in plain Python, for a buffer that holds these copies of one packet."""
+
+    def plain(self, setup: Setup, link: int) -> PlainDecoder:
+        return _PlainByChance(self)
+
+    def loop(self, setup: Setup, work: Work) -> Loop:
+        state, traffic, draws, rule = work.state, work.traffic, work.draws, self.rule()
+        return lambda table: not advance(state, traffic, table, draws, rule)[-1]
+
+
+class _Buffer(NamedTuple):
+    packet: SentPacket | None  # None once it holds frames of several
+    copies: tuple[Air, ...]
+
+
+class _PlainByChance(PlainDecoder):
+    def __init__(self, decoder: ByChance) -> None:
+        self._decoder = decoder
+
+    def send(self, sent: Transmission[SentPacket], air: Air) -> _Buffer:
+        return _Buffer(sent.packet, (air,))
+
+    def combine(self, received: _Buffer, stored: _Buffer | None, attempt: int) -> _Buffer:
+        if stored is None:
+            return received
+        if stored.packet is not received.packet:
+            return _Buffer(None, ())
+        return _Buffer(received.packet, stored.copies + received.copies)
+
+    def decode(self, buffer: _Buffer) -> bytes | None:
+        return (
+            buffer.packet.payload if buffer.packet and self._decoder.passes(buffer.copies) else None
+        )

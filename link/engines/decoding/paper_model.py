@@ -1,0 +1,37 @@
+"""The paper's error model: each attempt fails by chance, at a rate that goes by its number."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from link.engines.common.draws import limit_of
+from link.engines.decoding.by_chance import ByChance
+from link.engines.decoding.decoder import FAILS, PASSES, Air, Copy, verdict_on
+from phy.simd.jit import implements
+
+
+class ModelRule(NamedTuple):
+    limits: NDArray[np.int64]  # m copies fail if the last one's `uniform` is under entry m − 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class PaperModel(ByChance):
+    failure: tuple[float, ...]  # of each attempt, given that those before it failed
+
+    def rule(self) -> ModelRule:
+        return ModelRule(np.array([limit_of(rate) for rate in self.failure], np.int64))
+
+    def passes(self, copies: tuple[Air, ...]) -> bool:
+        last = copies[-1]
+        return not last.is_erased and last.uniform >= limit_of(self.failure[len(copies) - 1])
+
+    def key(self) -> dict[str, Any]:
+        return {"model": self.rule().limits.tolist()}
+
+
+@implements(verdict_on, ModelRule)
+def _verdict(rule: ModelRule, copy: Copy, buffer: Any) -> int:
+    passes = copy.number > 0 and copy.uniform >= rule.limits[np.uint64(copy.number - 1)]
+    return PASSES if passes else FAILS

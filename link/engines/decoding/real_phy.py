@@ -1,0 +1,68 @@
+"""The real PHY: frames are encoded, sent through the channel, combined and decoded."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+
+from link.engines.common.payloads import Payloads
+from link.engines.decoding.decoder import Decoder, Loop
+from link.engines.fast.engine import Work
+from link.engines.fast.phy_loop import SoftBuffers, run_batches
+from link.engines.reference.plain_phy import PlainPhy
+from link.engines.setup import Setup
+from phy.chain import Chain
+from phy.frame import Frame
+from phy.grant import GRANT_FRAME
+
+_BITS_BETWEEN_CHECKS = 2**20  # per lane; a tenth of a second, so that Ctrl-C is prompt
+
+
+@dataclass(frozen=True, kw_only=True)
+class RealPhy(Decoder):
+    frame: Frame
+    esn0: float
+    grant_esn0: float | None  # where grants are real frames too
+
+    @classmethod
+    def sending(cls, frame: Frame, esn0: float, grant_boost: float | None) -> Self:
+        """The PHY of one frame format, at an Es/N0 in dB."""
+        return cls(
+            frame=frame,
+            esn0=esn0,
+            grant_esn0=None if grant_boost is None else esn0 + grant_boost,
+            ebn0=esn0 + frame.symbols_per_bit_db,
+            payload_bytes=frame.payload_bytes,
+            soft_length=frame.soft_length,
+            work_bits=frame.code.block_bits,
+        )
+
+    @classmethod
+    def of(cls, setup: Setup) -> Self:
+        """The decoder of a setup that is known to have real frames."""
+        assert isinstance(setup.decoder, cls)
+        return setup.decoder
+
+    def plain(self, setup: Setup, link: int) -> PlainPhy:
+        return PlainPhy(self.frame, self.esn0, self.grant_esn0, setup, link)
+
+    def loop(self, setup: Setup, work: Work) -> Loop:
+        state, traffic, draws, _ = work
+        chain_of = partial(
+            Chain.allocate, fades=draws.fades, seed=setup.seed, attempts=setup.attempts
+        )
+        chain = chain_of(self.frame, esn0=self.esn0)
+        grants = None if self.grant_esn0 is None else chain_of(GRANT_FRAME, esn0=self.grant_esn0)
+        buffers = SoftBuffers.allocate(
+            chain.batch, setup.processes * setup.window, self.frame.combining
+        )
+        payloads = work.payloads or Payloads.of(np.zeros((0, 0), np.uint8))
+        most = _BITS_BETWEEN_CHECKS // self.work_bits
+        return lambda table: run_batches(
+            state, traffic, table, draws, chain, grants, buffers, payloads, most
+        )
+
+    def key(self) -> dict[str, Any]:
+        grants = {} if self.grant_esn0 is None else {"grant_esn0": f"{self.grant_esn0:.9f}"}
+        return {"frame": [type(self.frame.code).__name__, self.frame, f"{self.esn0:.9f}"], **grants}

@@ -1,0 +1,136 @@
+"""Which data channel, decoder and feedback channel a scenario asks for.
+
+A new decoder or feedback channel is a line in the lists at the end. Each function there gives None
+for a scenario that is not its own, and the first that gives more is taken.
+"""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache, partial
+
+from link.engines.decoding.decoder import Decoder
+from link.engines.decoding.error_table import ErrorTable, mean_rate
+from link.engines.decoding.paper_model import PaperModel
+from link.engines.decoding.real_phy import RealPhy
+from link.errors import InputError
+from link.inputs.gains import Gains
+from link.planning.calibration import esn0_for_bler, esn0_where
+from link.planning.frames import check_first_attempt, frame_of
+from link.scenario import Scenario
+from phy import Fading, FeedbackChannel
+from phy.catalogue import make_channel
+from phy.channels.channel import Channel
+from phy.feedback.feedback import Feedback
+from phy.feedback.symbol import SymbolFeedback
+
+
+def channel_of(scenario: Scenario) -> Channel:
+    """The data channel. Under the paper's model it has no effect."""
+    name = "awgn" if scenario.channel == "model" else scenario.channel
+    return make_channel(name, _fading(name, scenario, scenario.antennas or 1))
+
+
+def decoder_of(scenario: Scenario, channel: Channel) -> Decoder:
+    """What decides a decode. With `bler` this emulates some frames, once per frame format."""
+    return next(filter(None, (make(scenario, channel) for make in DECODERS)))
+
+
+def feedback_of(scenario: Scenario) -> Feedback:
+    """The feedback channel."""
+    return next(filter(None, (make(scenario) for make in FEEDBACK_CHANNELS)))
+
+
+def _error_table(scenario: Scenario, channel: Channel) -> ErrorTable | None:
+    table, esn0 = scenario.bler_table, scenario.esn0 or 0.0
+    if table and scenario.bler is not None:
+        esn0 = esn0_where(partial(mean_rate, table, channel.fading), scenario.bler)
+    return ErrorTable(table=table, esn0=esn0) if table else None
+
+
+def _paper_model(scenario: Scenario, _: Channel) -> PaperModel | None:
+    return PaperModel(failure=model_failure(scenario)) if scenario.channel == "model" else None
+
+
+def _real_phy(scenario: Scenario, channel: Channel) -> RealPhy | None:
+    frame, esn0 = frame_of(scenario), scenario.esn0 or 0.0
+    if frame is None:
+        return None
+    if scenario.code == "ldpc":
+        check_first_attempt(frame, scenario)
+    if scenario.bler is not None:
+        esn0 = esn0_for_bler(frame, channel.fading, scenario.bler)
+    elif scenario.ebn0 is not None:
+        esn0 = scenario.ebn0 - frame.symbols_per_bit_db
+    return RealPhy.sending(frame, esn0, scenario.grant_boost)
+
+
+def model_failure(scenario: Scenario) -> tuple[float, ...]:
+    """The model channel's failure rate of each attempt, given that those before it failed."""
+    if scenario.pe is None or scenario.g is None:
+        return tuple(scenario.attempt_failure or ())[: scenario.attempts]
+    return tuple(math.pow(scenario.pe, scenario.g**m) for m in range(scenario.attempts))
+
+
+def _symbol(scenario: Scenario) -> SymbolFeedback:
+    reciprocal = bool(scenario.fb_reciprocal)
+    fading = _fading(scenario.channel if reciprocal else scenario.fb_channel, scenario)
+    quality = _symbol_quality(scenario, fading)
+    return SymbolFeedback(
+        quality.ebn0,
+        alpha=quality.alpha,
+        fading=fading,
+        reciprocal=reciprocal,
+        shares_level=reciprocal and (scenario.antennas or 1) == 1,
+    )
+
+
+def _symbol_quality(scenario: Scenario, fading: Fading) -> FeedbackChannel:
+    """Every way to give the feedback's quality, as an Eb/N0 and a threshold."""
+    try:
+        if scenario.p0 is not None and scenario.p1 is not None:
+            return FeedbackChannel.from_error_rates(scenario.p0, scenario.p1, fading=fading)
+        ebn0 = scenario.fb_ebn0
+        if ebn0 is None:
+            p = scenario.p or 0.0
+            ebn0 = FeedbackChannel.from_error_rates(p, p, fading=fading).ebn0
+        channel = FeedbackChannel(ebn0, alpha=scenario.alpha or 0.0, fading=fading)
+        if scenario.dtx_ack is not None:
+            return channel.with_dtx_ack_rate(scenario.dtx_ack)
+        return channel if scenario.q0 is None else channel.with_false_ack_rate(scenario.q0)
+    except ValueError as error:
+        names = [
+            f"`{name}`"
+            for name in ("p", "p0", "p1", "q0", "dtx_ack")
+            if getattr(scenario, name) is not None
+        ]
+        raise InputError(f"{' or '.join(names)} is too low: {error}") from None
+
+
+def _fading(channel: str | None, scenario: Scenario, antennas: int = 1) -> Fading:
+    if channel == "measured":
+        return _shared_fading(scenario.gains, 0.0, None, 1)
+    if channel in ("awgn", None):
+        return _shared_fading(None, math.inf, None, antennas)
+    k_factor = scenario.k_factor if channel == "rician" else None
+    return _shared_fading(None, k_factor or 0.0, scenario.doppler, antennas)
+
+
+@lru_cache(maxsize=16)
+def _shared_fading(
+    gains: Gains | None, k_factor: float, doppler: float | None, antennas: int
+) -> Fading:
+    """Made once for all of a sweep's points, since it copies and hashes the gains."""
+    return Fading(
+        k_factor=k_factor,
+        doppler=doppler,
+        measured=gains.values if gains else None,
+        antennas=antennas,
+    )
+
+
+DECODERS: list[Callable[[Scenario, Channel], Decoder | None]] = [
+    _error_table,
+    _paper_model,
+    _real_phy,
+]
+FEEDBACK_CHANNELS: list[Callable[[Scenario], Feedback | None]] = [_symbol]

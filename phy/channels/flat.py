@@ -1,0 +1,76 @@
+"""Flat fading: the whole frame meets one gain, and the receiver is told it."""
+
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phy.batch import Batch
+from phy.channels.channel import Channel, Fade, Received, carry_lanes, column_of, draw_fades
+from phy.channels.fading import Fading, FadingParameters, fading_parameters, fill_gains, power
+from phy.modem import SOFT_SCALE, add_noise, amplitude
+from phy.modulations.modulation import demodulate_lanes, modulate_lanes
+from phy.random import Purpose, normal_pair, philox
+from phy.simd.jit import implements
+from phy.simd.lanes import LANES, load, rows, sqrt, store
+
+
+class FlatFades(NamedTuple):
+    fading: FadingParameters
+    purpose: int
+    real: NDArray[np.float32]
+    imag: NDArray[np.float32]
+    level: NDArray[np.float32]
+    on_air: NDArray[np.float32]  # (1, LANES): the level of each lane's frame
+
+    @classmethod
+    def allocate(cls, fading: Fading, links: int, purpose: Purpose = Purpose.FADE) -> Self:
+        """Room for some links, with gains of 1."""
+        real, imag, level = (rows(links, np.float32) for _ in range(3))
+        real[:] = level[:] = 1
+        return cls(
+            fading=fading_parameters(fading),
+            purpose=purpose.value,
+            real=real,
+            imag=imag,
+            level=level,
+            on_air=rows(1, np.float32),
+        )
+
+
+class FlatFade(Fade):
+    def carry(self, sent: NDArray[np.float32], esn0: float, noise: NDArray[np.float32]) -> Received:
+        samples = add_noise(sent, self.gain, esn0, noise)
+        return Received(samples=samples, levels=np.full_like(samples, amplitude(self.gain)))
+
+
+class FlatChannel(Channel):
+    def for_kernels(self, links: int) -> FlatFades:
+        return FlatFades.allocate(self.fading, links)
+
+    def fade(self, fades: FlatFades, slot: int) -> FlatFade:
+        return FlatFade(complex(fades.real[0, column_of(slot)], fades.imag[0, column_of(slot)]))
+
+
+@implements(draw_fades, FlatFades)
+def _draw(fades: FlatFades, row: int, seed: Any, link: int, first_slot: int) -> None:
+    if fades.fading.scatter > 0 or fades.fading.antennas > 1:  # or the gain stays 1
+        fill_gains(fades.real, fades.imag, row, fades.fading, seed, link, first_slot, fades.purpose)
+        store(fades.level, row, sqrt(power(fades.real, fades.imag, row)))
+
+
+@implements(carry_lanes, FlatFades)
+def _carry(fades: FlatFades, batch: Batch, modem: Any) -> None:
+    for row in range(LANES):
+        fades.on_air[0, row] = fades.level[row, column_of(batch.slot[row])]
+    link, slot, level = load(batch.link, 0), load(batch.slot, 0), load(fades.on_air, 0)
+    weight = level * batch.llr_factor * SOFT_SCALE
+    # The three stages share one loop, so that a sample never leaves the registers.
+    for index in range(batch.samples // 4):
+        words = philox(batch.seed, index, slot, link, batch.noise_purpose)
+        noise = normal_pair(words[0], words[1]) + normal_pair(words[2], words[3])
+        for offset in range(4):
+            sample = 4 * index + offset
+            faded = modulate_lanes(modem, batch.sent, sample, level)
+            value = faded + noise[offset] * batch.sigma
+            demodulate_lanes(modem, batch.received, sample, value, level, weight)

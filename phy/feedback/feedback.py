@@ -1,0 +1,66 @@
+"""What the engines need from a feedback channel: what is observed, if ACK, NAK or nothing is sent.
+
+A feedback channel is one module, with a line in link/planning/choices.py. It has a `Feedback`
+subclass, and a NamedTuple of its *draws*, for which it implements `draw_feedback` and `reads_ack`.
+Like fades, draws have a row for each link in progress, and a column for each of LANES slots.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+from phy.channels.fading import NO_FADING, Fading
+
+SENDS_NAK, SENDS_NOTHING, SENDS_ACK = -1, 0, 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Feedback(ABC):
+    """A feedback channel and its detector."""
+
+    ebn0: float  # in dB, or infinity without noise
+    alpha: float = 0.0  # the threshold
+    fading: Fading = NO_FADING
+    reciprocal: bool = False  # it meets the data's fade
+
+    @property
+    @abstractmethod
+    def p0(self) -> float:
+        """The chance that a NAK reads as ACK."""
+
+    @property
+    @abstractmethod
+    def p1(self) -> float:
+        """The chance that an ACK reads as NAK."""
+
+    @property
+    @abstractmethod
+    def dtx_ack(self) -> float:
+        """The chance that silence reads as ACK."""
+
+    @abstractmethod
+    def for_kernels(self, links: int) -> Any:
+        """New draws, with rows for some links."""
+
+    @abstractmethod
+    def observe(
+        self, draws: Any, slot: int, ack: bool | None, *, data_gain: complex | None, flip: bool
+    ) -> tuple[float, bool]:
+        """What the detector measures in a slot of the first row, and `reads_ack`.
+
+        A script may have set the slot's `data_gain`, or may `flip` a right reading.
+        """
+
+    @abstractmethod
+    def key(self) -> list[Any]:
+        """All that its bits depend on but `fading`, as JSON values: noise and threshold first."""
+
+
+def draw_feedback(draws: Any, row: int, seed: Any, link: int, first_slot: int, fades: Any) -> None:
+    """In a kernel: draw one row. That row of the data channel's `fades` is drawn already."""
+    raise TypeError("draw_feedback runs only inside kernels")
+
+
+def reads_ack(draws: Any, row: int, slot: int, sent: int) -> bool:
+    """In a kernel: whether a slot reads as ACK. `sent` is SENDS_ACK, SENDS_NAK or SENDS_NOTHING."""
+    raise TypeError("reads_ack runs only inside kernels")
