@@ -83,7 +83,7 @@ def test_links_and_references(page):
             )
             assert anchor in [re.sub(r"[^\w ]", "", h.lower()).replace(" ", "-") for h in headings]
     for path, name in re.findall(r"`([\w/]+\.py)(?:::(\w+))?`", text):
-        assert re.search(f"(def|class) {name}", (ROOT / path).read_text("utf-8")), (path, name)
+        assert re.search(f"(def |class |\n){name}", (ROOT / path).read_text("utf-8")), (path, name)
 
 
 def test_the_docs_name_every_page_option_key_and_public_name(cli):
