@@ -1,4 +1,4 @@
-"""One build against another: the first release, from git's history, and one for AVX2."""
+"""One build against another: the releases, from git's history, and one for AVX2."""
 
 import io
 import os
@@ -12,7 +12,6 @@ from pathlib import Path
 
 from benchmarks.timing import check, medians
 
-RELEASE = "4d5700d"
 ROOT = Path(__file__).resolve().parents[2]
 AVX2_ONLY = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""}
 PACKETS, FRAMES = 400_000, 200_000
@@ -29,6 +28,7 @@ soft = phy.quantise(phy.llr(phy.add_noise(sent, 1, -1, rng.standard_normal(sent.
 jobs = dict(
     stack=lambda: link.run(link.Scenario(packets={PACKETS}, workers=1)).digest,
     ldpc=lambda: link.run(link.Scenario(code="ldpc", packets=150_000, workers=1)).digest,
+    model=lambda: link.run(link.Scenario(pe=0.1, packets=20_000_000, workers=1)).digest,
     decoder=lambda: code.decode(soft).shape,
     decoded=lambda: hashlib.sha256(code.decode(soft)).hexdigest(),
 )
@@ -38,30 +38,30 @@ for line in sys.stdin:
 
 
 def run() -> None:
-    """Print how much faster the stack and the public decoder are, for the same bits."""
+    """Print our speed over each release's, for the same bits."""
+    is_avx2 = "NUMBA_CPU_NAME" in os.environ
+    _against("4d5700d", {"stack": 1.5} if is_avx2 else {"stack": 1.15, "decoder": 1.3})
+    _against("82abf54", {"stack": 0.95, "model": 0.95, "ldpc": 0.95})
+
+
+def _against(release: str, targets: dict[str, float]) -> None:
     archive = subprocess.run(
-        ["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=False
+        ["git", "archive", release], cwd=ROOT, capture_output=True, check=False
     )
     if archive.returncode:
-        print(f"  left out: this checkout's history lacks {RELEASE}")
+        print(f"  left out: this checkout's history lacks {release}")
         return
     with ExitStack() as stack:
         folder = stack.enter_context(tempfile.TemporaryDirectory())
         with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
             files.extractall(folder, filter="data")
         old, new = (stack.enter_context(_start(each)) for each in (folder, ROOT))
-        if any(_ask(old, job) != _ask(new, job) for job in ("stack", "decoded")):
+        if any(_ask(old, job) != _ask(new, job) for job in (*targets, "decoded")):
             raise SystemExit("the two versions give different bits")
-        targets = (
-            {"stack": 1.5} if "NUMBA_CPU_NAME" in os.environ else {"stack": 1.15, "decoder": 1.3}
-        )
         for job, least in targets.items():
             seconds = medians({"old": partial(_ask, old, job), "new": partial(_ask, new, job)}, 11)
             check(
-                f"The {job}'s speed over {RELEASE}'s",
-                seconds["old"] / seconds["new"],
-                "x",
-                least=least,
+                f"Speed over {release}'s: {job}", seconds["old"] / seconds["new"], "x", least=least
             )
 
 
