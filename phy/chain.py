@@ -16,7 +16,7 @@ from phy.crc import remainder
 from phy.frame import Frame
 from phy.modem import saturate
 from phy.random import Purpose, philox
-from phy.simd.jit import inline, kernel
+from phy.simd.jit import inline, subkernel
 from phy.simd.lanes import Mask, align_stack, load, reinterpret, store, where
 
 
@@ -60,7 +60,7 @@ def receive(batch: Batch, code: Any, fresh: Mask) -> tuple[Mask, Mask, Mask]:
     return finished, finished & accepted & passed, finished & wrong
 
 
-@kernel
+@subkernel
 def draw_payloads(batch: Batch) -> None:
     """Fill `payload` with each lane's random packet."""
     link, packet = load(batch.link, 0), load(batch.packet, 0)
@@ -75,7 +75,7 @@ def _bit_of_words(words: NDArray[np.uint32], at: int) -> Mask:
     return reinterpret(load(words, at >> 5) << (at & 31), np.int32) < 0
 
 
-@kernel
+@subkernel
 def attach_crc(batch: Batch) -> None:
     """Turn `payload` into `block`: its bits, and then the CRC's."""
     block, count = batch.block, batch.payload_bits
@@ -86,13 +86,13 @@ def attach_crc(batch: Batch) -> None:
         block[at] = crc & (1 << (len(block) - 1 - at)) != 0
 
 
-@kernel
+@subkernel
 def encode(batch: Batch, code: Any) -> None:
     """Turn `block` into `codeword`."""
     encode_lanes(code, batch.block, batch.codeword)
 
 
-@kernel
+@subkernel
 def select_bits(batch: Batch) -> None:
     """Take the bits of each lane's redundancy version from `codeword` into `sent`, scrambled."""
     if batch.selection.is_whole:
@@ -107,14 +107,14 @@ def select_bits(batch: Batch) -> None:
                 sent[at] ^= batch.codeword[positions[version, at]] & lanes
 
 
-@kernel
+@subkernel
 def pass_channel(batch: Batch, modem: Any, fades: Any) -> None:
     """Modulate `sent`, fade it, add noise, and demodulate into `received`."""
     align_stack()
     carry_lanes(fades, batch, modem)
 
 
-@kernel
+@subkernel
 def place_soft_bits(batch: Batch) -> None:
     """Undo `select_bits`: add `received` to its codeword positions in `soft`, which starts at 0."""
     if batch.selection.is_whole:
@@ -132,7 +132,7 @@ def place_soft_bits(batch: Batch) -> None:
                 store(soft, position, load(soft, position) + value)
 
 
-@kernel
+@subkernel
 def combine(batch: Batch, stored: NDArray[np.int16], lanes: Mask, cleared: Mask) -> None:
     """In some lanes, add a soft buffer to `soft` and keep the sum. A `cleared` one adds nothing."""
     soft, adding = batch.soft, lanes & ~cleared
@@ -142,7 +142,7 @@ def combine(batch: Batch, stored: NDArray[np.int16], lanes: Mask, cleared: Mask)
         store(stored, at, where(lanes, total, load(stored, at)))
 
 
-@kernel
+@subkernel
 def decode(batch: Batch, code: Any, fresh: Mask) -> tuple[Mask, Mask]:
     """Turn `soft` into `decoded`, as `decode_lanes` does."""
     return decode_lanes(code, batch.soft, batch.decoded, fresh)
@@ -155,7 +155,7 @@ def keep(batch: Batch, stored: NDArray[np.int16], lanes: Mask) -> None:
         store(stored, at, where(lanes, load(batch.soft, at), load(stored, at)))
 
 
-@kernel
+@subkernel
 def check_crc(batch: Batch) -> tuple[Mask, Mask]:
     """The lanes whose `decoded` block passes, and those in which it isn't what was sent."""
     wrong = 0

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from phy.batch import Batch
-from phy.simd.jit import inline, kernel
+from phy.simd.jit import inline, subkernel
 from phy.simd.lanes import convert, store, where
 
 _FACTOR = 0x9E3779B1
@@ -17,7 +17,7 @@ def _stir(value: Any) -> Any:
     return value ^ (value >> 15)
 
 
-@kernel
+@subkernel
 def pack_decoded(batch: Batch) -> None:
     """Turn `decoded` into `decoded_words`, and hash those into `fingerprint`."""
     value = convert(0, np.uint32)

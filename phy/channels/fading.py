@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phy.random import Purpose, cos_sin, draw_below, normal_pair, philox
-from phy.simd.jit import inline, kernel
+from phy.simd.jit import inline, kernel, subkernel
 from phy.simd.lanes import (
     LANES,
     Lanes,
@@ -178,7 +178,7 @@ def _clarke(doppler: Any, seed: Any, link: Any, slots: Lanes, purpose: Any) -> t
     return real * SINUSOIDS**-0.5, imag * SINUSOIDS**-0.5
 
 
-@kernel
+@subkernel
 def fill_gains(
     real: NDArray[np.float32],
     imag: NDArray[np.float32],

@@ -14,7 +14,7 @@ from phy.codes.ldpc_graph import LdpcWorkspace, check_parity, degree_of
 from phy.codes.ldpc_reference import CERTAIN, INPUT_LIMIT, MESSAGE_LIMIT, OFFSET, SOFT_SHIFT
 from phy.crc import remainder
 from phy.nr.base_graphs import CORE_LAYERS
-from phy.simd.jit import implements, inline, kernel
+from phy.simd.jit import implements, inline, subkernel
 from phy.simd.lanes import (
     ALL_LANES,
     Lanes,
@@ -39,7 +39,7 @@ def _decode(
     return decode_blocks(work, soft, decoded, fresh)
 
 
-@kernel
+@subkernel
 def decode_blocks(
     work: LdpcWorkspace, soft: NDArray[np.int16], decoded: NDArray[np.uint32], fresh: Mask
 ) -> tuple[Mask, Mask]:
@@ -95,7 +95,7 @@ def _in_decoder_steps(soft: Lanes) -> Lanes:
     return convert(np.minimum(np.maximum(rounded, -INPUT_LIMIT), INPUT_LIMIT), np.int8)
 
 
-@kernel
+@subkernel
 def iterate(work: LdpcWorkspace, block: int) -> None:
     """Run each layer that a pending lane has parity for."""
     graph, beliefs, messages = work.graph, work.beliefs[block], work.messages[block]
@@ -151,7 +151,7 @@ def _less_offset(size: Lanes) -> Lanes:
     return reinterpret(np.maximum(size, OFFSET) - OFFSET, np.int8)
 
 
-@kernel
+@subkernel
 def _stop_where_done(work: LdpcWorkspace, block: int, data: NDArray[np.uint32]) -> None:
     """Stop the lanes whose core checks and CRC hold, and those with no iteration left."""
     graph, beliefs, hard, pending = work.graph, work.beliefs[block], work.hard, work.pending[block]

@@ -7,7 +7,7 @@ from phy.codes.code import encode_lanes
 from phy.codes.ldpc_graph import Graph, LdpcWorkspace, check_parity, degree_of
 from phy.crc import remainder
 from phy.nr.base_graphs import CORE_LAYERS
-from phy.simd.jit import implements, kernel
+from phy.simd.jit import implements, subkernel
 
 
 @implements(encode_lanes, LdpcWorkspace)
@@ -17,7 +17,7 @@ def _encode(work: LdpcWorkspace, bits: NDArray[np.uint32], coded: NDArray[np.uin
         encode_block(graph, bits[block * graph.data_bits :], coded[block * graph.block_length :])
 
 
-@kernel
+@subkernel
 def encode_block(graph: Graph, data: NDArray[np.uint32], word: NDArray[np.uint32]) -> None:
     """Turn the first bits of `data` into one block's codeword, at the start of `word`."""
     for at in range(graph.block_length):

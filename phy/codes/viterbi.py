@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from phy.codes.code import decode_lanes, encode_lanes
 from phy.modem import SOFT_LIMIT
-from phy.simd.jit import implements, inline, kernel, unrolled
+from phy.simd.jit import implements, inline, subkernel, unrolled
 from phy.simd.lanes import (
     LANES,
     PARTS,
@@ -140,7 +140,7 @@ def _forward(work: Trellis, soft: NDArray[np.int16], outputs: int, part: int) ->
         old, new = new, old
 
 
-@kernel
+@subkernel
 def add_compare_select(work: Trellis, soft: NDArray[np.int16]) -> None:
     """The forward pass, which fills `work.decisions`."""
     align_stack()
@@ -151,7 +151,7 @@ def add_compare_select(work: Trellis, soft: NDArray[np.int16]) -> None:
             _forward(work, soft, 3, part)
 
 
-@kernel
+@subkernel
 def trace_back(decisions: NDArray[np.uint16], decoded: NDArray[np.uint32]) -> None:
     """Follow every frame's survivor back from state 0. A decision is the input of six steps ago."""
     state = convert(0, np.uint16)

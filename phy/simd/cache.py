@@ -29,6 +29,8 @@ from numba.core import serialize
 from numba.core.caching import CompileResultCacheImpl, NullCache
 from numba.core.dispatcher import Dispatcher
 
+from phy.simd.linking import offer_to_callers, provide
+
 _PHY = Path(__file__).parent.parent
 _IMPORTS = re.compile(r"^from ([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
 _CHECKSUM_BYTES = 32
@@ -54,15 +56,20 @@ class _KernelCache(NullCache):  # type: ignore[misc]
             content = self._path(signature, context.codegen()).read_bytes()
             checksum, data = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
             if hashlib.sha256(data).digest() == checksum:
-                saved_signature, code = pickle.loads(data)
+                saved_signature, callees, code = pickle.loads(data)
                 if saved_signature == signature:
-                    return _Packer().rebuild(context, code)
+                    provide(callees)
+                    compiled = _Packer().rebuild(context, code)
+                    offer_to_callers(compiled, self._name, signature)
+                    return compiled
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
+        offer_to_callers(compiled, self._name, signature)
         if compiled.library.has_dynamic_globals:  # it holds addresses of this process
             return
-        data = serialize.dumps((signature, _Packer().reduce(compiled)))
+        callees = getattr(compiled.library, "callees", ())
+        data = serialize.dumps((signature, callees, _Packer().reduce(compiled)))
         path = self._path(signature, compiled.codegen)
         draft = path.with_suffix(f".{secrets.token_hex(8)}.part")
         try:

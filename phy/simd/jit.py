@@ -8,21 +8,29 @@ from numba.extending import overload, register_jitable
 
 from phy.errors import InstallationError
 from phy.simd.cache import use_our_cache
+from phy.simd.linking import HelperCompiler, KernelCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels never allocate, so they need no reference counting (`_nrt`), which is slow in loops.
-_OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy"}
-_INLINED = {"forceinline": True, **_OPTIONS}
+_OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+# What lets Python call a function can take longer to compile than the function does.
+_NOT_FOR_PYTHON = {"no_cpython_wrapper": True}
+_INLINED = {"forceinline": True, "pipeline_class": HelperCompiler, **_NOT_FOR_PYTHON, **_OPTIONS}
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, **options: bool) -> Function:
     """Compile a function that Python may call. It is cached on disk and releases the GIL."""
     if numba.config.DISABLE_JIT:
         return cast(Function, _refuse_to_interpret)
-    dispatcher = numba.njit(**_OPTIONS)(function)
+    dispatcher = numba.njit(pipeline_class=KernelCompiler, **_OPTIONS, **options)(function)
     use_our_cache(dispatcher)
     return cast(Function, dispatcher)
+
+
+def subkernel(function: Function) -> Function:
+    """Compile a kernel that only other kernels call."""
+    return kernel(function, **_NOT_FOR_PYTHON)
 
 
 def _refuse_to_interpret(*_: object) -> None:
@@ -31,8 +39,7 @@ def _refuse_to_interpret(*_: object) -> None:
 
 def inline(function: Function) -> Function:
     """Compile a helper into the kernels that call it."""
-    no_wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(**no_wrappers, **_INLINED)(function))
+    return cast(Function, numba.njit(**_INLINED)(function))
 
 
 def inline_or_python(function: Function) -> Function:

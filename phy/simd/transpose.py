@@ -3,13 +3,13 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from phy.simd.jit import kernel
+from phy.simd.jit import subkernel
 from phy.simd.lanes import LANES, interleave, load, store
 
 _ROUNDS = LANES.bit_length() - 1
 
 
-@kernel
+@subkernel
 def to_lanes(frames: NDArray[np.int16], soft: NDArray[np.int16], tile: NDArray[np.int16]) -> None:
     """Copy up to LANES frames into the lanes of `soft`. `tile` is room for 2·LANES rows."""
     if len(soft) < LANES:
@@ -33,7 +33,7 @@ def to_lanes(frames: NDArray[np.int16], soft: NDArray[np.int16], tile: NDArray[n
             source, target = target, source
 
 
-@kernel
+@subkernel
 def from_masks(masks: NDArray[np.uint32], frames: NDArray[np.uint8]) -> None:
     """Write each lane's bits as the bytes of one frame."""
     for lane in range(len(frames)):

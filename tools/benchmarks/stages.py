@@ -17,6 +17,7 @@ from phy.codes import viterbi
 from phy.fingerprint import pack_decoded
 from phy.simd.jit import inline
 from phy.simd.lanes import LANES
+from phy.simd.linking import KernelCompiler
 
 REPEATS = 1000
 ROUNDS = 9
@@ -76,7 +77,7 @@ def _stages(scenario: link.Scenario) -> None:
         stages["Rate matching and scrambling"] = chain.select_bits, batch
         stages["Undoing those"] = chain.place_soft_bits, batch
         rest = "The rest: decoder, and lanes that wait for it"
-    loop = numba.njit(_nrt=False)(_loop)
+    loop = numba.njit(_nrt=False, pipeline_class=KernelCompiler)(_loop)
     timed = {name: partial(loop, stage[0], stage[1:]) for name, stage in stages.items()}
     seconds = medians({**timed, "whole": partial(link.run, scenario)}, ROUNDS)
     whole = seconds.pop("whole") / link.run(scenario).transmissions
@@ -88,7 +89,9 @@ def _stages(scenario: link.Scenario) -> None:
 
 def _count(name: str, mark: str, kernel: Any, *arguments: Any) -> None:
     """The vector instructions of the shortest loop that has `mark`, in x86 assembly."""
-    fresh = numba.njit(_nrt=False, error_model="numpy")(kernel.py_func)
+    fresh = numba.njit(_nrt=False, error_model="numpy", pipeline_class=KernelCompiler)(
+        kernel.py_func
+    )
     fresh(*arguments)
     [assembly] = fresh.inspect_asm().values()
     blocks = (re.findall(r"^\t(v\w+)\t(.*)", block, re.M) for block in assembly.split("\n.LBB"))

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from link.results.counts import FIRST_OUTAGES, Outage
-from phy.simd.jit import kernel
+from phy.simd.jit import subkernel
 
 _OUTAGE = np.dtype([("link", "i8"), ("packet", "i8"), ("slot", "i8"), ("cause", "i8")])
 _NO_LINK = 2**62
@@ -20,7 +20,7 @@ def no_outages() -> NDArray[Any]:
     return first
 
 
-@kernel
+@subkernel
 def enlist(first: NDArray[Any], link: int, packet: int, slot: int, cause: int) -> None:
     """Put an outage in its place by link and packet, if it is among the first."""
     at = len(first)

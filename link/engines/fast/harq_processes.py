@@ -21,10 +21,10 @@ from link.engines.traffic.state import DELIVERED, TrafficState
 from link.machine import entries
 from link.machine.entries import NEW, PASSED, SENDS
 from link.machine.rules import MAX_SLOTS_IN_FLIGHT
-from phy.simd.jit import inline, kernel
+from phy.simd.jit import inline, subkernel
 
 
-@kernel
+@subkernel
 def begin_turns(state: ChunkState, traffic: TrafficState, row: int, lane: Any) -> None:
     """Every process starts as the lane has just done."""
     turns.begin_link(traffic, row, lane.link, lane.place)

@@ -17,7 +17,7 @@ from link.engines.fast.state import (
 )
 from link.machine import entries
 from link.machine.entries import NEW
-from phy.simd.jit import inline, kernel
+from phy.simd.jit import inline, subkernel
 
 _NOT_YET = 2**40
 
@@ -32,7 +32,7 @@ def claim_link(state: ChunkState, lane: Any) -> bool:
     return True
 
 
-@kernel
+@subkernel
 def begin_link(state: ChunkState, row: int, lane: Any, seed: Any) -> None:
     """Start the lane's link, or the next candidate for its place, from nothing."""
     processes = state.parked.shape[1]
@@ -52,7 +52,7 @@ def begin_link(state: ChunkState, row: int, lane: Any, seed: Any) -> None:
     lane.phase = SENDING if lane.tries <= MOST_TRIES else STUCK
 
 
-@kernel
+@subkernel
 def count_after(state: ChunkState, lane: Any, packet: int) -> None:
     """The link counts the packets that follow this one."""
     lane.last_uncounted = packet
@@ -104,7 +104,7 @@ def longest_in_flight(state: ChunkState, lane: Any) -> Any:
     return lane.slot - packet_of(state, lane.ring, oldest).first_slot
 
 
-@kernel
+@subkernel
 def _record_outage(state: ChunkState, lane: Any, number: int, packet: Any) -> None:
     cause = cause_if_lost(state, packet)
     state.causes[cause] += 1

@@ -25,7 +25,7 @@ from phy.batch import Batch
 from phy.chain import Chain, combine, draw_payloads, keep, receive, transmit
 from phy.fingerprint import pack_decoded
 from phy.grant import GRANT_BYTES, grant_payload
-from phy.simd.jit import implements, inline, kernel
+from phy.simd.jit import implements, inline, kernel, subkernel
 from phy.simd.lanes import LANES, has_lane, lane_count
 
 _NO_BANK = -1
@@ -124,7 +124,7 @@ def _begin_decoding(state: ChunkState, on_air: int) -> int:
     return fresh
 
 
-@kernel
+@subkernel
 def _send_grants(
     state: ChunkState, chain: Chain | None, version_of: NDArray[np.uint32], on_air: int
 ) -> None:
@@ -152,7 +152,7 @@ def _attempt_on_air(state: ChunkState, row: int) -> Any:
     return packet_of(state, state.lanes[row].ring, state.lanes[row].current).attempts + 1
 
 
-@kernel
+@subkernel
 def _describe_frames(state: ChunkState, batch: Batch, on_air: int) -> None:
     for row in range(LANES):
         if has_lane(on_air, row):
@@ -174,7 +174,7 @@ def _shift_in_word(byte: int) -> int:
     return 24 - 8 * (byte & 3)
 
 
-@kernel
+@subkernel
 def _load_payloads(
     state: ChunkState, payloads: Payloads, words: NDArray[np.uint32], lanes: int
 ) -> None:
@@ -189,7 +189,7 @@ def _load_payloads(
                 words[byte >> 2, row] = word
 
 
-@kernel
+@subkernel
 def _deliver_payloads(
     state: ChunkState, payloads: Payloads, words: NDArray[np.uint32], lanes: int
 ) -> None:
@@ -229,7 +229,7 @@ def _next_bank(state: ChunkState, buffers: SoftBuffers, among: int) -> tuple[int
     return bank, lanes
 
 
-@kernel
+@subkernel
 def _combine(state: ChunkState, batch: Batch, buffers: SoftBuffers, on_air: int) -> None:
     """Combine each frame with the buffer that its receiver chose."""
     cleared = 0
@@ -245,7 +245,7 @@ def _combine(state: ChunkState, batch: Batch, buffers: SoftBuffers, on_air: int)
         on_air &= ~lanes
 
 
-@kernel
+@subkernel
 def _report(
     state: ChunkState, batch: Batch, buffers: SoftBuffers, finished: int, passed: int, wrong: int
 ) -> None:

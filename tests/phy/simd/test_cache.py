@@ -161,3 +161,34 @@ print(ask(Parts(Part(10))), sum(ask.stats.cache_hits.values()))
     for added, expected in (1, "11 0"), (1, "11 1"), (2, "12 0"):
         (tmp_path / "part.py").write_text(part.format(added))
         assert output() == expected
+
+
+def test_a_saved_kernel_finds_its_callee_under_any_name(folder, tmp_path):
+    """numba numbers its symbols in the order of compiling, so a callee's differs between runs."""
+    (tmp_path / "pair.py").write_text("""
+from phy.simd.jit import inline, kernel, subkernel
+
+@subkernel
+def inner(x):
+    return x // 3
+
+@inline
+def between(x):
+    return inner(x) + 1
+
+@kernel
+def outer(x):
+    return 2 * between(x)
+""")
+    (tmp_path / "small.py").write_text("""
+import sys, numba
+from pair import outer
+for _ in sys.argv[1:]:
+    numba.njit(lambda: 0)()
+print(outer(100), sum(outer.stats.cache_hits.values()))
+""")
+    assert [output(), output()] == ["68 0", "68 1"]
+    [callee] = folder.rglob("pair.inner-*")
+    callee.unlink()
+    assert output("shift", "the", "numbers") == "68 1"
+    assert output() == "68 1"

@@ -1,0 +1,83 @@
+"""Compiling each piece of code once.
+
+numba optimises a function and makes its machine code, and then does both again for a copy in each
+caller, and in each caller's caller. That would be over half of the first run's wait. Here a helper
+stays as LLVM's intermediate code until a kernel takes it in, and one kernel calls another's machine
+code by name. So only what jit.py compiles may call a kernel.
+"""
+
+from collections.abc import Iterable
+from pkgutil import resolve_name
+from typing import Any, NamedTuple
+
+from llvmlite.binding import add_symbol
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+
+
+class Callee(NamedTuple):
+    """One compiled form of a kernel."""
+
+    function: str  # by its full name
+    signature: Any
+    symbol: str  # it differs from one process to the next
+
+
+def offer_to_callers(compiled: Any, function: str, signature: Any) -> None:
+    """From now on, a kernel that calls this one takes no copy of it."""
+    compiled.library.as_callee = Callee(function, signature, compiled.fndesc.mangled_name)
+
+
+def provide(callees: Iterable[Callee]) -> None:
+    """Load or compile what a saved kernel calls, under the names that it knows them by."""
+    for callee in callees:
+        kernel = resolve_name(callee.function)
+        kernel.compile(callee.signature)
+        compiled = kernel.overloads[callee.signature]
+        add_symbol(
+            callee.symbol, compiled.library.get_pointer_to_function(compiled.fndesc.mangled_name)
+        )
+
+
+class _KernelLibrary(JITCodeLibrary):  # type: ignore[misc]
+    def __init__(self, codegen: Any, name: str) -> None:
+        super().__init__(codegen, name)
+        self.callees: set[Callee] = set()
+        self.enable_object_caching()
+
+    def add_linking_library(self, library: Any) -> None:
+        if hasattr(library, "as_callee"):
+            self.callees.add(library.as_callee)
+        else:
+            self.callees.update(getattr(library, "callees", ()))
+            super().add_linking_library(library)
+
+    def _verify_declare_only_symbols(self) -> None:
+        """Callees are only declared, which numba would refuse."""
+
+
+class _HelperLibrary(_KernelLibrary):
+    def _optimize_final_module(self) -> None:
+        """The kernel that takes it in does this."""
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    @property
+    def codegen(self) -> Any:
+        """numba asks this to `set_env` in the machine code, of which there is none."""
+        return self
+
+    def set_env(self, *_: Any) -> None: ...
+
+
+class KernelCompiler(Compiler):  # type: ignore[misc]
+    library_class = _KernelLibrary
+
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = self.library_class(self.state.targetctx.codegen(), function.__name__)
+        return super().compile_extra(function)
+
+
+class HelperCompiler(KernelCompiler):
+    library_class = _HelperLibrary
