@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from functools import partial
 from typing import Any
 
 from link.errors import InputError, nearest
@@ -17,13 +18,13 @@ from link.scenario.parsers.values import PROBABILITY, Choice, Duration, Number, 
 from mac import ORDERS, SCHEMES, Order, Scheme
 from phy.catalogue import CHANNELS, CODES, MODULATIONS
 
-_PROTOCOL = "Protocol"
-_CHANNEL = "Data channel"
-_FEEDBACK = "Feedback"
-_GRANTS = "Grants"
-_FRAME = "Frame"
-_TRAFFIC = "Traffic"
-_RUN = "Run"
+_protocol = partial(declare, "Protocol")
+_channel = partial(declare, "Data channel")
+_feedback = partial(declare, "Feedback", only=(when.HAS_FEEDBACK,))
+_grants = partial(declare, "Grants")
+_frame = partial(declare, "Frame")
+_traffic = partial(declare, "Traffic")
+_run = partial(declare, "Run")
 
 _DECIBELS = Number(-60, 100, unit="dB")
 _BELOW_ONE = Number(0, 1, open_high=True)
@@ -35,15 +36,13 @@ _MODEL_QUALITY = ("pe", "attempt_failure")
 class Options:
     """The fields of a `Scenario`."""
 
-    scheme: str | Scheme = declare(
-        _PROTOCOL,
+    scheme: str | Scheme = _protocol(
         user_options.SchemeChoice(tuple(SCHEMES)),
         "NAME",
         "The retransmission scheme",
         default="bcf",
     )
-    acks: int | None = declare(
-        _PROTOCOL,
+    acks: int | None = _protocol(
         Number(1, 16, whole=True),
         "L",
         "ACKs that a packet needs",
@@ -51,16 +50,14 @@ class Options:
         default=2,
         only=(when.COUNTS_ACKS,),
     )
-    attempts: int = declare(
-        _PROTOCOL,
+    attempts: int = _protocol(
         Number(1, 32, whole=True),
         "M",
         "Most transmissions of a packet",
         letter="M",
         default=4,
     )
-    order: str | Order | None = declare(
-        _PROTOCOL,
+    order: str | Order | None = _protocol(
         order_file.order,
         "NAME|FILE",
         f"Which packet is retransmitted: {', '.join(ORDERS)} or a table's file",
@@ -70,24 +67,21 @@ class Options:
         is_path=True,
     )
 
-    channel: str = declare(
-        _CHANNEL,
+    channel: str = _channel(
         Choice((*CHANNELS, "model")),
         "NAME",
         "The data channel, which is real but for model, where decoding is a coin toss",
         default="rayleigh",
         check=when.check_channel,
     )
-    esn0: float | None = declare(
-        _CHANNEL,
+    esn0: float | None = _channel(
         _DECIBELS,
         "DB",
         "Es/N0 per symbol",
         only=(when.REAL_CHANNEL,),
         also_replaces=_MODEL_QUALITY,
     )
-    ebn0: float | None = declare(
-        _CHANNEL,
+    ebn0: float | None = _channel(
         _DECIBELS,
         "DB",
         "Eb/N0 per payload bit in a first attempt, with the CRC and the tail as overhead",
@@ -95,8 +89,7 @@ class Options:
         rivals=("esn0",),
         also_replaces=_MODEL_QUALITY,
     )
-    bler: float | None = declare(
-        _CHANNEL,
+    bler: float | None = _channel(
         Number(1e-4, 0.99),
         "RATE",
         "Find the Es/N0 with this first-attempt error rate",
@@ -105,24 +98,21 @@ class Options:
         rivals=("esn0", "ebn0"),
         also_replaces=_MODEL_QUALITY,
     )
-    k_factor: float | None = declare(
-        _CHANNEL,
+    k_factor: float | None = _channel(
         Number(0, 1000),
         "K",
         "Rician K of the data or feedback channel, as a ratio, not in dB",
         default=3.0,
         only=(when.ANY_RICIAN,),
     )
-    doppler: float | None = declare(
-        _CHANNEL,
+    doppler: float | None = _channel(
         Number(1e-4, 0.5),
         "X",
         "Doppler frequency times slot time",
         when_absent="independent slots",
         only=(when.ANY_FADING,),
     )
-    antennas: int | None = declare(
-        _CHANNEL,
+    antennas: int | None = _channel(
         Number(1, 8, whole=True),
         "N",
         "Receive antennas, each with its own fade at this Es/N0, under maximum-ratio combining",
@@ -130,8 +120,7 @@ class Options:
         only=(when.DRAWN_CHANNEL,),
         as_released=1,
     )
-    gains: Any = declare(
-        _CHANNEL,
+    gains: Any = _channel(
         user_options.gains,
         "FILE",
         "Per-slot gains in a table or an array, repeated when they run out",
@@ -142,8 +131,7 @@ class Options:
         is_sequence=True,
         is_path=True,
     )
-    gains_column: str | None = declare(
-        _CHANNEL,
+    gains_column: str | None = _channel(
         user_options.column,
         "NAME|NUMBER",
         "Their column or variable, counting from 1. Two are the real and imaginary parts, or a "
@@ -151,23 +139,20 @@ class Options:
         only=(when.MEASURED_CHANNEL,),
         has_commas=True,
     )
-    gains_unit: str | None = declare(
-        _CHANNEL,
+    gains_unit: str | None = _channel(
         Choice(("complex", "magnitude", "power", "db", "loss-db")),
         "NAME",
         "What their values are",
         when_absent="what the file says",
         only=(when.MEASURED_CHANNEL,),
     )
-    gains_normalize: bool | None = declare(
-        _CHANNEL,
+    gains_normalize: bool | None = _channel(
         switch,
         "",
         "Scale them to a mean power of 1, so that `esn0` is the mean SNR",
         only=(when.MEASURED_CHANNEL,),
     )
-    bler_table: Any = declare(
-        _CHANNEL,
+    bler_table: Any = _channel(
         user_options.bler_table,
         "FILE",
         "Block error rate against SNR, in place of the PHY",
@@ -176,8 +161,7 @@ class Options:
         is_sequence=True,
         is_path=True,
     )
-    pe: float | None = declare(
-        _CHANNEL,
+    pe: float | None = _channel(
         PROBABILITY,
         "RATE",
         "Failure rate of a first attempt",
@@ -186,8 +170,7 @@ class Options:
         rivals=("gains",),
         selects={"channel": "model"},
     )
-    g: float | None = declare(
-        _CHANNEL,
+    g: float | None = _channel(
         Number(1, 10),
         "GAIN",
         "The model's combining gain, where 1 is none",
@@ -196,8 +179,7 @@ class Options:
         rivals=("gains",),
         adjusts=True,
     )
-    attempt_failure: Sequence[float] | None = declare(
-        _CHANNEL,
+    attempt_failure: Sequence[float] | None = _channel(
         curve,
         "F1,F2,...",
         "Failure rate of each of the M attempts, given that those before it failed",
@@ -209,82 +191,65 @@ class Options:
         has_commas=True,
     )
 
-    p: float | None = declare(
-        _FEEDBACK,
+    p: float | None = _feedback(
         Number(0, 0.5, open_high=True),
         "RATE",
         "Feedback error rate at threshold 0, where 0 is noiseless",
         default=0.02,
-        only=(when.HAS_FEEDBACK,),
     )
-    fb_ebn0: float | None = declare(
-        _FEEDBACK,
+    fb_ebn0: float | None = _feedback(
         _DECIBELS,
         "DB",
         "Eb/N0 of the feedback symbol",
-        only=(when.HAS_FEEDBACK,),
         rivals=("p",),
     )
-    p0: float | None = declare(
-        _FEEDBACK,
+    p0: float | None = _feedback(
         _BELOW_ONE,
         "RATE",
         "False-ACK rate, which with `p1` sets the threshold too",
-        only=(when.HAS_FEEDBACK,),
         check=when.check_error_rates,
         rivals=("p", "fb_ebn0"),
     )
-    p1: float | None = declare(
-        _FEEDBACK,
+    p1: float | None = _feedback(
         _BELOW_ONE,
         "RATE",
         "False-NAK rate, which goes with `p0`",
-        only=(when.HAS_FEEDBACK,),
         check=when.check_error_rates,
         rivals=("p", "fb_ebn0"),
     )
-    alpha: float | None = declare(
-        _FEEDBACK,
+    alpha: float | None = _feedback(
         Number(-100, 100),
         "A",
         "The detector's threshold, in units of the symbol",
         when_absent="0",
-        only=(when.HAS_FEEDBACK,),
         rivals=("p0", "p1"),
         adjusts=True,
     )
-    q0: float | None = declare(
-        _FEEDBACK,
+    q0: float | None = _feedback(
         Number(0, 0.5, open_low=True),
         "RATE",
         "Set the threshold for a false-ACK rate of min(q0, p)",
         default=Derived(
             f"{SCHEMES['asym'].q0:g} for asym", lambda value: when.as_scheme(value("scheme")).q0
         ),
-        only=(when.HAS_FEEDBACK,),
         rivals=("alpha", "p0", "p1"),
         adjusts=True,
     )
-    dtx_ack: float | None = declare(
-        _FEEDBACK,
+    dtx_ack: float | None = _feedback(
         Number(0, 1, open_low=True, open_high=True),
         "RATE",
         "Set the threshold for this chance that silence (DTX) reads as ACK",
-        only=(when.HAS_FEEDBACK,),
         check=when.check_feedback_has_noise,
         rivals=("alpha", "q0", "p0", "p1"),
         adjusts=True,
     )
-    fb_channel: str | None = declare(
-        _FEEDBACK,
+    fb_channel: str | None = _feedback(
         Choice(("awgn", "rayleigh", "rician")),
         "NAME",
         "The feedback symbol's own fading",
         default="awgn",
-        only=(when.HAS_FEEDBACK,),
     )
-    fb_reciprocal: bool | None = declare(
-        _FEEDBACK,
+    fb_reciprocal: bool | None = _feedback(
         switch,
         "",
         "Give the feedback symbol the data channel's fade",
@@ -292,15 +257,13 @@ class Options:
         rivals=("fb_channel",),
     )
 
-    grant_loss: float | None = declare(
-        _GRANTS,
+    grant_loss: float | None = _grants(
         PROBABILITY,
         "RATE",
         "The chance that the receiver misses a frame's grant, and so the frame",
         when_absent="0",
     )
-    grant_boost: float | None = declare(
-        _GRANTS,
+    grant_boost: float | None = _grants(
         Number(-60, 60, unit="dB"),
         "DB",
         "Send the grant as a real frame through the slot's fade, this far over the data's Es/N0",
@@ -308,8 +271,7 @@ class Options:
         rivals=("grant_loss",),
     )
 
-    payload_bytes: int | None = declare(
-        _FRAME,
+    payload_bytes: int | None = _frame(
         Number(1, nr.MOST_PAYLOAD_BYTES, whole=True),
         "N",
         "The size of a packet",
@@ -317,24 +279,21 @@ class Options:
         only=(traffic.HAS_SIZES,),
         also_replaces=("prbs",),
     )
-    crc: str | None = declare(
-        _FRAME,
+    crc: str | None = _frame(
         Choice(("24a", "24b", "24c", "16", "8")),
         "NAME",
         "Which of 3GPP's CRCs protects it",
         default="24a",
         only=(when.REAL_FRAMES, when.OTHER_CODES),
     )
-    code: Any = declare(
-        _FRAME,
+    code: Any = _frame(
         user_options.CodeChoice(tuple(CODES)),
         "NAME",
         "The channel code, where conv is the K = 7 convolutional code and ldpc is 5G NR's chain",
         default="conv",
         only=(when.REAL_FRAMES,),
     )
-    code_rate: str | None = declare(
-        _FRAME,
+    code_rate: str | None = _frame(
         nr.code_rate,
         "RATE",
         f"The rate of a first attempt: {', '.join(nr.CONVOLUTIONAL_RATES)}, or with ldpc any "
@@ -343,8 +302,7 @@ class Options:
         only=(when.REAL_FRAMES, when.CODED),
         check=nr.check_code_rate,
     )
-    combining: str | None = declare(
-        _FRAME,
+    combining: str | None = _frame(
         Choice(("chase", "ir", "none")),
         "NAME",
         "How attempts add up, where ir is incremental redundancy",
@@ -352,8 +310,7 @@ class Options:
         only=(when.REAL_FRAMES,),
         check=when.check_combining,
     )
-    modulation: str | None = declare(
-        _FRAME,
+    modulation: str | None = _frame(
         Choice(tuple(MODULATIONS)),
         "NAME",
         "The data's modulation",
@@ -361,16 +318,14 @@ class Options:
         only=(when.REAL_FRAMES,),
         as_released="bpsk",
     )
-    iterations: int | None = declare(
-        _FRAME,
+    iterations: int | None = _frame(
         Number(1, 200, whole=True),
         "N",
         "Most iterations of the decoder",
         default=20,
         only=(when.REAL_FRAMES, when.NR_CODE),
     )
-    mcs: int | None = declare(
-        _FRAME,
+    mcs: int | None = _frame(
         Number(0, 28, whole=True),
         "N",
         "NR's modulation and coding scheme, which sets the modulation and the rate",
@@ -379,16 +334,14 @@ class Options:
         selects={"code": "ldpc"},
         also_replaces=("modulation", "code_rate"),
     )
-    mcs_table: int | None = declare(
-        _FRAME,
+    mcs_table: int | None = _frame(
         Number(1, 3, whole=True),
         "N",
         "Its table in TS 38.214, where 2 has 256-QAM and 3 the lowest rates",
         default=1,
         only=(when.HAS_MCS,),
     )
-    prbs: int | None = declare(
-        _FRAME,
+    prbs: int | None = _frame(
         Number(1, 275, whole=True),
         "N",
         "Resource blocks of 144 symbols, which set the frame's length and the payload",
@@ -397,23 +350,20 @@ class Options:
         also_replaces=("payload_bytes",),
     )
 
-    processes: int = declare(
-        _TRAFFIC,
+    processes: int = _traffic(
         Number(1, 32, whole=True),
         "N",
         "Copies of the scheme that take turns, which makes the round trip N slots",
         default=1,
         as_released=1,
     )
-    load: float | None = declare(
-        _TRAFFIC,
+    load: float | None = _traffic(
         Number(traffic.LEAST_LOAD, traffic.MOST_LOAD),
         "X",
         "Packets that arrive per slot",
         when_absent="a queue that is always full",
     )
-    arrivals: Any = declare(
-        _TRAFFIC,
+    arrivals: Any = _traffic(
         traffic.arrivals,
         "NAME|FILE",
         "How they arrive: poisson, periodic, or as in a capture or a table of times and sizes",
@@ -422,45 +372,39 @@ class Options:
         check=traffic.check_arrivals,
         is_path=True,
     )
-    arrivals_unit: str | None = declare(
-        _TRAFFIC,
+    arrivals_unit: str | None = _traffic(
         traffic.TIME_UNITS,
         "NAME",
         "The unit of that table's times or gaps",
         when_absent="what the file says, or else s",
         only=(traffic.HAS_TABLE,),
     )
-    queue: int | None = declare(
-        _TRAFFIC,
+    queue: int | None = _traffic(
         Number(1, 10**6, whole=True),
         "N",
         "Packets that the queue holds",
         default=1024,
         only=(traffic.HAS_ARRIVALS,),
     )
-    idle: str | None = declare(
-        _TRAFFIC,
+    idle: str | None = _traffic(
         Choice(("flush", "wait")),
         "NAME",
         "With an empty queue, whether filler is sent to collect the ACKs that packets still need",
         default="flush",
         only=(traffic.HAS_ARRIVALS,),
     )
-    status_period: int | None = declare(
-        _TRAFFIC,
+    status_period: int | None = _traffic(
         Number(1, 10_000, whole=True),
         "SLOTS",
         "Turn on an outer ARQ, whose receiver reports this often",
     )
-    deadline: Any = declare(
-        _TRAFFIC,
+    deadline: Any = _traffic(
         traffic.DEADLINE,
         "D",
         "A packet is late if it is lost, or its delay is over this. A time counts its slot on air",
         convert=traffic.deadline_in_slots,
     )
-    slot_time: Any = declare(
-        _TRAFFIC,
+    slot_time: Any = _traffic(
         Duration(1e-6, 1000),
         "TIME",
         "How long a slot lasts",
@@ -468,8 +412,7 @@ class Options:
         as_released=0.001,
     )
 
-    packets: int = declare(
-        _RUN,
+    packets: int = _run(
         _COUNT,
         "N",
         "Most packets to count",
@@ -478,26 +421,23 @@ class Options:
             lambda value: 10**8 if value("errors") or value("precision") else 10**6,
         ),
     )
-    errors: int | None = declare(
-        _RUN, _COUNT, "N", "Stop after this many outages, or with a `deadline` late packets"
+    errors: int | None = _run(
+        _COUNT, "N", "Stop after this many outages, or with a `deadline` late packets"
     )
-    precision: float | None = declare(
-        _RUN,
+    precision: float | None = _run(
         Number(0, 10, open_low=True),
         "WIDTH",
         "Stop when the interval's whole width, over their rate, is this small",
     )
-    seed: int = declare(_RUN, Number(0, 2**64 - 1, whole=True), "N", "Fixes every bit", default=0)
-    engine: str = declare(
-        _RUN,
+    seed: int = _run(Number(0, 2**64 - 1, whole=True), "N", "Fixes every bit", default=0)
+    engine: str = _run(
         Choice(("fast", "reference")),
         "NAME",
         "Both engines give the same bits",
         default="fast",
         is_stored=False,
     )
-    workers: int | None = declare(
-        _RUN,
+    workers: int | None = _run(
         Number(1, 1024, whole=True),
         "N",
         "Threads, which don't speed up the reference engine",
@@ -507,7 +447,7 @@ class Options:
 
 
 OPTIONS: dict[str, Option] = {field.name: field.metadata["option"] for field in fields(Options)}
-RUN = tuple(name for name, option in OPTIONS.items() if option.group == _RUN)
+RUN = tuple(name for name, option in OPTIONS.items() if option.group == "Run")
 """The options that say how to run a link, and not what it is."""
 OF_ARRIVALS = ("load", "arrivals", "arrivals_unit", "queue", "idle", "deadline")
 """The options that need packets to arrive in time."""
