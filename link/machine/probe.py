@@ -180,9 +180,7 @@ class Probe:
 
     def _follow_buffers(self, number: int) -> None:
         self._newest_buffer = max(self._newest_buffer, number)
-        if (
-            self._protocol.misses_grants
-        ):  # it may also have opened buffers for packets that it skipped
+        if self._protocol.misses_grants:  # it may have opened buffers for packets that it skipped
             self._newest_buffer = max(self._newest_buffer, self._receiver.packets)
         held = dict(self._held)
         if self._combined:

@@ -16,38 +16,13 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 _MOST_SLOTS = 4096  # of each pmf, so that a spreadsheet can hold the columns
-_COPIED = (
-    "esn0",
-    "ebn0",
-    "fb_ebn0",
-    "alpha",
-    "packets",
-    "transmissions",
-    "slots",
-    "outages",
-    "undetected",
-    "outage",
-    "crc_floor",
-    "n_bar",
-    "t_bar",
-    "feedback_symbols",
-    "goodput",
-    "throughput",
-    "mean_delay",
-    "late",
-    "utilisation",
-    "p0",
-    "p1",
-    "missed_grants",
-    "dtx_ack",
-    "duplicates",
-    "p0_theory",
-    "p1_theory",
-    "stopped_by",
-    "steady",
-    "digest",
-    "bit_stream",
-)
+_OPERATING_POINT = ("esn0", "ebn0", "fb_ebn0", "alpha")
+_COUNTS = ("packets", "transmissions", "slots", "outages", "undetected")
+_LOSS_AND_COST = ("outage", "crc_floor", "n_bar", "t_bar", "feedback_symbols", "goodput")
+_IN_TIME = ("throughput", "mean_delay", "late", "utilisation")
+_OF_CONTROL = ("p0", "p1", "missed_grants", "dtx_ack", "duplicates", "p0_theory", "p1_theory")
+_OF_THE_RUN = ("stopped_by", "steady", "digest", "bit_stream")
+_COPIED = (*_OPERATING_POINT, *_COUNTS, *_LOSS_AND_COST, *_IN_TIME, *_OF_CONTROL, *_OF_THE_RUN)
 
 
 def to_frame(items: Any) -> "DataFrame":
@@ -92,10 +67,8 @@ def tidy_rows(results: Sequence[Result | Solution]) -> list[dict[str, Any]]:
         row["model_failure"] = " ".join(map(repr, row.pop("attempt_failure") or ())) or None
         row |= {name: getattr(result, name, row.get(name)) for name in _COPIED}
         row["outage_low"], row["outage_high"] = result.outage_ci or (None, None)
-        prediction, causes = (
-            getattr(result, "prediction", None),
-            getattr(result, "outage_causes", {}),
-        )
+        prediction = getattr(result, "prediction", None)
+        causes = getattr(result, "outage_causes", {})
         row["outage_predicted"] = prediction and prediction.outage
         row |= {f"outages_{cause.replace('-', '_')}": causes.get(cause) for cause in CAUSES}
         row["late_low"], row["late_high"] = getattr(result, "late_ci", None) or (None, None)

@@ -8,7 +8,7 @@ import jinja2
 from link.reports.figures import style
 from link.reports.figures.curve_plots import plot_curves
 from link.reports.figures.curves import curves_of
-from link.results.result import VERSION
+from link.results.summarised import VERSION
 from link.text.links import channel_label, file_rows, scheme_label
 from link.text.notes import table_notes
 from link.text.result_tables import results_table

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
-from importlib.metadata import version
 from typing import Any
 
 from link.results.counts import CAUSES, Counts, Outage, padded
@@ -16,8 +15,6 @@ from link.results.operating_point import OperatingPoint
 from link.results.summarised import Rows, Summarised, json_object
 from link.scenario import Scenario
 from link.scenario.protocol import without_frames
-
-VERSION = version("harqlab")
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -83,9 +80,7 @@ class Solution(Summarised):
 
     def to_dict(self) -> dict[str, Any]:
         """What ``harqlab exact --json`` prints."""
-        names = "bler", "throughput", "delay", "mean_delay", "late"
-        derived = {name: getattr(self, name) for name in names}
-        return json_object(vars(self) | derived | {"version": VERSION})
+        return json_object(self, Solution)
 
     def _rows(self) -> Rows:
         from link.text.summaries import solution_rows  # late, since it reads this module
@@ -303,57 +298,12 @@ class Result(Summarised):
 
     def to_dict(self) -> dict[str, Any]:
         """What ``harqlab run --json`` prints."""
-        return {"version": VERSION} | json_object({key: getattr(self, key) for key in _KEYS})
+        return json_object(self, Result)
 
     def _rows(self) -> Rows:
         from link.text.summaries import result_rows
 
         return result_rows(self)
-
-
-_KEYS = (
-    "scenario",
-    "packets",
-    "transmissions",
-    "slots",
-    "outages",
-    "undetected",
-    "outage",
-    "outage_ci",
-    "outage_causes",
-    "first_outages",
-    "n_bar",
-    "t_bar",
-    "feedback_symbols",
-    "bler",
-    "goodput",
-    "throughput",
-    "latency",
-    "delay",
-    "mean_delay",
-    "late",
-    "late_ci",
-    "first_late",
-    "utilisation",
-    "attempt_failure",
-    "p0",
-    "p1",
-    "missed_grants",
-    "dtx_ack",
-    "duplicates",
-    "p0_theory",
-    "p1_theory",
-    "esn0",
-    "ebn0",
-    "fb_ebn0",
-    "alpha",
-    "prediction",
-    "stopped_by",
-    "steady",
-    "digest",
-    "bit_stream",
-    "seconds",
-)
 
 
 def _rate(events: int, trials: int) -> float | None:

@@ -2,11 +2,13 @@
 
 import html
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from functools import cached_property
+from importlib.metadata import version
 from typing import Any
 
 from link.results.counts import Outage
 
+VERSION = version("harqlab")
 Rows = list[tuple[str, str]]
 
 
@@ -26,15 +28,17 @@ class Summarised(ABC):
         return f"<table>{''.join(row.format(*map(html.escape, r)) for r in self._rows())}</table>"
 
 
-def as_json(value: Any) -> Any:
-    """A result's attribute as JSON values."""
+def json_object(answer: object, kind: type) -> dict[str, Any]:
+    """Every public field and property that a kind of answer has, as JSON values."""
+    members = vars(kind).items()
+    properties = [name for name, each in members if isinstance(each, property | cached_property)]
+    names = [name for name in (*kind.__annotations__, *properties) if not name.startswith("_")]
+    return {"version": VERSION} | {name: _as_json(getattr(answer, name)) for name in names}
+
+
+def _as_json(value: Any) -> Any:
     if isinstance(value, Outage):
         return value._asdict() | {"place": value.place}
     if isinstance(value, tuple | list):
-        return [as_json(item) for item in value]
+        return [_as_json(item) for item in value]
     return value.to_dict() if hasattr(value, "to_dict") else value
-
-
-def json_object(values: Mapping[str, Any]) -> dict[str, Any]:
-    """Attributes by name, as JSON values."""
-    return {name: as_json(value) for name, value in values.items()}

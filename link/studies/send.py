@@ -22,7 +22,6 @@ from link.files.reading import AnyPath, open_to_read
 from link.files.writing import replacing, write_all
 from link.planning.scenario_setup import setup_of
 from link.results.counts import Counts
-from link.results.result import VERSION
 from link.results.summarised import Rows, Summarised, json_object
 from link.runner.workers import compile_kernels, emulate, threads, worker_count
 from link.scenario import Scenario
@@ -70,7 +69,7 @@ class Transfer(Summarised):
 
     def to_dict(self) -> dict[str, Any]:
         """What ``harqlab send --json`` prints."""
-        return json_object(vars(self) | {"goodput": self.goodput, "version": VERSION})
+        return json_object(self, Transfer)
 
     def _rows(self) -> Rows:
         return transfer_rows(self)

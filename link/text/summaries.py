@@ -110,19 +110,17 @@ def _cost_rows(figures: Result | Solution, packets: float = math.inf) -> Rows:
     shown = "  ".join(map(rate, failure[:_MOST_SHOWN]))
     if len(failure) > _MOST_SHOWN:
         shown += "  ..."
-    return [
+    rows = [
         ("N-bar", f"{figures.n_bar:.4f} transmissions per packet"),
         ("T-bar", f"{figures.t_bar:.4f} slots per packet"),
         ("Latency", delay),
         *delay_rows(figures, packets),
         ("Failure by attempt", shown),
         ("Throughput", f"{figures.throughput:.4f} right packets per slot"),
-        *(
-            []
-            if figures.goodput is None
-            else [("Goodput", f"{figures.goodput:.4f} bits per symbol")]
-        ),
     ]
+    if figures.goodput is not None:
+        rows.append(("Goodput", f"{figures.goodput:.4f} bits per symbol"))
+    return rows
 
 
 def delay_rows(figures: Result | Solution, packets: float = math.inf) -> Rows:

@@ -8,7 +8,7 @@ from typing import Any
 from link.engines.reference.plain_phy import Stages
 from link.engines.reference.slot import Slot, shows_grants
 from link.engines.reference.stepper import Step
-from link.results.result import VERSION
+from link.results.summarised import VERSION
 from link.scenario import Scenario
 from link.text.trace_table import crc_word
 

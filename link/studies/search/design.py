@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from link.errors import InputError, warn
-from link.results.result import VERSION, Solution
+from link.results.result import Solution
 from link.results.summarised import Rows, Summarised, json_object
 from link.scenario import Scenario
 from link.scenario.options import LIMITS
@@ -54,8 +54,7 @@ class Design(Summarised):
 
     def to_dict(self) -> dict[str, Any]:
         """What ``harqlab design --json`` prints."""
-        values = {field.name: getattr(self, field.name) for field in fields(Design)}
-        return json_object(values | {"version": VERSION})
+        return json_object(self, Design)
 
     def _rows(self) -> Rows:
         return design_rows(self)
