@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -50,28 +50,18 @@ class Gains:
         return 10 * math.log10(np.einsum("i,i", parts, parts, dtype=float) / len(self.values))
 
 
-@dataclass(frozen=True)
-class GainsSource(Source):
-    """A file that can't be read until the other options are known. It keeps each reading."""
-
-    readings: dict[Reading, Gains] = field(default_factory=dict, compare=False, repr=False)
-
-
-def gains_source(option: str, value: Any) -> Gains | GainsSource:
+def gains_source(option: str, value: Any) -> Gains | Source:
     """The value of the gains option, as it was given."""
-    if isinstance(value, Gains | GainsSource):
-        return value
-    source = source_of(option, value, _FILE_LIMIT)
-    return GainsSource(source.name, source.data)
+    return value if isinstance(value, Gains | Source) else source_of(option, value, _FILE_LIMIT)
 
 
-def read_gains(source: Gains | GainsSource, reading: Reading) -> Gains:
+def read_gains(source: Gains | Source, reading: Reading) -> Gains:
     """Read and check gains."""
-    if isinstance(source, GainsSource):
+    if isinstance(source, Source):
         if reading not in source.readings:
             with using("gains", source.name), np.errstate(all="ignore"):
                 source.readings[reading] = _finished(_read(source, reading), reading)
-        return source.readings[reading]
+        return cast(Gains, source.readings[reading])
     if reading in (source.reading, Reading()):
         return source
     if reading[:2] not in (source.reading[:2], (None, None)) or not reading.normalize:

@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import islice
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -65,17 +65,9 @@ class Messages:
         return packets * slot_time / self.cycle
 
 
-@dataclass(frozen=True)
-class MessageTable(Source):
-    """A file that can't be read until `arrivals_unit` is known. It keeps each reading."""
-
-    readings: dict[str | None, Messages] = field(default_factory=dict, compare=False, repr=False)
-    is_capture = False
-
-
-def messages_source(option: str, source: Any, patterns: Sequence[str]) -> Messages | MessageTable:
+def messages_source(option: str, source: Any, patterns: Sequence[str]) -> Messages | Source:
     """A capture's messages, or a table that is not yet read."""
-    if isinstance(source, Messages | MessageTable):
+    if isinstance(source, Messages | Source):
         return source
     if not isinstance(source, str | os.PathLike) or not os.path.lexists(source):
         hint = nearest(source, patterns) if isinstance(source, str) else ""
@@ -84,12 +76,12 @@ def messages_source(option: str, source: Any, patterns: Sequence[str]) -> Messag
         )
     name, data = str(source), read_bytes(source, _FILE_LIMIT)
     if not captures.is_capture(data):
-        return MessageTable(name, data)
+        return Source(name, data)
     with using(option, name):
         return _messages(name, _read_capture(data))
 
 
-def read_messages(source: Messages | MessageTable, unit: str | None) -> Messages:
+def read_messages(source: Messages | Source, unit: str | None) -> Messages:
     """Read and check messages, with their times in `unit` if that is given."""
     if isinstance(source, Messages):
         if unit not in (None, source.unit):
@@ -101,7 +93,7 @@ def read_messages(source: Messages | MessageTable, unit: str | None) -> Messages
         with using("arrivals", source.name):
             read = read_message_table(read_table(source), unit)
             source.readings[unit] = _messages(source.name, read, unit)
-    return source.readings[unit]
+    return cast(Messages, source.readings[unit])
 
 
 def _read_capture(data: bytes) -> Read:

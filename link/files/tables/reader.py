@@ -44,10 +44,11 @@ _CONTROL_CHARACTERS = re.compile("[\x00-\x08\x0e-\x19\x1b-\x1f\x7f]")
 
 @dataclass(frozen=True)
 class Source:
-    """A file's content, or an array as one. Its name is for messages."""
+    """A file's content, or an array as one. It can't be read until other options are known."""
 
     name: str = field(compare=False)
     data: bytes = field(repr=False)
+    readings: dict[Any, Any] = field(default_factory=dict, compare=False, repr=False)  # by those
 
 
 def source_of(option: str, value: Any, limit: int) -> Source:

@@ -81,7 +81,8 @@ def _without_arrivals(value: Lookup) -> str | None:
 def _without_a_table(value: Lookup) -> str | None:
     if not has_file(value):
         return "without a file of `arrivals`"
-    return "on a capture, which has its own clock" if value("arrivals").is_capture else None
+    is_capture = getattr(value("arrivals"), "is_capture", False)
+    return "on a capture, which has its own clock" if is_capture else None
 
 
 def _without_sizes(value: Lookup) -> str | None:
