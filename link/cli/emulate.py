@@ -49,10 +49,7 @@ def run(file: str | None, options: dict[str, Any], scheduler: str | None, as_jso
     scenario = console.sized_by_flags(scenario_from(file, options), scheduler, options)
     latest: dict[int, link.Progress] = {}
     try:
-        with (
-            console.cluster(scheduler) as executor,
-            console.watching("Emulating", latest) as watch,
-        ):
+        with console.cluster(scheduler) as executor, console.watching("Emulating", latest) as watch:
             result = link.run(scenario, executor=executor, progress=watch)
     except KeyboardInterrupt:
         if not latest:
@@ -101,11 +98,7 @@ def trace(file: str | None, options: dict[str, Any], as_json: bool, **flags: str
     if where := without_frames(scenario):
         refuse(given, ("iq", "vectors"), f"{where}, which has no samples")
     if "outage" in given:
-        refuse(
-            [*given, *options],
-            ("slots", "link", *_FAULTS, "engine"),
-            "with `outage`",
-        )
+        refuse([*given, *options], ("slots", "link", *_FAULTS, "engine"), "with `outage`")
     if not (given.keys() & {"pcap", "iq"} or has_traffic(scenario)):
         refuse(options, ["slot_time"], "without `pcap`, `iq` or a traffic option")
     paths = _output_paths(given)

@@ -12,13 +12,7 @@ from link.scenario import Scenario
 from link.scenario.options import OPTIONS
 from link.scenario.parsers.traffic import PATTERNS
 from link.scenario.rules import without_unset
-from link.scenario.spelling import (
-    default_text,
-    flags_for,
-    relations_text,
-    values_text,
-    with_flags,
-)
+from link.scenario.spelling import default_text, flags_for, relations_text, values_text, with_flags
 from mac import ORDERS
 
 Body = Callable[..., int | None]

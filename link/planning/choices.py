@@ -6,6 +6,7 @@ for a scenario that is not its own, and the first that gives more is taken.
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import lru_cache, partial
 
 from link.engines.decoding.decoder import Decoder
@@ -17,7 +18,7 @@ from link.inputs.gains import Gains
 from link.planning.calibration import esn0_for_bler, esn0_where
 from link.planning.frames import check_first_attempt, frame_of
 from link.scenario import Scenario
-from phy import Fading, FeedbackChannel
+from phy import Fading
 from phy.catalogue import make_channel
 from phy.channels.channel import Channel
 from phy.feedback.feedback import Feedback
@@ -74,26 +75,22 @@ def model_failure(scenario: Scenario) -> tuple[float, ...]:
 def _symbol(scenario: Scenario) -> SymbolFeedback:
     reciprocal = bool(scenario.fb_reciprocal)
     fading = _fading(scenario.channel if reciprocal else scenario.fb_channel, scenario)
-    quality = _symbol_quality(scenario, fading)
-    return SymbolFeedback(
-        quality.ebn0,
-        alpha=quality.alpha,
-        fading=fading,
-        reciprocal=reciprocal,
-        shares_level=reciprocal and (scenario.antennas or 1) == 1,
+    shares_level = reciprocal and (scenario.antennas or 1) == 1
+    return replace(
+        _with_quality(scenario, fading), reciprocal=reciprocal, shares_level=shares_level
     )
 
 
-def _symbol_quality(scenario: Scenario, fading: Fading) -> FeedbackChannel:
+def _with_quality(scenario: Scenario, fading: Fading) -> SymbolFeedback:
     """Every way to give the feedback's quality, as an Eb/N0 and a threshold."""
     try:
         if scenario.p0 is not None and scenario.p1 is not None:
-            return FeedbackChannel.from_error_rates(scenario.p0, scenario.p1, fading=fading)
+            return SymbolFeedback.from_error_rates(scenario.p0, scenario.p1, fading=fading)
         ebn0 = scenario.fb_ebn0
         if ebn0 is None:
             p = scenario.p or 0.0
-            ebn0 = FeedbackChannel.from_error_rates(p, p, fading=fading).ebn0
-        channel = FeedbackChannel(ebn0, alpha=scenario.alpha or 0.0, fading=fading)
+            ebn0 = SymbolFeedback.from_error_rates(p, p, fading=fading).ebn0
+        channel = SymbolFeedback(ebn0, alpha=scenario.alpha or 0.0, fading=fading)
         if scenario.dtx_ack is not None:
             return channel.with_dtx_ack_rate(scenario.dtx_ack)
         return channel if scenario.q0 is None else channel.with_false_ack_rate(scenario.q0)

@@ -23,15 +23,7 @@ from link.scenario.options import OPTIONS, RUN
 from link.scenario.parsers import order_file
 from link.scenario.parsers.user_code import UserCode
 from link.scenario.protocol import Protocol
-from mac import (
-    Candidate,
-    Order,
-    Receiver,
-    Scheme,
-    Settings,
-    TableOrder,
-    Transmitter,
-)
+from mac import Candidate, Order, Receiver, Scheme, Settings, TableOrder, Transmitter
 from phy.channels.fading import fading_key
 from phy.frame import Frame
 

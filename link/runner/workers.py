@@ -7,8 +7,7 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
 
 from link.engines import setup as local
-from link.engines.common.chunks import Chunk
-from link.engines.common.payloads import Payloads
+from link.engines.common.chunks import Chunk, Payloads
 from link.engines.fast import engine as fast
 from link.engines.reference import engine as reference
 from link.engines.setup import Setup

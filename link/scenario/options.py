@@ -51,11 +51,7 @@ class Options:
         only=(when.COUNTS_ACKS,),
     )
     attempts: int = _protocol(
-        Number(1, 32, whole=True),
-        "M",
-        "Most transmissions of a packet",
-        letter="M",
-        default=4,
+        Number(1, 32, whole=True), "M", "Most transmissions of a packet", letter="M", default=4
     )
     order: str | Order | None = _protocol(
         order_file.order,
@@ -75,11 +71,7 @@ class Options:
         check=when.check_channel,
     )
     esn0: float | None = _channel(
-        _DECIBELS,
-        "DB",
-        "Es/N0 per symbol",
-        only=(when.REAL_CHANNEL,),
-        also_replaces=_MODEL_QUALITY,
+        _DECIBELS, "DB", "Es/N0 per symbol", only=(when.REAL_CHANNEL,), also_replaces=_MODEL_QUALITY
     )
     ebn0: float | None = _channel(
         _DECIBELS,
@@ -198,10 +190,7 @@ class Options:
         default=0.02,
     )
     fb_ebn0: float | None = _feedback(
-        _DECIBELS,
-        "DB",
-        "Eb/N0 of the feedback symbol",
-        rivals=("p",),
+        _DECIBELS, "DB", "Eb/N0 of the feedback symbol", rivals=("p",)
     )
     p0: float | None = _feedback(
         _BELOW_ONE,
@@ -405,11 +394,7 @@ class Options:
         convert=traffic.deadline_in_slots,
     )
     slot_time: Any = _traffic(
-        Duration(1e-6, 1000),
-        "TIME",
-        "How long a slot lasts",
-        default=0.001,
-        as_released=0.001,
+        Duration(1e-6, 1000), "TIME", "How long a slot lasts", default=0.001, as_released=0.001
     )
 
     packets: int = _run(

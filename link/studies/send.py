@@ -13,8 +13,7 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from link.engines.common.chunks import Chunk
-from link.engines.common.payloads import Payloads
+from link.engines.common.chunks import Chunk, Payloads
 from link.engines.decoding.real_phy import RealPhy
 from link.engines.setup import Setup
 from link.errors import InputError

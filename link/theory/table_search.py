@@ -65,12 +65,7 @@ def _chain_of_all_choices(protocol: Protocol) -> Chain:
 class TableSearch:
     """Finds `best`: the least outage within the budget, or else the least N-bar."""
 
-    def __init__(
-        self,
-        protocol: Protocol,
-        odds: Odds,
-        max_n_bar: float,
-    ) -> None:
+    def __init__(self, protocol: Protocol, odds: Odds, max_n_bar: float) -> None:
         settings = protocol.settings
         self._settings, self._max_n_bar = settings, max_n_bar * (1 + 1e-12)
         self._rows = list(TableOrder.rows(settings.acks, settings.attempts))

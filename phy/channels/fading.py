@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,16 +27,6 @@ from phy.simd.lanes import (
 
 SINUSOIDS = 256
 _ANTENNA_SHIFT = 8  # an antenna's stream is the first one's purpose, with its number above
-
-
-class FadingParameters(NamedTuple):
-    """A `Fading` as kernels take it."""
-
-    line_of_sight: np.float32
-    scatter: np.float32
-    doppler: np.float32
-    antennas: int
-    measured: NDArray[np.complex64]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,31 +73,53 @@ class Fading:
         self, count: int, *, seed: int = 0, link: int = 0, first_slot: int = 1
     ) -> NDArray[np.complex64]:
         """The data channel's gains in consecutive slots of one link: complex64, shape (count,)."""
-        real, imag = (rows(-(-count // LANES), np.float32) for _ in range(2))
-        _fill_all(real, imag, fading_parameters(self), np.uint64(seed), link, first_slot)
-        return np.asarray(real + 1j * imag, np.complex64).ravel()[:count]
+        fades = FlatFades.allocate(self, -(-count // LANES))
+        _fill_all(fades, np.uint64(seed), link, first_slot)
+        return np.asarray(fades.real + 1j * fades.imag, np.complex64).ravel()[:count]
 
 
 NO_FADING = Fading(k_factor=math.inf)
 
 
+class FlatFades(NamedTuple):
+    """A `Fading` as kernels take it, and rows of its gains in LANES consecutive slots."""
+
+    line_of_sight: np.float32
+    scatter: np.float32
+    doppler: np.float32
+    antennas: int
+    measured: NDArray[np.complex64]
+    purpose: int
+    real: NDArray[np.float32]
+    imag: NDArray[np.float32]
+    level: NDArray[np.float32]  # |h|
+    on_air: NDArray[np.float32]  # one row, for the level of each lane's frame
+
+    @classmethod
+    def allocate(cls, fading: Fading, count: int, purpose: Purpose = Purpose.FADE) -> Self:
+        """Some rows, with gains of 1."""
+        scattered = 1 / (fading.k_factor + 1)
+        real, imag, level = (rows(count, np.float32) for _ in range(3))
+        real[:] = level[:] = 1
+        return cls(
+            line_of_sight=np.float32(math.sqrt(1 - scattered)),
+            scatter=np.float32(math.sqrt(scattered)),
+            doppler=np.float32(fading.doppler or 0),
+            antennas=fading.antennas,
+            measured=np.zeros(0, np.complex64) if fading.measured is None else fading.measured,
+            purpose=purpose.value,
+            real=real,
+            imag=imag,
+            level=level,
+            on_air=rows(1, np.float32),
+        )
+
+
 def fading_key(fading: Fading) -> list[Any]:
     """All that its gains depend on, as JSON values, in the precision that kernels use."""
-    line_of_sight, scatter, doppler, antennas, _ = fading_parameters(fading)
+    line_of_sight, scatter, doppler, antennas, *_ = FlatFades.allocate(fading, 0)
     values = [float(line_of_sight), float(scatter), float(doppler), gains_hash(fading)]
     return [*values, antennas] if antennas > 1 else values
-
-
-def fading_parameters(fading: Fading) -> FadingParameters:
-    """A fading as kernels take it."""
-    scattered = 1 / (fading.k_factor + 1)
-    return FadingParameters(
-        line_of_sight=np.float32(math.sqrt(1 - scattered)),
-        scatter=np.float32(math.sqrt(scattered)),
-        doppler=np.float32(fading.doppler or 0),
-        antennas=fading.antennas,
-        measured=np.zeros(0, np.complex64) if fading.measured is None else fading.measured,
-    )
 
 
 @lru_cache(maxsize=16)
@@ -179,57 +191,46 @@ def _clarke(doppler: Any, seed: Any, link: Any, slots: Lanes, purpose: Any) -> t
 
 
 @subkernel
-def fill_gains(
-    real: NDArray[np.float32],
-    imag: NDArray[np.float32],
-    row: int,
-    fading: FadingParameters,
-    seed: Any,
-    link: int,
-    first_slot: int,
-    purpose: int,
-) -> None:
-    """Write the gains of LANES consecutive slots into one row."""
-    size = len(fading.measured)
+def fill_gains(fades: FlatFades, row: int, seed: Any, link: int, first_slot: int) -> None:
+    """Draw one row."""
+    real, imag, size = fades.real, fades.imag, len(fades.measured)
     if size:
         # Link 0 starts at the first gain, and every other at a random one.
-        start = draw_below(size, seed, link, purpose) if link else 0
+        start = draw_below(size, seed, link, fades.purpose) if link else 0
         for at in range(LANES):
-            gain = fading.measured[(start + first_slot - 1 + at) % size]
+            gain = fades.measured[(start + first_slot - 1 + at) % size]
             real[row, at], imag[row, at] = gain.real, gain.imag
-        return
-    slots, total = lane_numbers() + first_slot, convert(0, np.float32)
-    for antenna in range(fading.antennas):
-        stream = purpose | antenna << _ANTENNA_SHIFT
-        if fading.scatter == 0:
-            x = y = convert(0, np.float32)
-        elif fading.doppler > 0:
-            x, y = _clarke(fading.doppler, seed, link, slots, stream)
-        else:
-            x, y = _independent(seed, link, slots, stream)
-        store(real, row, x * fading.scatter + fading.line_of_sight)
-        store(imag, row, y * fading.scatter)
-        total += power(real, imag, row)
-    if fading.antennas > 1:
-        store(real, row, sqrt(total))
-        store(imag, row, 0)
+    else:
+        _draw_antennas(fades, row, seed, link, lane_numbers() + first_slot)
+    store(fades.level, row, sqrt(_power(fades, row)))
 
 
 @inline
-def power(real: NDArray[np.float32], imag: NDArray[np.float32], row: int) -> Lanes:
-    """|h|² of one row of gains."""
-    return load(real, row) * load(real, row) + load(imag, row) * load(imag, row)
+def _draw_antennas(fades: FlatFades, row: int, seed: Any, link: int, slots: Lanes) -> None:
+    total = convert(0, np.float32)
+    for antenna in range(fades.antennas):
+        stream = fades.purpose | antenna << _ANTENNA_SHIFT
+        if fades.scatter == 0:
+            x = y = convert(0, np.float32)
+        elif fades.doppler > 0:
+            x, y = _clarke(fades.doppler, seed, link, slots, stream)
+        else:
+            x, y = _independent(seed, link, slots, stream)
+        store(fades.real, row, x * fades.scatter + fades.line_of_sight)
+        store(fades.imag, row, y * fades.scatter)
+        total += _power(fades, row)
+    if fades.antennas > 1:
+        store(fades.real, row, sqrt(total))
+        store(fades.imag, row, 0)
+
+
+@inline
+def _power(fades: FlatFades, row: int) -> Lanes:
+    real, imag = load(fades.real, row), load(fades.imag, row)
+    return real * real + imag * imag
 
 
 @kernel
-def _fill_all(
-    real: NDArray[np.float32],
-    imag: NDArray[np.float32],
-    fading: FadingParameters,
-    seed: Any,
-    link: int,
-    first_slot: int,
-) -> None:
-    for row in range(len(real)):
-        slot = first_slot + row * LANES
-        fill_gains(real, imag, row, fading, seed, link, slot, Purpose.FADE.value)
+def _fill_all(fades: FlatFades, seed: Any, link: int, first_slot: int) -> None:
+    for row in range(len(fades.real)):
+        fill_gains(fades, row, seed, link, first_slot + row * LANES)

@@ -1,41 +1,18 @@
 """Flat fading: the whole frame meets one gain, and the receiver is told it."""
 
-from typing import Any, NamedTuple, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from phy.batch import Batch
 from phy.channels.channel import Channel, Fade, Received, carry_lanes, column_of, draw_fades
-from phy.channels.fading import Fading, FadingParameters, fading_parameters, fill_gains, power
+from phy.channels.fading import FlatFades, fill_gains
 from phy.modem import SOFT_SCALE, add_noise, amplitude
 from phy.modulations.modulation import demodulate_lanes, modulate_lanes
-from phy.random import Purpose, normal_pair, philox
+from phy.random import normal_pair, philox
 from phy.simd.jit import implements
-from phy.simd.lanes import LANES, load, rows, sqrt, store
-
-
-class FlatFades(NamedTuple):
-    fading: FadingParameters
-    purpose: int
-    real: NDArray[np.float32]
-    imag: NDArray[np.float32]
-    level: NDArray[np.float32]
-    on_air: NDArray[np.float32]  # (1, LANES): the level of each lane's frame
-
-    @classmethod
-    def allocate(cls, fading: Fading, links: int, purpose: Purpose = Purpose.FADE) -> Self:
-        """Room for some links, with gains of 1."""
-        real, imag, level = (rows(links, np.float32) for _ in range(3))
-        real[:] = level[:] = 1
-        return cls(
-            fading=fading_parameters(fading),
-            purpose=purpose.value,
-            real=real,
-            imag=imag,
-            level=level,
-            on_air=rows(1, np.float32),
-        )
+from phy.simd.lanes import LANES, load
 
 
 class FlatFade(Fade):
@@ -54,9 +31,8 @@ class FlatChannel(Channel):
 
 @implements(draw_fades, FlatFades)
 def _draw(fades: FlatFades, row: int, seed: Any, link: int, first_slot: int) -> None:
-    if fades.fading.scatter > 0 or fades.fading.antennas > 1:  # or the gain stays 1
-        fill_gains(fades.real, fades.imag, row, fades.fading, seed, link, first_slot, fades.purpose)
-        store(fades.level, row, sqrt(power(fades.real, fades.imag, row)))
+    if fades.scatter > 0 or fades.antennas > 1:  # or the gain stays 1
+        fill_gains(fades, row, seed, link, first_slot)
 
 
 @implements(carry_lanes, FlatFades)

@@ -8,9 +8,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from phy.channels.channel import column_of, draw_fades
-from phy.channels.fading import NO_FADING, Fading, mean_over_fade
-from phy.channels.flat import FlatFades
+from phy.channels.channel import column_of
+from phy.channels.fading import NO_FADING, Fading, FlatFades, fill_gains, mean_over_fade
 from phy.feedback.feedback import (
     SENDS_ACK,
     SENDS_NAK,
@@ -27,21 +26,11 @@ from phy.simd.lanes import lane_numbers, load, rows, store
 _BEYOND_THE_NOISE = 28.0  # erfc(28)/2 underflows to zero
 
 
-class Detector(NamedTuple):
-    """A `FeedbackChannel`'s noise and threshold, as kernels take them."""
-
-    sigma: np.float32
-    alpha: np.float32
-
-
 @inline_or_python
-def _detect(sent: int, level: Any, noise: Any, detector: Detector) -> tuple[Any, bool]:
-    """Send one bit: the float32 sample in units of √Eb, and whether it reads as ACK.
-
-    `level` is |h| and `noise` is a standard normal sample.
-    """
-    sample = np.float32(sent) * level + detector.sigma * noise
-    return sample, sample > detector.alpha * level
+def _detect(sent: int, level: Any, noise: Any, sigma: Any, alpha: Any) -> tuple[Any, bool]:
+    """`FeedbackChannel.send`, for float32 values."""
+    sample = np.float32(sent) * level + sigma * noise
+    return sample, sample > alpha * level
 
 
 @dataclass(frozen=True)
@@ -109,12 +98,9 @@ class FeedbackChannel:
         """
         sent = SENDS_NOTHING if ack is None else SENDS_ACK if ack else SENDS_NAK
         with np.errstate(all="ignore"):  # as in a kernel
-            sample, observed = _detect(sent, np.float32(level), np.float32(noise), self._detector)
+            values = np.array([level, noise, noise_sigma(self.ebn0), self.alpha], np.float32)
+            sample, observed = _detect(sent, *values)
         return float(sample), bool(observed)
-
-    @property
-    def _detector(self) -> Detector:
-        return Detector(sigma=noise_sigma(self.ebn0), alpha=np.float32(self.alpha))
 
     @property
     def _noiseless(self) -> bool:
@@ -129,7 +115,8 @@ class FeedbackChannel:
 
 
 class SymbolDraws(NamedTuple):
-    detector: Detector
+    sigma: np.float32
+    alpha: np.float32
     shares_level: bool
     fades: FlatFades
     noise: NDArray[np.float32]
@@ -144,7 +131,8 @@ class SymbolFeedback(FeedbackChannel, Feedback):
     def for_kernels(self, links: int) -> SymbolDraws:
         purpose = Purpose.FADE if self.reciprocal else Purpose.FEEDBACK_FADE
         return SymbolDraws(
-            detector=self._detector,
+            sigma=noise_sigma(self.ebn0),
+            alpha=np.float32(self.alpha),
             shares_level=self.shares_level,
             fades=FlatFades.allocate(self.fading, links, purpose),
             noise=rows(links, np.float32),
@@ -163,7 +151,7 @@ class SymbolFeedback(FeedbackChannel, Feedback):
         return sample, observed
 
     def key(self) -> list[Any]:
-        return [*map(float, self._detector), self.reciprocal]
+        return [float(noise_sigma(self.ebn0)), float(np.float32(self.alpha)), self.reciprocal]
 
 
 @implements(draw_feedback, SymbolDraws)
@@ -172,14 +160,14 @@ def _draw(draws: SymbolDraws, row: int, seed: Any, link: int, first_slot: int, f
     store(draws.noise, row, long_tailed_normal(words[0], words[1], words[2]))
     if draws.shares_level:
         store(draws.fades.level, row, load(fades.level, row))
-    else:
-        draw_fades(draws.fades, row, seed, link, first_slot)
+    elif draws.fades.scatter > 0:
+        fill_gains(draws.fades, row, seed, link, first_slot)
 
 
 @implements(reads_ack, SymbolDraws)
 def _reads_ack(draws: SymbolDraws, row: int, slot: int, sent: int) -> bool:
     level, noise = draws.fades.level[row, column_of(slot)], draws.noise[row, column_of(slot)]
-    return _detect(sent, level, noise, draws.detector)[1]
+    return _detect(sent, level, noise, draws.sigma, draws.alpha)[1]
 
 
 def _crossing_rate(margin: float, fading: Fading) -> float:

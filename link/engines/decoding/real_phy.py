@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from link.engines.common.payloads import Payloads
+from link.engines.common.chunks import Payloads
 from link.engines.decoding.decoder import Decoder, Loop
 from link.engines.fast.engine import Work
 from link.engines.fast.phy_loop import SoftBuffers, run_batches

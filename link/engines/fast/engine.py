@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from link.engines.common.chunks import Chunk
+from link.engines.common.chunks import Chunk, Payloads
 from link.engines.common.draws import Draws
-from link.engines.common.payloads import Payloads
 from link.engines.fast.state import STUCK, ChunkState
 from link.engines.setup import Setup
 from link.engines.traffic.state import TrafficState

@@ -38,17 +38,6 @@ from link.engines.fast.state import (
 )
 from link.engines.traffic.state import TrafficState
 from link.machine import entries
-from link.machine.entries import (
-    ACK,
-    CLEARS,
-    DECODES,
-    DTX,
-    FEEDBACK,
-    OBSERVED_ACK,
-    PASSED,
-    QUERY,
-    SENDS,
-)
 from link.machine.rules import MAX_SLOTS_IN_FLIGHT
 from phy.channels.channel import column_of
 from phy.feedback.feedback import reads_ack
@@ -104,7 +93,7 @@ def advance(
 def _look_up(state: ChunkState, lane: Any, table: NDArray[np.int64]) -> Any:
     """The slot's entry, or 0. On the way the table may ask for counts."""
     entry = table[np.uint64(lane.index)]
-    while entry & QUERY:
+    while entry & entries.QUERY:
         age = entries.age(entry)
         if age < state.window:
             count = packet_of(state, lane.ring, lane.newest_before - age).attempts
@@ -134,7 +123,7 @@ def _send(
         if traffic is None and longest_in_flight(state, lane) > MAX_SLOTS_IN_FLIGHT:
             lane.phase = STUCK
             return
-    if entry & SENDS:
+    if entry & entries.SENDS:
         if state.sends_grants:
             lane.grant, lane.phase = entries.grant_fields(entry), GRANT_ON_AIR
         elif state.misses_grants and draws.grant_uniform[row, column] < draws.grant_loss_limit:
@@ -145,12 +134,12 @@ def _send(
 def _take(state: ChunkState, row: int, lane: Any, entry: int, draws: Draws, rule: Any) -> None:
     """The receiver's part, up to where the CRC is checked, or the frame is left for later."""
     lane.phase = RECEIVING
-    if not entry & DECODES:
+    if not entry & entries.DECODES:
         return
     column, number = column_of(lane.slot), buffer_number(lane, entry)
     copy = Copy(
         number=_copies(state, lane, entry),
-        is_first=entry & CLEARS != 0,
+        is_first=entry & entries.CLEARS != 0,
         uniform=draws.uniform[row, column],
         level=draws.fades.level[row, column],
     )
@@ -175,8 +164,8 @@ def _receive(
 ) -> None:
     """The end of a slot: the delivery, the feedback bit, and the counts."""
     is_ack = reads_ack(draws.feedback, row, lane.slot, _feedback_sent(entry))
-    observed_ack = np.int64(is_ack & (entry & (FEEDBACK | DTX) != 0))
-    events = entry | OBSERVED_ACK * observed_ack
+    observed_ack = np.int64(is_ack & (entry & (entries.FEEDBACK | entries.DTX) != 0))
+    events = entry | entries.OBSERVED_ACK * observed_ack
     copies = _copies(state, lane, entry)
     if state.misses_grants:
         follow_receiver(state, lane, events)
@@ -192,7 +181,7 @@ def _receive(
 @inline
 def _feedback_sent(entry: Any) -> Any:
     """SENDS_ACK, SENDS_NAK or SENDS_NOTHING, with no branch."""
-    return 2 * (entry & ACK != 0) - (entry & FEEDBACK != 0)
+    return 2 * (entry & entries.ACK != 0) - (entry & entries.FEEDBACK != 0)
 
 
 @inline
@@ -204,9 +193,9 @@ def _count_slot(
     Its events are as good as random, so a branch on one would often be mispredicted. Each is a 0
     or a 1 here, and multiplies what it would guard.
     """
-    sends = np.int64(events & SENDS != 0)
-    decodes = np.int64(events & DECODES != 0)
-    passed = np.int64(events & PASSED != 0)
+    sends = np.int64(events & entries.SENDS != 0)
+    decodes = np.int64(events & entries.DECODES != 0)
+    passed = np.int64(events & entries.PASSED != 0)
     counted = np.uint64(is_counted(lane, lane.charged))
 
     packet = packet_of(state, lane.ring, lane.current)

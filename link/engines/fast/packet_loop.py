@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from phy.chain import Chain, combine, draw_payloads, keep, receive, transmit
 from phy.channels.channel import column_of
 from phy.channels.fading import NO_FADING
-from phy.channels.flat import FlatFades
+from phy.channels.flat import FlatChannel
 from phy.frame import Frame
 from phy.simd.jit import inline, kernel
 from phy.simd.lanes import LANES, Mask, has_lane
@@ -27,7 +27,7 @@ def send_packets(
     """Send a packet for each row of |h| values, shape (packets, attempts)."""
     packets, attempts = levels.shape
     chain = Chain.allocate(
-        frame, FlatFades.allocate(NO_FADING, LANES), esn0=esn0, seed=seed, attempts=attempts
+        frame, FlatChannel(NO_FADING).for_kernels(LANES), esn0=esn0, seed=seed, attempts=attempts
     )
     stored = chain.batch.soft_buffers(1 if frame.combining else 0)
     outcomes = Outcomes(

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from link.engines.common.chunks import Payloads
 from link.engines.common.draws import Draws
-from link.engines.common.payloads import Payloads
 from link.engines.decoding.decoder import LATER, Copy, verdict_on
 from link.engines.fast.mac_loop import advance
 from link.engines.fast.state import (

@@ -6,10 +6,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from link.engines.common.chunks import Chunk
+from link.engines.common.chunks import Chunk, Payloads
 from link.engines.common.counting_start import MOST_TRIES, candidate_link
 from link.engines.common.digest import absorb, slot_word, taking_word
-from link.engines.common.payloads import Payloads
 from link.engines.reference.slot import is_first_delivery
 from link.engines.reference.stepper import Step, Stepper
 from link.engines.reference.tally import Tally

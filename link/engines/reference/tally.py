@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 
-from link.engines.common.payloads import Payloads
+from link.engines.common.chunks import Payloads
 from link.engines.reference.stepper import Step
 from link.results.counts import CAUSES, Counts, Outage
 
