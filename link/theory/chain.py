@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -45,28 +45,9 @@ def detector_input(state: State) -> int:
     return ACK_SENT if state.feedback else NAK_SENT
 
 
-def edge_probabilities(
-    odds: Odds,
-    sent: NDArray[Any],
-    observed: NDArray[Any],
-    entry: NDArray[Any],
-    copies: NDArray[Any],
-) -> NDArray[np.float64]:
-    """The chance of each of some edges. The arrays are those of a `Chain`."""
-    p0, p1, dtx_ack = odds.p0, odds.p1, odds.dtx_ack
-    feedback = np.array([[1 - p0, p0], [p1, 1 - p1], [1 - dtx_ack, dtx_ack], [1, 0]])[
-        sent, observed
-    ]
-    fails = np.array([1, *odds.failure])[copies]
-    outcome = np.where(entry & entries.PASSED, 1 - fails, fails)
-    grant = np.where(entry & entries.MISSED, odds.grant_loss, 1 - odds.grant_loss)
-    decoding = np.where(entry & entries.DECODES, outcome, 1)
-    return np.asarray(feedback * decoding * np.where(entry & entries.SENDS, grant, 1))
-
-
 @dataclass(frozen=True, kw_only=True)
-class Chain:
-    """One value per edge, and for each state how its packets stand."""
+class Edges:
+    """One value per edge."""
 
     source: NDArray[np.int64]
     target: NDArray[np.int64]
@@ -74,6 +55,27 @@ class Chain:
     observed: NDArray[np.int64]
     entry: NDArray[np.int64]  # as in the machine's table
     copies: NDArray[np.int64]  # that the decoder gets, or 0 for a mixed buffer, which never decodes
+
+    def has(self, event: int) -> NDArray[np.bool_]:
+        """The edges on which an event happens."""
+        return np.asarray(self.entry & event != 0)
+
+    def probabilities(self, odds: Odds) -> NDArray[np.float64]:
+        """Each edge's chance."""
+        p0, p1, dtx_ack = odds.p0, odds.p1, odds.dtx_ack
+        by_input = np.array([[1 - p0, p0], [p1, 1 - p1], [1 - dtx_ack, dtx_ack], [1, 0]])
+        fails = np.array([1, *odds.failure])[self.copies]
+        outcome = np.where(self.has(entries.PASSED), 1 - fails, fails)
+        heard = np.where(self.has(entries.MISSED), odds.grant_loss, 1 - odds.grant_loss)
+        decoding = np.where(self.has(entries.DECODES), outcome, 1)
+        grant = np.where(self.has(entries.SENDS), heard, 1)
+        return np.asarray(by_input[self.sent, self.observed] * decoding * grant)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Chain(Edges):
+    """All the edges, and for each state how its packets stand."""
+
     is_cut: NDArray[np.bool_]  # it led to a state that was dropped, and leads to the start instead
     undecoded: NDArray[np.bool_]  # (states, window), newest first: the packets not yet delivered
     attempts: NDArray[np.uint8]  # (states, window), newest first
@@ -82,14 +84,6 @@ class Chain:
     def age(self) -> NDArray[np.int64]:
         """The age of the packet that each edge sends."""
         return np.asarray(entries.age(self.entry))
-
-    def has(self, event: int) -> NDArray[np.bool_]:
-        """The edges on which an event happens."""
-        return np.asarray(self.entry & event != 0)
-
-    def probabilities(self, odds: Odds) -> NDArray[np.float64]:
-        """Each edge's chance."""
-        return edge_probabilities(odds, self.sent, self.observed, self.entry, self.copies)
 
 
 def explore(

@@ -6,7 +6,6 @@ how often they are visited, and an edge to one that has not been explored is *cu
 to the start. The chain grows until the cuts are too rare to move the outage.
 """
 
-from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,9 +19,9 @@ from link.theory.chain import (
     MAX_STATES,
     NOT_LISTENING,
     Chain,
+    Edges,
     Odds,
     detector_input,
-    edge_probabilities,
     packet_states,
     too_large,
 )
@@ -40,23 +39,6 @@ _NOBODY = 0  # the owner of a buffer that is empty, decoded or mixed, or whose p
 
 # The rows of a state's ledger. Each has a column for every age, newest first.
 _ATTEMPTS, _FRAMES, _OWNER, _UNDELIVERED = range(4)
-
-
-@dataclass
-class _Edges:
-    source: NDArray[np.int64]
-    target: NDArray[np.int64]
-    sent: NDArray[np.int64]
-    observed: NDArray[np.int64]
-    entry: NDArray[np.int64]
-    copies: NDArray[np.int64]
-
-    @classmethod
-    def joined(cls, parts: list["_Edges"]) -> "_Edges":
-        return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
-
-    def probabilities(self, odds: Odds) -> NDArray[np.float64]:
-        return edge_probabilities(odds, self.sent, self.observed, self.entry, self.copies)
 
 
 class _Slots(NamedTuple):
@@ -83,7 +65,7 @@ class GrowingChain:
         self._ledgers = np.zeros((1, 4, self._machine.window), np.uint8)
         self._numbers = {_keys(self._machine_states, self._ledgers)[0]: 0}
         self._is_explored = np.zeros(1, np.bool_)
-        self._edges: list[_Edges] = []
+        self._edges: list[Edges] = []
         self._chain: Chain | None = None
 
     def solve(self, odds: Odds) -> SteadyState:
@@ -120,7 +102,7 @@ class GrowingChain:
             more[: len(visits)] += visits
             visits = more
 
-    def _explore(self, states: NDArray[np.int64]) -> _Edges:
+    def _explore(self, states: NDArray[np.int64]) -> Edges:
         machine_states, which = np.unique(self._machine_states[states], return_inverse=True)
         sent = np.zeros(len(self._is_explored), np.int64)
         inputs = [detector_input(self._machine.states[state]) for state in machine_states.tolist()]
@@ -130,7 +112,7 @@ class GrowingChain:
         is_possible = (slots.entry & entries.PASSED == 0) | (copies > 0)
         source, observed, entry = (values[is_possible] for values in slots)
         self._is_explored[states] = True
-        edges = _Edges(
+        edges = Edges(
             source=source,
             target=self._number(entries.next_state(entry), ledgers[is_possible]),
             sent=sent[source],
@@ -148,10 +130,8 @@ class GrowingChain:
             index = entries.index_of(self._machine_states[source], observed, True)
             usual = self._look_up(index, source)
             parts.append((source, np.full(len(source), observed), usual))
-            failing, missed = (
-                entries.with_crc_result(index, False),
-                entries.with_grant_missed(index),
-            )
+            failing = entries.with_crc_result(index, False)
+            missed = entries.with_grant_missed(index)
             for event, other_index in (entries.DECODES, failing), (entries.SENDS, missed):
                 can = usual & event != 0
                 entry = self._look_up(other_index[can], source[can])
@@ -212,7 +192,8 @@ class GrowingChain:
         return found
 
     def _explored_part(self) -> Chain:
-        edges = _Edges.joined(self._edges)
+        parts = [vars(each) for each in self._edges]
+        edges = Edges(**{name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
         self._edges = [edges]
         # The start is state 0, both here and in the chain.
         renumbered = np.where(self._is_explored, np.cumsum(self._is_explored) - 1, 0)

@@ -54,9 +54,8 @@ class SteadyState:
 
     @property
     def failed_decodes(self) -> float:
-        return float(
-            self.flow[self.chain.has(entries.DECODES) & ~self.chain.has(entries.PASSED)].sum()
-        )
+        fails = self.chain.has(entries.DECODES) & ~self.chain.has(entries.PASSED)
+        return float(self.flow[fails].sum())
 
     @property
     def cuts(self) -> float:
