@@ -117,17 +117,9 @@ def _against_p(
     grid = Figure(figsize=size, layout="constrained").subplots(
         1 + is_airtime, len(panels), sharex=True, sharey="row", squeeze=False
     )
-    every = {
-        each.label.removesuffix(", ARQ"): each
-        for family in reversed(panels.values())
-        for each in family
-    }
-    marked = {
-        each.label.removesuffix(", ARQ")
-        for family in panels.values()
-        for each in family
-        if each.markers
-    }
+    curves = [each for family in reversed(panels.values()) for each in family]
+    every = {each.label.removesuffix(", ARQ"): each for each in curves}
+    marked = {each.label.removesuffix(", ARQ") for each in curves if each.markers}
     handles = [
         Line2D([], [], label=label, **_look(each) | ({} if label in marked else {"marker": ""}))
         for label, each in every.items()

@@ -2,14 +2,6 @@
 
 RATES = ("outage", "late", "bler")
 """Those that go on a log axis."""
-FIGURES = (
-    *RATES,
-    "goodput",
-    "throughput",
-    "n_bar",
-    "t_bar",
-    "feedback_symbols",
-    "mean_delay",
-    "utilisation",
-)
+_COSTS = ("n_bar", "t_bar", "feedback_symbols", "mean_delay", "utilisation")
+FIGURES = (*RATES, "goodput", "throughput", *_COSTS)
 DISTRIBUTIONS = ("latency", "delay")

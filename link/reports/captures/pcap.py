@@ -55,23 +55,14 @@ def _frames(slot: Slot, stages: Stages | None, version: int) -> Iterator[tuple[f
     if slot.grant is not None and version != _WITHOUT_GRANTS:
         fate = slot.grant_missed, slot.wrong_buffer, slot.duplicate, slot.taken_as or 0
         text = " ".join(f"{name}={int(value)}" for name, value in slot.grant.items())
-        yield (
-            0.0,
-            _OUTBOUND,
-            _record_head(version, _GRANT, slot) + struct.pack(">BBBi", *fate) + text.encode(),
-        )
+        record = _record_head(version, _GRANT, slot) + struct.pack(">BBBi", *fate)
+        yield 0.0, _OUTBOUND, record + text.encode()
     if slot.payload is not None:
         gain, size = 1 if slot.gain is None else slot.gain, len(slot.payload)
+        packet, ndi = max(slot.packet or 0, 0), (slot.ndi or 0) % 256
         verdict = _VERDICTS.index(crc_word(slot))
         record = _record_head(version, _DATA, slot)
-        record += struct.pack(
-            ">IBBBB",
-            max(slot.packet or 0, 0),
-            (slot.ndi or 0) % 256,
-            slot.buffer,
-            slot.attempt,
-            verdict,
-        )
+        record += struct.pack(">IBBBB", packet, ndi, slot.buffer, slot.attempt, verdict)
         record += struct.pack(">ffH", gain.real, gain.imag, size) + slot.payload
         if stages and stages.decoded:
             record += stages.decoded[:size]

@@ -19,19 +19,8 @@ from phy.frame import Frame
 from phy.grant import GRANT_FRAME
 
 FORMAT_VERSION = 1
-_NUMBERS = (
-    "slot",
-    "packet",
-    "attempt",
-    "buffer",
-    "ndi",
-    "crc_passed",
-    "feedback_sent",
-    "feedback_observed",
-    "grant_missed",
-    "dtx",
-    "taken_as",
-)
+_OF_THE_FRAME = ("slot", "packet", "attempt", "buffer", "ndi", "crc_passed")
+_OF_CONTROL = ("feedback_sent", "feedback_observed", "grant_missed", "dtx", "taken_as")
 
 
 def vectors(scenario: Scenario, steps: Sequence[Step]) -> bytes:
@@ -51,7 +40,7 @@ def vectors(scenario: Scenario, steps: Sequence[Step]) -> bytes:
             if stages.decoded and stages.combined is not None:
                 combined[row] = stages.combined
                 decoded[row] = np.unpackbits(np.frombuffer(stages.decoded, np.uint8))
-    arrays: dict[str, Any] = {name: _column(slots, name) for name in _NUMBERS}
+    arrays: dict[str, Any] = {name: _column(slots, name) for name in _OF_THE_FRAME + _OF_CONTROL}
     arrays |= (
         _by_position(frame, steps) if frame.leaves_gaps else _in_order_on_air(setup, frame, steps)
     )
