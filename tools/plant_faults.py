@@ -11,35 +11,35 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
-LINK_TESTS = (
-    "engines",
-    "machine",
-    "theory",
-    "results",
-    "runner",
-    "studies",
-    "scenario",
-    "inputs",
-    "reports",
-    "cli",
-)
+FOLDERS = [
+    "phy",
+    "mac",
+    *(f"link/{folder.name}" for folder in sorted(ROOT.glob("tests/link/[a-z]*"))),
+]
 
 # By a word in the fault. Each fault needs all kernels compiled anew, so this saves minutes.
 NEAREST_TESTS = {
     "traffic/": "link/engines/traffic/test_values.py",
-    "loading": "link/engines/traffic/test_values.py",
-    "queueing": "link/engines/traffic/test_settling.py",
+    "planning/traffic": "link/planning/test_settling.py",
+    "queueing": "link/planning/test_settling.py",
     "coverage": "link/results/test_coverage.py",
     "outage_with_floor(self)": "link/reports/test_crc_floor.py",
     "slot_time": "link/reports/test_times.py",
     "lane.process": "link/engines/traffic/test_engines.py",
-    "buffer.uniform": "link/engines/test_tabled.py",
+    "buffer.uniform": "link/engines/decoding/test_error_table.py",
     "DTX": "link/engines/test_grants.py",
     "ldpc": "phy/codes/test_ldpc.py",
     "rate_matching": "phy/nr",
+    "fading.py": "link/engines/test_physics.py",
+    "phy/chain": "link/engines/test_agreement.py",
+    "setup.py": "link/engines/test_statistics.py",
+    "protocol.py": "link/theory/test_solver.py",
+    "interval.py": "link/results/test_interval.py",
+    "identity": "link/runner/test_store.py",
     "antenna": "link/engines/test_nr.py::test_antennas_add_their_power",
     "growing_chain": "link/theory/test_missed_grants.py",
     "gains": "link/inputs/test_gains.py",
@@ -53,8 +53,8 @@ FAULTS = {
     "3 dB noise error": ("phy/modem.py", "(2 * 10 ** (snr / 10))", "(10 ** (snr / 10))"),
     "no CRC mask": ("phy/crc.py", r'b"\xa5"', r'b"\x00"'),
     "ties to the odd state": ("phy/codes/viterbi.py", "odd + same < even + flipped", "odd + same - 1 < even + flipped"),
-    "wrong threshold": ("phy/feedback/symbol.py", "> detector.alpha * level", "> -detector.alpha * level"),
-    "threshold ignores the fade": ("phy/feedback/symbol.py", "> detector.alpha * level", "> detector.alpha"),
+    "wrong threshold": ("phy/feedback/symbol.py", "> alpha * level", "> -alpha * level"),
+    "threshold ignores the fade": ("phy/feedback/symbol.py", "> alpha * level", "> alpha"),
     "fade with twice the power": ("phy/channels/fading.py", "real * math.sqrt(0.5), imag * math.sqrt(0.5)", "real, imag"),
     "half the Doppler": ("phy/channels/fading.py", "np.uint32) << 10", "np.uint32) << 9"),
     "stale soft buffer in the MAC": ("mac/bcf.py", "self.combine(received, None, 1)", "self.combine(received, self.buffer[self.ndi_toggle], 1)"),
@@ -65,7 +65,7 @@ FAULTS = {
     "no warm-up": ("link/engines/setup.py", "_WARM_UP_PER_BUFFER = 12", "_WARM_UP_PER_BUFFER = 0"),
     "interval ignores clusters": ("link/results/interval.py", "(spread + made_up**2) / (binomial + made_up)", "1.0"),
     "counting from any packet in a fade": ("link/engines/setup.py", "if traffic.load or not", "if True or not"),
-    "silence always reads as NAK": ("link/engines/fast/mac_loop.py", "(entry & (FEEDBACK | DTX) != 0)", "(entry & FEEDBACK != 0)"),
+    "silence always reads as NAK": ("link/engines/fast/mac_loop.py", "entries.FEEDBACK | entries.DTX", "entries.FEEDBACK"),
     "a mixed buffer decodes in the solver": ("link/theory/growing_chain.py", "np.where(is_clean, frames[each, buffer], 0)", "frames[each, buffer]"),
     "numbered BCF forgets a skipped packet": ("mac/numbered.py", "self.decoded[at] = self.spent[at] = False", "self.decoded[at], self.spent[at] = False, True"),
     "an erased LDPC frame may pass": ("phy/codes/ldpc_decoder.py", "pending & np.int64(least != 0)", "pending"),
@@ -81,7 +81,7 @@ FAULTS = {
     "a time leaves out the slot on air": ("link/scenario/parsers/values.py", "Decimal(repr(slot_time))) - 1", "Decimal(repr(slot_time)))"),
     "processes share soft buffers": ("link/engines/fast/mac_loop.py", "lane.process * state.window + ", ""),
     "a loss in dB reads as a gain": ("link/inputs/gains.py", "else -20", "else 20"),
-    "a table draws again for each copy": ("link/engines/fast/mac_loop.py", "uniform, step = buffer.uniform,", "uniform, step = uniform,"),
+    "a table draws again for each copy": ("link/engines/decoding/error_table.py", "and buffer.uniform >=", "and copy.uniform >="),
     "the CCDF forgets lost packets": ("link/reports/figures/plots.py", "[outage_with_floor(each), *", "[0, *"),
     "a curve goes on past its floor": ("link/studies/sweep.py", "rate >= floor", "rate >= 0"),
     "store key ignores the seed": ("link/runner/identity.py", '"seed": setup.seed,', ""),
@@ -89,18 +89,16 @@ FAULTS = {
 # fmt: on
 
 
-def catcher(path: str, right: str, wrong: str) -> str | None:
+def catcher(fault: tuple[str, str, str], cache: str) -> str | None:
     """The first test that fails with this fault planted."""
+    path, right, wrong = fault
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder, "project")
         shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".*", "__pycache__"))
         source = (copy / path).read_text("utf-8")
-        if source.count(right) != 1:
-            sys.exit(f"{path} no longer has {right!r} exactly once")
         (copy / path).write_text(source.replace(right, wrong), "utf-8")
         # The tests nearest to the fault run first.
-        every = ("phy", "mac", *(f"link/{name}" for name in LINK_TESTS))
-        folders = sorted(every, key=lambda name: not path.startswith(name))
+        folders = sorted(FOLDERS, key=lambda name: not path.startswith(name))
         folders[:0] = [tests for part, tests in NEAREST_TESTS.items() if part in path + right]
         command = [sys.executable, "-m", "pytest", "-xq", "-m", "not pinned", "--keep-duplicates"]
         done = subprocess.run(
@@ -109,17 +107,23 @@ def catcher(path: str, right: str, wrong: str) -> str | None:
             capture_output=True,
             text=True,
             check=False,
-            env=os.environ | {"PYTHONPATH": str(copy)},
+            env=os.environ | {"PYTHONPATH": str(copy), "NUMBA_CACHE_DIR": cache},
         )
     failed = re.search(r"^FAILED (\S+)", done.stdout, re.MULTILINE)
     return failed[1] if failed else None
 
 
-if __name__ == "__main__":
+def main(words: list[str]) -> int:
+    """Plant the chosen faults, one on each core at a time. Gives how many were not caught."""
+    names = [name for name in FAULTS if any(word in name for word in words or [""])]
     missed = 0
-    for name, fault in FAULTS.items():
-        if any(word in name for word in sys.argv[1:] or [""]):
-            test = catcher(*fault)
+    with tempfile.TemporaryDirectory() as cache, ThreadPoolExecutor(os.cpu_count()) as pool:
+        tests = pool.map(lambda name: catcher(FAULTS[name], cache), names)
+        for name, test in zip(names, tests, strict=True):
             missed += test is None
             print(f"{name}: {test or 'NOT CAUGHT'}", flush=True)
-    sys.exit(1 if missed else 0)
+    return missed
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
