@@ -1,6 +1,7 @@
 """How kernels are compiled."""
 
 from collections.abc import Callable
+from functools import wraps
 from typing import Any, TypeVar, cast
 
 import numba
@@ -45,6 +46,14 @@ def inline(function: Function) -> Function:
 def inline_or_python(function: Function) -> Function:
     """Leave a function as it is for Python, and compile it into the kernels that call it too."""
     return cast(Function, register_jitable(**_INLINED)(function))
+
+
+def inline_or_kernel(function: Function) -> Function:
+    """Make a function a kernel for Python, and compile it into the kernels that call it too."""
+    compiled = kernel(function)
+    from_python = wraps(function)(lambda *arguments: compiled(*arguments))
+    overload(from_python, jit_options=_INLINED, strict=False)(lambda *_: function)
+    return cast(Function, from_python)
 
 
 def unrolled(body: Callable[..., Any], count: int) -> Callable[..., Any]:

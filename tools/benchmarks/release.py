@@ -29,6 +29,7 @@ jobs = dict(
     stack=lambda: link.run(link.Scenario(packets={PACKETS}, workers=1)).digest,
     ldpc=lambda: link.run(link.Scenario(code="ldpc", packets=150_000, workers=1)).digest,
     model=lambda: link.run(link.Scenario(pe=0.1, packets=20_000_000, workers=1)).digest,
+    traffic=lambda: link.run(link.Scenario(pe=0.1, load=0.6, packets=5_000_000, workers=1)).digest,
     decoder=lambda: code.decode(soft).shape,
     decoded=lambda: hashlib.sha256(code.decode(soft)).hexdigest(),
 )
@@ -41,7 +42,7 @@ def run() -> None:
     """Print our speed over each release's, for the same bits."""
     is_avx2 = "NUMBA_CPU_NAME" in os.environ
     _against("4d5700d", {"stack": 1.5} if is_avx2 else {"stack": 1.15, "decoder": 1.3})
-    _against("82abf54", {"stack": 0.95, "model": 0.95, "ldpc": 0.95})
+    _against("82abf54", {"stack": 0.95, "model": 0.95, "ldpc": 0.95, "traffic": 0.95})
 
 
 def _against(release: str, targets: dict[str, float]) -> None:

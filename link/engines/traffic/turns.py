@@ -11,7 +11,7 @@ from link.engines.traffic.queue import admit_arrivals, arrive, pop_head
 from link.engines.traffic.state import DELIVERED, NEVER, TrafficState
 from link.engines.traffic.tally import count_delivery, settle
 from phy.random import Purpose, draw_below
-from phy.simd.jit import inline, inline_or_python, kernel
+from phy.simd.jit import inline, inline_or_kernel, inline_or_python, kernel
 
 _PATIENCE = 64
 
@@ -63,7 +63,7 @@ def next_eventful_slot(traffic: TrafficState, row: int, slot: int) -> int:
     return int(min(link.next_arrival, next_report(traffic, row, link)))
 
 
-@kernel
+@inline_or_kernel
 def begin_slot(traffic: TrafficState, row: int, slot: int) -> None:
     """First the arrivals, and then any status report."""
     link = traffic.links[row]
@@ -84,7 +84,7 @@ def held_packet(traffic: TrafficState, row: int, process: int, age: int) -> Any:
     return traffic.windows[row, process, place_in_window(taken, age, traffic.window)]
 
 
-@kernel
+@inline_or_kernel
 def retire_oldest(traffic: TrafficState, row: int, process: int, slot: int) -> bool:
     """The oldest packet leaves, if it has not already. Says whether it is lost for good."""
     link, packet = traffic.links[row], held_packet(traffic, row, process, traffic.window - 1)
@@ -100,7 +100,7 @@ def retire_oldest(traffic: TrafficState, row: int, process: int, slot: int) -> b
     return is_lost
 
 
-@kernel
+@inline_or_kernel
 def take(traffic: TrafficState, row: int, process: int, slot: int) -> int:
     """Give a process the head of the queue, or filler. Gives its number, or 0 for an idle slot."""
     link, taker = traffic.links[row], traffic.process[row, process]
@@ -149,7 +149,7 @@ def _settle_stranded(traffic: TrafficState, row: int, link: Any) -> None:
                     settle(traffic, link, packet)
 
 
-@kernel
+@inline_or_kernel
 def note_attempt(
     traffic: TrafficState, row: int, process: int, age: int, slot: int, outcome: int
 ) -> None:
