@@ -180,7 +180,7 @@ class Receiver(End, ABC, Generic[Soft, Packet]):
 
 
 def _frozen(value: Any) -> Any:
-    if isinstance(value, list | tuple | deque | AttemptCounters):
+    if isinstance(value, (list, tuple, deque, AttemptCounters)):  # `|` is slow here
         return tuple(map(_frozen, value))
     if isinstance(value, dict):
         return tuple(map(_frozen, value.items()))

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from link.machine import entries
 from link.machine.audit import check_scheme
-from link.machine.learning import Machine, MachineFullError
+from link.machine.learning import Machine, MachineFullError, shared_machine
 from link.scenario.protocol import Protocol
 from link.theory.chain import (
     MAX_STATES,
@@ -60,7 +60,8 @@ class GrowingChain:
             raise too_large(protocol, f"over {size:,}", min(limit, MAX_PACKET_STATES))
         check_scheme(protocol)
         self._protocol, self._combining, self._limit = protocol, combining, limit
-        self._machine = Machine(protocol)
+        # A sweep's small chains need much the same entries. A large one needs all of the room.
+        self._machine = shared_machine(protocol) if limit < MAX_STATES else Machine(protocol)
         self._machine_states = np.array([entries.START], np.int64)
         self._ledgers = np.zeros((1, 4, self._machine.window), np.uint8)
         self._numbers = {_keys(self._machine_states, self._ledgers)[0]: 0}
@@ -147,7 +148,8 @@ class GrowingChain:
             entry[asking] = self._machine.table[entries.answer_index(entry[asking], answers)]
         for at in np.flatnonzero(entry == 0).tolist():
             check_time()
-            entry[at] = self._machine.look_up(index.item(at), counts[at].tobytes())
+            with self._machine.lock:
+                entry[at] = self._machine.look_up(index.item(at), counts[at].tobytes())
         return np.asarray(entry)
 
     def _after(
