@@ -6,7 +6,9 @@ BIN := .venv/bin
 demo: .venv/has-base
 	$(BIN)/harqlab run --scheme bcf -L 2 -M 4 --p 0.02 --packets 2e6
 
+# Many containers set PYTHONDONTWRITEBYTECODE, and the tests start over a hundred processes.
 test: lint
+	$(BIN)/python -m compileall -q phy mac link
 	$(BIN)/pytest -n auto
 
 lint: .venv/has-dev

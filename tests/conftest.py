@@ -1,3 +1,4 @@
+import gc
 import json
 from typing import NamedTuple
 
@@ -16,6 +17,12 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """numba leaves millions of objects, and Python would look through them all again and again."""
+    gc.freeze()
+    gc.set_threshold(100_000)
 
 
 class Outcome(NamedTuple):

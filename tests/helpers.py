@@ -6,9 +6,12 @@ import sys
 from concurrent.futures import Executor
 from html.parser import HTMLParser
 from pathlib import Path
+from unittest import mock
 
 import pytest
 from scipy import stats
+
+import link
 
 ROOT = Path(__file__).resolve().parent.parent
 HARQLAB = [sys.executable, "-m", "link.cli"]
@@ -36,6 +39,17 @@ def assert_mean(samples, expected):
     assert math.isclose(mean, expected, rel_tol=1e-9, abs_tol=allowed), (
         f"{mean} ± {error} against {expected}"
     )
+
+
+def without_predictions():
+    """A context in which runs spend no time on the solver, for checks that never look at it."""
+    return mock.patch("link.studies.run.with_prediction", lambda result: result)
+
+
+def over_seeds(scenario, count):
+    """Runs of seeds 0, 1, ..., with no predictions. Other tests keep the other cores busy."""
+    with without_predictions():
+        return link.sweep(scenario.replace(seed=seed, workers=1) for seed in range(count))
 
 
 def same_bits(result):

@@ -21,11 +21,15 @@ from tools import option_table
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
-# Commands whose output the docs don't show run on less work.
-SHRINK = {
-    **{name: ["--packets", "3000"] for name in ("run", "sweep", "compare", "paper")},
-    "design": ["--max-acks", "2", "--max-attempts", "3"],
-}
+
+
+def less_work(words):
+    """Flags to add to a command whose output the docs don't show."""
+    is_solved = words[1] in ("exact", "design") or "--exact" in words
+    is_sampled = "--esn0" in words or "--mcs" in words
+    has_packets = is_sampled if is_solved else words[1] in ("run", "sweep", "compare")
+    fewer = ["--max-acks", "2", "--max-attempts", "3"] if words[1] == "design" else []
+    return [*fewer, "--packets", "500"] if has_packets else fewer
 
 
 def run_line(cli, line):
@@ -35,7 +39,7 @@ def run_line(cli, line):
     elif words[0] == "harqlab" and ("--scheduler" in words or words[1] == "paper"):
         program.commands[words[1]].make_context(words[1], words[2:])  # these have their own tests
     elif words[0] == "harqlab":
-        outcome = cli("", *words[1:], *([] if "--exact" in words else SHRINK.get(words[1], [])))
+        outcome = cli("", *words[1:], *less_work(words))
         assert outcome.status in ((0, 1) if words[1] in ("design", "send") else (0,)), outcome.err
         assert outcome.out or Path(words[-1]).stat().st_size
     else:

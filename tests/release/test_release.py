@@ -51,8 +51,9 @@ def assert_kept(then, now, place):
 
 
 @pytest.mark.parametrize("part", [name for name in PARTS if name != "signatures"])
-def test_the_programs_get_the_same_answers(part, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def test_the_programs_get_the_same_answers(part, cli, monkeypatch):
+    for program in program_4d5700d, program_82abf54:  # it spares a new process for each command
+        monkeypatch.setattr(program, "harqlab", lambda line: cli(line)[:2])
     now = as_json(PARTS[part]())
     assert any(recorded(release, part) for release in RELEASES)
     for release in RELEASES:

@@ -2,6 +2,8 @@
 
 import json
 import os
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -10,7 +12,7 @@ from hypothesis import given, settings, strategies as st
 
 import link
 import mac
-from tests.helpers import harqlab, same_bits
+from tests.helpers import same_bits, without_predictions
 from tests.mac.pair import MostNaks
 
 GAINS = np.exp(1j * np.arange(50)) * np.linspace(0.1, 1.5, 50)
@@ -62,8 +64,9 @@ CASES = [
 
 
 def assert_engines_agree(scenario):
-    fast = link.run(scenario)
-    assert same_bits(fast) == same_bits(link.run(scenario.replace(engine="reference", workers=1)))
+    with without_predictions():
+        fast, reference = map(link.run, [scenario, scenario.replace(engine="reference", workers=1)])
+    assert same_bits(fast) == same_bits(reference)
     assert fast.packets == scenario.packets
 
 
@@ -90,28 +93,31 @@ def test_fast_equals_reference_on_any_model_link(scheme, acks, attempts, order, 
 @pytest.mark.parametrize("engine", ["fast", "reference"])
 def test_workers_and_executors_change_nothing(engine):
     scenario = link.Scenario(**POOR).replace(
-        code="none", esn0=5, errors=150, packets=1e5, engine=engine
+        code="none", esn0=5, errors=90, packets=1e5, engine=engine
     )
     with ThreadPoolExecutor(3) as pool:
         results = [link.run(scenario.replace(workers=n)) for n in (1, 2)] + [
             link.run(scenario, executor=pool)
         ]
     assert same_bits(results[0]) == same_bits(results[1]) == same_bits(results[2])
-    assert results[0].stopped_by == "errors"
+    assert (results[0].stopped_by, results[0].packets) == ("errors", 2048)  # two chunks
 
 
 def test_vector_instructions_change_nothing(cli):
-    for line in (
-        "sweep --esn0 0 --channel rayleigh,awgn,rician --crc 8,24a -L 2,4",
-        "sweep --code-rate 3/4 --combining ir --doppler 0.1 --fb-channel rayleigh",
-        "sweep --pe 0.3",
-        "sweep --mcs 0,12,25 --mcs-table 2 --payload-bytes 8 --combining ir --esn0 5 --antennas 2",
-    ):
-        line += " --packets 2000 --p 0.1 --json"
-        plain = harqlab(line, env=os.environ | {"NUMBA_CPU_NAME": "generic"})
-        assert list(map(same_bits, json.loads(plain.stdout))) == list(
-            map(same_bits, cli(line).json)
+    lines = [
+        f"sweep {flags} --packets 2000 --p 0.1 --json"
+        for flags in (
+            "--esn0 0 --channel rayleigh,awgn,rician --crc 8,24a -L 2,4",
+            "--code-rate 3/4 --combining ir --doppler 0.1 --fb-channel rayleigh",
+            "--pe 0.3",
+            "--mcs 0,12,25 --mcs-table 2 --payload-bytes 8 --combining ir --esn0 5 --antennas 2",
         )
+    ]
+    script = f"from link.cli import main\nfor line in {lines}: main(line.split()); print('#')"
+    generic = os.environ | {"NUMBA_CPU_NAME": "generic"}
+    printed = subprocess.check_output([sys.executable, "-c", script], env=generic, text=True)
+    for line, plain in zip(lines, printed.split("#\n")[:-1], strict=True):
+        assert list(map(same_bits, json.loads(plain))) == list(map(same_bits, cli(line).json))
 
 
 def test_bcf_with_one_ack_has_reg_saws_digest():

@@ -1,5 +1,6 @@
 """Runs are in the steady state however short, and their intervals are honest."""
 
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -14,11 +15,7 @@ from link.scenario.protocol import protocol_of
 from link.studies.solving.exact import odds_of
 from link.theory.chain import chain_of
 from link.theory.solver import SteadyState
-from tests.helpers import SIGMAS, assert_mean
-
-
-def over_seeds(scenario, count):
-    return link.sweep(scenario.replace(seed=seed, workers=1) for seed in range(count))
+from tests.helpers import SIGMAS, assert_mean, over_seeds
 
 
 def coverage(results, truth):
@@ -52,15 +49,21 @@ def test_the_warm_up_leaves_no_bias(acks, pe, p, order):
     )
 
 
+CLUSTERED = link.Scenario(acks=4, pe=0.1, p=0.2)
+
+
+@cache
+def clustered_runs(packets):
+    return over_seeds(CLUSTERED.replace(packets=packets), 300)
+
+
 @pytest.mark.parametrize("packets", [300, 3000, 100_000])
 def test_the_interval_covers_when_bcf_loses_in_clusters(packets):
-    scenario = link.Scenario(acks=4, pe=0.1, p=0.2, packets=packets)
-    results = over_seeds(scenario, 300)
-    assert coverage(results, results[0].prediction.outage) >= 0.92
+    assert coverage(clustered_runs(packets), link.exact(CLUSTERED).outage) >= 0.92
 
 
 def test_the_interval_is_no_wider_than_the_spread_needs():
-    results = over_seeds(link.Scenario(acks=4, pe=0.1, p=0.2, packets=100_000), 300)
+    results = clustered_runs(100_000)
     width = np.mean([high - low for low, high in (result.outage_ci for result in results)])
     # The spread of 300 seeds is itself known to 4%.
     assert width / (3.92 * np.std([result.outage for result in results])) == pytest.approx(
@@ -68,13 +71,13 @@ def test_the_interval_is_no_wider_than_the_spread_needs():
     )
 
 
-@pytest.mark.parametrize("packets", [1500, 12_000])
-def test_slow_fading_keeps_the_interval_honest(packets):
+def test_slow_fading_keeps_the_interval_honest():
     scenario = link.Scenario(doppler=0.01, esn0=14, code="none", payload_bytes=1, crc="16")
     truth = link.run(scenario.replace(packets=10**7, seed=10**6)).outage
-    results = over_seeds(scenario.replace(packets=packets), 200)
-    assert coverage(results, truth) >= 0.9
-    assert_mean([result.outage for result in results], truth)
+    for packets in 1500, 12_000:
+        results = over_seeds(scenario.replace(packets=packets), 200)
+        assert coverage(results, truth) >= 0.9
+        assert_mean([result.outage for result in results], truth)
 
 
 @pytest.mark.parametrize("scheme", ["bcf", "saw", "rep-ack"])
@@ -84,9 +87,7 @@ def test_short_links_on_measured_gains_equal_one_link_that_runs_through_them(sch
     gains = rng.rayleigh(0.5**0.5, slots) * 10 ** (
         0.4 * np.sin(2 * np.pi * np.arange(slots) / slots)
     )
-    scenario = link.Scenario(
-        scheme=scheme, gains=gains, esn0=3, code="none", payload_bytes=1, crc="16"
-    )
+    scenario = link.Scenario(scheme=scheme, gains=gains, esn0=3, bler_table=[(0, 0.8), (6, 0.05)])
     whole = link.trace(scenario, 20 * slots)
     passes = [whole[start : start + slots] for start in range(0, len(whole), slots)]
     results = over_seeds(scenario.replace(packets=16), 1500)

@@ -9,7 +9,7 @@ from hypothesis import given, settings, strategies as st
 
 import link
 from link.planning.scenario_setup import setup_of
-from tests.helpers import ROOT, assert_mean
+from tests.helpers import ROOT, assert_mean, over_seeds
 
 pytestmark = pytest.mark.filterwarnings("ignore:a load of")
 
@@ -17,10 +17,6 @@ SAW = link.Scenario(scheme="saw", pe=0.1, p=0)
 # Attempt m fails with chance 0.1^(1.2^(m−1)), and a busy link carries one packet in T-bar slots.
 T_BAR = 1 + np.cumprod([0.1, 0.1**1.2, 0.1**1.44]).sum()
 ROWS = [[1, 0.95], [2, 0.7], [3, 0.3], [4, 0.05]]
-
-
-def over_seeds(scenario, count):
-    return link.sweep(scenario.replace(seed=seed, workers=1) for seed in range(count))
 
 
 @pytest.mark.parametrize("packets", [100, 100_000])

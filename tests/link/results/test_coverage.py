@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import link
-from tests.helpers import SIGMAS
+from tests.helpers import SIGMAS, over_seeds
 
 pytestmark = pytest.mark.filterwarnings("ignore:a load of")
 
@@ -45,8 +45,7 @@ LINKS = {
 def assert_covers(scenario, outage, late, longest=20_000):
     fewest = stats.binom.ppf(stats.norm.sf(SIGMAS), SEEDS, 0.95)
     for packets in 1000, longest:
-        runs = (scenario.replace(packets=packets, seed=seed, workers=1) for seed in range(SEEDS))
-        results = link.sweep(runs)
+        results = over_seeds(scenario.replace(packets=packets), SEEDS)
         for name, truth in ("outage_ci", outage), ("late_ci", late):
             low, high = np.transpose([getattr(result, name) for result in results])
             assert np.sum((low <= truth) & (truth <= high)) >= fewest, (name, packets)
@@ -61,8 +60,8 @@ def test_both_intervals_cover(name):
 
 def test_overflows_that_most_runs_never_meet():
     """7.4e-5 is from a run of 6e7 packets."""
-    scenario = LINKS["a queue near capacity"].replace(deadline=None, packets=1e5, workers=1)
-    results = link.sweep(scenario.replace(seed=seed) for seed in range(SEEDS))
+    scenario = LINKS["a queue near capacity"].replace(deadline=None, packets=1e5)
+    results = over_seeds(scenario, SEEDS)
     assert sum(result.outages == 0 for result in results) > SEEDS / 4
     assert all(result.outage_ci[1] > 7.4e-5 for result in results)
 

@@ -5,7 +5,7 @@ from scipy import stats
 import link
 import phy
 from link.results.interval import mean_fade_slots
-from tests.helpers import assert_mean
+from tests.helpers import assert_mean, over_seeds
 
 
 def test_no_outages_give_the_binomial_bound_widened_for_clusters():
@@ -32,7 +32,7 @@ def test_rices_mean_fade_length_against_drawn_fades(k_factor, share):
 
 def test_deep_fades_get_an_interval_that_covers_and_is_under_twice_the_spread():
     scenario = link.Scenario(esn0=25, doppler=1e-3, code="none", payload_bytes=2, packets=1e5)
-    results = link.sweep(scenario.replace(seed=seed) for seed in range(100))
+    results = over_seeds(scenario, 100)
     outages = [result.outage for result in results]
     low, high = np.transpose([result.outage_ci for result in results])
     assert np.median(high - low) < 2 * 3.92 * np.std(outages)

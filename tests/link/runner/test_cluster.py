@@ -46,7 +46,7 @@ def test_dask_gives_the_same_bits_even_when_a_worker_dies(cluster, cli, tmp_path
     shared = link.sweep(sharing, executor=cluster.get_executor())
     assert list(map(same_bits, shared)) == list(map(same_bits, link.sweep(sharing)))
 
-    line, db = "sweep --pe 0.1,0.2 --packets 1.5e8", tmp_path / "r.db"
+    line, db = "sweep --pe 0.1,0.2 --packets 3e7", tmp_path / "r.db"
     victim = next(iter(cluster.run(os.getpid).values()))
     with subprocess.Popen([*HARQLAB, *line.split(), "--db", db, "--scheduler", address]) as sweep:
         while sweep.poll() is None and saved_chunks(db) < 10:

@@ -17,7 +17,7 @@ from link.reports.export import tidy_rows
 from link.runner.database import FORMAT_VERSION
 from tests.helpers import HARQLAB, NoWork, harqlab, same_bits
 
-LONG = "sweep --pe 0.1,0.2,0.3 --scheme bcf,saw --packets 5e7 --workers 1"
+LONG = "sweep --pe 0.1,0.2,0.3 --scheme bcf,saw --packets 1e7 --workers 1"
 
 
 def exported(path):
@@ -151,9 +151,9 @@ def test_ten_kills_change_nothing(unbroken, tmp_path):
         ) as sweep:
             while sweep.poll() is None and not (db.exists() and saved_chunks(db) >= wanted):
                 time.sleep(0.005)
-            time.sleep(rng.uniform(0, 0.1))
+            time.sleep(rng.uniform(0, 0.02))
             sweep.kill()
-    assert 0 < sum(result.packets for result in link.load(db)) < 3e8
+    assert 0 < sum(result.packets for result in link.load(db)) < 6e7
     assert harqlab(f"{LONG} --db {db}").returncode == 0
     assert exported(db) == exported(unbroken)
 

@@ -6,13 +6,11 @@ import pytest
 
 import link
 import mac
-from tests.helpers import assert_mean
+from tests.helpers import assert_mean, over_seeds
 
 
 def assert_emulation_confirms(solution):
-    results = link.sweep(
-        solution.scenario.replace(seed=seed, packets=500_000) for seed in range(20)
-    )
+    results = over_seeds(solution.scenario.replace(packets=500_000), 20)
     assert_mean([result.outage for result in results], solution.outage)
     assert_mean([result.n_bar for result in results], solution.n_bar)
 

@@ -7,7 +7,7 @@ import pytest
 import link
 import mac
 from link.theory import growing_chain
-from tests.helpers import SIGMAS, assert_mean
+from tests.helpers import SIGMAS, assert_mean, over_seeds
 from tests.link.engines.test_grants import COUNTING
 
 LINK = link.Scenario(pe=0.1, g=1.2, p=0.02, grant_loss=0.01)
@@ -22,9 +22,7 @@ KNOWN = [
 
 
 def assert_emulation_agrees(solution, packets):
-    results = link.sweep(
-        solution.scenario.replace(seed=seed, packets=packets) for seed in range(12)
-    )
+    results = over_seeds(solution.scenario.replace(packets=packets), 12)
     for name in "outage", "n_bar", "t_bar", "feedback_symbols":
         assert_mean([getattr(result, name) for result in results], getattr(solution, name))
     assert_mean([result.latency[0] for result in results], solution.latency[0])

@@ -7,7 +7,8 @@ from hypothesis import given, settings, strategies as st
 
 import link
 import mac
-from tests.helpers import PAPER_SCHEMES, assert_mean, assert_rate
+from link.machine import learning
+from tests.helpers import PAPER_SCHEMES, assert_mean, assert_rate, over_seeds
 from tests.mac.pair import MostNaks, Pair
 
 BASELINES = [name for name in PAPER_SCHEMES if name != "bcf"]
@@ -53,7 +54,7 @@ def model(scheme, acks, failure, p0, p1):
 def test_known_values_solved_and_emulated(options, outage, n_bar, t_bar):
     scenario = link.Scenario(pe=0.1, **options)
     assert figures(link.exact(scenario)) == pytest.approx((outage, n_bar, t_bar), rel=5e-7)
-    results = link.sweep(scenario.replace(seed=seed, packets=500_000) for seed in range(20))
+    results = over_seeds(scenario.replace(packets=500_000), 20)
     assert_rate(sum(result.outages for result in results), 10**7, outage, design_effect=1.2)
     assert_mean([result.n_bar for result in results], n_bar)
     assert_mean([result.t_bar for result in results], t_bar)
@@ -181,7 +182,6 @@ def test_bcf_on_any_link(acks, failure, p0, p1, order):
     [
         ({"pe": 0, "p": 0}, (0, 1, 1)),
         ({"pe": 1, "p": 0, "acks": 3}, (1, 4, 4)),
-        ({"pe": 0.3, "attempts": 1, "acks": 14}, (0.3, 1, 1)),
         ({"pe": 0.1, "acks": 1}, (2.132101e-03, 1.124632, 1.124632)),
         ({"pe": 0.1, "g": 1, "p": 0, "attempts": 15}, (1e-15, 1 / 0.9, 1 / 0.9)),
     ],
@@ -190,15 +190,19 @@ def test_edge_cases(options, expected):
     assert figures(link.exact(link.Scenario(**options))) == pytest.approx(expected, rel=1e-6, abs=0)
 
 
+def test_a_chain_is_solved_though_its_table_would_not_fit(monkeypatch):
+    """At full size, L = 14 does this."""
+    monkeypatch.setattr(learning, "_TABLE_SIZE", 2**15)
+    solution = link.exact(link.Scenario(pe=0.3, attempts=1, acks=8))
+    assert figures(solution) == pytest.approx((0.3, 1, 1), rel=1e-6, abs=0)
+
+
 @pytest.mark.parametrize(
     "options", [{"acks": 5}, {"acks": 4, "attempts": 8}, {"acks": 3, "order": MostNaks()}]
 )
 def test_large_chains_agree_with_emulation(options):
     scenario = link.Scenario(pe=0.3, p=0.2, packets=200_000, **options)
-    solution, results = (
-        link.exact(scenario),
-        link.sweep(scenario.replace(seed=n) for n in range(20)),
-    )
+    solution, results = link.exact(scenario), over_seeds(scenario, 20)
     assert_mean([result.outage for result in results], solution.outage)
     assert_mean([result.n_bar for result in results], solution.n_bar)
 
@@ -207,13 +211,13 @@ def test_large_chains_agree_with_emulation(options):
 @pytest.mark.parametrize("scheme", mac.SCHEMES)
 def test_the_real_phy_agrees_with_the_solver_on_its_measured_curve(scheme, combining):
     scenario = link.Scenario(esn0=0, p=0.1, payload_bytes=8, combining=combining, packets=10_000)
-    results = link.sweep(scenario.replace(scheme=scheme, seed=seed) for seed in range(15))
+    results = over_seeds(scenario.replace(scheme=scheme), 15)
     curve = np.mean([result.attempt_failure for result in results], axis=0)
     solution = link.exact(scenario.replace(scheme=scheme, attempt_failure=curve))
     for name in "outage", "n_bar", "t_bar":
         assert_mean([getattr(result, name) for result in results], getattr(solution, name))
     own = link.exact(scenario.replace(scheme=scheme, attempt_failure=results[0].attempt_failure))
-    assert results[0].prediction.outage == own.outage
+    assert link.run(results[0].scenario).prediction.outage == own.outage
 
 
 def test_past_the_limit_the_solver_points_to_run():

@@ -6,14 +6,10 @@ import numpy as np
 import pytest
 
 import link
-from tests.helpers import SIGMAS, assert_mean, assert_rate, same_bits
+from tests.helpers import SIGMAS, assert_mean, assert_rate, over_seeds, same_bits
 
 LINK = link.Scenario(pe=0.1, g=1.2, p=0.02, load=0.6, processes=4, deadline=32)
 CLEAR = link.Scenario(scheme="saw", pe=0, p=0)
-
-
-def replicas(scenario, count=16):
-    return link.sweep([scenario.replace(seed=seed) for seed in range(count)])
 
 
 def assert_near(samples, value, its_error):
@@ -34,7 +30,7 @@ def assert_near(samples, value, its_error):
     ],
 )
 def test_known_values(options, outage, late, n_bar, mean_delay):
-    results = replicas(LINK.replace(packets=5e5, **options))
+    results = over_seeds(LINK.replace(packets=5e5, **options), 16)
     assert_rate(sum(result.outages for result in results), 8e6, outage, design_effect=2)
     assert_near([result.late for result in results], late, 0.03)
     assert_near([result.n_bar for result in results], n_bar, 0.002)
@@ -43,14 +39,14 @@ def test_known_values(options, outage, late, n_bar, mean_delay):
 
 @pytest.mark.parametrize(("acks", "n_bar"), [(2, 2.21), (4, 4.20)])
 def test_flushing_is_dear_at_a_light_load(acks, n_bar):
-    results = replicas(LINK.replace(load=0.05, acks=acks, packets=3e4))
+    results = over_seeds(LINK.replace(load=0.05, acks=acks, packets=3e4), 16)
     assert_near([result.n_bar for result in results], n_bar, 0.003)
     assert results[0].utilisation == pytest.approx(0.05 * results[0].n_bar)
 
 
 @pytest.mark.parametrize(("load", "processes"), [(0.001, 1), (0.3, 1), (0.9, 7)])
 def test_the_queueing_formula(load, processes):
-    results = replicas(CLEAR.replace(load=load, processes=processes, packets=2e5))
+    results = over_seeds(CLEAR.replace(load=load, processes=processes, packets=2e5), 16)
     assert_mean([result.mean_delay for result in results], load / (2 * (1 - load)))
     assert {(result.n_bar, result.utilisation) for result in results} == {(1, load)}
 
@@ -91,7 +87,7 @@ def test_a_periodic_case_worked_by_hand():
 def test_the_outer_arq_gives_four_rounds():
     result = link.run(CLEAR.replace(pe=0.6, attempts=1, status_period=7, processes=3, packets=2e5))
     assert_rate(result.outages, result.packets, 0.6**4)
-    assert_mean([r.n_bar for r in replicas(result.scenario)], (1 - 0.6**4) / 0.4)
+    assert_mean([r.n_bar for r in over_seeds(result.scenario, 16)], (1 - 0.6**4) / 0.4)
 
 
 def test_a_report_takes_a_round_trip_and_queues_the_oldest_first():
@@ -132,7 +128,7 @@ def test_many_short_runs_average_to_one_long_run_and_the_interval_covers():
     truth = link.run(busy.replace(packets=3e7, seed=1000))
     assert truth.utilisation == pytest.approx(0.9, abs=0.001)
     for packets in 500, 50_000:
-        results = replicas(busy.replace(packets=packets), 200)
+        results = over_seeds(busy.replace(packets=packets), 200)
         assert_mean([result.mean_delay for result in results], truth.mean_delay)
         assert sum(low <= truth.late <= high for low, high in (r.late_ci for r in results)) >= 180
     assert_mean([result.late for result in results], truth.late)
