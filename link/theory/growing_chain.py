@@ -35,6 +35,7 @@ _FINE, _COARSE, _WORST = 1e-9, 1e-4, 1e-2
 _SMALL_SHARE = 1 / 8  # of the limit
 _FIRST_THRESHOLD = 1e-6
 _THRESHOLD_STEP = 10
+_NEARLY_EMPTY = 0.1
 _NOBODY = 0  # the owner of a buffer that is empty, decoded or mixed, or whose packet has left
 
 # The rows of a state's ledger. Each has a column for every age, newest first.
@@ -60,8 +61,8 @@ class GrowingChain:
             raise too_large(protocol, f"over {size:,}", min(limit, MAX_PACKET_STATES))
         check_scheme(protocol)
         self._protocol, self._combining, self._limit = protocol, combining, limit
-        # A sweep's small chains need much the same entries. A large one needs all of the room.
-        self._machine = shared_machine(protocol) if limit < MAX_STATES else Machine(protocol)
+        shared = shared_machine(protocol)  # a curve's points need much the same entries
+        self._machine = shared if shared.fullness < _NEARLY_EMPTY else Machine(protocol)
         self._machine_states = np.array([entries.START], np.int64)
         self._ledgers = np.zeros((1, 4, self._machine.window), np.uint8)
         self._numbers = {_keys(self._machine_states, self._ledgers)[0]: 0}

@@ -21,5 +21,5 @@ def time_limit(seconds: float) -> Iterator[None]:
 
 def check_time() -> None:
     """Raise a TimeoutError past the limit. Each of the solver's long loops calls this."""
-    if time.thread_time() > _end.get():
+    if _end.get() < math.inf and time.thread_time() > _end.get():  # the clock is a system call
         raise TimeoutError
