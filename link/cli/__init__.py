@@ -1,5 +1,7 @@
 """The ``harqlab`` command. Commands import what they need as they run, to keep --help quick."""
 
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -48,6 +50,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if arguments is None:
         streams.prepare_streams()
         signals.listen_for_signals()
+        # Searching numba's many objects for garbage would be a quarter of a short run's time.
+        gc.set_threshold(50_000)
+        atexit.register(gc.freeze)
     with console.warnings_as_lines():
         status = _run(arguments)
     if signals.was_signalled():

@@ -28,6 +28,7 @@ import platformdirs
 from numba.core import serialize
 from numba.core.caching import CompileResultCacheImpl, NullCache
 from numba.core.dispatcher import Dispatcher
+from numba.core.runtime import rtsys
 
 from phy.simd.linking import offer_to_callers, provide
 
@@ -51,7 +52,7 @@ class _KernelCache(NullCache):  # type: ignore[misc]
         self._folder = _folder_for(Path(inspect.getfile(function)))
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
+        rtsys.initialize(context)  # all that saved code needs of numba's slow `refresh`
         with suppress(Exception):  # whatever is wrong with the file, compiling again mends it
             content = self._path(signature, context.codegen()).read_bytes()
             checksum, data = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
