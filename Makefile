@@ -1,14 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
+# Many containers set this. Here Python keeps the bytecode of what is imported, so that pip need not
+# make it for every module, nor each of the tests' many processes again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint docs bench lowest faults
 
 demo: .venv/has-base
 	$(BIN)/harqlab run --scheme bcf -L 2 -M 4 --p 0.02 --packets 2e6
 
-# Many containers set PYTHONDONTWRITEBYTECODE, and the tests start over a hundred processes.
 test: lint
-	$(BIN)/python -m compileall -q phy mac link
 	$(BIN)/pytest -n auto
 
 lint: .venv/has-dev
@@ -41,5 +43,5 @@ $(BIN)/pip:
 	touch $@
 
 .venv/has-%: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check -e ".[$*]"
+	$(BIN)/pip install --quiet --disable-pip-version-check --no-compile -e ".[$*]"
 	touch $@
