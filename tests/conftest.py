@@ -1,12 +1,26 @@
 import gc
 import json
+import os
 from typing import NamedTuple
 
 import matplotlib as mpl
 import pytest
 from hypothesis import HealthCheck, settings
 
+import link
 from link.cli import main
+from link.runner.workers import compile_kernels
+
+COMMON_KERNELS = [
+    {"pe": 0.1},
+    {"esn0": 0},
+    {"pe": 0.1, "processes": 2},
+    {"esn0": 0, "processes": 2},
+    {"esn0": 0, "engine": "reference"},
+    {"esn0": 0, "code": "none"},
+    {"esn0": 0, "bler_table": [(0, 0.5), (1, 0.1)]},
+    {"esn0": 0, "mcs": 10, "prbs": 1},
+]
 
 mpl.use("agg")
 settings.register_profile(
@@ -23,6 +37,20 @@ def pytest_collection_finish():
     """numba leaves millions of objects, and Python would look through them all again and again."""
     gc.freeze()
     gc.set_threshold(100_000)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def kernels():
+    """Workers share out the common kernels. On a cold cache, all would compile the same ones."""
+    if worker := os.environ.get("PYTEST_XDIST_WORKER"):
+        number, count = int(worker.removeprefix("gw")), int(os.environ["PYTEST_XDIST_WORKER_COUNT"])
+        compile_kernels(link.Scenario(**options) for options in COMMON_KERNELS[number::count])
+
+
+@pytest.fixture
+def blank_pictures(monkeypatch):
+    """For a test that looks at no picture. Figures are still made, but not drawn."""
+    monkeypatch.setattr("link.reports.figures.style.render", lambda ax, format: b"blank")
 
 
 class Outcome(NamedTuple):

@@ -1,9 +1,9 @@
 """The docs' commands, code, files and links, run as a reader would."""
 
 import re
+import runpy
 import shlex
 import shutil
-import subprocess
 import sys
 from pathlib import Path
 
@@ -48,7 +48,8 @@ def run_line(cli, line):
 
 @each_page
 @pytest.mark.pinned
-def test_commands_and_code(page, cli, tmp_path):
+def test_commands_and_code(page, cli, tmp_path, monkeypatch):
+    monkeypatch.setattr("link.reports.figures.curve_plots._LINE_POINTS", 4)
     shutil.copytree(ROOT / "tools" / "scenarios", tmp_path / "tools" / "scenarios")
     (tmp_path / "photo.jpg").write_bytes(bytes(range(256)) * 40)
     text = page.read_text("utf-8")
@@ -66,7 +67,7 @@ def test_commands_and_code(page, cli, tmp_path):
             assert re.match(pattern, cli(command.removeprefix("$ harqlab")).out), command
         elif language == "python":
             (tmp_path / "example.py").write_text(body, "utf-8")
-            subprocess.run([sys.executable, "example.py"], check=True)
+            runpy.run_path("example.py", run_name="__main__")
         elif language == "toml":
             (tmp_path / "example.toml").write_text(body, "utf-8")
             link.Scenario.from_file("example.toml")
@@ -106,10 +107,11 @@ def test_the_docs_name_every_page_option_key_and_public_name(cli):
     ("script", "words"),
     [("emulate_link", "was lost"), ("validate_feedback", "sigma"), ("send_image", "")],
 )
-def test_tools(script, words, tmp_path):
-    command = [sys.executable, ROOT / "tools" / f"{script}.py"]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
-    assert words in done.stdout if words else (tmp_path / "send-image.png").exists()
+def test_tools(script, words, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "argv", [script])
+    runpy.run_path(ROOT / "tools" / f"{script}.py", run_name="__main__")
+    assert words in capsys.readouterr().out if words else (tmp_path / "send-image.png").exists()
 
 
 @pytest.mark.parametrize(

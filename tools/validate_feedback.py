@@ -15,4 +15,5 @@ for ebn0 in range(0, 9, 2):
     sigmas = (measured - p) / math.sqrt(p * (1 - p) / BITS)
     worst = max(worst, abs(sigmas))
     print(f"Eb/N0 {ebn0} dB: measured {measured:.4e}, formula {p:.4e}, {sigmas:+.1f} sigma")
-sys.exit(0 if worst < 4 else "the measured rates are off the formula")
+if worst >= 4:
+    sys.exit("the measured rates are off the formula")

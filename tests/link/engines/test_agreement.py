@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -64,7 +65,8 @@ CASES = [
 
 
 def assert_engines_agree(scenario):
-    with without_predictions():
+    # With links twice as long as usual, the slow engine has half as many warm-ups to run.
+    with without_predictions(), mock.patch("link.engines.common.chunks._SHORTEST_LINK", 32):
         fast, reference = map(link.run, [scenario, scenario.replace(engine="reference", workers=1)])
     assert same_bits(fast) == same_bits(reference)
     assert fast.packets == scenario.packets

@@ -44,6 +44,7 @@ def test_a_file_is_on_disk_before_it_takes_its_name(tmp_path, monkeypatch):
     "line", ["export r.db", "report r.db", "optimize --pe 0.1", "send r.db --esn0 30 -L 4"]
 )
 @pytest.mark.parametrize("mode", ["ab", "wb"])
+@pytest.mark.usefixtures("blank_pictures")
 def test_an_open_file_is_written_where_it_stands(cli, tmp_path, line, mode):
     cli("sweep --pe 0.1 --packets 10 --db r.db")
     with (tmp_path / "log").open(mode, buffering=0) as log:

@@ -69,12 +69,14 @@ def test_nor_do_they_merge_in_a_database_without_fingerprints(tmp_path):
 
 
 @pytest.mark.parametrize(("option", "values", "_"), PAIRS)
+@pytest.mark.usefixtures("blank_pictures")
 def test_a_report_has_no_command_for_an_object(cli, tmp_path, option, values, _):
     swept(option, values[1:], "r.db")
     cli("report r.db")
     assert "harqlab sweep" not in (tmp_path / "r.html").read_text("utf-8")
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_nor_for_a_file_that_has_changed(cli, tmp_path):
     np.save("g.npy", [1, 0.2])
     cli("sweep --gains g.npy --esn0 0,1 --packets 20 --db r.db")

@@ -1,4 +1,5 @@
 import json
+import os
 import random
 import resource
 import sqlite3
@@ -172,6 +173,7 @@ def test_a_full_disk_leaves_earlier_results_whole(tmp_path):
     done = harqlab(
         f"sweep --pe 0.1 --seed 0:300 --packets 1000 --db {db}",
         text=True,
+        env=os.environ | {"PYTHONDONTWRITEBYTECODE": "1"},
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (size + 8192, size + 8192)),
     )
     assert done.returncode == 1

@@ -1,11 +1,13 @@
 """optimize and design."""
 
+from functools import cache
 from itertools import product
 
 import pytest
 
 import link
 import mac
+from link.studies.solving.exact import solver_for
 from tests.helpers import assert_mean, over_seeds
 
 
@@ -50,6 +52,12 @@ def every_choice():
     return [link.exact(each) for each in by_alpha + link.grid(**protocols, q0="1e-8:1e-2:log7")]
 
 
+@cache
+def remembering_solver(scenario, limit):
+    """The questions below are all about one link, so they weigh the same choices."""
+    return cache(solver_for(scenario, limit))
+
+
 def latency_at(solution, share):
     return next((k for k in range(9) if sum(solution.latency[: k + 1]) >= share), 99)
 
@@ -60,7 +68,8 @@ def latency_at(solution, share):
 @pytest.mark.parametrize(
     "limits", [{}, {"max_latency": 2, "quantile": 0.999}, {"max_feedback": 1.0}, {"max_n_bar": 1.3}]
 )
-def test_design_equals_brute_force(every_choice, target, minimize, limits):
+def test_design_equals_brute_force(every_choice, target, minimize, limits, monkeypatch):
+    monkeypatch.setattr("link.studies.search.design_space.solver_for", remembering_solver)
     allowed = [
         s
         for s in every_choice
