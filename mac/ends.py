@@ -180,7 +180,9 @@ class Receiver(End, ABC, Generic[Soft, Packet]):
 
 
 def _frozen(value: Any) -> Any:
-    if isinstance(value, (list, tuple, deque, AttemptCounters)):  # `|` is slow here
+    if value is None or isinstance(value, int):  # nearly all are, in every slot
+        return value
+    if isinstance(value, (list, tuple, deque, AttemptCounters)):
         return tuple(map(_frozen, value))
     if isinstance(value, dict):
         return tuple(map(_frozen, value.items()))

@@ -67,12 +67,6 @@ def run_all(
             if result.stopped_by:
                 results[points.pop(job)] = result = with_prediction(result)
             if progress:
-                progress(
-                    Progress(
-                        point=point,
-                        points=len(scenarios),
-                        fraction=job.standing.fraction,
-                        result=result,
-                    )
-                )
+                done = job.standing.fraction
+                progress(Progress(point=point, points=len(scenarios), fraction=done, result=result))
     return [results[point] for point in range(len(scenarios))]

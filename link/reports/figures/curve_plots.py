@@ -166,13 +166,8 @@ def _solved_line(curve: Curve, y: str, log_x: bool) -> list[tuple[Any, float]]:
     predictions = [_prediction(result, y) for result in curve.results]
     solved = [(at, p) for at, p in zip(xs, predictions, strict=True) if p]
     smooth = isinstance(parse, Number) and not parse.whole and len(xs) > 1
-    if (
-        scenario.channel == "model"
-        and smooth
-        and solved
-        and not curve.is_solved
-        and curve.x != "bler"
-    ):
+    is_quick_to_solve = scenario.channel == "model" and curve.x != "bler"
+    if is_quick_to_solve and smooth and solved and not curve.is_solved:
         dense = (np.geomspace if log_x else np.linspace)(xs[0], xs[-1], _LINE_POINTS).tolist()
         with suppress(InputError):
             solved = [(at, exact(scenario.replace(**{curve.x: at}))) for at in dense]
