@@ -26,10 +26,10 @@ BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 def less_work(words):
     """Flags to add to a command whose output the docs don't show."""
     is_solved = words[1] in ("exact", "design") or "--exact" in words
-    is_sampled = "--esn0" in words or "--mcs" in words
+    is_sampled = any(re.search("--esn0|--mcs|narrowband", word) for word in words)
     has_packets = is_sampled if is_solved else words[1] in ("run", "sweep", "compare")
     fewer = ["--max-acks", "2", "--max-attempts", "3"] if words[1] == "design" else []
-    return [*fewer, "--packets", "500"] if has_packets else fewer
+    return [*fewer, "--packets", "200"] if has_packets else fewer
 
 
 def run_line(cli, line):

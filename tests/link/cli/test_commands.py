@@ -86,8 +86,8 @@ def test_ctrl_c_prints_what_was_counted():
 def test_it_says_that_it_compiles_and_needs_no_cache(tmp_path):
     (tmp_path / "file").touch()
     unwritable = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "file" / "cache")}
-    done = harqlab("run --pe 0.1 --packets 10 --json", env=unwritable, text=True)
-    assert json.loads(done.stdout)["packets"] == 10
+    done = harqlab("feedback --p 0.1 --bits 10 --json", env=unwritable, text=True)
+    assert json.loads(done.stdout)[0]["bits"] == 10
     assert done.stderr.startswith("Compiling")
     assert not list((ROOT / "phy").rglob("*.nbi"))  # nothing is written into the install
 

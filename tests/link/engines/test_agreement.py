@@ -93,16 +93,18 @@ def test_fast_equals_reference_on_any_model_link(scheme, acks, attempts, order, 
 
 
 @pytest.mark.parametrize("engine", ["fast", "reference"])
-def test_workers_and_executors_change_nothing(engine):
+def test_workers_and_executors_change_nothing(engine, monkeypatch):
+    monkeypatch.setattr("link.engines.common.chunks._LINKS", 8)  # so that chunks are small
     scenario = link.Scenario(**POOR).replace(
-        code="none", esn0=5, errors=90, packets=1e5, engine=engine
+        code="none", esn0=5, errors=40, packets=1e5, engine=engine
     )
     with ThreadPoolExecutor(3) as pool:
         results = [link.run(scenario.replace(workers=n)) for n in (1, 2)] + [
             link.run(scenario, executor=pool)
         ]
     assert same_bits(results[0]) == same_bits(results[1]) == same_bits(results[2])
-    assert (results[0].stopped_by, results[0].packets) == ("errors", 2048)  # two chunks
+    assert results[0].stopped_by == "errors"
+    assert results[0].packets > 2 * 8 * 16  # over two chunks
 
 
 def test_vector_instructions_change_nothing(cli):

@@ -4,6 +4,7 @@ import os
 import signal
 import socket
 import subprocess
+import time
 
 import distributed
 import pytest
@@ -50,7 +51,7 @@ def test_dask_gives_the_same_bits_even_when_a_worker_dies(cluster, cli, tmp_path
     victim = next(iter(cluster.run(os.getpid).values()))
     with subprocess.Popen([*HARQLAB, *line.split(), "--db", db, "--scheduler", address]) as sweep:
         while sweep.poll() is None and saved_chunks(db) < 10:
-            cluster.run(os.getpid)
+            time.sleep(0.01)
         assert sweep.poll() is None
         os.kill(victim, signal.SIGKILL)
     assert sweep.returncode == 0
@@ -73,7 +74,7 @@ def test_losing_the_scheduler_is_one_line(cluster, tmp_path):
     ]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as sweep:
         while sweep.poll() is None and not saved_chunks(db):
-            cluster.run(os.getpid)
+            time.sleep(0.01)
         cluster.cluster.close()
         errors = sweep.stderr.read()
     assert (sweep.returncode, errors.count("\n")) == (1, 1), errors
