@@ -83,8 +83,7 @@ class _KernelCache(NullCache):  # type: ignore[misc]
 
     def _path(self, signature: Any, codegen: Any) -> Path:
         # A kernel also holds what `implements` gives for its arguments, which it need not import.
-        owners = [_hash_with_imports(source) for source in _sources_of_tuples(signature)]
-        about = f"{signature} {codegen.magic_tuple()} {owners}"
+        about = f"{signature} {codegen.magic_tuple()} {list(_hashes_of_tuples(signature))}"
         return self._folder / f"{self._name}-{_short_hash(about.encode())}.nbc"
 
 
@@ -118,11 +117,16 @@ def _hash_with_imports(source: Path) -> str:
     return _short_hash(tools.encode() + b"".join(sorted(map(_content, sources))))
 
 
-def _sources_of_tuples(kinds: Iterable[Any]) -> Iterator[Path]:
+def hash_of_source(owner: type) -> str:
+    """Of a class's module and its imports, as they were when this was first asked."""
+    return _hash_with_imports(Path(getattr(sys.modules.get(owner.__module__), "__file__", "")))
+
+
+def _hashes_of_tuples(kinds: Iterable[Any]) -> Iterator[str]:
     for kind in kinds:
         if isinstance(kind, numba.types.BaseNamedTuple):
-            yield Path(getattr(sys.modules.get(kind.instance_class.__module__), "__file__", ""))
-            yield from _sources_of_tuples(kind)
+            yield hash_of_source(kind.instance_class)
+            yield from _hashes_of_tuples(kind)
 
 
 def _add_with_imports(source: Path, sources: set[Path]) -> None:

@@ -8,7 +8,7 @@ import numba
 from numba.extending import overload, register_jitable
 
 from phy.errors import InstallationError
-from phy.simd.cache import use_our_cache
+from phy.simd.cache import hash_of_source, use_our_cache
 from phy.simd.linking import HelperCompiler, KernelCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -18,6 +18,7 @@ _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrap
 # What lets Python call a function can take longer to compile than the function does.
 _NOT_FOR_PYTHON = {"no_cpython_wrapper": True}
 _INLINED = {"forceinline": True, "pipeline_class": HelperCompiler, **_NOT_FOR_PYTHON, **_OPTIONS}
+_owners: dict[str, type] = {}
 
 
 def kernel(function: Function, **options: bool) -> Function:
@@ -73,6 +74,9 @@ def unrolled(body: Callable[..., Any], count: int) -> Callable[..., Any]:
 
 def implements(generic: Callable[..., Any], owner: type) -> Callable[[Function], Function]:
     """Make kernels run this function for `generic` when its first argument is an `owner`."""
+    if _owners.setdefault(owner.__name__, owner) is not owner:  # numba would take one for the other
+        raise TypeError(f"another tuple for kernels is named {owner.__name__}; rename this one")
+    hash_of_source(owner)  # now, since the file may change before the first compile
 
     def register(function: Function) -> Function:
         def select(first: Any, *_: Any) -> Function | None:

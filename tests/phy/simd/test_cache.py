@@ -148,12 +148,16 @@ def ask(parts):
     return answer(parts.first)
 """)
     part = """
+import os
 from collections import namedtuple
+from pathlib import Path
 from generic import answer, ask
 from phy.simd.jit import implements
 
 Part, Parts = namedtuple("Part", "value"), namedtuple("Parts", "first")
 implements(answer, Part)(lambda part: part.value + {})
+if os.environ.get("EDIT"):  # as a git pull does under an open notebook
+    Path(__file__).write_text(os.environ["EDIT"])
 print(ask(Parts(Part(10))), sum(ask.stats.cache_hits.values()))
 """
     (tmp_path / "small.py").write_text("import part")
@@ -161,6 +165,8 @@ print(ask(Parts(Part(10))), sum(ask.stats.cache_hits.values()))
     for added, expected in (1, "11 0"), (1, "11 1"), (2, "12 0"):
         (tmp_path / "part.py").write_text(part.format(added))
         assert output() == expected
+    assert output(env=os.environ | {"EDIT": part.format(3)}) == "12 1"
+    assert output() == "13 0"
 
 
 def test_a_saved_kernel_finds_its_callee_under_any_name(folder, tmp_path):
