@@ -23,11 +23,8 @@ def behaviour(machine: Machine, slots: int) -> list[int]:
             index = entries.with_grant_missed(index)
         entry = machine.look_up(index, counts)
         state, counts = entries.next_state(entry), machine.counts_after(counts, entry)
-        seen.append(
-            entries.events(entry)
-            if machine.protocol.misses_grants
-            else entries.visible_events(entry)
-        )
+        events_of = entries.events if machine.protocol.misses_grants else entries.visible_events
+        seen.append(events_of(entry))
     return seen
 
 

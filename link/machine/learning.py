@@ -59,10 +59,8 @@ class Machine:
         self._numbers: dict[State, int] = {}
         self._used = 0
         self._probe = Probe(protocol, self.window)
-        self._add(
-            State(feedback=None, buffers=self._probe.buffers(), ends="start"),
-            self._probe.snapshot(),
-        )
+        start = State(feedback=None, buffers=self._probe.buffers(), ends="start")
+        self._add(start, self._probe.snapshot())
 
     @property
     def fullness(self) -> float:
@@ -127,12 +125,10 @@ class Machine:
         attempts, frames = list(after[: self.window]), list(after[-self.window :])
         most = self.protocol.settings.attempts
         capped = ([min(count, most) for count in counts] for counts in trial.receiver_counts)
-        if any(each != attempts for each in trial.transmitter_counts) or any(
-            each != frames for each in capped
-        ):
-            raise broken(
-                self.protocol.scheme, "has AttemptCounters that differ from the attempts sent"
-            )
+        is_sent_wrong = any(each != attempts for each in trial.transmitter_counts)
+        if is_sent_wrong or any(each != frames for each in capped):
+            rule = "has AttemptCounters that differ from the attempts sent"
+            raise broken(self.protocol.scheme, rule)
 
     def _write(self, index: int, reads: Reads, entry: int) -> None:
         """File an entry behind one query for each count that it rests on."""

@@ -50,6 +50,5 @@ class _PlainByChance(PlainDecoder):
         return _Buffer(received.packet, stored.copies + received.copies)
 
     def decode(self, buffer: _Buffer) -> bytes | None:
-        return (
-            buffer.packet.payload if buffer.packet and self._decoder.passes(buffer.copies) else None
-        )
+        packet = buffer.packet
+        return packet.payload if packet and self._decoder.passes(buffer.copies) else None

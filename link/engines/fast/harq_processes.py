@@ -32,9 +32,8 @@ def begin_turns(state: ChunkState, traffic: TrafficState, row: int, lane: Any) -
         _copy_process(lane, parked)
         parked.turns_since_new = 0
     if not lane.start_slot:
-        _count_after(
-            state, traffic, row, lane, turns.own_warm_up(traffic, lane.link, state.warm_up)
-        )
+        warm_up = turns.own_warm_up(traffic, lane.link, state.warm_up)
+        _count_after(state, traffic, row, lane, warm_up)
 
 
 @inline
@@ -81,9 +80,8 @@ def _charge(traffic: TrafficState, row: int, lane: Any, entry: Any) -> None:
     if entry & SENDS:
         lane.current = lane.newest - entries.age(entry)
     lane.on_air = turns.held_packet(traffic, row, lane.process, lane.newest - lane.current).number
-    lane.charged = (
-        lane.on_air if lane.on_air > 0 else traffic.process[row, lane.process].newest_real
-    )
+    newest_real = traffic.process[row, lane.process].newest_real
+    lane.charged = lane.on_air if lane.on_air > 0 else newest_real
 
 
 @inline

@@ -163,9 +163,7 @@ class ChunkState(NamedTuple):
             missed_grants=tallies[MISSED_GRANTS],
             dtx=[tallies[DTX_AS_NAK], tallies[DTX_AS_ACK]],
             duplicates=tallies[DUPLICATES],
-            other_wrong=max(
-                tallies[WRONG_DELIVERIES] - self.causes.item(CAUSES.index("crc-miss")), 0
-            ),
+            other_wrong=max(tallies[WRONG_DELIVERIES] - self.causes.item(_CRC_MISS), 0),
         )
 
 

@@ -66,9 +66,8 @@ class Search:
                 solver = solver_for(protocol, limit)
                 for detector, each in zip(detectors[:count], odds, strict=False):
                     state = solver(each)
-                    outage = (
-                        state.outage + state.outage_error + state.failed_decodes * curve.miss_odds
-                    )
+                    crc_floor = state.failed_decodes * curve.miss_odds
+                    outage = state.outage + state.outage_error + crc_floor
                     yield Alternative(self._named(protocol, detector), outage, self._costs(state))
             except TooLargeError:
                 label = f"L={protocol.acks} with M={protocol.attempts}"
@@ -86,12 +85,9 @@ class Search:
 
     def excess(self, choice: Alternative) -> dict[str, float]:
         """The limits that a choice breaks, and by what factor."""
-        over = {
-            name: most
-            for name, most in self.limits.items()
-            if choice.costs[name] > most * (1 + 1e-12)
-        }
-        return {name: (choice.costs[name] + 1) / (most + 1) for name, most in over.items()}
+        costs, limits = choice.costs, self.limits
+        over = [name for name in limits if costs[name] > limits[name] * (1 + 1e-12)]
+        return {name: (costs[name] + 1) / (limits[name] + 1) for name in over}
 
     def front(self, choices: Collection[Alternative]) -> list[Alternative]:
         """Within the limits, by rising cost: each choice that loses less than all cheaper ones."""
