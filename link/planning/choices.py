@@ -21,6 +21,7 @@ from link.scenario import Scenario
 from phy import Fading
 from phy.catalogue import make_channel
 from phy.channels.channel import Channel
+from phy.channels.flat import FlatChannel
 from phy.feedback.feedback import Feedback
 from phy.feedback.symbol import SymbolFeedback
 
@@ -41,10 +42,17 @@ def feedback_of(scenario: Scenario) -> Feedback:
     return next(filter(None, (make(scenario) for make in FEEDBACK_CHANNELS)))
 
 
+def flat_fading(channel: Channel) -> Fading:
+    """For what is worked out from the fading alone, without the channel itself."""
+    if type(channel) is not FlatChannel:
+        raise InputError("`bler` and the solver need a flat channel; give `esn0` to harqlab run")
+    return channel.fading
+
+
 def _error_table(scenario: Scenario, channel: Channel) -> ErrorTable | None:
     table, esn0 = scenario.bler_table, scenario.esn0 or 0.0
     if table and scenario.bler is not None:
-        esn0 = esn0_where(partial(mean_rate, table, channel.fading), scenario.bler)
+        esn0 = esn0_where(partial(mean_rate, table, flat_fading(channel)), scenario.bler)
     return ErrorTable(table=table, esn0=esn0) if table else None
 
 
@@ -59,7 +67,7 @@ def _real_phy(scenario: Scenario, channel: Channel) -> RealPhy | None:
     if scenario.code == "ldpc":
         check_first_attempt(frame, scenario)
     if scenario.bler is not None:
-        esn0 = esn0_for_bler(frame, channel.fading, scenario.bler)
+        esn0 = esn0_for_bler(frame, flat_fading(channel), scenario.bler)
     elif scenario.ebn0 is not None:
         esn0 = scenario.ebn0 - frame.symbols_per_bit_db
     return RealPhy.sending(frame, esn0, scenario.grant_boost)
@@ -95,11 +103,8 @@ def _with_quality(scenario: Scenario, fading: Fading) -> SymbolFeedback:
             return channel.with_dtx_ack_rate(scenario.dtx_ack)
         return channel if scenario.q0 is None else channel.with_false_ack_rate(scenario.q0)
     except ValueError as error:
-        names = [
-            f"`{name}`"
-            for name in ("p", "p0", "p1", "q0", "dtx_ack")
-            if getattr(scenario, name) is not None
-        ]
+        rates = ("p", "p0", "p1", "q0", "dtx_ack")
+        names = [f"`{name}`" for name in rates if getattr(scenario, name) is not None]
         raise InputError(f"{' or '.join(names)} is too low: {error}") from None
 
 

@@ -19,7 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phy.batch import Batch
-from phy.channels.fading import Fading, fading_key
+from phy.channels.fading import Fading
 from phy.simd.jit import inline_or_python
 from phy.simd.lanes import LANES
 
@@ -56,9 +56,9 @@ class Channel(ABC):
     def fade(self, fades: Any, slot: int) -> Fade:
         """One slot of the first row."""
 
+    @abstractmethod
     def key(self) -> list[Any]:
-        """All that its bits depend on, as JSON values."""
-        return fading_key(self.fading)
+        """What tells its bits from those of any other channel, as JSON values."""
 
 
 @inline_or_python

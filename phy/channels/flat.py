@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from phy.batch import Batch
 from phy.channels.channel import Channel, Fade, Received, carry_lanes, column_of, draw_fades
-from phy.channels.fading import FlatFades, fill_gains
+from phy.channels.fading import FlatFades, fading_key, fill_gains
 from phy.modem import SOFT_SCALE, add_noise, amplitude
 from phy.modulations.modulation import demodulate_lanes, modulate_lanes
 from phy.random import normal_pair, philox
@@ -27,6 +27,9 @@ class FlatChannel(Channel):
 
     def fade(self, fades: FlatFades, slot: int) -> FlatFade:
         return FlatFade(complex(fades.real[0, column_of(slot)], fades.imag[0, column_of(slot)]))
+
+    def key(self) -> list[Any]:
+        return fading_key(self.fading)
 
 
 @implements(draw_fades, FlatFades)

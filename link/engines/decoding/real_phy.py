@@ -12,6 +12,7 @@ from link.engines.fast.engine import Work
 from link.engines.fast.phy_loop import SoftBuffers, run_batches
 from link.engines.reference.plain_phy import PlainPhy
 from link.engines.setup import Setup
+from link.errors import InputError
 from phy.chain import Chain
 from phy.frame import Frame
 from phy.grant import GRANT_FRAME
@@ -40,8 +41,9 @@ class RealPhy(Decoder):
 
     @classmethod
     def of(cls, setup: Setup) -> Self:
-        """The decoder of a setup that is known to have real frames."""
-        assert isinstance(setup.decoder, cls)
+        """A setup's decoder, for what needs real frames."""
+        if not isinstance(setup.decoder, cls):
+            raise InputError("this needs real frames, and the link's decoder sends no bits")
         return setup.decoder
 
     def plain(self, setup: Setup, link: int) -> PlainPhy:

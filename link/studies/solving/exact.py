@@ -7,7 +7,7 @@ from typing import Any
 
 from link.engines.decoding.error_table import failure_curve
 from link.errors import InputError
-from link.planning.choices import channel_of, decoder_of, feedback_of, model_failure
+from link.planning.choices import channel_of, decoder_of, feedback_of, flat_fading, model_failure
 from link.planning.frames import frame_of
 from link.results.result import Solution
 from link.scenario import Scenario
@@ -48,11 +48,8 @@ def closed_form(scenario: Scenario, *, unbounded: bool = False) -> Solution:
     >>> round(closed_form(scenario, unbounded=True).n_bar, 3)
     1.152
     """
-    if (
-        scenario.scheme not in closed_forms.SCHEMES
-        or scenario.channel != "model"
-        or scenario.doppler
-    ):
+    is_model = scenario.channel == "model" and not scenario.doppler
+    if not is_model or scenario.scheme not in closed_forms.SCHEMES:
         raise InputError(
             f"closed forms need `channel` model and a `scheme` of {', '.join(closed_forms.SCHEMES)}"
         )
@@ -110,7 +107,7 @@ def curve_of(scenario: Scenario) -> FailureCurve:
     if scenario.bler_table:
         channel = channel_of(scenario)
         esn0 = decoder_of(scenario, channel).esn0 or 0.0
-        failure = failure_curve(scenario.bler_table, channel.fading, esn0, scenario.attempts)
+        failure = failure_curve(scenario.bler_table, flat_fading(channel), esn0, scenario.attempts)
         return FailureCurve(failure, esn0=esn0)
     if scenario.channel == "model":
         return FailureCurve(model_failure(scenario))

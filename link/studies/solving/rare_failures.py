@@ -20,11 +20,12 @@ from link.engines.decoding.real_phy import RealPhy
 from link.engines.fast.packet_loop import send_packets
 from link.engines.setup import Setup
 from link.planning.calibration import esn0_for_bler
+from link.planning.choices import flat_fading
 from link.planning.scenario_setup import setup_of
 from link.results.interval import binomial_interval
 from link.runner.workers import threads, worker_count
 from link.scenario import Scenario
-from phy.channels.fading import NO_FADING
+from phy.channels.fading import NO_FADING, Fading
 from phy.random import Purpose, normals
 
 Failure = tuple[float, ...]
@@ -65,7 +66,7 @@ class _Estimate(NamedTuple):
 def estimate_curve(scenario: Scenario) -> FailureCurve:
     """Estimate the failure of each attempt on a real channel with independent slots."""
     setup, attempts = setup_of(scenario), scenario.attempts
-    phy = RealPhy.of(setup)
+    phy, fading = RealPhy.of(setup), flat_fading(setup.channel)
     frame = phy.frame
     depth = attempts if frame.combining else 1  # without combining, all attempts are alike
     packets = scenario.given.get("packets", _DEFAULT_BITS // max(frame.code.block_bits, 280))
@@ -73,14 +74,11 @@ def estimate_curve(scenario: Scenario) -> FailureCurve:
     estimates = [_undecoded(scenario, setup, phy, m, each) for m in range(1, depth + 1)]
 
     # Combining never hurts, which bounds the attempts that sampling could not resolve.
-    caps = accumulate(
-        (e.high for e in estimates), lambda last, high: min(high, last * estimates[0].high)
-    )
-    values = [e.value for e in estimates]
-    highs = [
-        max(e.value, cap) if e.hits < _RESOLVED else e.high
-        for e, cap in zip(estimates, caps, strict=True)
-    ]
+    values, highs = [e.value for e in estimates], [e.high for e in estimates]
+    caps = list(accumulate(highs, lambda last, high: min(high, last * highs[0])))
+    for m, estimate in enumerate(estimates):
+        if estimate.hits < _RESOLVED:
+            highs[m] = max(estimate.value, caps[m])
 
     def curve(undecoded: list[float]) -> Failure:
         return _conditional(undecoded) * (attempts // depth)
@@ -94,7 +92,7 @@ def estimate_curve(scenario: Scenario) -> FailureCurve:
         upper=curve(highs),
         miss_odds=1 / (2**frame.crc.bits - 1),
         esn0=phy.esn0,
-        note=_note(setup, estimates, each),
+        note=_note(fading, estimates, each),
     )
 
 
@@ -103,12 +101,12 @@ def _conditional(undecoded: list[float]) -> Failure:
     return tuple(b / a if a else 0.0 for a, b in pairwise(falling))
 
 
-def _note(setup: Setup, estimates: list[_Estimate], packets: int) -> str | None:
+def _note(fading: Fading, estimates: list[_Estimate], packets: int) -> str | None:
     poor = next((m for m, estimate in enumerate(estimates, 1) if estimate.hits < _RESOLVED), None)
     if poor is None:
         return None
     why = f"too few of {packets:,} sampled packets failed"
-    if setup.channel.fading.constant:
+    if fading.constant:
         why = f"with no fades to bias, plain sampling can't see under {_RESOLVED / packets:.0e}"
     return f"attempt {poor} and later are not resolved ({why}); rely on the interval's upper end"
 
@@ -157,9 +155,8 @@ def _sample(
     d = 1 + tilts * scatter
     own = d[np.array(block) % len(d), None]
     fades = m * setup.channel.fading.antennas
-    z = normals(2 * fades * len(block), setup.seed, block.start, m, Purpose.FADE).reshape(
-        2, -1, fades
-    )
+    noise = normals(2 * fades * len(block), setup.seed, block.start, m, Purpose.FADE)
+    z = noise.reshape(2, -1, fades)
     spread = np.sqrt(scatter / own / 2)
     power = (math.sqrt(1 - scatter) / own + spread * z[0]) ** 2 + (spread * z[1]) ** 2
     power = power.reshape(len(block), m, -1).sum(axis=2)  # over the antennas

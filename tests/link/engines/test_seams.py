@@ -4,6 +4,7 @@ Each is added as docs/architecture.md says, and needs no other change.
 """
 
 import math
+from collections import namedtuple
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -47,6 +48,9 @@ class Comb(Channel):
 
     def fade(self, fades, slot):
         return CombFade(1 + 0j)
+
+    def key(self):
+        return ["comb"]
 
 
 @implements(draw_fades, CombFades)
@@ -132,8 +136,14 @@ def on_both_engines(scenario):
     return link.run(scenario)
 
 
-def test_a_new_channel_and_feedback_channel(monkeypatch):
+@pytest.fixture
+def comb(monkeypatch):
+    """In AWGN's place, since the names that an option takes are fixed at import."""
     monkeypatch.setitem(catalogue.CHANNELS, "awgn", f"{__name__}:Comb")
+
+
+@pytest.mark.usefixtures("comb")
+def test_a_new_channel_and_feedback_channel(monkeypatch):
     monkeypatch.setattr(choices, "FEEDBACK_CHANNELS", [lambda _: OnOff(ebn0=math.inf)])
     frames = {"code": "none", "crc": "24a", "payload_bytes": 1, "channel": "awgn", "esn0": 8}
     result = on_both_engines(link.Scenario(scheme="saw", packets=20_000, **frames))
@@ -145,8 +155,45 @@ def test_a_new_channel_and_feedback_channel(monkeypatch):
     assert_rate(result.p1 * result.packets, result.packets, 0.25)
 
 
-def test_a_new_decoder(monkeypatch):
+def test_a_new_channel_is_stored_apart(tmp_path, request):
+    scenario = link.Scenario(channel="awgn", code="none", esn0=8, packets=100)
+    [flat] = link.sweep([scenario], db=tmp_path / "r.db")
+    request.getfixturevalue("comb")
+    [stored] = link.sweep([scenario], db=tmp_path / "r.db")
+    assert stored.digest == link.run(scenario).digest != flat.digest
+    assert "key" in Channel.__abstractmethods__
+
+
+@pytest.mark.usefixtures("comb")
+@pytest.mark.parametrize("decoder", [{}, {"bler_table": [(0, 0.5), (1, 0.01)]}])
+def test_what_takes_a_channel_to_be_flat_refuses_another(decoder):
+    scenario = link.Scenario(channel="awgn", **decoder)
+    for ask, quality in (link.run, {"bler": 0.1}), (link.exact, {"esn0": 0}):
+        with pytest.raises(ValueError, match="need a flat channel"):
+            ask(scenario.replace(**quality))
+
+
+def test_two_tuples_of_one_name_are_refused():
+    with pytest.raises(TypeError, match="named Threshold"):
+        implements(verdict_on, namedtuple("Threshold", "least"))
+
+
+@pytest.fixture
+def cliff(monkeypatch):
     monkeypatch.setattr(choices, "DECODERS", [lambda *_: Cliff(esn0=0), *choices.DECODERS])
+
+
+@pytest.mark.usefixtures("cliff")
+@pytest.mark.parametrize("line", ["send in -o out", "exact", "trace --iq t", "trace --vectors v"])
+def test_what_needs_real_frames_refuses_a_decoder_without_them(cli, tmp_path, line):
+    (tmp_path / "in").write_text("data")
+    outcome = cli(f"{line} --esn0 0")
+    assert (outcome.status, outcome.err.count("\n"), "real frames" in outcome.err) == (2, 1, True)
+    assert [path.name for path in tmp_path.iterdir()] == ["in"]
+
+
+@pytest.mark.usefixtures("cliff")
+def test_a_new_decoder():
     result = on_both_engines(link.Scenario(scheme="saw", attempts=2, esn0=0, p=0, packets=20_000))
     # Two Rayleigh powers add up to a gamma variable, which is under 1 with this chance.
     assert_rate(result.outages, result.packets, 1 - 2 / math.e)
