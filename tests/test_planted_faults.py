@@ -3,15 +3,11 @@
 import pytest
 
 from tests.helpers import ROOT
-from tools.plant_faults import FAULTS, NEAREST_TESTS
+from tools.plant_faults import FAULTS
 
 
 @pytest.mark.parametrize("name", FAULTS)
-def test_each_fault_has_one_place_to_go(name):
-    path, right, _ = FAULTS[name]
+def test_each_fault_has_one_place_to_go_and_tests_to_try(name):
+    path, right, _, nearest = FAULTS[name]
     assert (ROOT / path).read_text("utf-8").count(right) == 1
-
-
-def test_the_nearest_tests_exist():
-    for tests in NEAREST_TESTS.values():
-        assert (ROOT / "tests" / tests.partition("::")[0]).exists()
+    assert (ROOT / "tests" / nearest.partition("::")[0]).exists()

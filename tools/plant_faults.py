@@ -15,94 +15,61 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
-FOLDERS = [
-    "phy",
-    "mac",
-    *(f"link/{folder.name}" for folder in sorted(ROOT.glob("tests/link/[a-z]*"))),
-]
 
-# By a word in the fault. Each fault needs all kernels compiled anew, so this saves minutes.
-NEAREST_TESTS = {
-    "traffic/": "link/engines/traffic/test_values.py",
-    "planning/traffic": "link/planning/test_settling.py",
-    "queueing": "link/planning/test_settling.py",
-    "coverage": "link/results/test_coverage.py",
-    "outage_with_floor(self)": "link/reports/test_crc_floor.py",
-    "slot_time": "link/reports/test_times.py",
-    "lane.process": "link/engines/traffic/test_engines.py",
-    "buffer.uniform": "link/engines/decoding/test_error_table.py",
-    "DTX": "link/engines/test_grants.py",
-    "ldpc": "phy/codes/test_ldpc.py",
-    "rate_matching": "phy/nr",
-    "fading.py": "link/engines/test_physics.py",
-    "phy/chain": "link/engines/test_agreement.py",
-    "setup.py": "link/engines/test_statistics.py",
-    "protocol.py": "link/theory/test_solver.py",
-    "interval.py": "link/results/test_interval.py",
-    "identity": "link/runner/test_store.py",
-    "antenna": "link/engines/test_nr.py::test_antennas_add_their_power",
-    "growing_chain": "link/theory/test_missed_grants.py",
-    "gains": "link/inputs/test_gains.py",
-    "plots": "link/reports/test_first_hour.py",
-    "sweep": "link/reports/test_first_hour.py",
-}
-
+# A file, its right text, the wrong text, and the tests to try first, which saves minutes.
 # fmt: off
 FAULTS = {
-    "flipped LLR sign": ("phy/modem.py", "np.float32(4 * 10", "np.float32(-4 * 10"),
-    "3 dB noise error": ("phy/modem.py", "(2 * 10 ** (snr / 10))", "(10 ** (snr / 10))"),
-    "no CRC mask": ("phy/crc.py", r'b"\xa5"', r'b"\x00"'),
-    "ties to the odd state": ("phy/codes/viterbi.py", "odd + same < even + flipped", "odd + same - 1 < even + flipped"),
-    "wrong threshold": ("phy/feedback/symbol.py", "> alpha * level", "> -alpha * level"),
-    "threshold ignores the fade": ("phy/feedback/symbol.py", "> alpha * level", "> alpha"),
-    "fade with twice the power": ("phy/channels/fading.py", "real * math.sqrt(0.5), imag * math.sqrt(0.5)", "real, imag"),
-    "half the Doppler": ("phy/channels/fading.py", "np.uint32) << 10", "np.uint32) << 9"),
-    "stale soft buffer in the MAC": ("mac/bcf.py", "self.combine(received, None, 1)", "self.combine(received, self.buffer[self.ndi_toggle], 1)"),
-    "stale soft buffer in the fast engine": ("phy/chain.py", "lanes & ~cleared", "lanes"),
-    "missed NDI toggle on give-up": ("mac/bcf.py", "return self._send_new_packet()                              # line 13", "self.ndi ^= 1; return self._send_new_packet()"),
-    "off by one in M": ("link/scenario/protocol.py", "attempts=scenario.attempts,", "attempts=max(scenario.attempts - 1, 1),"),
-    "composite drops a spent newest packet": ("mac/bcf.py", "(at != self.ndi_toggle and ", "(True and "),
-    "no warm-up": ("link/engines/setup.py", "_WARM_UP_PER_BUFFER = 12", "_WARM_UP_PER_BUFFER = 0"),
-    "interval ignores clusters": ("link/results/interval.py", "(spread + made_up**2) / (binomial + made_up)", "1.0"),
-    "counting from any packet in a fade": ("link/engines/setup.py", "if traffic.load or not", "if True or not"),
-    "silence always reads as NAK": ("link/engines/fast/mac_loop.py", "entries.FEEDBACK | entries.DTX", "entries.FEEDBACK"),
-    "a mixed buffer decodes in the solver": ("link/theory/growing_chain.py", "np.where(is_clean, frames[each, buffer], 0)", "frames[each, buffer]"),
-    "numbered BCF forgets a skipped packet": ("mac/numbered.py", "self.decoded[at] = self.spent[at] = False", "self.decoded[at], self.spent[at] = False, True"),
-    "an erased LDPC frame may pass": ("phy/codes/ldpc_decoder.py", "pending & np.int64(least != 0)", "pending"),
-    "an earlier frame's LDPC messages are used": ("phy/codes/ldpc_decoder.py", "work.has_messages[block, layer] &= ~fresh", "pass"),
-    "rate matching sends filler": ("phy/nr/rate_matching.py", "(in_turn < cut.block_bits)", "(in_turn < cut.systematic_bits)"),
-    "antennas share one fade": ("phy/channels/fading.py", "purpose | antenna << _ANTENNA_SHIFT", "purpose"),
-    "a status report takes no time": ("link/engines/traffic/outer_arq.py", " + traffic.processes", " + 1"),
-    "a packet on the deadline is late": ("link/engines/traffic/tally.py", "delay > traffic.deadline", "delay >= traffic.deadline"),
-    "the queue gets no warm-up": ("link/planning/traffic.py", "max(usual, min(needed, LONGEST_WARM_UP))", "setup.warm_up"),
-    "an overload is counted before the queue fills": ("link/planning/queueing.py", "to_fill = self.size / staying", "to_fill = self.size / self.drift"),
-    "an interval forgets unseen overflows": ("link/results/coverage.py", "min(with_backlogs, with_overflows)", "0"),
-    "a solved late drops the CRC floor": ("link/results/result.py", "min(outage_with_floor(self) +", "min(self.outage +"),
-    "a time leaves out the slot on air": ("link/scenario/parsers/values.py", "Decimal(repr(slot_time))) - 1", "Decimal(repr(slot_time)))"),
-    "processes share soft buffers": ("link/engines/fast/mac_loop.py", "lane.process * state.window + ", ""),
-    "a loss in dB reads as a gain": ("link/inputs/gains.py", "else -20", "else 20"),
-    "a table draws again for each copy": ("link/engines/decoding/error_table.py", "and buffer.uniform >=", "and copy.uniform >="),
-    "the CCDF forgets lost packets": ("link/reports/figures/plots.py", "[outage_with_floor(each), *", "[0, *"),
-    "a curve goes on past its floor": ("link/studies/sweep.py", "rate >= floor", "rate >= 0"),
-    "store key ignores the seed": ("link/runner/identity.py", '"seed": setup.seed,', ""),
+    "flipped LLR sign": ("phy/modem.py", "np.float32(4 * 10", "np.float32(-4 * 10", "phy/test_modem.py"),
+    "3 dB noise error": ("phy/modem.py", "(2 * 10 ** (snr / 10))", "(10 ** (snr / 10))", "phy/test_modem.py"),
+    "no CRC mask": ("phy/crc.py", r'b"\xa5"', r'b"\x00"', "phy/test_crc.py"),
+    "ties to the odd state": ("phy/codes/viterbi.py", "odd + same < even + flipped", "odd + same - 1 < even + flipped", "phy/codes/test_convolutional.py"),
+    "wrong threshold": ("phy/feedback/symbol.py", "> alpha * level", "> -alpha * level", "link/engines/test_physics.py::test_feedback_error_rates"),
+    "threshold ignores the fade": ("phy/feedback/symbol.py", "> alpha * level", "> alpha", "link/engines/test_physics.py::test_feedback_error_rates"),
+    "fade with twice the power": ("phy/channels/fading.py", "real * math.sqrt(0.5), imag * math.sqrt(0.5)", "real, imag", "phy/test_random.py"),
+    "half the Doppler": ("phy/channels/fading.py", "np.uint32) << 10", "np.uint32) << 9", "phy/test_random.py"),
+    "stale soft buffer in the MAC": ("mac/bcf.py", "self.combine(received, None, 1)", "self.combine(received, self.buffer[self.ndi_toggle], 1)", "mac"),
+    "stale soft buffer in the fast engine": ("phy/chain.py", "lanes & ~cleared", "lanes", "link/engines/test_agreement.py"),
+    "missed NDI toggle on give-up": ("mac/bcf.py", "return self._send_new_packet()                              # line 13", "self.ndi ^= 1; return self._send_new_packet()", "mac"),
+    "off by one in M": ("link/scenario/protocol.py", "attempts=scenario.attempts,", "attempts=max(scenario.attempts - 1, 1),", "link/theory/test_solver.py"),
+    "composite drops a spent newest packet": ("mac/bcf.py", "(at != self.ndi_toggle and ", "(True and ", "mac"),
+    "no warm-up": ("link/engines/setup.py", "_WARM_UP_PER_BUFFER = 12", "_WARM_UP_PER_BUFFER = 0", "link/engines/test_statistics.py"),
+    "interval ignores clusters": ("link/results/interval.py", "(spread + made_up**2) / (binomial + made_up)", "1.0", "link/engines/test_statistics.py"),
+    "counting from any packet in a fade": ("link/engines/setup.py", "if traffic.load or not", "if True or not", "link/engines/test_statistics.py::test_short_links_on_measured_gains_equal_one_link_that_runs_through_them"),
+    "silence always reads as NAK": ("link/engines/fast/mac_loop.py", "entries.FEEDBACK | entries.DTX", "entries.FEEDBACK", "link/engines/test_grants.py"),
+    "a mixed buffer decodes in the solver": ("link/theory/growing_chain.py", "np.where(is_clean, frames[each, buffer], 0)", "frames[each, buffer]", "link/theory/test_missed_grants.py"),
+    "numbered BCF forgets a skipped packet": ("mac/numbered.py", "self.decoded[at] = self.spent[at] = False", "self.decoded[at], self.spent[at] = False, True", "mac/test_numbered.py"),
+    "an erased LDPC frame may pass": ("phy/codes/ldpc_decoder.py", "pending & np.int64(least != 0)", "pending", "phy/codes/test_ldpc.py"),
+    "an earlier frame's LDPC messages are used": ("phy/codes/ldpc_decoder.py", "work.has_messages[block, layer] &= ~fresh", "pass", "phy/codes/test_ldpc.py"),
+    "rate matching sends filler": ("phy/nr/rate_matching.py", "(in_turn < cut.block_bits)", "(in_turn < cut.systematic_bits)", "phy/nr"),
+    "antennas share one fade": ("phy/channels/fading.py", "purpose | antenna << _ANTENNA_SHIFT", "purpose", "link/engines/test_nr.py::test_antennas_add_their_power"),
+    "a status report takes no time": ("link/engines/traffic/outer_arq.py", " + traffic.processes", " + 1", "link/engines/traffic/test_values.py"),
+    "a packet on the deadline is late": ("link/engines/traffic/tally.py", "delay > traffic.deadline", "delay >= traffic.deadline", "link/engines/traffic/test_values.py"),
+    "the queue gets no warm-up": ("link/planning/traffic.py", "max(usual, min(needed, LONGEST_WARM_UP))", "setup.warm_up", "link/planning/test_settling.py"),
+    "an overload is counted before the queue fills": ("link/planning/queueing.py", "to_fill = self.size / staying", "to_fill = self.size / self.drift", "link/planning/test_settling.py"),
+    "an interval forgets unseen overflows": ("link/results/coverage.py", "min(with_backlogs, with_overflows)", "0", "link/results/test_coverage.py"),
+    "a solved late drops the CRC floor": ("link/results/result.py", "min(outage_with_floor(self) +", "min(self.outage +", "link/reports/test_crc_floor.py"),
+    "a time leaves out the slot on air": ("link/scenario/parsers/values.py", "Decimal(repr(slot_time))) - 1", "Decimal(repr(slot_time)))", "link/reports/test_times.py"),
+    "processes share soft buffers": ("link/engines/fast/mac_loop.py", "lane.process * state.window + ", "", "link/engines/traffic/test_engines.py"),
+    "a loss in dB reads as a gain": ("link/inputs/gains.py", "else -20", "else 20", "link/inputs"),
+    "a table draws again for each copy": ("link/engines/decoding/error_table.py", "and buffer.uniform >=", "and copy.uniform >=", "link/engines/decoding/test_error_table.py"),
+    "the CCDF forgets lost packets": ("link/reports/figures/plots.py", "[outage_with_floor(each), *", "[0, *", "link/reports/test_first_hour.py"),
+    "a curve goes on past its floor": ("link/studies/sweep.py", "rate >= floor", "rate >= 0", "link/reports/test_first_hour.py"),
+    "store key ignores the seed": ("link/runner/identity.py", '"seed": setup.seed,', "", "link/runner/test_store.py"),
 }
 # fmt: on
 
 
-def catcher(fault: tuple[str, str, str], cache: str) -> str | None:
+def catcher(fault: tuple[str, str, str, str], cache: str) -> str | None:
     """The first test that fails with this fault planted."""
-    path, right, wrong = fault
+    path, right, wrong, nearest = fault
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder, "project")
         shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".*", "__pycache__"))
         source = (copy / path).read_text("utf-8")
         (copy / path).write_text(source.replace(right, wrong), "utf-8")
-        # The tests nearest to the fault run first.
-        folders = sorted(FOLDERS, key=lambda name: not path.startswith(name))
-        folders[:0] = [tests for part, tests in NEAREST_TESTS.items() if part in path + right]
         command = [sys.executable, "-m", "pytest", "-xq", "-m", "not pinned", "--keep-duplicates"]
         done = subprocess.run(
-            [*command, *(f"tests/{name}" for name in folders)],
+            [*command, *(f"tests/{name}" for name in (nearest, "phy", "mac", "link"))],
             cwd=copy,
             capture_output=True,
             text=True,
