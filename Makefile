@@ -5,12 +5,16 @@ BIN := .venv/bin
 # make it for every module, nor each of the tests' many processes again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint docs bench lowest faults
+.PHONY: demo test pytest lint docs bench lowest faults
 
 demo: .venv/has-base
 	$(BIN)/harqlab run --scheme bcf -L 2 -M 4 --p 0.02 --packets 2e6
 
-test: lint
+# Side by side, since mypy alone would leave the other cores idle.
+test: .venv/has-dev
+	$(MAKE) --jobs 2 lint pytest
+
+pytest: .venv/has-dev
 	$(BIN)/pytest -n auto
 
 lint: .venv/has-dev

@@ -1,10 +1,12 @@
 import pandas as pd
 import pytest
 
+from link.paper import series
 from tests.helpers import Page
 
 
-def test_paper(cli, tmp_path):
+def test_paper(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(series, "_LINE_PS", series._LINE_PS[::6])  # coarser lines, by the same code
     assert cli("paper -o out --packets 20000").status == 0
     names = [f"figure-{n:02}" for n in range(1, 12)] + ["outage-real-phy"]
     files = {f"{name}.{kind}" for name in names for kind in ("png", "pdf", "csv")}
