@@ -13,3 +13,5 @@ from .modem import (
     quantise as quantise,
 )
 from .nr.transport_block import TransportBlock as TransportBlock
+from .ofdm.multipath import Multipath as Multipath
+from .ofdm.resource_grid import ResourceGrid as ResourceGrid

@@ -1,4 +1,7 @@
-"""What can be wrong with the machine that the PHY runs on."""
+"""What can be wrong with the PHY's machine, or with what it is given."""
+
+from numbers import Integral
+from typing import Any
 
 
 class InstallationError(ImportError):
@@ -7,3 +10,10 @@ class InstallationError(ImportError):
 
 class CodeError(ValueError):
     """A user's own code broke a rule of `Code`."""
+
+
+def whole_number(name: str, value: Any, least: int, most: int) -> int:
+    """An argument as an int, or a ValueError."""
+    if not isinstance(value, Integral) or not least <= int(value) <= most:
+        raise ValueError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}")
+    return int(value)

@@ -26,7 +26,7 @@ from phy.simd.lanes import (
 )
 
 SINUSOIDS = 256
-_ANTENNA_SHIFT = 8  # an antenna's stream is the first one's purpose, with its number above
+ANTENNA_SHIFT = 8  # an antenna's stream is the first one's purpose, with its number above
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -169,25 +169,48 @@ def _power_distribution(fading: Fading) -> tuple[NDArray[np.float64], NDArray[np
 
 
 @inline
-def _independent(seed: Any, link: Any, slots: Lanes, purpose: Any) -> tuple[Lanes, Lanes]:
-    block = philox(seed, 0, slots, link, purpose)
+def independent_gain(
+    seed: Any, tap: int, link: Any, slot: Any, purpose: Any
+) -> tuple[Lanes, Lanes]:
+    """A unit complex Gaussian."""
+    block = philox(seed, tap, slot, link, purpose)
     real, imag = normal_pair(block[0], block[1])
     return real * math.sqrt(0.5), imag * math.sqrt(0.5)
 
 
 @inline
+def draw_rays(seed: Any, tap: int, first: int, link: Any, purpose: Any) -> tuple[Lanes, Lanes]:
+    """LANES of a tap's rays: each one's share of the largest Doppler, and its phase in slot 0.
+
+    One ray comes from each equal sector of a half circle.
+    """
+    ray = lane_numbers() + first
+    block = philox(seed, ray + tap * SINUSOIDS, 0, link, purpose)
+    return cos_sin((ray << 23) | (block[0] >> 9))[0], block[1]
+
+
+@inline
+def phase_step(shift: Lanes) -> Lanes:
+    """A Doppler shift in turns per slot, as a phase of 32 bits."""
+    return reinterpret(shift + 3, np.uint32) << 10  # the fraction, from [2, 4)
+
+
+@inline
 def _clarke(doppler: Any, seed: Any, link: Any, slots: Lanes, purpose: Any) -> tuple[Lanes, Lanes]:
-    """A sum of rays with random phases, one from each equal sector of a half circle."""
     real = imag = convert(0, np.float32)
     for first in range(0, SINUSOIDS, LANES):
-        ray = lane_numbers() + first
-        block = philox(seed, ray, 0, link, purpose)
-        cosine = cos_sin((ray << 23) | (block[0] >> 9))[0]
-        turns = reinterpret(cosine * doppler + 3, np.uint32) << 10  # the fraction, from [2, 4)
+        shares, phases = draw_rays(seed, 0, first, link, purpose)
+        steps = phase_step(shares * doppler)
         for at in range(LANES):
-            cos, sin = cos_sin(slots * lane(turns, at) + lane(block[1], at))
+            cos, sin = cos_sin(slots * lane(steps, at) + lane(phases, at))
             real, imag = real + cos, imag + sin
     return real * SINUSOIDS**-0.5, imag * SINUSOIDS**-0.5
+
+
+@inline
+def first_measured(size: int, seed: Any, link: int, purpose: int) -> int:
+    """Link 0 starts at the first gain, and every other at a random one."""
+    return draw_below(size, seed, link, purpose) if link else 0
 
 
 @subkernel
@@ -195,8 +218,7 @@ def fill_gains(fades: FlatFades, row: int, seed: Any, link: int, first_slot: int
     """Draw one row."""
     real, imag, size = fades.real, fades.imag, len(fades.measured)
     if size:
-        # Link 0 starts at the first gain, and every other at a random one.
-        start = draw_below(size, seed, link, fades.purpose) if link else 0
+        start = first_measured(size, seed, link, fades.purpose)
         for at in range(LANES):
             gain = fades.measured[(start + first_slot - 1 + at) % size]
             real[row, at], imag[row, at] = gain.real, gain.imag
@@ -209,13 +231,13 @@ def fill_gains(fades: FlatFades, row: int, seed: Any, link: int, first_slot: int
 def _draw_antennas(fades: FlatFades, row: int, seed: Any, link: int, slots: Lanes) -> None:
     total = convert(0, np.float32)
     for antenna in range(fades.antennas):
-        stream = fades.purpose | antenna << _ANTENNA_SHIFT
+        stream = fades.purpose | antenna << ANTENNA_SHIFT
         if fades.scatter == 0:
             x = y = convert(0, np.float32)
         elif fades.doppler > 0:
             x, y = _clarke(fades.doppler, seed, link, slots, stream)
         else:
-            x, y = _independent(seed, link, slots, stream)
+            x, y = independent_gain(seed, 0, link, slots, stream)
         store(fades.real, row, x * fades.scatter + fades.line_of_sight)
         store(fades.imag, row, y * fades.scatter)
         total += _power(fades, row)

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from phy.codes.code import decode_buffers, kept_rows
 from phy.codes.ldpc import LdpcCode
 from phy.crc import parity_bits, transport_block_crc
+from phy.errors import whole_number
 from phy.modem import SOFT_LIMIT, quantise
 from phy.nr.mcs import BITS_PER_SYMBOL
 from phy.nr.rate_matching import VERSION_ORDER
@@ -54,11 +54,7 @@ class TransportBlock:
             ("coded_bits", _MOST_CODED_BITS),
             ("iterations", _MOST_ITERATIONS),
         ):
-            if (
-                not isinstance(value := getattr(self, name), Integral)
-                or not 1 <= int(value) <= most
-            ):
-                raise ValueError(f"{name} must be a whole number from 1 to {most:,}, not {value!r}")
+            whole_number(name, getattr(self, name), 1, most)
         if (
             self.bits_per_symbol not in BITS_PER_SYMBOL.values()
             or self.coded_bits % self.bits_per_symbol

@@ -1,0 +1,110 @@
+"""Complex float32 arithmetic that rounds alike in kernels and in NumPy, on any CPU.
+
+In a kernel a complex value is a pair, of lanes or scalars, and an array has two rows for each.
+NumPy's own complex product may fuse its steps, and its sums choose their own order.
+"""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from phy.random import cos_sin
+from phy.simd.jit import inline, inline_or_python, kernel
+from phy.simd.lanes import LANES, convert, load, rows, store
+
+Complexes: TypeAlias = NDArray[np.complex64]
+Pair: TypeAlias = tuple[Any, Any]
+
+
+def complex_rows(*shape: int) -> NDArray[np.float32]:
+    """Zeros of shape (..., 2, LANES), for `load_pair` and `store_pair`."""
+    return rows(2 * int(np.prod(shape)), np.float32).reshape(*shape, 2, LANES)
+
+
+@inline
+def load_pair(array: NDArray[np.float32], at: int) -> Pair:
+    """One complex value, by its flat index."""
+    return load(array, 2 * at), load(array, 2 * at + 1)
+
+
+@inline
+def store_pair(array: NDArray[np.float32], at: int, value: Pair) -> None:
+    """Likewise."""
+    store(array, 2 * at, value[0])
+    store(array, 2 * at + 1, value[1])
+
+
+@inline
+def zero() -> Pair:
+    """In all lanes."""
+    return convert(0, np.float32), convert(0, np.float32)
+
+
+@inline
+def plus(a: Pair, b: Pair) -> Pair:
+    """a + b."""
+    return a[0] + b[0], a[1] + b[1]
+
+
+@inline
+def scaled(a: Pair, factor: Any) -> Pair:
+    """a times a real number."""
+    return a[0] * factor, a[1] * factor
+
+
+@inline_or_python
+def conjugate(a: Pair) -> Pair:
+    """a*."""
+    return a[0], 0 - a[1]
+
+
+@inline_or_python
+def pair_of(value: Any) -> Pair:
+    """A complex scalar's or array's parts."""
+    return value.real, value.imag
+
+
+@inline_or_python
+def times(a: Pair, b: Pair) -> Pair:
+    """a·b."""
+    return a[0] * b[0] - a[1] * b[1], a[0] * b[1] + a[1] * b[0]
+
+
+@inline_or_python
+def power_of(a: Pair) -> Any:
+    """|a|²."""
+    return a[0] * a[0] + a[1] * a[1]
+
+
+def complex_of(real: ArrayLike, imag: ArrayLike) -> Complexes:
+    """An array from its parts, which are of one shape."""
+    values = np.empty(np.shape(real), np.complex64)
+    values.real, values.imag = real, imag
+    return values
+
+
+def product(a: Complexes, b: Complexes) -> Complexes:
+    """`times`, for arrays."""
+    return complex_of(*times(pair_of(a), pair_of(b)))
+
+
+def sum_in_order(values: NDArray[Any], axis: int) -> NDArray[Any]:
+    """From the first to the last, as a kernel's loop adds them."""
+    first, *others = np.moveaxis(values, axis, 0)
+    return np.asarray(sum(others, first))
+
+
+def phasors(turns: ArrayLike) -> Complexes:
+    """exp(j2π·turns), by the kernels' own series."""
+    phases = np.rint(np.asarray(turns, np.float64) % 1 * 2**32).astype(np.uint64).astype(np.uint32)
+    padded = np.resize(phases, (-(-phases.size // LANES), LANES))
+    parts = complex_rows(len(padded))
+    _fill_phasors(parts, padded)
+    return complex_of(parts[:, 0], parts[:, 1]).ravel()[: phases.size].reshape(phases.shape)
+
+
+@kernel
+def _fill_phasors(out: NDArray[np.float32], phases: NDArray[np.uint32]) -> None:
+    for row in range(len(phases)):
+        store_pair(out, row, cos_sin(load(phases, row)))

@@ -1,0 +1,221 @@
+"""The gains of a tapped delay line, and its response at each subcarrier and symbol.
+
+Each tap of each antenna fades by itself, as a flat channel does. Within a slot, its gain is a
+Taylor series about the slot's middle, so a tap is a few *terms*: its gain there, and its
+derivatives. Without a Doppler it has one.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phy.channels.fading import (
+    ANTENNA_SHIFT,
+    SINUSOIDS,
+    Fading,
+    draw_rays,
+    fading_key,
+    first_measured,
+    independent_gain,
+    phase_step,
+)
+from phy.channels.phasors import (
+    Complexes,
+    Pair,
+    complex_of,
+    complex_rows,
+    load_pair,
+    pair_of,
+    phasors,
+    plus,
+    product,
+    scaled,
+    store_pair,
+    sum_in_order,
+    times,
+    zero,
+)
+from phy.channels.profiles import Profile
+from phy.nr.numerology import MIDDLE_OF_SLOT, SYMBOLS_PER_SLOT
+from phy.random import Purpose, cos_sin
+from phy.simd.jit import inline, kernel, subkernel
+from phy.simd.lanes import LANES, Lanes, convert, lane, load, rows
+
+_SERIES_ERROR = 1e-4  # of a ray's amplitude, at the ends of a slot
+_NO_LINK = -1
+
+
+@dataclass(frozen=True, kw_only=True)
+class DelayLine:
+    """A profile, with the Doppler, the antennas and any measured gains of a `fading`."""
+
+    profile: Profile
+    fading: Fading
+    scs: int
+
+    @cached_property
+    def series(self) -> NDArray[np.float32]:
+        """Each term's factor in each symbol, shape (symbols, terms)."""
+        offsets = (np.arange(SYMBOLS_PER_SLOT) - MIDDLE_OF_SLOT) / SYMBOLS_PER_SLOT
+        largest_angle = 2 * math.pi * (self.fading.doppler or 0) * offsets[-1]
+        factors, left_out = [np.ones(SYMBOLS_PER_SLOT)], largest_angle
+        while left_out > _SERIES_ERROR:
+            factors.append(factors[-1] * offsets / len(factors))
+            left_out *= largest_angle / len(factors)
+        return np.stack(factors, axis=1).astype(np.float32)
+
+    def steering(self, subcarriers: NDArray[np.integer]) -> Complexes:
+        """How each tap's delay turns each subcarrier, shape (subcarriers, taps)."""
+        return phasors(-np.outer(subcarriers * (1000.0 * self.scs), self.profile.delays))
+
+    def response(self, taps: Complexes, steering: Complexes) -> Complexes:
+        """H, of shape (..., subcarriers, symbols), from taps of shape (..., terms, taps)."""
+        by_term = sum_in_order(product(taps[..., None, :, :], steering[:, None, :]), axis=-1)
+        return sum_in_order(by_term[..., None, :] * self.series, axis=-1)
+
+    def key(self) -> list[Any]:
+        """All that its gains depend on, as JSON values."""
+        delays, powers, *of_line_of_sight = self.profile
+        numbers = np.array([*delays, *powers, *of_line_of_sight], np.float32).tolist()
+        return [fading_key(self.fading), numbers, self.scs]
+
+
+class Taps(NamedTuple):
+    """A `DelayLine` as kernels take it. Each lane has a slot of some link."""
+
+    scatter: NDArray[np.float32]  # each tap's root mean square
+    line_of_sight: np.float32
+    line_of_sight_shift: np.float32
+    doppler: np.float32
+    measured: Complexes
+    purpose: int
+
+    # A link's rays never change, so they are kept: (antennas·taps·SINUSOIDS, LANES).
+    link_of_rays: NDArray[np.int64]
+    shifts: NDArray[np.float32]
+    phases: NDArray[np.uint32]
+
+    terms: NDArray[np.float32]  # complex, (antennas, terms, taps)
+
+    @classmethod
+    def allocate(cls, line: DelayLine, purpose: Purpose = Purpose.FADE) -> Self:
+        """Room for LANES slots."""
+        profile, fading = line.profile, line.fading
+        doppler, count = fading.doppler or 0, len(profile.powers)
+        rays = fading.antennas * count * SINUSOIDS if doppler else 0
+        return cls(
+            scatter=np.sqrt(profile.powers).astype(np.float32),
+            line_of_sight=np.float32(math.sqrt(profile.line_of_sight)),
+            line_of_sight_shift=np.float32(profile.line_of_sight_doppler * doppler),
+            doppler=np.float32(doppler),
+            measured=np.zeros(0, np.complex64) if fading.measured is None else fading.measured,
+            purpose=purpose.value,
+            link_of_rays=np.full(LANES, _NO_LINK, np.int64),
+            shifts=rows(rays, np.float32),
+            phases=rows(rays, np.uint32),
+            terms=complex_rows(fading.antennas, line.series.shape[1], count),
+        )
+
+
+def taps_in(taps: Taps, seed: int, links: Any, slots: Any) -> Complexes:
+    """Shape (count, antennas, terms, taps), for numbers of links and slots that broadcast."""
+    links, slots = np.broadcast_arrays(links, slots)
+    places = np.array([links, slots], np.uint32)
+    drawn = np.empty((len(slots), *taps.terms.shape[:3]), np.complex64)
+    for first in range(0, len(slots), LANES):
+        link, slot = (np.resize(each[first : first + LANES], LANES) for each in places)
+        draw_taps(taps, np.uint64(seed), link, slot)
+        by_lane = np.moveaxis(complex_of(taps.terms[..., 0, :], taps.terms[..., 1, :]), -1, 0)
+        drawn[first : first + LANES] = by_lane[: len(slots) - first]
+    return drawn
+
+
+@kernel
+def draw_taps(taps: Taps, seed: Any, links: NDArray[np.uint32], slots: NDArray[np.uint32]) -> None:
+    """Fill `terms`, given each lane's link and slot."""
+    if len(taps.measured):
+        _look_up_measured(taps, seed, links, slots)
+        return
+    for row in range(LANES if taps.doppler else 0):
+        if taps.link_of_rays[row] != links[row]:
+            _keep_rays(taps, seed, row, links[row])
+    link, slot = load(links, 0), load(slots, 0)
+    antennas, terms, count = taps.terms.shape[:3]
+    for at in range(antennas * terms * count):
+        store_pair(taps.terms, at, zero())
+    for antenna in range(antennas):
+        own, stream = taps.terms[antenna], taps.purpose | antenna << ANTENNA_SHIFT
+        for tap in range(count):
+            if taps.doppler:
+                first = (antenna * count + tap) * SINUSOIDS
+                amplitude = taps.scatter[tap] * np.float32(SINUSOIDS**-0.5)
+                for ray in range(first, first + SINUSOIDS):
+                    shift, phase = load(taps.shifts, ray), load(taps.phases, ray)
+                    _add_ray(own, tap, amplitude, shift, slot * phase_step(shift) + phase)
+            else:
+                gain = independent_gain(seed, tap, link, slot, stream)
+                store_pair(own, tap, scaled(gain, taps.scatter[tap]))
+        shift = convert(taps.line_of_sight_shift, np.float32)
+        _add_ray(own, 0, taps.line_of_sight, shift, slot * phase_step(shift))
+
+
+@inline
+def _add_ray(
+    terms: NDArray[np.float32], tap: int, amplitude: Any, shift: Lanes, phase: Lanes
+) -> None:
+    """Each derivative of a ray is jω times the last."""
+    omega, derivative = shift * (2 * math.pi), scaled(cos_sin(phase), amplitude)
+    for term in range(len(terms)):
+        at = term * terms.shape[1] + tap
+        store_pair(terms, at, plus(load_pair(terms, at), derivative))
+        derivative = 0 - derivative[1] * omega, derivative[0] * omega
+
+
+@subkernel
+def _keep_rays(taps: Taps, seed: Any, row: int, link: int) -> None:
+    taps.link_of_rays[row] = link
+    for first in range(0, len(taps.shifts), LANES):
+        path, ray = divmod(first, SINUSOIDS)
+        antenna, tap = divmod(path, len(taps.scatter))
+        shares, phases = draw_rays(seed, tap, ray, link, taps.purpose | antenna << ANTENNA_SHIFT)
+        shifts = shares * taps.doppler
+        for at in range(LANES):
+            taps.shifts[first + at, row] = lane(shifts, at)
+            taps.phases[first + at, row] = lane(phases, at)
+
+
+@inline
+def _look_up_measured(
+    taps: Taps, seed: Any, links: NDArray[np.uint32], slots: NDArray[np.uint32]
+) -> None:
+    size = len(taps.measured)
+    for row in range(LANES):
+        start = first_measured(size, seed, links[row], taps.purpose)
+        gain = taps.measured[(start + slots[row] - 1) % size]
+        taps.terms[0, 0, 0, 0, row], taps.terms[0, 0, 0, 1, row] = gain.real, gain.imag
+
+
+@inline
+def respond(terms: NDArray[np.float32], steering: Complexes, out: NDArray[np.float32]) -> None:
+    """The terms of H at one subcarrier, shape (antennas, terms), from its row of the steering."""
+    for each in range(out.shape[0] * out.shape[1]):
+        total = zero()
+        for tap in range(len(steering)):
+            gain = load_pair(terms, each * len(steering) + tap)
+            total = plus(total, times(gain, pair_of(steering[tap])))
+        store_pair(out, each, total)
+
+
+@inline
+def in_symbol(response: NDArray[np.float32], antenna: int, factors: NDArray[np.float32]) -> Pair:
+    """One antenna's H, from what `respond` gave and a symbol's row of the series."""
+    total = zero()
+    for term in range(len(factors)):
+        total = plus(
+            total, scaled(load_pair(response, antenna * len(factors) + term), factors[term])
+        )
+    return total

@@ -1,0 +1,28 @@
+"""The shape of a slot, in time and frequency (TS 38.211, Secs. 4 and 5.3.1)."""
+
+SPACINGS = (15, 30, 60, 120)
+"""The subcarrier spacings, in kHz."""
+USUAL_SPACING = 30
+SUBCARRIERS_PER_PRB = 12
+MOST_PRBS = 275
+SYMBOLS_PER_SLOT = 14
+MIDDLE_OF_SLOT = (SYMBOLS_PER_SLOT - 1) / 2
+DMRS_SYMBOLS = (2, 11)
+DATA_SYMBOLS = tuple(each for each in range(SYMBOLS_PER_SLOT) if each not in DMRS_SYMBOLS)
+CYCLIC_PREFIX = 144 / 2048
+"""Its length times the spacing."""
+
+
+def slot_time(scs: int) -> float:
+    """In seconds, for a spacing in kHz."""
+    return 15 / (1000 * scs)
+
+
+def slots_per_frame(scs: int) -> int:
+    """Sequences start again with each radio frame, of 10 ms."""
+    return 10 * scs // 15
+
+
+def prefix_time(scs: int) -> float:
+    """The cyclic prefix, in seconds."""
+    return CYCLIC_PREFIX / (1000 * scs)

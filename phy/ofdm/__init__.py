@@ -1,0 +1,1 @@
+"""A frame on a resource grid, through a delay line, to a receiver that estimates the channel."""

@@ -1,0 +1,85 @@
+"""`Multipath`: 3GPP's tapped delay lines by themselves."""
+
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+
+from phy.channels.fading import Fading
+from phy.channels.phasors import Complexes
+from phy.channels.profiles import PROFILES, SCALED_PROFILES, overrun_of, profile_named
+from phy.channels.taps import DelayLine, Taps, taps_in
+from phy.errors import whole_number
+from phy.nr.numerology import SUBCARRIERS_PER_PRB, SYMBOLS_PER_SLOT, slot_time
+from phy.ofdm.resource_grid import ResourceGrid
+
+_VALUES_AT_ONCE = 2**20
+
+
+@dataclass(frozen=True)
+class Multipath:
+    """``H[k, l] = Σ g(time of l)·exp(−j2π·k·Δf·τ)`` over a profile's taps, with E|H|² = 1.
+
+    `profile` is a tdl value of the `channel` option. `delay_spread` is in seconds, for tdl-a to
+    tdl-e, and is 100 ns if left out. With `doppler_hz` each tap has Clarke's spectrum, and
+    otherwise slots are independent. So are antennas.
+
+    >>> h = Multipath("tdlc300", antennas=2).response(ResourceGrid(prbs=4), slots=1000)
+    >>> h.shape, round(float(np.mean(abs(h) ** 2)), 1)
+    ((1000, 2, 48, 14), 1.0)
+    """
+
+    profile: str
+    _: KW_ONLY
+    delay_spread: float | None = None
+    doppler_hz: float | None = None
+    antennas: int = 1
+
+    def __post_init__(self) -> None:
+        if self.profile not in PROFILES:
+            raise ValueError(f"profile must be one of {', '.join(PROFILES)}, not {self.profile!r}")
+        if self.delay_spread is not None and not (
+            self.profile in SCALED_PROFILES and self.delay_spread > 0
+        ):
+            raise ValueError("delay_spread must be above 0, and is only for tdl-a to tdl-e")
+        whole_number("antennas", self.antennas, 1, 64)
+
+    def response(
+        self,
+        grid: ResourceGrid,
+        slots: int = 1,
+        *,
+        seed: int = 0,
+        link: int = 0,
+        first_slot: int = 1,
+    ) -> Complexes:
+        """H in consecutive slots of one link: complex64, shape (slots, antennas, subcarriers, 14).
+
+        It is what a run with that seed meets. A link's slots count from 1.
+        """
+        line, slots = self._line(grid.scs), whole_number("slots", slots, 0, 2**31)
+        numbers = whole_number("first_slot", first_slot, 0, 2**31) + np.arange(slots)
+        seed, link = (
+            whole_number("seed", seed, 0, 2**64 - 1),
+            whole_number("link", link, 0, 2**32 - 1),
+        )
+        steering, room = (
+            line.steering(np.arange(SUBCARRIERS_PER_PRB * grid.prbs)),
+            Taps.allocate(line),
+        )
+        response = np.empty((slots, self.antennas, len(steering), SYMBOLS_PER_SLOT), np.complex64)
+        step = max(_VALUES_AT_ONCE // (self.antennas * steering.size * line.series.shape[1]), 1)
+        for first in range(0, slots, step):
+            taps = taps_in(room, seed, link, numbers[first : first + step])
+            response[first : first + step] = line.response(taps, steering)
+        return response
+
+    def _line(self, scs: int) -> DelayLine:
+        profile, highest = profile_named(self.profile, self.delay_spread), 0.5 / slot_time(scs)
+        if problem := overrun_of(profile, scs):
+            raise ValueError(f"{self.profile} {problem}")
+        if self.doppler_hz is not None and not 0 < self.doppler_hz <= highest:
+            raise ValueError(f"doppler_hz must be above 0, and at most {highest:g} at {scs} kHz")
+        doppler = self.doppler_hz * slot_time(scs) if self.doppler_hz else None
+        return DelayLine(
+            profile=profile, fading=Fading(doppler=doppler, antennas=int(self.antennas)), scs=scs
+        )

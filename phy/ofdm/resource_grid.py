@@ -1,0 +1,123 @@
+"""`ResourceGrid`: one slot of NR's shared channel by itself."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from phy.channels.phasors import Complexes
+from phy.errors import whole_number
+from phy.modulations.qam import Qam
+from phy.nr.dmrs import PILOT_SPACING, pilot_bits, pilots_of
+from phy.nr.mcs import SYMBOLS_PER_PRB
+from phy.nr.numerology import (
+    DATA_SYMBOLS,
+    DMRS_SYMBOLS,
+    MOST_PRBS,
+    SPACINGS,
+    SUBCARRIERS_PER_PRB,
+    SYMBOLS_PER_SLOT,
+    USUAL_SPACING,
+    slots_per_frame,
+)
+from phy.nr.scrambling import gold_sequence
+from phy.ofdm.receiver import combine_antennas, data_elements, estimate_channel
+
+
+@dataclass(frozen=True, kw_only=True)
+class ResourceGrid:
+    """TS 38.211's scrambling, modulation and mapping for one layer, and a receiver for them.
+
+    A grid has the shape (subcarriers, 14), with type 1 DM-RS in symbols 2 and 11. `scs` is the
+    spacing in kHz. `rnti` and `cell_id` set the data's scrambling, and `dmrs_id` and `n_scid` the
+    DM-RS. Slots count from 0. Arrays have their batch axes first, and then their antennas.
+
+    >>> grid = ResourceGrid(prbs=2, bits_per_symbol=4)
+    >>> bits = np.arange(grid.coded_bits) % 3 == 0
+    >>> received = 0.5j * grid.modulate(bits)[None]  # at one antenna
+    >>> llrs = grid.demodulate(received, grid.estimate(received, esn0=30), esn0=30)
+    >>> received.shape, bool(((llrs < 0) == bits).all())
+    ((1, 24, 14), True)
+    """
+
+    prbs: int
+    bits_per_symbol: int = 2
+    scs: int = USUAL_SPACING
+    rnti: int = 1
+    cell_id: int = 0
+    dmrs_id: int = 0
+    n_scid: int = 0
+
+    def __post_init__(self) -> None:
+        for name, least, most in (
+            ("prbs", 1, MOST_PRBS),
+            ("rnti", 0, 65535),
+            ("cell_id", 0, 1023),
+            ("dmrs_id", 0, 65535),
+            ("n_scid", 0, 1),
+        ):
+            object.__setattr__(self, name, whole_number(name, getattr(self, name), least, most))
+        for name, allowed in ("bits_per_symbol", (2, 4, 6, 8)), ("scs", SPACINGS):
+            if (value := getattr(self, name)) not in allowed:
+                raise ValueError(f"{name} must be one of {allowed}, not {value!r}")
+            object.__setattr__(self, name, int(value))
+
+    @property
+    def coded_bits(self) -> int:
+        """How many a slot carries, G."""
+        return SYMBOLS_PER_PRB * self.prbs * self.bits_per_symbol
+
+    def modulate(self, bits: ArrayLike, slot: int = 0) -> Complexes:
+        """Coded bits of shape (..., G) to grids: complex64, shape (..., subcarriers, 14)."""
+        bits = np.asarray(bits)
+        if bits.shape[-1:] != (self.coded_bits,) or not np.isin(bits, (0, 1)).all():
+            raise ValueError(f"bits must be 0 or 1, with {self.coded_bits} on the last axis")
+        scrambled = bits.astype(np.uint8) ^ self._scrambler
+        symbols = Qam(self.bits_per_symbol).modulate(scrambled.ravel()).view(np.complex64)
+        grid = np.zeros((*bits.shape[:-1], *self._shape), np.complex64)
+        by_symbol = symbols.reshape(*bits.shape[:-1], len(DATA_SYMBOLS), self._shape[0])
+        grid[..., DATA_SYMBOLS] = by_symbol.swapaxes(-1, -2)
+        grid[..., ::PILOT_SPACING, DMRS_SYMBOLS] = self._pilots(slot)
+        return grid
+
+    def estimate(self, received: ArrayLike, esn0: float, slot: int = 0) -> Complexes:
+        """Ĥ from the pilots of received grids, in their shape. The noise is `esn0` dB under 1."""
+        heard = self._grids(received, "received")[..., ::PILOT_SPACING, DMRS_SYMBOLS]
+        return estimate_channel(heard, self._pilots(slot), float(esn0))
+
+    def demodulate(
+        self, received: ArrayLike, channel: ArrayLike, esn0: float
+    ) -> NDArray[np.float32]:
+        """Combine the antennas, demap and descramble: LLRs of shape (..., G). Positive means 0.
+
+        `received`, and `channel` or its estimate, have the shape (..., antennas, subcarriers, 14).
+        """
+        received, channel = self._grids(received, "received"), self._grids(channel, "channel")
+        if received.shape != channel.shape:
+            raise ValueError(f"received is {received.shape}, but channel is {channel.shape}")
+        symbols, levels = map(data_elements, combine_antennas(received, channel))
+        samples = symbols.ravel().view(np.float32)
+        llrs = Qam(self.bits_per_symbol).llr(samples, levels.ravel().repeat(2), esn0)
+        llrs = llrs.reshape(*symbols.shape[:-1], self.coded_bits)
+        return np.where(self._scrambler, -llrs, llrs)
+
+    @property
+    def _shape(self) -> tuple[int, int]:
+        return SUBCARRIERS_PER_PRB * self.prbs, SYMBOLS_PER_SLOT
+
+    @property
+    def _scrambler(self) -> NDArray[np.uint8]:
+        return gold_sequence(self.coded_bits, 2**15 * self.rnti + self.cell_id)
+
+    def _pilots(self, slot: int) -> Complexes:
+        in_frame = whole_number("slot", slot, 0, 2**32) % slots_per_frame(self.scs)
+        return pilots_of(pilot_bits(self.prbs, in_frame, self.dmrs_id, self.n_scid))
+
+    def _grids(self, values: ArrayLike, name: str) -> Complexes:
+        grids = np.asarray(values, np.complex64)
+        if grids.ndim < 3 or grids.shape[-2:] != self._shape:
+            raise ValueError(
+                f"{name} must have the shape (..., antennas, {self._shape[0]}, 14), "
+                f"not {grids.shape}"
+            )
+        return grids
