@@ -67,6 +67,7 @@ class Batch(NamedTuple):
     remainders: NDArray[np.uint32]
     selection: Selection
     samples: int
+    samples_per_symbol: int
     first_kept: int  # the first row of `soft` that is the decoder's own
 
     # What each stage leaves, in their order.
@@ -102,6 +103,7 @@ class Batch(NamedTuple):
             remainders=bit_remainders(crc, code.block_bits),
             selection=selection,
             samples=on_air // modulation.bits_per_symbol * modulation.samples_per_symbol,
+            samples_per_symbol=modulation.samples_per_symbol,
             first_kept=on_air if selection.is_whole else code.length,
             payload=rows(words, np.uint32),
             block=np.zeros(code.block_bits, np.uint32),

@@ -26,16 +26,16 @@ class Chain(NamedTuple):
     batch: Batch
     code: Any
     modem: Any
-    fades: Any
+    carrier: Any
 
     @classmethod
-    def allocate(cls, frame: Frame, fades: Any, *, esn0: float, seed: int, attempts: int) -> Self:
+    def allocate(cls, frame: Frame, carrier: Any, *, esn0: float, seed: int, attempts: int) -> Self:
         """The chain of one frame format."""
         return cls(
             batch=Batch.allocate(frame, esn0=esn0, seed=seed, attempts=attempts),
             code=workspace(frame.code),
             modem=frame.modulation.for_kernels(),
-            fades=fades,
+            carrier=carrier,
         )
 
 
@@ -45,7 +45,7 @@ def transmit(chain: Chain) -> None:
     attach_crc(chain.batch)
     encode(chain.batch, chain.code)
     select_bits(chain.batch)
-    pass_channel(chain.batch, chain.modem, chain.fades)
+    pass_channel(chain.batch, chain.modem, chain.carrier)
     place_soft_bits(chain.batch)
 
 
@@ -108,10 +108,10 @@ def select_bits(batch: Batch) -> None:
 
 
 @subkernel
-def pass_channel(batch: Batch, modem: Any, fades: Any) -> None:
+def pass_channel(batch: Batch, modem: Any, carrier: Any) -> None:
     """Modulate `sent`, fade it, add noise, and demodulate into `received`."""
     align_stack()
-    carry_lanes(fades, batch, modem)
+    carry_lanes(carrier, batch, modem)
 
 
 @subkernel

@@ -23,6 +23,7 @@ class Frame:
     modulation: Modulation
     combining: bool
     scrambled: bool = False  # by NR's sequence
+    on_grid: bool = False  # of OFDM
     noise_purpose: Purpose = Purpose.NOISE
 
     @property
@@ -52,7 +53,7 @@ class Frame:
 
         Otherwise the bits that are sent close ranks, and take the noise samples in turn.
         """
-        return self.modulation.bits_per_symbol == 1 and not self.scrambled
+        return self.modulation.bits_per_symbol == 1 and not (self.scrambled or self.on_grid)
 
     def scrambler(self, count: int) -> NDArray[np.uint8]:
         """What the first bits on air are XORed with."""

@@ -156,7 +156,7 @@ def _fill_normals(out: NDArray[np.float32], source: NDArray[np.uint32]) -> None:
         store(out, row + 1, second)
 
 
-def _word_rows(count: int, seed: int, link: int, slot: int, purpose: Purpose) -> NDArray[np.uint32]:
+def _word_rows(count: int, seed: int, link: int, slot: int, purpose: int) -> NDArray[np.uint32]:
     out = rows(4 * math.ceil(count / (4 * LANES)), np.uint32)
     _fill_words(out, np.uint64(seed), slot, link, int(purpose))
     return out
@@ -166,12 +166,12 @@ def _in_counter_order(values: NDArray[Any], count: int) -> NDArray[Any]:
     return values.reshape(-1, 4, LANES).transpose(0, 2, 1).ravel()[:count]
 
 
-def words(count: int, seed: int, link: int, slot: int, purpose: Purpose) -> NDArray[np.uint32]:
+def words(count: int, seed: int, link: int, slot: int, purpose: int) -> NDArray[np.uint32]:
     """The first words of one stream, shape (count,): four for index 0, four for index 1, ..."""
     return _in_counter_order(_word_rows(count, seed, link, slot, purpose), count)
 
 
-def normals(count: int, seed: int, link: int, slot: int, purpose: Purpose) -> NDArray[np.float32]:
+def normals(count: int, seed: int, link: int, slot: int, purpose: int) -> NDArray[np.float32]:
     """Standard normal samples, shape (count,): one pair for each pair of `words`."""
     source = _word_rows(count, seed, link, slot, purpose)
     out = np.empty(source.shape, np.float32)

@@ -23,8 +23,8 @@ from link.cli.signals import interrupted_status
 from link.errors import InputError
 from link.files.writing import replacing
 from link.scenario.options import LIMITS, OF_ARRIVALS
-from link.scenario.parsers.values import expand_list
-from link.scenario.protocol import has_traffic, without_frames
+from link.scenario.parsers.values import Number, expand_list
+from link.scenario.protocol import slot_time_sets_bits, without_frames
 from link.scenario.rules import without_unset
 from link.scenario.scenario import files_of
 from link.scenario.spelling import command_for
@@ -34,6 +34,7 @@ if TYPE_CHECKING:
 
 _TRACE_DEFAULTS = {"engine": "reference"}
 _FAULTS = ("fail_decode", "flip_feedback", "miss_grant")
+_SLOT_NUMBER = Number(1, 2**32 - 1, whole=True)
 _FEEDBACK_EBN0S = "0:8:2"
 
 
@@ -82,7 +83,8 @@ def run(file: str | None, options: dict[str, Any], scheduler: str | None, as_jso
 @click.option("--pcap", metavar="FILE", help="Write a pcapng capture; see harqlab dissector.")
 @click.option("--iq", metavar="NAME", help="Write the received samples as a SigMF recording.")
 @click.option("--vectors", metavar="FILE", help="Write every stage of every slot as .npz.")
-@plot_flag("a timeline")
+@plot_flag("a timeline, and under OFDM one slot's channel and symbols")
+@click.option("--plot-slot", metavar="N", help="Which slot that is. Default: the first that fails.")
 @json_flag
 def trace(file: str | None, options: dict[str, Any], as_json: bool, **flags: str | None) -> None:
     """Show one link slot by slot, or replay an outage.
@@ -97,9 +99,11 @@ def trace(file: str | None, options: dict[str, Any], as_json: bool, **flags: str
     scenario = scenario_from(file, _TRACE_DEFAULTS | options)
     if where := without_frames(scenario):
         refuse(given, ("iq", "vectors"), f"{where}, which has no samples")
+    if not ("plot" in given and scenario.scs):
+        refuse(given, ["plot_slot"], "without `plot` and OFDM")
     if "outage" in given:
         refuse([*given, *options], ("slots", "link", *_FAULTS, "engine"), "with `outage`")
-    if not (given.keys() & {"pcap", "iq"} or has_traffic(scenario)):
+    if not (given.keys() & {"pcap", "iq"} or slot_time_sets_bits(scenario)):
         refuse(options, ["slot_time"], "without `pcap`, `iq` or a traffic option")
     paths = _output_paths(given)
     console.keep_inputs(list(paths.values()), [file, *files_of(scenario)])
@@ -154,11 +158,7 @@ def _captures(
 
     contents = {}
     if "plot" in given:
-        from link.reports.figures import style, timeline
-
-        slots = [step.slot for step in steps]
-        ax = timeline.plot_trace(slots, ax=style.new_axes(timeline.timeline_size(slots)))
-        contents["plot"] = style.render(ax, style.picture_format(given["plot"]))
+        contents["plot"] = _picture(scenario, steps, given)
     if "pcap" in given:
         contents["pcap"] = pcap.capture(scenario, steps)
     if "vectors" in given:
@@ -166,6 +166,22 @@ def _captures(
     if "iq" in given:
         contents["iq"], contents["iq_metadata"] = recording.recording(scenario, steps)
     return contents
+
+
+def _picture(scenario: "link.Scenario", steps: list["Step"], given: dict[str, str]) -> bytes:
+    from link.engines.decoding.real_phy import RealPhy
+    from link.planning.scenario_setup import setup_of
+    from link.reports.figures import slot_view, style, timeline
+    from link.studies.replay import read_place
+
+    slots, format = [step.slot for step in steps], style.picture_format(given["plot"])
+    asked = _SLOT_NUMBER("plot_slot", given["plot_slot"]) if "plot_slot" in given else None
+    replayed = read_place(given["outage"])[1] if "outage" in given else None
+    if shown := slot_view.step_to_show(steps, asked, replayed):
+        figure = slot_view.plot_with_slot(steps, shown, RealPhy.of(setup_of(scenario)))
+        return style.render(figure, format)
+    ax = timeline.plot_trace(slots, ax=style.new_axes(timeline.timeline_size(slots)))
+    return style.render(ax, format)
 
 
 @command(

@@ -16,20 +16,31 @@ from link.engines.decoding.real_phy import RealPhy
 from link.errors import InputError
 from link.inputs.gains import Gains
 from link.planning.calibration import esn0_for_bler, esn0_where
-from link.planning.frames import check_first_attempt, frame_of
+from link.planning.frames import check_first_attempt, frame_of, prbs_of
+from link.planning.tilting import require_flat
 from link.scenario import Scenario
 from phy import Fading
 from phy.catalogue import make_channel
 from phy.channels.channel import Channel
-from phy.channels.flat import FlatChannel
+from phy.channels.profiles import PROFILES, profile_named
 from phy.feedback.feedback import Feedback
 from phy.feedback.symbol import SymbolFeedback
+from phy.ofdm.channel import OfdmChannel
 
 
 def channel_of(scenario: Scenario) -> Channel:
     """The data channel. Under the paper's model it has no effect."""
     name = "awgn" if scenario.channel == "model" else scenario.channel
-    return make_channel(name, _fading(name, scenario, scenario.antennas or 1))
+    fading = _fading(name, scenario, scenario.antennas or 1)
+    if not scenario.scs:
+        return make_channel(name, fading)
+    return OfdmChannel(
+        fading=fading,
+        profile=profile_named(name, scenario.delay_spread) if name in PROFILES else None,
+        scs=scenario.scs,
+        prbs=prbs_of(scenario),
+        estimates=scenario.estimation == "dmrs",
+    )
 
 
 def decoder_of(scenario: Scenario, channel: Channel) -> Decoder:
@@ -42,17 +53,10 @@ def feedback_of(scenario: Scenario) -> Feedback:
     return next(filter(None, (make(scenario) for make in FEEDBACK_CHANNELS)))
 
 
-def flat_fading(channel: Channel) -> Fading:
-    """For what is worked out from the fading alone, without the channel itself."""
-    if type(channel) is not FlatChannel:
-        raise InputError("`bler` and the solver need a flat channel; give `esn0` to harqlab run")
-    return channel.fading
-
-
 def _error_table(scenario: Scenario, channel: Channel) -> ErrorTable | None:
     table, esn0 = scenario.bler_table, scenario.esn0 or 0.0
     if table and scenario.bler is not None:
-        esn0 = esn0_where(partial(mean_rate, table, flat_fading(channel)), scenario.bler)
+        esn0 = esn0_where(partial(mean_rate, table, require_flat(channel).fading), scenario.bler)
     return ErrorTable(table=table, esn0=esn0) if table else None
 
 
@@ -67,7 +71,7 @@ def _real_phy(scenario: Scenario, channel: Channel) -> RealPhy | None:
     if scenario.code == "ldpc":
         check_first_attempt(frame, scenario)
     if scenario.bler is not None:
-        esn0 = esn0_for_bler(frame, flat_fading(channel), scenario.bler)
+        esn0 = esn0_for_bler(frame, channel, scenario.bler)
     elif scenario.ebn0 is not None:
         esn0 = scenario.ebn0 - frame.symbols_per_bit_db
     return RealPhy.sending(frame, esn0, scenario.grant_boost)

@@ -1,21 +1,21 @@
 """A scenario's frame options, as a frame format."""
 
 import math
-from fractions import Fraction
 from functools import lru_cache
 
 import numpy as np
 
 from link.errors import InputError, warn
 from link.scenario import Scenario
+from link.scenario.parsers.nr import payload_symbols
 from link.scenario.parsers.user_code import UserCode
 from phy.catalogue import make_code, make_modulation
 from phy.codes.code import Code, kept_rows, reference_decode
 from phy.crc import Crc, transport_block_crc
 from phy.frame import Frame
 from phy.modem import SOFT_LIMIT
-from phy.modulations.modulation import Modulation
 from phy.nr.mcs import SYMBOLS_PER_PRB
+from phy.nr.numerology import MOST_PRBS
 
 
 def frame_of(scenario: Scenario) -> Frame | None:
@@ -24,17 +24,19 @@ def frame_of(scenario: Scenario) -> Frame | None:
         return None
     payload_bits, modulation = 8 * scenario.payload_bytes, make_modulation(scenario.modulation)
     crc = Crc(scenario.crc) if scenario.crc else transport_block_crc(payload_bits)
-    combining = scenario.combining != "none"
+    combining, on_grid = scenario.combining != "none", bool(scenario.scs)
     if isinstance(scenario.code, UserCode):
         code = _made(scenario.code, payload_bits + crc.bits, scenario.combining == "ir")
-        return Frame(crc=crc, code=code, modulation=modulation, combining=combining)
+        return Frame(
+            crc=crc, code=code, modulation=modulation, combining=combining, on_grid=on_grid
+        )
     settings: dict[str, object] = {}
     if scenario.code_rate:
         settings |= {"rate": scenario.code_rate, "incremental": scenario.combining == "ir"}
     if is_nr := scenario.code == "ldpc":
         settings |= {
             "payload_bits": payload_bits,
-            "coded_bits": _symbols(scenario, payload_bits, modulation) * modulation.bits_per_symbol,
+            "coded_bits": _symbols(scenario) * modulation.bits_per_symbol,
             "bits_per_symbol": modulation.bits_per_symbol,
             "iterations": scenario.iterations,
         }
@@ -44,6 +46,7 @@ def frame_of(scenario: Scenario) -> Frame | None:
         modulation=modulation,
         combining=combining,
         scrambled=is_nr,
+        on_grid=on_grid,
     )
 
 
@@ -65,10 +68,27 @@ def _made(given: UserCode, block_bits: int, incremental: bool) -> Code:
     return code
 
 
-def _symbols(scenario: Scenario, payload_bits: int, modulation: Modulation) -> int:
+def _symbols(scenario: Scenario) -> int:
     if scenario.prbs:
         return SYMBOLS_PER_PRB * scenario.prbs
-    return math.ceil(payload_bits / Fraction(str(scenario.code_rate)) / modulation.bits_per_symbol)
+    return payload_symbols(
+        scenario.payload_bytes or 0, str(scenario.code_rate), str(scenario.modulation)
+    )
+
+
+def prbs_of(scenario: Scenario) -> int:
+    """The resource blocks that a frame takes under OFDM."""
+    if scenario.prbs:
+        return scenario.prbs
+    frame = frame_of(scenario)
+    assert frame is not None
+    prbs = math.ceil(frame.most_symbols(scenario.attempts) / SYMBOLS_PER_PRB)
+    if prbs > MOST_PRBS:
+        raise InputError(
+            f"this frame needs {prbs:,} resource blocks, and a carrier has at most {MOST_PRBS}; "
+            "lower `payload_bytes`, or raise `code_rate` or `modulation`"
+        )
+    return prbs
 
 
 def check_first_attempt(frame: Frame, scenario: Scenario) -> None:

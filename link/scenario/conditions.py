@@ -4,8 +4,10 @@ from link.errors import InputError
 from link.scenario.option import Condition, Lookup
 from mac import SCHEMES, Scheme, TableOrder
 from phy.catalogue import CHANNELS
+from phy.channels.profiles import PROFILES, SCALED_PROFILES
 
-_FADED = tuple(name for name in CHANNELS if name not in ("awgn", "measured"))
+_FLAT_FADED = tuple(name for name in CHANNELS if name not in ("awgn", "measured"))
+_FADED = (*_FLAT_FADED, *PROFILES)
 
 
 def as_scheme(value: str | Scheme) -> Scheme:
@@ -69,10 +71,12 @@ MODEL_CHANNEL = _on_channels(
 REAL_CHANNEL = _on_channels("awgn", *_FADED, "measured", applies="on a real channel")
 REAL_FRAMES = Condition("on a real channel with no `bler_table`", _without_frames)
 MEASURED_CHANNEL = _on_channels("measured", applies="on the measured channel")
-DATA_FADES = _on_channels(*_FADED, "measured", applies="where the data fades")
+DATA_FADES = _on_channels(*_FLAT_FADED, "measured", applies="where the data has flat fading")
+FLAT_CHANNEL = _on_channels(*CHANNELS, applies="a flat one")
+SCALED_PROFILE = _on_channels(*SCALED_PROFILES, applies="on tdl-a to tdl-e")
 ANY_RICIAN = Condition("with Rician fading", _unless_rician)
-ANY_FADING = Condition("with Rayleigh or Rician fading", _unless_faded)
-DRAWN_CHANNEL = _on_channels("awgn", *_FADED, applies="on awgn, rayleigh and rician")
+ANY_FADING = Condition("with Rayleigh, Rician or multipath fading", _unless_faded)
+DRAWN_CHANNEL = _on_channels("awgn", *_FADED, applies="on a real channel that is not measured")
 CODED = _with_codes("conv", "ldpc", applies="with a code")
 NR_CODE = _with_codes("ldpc", applies="with ldpc")
 OTHER_CODES = Condition("not with ldpc", _with_ldpc)

@@ -12,6 +12,7 @@ from link.scenario import rules, scenario_file
 from link.scenario.option import Derived
 from link.scenario.options import OPTIONS, option_named
 from link.scenario.parsers.values import MAX_POINTS, Number, comma_error, expand_list
+from link.scenario.protocol import doppler_hertz
 from link.scenario.scenario import Scenario
 
 Axes = dict[str, list[Any]]
@@ -43,11 +44,17 @@ def grid(file: AnyPath | None = None, /, **options: Any) -> list[Scenario]:
     return list(dict.fromkeys(Scenario(**rules.without_idle(point)) for point in points))
 
 
+def setting_of(scenario: Scenario, name: str) -> Any:
+    """An option's value, but that a frequency is one setting at any slot time."""
+    is_frequency = name == "doppler" and doppler_hertz(scenario)
+    return scenario.given[name] if is_frequency else getattr(scenario, name)
+
+
 def varying_options(scenarios: Sequence[Scenario]) -> list[str]:
     """The options that tell scenarios apart, other than by having no effect on some."""
 
     def varies(name: str) -> bool:
-        values = {getattr(scenario, name) for scenario in scenarios}
+        values = {setting_of(scenario, name) for scenario in scenarios}
         is_derived = isinstance(OPTIONS[name].default, Derived)
         if is_derived and not any(name in scenario.given for scenario in scenarios):
             return False  # it only follows another that varies

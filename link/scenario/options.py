@@ -13,10 +13,12 @@ from typing import Any
 from link.errors import InputError, nearest
 from link.scenario import conditions as when
 from link.scenario.option import Derived, Option, declare
-from link.scenario.parsers import nr, order_file, traffic, user_options
+from link.scenario.parsers import air, nr, order_file, traffic, user_options
 from link.scenario.parsers.values import PROBABILITY, Choice, Duration, Number, curve, switch
 from mac import ORDERS, SCHEMES, Order, Scheme
 from phy.catalogue import CHANNELS, CODES, MODULATIONS
+from phy.channels.profiles import NOMINAL_DELAY_SPREAD, PROFILES
+from phy.nr.numerology import MOST_PRBS, USUAL_SPACING
 
 _protocol = partial(declare, "Protocol")
 _channel = partial(declare, "Data channel")
@@ -64,9 +66,9 @@ class Options:
     )
 
     channel: str = _channel(
-        Choice((*CHANNELS, "model")),
+        Choice((*CHANNELS, *PROFILES, "model")),
         "NAME",
-        "The data channel, which is real but for model, where decoding is a coin toss",
+        "The data channel, where tdl is 3GPP's multipath, and on model decoding is a coin toss",
         default="rayleigh",
         check=when.check_channel,
     )
@@ -97,12 +99,38 @@ class Options:
         default=3.0,
         only=(when.ANY_RICIAN,),
     )
-    doppler: float | None = _channel(
-        Number(1e-4, 0.5),
+    doppler: Any = _channel(
+        air.DOPPLER,
         "X",
-        "Doppler frequency times slot time",
+        "Doppler frequency times slot time, or the frequency itself, as in 100Hz",
         when_absent="independent slots",
         only=(when.ANY_FADING,),
+        convert=air.doppler_per_slot,
+    )
+    delay_spread: Any = _channel(
+        air.DELAY_SPREAD,
+        "TIME",
+        "The profile's root-mean-square delay spread, as in 300ns",
+        default=NOMINAL_DELAY_SPREAD,
+        only=(when.SCALED_PROFILE,),
+    )
+    scs: int | None = _channel(
+        air.SPACING,
+        "KHZ",
+        "The subcarrier spacing, which turns OFDM on and sets the slot time",
+        default=Derived(
+            f"{USUAL_SPACING} on a tdl channel, and otherwise no OFDM", air.default_spacing
+        ),
+        only=(when.REAL_FRAMES,),
+        check=air.check_spacing,
+        also_replaces=("slot_time",),
+    )
+    estimation: str | None = _channel(
+        Choice(("dmrs", "ideal")),
+        "NAME",
+        "Whether the receiver estimates the channel from the pilots (DM-RS), or is told it",
+        default="dmrs",
+        only=(air.UNDER_OFDM,),
     )
     antennas: int | None = _channel(
         Number(1, 8, whole=True),
@@ -148,7 +176,7 @@ class Options:
         user_options.bler_table,
         "FILE",
         "Block error rate against SNR, in place of the PHY",
-        only=(when.REAL_CHANNEL,),
+        only=(when.REAL_CHANNEL, when.FLAT_CHANNEL),
         also_replaces=_MODEL_QUALITY,
         is_sequence=True,
         is_path=True,
@@ -263,9 +291,10 @@ class Options:
     payload_bytes: int | None = _frame(
         Number(1, nr.MOST_PAYLOAD_BYTES, whole=True),
         "N",
-        "The size of a packet",
+        f"The size of a packet, which is at most {nr.MOST_BYTES_OF_ANY_CODE} but with ldpc",
         default=Derived("32", nr.default_payload),
         only=(traffic.HAS_SIZES,),
+        check=nr.check_payload,
         also_replaces=("prbs",),
     )
     crc: str | None = _frame(
@@ -331,7 +360,7 @@ class Options:
         only=(when.HAS_MCS,),
     )
     prbs: int | None = _frame(
-        Number(1, 275, whole=True),
+        Number(1, MOST_PRBS, whole=True),
         "N",
         "Resource blocks of 144 symbols, which set the frame's length and the payload",
         only=(when.HAS_MCS,),
@@ -394,7 +423,11 @@ class Options:
         convert=traffic.deadline_in_slots,
     )
     slot_time: Any = _traffic(
-        Duration(1e-6, 1000), "TIME", "How long a slot lasts", default=0.001, as_released=0.001
+        Duration(1e-6, 1000),
+        "TIME",
+        "How long a slot lasts",
+        default=Derived(f"{air.USUAL_SLOT_TIME}, or that of `scs`", air.default_slot_time),
+        as_released=air.USUAL_SLOT_TIME,
     )
 
     packets: int = _run(

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from link.scenario.conditions import REAL_FRAMES, as_scheme
+from link.scenario.parsers.values import hertz_of
 from link.scenario.scenario import Scenario
 from mac import ORDERS, SCHEMES, Scheme, Settings, TableOrder
 
@@ -63,3 +64,18 @@ def has_traffic(scenario: Scenario) -> bool:
 def without_frames(scenario: Scenario) -> str | None:
     """Where the link is, in words, if chance decides its decoding and no bits are sent."""
     return REAL_FRAMES.why_idle(vars(scenario).get)
+
+
+def has_slot_time(scenario: Scenario) -> bool:
+    """Whether the slot time is the user's, and not just the default."""
+    return "slot_time" in scenario.given or scenario.scs is not None
+
+
+def slot_time_sets_bits(scenario: Scenario) -> bool:
+    """Whether even a trace depends on it."""
+    return bool(has_traffic(scenario) or doppler_hertz(scenario) or scenario.scs)
+
+
+def doppler_hertz(scenario: Scenario) -> float | None:
+    """The Doppler frequency, if it was given as one."""
+    return hertz_of(scenario.given.get("doppler"))

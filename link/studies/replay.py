@@ -44,7 +44,7 @@ def replay(scenario: Scenario, outage: Outage | str) -> Replay:
 
 def replay_steps(scenario: Scenario, outage: Outage | str) -> tuple[Replay, list[Step]]:
     """A `replay`, and its slots with each frame's stages."""
-    link, packet = _read_place(outage.place if isinstance(outage, Outage) else outage)
+    link, packet = read_place(outage.place if isinstance(outage, Outage) else outage)
     stepper = Stepper(setup_of(scenario), link, compiled=True)
     if stepper.source:
         lost, steps = _follow(stepper, packet, scenario.deadline)
@@ -98,7 +98,8 @@ def _follow(stepper: Stepper, packet: int, deadline: int | None) -> tuple[Outage
     raise _not_here(stepper.link, packet, "lost" if deadline is None else "lost or late")
 
 
-def _read_place(place: str) -> tuple[int, int]:
+def read_place(place: str) -> tuple[int, int]:
+    """The link and the packet of LINK:PACKET."""
     link, _, packet = place.partition(":")
     try:
         return LINK_NUMBER("outage", link), _PACKET_NUMBER("outage", packet)

@@ -10,7 +10,7 @@ from link.engines.reference.stepper import Faults, Step
 from link.errors import InputError, warn
 from link.scenario import Scenario
 from link.scenario.parsers.values import Number
-from link.scenario.protocol import has_traffic, scheme_of
+from link.scenario.protocol import scheme_of, slot_time_sets_bits
 from link.studies.stepping import stepper_for
 from link.text.table import Listing
 from link.text.trace_table import trace_table
@@ -44,7 +44,7 @@ def trace(
         flip_feedback=flip_feedback,
         miss_grant=miss_grant,
     )
-    if "slot_time" in scenario.given and not has_traffic(scenario):
+    if "slot_time" in scenario.given and not slot_time_sets_bits(scenario):
         warn("`slot_time` has no effect on a trace without a traffic option")
     return Listing((step.slot for step in steps), partial(trace_table, scenario=scenario))
 

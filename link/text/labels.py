@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
+from link.scenario.protocol import doppler_hertz
 from link.scenario.scenario import Scenario, plain
 from mac import ORDERS, SCHEMES, Order, Scheme
 
@@ -11,6 +12,21 @@ def label_of(value: Any) -> Any:
     """`plain`, except that a user's own scheme or order never passes for a built-in one."""
     built_in = SCHEMES if isinstance(value, Scheme) else ORDERS if isinstance(value, Order) else ()
     return f"{value.name} (own)" if getattr(value, "name", None) in built_in else plain(value)
+
+
+def in_unit(scenario: Scenario, name: str) -> tuple[float, str] | None:
+    """An option as users know it, where that is not its bare value."""
+    if name == "doppler" and (hertz := doppler_hertz(scenario)):
+        return hertz, "Hz"
+    if name == "delay_spread" and scenario.delay_spread:
+        return 1e9 * scenario.delay_spread, "ns"
+    return None
+
+
+def with_unit(scenario: Scenario, name: str) -> str | None:
+    """Likewise, as text."""
+    quantity = in_unit(scenario, name)
+    return quantity and f"{quantity[0]:g} {quantity[1]}"
 
 
 class Labels:

@@ -7,7 +7,7 @@ from typing import Any
 from link.results.summarised import Rows
 from link.scenario import Scenario
 from link.scenario.scenario import plain
-from link.text.labels import label_of
+from link.text.labels import label_of, with_unit
 from link.text.numbers import slots_and_time
 from phy.nr.segmentation import crc_bits, segment
 
@@ -44,7 +44,9 @@ def channel_label(scenario: Scenario, esn0: float | None) -> str:
     parts = [
         f"gains of {plain(scenario.gains)}" if scenario.gains else scenario.channel,
         scenario.channel == "rician" and f"K {scenario.k_factor:g}",
-        scenario.doppler and f"Doppler {scenario.doppler:g}",
+        scenario.delay_spread and f"delay spread {with_unit(scenario, 'delay_spread')}",
+        scenario.doppler and f"Doppler {with_unit(scenario, 'doppler') or f'{scenario.doppler:g}'}",
+        scenario.scs and f"OFDM at {scenario.scs} kHz with {scenario.estimation} estimation",
         (scenario.antennas or 1) > 1 and f"{scenario.antennas} antennas",
         f"Es/N0 {esn0:.2f} dB",
         *_frame_words(scenario),

@@ -1,6 +1,7 @@
 """Rates and times, in few characters."""
 
 from link.scenario import Scenario
+from link.scenario.protocol import has_slot_time
 
 
 def rate(value: float | None) -> str:
@@ -20,9 +21,7 @@ def delay_cell(delay: int | None, scenario: Scenario) -> str | None:
     """A delay in slots for a table, with its time if a slot time was given."""
     if delay is None:
         return None
-    return (
-        f"{delay} ({in_ms(delay + 1, scenario)})" if "slot_time" in scenario.given else str(delay)
-    )
+    return f"{delay} ({in_ms(delay + 1, scenario)})" if has_slot_time(scenario) else str(delay)
 
 
 def slots_and_time(delay: float, scenario: Scenario) -> str:

@@ -12,7 +12,7 @@ from link.results.delays import latency_quantile
 from link.results.result import Result, Solution, supported_prediction
 from link.scenario.grids import varying_options
 from link.scenario.scenario import plain
-from link.text.labels import Labels
+from link.text.labels import Labels, with_unit
 from link.text.links import file_rows, threshold_label
 from link.text.notes import table_notes
 from link.text.numbers import delay_cell, interval_text, table_rate
@@ -87,7 +87,10 @@ def results_table(results: Sequence[Result | Solution]) -> Table:
     names = varying_options([result.scenario for result in results])
     shows_floor, rows = any(map(floor_matters, results)), []
     for result in results:
-        row = {name: labels.of(result.scenario, name) for name in names or ["scheme"]}
+        row = {
+            name: with_unit(result.scenario, name) or labels.of(result.scenario, name)
+            for name in names or ["scheme"]
+        }
         measured = result if isinstance(result, Result) else None
         prediction = supported_prediction(measured) if measured else None
         packets = measured.packets if measured else math.inf

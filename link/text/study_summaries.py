@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from link.results.crc_floor import floor_matters
 from link.results.summarised import Rows
 from link.scenario.parsers.values import loss_meant_by
-from link.scenario.protocol import misses_grants
+from link.scenario.protocol import has_slot_time, misses_grants
 from link.text.links import link_rows, scheme_label, threshold_label
 from link.text.notes import scenario_notes
 from link.text.numbers import in_ms
@@ -109,7 +109,7 @@ def transfer_rows(transfer: Transfer) -> Rows:
     verdict = "identical to" if transfer.identical else "DIFFERS from"
     airtime = f"{transfer.transmissions:,} transmissions in {transfer.slots:,} slots"
     goodput = "-" if transfer.goodput is None else f"{transfer.goodput:.4f} bits per symbol"
-    if "slot_time" in transfer.scenario.given and transfer.goodput is not None:
+    if has_slot_time(transfer.scenario) and transfer.goodput is not None:
         bit_rate = (
             transfer.goodput * transfer.symbols / (transfer.slots * transfer.scenario.slot_time)
         )

@@ -5,7 +5,7 @@ import math
 from link.results.delays import latency_quantile, mean_of
 from link.results.result import Result, Solution, supported_prediction
 from link.results.summarised import Rows
-from link.scenario.protocol import has_traffic, misses_grants, without_frames
+from link.scenario.protocol import has_slot_time, has_traffic, misses_grants, without_frames
 from link.text.links import link_rows
 from link.text.notes import run_notes
 from link.text.numbers import rate, slots_and_time
@@ -127,7 +127,7 @@ def delay_rows(figures: Result | Solution, packets: float = math.inf) -> Rows:
     """The delay in slots and in time, where the link is in time."""
     scenario, delay = figures.scenario, figures.delay
     mean = mean_of(delay)
-    if mean is None or not (has_traffic(scenario) or "slot_time" in scenario.given):
+    if mean is None or not (has_traffic(scenario) or has_slot_time(scenario)):
         return []
     rows = [("Delay", f"mean {slots_and_time(mean, scenario)} from arrival")]
     for share in (0.5, 0.99, 0.999, 0.9999, 0.99999):

@@ -7,19 +7,21 @@ A channel is one module, named in phy/catalogue.py, with:
 - a `Fade` subclass, which is `carry_lanes` for one frame in plain NumPy, to the last bit.
 
 Fades are drawn LANES slots at a time, with a row for each link in progress and a column for each
-slot. Their one required field is `level`, float32 of that shape: each slot's |h| as a whole, for
-what can't use more, such as a table of error rates.
+slot. Their one required field is `level`, float32 of that shape: each slot's |h|, for a table of
+error rates and for reciprocal feedback. A channel that has no one |h| refuses those options.
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from phy.batch import Batch
 from phy.channels.fading import Fading
+from phy.frame import Frame
 from phy.simd.jit import inline_or_python
 from phy.simd.lanes import LANES
 
@@ -38,8 +40,14 @@ class Fade(ABC):
     gain: complex
 
     @abstractmethod
-    def carry(self, sent: NDArray[np.float32], esn0: float, noise: NDArray[np.float32]) -> Received:
+    def carry(
+        self, frame: Frame, sent: NDArray[np.float32], esn0: float, noise: NDArray[np.float32]
+    ) -> Received:
         """What becomes of a frame's amplitudes, given a standard normal sample for each."""
+
+    def with_gain(self, gain: complex) -> Self:
+        """The slot as it is if a script sets its gain."""
+        return replace(self, gain=gain)
 
 
 @dataclass(frozen=True)
@@ -52,9 +60,13 @@ class Channel(ABC):
     def for_kernels(self, links: int) -> Any:
         """New fades, with rows for some links."""
 
+    def carrier(self, fades: Any, esn0: float) -> Any:
+        """What `carry_lanes` takes, if it needs more than the fades."""
+        return fades
+
     @abstractmethod
-    def fade(self, fades: Any, slot: int) -> Fade:
-        """One slot of the first row."""
+    def plain(self, fades: Any, seed: int, link: int) -> Callable[[int], Fade]:
+        """Gives each slot of one link, whose fades are in the first row."""
 
     @abstractmethod
     def key(self) -> list[Any]:
@@ -72,6 +84,11 @@ def draw_fades(fades: Any, row: int, seed: Any, link: int, first_slot: int) -> N
     raise TypeError("draw_fades runs only inside kernels")
 
 
-def carry_lanes(fades: Any, batch: Batch, modem: Any) -> None:
+def carry_lanes(carrier: Any, batch: Batch, modem: Any) -> None:
     """In a kernel: turn the batch's `sent` into `received`. Each lane has the row of its number."""
     raise TypeError("carry_lanes runs only inside kernels")
+
+
+def impose_fade(carrier: Any, row: int, slot: int, fade: Any) -> None:
+    """In a kernel: give one lane a fade that was chosen for it. Only importance sampling does."""
+    raise TypeError("impose_fade runs only inside kernels")

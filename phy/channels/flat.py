@@ -1,13 +1,23 @@
 """Flat fading: the whole frame meets one gain, and the receiver is told it."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from phy.batch import Batch
-from phy.channels.channel import Channel, Fade, Received, carry_lanes, column_of, draw_fades
+from phy.channels.channel import (
+    Channel,
+    Fade,
+    Received,
+    carry_lanes,
+    column_of,
+    draw_fades,
+    impose_fade,
+)
 from phy.channels.fading import FlatFades, fading_key, fill_gains
+from phy.frame import Frame
 from phy.modem import SOFT_SCALE, add_noise, amplitude
 from phy.modulations.modulation import demodulate_lanes, modulate_lanes
 from phy.random import normal_pair, philox
@@ -16,7 +26,9 @@ from phy.simd.lanes import LANES, load
 
 
 class FlatFade(Fade):
-    def carry(self, sent: NDArray[np.float32], esn0: float, noise: NDArray[np.float32]) -> Received:
+    def carry(
+        self, frame: Frame, sent: NDArray[np.float32], esn0: float, noise: NDArray[np.float32]
+    ) -> Received:
         samples = add_noise(sent, self.gain, esn0, noise)
         return Received(samples=samples, levels=np.full_like(samples, amplitude(self.gain)))
 
@@ -25,8 +37,9 @@ class FlatChannel(Channel):
     def for_kernels(self, links: int) -> FlatFades:
         return FlatFades.allocate(self.fading, links)
 
-    def fade(self, fades: FlatFades, slot: int) -> FlatFade:
-        return FlatFade(complex(fades.real[0, column_of(slot)], fades.imag[0, column_of(slot)]))
+    def plain(self, fades: FlatFades, seed: int, link: int) -> Callable[[int], FlatFade]:
+        real, imag = fades.real[0], fades.imag[0]
+        return lambda slot: FlatFade(complex(real[column_of(slot)], imag[column_of(slot)]))
 
     def key(self) -> list[Any]:
         return fading_key(self.fading)
@@ -36,6 +49,11 @@ class FlatChannel(Channel):
 def _draw(fades: FlatFades, row: int, seed: Any, link: int, first_slot: int) -> None:
     if fades.scatter > 0 or fades.antennas > 1:  # or the gain stays 1
         fill_gains(fades, row, seed, link, first_slot)
+
+
+@implements(impose_fade, FlatFades)
+def _impose(fades: FlatFades, row: int, slot: int, level: np.float32) -> None:
+    fades.level[row, column_of(slot)] = level
 
 
 @implements(carry_lanes, FlatFades)

@@ -1,7 +1,6 @@
 """The real PHY: frames are encoded, sent through the channel, combined and decoded."""
 
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -51,11 +50,15 @@ class RealPhy(Decoder):
 
     def loop(self, setup: Setup, work: Work) -> Loop:
         state, traffic, draws, _ = work
-        chain_of = partial(
-            Chain.allocate, fades=draws.fades, seed=setup.seed, attempts=setup.attempts
-        )
-        chain = chain_of(self.frame, esn0=self.esn0)
-        grants = None if self.grant_esn0 is None else chain_of(GRANT_FRAME, esn0=self.grant_esn0)
+
+        def chain_of(frame: Frame, esn0: float) -> Chain:
+            carrier = setup.channel.carrier(draws.fades, esn0)
+            return Chain.allocate(
+                frame, carrier, esn0=esn0, seed=setup.seed, attempts=setup.attempts
+            )
+
+        chain = chain_of(self.frame, self.esn0)
+        grants = None if self.grant_esn0 is None else chain_of(GRANT_FRAME, self.grant_esn0)
         buffers = SoftBuffers.allocate(
             chain.batch, setup.processes * setup.window, self.frame.combining
         )

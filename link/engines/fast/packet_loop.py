@@ -1,14 +1,12 @@
 """The real PHY by itself, with no MAC: each packet is sent again until its CRC passes."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from phy.chain import Chain, combine, draw_payloads, keep, receive, transmit
-from phy.channels.channel import column_of
-from phy.channels.fading import NO_FADING
-from phy.channels.flat import FlatChannel
+from phy.channels.channel import Channel, impose_fade
 from phy.frame import Frame
 from phy.simd.jit import inline, kernel
 from phy.simd.lanes import LANES, Mask, has_lane
@@ -22,20 +20,17 @@ class Outcomes(NamedTuple):
 
 
 def send_packets(
-    frame: Frame, levels: NDArray[np.floating], *, esn0: float, seed: int, first_link: int
+    frame: Frame, channel: Channel, fades: NDArray[Any], *, esn0: float, seed: int, first_link: int
 ) -> Outcomes:
-    """Send a packet for each row of |h| values, shape (packets, attempts)."""
-    packets, attempts = levels.shape
-    chain = Chain.allocate(
-        frame, FlatChannel(NO_FADING).for_kernels(LANES), esn0=esn0, seed=seed, attempts=attempts
-    )
+    """Send a packet for each row of fades: shape (packets, attempts, ...), for `impose_fade`."""
+    packets, attempts = fades.shape[:2]
+    carrier = channel.carrier(channel.for_kernels(LANES), esn0)
+    chain = Chain.allocate(frame, carrier, esn0=esn0, seed=seed, attempts=attempts)
     stored = chain.batch.soft_buffers(1 if frame.combining else 0)
     outcomes = Outcomes(
         failures=np.zeros(packets, np.uint8), undetected=np.zeros(packets, np.bool_)
     )
-    _send_until_decoded(
-        chain, stored, first_link, np.ascontiguousarray(levels, np.float32), outcomes
-    )
+    _send_until_decoded(chain, stored, first_link, np.ascontiguousarray(fades), outcomes)
     return outcomes
 
 
@@ -44,21 +39,21 @@ def _send_until_decoded(
     chain: Chain,
     stored: NDArray[np.int16],
     first_link: int,
-    levels: NDArray[np.float32],
+    fades: NDArray[Any],
     outcomes: Outcomes,
 ) -> None:
     batch = chain.batch
-    for first in range(0, len(levels), LANES):
-        count = min(LANES, len(levels) - first)
+    for first in range(0, len(fades), LANES):
+        count = min(LANES, len(fades) - first)
         for at in range(LANES):
             batch.link[at], batch.packet[at] = first_link + first + at, 1
         draw_payloads(batch)
         pending = (1 << count) - 1
-        for attempt in range(1, levels.shape[1] + 1):
+        for attempt in range(1, fades.shape[1] + 1):
             for at in range(count):
                 batch.slot[at] = attempt
                 batch.version[at] = batch.selection.version_of[attempt]
-                chain.fades.level[at, column_of(attempt)] = levels[first + at, attempt - 1]
+                impose_fade(chain.carrier, at, attempt, fades[first + at, attempt - 1])
             transmit(chain)
             if len(stored):
                 combine(batch, stored[0], pending, pending if attempt == 1 else 0)

@@ -12,6 +12,7 @@ from link.engines.setup import Setup
 from link.machine.grants import packed_fields
 from mac import Transmission
 from phy import random
+from phy.channels.channel import Fade
 from phy.codes.code import decode_buffers, reference_decode, reference_encode
 from phy.frame import Frame
 from phy.grant import GRANT_BYTES, GRANT_FRAME, grant_payload
@@ -24,7 +25,9 @@ class Stages:
     block: bytes  # the payload and its CRC
     codeword: NDArray[np.uint8]
     positions: NDArray[np.intp]  # of the codeword bits that were sent
+    fade: Fade
     samples: NDArray[np.float32]  # derotated: one to a symbol for BPSK, and otherwise two
+    levels: NDArray[np.float32]  # the |h| that the receiver takes each to have met
     soft: NDArray[np.int16]  # one per position
     combined: NDArray[np.int16] | None = None  # the soft buffer, as the decoder got it
     decoded: bytes | None = None  # the block as the decoder gave it
@@ -78,11 +81,18 @@ class PlainPhy(PlainDecoder):
         positions = code.positions(attempt)
         scrambler = frame.scrambler(len(positions))
         amplitudes = frame.modulation.modulate(codeword[positions] ^ scrambler)
-        samples, levels = air.fade.carry(amplitudes, esn0, self._noise(frame, attempt, air.slot))
+        noise = self._noise(frame, attempt, air.slot)
+        samples, levels = air.fade.carry(frame, amplitudes, esn0, noise)
         soft = phy.quantise(frame.modulation.llr(samples, levels, esn0)[: len(positions)])
         soft[scrambler == 1] *= -1
         return Stages(
-            block=block, codeword=codeword, positions=positions, samples=samples, soft=soft
+            block=block,
+            codeword=codeword,
+            positions=positions,
+            fade=air.fade,
+            samples=samples,
+            levels=levels,
+            soft=soft,
         )
 
     def _receive(self, frame: Frame, soft: NDArray[np.int16], stages: Stages) -> bytes | None:

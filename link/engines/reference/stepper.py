@@ -52,6 +52,7 @@ class Stepper:
         self.packets = 0  # the highest number that a process has taken
         self.offered: dict[int, bytes] = {}  # payloads, by packet number
         self._draws = setup.draws(1)
+        self._fade_in = setup.channel.plain(self._draws.fades, setup.seed, link)
         self.decoder = setup.decoder.plain(setup, link)
         self.decoder.compiled = compiled
         self.processes = [Process(setup, link, self.decoder) for _ in range(setup.processes)]
@@ -160,9 +161,9 @@ class Stepper:
         column, draws = column_of(self.slot), self._draws
         if column == 0:
             fill_draws(draws, 0, self.link, self.slot)
-        fade = self.setup.channel.fade(draws.fades, self.slot)
+        fade = self._fade_in(self.slot)
         if gain is not None:
-            fade = FlatFade(complex(np.complex64(gain)))
+            fade = fade.with_gain(complex(np.complex64(gain)))
         return Air(
             slot=self.slot, fade=fade, uniform=int(draws.uniform[0, column]), is_erased=False
         )

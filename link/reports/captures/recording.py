@@ -41,6 +41,7 @@ def recording(scenario: Scenario, steps: Sequence[Step]) -> tuple[bytes, bytes]:
     )
     modulation = phy.frame.modulation
     symbol = "BPSK symbol, where bit 0 is +1" if modulation.bits_per_symbol == 1 else "symbol"
+    combined = ", in the order that they fill the OFDM grid, after combining" * phy.frame.on_grid
     about = provenance(scenario, steps, FORMAT_VERSION) | {"esn0": phy.esn0}
     metadata: dict[str, Any] = {
         "global": {
@@ -48,7 +49,7 @@ def recording(scenario: Scenario, steps: Sequence[Step]) -> tuple[bytes, bytes]:
             "core:sample_rate": length / scenario.slot_time,
             "core:sha512": hashlib.sha512(data).hexdigest(),
             "core:recorder": "harqlab",
-            "core:description": f"y = h·x + n at one sample per {symbol}",
+            "core:description": f"y = h·x + n at one sample per {symbol}{combined}",
             "core:extensions": [
                 {"name": "harqlab", "version": _EXTENSION_VERSION, "optional": True}
             ],

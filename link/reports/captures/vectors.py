@@ -12,13 +12,18 @@ from link.engines.decoding.real_phy import RealPhy
 from link.engines.reference.slot import Slot
 from link.engines.reference.stepper import Step
 from link.engines.setup import Setup
+from link.errors import InputError
 from link.planning.scenario_setup import setup_of
 from link.reports.captures.pcap import provenance
 from link.scenario import Scenario
 from phy.frame import Frame
 from phy.grant import GRANT_FRAME
+from phy.nr.dmrs import PILOT_SPACING
+from phy.nr.numerology import DMRS_SYMBOLS, SYMBOLS_PER_SLOT
+from phy.ofdm.channel import OfdmChannel, OfdmFade
 
 FORMAT_VERSION = 1
+_MOST_GRID_VALUES = 2**24
 _OF_THE_FRAME = ("slot", "packet", "attempt", "buffer", "ndi", "crc_passed")
 _OF_CONTROL = ("feedback_sent", "feedback_observed", "grant_missed", "dtx", "taken_as")
 
@@ -49,6 +54,8 @@ def vectors(scenario: Scenario, steps: Sequence[Step]) -> bytes:
         arrays["packet"] = np.array(
             [max(slot.packet or 0, 0) if slot.packet else -1 for slot in slots]
         )
+    if frame.on_grid:
+        arrays |= _soundings(setup, steps, arrays["samples"].shape[1])
     if phy.grant_esn0 is not None:
         arrays |= _grant_frames(steps)
     buffer = io.BytesIO()
@@ -94,6 +101,25 @@ def _in_order_on_air(setup: Setup, frame: Frame, steps: Sequence[Step]) -> dict[
             soft[row, : len(stages.soft)] = stages.soft
     scrambler = frame.scrambler(positions.shape[1])
     return {"positions": positions, "scrambler": scrambler, "samples": samples, "soft": soft}
+
+
+def _soundings(setup: Setup, steps: Sequence[Step], samples: int) -> dict[str, NDArray[Any]]:
+    phy, channel = RealPhy.of(setup), setup.channel
+    assert isinstance(channel, OfdmChannel)
+    outer, subcarriers = (len(steps), channel.fading.antennas), len(channel.steering)
+    most_slots = _MOST_GRID_VALUES // (outer[1] * subcarriers * SYMBOLS_PER_SLOT)
+    if len(steps) > most_slots:
+        raise InputError(
+            f"`vectors` hold up to {most_slots:,} slots of this carrier; lower `slots`"
+        )
+    response, estimate = np.zeros((2, *outer, subcarriers, SYMBOLS_PER_SLOT), np.complex64)
+    pilots = np.zeros((*outer, subcarriers // PILOT_SPACING, len(DMRS_SYMBOLS)), np.complex64)
+    levels = np.zeros((len(steps), samples), np.float32)
+    for row, (_, stages, *_) in enumerate(steps):
+        if stages and isinstance(stages.fade, OfdmFade):
+            response[row], pilots[row], estimate[row] = stages.fade.sound(phy.frame, phy.esn0)
+            levels[row, : len(stages.levels)] = stages.levels
+    return {"channel": response, "pilots": pilots, "estimate": estimate, "levels": levels}
 
 
 def _grant_frames(steps: Sequence[Step]) -> dict[str, NDArray[Any]]:

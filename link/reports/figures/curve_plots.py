@@ -17,6 +17,7 @@ from link.reports.figures.plots import plot_ccdf
 from link.results.crc_floor import floor_matters, outage_with_floor, theory_lacks_misses
 from link.results.figures import DISTRIBUTIONS, FIGURES, RATES
 from link.results.result import Result, Solution, supported_prediction
+from link.scenario.grids import setting_of
 from link.scenario.options import OPTIONS
 from link.scenario.parsers.values import Choice, Number
 from link.scenario.protocol import without_frames
@@ -30,6 +31,7 @@ _LOG_AXES = (
     "p0",
     "p1",
     "doppler",
+    "delay_spread",
     "payload_bytes",
     "grant_loss",
     "dtx_ack",
@@ -94,7 +96,13 @@ def plot_curves(
         low, high = ax.get_ylim()
         ax.set_ylim(max(low, min(filter(None, bounds)) / 10), min(high, 1.5))
     settings = style.plain_text(fixed_settings(results))
-    return style.finish(ax, x, y, handles, [settings, _key(results, y, solved)])
+    return style.finish(
+        ax,
+        "_".join(filter(None, [x, curves[0].unit])),
+        y,
+        handles,
+        [settings, _key(results, y, solved)],
+    )
 
 
 def _looks(curves: list[Curve], by: list[str]) -> list[style.Look]:
@@ -107,7 +115,7 @@ def _looks(curves: list[Curve], by: list[str]) -> list[style.Look]:
         ]
     if not by:
         return [style.look(number) for number in range(len(curves))]
-    keys = [tuple(getattr(curve.results[0].scenario, name) for name in by) for curve in curves]
+    keys = [tuple(setting_of(curve.results[0].scenario, name) for name in by) for curve in curves]
     colours = list(dict.fromkeys(keys))
     return [style.look(colours.index(key), keys[:at].count(key), at) for at, key in enumerate(keys)]
 

@@ -10,11 +10,11 @@ from link.planning.choices import feedback_of
 from link.reports.figures import style
 from link.results.result import Result, Solution
 from link.scenario import Scenario, rules
-from link.scenario.grids import varying_options
+from link.scenario.grids import setting_of, varying_options
 from link.scenario.options import OPTIONS, RUN
 from link.scenario.parsers.values import Choice, Number
 from link.scenario.spelling import as_flags, can_be_typed, flags_of
-from link.text.labels import Labels
+from link.text.labels import Labels, in_unit, with_unit
 
 
 def _figure(name: str, result: Result | Solution) -> Any:
@@ -58,9 +58,13 @@ class Curve:
     x: str
     results: list[Any]  # all emulated, or all solved
     labels: Labels
+    unit: str | None = None  # of `x`, if all of a plot's points have one
 
     @property
     def xs(self) -> list[Any]:
+        if self.unit:
+            quantities = (in_unit(result.scenario, self.x) for result in self.results)
+            return [quantity and quantity[0] for quantity in quantities]
         if is_numeric(self.x):
             return [_x_value(result, self.x) for result in self.results]
         labels = (self.labels.of(result.scenario, self.x) for result in self.results)
@@ -112,7 +116,7 @@ def curves_of(results: Sequence[Any], x: str | None, by: Collection[str] = ()) -
     names = [name for name in dict.fromkeys([*by, *varying]) if name not in same_axis]
     groups: dict[tuple[Any, ...], list[Result]] = {}
     for result in results:
-        options = (getattr(result.scenario, name) for name in names)
+        options = (setting_of(result.scenario, name) for name in names)
         key = (*options, _x_value(result, x) is None, _figure("bit_stream", result))
         groups.setdefault(key, []).append(result)
     if len(groups) > _MOST_CURVES:
@@ -135,10 +139,20 @@ def curves_of(results: Sequence[Any], x: str | None, by: Collection[str] = ()) -
         )
         curves.append(
             Curve(
-                label=", ".join(filter(None, parts)) or fallback, x=x, results=group, labels=labels
+                label=", ".join(filter(None, parts)) or fallback,
+                x=x,
+                results=group,
+                labels=labels,
+                unit=_unit_of(results, x),
             )
         )
     return curves
+
+
+def _unit_of(results: Sequence[Any], x: str) -> str | None:
+    having = (each.scenario for each in results if getattr(each.scenario, x) is not None)
+    units = {(in_unit(scenario, x) or (0, None))[1] for scenario in having}
+    return units.pop() if len(units) == 1 else None
 
 
 def axis_name(option: str, name: str) -> str:
@@ -153,7 +167,7 @@ def is_numeric(name: str) -> bool:
 
 def _default_x(results: Sequence[Result], varying: list[str]) -> str:
     def merit(name: str) -> tuple[bool, int, bool]:
-        values = {getattr(result.scenario, name) for result in results} - {None}
+        values = {setting_of(result.scenario, name) for result in results} - {None}
         return is_numeric(name), len(values), any(isinstance(v, float) for v in values)
 
     return max(varying, key=merit, default="scheme")
@@ -179,7 +193,7 @@ def option_label(name: str, scenario: Scenario, labels: Labels) -> str | None:
     if value is True:
         return name.replace("_", " ")
     text = f"{value:g}" if isinstance(value, float) else labels.of(scenario, name)
-    return f"{OPTIONS[name].letter or name.replace('_', ' ')}={text}"
+    return f"{OPTIONS[name].letter or name.replace('_', ' ')}={with_unit(scenario, name) or text}"
 
 
 def fixed_settings(results: Sequence[Any]) -> str:
@@ -189,7 +203,7 @@ def fixed_settings(results: Sequence[Any]) -> str:
     for name in _AXES:
         used = [each for each in scenarios if getattr(each, name) is not None]
         is_worth_saying = name in _ALWAYS_STATED or any(name in each.given for each in used)
-        is_fixed = len({getattr(each, name) for each in used}) == 1
+        is_fixed = len({setting_of(each, name) for each in used}) == 1
         if is_worth_saying and is_fixed and name not in ("seed", *varying):
             parts.append(option_label(name, used[0], labels))
     return ", ".join(filter(None, parts))

@@ -84,6 +84,9 @@ LABELS = {
     "acks": "ACKs needed, $L$",
     "attempts": "Most attempts, $M$",
     "doppler": "Doppler frequency × slot time",
+    "doppler_Hz": "Doppler frequency (Hz)",
+    "delay_spread_ns": "Delay spread (ns)",
+    "scs": "Subcarrier spacing (kHz)",
 }
 
 
@@ -212,8 +215,8 @@ def picture_format(path: AnyPath) -> str:
     return suffix
 
 
-def render(ax: Axes, format: str) -> bytes:
-    """The axes' figure as a file's content."""
+def render(ax: Axes | Figure, format: str) -> bytes:
+    """A figure, or that of some axes, as a file's content."""
     buffer, figure = io.BytesIO(), ax.figure
     assert isinstance(figure, Figure)
     with mpl.rc_context({"pdf.fonttype": 42}):  # journals refuse Type 3 fonts

@@ -1,5 +1,6 @@
 """How the options of NR's chain bear on each other. options.py says whose is which."""
 
+import math
 import re
 from fractions import Fraction
 from typing import Any
@@ -7,10 +8,13 @@ from typing import Any
 from link.errors import InputError, as_text, shown
 from link.scenario.option import Lookup
 from link.scenario.parsers.user_code import payload_of
-from phy.nr.mcs import TABLES, Mcs, transport_block_size
+from phy.catalogue import make_modulation
+from phy.nr.mcs import SYMBOLS_PER_PRB, TABLES, Mcs, transport_block_size
+from phy.nr.numerology import MOST_PRBS
 from phy.nr.segmentation import nearest_even_sizes, segment
 
-MOST_PAYLOAD_BYTES = 8192
+MOST_BYTES_OF_ANY_CODE = 8192
+MOST_PAYLOAD_BYTES = transport_block_size(TABLES[2][-1], MOST_PRBS) // 8
 CONVOLUTIONAL_RATES = ("1/3", "1/2", "2/3", "3/4")
 _LOWEST_RATE = TABLES[3][0].rate  # a shade under 0.03
 _HIGHEST_RATE = Fraction(95, 100)
@@ -76,17 +80,36 @@ def check_mcs(value: Lookup) -> None:
 
 
 def check_prbs(value: Lookup) -> None:
-    """Likewise, and the payload is within the limit."""
+    """Likewise."""
     size = default_payload(value)
-    if size > MOST_PAYLOAD_BYTES:
-        raise InputError(
-            f"`prbs` {value('prbs')} at `mcs` {value('mcs')} hold {size:,} bytes, and the limit is "
-            f"{MOST_PAYLOAD_BYTES:,}"
-        )
     if value("payload_bytes") != size:
         raise InputError(
             f"`prbs` and `payload_bytes` conflict: those hold {size}; give one of them"
         )
+
+
+def check_payload(value: Lookup) -> None:
+    """A long payload is one that NR can carry in a slot."""
+    size = value("payload_bytes")
+    if size <= MOST_BYTES_OF_ANY_CODE or value("prbs"):
+        return
+    if value("code") != "ldpc":
+        raise InputError(
+            f"`payload_bytes` must be from 1 to {MOST_BYTES_OF_ANY_CODE} without `code` ldpc, "
+            f"not {size}"
+        )
+    if payload_symbols(size, value("code_rate"), value("modulation")) > SYMBOLS_PER_PRB * MOST_PRBS:
+        raise InputError(
+            f"`payload_bytes` {size} needs over {MOST_PRBS} resource blocks at this rate and "
+            "modulation; raise those, or give `mcs` and `prbs`"
+        )
+
+
+def payload_symbols(payload_bytes: int, rate: str, modulation: str) -> int:
+    """How many symbols NR's chain sends, where no resource blocks are given."""
+    return math.ceil(
+        8 * payload_bytes / Fraction(rate) / make_modulation(modulation).bits_per_symbol
+    )
 
 
 def check_code_rate(value: Lookup) -> None:

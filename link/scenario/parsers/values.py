@@ -18,8 +18,10 @@ _SECONDS = {
     "s": Decimal(1),
     "ms": Decimal("1e-3"),
     **dict.fromkeys(("us", "µs", "μs"), Decimal("1e-6")),
+    "ns": Decimal("1e-9"),
 }
-_TIME = re.compile(r"(.*[\d.])\s*([muµμ]?s)\s*", re.IGNORECASE)
+_TIME = re.compile(r"(.*[\d.])\s*([muµμn]?s)\s*", re.IGNORECASE)
+_FREQUENCY = re.compile(r"(.*[\d.])\s*(k?hz)\s*", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -85,7 +87,9 @@ class Duration(Number):
             return super().__call__(name, value)
         seconds = self.read(name, match[1]) * _SECONDS[match[2].lower()]
         if not self.whole:
-            return super().__call__(name, f"{seconds:f}")
+            if not Decimal(repr(self.low)) <= seconds <= Decimal(repr(self.high)):
+                raise self._refuse(name, value)
+            return float(seconds)
         if seconds < 0:
             raise self._refuse(name, value)
         return f"{(1000 * seconds).normalize():f}ms"
@@ -93,7 +97,50 @@ class Duration(Number):
     @property
     def allowed(self) -> str:
         unit = "slots" if self.whole else "seconds"
-        return f"{super().allowed} {unit}, or a time in s, ms or us"
+        units = "ns or us" if self.high < _SECONDS["ms"] else "s, ms or us"
+        return f"{super().allowed} {unit}, or a time in {units}"
+
+
+@dataclass(frozen=True)
+class PerSlot(Number):
+    """A frequency times the slot time. One with a unit stays text until that is known: "100Hz"."""
+
+    def __call__(self, name: str, value: Any) -> Any:
+        match = _FREQUENCY.fullmatch(value) if isinstance(value, str) else None
+        if not match:
+            return super().__call__(name, value)
+        hertz = self.read(name, match[1]) * (1 if match[2].lower() == "hz" else 1000)
+        if not 0 < hertz < 10**9:
+            raise self._refuse(name, value)
+        return f"{hertz.normalize():f}Hz"
+
+    @property
+    def allowed(self) -> str:
+        return f"{super().allowed}, or a frequency in Hz"
+
+
+def hertz_of(given: Any) -> float | None:
+    """The frequency of a `PerSlot` that was given as one."""
+    return float(given.removesuffix("Hz")) if isinstance(given, str) else None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Listed(Number):
+    """One of a few numbers."""
+
+    values: tuple[int, ...]
+
+    def __call__(self, name: str, value: Any) -> Any:
+        if (number := super().__call__(name, value)) not in self.values:
+            raise self._refuse(name, value)
+        return number
+
+    @property
+    def allowed(self) -> str:
+        return f"one of {', '.join(map(str, self.values))} {self.unit}".rstrip()
+
+    def _refuse(self, name: str, value: Any) -> InputError:
+        return InputError(f"`{name}` must be {self.allowed}, not {shown(value)}")
 
 
 def longest_delay(duration: int | str, slot_time: float) -> int:
@@ -135,7 +182,7 @@ def rate_of_loss(name: str, value: Any, number: Number) -> float:
 
 
 PROBABILITY = Number(0, 1)
-_ANY_TIME = Number(0, 1e12)
+_ANY_SIZE = Number(0, 1e12)
 
 
 @dataclass(frozen=True)
@@ -201,11 +248,12 @@ def expand(name: str, text: str, number: Number) -> list[Any]:
     parts = text.split(":")
     if len(parts) == 1:
         return [number(name, text)]
-    times = [_TIME.fullmatch(part) for part in parts] if isinstance(number, Duration) else []
-    if len(units := {time[2].lower() for time in times if time}) == 1:
-        bare = (time[1] if time else part for time, part in zip(times, parts, strict=True))
+    pattern = {Duration: _TIME, PerSlot: _FREQUENCY}.get(type(number))
+    matches = [pattern.fullmatch(part) for part in parts] if pattern else []
+    if len(units := {match[2].lower() for match in matches if match}) == 1:
+        bare = (match[1] if match else part for match, part in zip(matches, parts, strict=True))
         [unit] = units
-        return [number(name, f"{each!r}{unit}") for each in expand(name, ":".join(bare), _ANY_TIME)]
+        return [number(name, f"{each!r}{unit}") for each in expand(name, ":".join(bare), _ANY_SIZE)]
     problem = f"`{name}` has the range {shown(text)}, "
     if len(parts) > 3:
         raise InputError(problem + "but a range is START:STOP:STEP or START:STOP:logCOUNT")

@@ -7,8 +7,9 @@ from typing import Any
 
 from link.engines.decoding.error_table import failure_curve
 from link.errors import InputError
-from link.planning.choices import channel_of, decoder_of, feedback_of, flat_fading, model_failure
+from link.planning.choices import channel_of, decoder_of, feedback_of, model_failure
 from link.planning.frames import frame_of
+from link.planning.tilting import require_flat
 from link.results.result import Solution
 from link.scenario import Scenario
 from link.scenario.parsers.user_code import UserCode
@@ -107,7 +108,8 @@ def curve_of(scenario: Scenario) -> FailureCurve:
     if scenario.bler_table:
         channel = channel_of(scenario)
         esn0 = decoder_of(scenario, channel).esn0 or 0.0
-        failure = failure_curve(scenario.bler_table, flat_fading(channel), esn0, scenario.attempts)
+        fading = require_flat(channel).fading
+        failure = failure_curve(scenario.bler_table, fading, esn0, scenario.attempts)
         return FailureCurve(failure, esn0=esn0)
     if scenario.channel == "model":
         return FailureCurve(model_failure(scenario))

@@ -114,6 +114,7 @@ def test_vector_instructions_change_nothing(cli):
             "--esn0 0 --channel rayleigh,awgn,rician --crc 8,24a -L 2,4",
             "--code-rate 3/4 --combining ir --doppler 0.1 --fb-channel rayleigh",
             "--pe 0.3",
+            "--mcs 12 --prbs 1 --channel tdl-d --doppler 300Hz --esn0 5",
             "--mcs 0,12,25 --mcs-table 2 --payload-bytes 8 --combining ir --esn0 5 --antennas 2",
         )
     ]

@@ -35,7 +35,7 @@ class CombFades(NamedTuple):
 
 
 class CombFade(Fade):
-    def carry(self, sent, esn0, noise):
+    def carry(self, frame, sent, esn0, noise):
         levels = np.resize(np.float32(COMB), len(sent))
         return Received(levels * sent + noise * noise_sigma(esn0), np.full_like(sent, BELIEVED))
 
@@ -46,8 +46,8 @@ class Comb(Channel):
     def for_kernels(self, links):
         return CombFades(np.ones((links, LANES), np.float32))
 
-    def fade(self, fades, slot):
-        return CombFade(1 + 0j)
+    def plain(self, fades, seed, link):
+        return lambda slot: CombFade(1 + 0j)
 
     def key(self):
         return ["comb"]

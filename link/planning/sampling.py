@@ -1,0 +1,115 @@
+"""How often a packet's first attempts all fail, by importance sampling on the fades.
+
+That happens only if all their fades were deep. So the fades are tilted, and the frames are really
+encoded, sent and decoded. Each packet is weighted back. Several tilts are mixed, zero among them,
+which bounds the weights.
+"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import logsumexp
+
+from link.engines.fast.packet_loop import send_packets
+from link.planning.tilting import Floats, tilting_of
+from phy.channels.channel import Channel
+from phy.channels.flat import FlatChannel
+from phy.frame import Frame
+from phy.simd.lanes import LANES
+
+AIMS = (0.4, 0.6, 0.6, 0.8, 0.8, 0.8, 1.0, 1.0, 1.0, 1.0, 1.3, 1.3, 1.8, 2.5, 4.0, math.inf)
+"""Packets take these in turn. Each aims their total power at this multiple of a critical one."""
+_BLOCK_BITS = 2**22
+_MOST_IN_A_BLOCK_OF_TAPS = 1024
+_TRIAL_PACKETS = 128
+_TRIAL_AIMS = np.append(np.geomspace(1, 50, len(AIMS) - 1), math.inf)  # over Shannon's limit
+_TRIAL_SEED = 0x7117
+
+
+class Failed(NamedTuple):
+    """Some packets, and for each that failed, the logarithm of its weight and its total power."""
+
+    packets: int
+    log_weights: Floats
+    power: Floats
+
+
+class Rate(NamedTuple):
+    """A chance of failure, and as many plain failures as would make it as sure."""
+
+    value: float
+    hits: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sampler:
+    """Packets of some attempts, over one channel with independent slots."""
+
+    frame: Frame
+    channel: Channel
+    esn0: float
+    attempts: int
+
+    def tilts(self, aims: Floats) -> Floats:
+        """For each aim, the tilt that gives a packet that total power on average."""
+        tilting, fades = tilting_of(self.channel), self.attempts * self.channel.fading.antennas
+        if not tilting.is_random:
+            return np.zeros(len(aims))
+        return tilting.tilts_for(np.minimum(aims / fades, 1.0))
+
+    def critical_power(self) -> float:
+        """The usual total power of a packet that fails, from a trial with widely spread aims."""
+        bits_per_symbol = self.frame.code.block_bits / self.frame.symbols(1) / self.attempts
+        shannon = self.attempts * (2**bits_per_symbol - 1) / 10 ** (self.esn0 / 10)
+        if not tilting_of(self.channel).is_random:
+            return shannon
+        failed = self.send(self.tilts(shannon * _TRIAL_AIMS), _TRIAL_SEED, range(_TRIAL_PACKETS))
+        if not len(failed.power):
+            return shannon
+        weights = np.exp(failed.log_weights - failed.log_weights.max())
+        return float(f"{np.average(failed.power, weights=weights):.2g}")  # the same on any CPU
+
+    def blocks(self, packets: range) -> list[range]:
+        """The packets, in pieces that are soon sent."""
+        size = max(_BLOCK_BITS // self.frame.code.block_bits // LANES, 1) * LANES
+        if not isinstance(self.channel, FlatChannel):
+            size = min(size, _MOST_IN_A_BLOCK_OF_TAPS)
+        return [packets[start : start + size] for start in range(0, len(packets), size)]
+
+    def send(self, tilts: Floats, seed: int, packets: range) -> Failed:
+        """One block."""
+        tilting = tilting_of(self.channel)
+        drawn = tilting.draw(packets, self.attempts, tilts, seed)
+        # Other noise for each count of attempts keeps their estimates independent.
+        noise_seed = (seed + self.attempts * 0x9E3779B97F4A7C15) % 2**64
+        failures, _ = send_packets(
+            self.frame,
+            self.channel,
+            drawn.fades,
+            esn0=self.esn0,
+            seed=noise_seed,
+            first_link=packets.start,
+        )
+        power = drawn.power[failures == self.attempts]
+        if not (tilts.any() and len(power)):
+            return Failed(len(packets), np.zeros(len(power)), power)
+        fades = self.attempts * self.channel.fading.antennas
+        log_ratios = fades * tilting.log_scale(tilts) - tilts * power[:, None]
+        return Failed(len(packets), math.log(len(tilts)) - logsumexp(log_ratios, axis=1), power)
+
+
+def rate_of(blocks: Iterable[Failed]) -> Rate:
+    """What some blocks come to."""
+    counts, log_weights, _ = zip(*blocks, strict=True)
+    packets, logs = sum(counts), np.concatenate(log_weights)
+    if not len(logs):
+        return Rate(value=0.0, hits=0.0)
+    weights = np.exp(logs - logs.max())  # or their squares could underflow
+    total, squares = float(weights.sum()), float(weights @ weights)
+    return Rate(
+        value=min(math.exp(logs.max()) * total / packets, 1.0),
+        hits=total**2 / max(squares - total**2 / packets, 1e-9),
+    )

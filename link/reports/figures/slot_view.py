@@ -1,0 +1,133 @@
+"""Why a frame failed under OFDM: its channel, the estimate, and the equalised symbols."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+
+from link.engines.decoding.real_phy import RealPhy
+from link.engines.reference.plain_phy import Stages
+from link.engines.reference.stepper import Step
+from link.errors import InputError
+from link.reports.figures import style, timeline
+from link.text.trace_table import crc_word, packet_word
+from phy.nr.numerology import DMRS_SYMBOLS, SYMBOLS_PER_SLOT
+from phy.ofdm.channel import OfdmFade, Sounding
+
+_SIZE = (12.5, 3.9)
+_MOST_ANTENNAS = 4
+_MOST_POINTS = 4000
+_MIDDLE_SYMBOL = SYMBOLS_PER_SLOT // 2
+
+
+def step_to_show(steps: Sequence[Step], slot: int | None, packet: int | None) -> Step | None:
+    """The slot that was asked for, or else the first failed frame: of `packet`, if it has one."""
+    on_air = [step for step in steps if step.stages and isinstance(step.stages.fade, OfdmFade)]
+    if slot is not None:
+        on_air = [step for step in on_air if step.slot.slot == slot]
+        if not on_air:
+            raise InputError(f"`plot_slot` {slot} has no frame in this trace, or an erased one")
+
+    def interest(step: Step) -> tuple[bool, bool]:
+        return step.slot.packet == packet, step.slot.crc_passed is False
+
+    return max(on_air, key=interest, default=None)
+
+
+def plot_with_slot(steps: Sequence[Step], shown: Step, phy: RealPhy) -> Figure:
+    """A trace's timeline, and under it one of its slots."""
+    slots, stages = [step.slot for step in steps], shown.stages
+    assert stages is not None
+    assert isinstance(stages.fade, OfdmFade)
+    width, height = timeline.timeline_size(slots)
+    figure = Figure(figsize=(max(width, _SIZE[0]), height + _SIZE[1]), layout="constrained")
+    spare = max(width - _SIZE[0], 0.01)  # the panels keep their shape under a long timeline
+    places = figure.add_gridspec(
+        2, 2, height_ratios=[height, _SIZE[1]], width_ratios=[_SIZE[0], spare]
+    )
+    timeline.plot_trace(slots, ax=figure.add_subfigure(places[0, :]).add_subplot())
+    below = figure.add_subfigure(places[1, 0])
+    sounding, (grid, across, symbols) = stages.fade.sound(phy.frame, phy.esn0), below.subplots(1, 3)
+    _draw_grid(grid, sounding, phy.esn0)
+    _draw_across(across, sounding, is_estimated=stages.fade.channel.estimates)
+    _draw_symbols(symbols, stages, phy)
+    for ax in grid, across, symbols:
+        ax.title.set_fontsize(10)
+    slot, mean_snr = shown.slot, phy.esn0 + _decibels(abs(stages.fade.gain) ** 2)
+    below.suptitle(
+        f"Slot {slot.slot}: packet {packet_word(slot)}, attempt {slot.attempt}, CRC "
+        f"{crc_word(slot)}, at a mean SNR of {mean_snr:.1f} dB after combining",
+        fontsize=11,
+    )
+    return figure
+
+
+def _decibels(power: Any) -> Any:
+    return 10 * np.log10(np.maximum(power, 1e-12))
+
+
+def _draw_grid(ax: Axes, sounding: Sounding, esn0: float) -> None:
+    snr = esn0 + _decibels((abs(sounding.channel) ** 2).sum(axis=0))
+    image = ax.imshow(
+        snr.T,
+        origin="lower",
+        aspect="auto",
+        interpolation="nearest",
+        vmin=min(snr.min(), snr.max() - 3),
+    )
+    ax.figure.colorbar(image, ax=ax, label="SNR after combining (dB)")
+    ax.set_yticks([0, *DMRS_SYMBOLS, 13], ["0", *(f"DM-RS {each}" for each in DMRS_SYMBOLS), "13"])
+    ax.set(title="The channel", xlabel="Subcarrier", ylabel="OFDM symbol")
+
+
+def _draw_across(ax: Axes, sounding: Sounding, *, is_estimated: bool) -> None:
+    channel, estimate = (
+        grid[..., _MIDDLE_SYMBOL] for grid in (sounding.channel, sounding.estimate)
+    )
+    for antenna in range(min(len(channel), _MOST_ANTENNAS)):
+        colour = style.look(antenna)["color"]
+        ax.plot(_decibels(abs(channel[antenna]) ** 2), color=colour, label=f"Antenna {antenna + 1}")
+        if is_estimated:
+            ax.plot(_decibels(abs(estimate[antenna]) ** 2), "--", color=colour)
+    error, power = (
+        np.mean(abs(each) ** 2) for each in (sounding.estimate - sounding.channel, sounding.channel)
+    )
+    title = f"Its estimate (dashed), with an error of {_decibels(error) - _decibels(power):.0f} dB"
+    ax.set(
+        title=title if is_estimated else "The receiver is told it",
+        xlabel="Subcarrier",
+        ylabel=f"$|H|^2$ in symbol {_MIDDLE_SYMBOL} (dB)",
+    )
+    ax.grid(color="0.88", linewidth=0.6)
+    ax.legend(fontsize=8)
+
+
+def _draw_symbols(ax: Axes, stages: Stages, phy: RealPhy) -> None:
+    """BPSK has only an in-phase part, so it is spread out by subcarrier."""
+    assert isinstance(stages.fade, OfdmFade)
+    modulation, subcarriers = phy.frame.modulation, len(stages.fade.channel.steering)
+    parts = modulation.samples_per_symbol
+    bits = stages.codeword[stages.positions] ^ phy.frame.scrambler(len(stages.positions))
+    sent = modulation.modulate(bits).reshape(-1, parts)
+    equalised = (stages.samples / np.maximum(stages.levels, 1e-12)).reshape(-1, parts)
+    amplitudes = np.unique(sent)
+    nearest = amplitudes[abs(equalised[..., None] - amplitudes).argmin(axis=-1)]
+    is_wrong = (nearest != sent).any(axis=1)
+    reach = 2.2 if modulation.bits_per_symbol <= 2 else 1.6
+    points: NDArray[Any] = equalised.clip(-0.99 * reach, 0.99 * reach)  # outliers line the edge
+    if parts == 1:
+        points = np.column_stack([points, np.arange(len(sent)) % subcarriers])
+        ax.set(ylabel="Subcarrier")
+    else:
+        ax.plot(*np.unique(sent, axis=0).T, "k+", markersize=5, zorder=3)
+        ax.set(ylabel="Quadrature", ylim=(-reach, reach), aspect="equal")
+    is_drawn = np.linspace(0, _MOST_POINTS, len(sent), endpoint=False) % 1 < _MOST_POINTS / len(
+        sent
+    )
+    for chosen, colour in (~is_wrong, "#0072B2"), (is_wrong, "#D55E00"):
+        ax.plot(*points[chosen & is_drawn].T, ".", color=colour, markersize=2.5)
+    title = f"Equalised symbols: {is_wrong.mean():.0%} wrong (orange)"
+    ax.set(title=title, xlabel="In-phase", xlim=(-reach, reach))

@@ -1,0 +1,72 @@
+"""How the options of OFDM and multipath bear on each other. options.py says whose is which."""
+
+from decimal import Decimal
+
+from link.errors import InputError
+from link.scenario.option import Condition, Lookup
+from link.scenario.parsers.values import Duration, Listed, PerSlot, hertz_of
+from phy.channels.profiles import PROFILES, SCALED_PROFILES, overrun_of, profile_named
+from phy.nr import numerology
+from phy.nr.numerology import SPACINGS, USUAL_SPACING
+
+SPACING = Listed(min(SPACINGS), max(SPACINGS), unit="kHz", whole=True, values=SPACINGS)
+DOPPLER = PerSlot(1e-4, 0.5)
+DELAY_SPREAD = Duration(1e-9, 1e-5)
+USUAL_SLOT_TIME = 0.001
+
+
+def default_spacing(value: Lookup) -> int | None:
+    """Multipath needs OFDM."""
+    return USUAL_SPACING if value("channel") in PROFILES else None
+
+
+def default_slot_time(value: Lookup) -> float:
+    """That of the spacing, if there is one."""
+    return numerology.slot_time(value("scs")) if value("scs") else USUAL_SLOT_TIME
+
+
+def doppler_per_slot(doppler: float | str, value: Lookup) -> float:
+    """The frequency times the slot time."""
+    if (hertz := hertz_of(doppler)) is None:
+        return float(doppler)
+    check_slot_time(value)
+    slot_time = value("slot_time")
+    per_slot = float(Decimal(repr(hertz)) * Decimal(repr(slot_time)))
+    if not DOPPLER.low <= per_slot <= DOPPLER.high:
+        sets_it = "scs" if value("scs") else "slot_time"
+        raise InputError(
+            f"`doppler` {doppler} is too {'high' if per_slot > DOPPLER.high else 'low'} for the "
+            f"model: with slots of {1000 * slot_time:g} ms it takes {DOPPLER.low / slot_time:g} to "
+            f"{DOPPLER.high / slot_time:g} Hz; change it, or `{sets_it}`"
+        )
+    return per_slot
+
+
+def check_slot_time(value: Lookup) -> None:
+    """What the spacing sets may be given too, as a result's scenario has it, but not otherwise."""
+    scs, given = value("scs"), value("slot_time")
+    if scs and given != numerology.slot_time(scs):
+        suits = [f", or `scs` {each}" for each in SPACINGS if numerology.slot_time(each) == given]
+        raise InputError(
+            f"`scs` {scs} and `slot_time` conflict: that spacing has slots of "
+            f"{1000 * numerology.slot_time(scs):g} ms, not {1000 * given:g}; give no "
+            f"`slot_time`{''.join(suits)}"
+        )
+
+
+def check_spacing(value: Lookup) -> None:
+    """The slot time is the spacing's, and its cyclic prefix holds the profile."""
+    check_slot_time(value)
+    if (name := value("channel")) not in PROFILES:
+        return
+    if problem := overrun_of(profile_named(name, value("delay_spread")), value("scs")):
+        helps = {"`scs`": value("scs") > min(SPACINGS), "`delay_spread`": name in SCALED_PROFILES}
+        cures = " or ".join(option for option in helps if helps[option])
+        raise InputError(f"`channel` {name} {problem}; lower {cures}")
+
+
+def _without_ofdm(value: Lookup) -> str | None:
+    return None if value("scs") else "without OFDM, which `scs` or a tdl `channel` turns on"
+
+
+UNDER_OFDM = Condition("under OFDM", _without_ofdm)

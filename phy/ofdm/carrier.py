@@ -1,0 +1,213 @@
+"""LANES frames through a delay line and the OFDM receiver. receiver.py is the same in NumPy.
+
+The pilots of the whole carrier are heard first. The rest goes a resource block at a time, so that
+the channel and its estimate never leave the cache.
+"""
+
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phy.batch import Batch
+from phy.channels.channel import carry_lanes, impose_fade
+from phy.channels.fading import ANTENNA_SHIFT
+from phy.channels.phasors import (
+    Complexes,
+    Pair,
+    complex_rows,
+    conjugate,
+    load_pair,
+    pair_of,
+    plus,
+    power_of,
+    scaled,
+    store_pair,
+    times,
+    zero,
+)
+from phy.channels.taps import DelayLine, Taps, draw_taps, in_symbol, respond
+from phy.modem import SOFT_SCALE
+from phy.modulations.modulation import demodulate_lanes, modulate_lanes
+from phy.nr.dmrs import PILOT_SPACING, PILOTS_PER_PRB, pilot_bits
+from phy.nr.mcs import SYMBOLS_PER_PRB
+from phy.nr.numerology import DATA_SYMBOLS, DMRS_SYMBOLS, SUBCARRIERS_PER_PRB, slots_per_frame
+from phy.ofdm.receiver import LEAST_LEVEL
+from phy.ofdm.wiener import SLOPE_FACTORS, filters, window_start
+from phy.random import normal_pair, philox
+from phy.simd.jit import implements, inline, inline_or_python, subkernel
+from phy.simd.lanes import LANES, Lanes, convert, load, rows, sqrt, store, where
+
+_MEAN, _SLOPE = 0, 1
+_PILOTS_PER_WORD = 8  # each has two bits in each of two symbols
+
+
+class Carrier(NamedTuple):
+    """One thread's slots in flight. All its arrays of lanes are complex, but for `levels`."""
+
+    taps: Taps
+    is_imposed: NDArray[np.bool_]  # of one entry: the taps are given, and not drawn
+    steering: Complexes
+    series: NDArray[np.float32]
+    estimates: bool
+    filters: Complexes
+    pilot_words: NDArray[np.uint32]  # (slots of a radio frame, words), lowest bit first
+
+    sent_words: NDArray[np.uint32]  # one row, for each lane's word in hand
+    response: NDArray[np.float32]  # (antennas, terms), of one subcarrier
+    heard: NDArray[np.float32]  # (antennas, mean and slope, pilots)
+    estimate: NDArray[np.float32]  # (antennas, mean and slope, a block's subcarriers)
+    gains: NDArray[np.float32]  # what each of a block's data elements met, after combining
+    levels: NDArray[np.float32]  # and what the receiver believes of that
+
+    @classmethod
+    def allocate(cls, line: DelayLine, prbs: int, *, estimates: bool, esn0: float) -> Self:
+        """A carrier whose receiver knows this Es/N0."""
+        antennas = line.fading.antennas
+        return cls(
+            taps=Taps.allocate(line),
+            is_imposed=np.zeros(1, np.bool_),
+            steering=line.steering(np.arange(SUBCARRIERS_PER_PRB * prbs)),
+            series=line.series,
+            estimates=estimates,
+            filters=filters(prbs, esn0),
+            pilot_words=np.stack(
+                [_as_words(pilot_bits(prbs, slot)) for slot in range(slots_per_frame(line.scs))]
+            ),
+            sent_words=rows(1, np.uint32),
+            response=complex_rows(antennas, line.series.shape[1]),
+            heard=complex_rows(antennas, 2, PILOTS_PER_PRB * prbs),
+            estimate=complex_rows(antennas, 2, SUBCARRIERS_PER_PRB),
+            gains=complex_rows(SYMBOLS_PER_PRB),
+            levels=rows(SYMBOLS_PER_PRB, np.float32),
+        )
+
+
+def _as_words(bits: NDArray[np.uint8]) -> NDArray[np.uint32]:
+    whole = np.pad(bits.ravel(), (0, -bits.size % 32))
+    return np.packbits(whole, bitorder="little").view("<u4").astype(np.uint32)
+
+
+@inline_or_python
+def pilot_stream(noise_purpose: int, antenna: int) -> int:
+    """The random stream of the noise on one antenna's pilots."""
+    return noise_purpose | antenna + 1 << ANTENNA_SHIFT
+
+
+@implements(impose_fade, Carrier)
+def _impose(carrier: Carrier, row: int, slot: int, taps: Complexes) -> None:
+    carrier.is_imposed[0] = True
+    for (antenna, term, tap), gain in np.ndenumerate(taps):
+        parts = carrier.taps.terms[antenna, term, tap]
+        parts[0, row], parts[1, row] = gain.real, gain.imag
+
+
+@implements(carry_lanes, Carrier)
+def _carry(carrier: Carrier, batch: Batch, modem: Any) -> None:
+    if not carrier.is_imposed[0]:
+        draw_taps(carrier.taps, batch.seed, batch.link, batch.slot)
+    if carrier.estimates:
+        _hear_pilots(carrier, batch)
+    per_symbol = len(carrier.steering) * batch.samples_per_symbol
+    per_block = SUBCARRIERS_PER_PRB * batch.samples_per_symbol
+    for block in range(len(carrier.steering) // SUBCARRIERS_PER_PRB):
+        if carrier.estimates:
+            _estimate(carrier, block)
+        _combine_antennas(carrier, block)
+        for symbol in range(len(DATA_SYMBOLS)):
+            first = symbol * per_symbol + block * per_block
+            end = min(first + per_block, batch.samples)
+            _pass_samples(carrier, batch, modem, SUBCARRIERS_PER_PRB * symbol, first, end)
+
+
+@subkernel
+def _hear_pilots(carrier: Carrier, batch: Batch) -> None:
+    """Send each pilot, and keep the sum and the difference of y·x* over the two symbols."""
+    link, slot = load(batch.link, 0), load(batch.slot, 0)
+    for pilot in range(carrier.heard.shape[2]):
+        word, place = divmod(pilot, _PILOTS_PER_WORD)
+        for row in range(LANES if place == 0 else 0):
+            in_frame = (np.int64(batch.slot[row]) - 1) % len(carrier.pilot_words)
+            carrier.sent_words[0, row] = carrier.pilot_words[in_frame, word]
+        bits = load(carrier.sent_words, 0) >> 4 * place
+        respond(carrier.taps.terms, carrier.steering[PILOT_SPACING * pilot], carrier.response)
+        for antenna in range(len(carrier.heard)):
+            words = philox(
+                batch.seed, pilot, slot, link, pilot_stream(batch.noise_purpose, antenna)
+            )
+            early = in_symbol(carrier.response, antenna, carrier.series[DMRS_SYMBOLS[0]])
+            late = in_symbol(carrier.response, antenna, carrier.series[DMRS_SYMBOLS[1]])
+            early = _sound(early, bits, scaled(normal_pair(words[0], words[1]), batch.sigma))
+            late = _sound(late, bits >> 2, scaled(normal_pair(words[2], words[3]), batch.sigma))
+            store_pair(carrier.heard[antenna, _MEAN], pilot, plus(late, early))
+            store_pair(carrier.heard[antenna, _SLOPE], pilot, plus(late, scaled(early, -1)))
+
+
+@inline
+def _sound(gain: Pair, bits: Lanes, noise: Pair) -> Pair:
+    """y·x*, for the pilot x of the lowest two bits."""
+    one = convert(1, np.float32)
+    pilot = where(bits & 1 != 0, -1, one), where(bits & 2 != 0, -1, one)
+    return times(plus(times(gain, pilot), noise), conjugate(pilot))
+
+
+@subkernel
+def _estimate(carrier: Carrier, block: int) -> None:
+    start = window_start(block, len(carrier.steering) // SUBCARRIERS_PER_PRB)
+    for antenna in range(len(carrier.heard)):
+        for part in range(2):
+            window = carrier.heard[antenna, part, PILOTS_PER_PRB * start :]
+            for subcarrier in range(SUBCARRIERS_PER_PRB):
+                weights = carrier.filters[part, SUBCARRIERS_PER_PRB * (block - start) + subcarrier]
+                total = zero()
+                for pilot in range(len(weights)):
+                    total = plus(total, times(load_pair(window, pilot), pair_of(weights[pilot])))
+                store_pair(carrier.estimate[antenna, part], subcarrier, total)
+
+
+@subkernel
+def _combine_antennas(carrier: Carrier, block: int) -> None:
+    """Fill `gains` and `levels`."""
+    for subcarrier in range(SUBCARRIERS_PER_PRB):
+        steering = carrier.steering[SUBCARRIERS_PER_PRB * block + subcarrier]
+        respond(carrier.taps.terms, steering, carrier.response)
+        for number, symbol in enumerate(DATA_SYMBOLS):
+            total, power = zero(), convert(0, np.float32)
+            for antenna in range(len(carrier.response)):
+                gain = believed = in_symbol(carrier.response, antenna, carrier.series[symbol])
+                if carrier.estimates:
+                    mean = load_pair(carrier.estimate[antenna, _MEAN], subcarrier)
+                    slope = load_pair(carrier.estimate[antenna, _SLOPE], subcarrier)
+                    believed = plus(mean, scaled(slope, SLOPE_FACTORS[symbol]))
+                total = plus(total, times(gain, conjugate(believed)))
+                power += power_of(believed)
+            element, level = SUBCARRIERS_PER_PRB * number + subcarrier, sqrt(power)
+            divisor = np.maximum(level, LEAST_LEVEL)
+            store_pair(carrier.gains, element, (total[0] / divisor, total[1] / divisor))
+            store(carrier.levels, element, level)
+
+
+@inline
+def _pass_samples(
+    carrier: Carrier, batch: Batch, modem: Any, first_element: int, first: int, end: int
+) -> None:
+    """Modulate, fade, add noise and demodulate the samples of one symbol of one block."""
+    link, slot = load(batch.link, 0), load(batch.slot, 0)
+    is_complex = batch.samples_per_symbol - 1
+    for index in range(first // 4, end // 4):
+        words = philox(batch.seed, index, slot, link, batch.noise_purpose)
+        noise = normal_pair(words[0], words[1]) + normal_pair(words[2], words[3])
+        for offset in range(4):
+            sample = 4 * index + offset
+            element = first_element + (sample - first >> is_complex)
+            (along, across), level = (
+                load_pair(carrier.gains, element),
+                load(carrier.levels, element),
+            )
+            faded = modulate_lanes(modem, batch.sent, sample, along)
+            if is_complex:  # an estimate's wrong phase turns each part into the other
+                leak = modulate_lanes(modem, batch.sent, sample ^ 1, across)
+                faded = faded + leak if offset & 1 else faded - leak
+            weight = level * batch.llr_factor * SOFT_SCALE
+            value = faded + noise[offset] * batch.sigma
+            demodulate_lanes(modem, batch.received, sample, value, level, weight)

@@ -1,0 +1,128 @@
+"""OFDM as a data channel of the engines."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phy.channels.channel import Channel, Fade, Received, column_of
+from phy.channels.fading import NO_FADING, FlatFades
+from phy.channels.phasors import Complexes, pair_of, power_of, product, sum_in_order
+from phy.channels.profiles import Profile, single_tap
+from phy.channels.taps import DelayLine, Taps, taps_in
+from phy.frame import Frame
+from phy.modem import noise_sigma
+from phy.nr.dmrs import PILOT_SPACING, pilot_bits, pilots_of
+from phy.nr.numerology import DMRS_SYMBOLS, SUBCARRIERS_PER_PRB, slots_per_frame
+from phy.ofdm.carrier import Carrier, pilot_stream
+from phy.ofdm.receiver import combine_antennas, data_elements, estimate_channel
+from phy.random import normals
+from phy.simd.lanes import LANES
+
+
+@dataclass(frozen=True, kw_only=True)
+class OfdmChannel(Channel):
+    """Without a `profile`, it has the one tap of its flat `fading`."""
+
+    profile: Profile | None
+    scs: int
+    prbs: int
+    estimates: bool  # or the receiver is told the channel
+
+    @cached_property
+    def line(self) -> DelayLine:
+        profile = self.profile or single_tap(self.fading.k_factor)
+        return DelayLine(profile=profile, fading=self.fading, scs=self.scs)
+
+    @property
+    def steering(self) -> Complexes:
+        return _steering(self.line.profile, self.scs, self.prbs)
+
+    def for_kernels(self, links: int) -> FlatFades:
+        """Taps are costly, so they are drawn only for a slot that has a frame, by `carrier`."""
+        return FlatFades.allocate(NO_FADING if self.profile else self.fading, links)
+
+    def carrier(self, fades: FlatFades, esn0: float) -> Carrier:
+        return Carrier.allocate(self.line, self.prbs, estimates=self.estimates, esn0=esn0)
+
+    def plain(self, fades: FlatFades, seed: int, link: int) -> Callable[[int], "OfdmFade"]:
+        room = Taps.allocate(self.line)
+
+        @lru_cache(maxsize=1)
+        def taps_from(first_slot: int) -> Complexes:
+            return taps_in(room, seed, link, first_slot + np.arange(LANES))
+
+        def fade(slot: int) -> OfdmFade:
+            taps = taps_from(slot - column_of(slot))[column_of(slot)]
+            in_the_middle = sum_in_order(product(taps[:, None, 0], self.steering), axis=-1)
+            power = power_of(pair_of(in_the_middle)).sum(dtype=np.float64) / len(self.steering)
+            gain = complex(np.float32(math.sqrt(power)))
+            return OfdmFade(gain=gain, channel=self, taps=taps, seed=seed, link=link, slot=slot)
+
+        return fade
+
+    def key(self) -> list[Any]:
+        return ["ofdm", *self.line.key(), self.prbs, self.estimates]
+
+
+@lru_cache(maxsize=8)
+def _steering(profile: Profile, scs: int, prbs: int) -> Complexes:
+    line = DelayLine(profile=profile, fading=NO_FADING, scs=scs)
+    return line.steering(np.arange(SUBCARRIERS_PER_PRB * prbs))
+
+
+class Sounding(NamedTuple):
+    """One slot's channel, and what the receiver makes of it."""
+
+    channel: Complexes  # (antennas, subcarriers, symbols)
+    pilots: Complexes  # as they arrived: (antennas, pilots, DM-RS symbols)
+    estimate: Complexes
+
+
+@dataclass(frozen=True, kw_only=True)
+class OfdmFade(Fade):
+    """Its `gain` is the root of Σ|H|² over the antennas, as a mean over the band in mid-slot."""
+
+    channel: OfdmChannel
+    taps: Complexes  # (antennas, terms, taps)
+    seed: int
+    link: int
+    slot: int
+
+    def with_gain(self, gain: complex) -> Self:
+        taps = np.zeros_like(self.taps[:1])
+        taps[0, 0, 0] = gain
+        return replace(self, gain=gain, taps=taps)
+
+    def sound(self, frame: Frame, esn0: float) -> Sounding:
+        """Send the pilots of one frame."""
+        channel = self.channel
+        response = channel.line.response(self.taps, channel.steering)
+        sent = pilots_of(pilot_bits(channel.prbs, (self.slot - 1) % slots_per_frame(channel.scs)))
+        received = product(response[:, ::PILOT_SPACING, DMRS_SYMBOLS], sent)
+        for antenna, own in enumerate(received):
+            stream = pilot_stream(frame.noise_purpose, antenna)
+            noise = normals(2 * own.size, self.seed, self.link, self.slot, stream)
+            own += (noise * noise_sigma(esn0)).view(np.complex64).reshape(own.shape)
+        estimate = estimate_channel(received, sent, esn0) if channel.estimates else response
+        return Sounding(channel=response, pilots=received, estimate=estimate)
+
+    def carry(
+        self, frame: Frame, sent: NDArray[np.float32], esn0: float, noise: NDArray[np.float32]
+    ) -> Received:
+        """Combining leaves one noise sample for each element, so that is where it is added."""
+        response, _, estimate = self.sound(frame, esn0)
+        parts = frame.modulation.samples_per_symbol
+        gains, levels = (
+            data_elements(grid)[: len(sent) // parts]
+            for grid in combine_antennas(response, estimate)
+        )
+        if parts == 1:
+            faded = sent * gains.real
+        else:
+            faded = product(sent.view(np.complex64), gains).view(np.float32)
+        return Received(samples=faded + noise * noise_sigma(esn0), levels=levels.repeat(parts))
