@@ -5,7 +5,7 @@ BIN := .venv/bin
 # make it for every module, nor each of the tests' many processes again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test pytest lint docs bench lowest faults
+.PHONY: demo test pytest lint docs bench lowest faults conformance
 
 demo: .venv/has-base
 	$(BIN)/harqlab run --scheme bcf -L 2 -M 4 --p 0.02 --packets 2e6
@@ -28,6 +28,9 @@ docs: .venv/has-docs
 
 bench: .venv/has-bench
 	$(BIN)/python tools/benchmark.py
+
+conformance: .venv/has-base
+	$(BIN)/python tools/conformance.py
 
 faults: .venv/has-dev
 	$(BIN)/python tools/plant_faults.py

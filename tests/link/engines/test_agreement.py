@@ -153,6 +153,10 @@ def test_bcf_with_one_ack_has_reg_saws_digest():
         ({"pe": 0.1, "processes": 4, "load": 0.6, "status_period": 40}, "69c3f86cab2a071b"),
         ({"mcs": 10, "prbs": 1, "combining": "ir", "antennas": 2, "esn0": 5}, "d1d34f946920c198"),
         ({"code": "ldpc", "esn0": 8}, "a6b5a74d5ff5df33"),
+        (
+            {"channel": "tdl-c", "doppler": "200Hz", "esn0": 4, "payload_bytes": 4},
+            "4cff67150c000286",
+        ),
     ],
 )
 def test_pinned_digests(options, digest):

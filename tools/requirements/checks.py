@@ -1,0 +1,88 @@
+"""Each requirement as a scenario, and the figure that it must reach.
+
+The numbers are the standard's, as the projects in each row's `quoted_by` have them: ocudu-matlab
+after V15.19.0, NVIDIA's Aerial after V16, and OpenAirInterface.
+"""
+
+import csv
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import link
+
+_LEAST_THROUGHPUT = 0.7
+_THROUGHPUT_PACKETS = 512  # from 32 independent links, which gives it to about ±0.05
+_MOST_ERROR_RATE = 1e-5
+_ERROR_RATE_PACKETS = 400_000  # with no error, the interval then ends just under that rate
+
+
+class Verdict(NamedTuple):
+    measured: str
+    passes: bool
+
+
+class Check(NamedTuple):
+    """One row of the standard."""
+
+    name: str
+    scenario: link.Scenario
+    judge: Callable[[link.Scenario], Verdict]
+
+
+def all_checks() -> list[Check]:
+    """In the order of the standard's clauses."""
+    return [*map(_throughput_check, _rows("pusch.csv")), _error_rate_check()]
+
+
+def _rows(name: str) -> list[dict[str, str]]:
+    with Path(__file__).with_name(name).open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def _throughput_check(row: dict[str, str]) -> Check:
+    """Clause 8.2.1."""
+    options = ("scs", "prbs", "antennas", "mcs", "channel", "doppler", "esn0")
+    scenario = _shared_channel(
+        **{name: row[name] for name in options},
+        payload_bytes=int(row["payload_bits"]) // 8,  # refused, unless it is what we work out
+        attempts=4,
+        combining="ir",
+        processes=8,
+        packets=_THROUGHPUT_PACKETS,
+    )
+    name = "8.2.1 {reference_channel}, {antennas} antennas, {channel} {doppler}, {esn0} dB"
+    return Check(name.format_map(row), scenario, _judge_throughput)
+
+
+def _error_rate_check() -> Check:
+    """Clause 8.2.6, as Aerial has it. A frame gets one attempt."""
+    scenario = _shared_channel(
+        scs=30,
+        prbs=24,
+        antennas=2,
+        mcs=5,
+        mcs_table=3,
+        payload_bytes=84,
+        channel="awgn",
+        esn0=-5.4,
+        attempts=1,
+        packets=_ERROR_RATE_PACKETS,
+    )
+    return Check("8.2.6 G-FR1-A3A-3, 2 antennas, awgn, -5.4 dB", scenario, _judge_error_rate)
+
+
+def _shared_channel(**options: Any) -> link.Scenario:
+    return link.Scenario(scheme="saw", p=0, **options)
+
+
+def _judge_throughput(scenario: link.Scenario) -> Verdict:
+    throughput = link.run(scenario).throughput
+    measured = f"throughput {throughput:.3f}, needs {_LEAST_THROUGHPUT}"
+    return Verdict(measured, passes=throughput >= _LEAST_THROUGHPUT)
+
+
+def _judge_error_rate(scenario: link.Scenario) -> Verdict:
+    _, highest = link.run(scenario).outage_ci
+    measured = f"error rate under {highest:.1e}, needs {_MOST_ERROR_RATE:g}"
+    return Verdict(measured, passes=highest <= _MOST_ERROR_RATE)
