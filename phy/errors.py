@@ -1,6 +1,6 @@
 """What can be wrong with the PHY's machine, or with what it is given."""
 
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 
@@ -17,3 +17,10 @@ def whole_number(name: str, value: Any, least: int, most: int) -> int:
     if not isinstance(value, Integral) or not least <= int(value) <= most:
         raise ValueError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}")
     return int(value)
+
+
+def real_number(name: str, value: Any, least: float, most: float) -> float:
+    """An argument as a float, or a ValueError."""
+    if not isinstance(value, Real) or not least <= float(value) <= most:
+        raise ValueError(f"{name} must be a number from {least:g} to {most:g}, not {value!r}")
+    return float(value)

@@ -72,7 +72,7 @@ REAL_CHANNEL = _on_channels("awgn", *_FADED, "measured", applies="on a real chan
 REAL_FRAMES = Condition("on a real channel with no `bler_table`", _without_frames)
 MEASURED_CHANNEL = _on_channels("measured", applies="on the measured channel")
 DATA_FADES = _on_channels(*_FLAT_FADED, "measured", applies="where the data has flat fading")
-FLAT_CHANNEL = _on_channels(*CHANNELS, applies="a flat one")
+FLAT_CHANNEL = _on_channels(*CHANNELS, applies="without multipath")
 SCALED_PROFILE = _on_channels(*SCALED_PROFILES, applies="on tdl-a to tdl-e")
 ANY_RICIAN = Condition("with Rician fading", _unless_rician)
 ANY_FADING = Condition("with Rayleigh, Rician or multipath fading", _unless_faded)

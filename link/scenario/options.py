@@ -102,7 +102,7 @@ class Options:
     doppler: Any = _channel(
         air.DOPPLER,
         "X",
-        "Doppler frequency times slot time, or the frequency itself, as in 100Hz",
+        "Doppler frequency times slot time, or the frequency itself",
         when_absent="independent slots",
         only=(when.ANY_FADING,),
         convert=air.doppler_per_slot,
@@ -110,7 +110,7 @@ class Options:
     delay_spread: Any = _channel(
         air.DELAY_SPREAD,
         "TIME",
-        "The profile's root-mean-square delay spread, as in 300ns",
+        "The profile's root-mean-square delay spread",
         default=NOMINAL_DELAY_SPREAD,
         only=(when.SCALED_PROFILE,),
     )
@@ -291,7 +291,7 @@ class Options:
     payload_bytes: int | None = _frame(
         Number(1, nr.MOST_PAYLOAD_BYTES, whole=True),
         "N",
-        f"The size of a packet, which is at most {nr.MOST_BYTES_OF_ANY_CODE} but with ldpc",
+        f"The size of a packet, which only ldpc takes past {nr.MOST_BYTES_OF_ANY_CODE}",
         default=Derived("32", nr.default_payload),
         only=(traffic.HAS_SIZES,),
         check=nr.check_payload,

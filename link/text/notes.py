@@ -5,17 +5,24 @@ from typing import Any
 from link.results.crc_floor import floor_matters, theory_lacks_misses
 from link.results.result import supported_prediction
 from link.scenario import Scenario
+from phy.channels.profiles import PROFILES
 
 
 def scenario_notes(scenario: Scenario) -> list[str]:
     """What a reader must know, so as not to be misled by a scenario's options."""
     data_has_memory = scenario.gains or (scenario.doppler and scenario.channel != "awgn")
+    notes = []
     if scenario.bler is not None and data_has_memory:
-        return [
+        notes.append(
             f"bler {scenario.bler:g} is the mean over all slots; first attempts can fail less "
             "often, because retransmissions take up the bad slots"
-        ]
-    return []
+        )
+    if scenario.code == "conv" and scenario.channel in PROFILES:
+        notes.append(
+            "conv has no interleaver, so one notch in the band can break a frame; ldpc gains from "
+            "multipath"
+        )
+    return notes
 
 
 def table_notes(result: Any) -> list[str]:

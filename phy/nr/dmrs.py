@@ -28,6 +28,6 @@ def pilot_bits(prbs: int, slot: int, n_id: int = 0, n_scid: int = 0) -> NDArray[
 
 
 def pilots_of(bits: NDArray[np.uint8]) -> Complexes:
-    """±1 ± j, shape (pilots, DM-RS symbols)."""
+    """±1 ± j, shape (..., pilots, DM-RS symbols)."""
     signs = 1 - 2 * bits.astype(np.float32)
     return complex_of(signs[..., 0], signs[..., 1])

@@ -33,7 +33,7 @@ from phy.nr.dmrs import PILOT_SPACING, PILOTS_PER_PRB, pilot_bits
 from phy.nr.mcs import SYMBOLS_PER_PRB
 from phy.nr.numerology import DATA_SYMBOLS, DMRS_SYMBOLS, SUBCARRIERS_PER_PRB, slots_per_frame
 from phy.ofdm.receiver import LEAST_LEVEL
-from phy.ofdm.wiener import SLOPE_FACTORS, filters, window_start
+from phy.ofdm.wiener import BEND_FACTORS, SLOPE_FACTORS, doubted_noise, filters, window_start
 from phy.random import normal_pair, philox
 from phy.simd.jit import implements, inline, inline_or_python, subkernel
 from phy.simd.lanes import LANES, Lanes, convert, load, rows, sqrt, store, where
@@ -43,7 +43,7 @@ _PILOTS_PER_WORD = 8  # each has two bits in each of two symbols
 
 
 class Carrier(NamedTuple):
-    """One thread's slots in flight. All its arrays of lanes are complex, but for `levels`."""
+    """One thread's slots in flight. All its arrays of lanes are complex, but for the last two."""
 
     taps: Taps
     is_imposed: NDArray[np.bool_]  # of one entry: the taps are given, and not drawn
@@ -59,6 +59,7 @@ class Carrier(NamedTuple):
     estimate: NDArray[np.float32]  # (antennas, mean and slope, a block's subcarriers)
     gains: NDArray[np.float32]  # what each of a block's data elements met, after combining
     levels: NDArray[np.float32]  # and what the receiver believes of that
+    trust: NDArray[np.float32]  # by data symbol: it scales the doubted noise down to N0
 
     @classmethod
     def allocate(cls, line: DelayLine, prbs: int, *, estimates: bool, esn0: float) -> Self:
@@ -80,6 +81,7 @@ class Carrier(NamedTuple):
             estimate=complex_rows(antennas, 2, SUBCARRIERS_PER_PRB),
             gains=complex_rows(SYMBOLS_PER_PRB),
             levels=rows(SYMBOLS_PER_PRB, np.float32),
+            trust=np.ones((len(DATA_SYMBOLS), LANES), np.float32),
         )
 
 
@@ -108,6 +110,7 @@ def _carry(carrier: Carrier, batch: Batch, modem: Any) -> None:
         draw_taps(carrier.taps, batch.seed, batch.link, batch.slot)
     if carrier.estimates:
         _hear_pilots(carrier, batch)
+        _weigh_doubt(carrier, batch.sigma)
     per_symbol = len(carrier.steering) * batch.samples_per_symbol
     per_block = SUBCARRIERS_PER_PRB * batch.samples_per_symbol
     for block in range(len(carrier.steering) // SUBCARRIERS_PER_PRB):
@@ -117,7 +120,7 @@ def _carry(carrier: Carrier, batch: Batch, modem: Any) -> None:
         for symbol in range(len(DATA_SYMBOLS)):
             first = symbol * per_symbol + block * per_block
             end = min(first + per_block, batch.samples)
-            _pass_samples(carrier, batch, modem, SUBCARRIERS_PER_PRB * symbol, first, end)
+            _pass_samples(carrier, batch, modem, symbol, first, end)
 
 
 @subkernel
@@ -149,6 +152,21 @@ def _sound(gain: Pair, bits: Lanes, noise: Pair) -> Pair:
     one = convert(1, np.float32)
     pilot = where(bits & 1 != 0, -1, one), where(bits & 2 != 0, -1, one)
     return times(plus(times(gain, pilot), noise), conjugate(pilot))
+
+
+@subkernel
+def _weigh_doubt(carrier: Carrier, sigma: np.float32) -> None:
+    antennas, _, pilots = carrier.heard.shape[:3]
+    mean_energy = slope_energy = convert(0, np.float32)
+    for antenna in range(antennas):
+        for pilot in range(pilots):
+            mean_energy += power_of(load_pair(carrier.heard[antenna, _MEAN], pilot))
+            slope_energy += power_of(load_pair(carrier.heard[antenna, _SLOPE], pilot))
+    for number, symbol in enumerate(DATA_SYMBOLS):
+        noise = doubted_noise(
+            mean_energy, slope_energy, BEND_FACTORS[symbol], antennas * pilots, sigma
+        )
+        store(carrier.trust, number, 1 / sqrt(noise))
 
 
 @subkernel
@@ -189,25 +207,23 @@ def _combine_antennas(carrier: Carrier, block: int) -> None:
 
 @inline
 def _pass_samples(
-    carrier: Carrier, batch: Batch, modem: Any, first_element: int, first: int, end: int
+    carrier: Carrier, batch: Batch, modem: Any, symbol: int, first: int, end: int
 ) -> None:
     """Modulate, fade, add noise and demodulate the samples of one symbol of one block."""
     link, slot = load(batch.link, 0), load(batch.slot, 0)
-    is_complex = batch.samples_per_symbol - 1
+    is_complex, trust = batch.samples_per_symbol - 1, load(carrier.trust, symbol)
     for index in range(first // 4, end // 4):
         words = philox(batch.seed, index, slot, link, batch.noise_purpose)
         noise = normal_pair(words[0], words[1]) + normal_pair(words[2], words[3])
         for offset in range(4):
             sample = 4 * index + offset
-            element = first_element + (sample - first >> is_complex)
-            (along, across), level = (
-                load_pair(carrier.gains, element),
-                load(carrier.levels, element),
-            )
+            element = SUBCARRIERS_PER_PRB * symbol + (sample - first >> is_complex)
+            along, across = load_pair(carrier.gains, element)
             faded = modulate_lanes(modem, batch.sent, sample, along)
             if is_complex:  # an estimate's wrong phase turns each part into the other
                 leak = modulate_lanes(modem, batch.sent, sample ^ 1, across)
                 faded = faded + leak if offset & 1 else faded - leak
+            value = (faded + noise[offset] * batch.sigma) * trust
+            level = load(carrier.levels, element) * trust
             weight = level * batch.llr_factor * SOFT_SCALE
-            value = faded + noise[offset] * batch.sigma
             demodulate_lanes(modem, batch.received, sample, value, level, weight)

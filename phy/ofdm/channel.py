@@ -19,7 +19,7 @@ from phy.modem import noise_sigma
 from phy.nr.dmrs import PILOT_SPACING, pilot_bits, pilots_of
 from phy.nr.numerology import DMRS_SYMBOLS, SUBCARRIERS_PER_PRB, slots_per_frame
 from phy.ofdm.carrier import Carrier, pilot_stream
-from phy.ofdm.receiver import combine_antennas, data_elements, estimate_channel
+from phy.ofdm.receiver import Estimate, combine_antennas, data_elements, estimate_channel
 from phy.random import normals
 from phy.simd.lanes import LANES
 
@@ -80,7 +80,7 @@ class Sounding(NamedTuple):
 
     channel: Complexes  # (antennas, subcarriers, symbols)
     pilots: Complexes  # as they arrived: (antennas, pilots, DM-RS symbols)
-    estimate: Complexes
+    estimate: Estimate
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -108,7 +108,11 @@ class OfdmFade(Fade):
             stream = pilot_stream(frame.noise_purpose, antenna)
             noise = normals(2 * own.size, self.seed, self.link, self.slot, stream)
             own += (noise * noise_sigma(esn0)).view(np.complex64).reshape(own.shape)
-        estimate = estimate_channel(received, sent, esn0) if channel.estimates else response
+        estimate = (
+            estimate_channel(received, sent, esn0)
+            if channel.estimates
+            else Estimate.ideal(response)
+        )
         return Sounding(channel=response, pilots=received, estimate=estimate)
 
     def carry(
@@ -117,12 +121,11 @@ class OfdmFade(Fade):
         """Combining leaves one noise sample for each element, so that is where it is added."""
         response, _, estimate = self.sound(frame, esn0)
         parts = frame.modulation.samples_per_symbol
-        gains, levels = (
-            data_elements(grid)[: len(sent) // parts]
-            for grid in combine_antennas(response, estimate)
-        )
+        grids = *combine_antennas(response, estimate.channel), 1 / np.sqrt(estimate.noise)
+        gains, levels, trust = (data_elements(grid)[: len(sent) // parts] for grid in grids)
         if parts == 1:
             faded = sent * gains.real
         else:
             faded = product(sent.view(np.complex64), gains).view(np.float32)
-        return Received(samples=faded + noise * noise_sigma(esn0), levels=levels.repeat(parts))
+        samples = (faded + noise * noise_sigma(esn0)) * trust.repeat(parts)
+        return Received(samples=samples, levels=(levels * trust).repeat(parts))

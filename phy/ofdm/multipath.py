@@ -8,7 +8,7 @@ from phy.channels.fading import Fading
 from phy.channels.phasors import Complexes
 from phy.channels.profiles import PROFILES, SCALED_PROFILES, overrun_of, profile_named
 from phy.channels.taps import DelayLine, Taps, taps_in
-from phy.errors import whole_number
+from phy.errors import real_number, whole_number
 from phy.nr.numerology import SUBCARRIERS_PER_PRB, SYMBOLS_PER_SLOT, slot_time
 from phy.ofdm.resource_grid import ResourceGrid
 
@@ -37,10 +37,12 @@ class Multipath:
     def __post_init__(self) -> None:
         if self.profile not in PROFILES:
             raise ValueError(f"profile must be one of {', '.join(PROFILES)}, not {self.profile!r}")
-        if self.delay_spread is not None and not (
-            self.profile in SCALED_PROFILES and self.delay_spread > 0
-        ):
-            raise ValueError("delay_spread must be above 0, and is only for tdl-a to tdl-e")
+        if self.delay_spread is not None:
+            real_number("delay_spread", self.delay_spread, 1e-9, 1e-5)
+            if self.profile not in SCALED_PROFILES:
+                raise ValueError("delay_spread is only for tdl-a to tdl-e")
+        if self.doppler_hz is not None:
+            real_number("doppler_hz", self.doppler_hz, 0.1, 4000)
         whole_number("antennas", self.antennas, 1, 64)
 
     def response(
@@ -50,14 +52,14 @@ class Multipath:
         *,
         seed: int = 0,
         link: int = 0,
-        first_slot: int = 1,
+        first_slot: int = 0,
     ) -> Complexes:
         """H in consecutive slots of one link: complex64, shape (slots, antennas, subcarriers, 14).
 
-        It is what a run with that seed meets. A link's slots count from 1.
+        It is what a run with that seed meets. Slots count from 0 here, and from 1 in a trace.
         """
         line, slots = self._line(grid.scs), whole_number("slots", slots, 0, 2**31)
-        numbers = whole_number("first_slot", first_slot, 0, 2**31) + np.arange(slots)
+        numbers = whole_number("first_slot", first_slot, 0, 2**31) + 1 + np.arange(slots)
         seed, link = (
             whole_number("seed", seed, 0, 2**64 - 1),
             whole_number("link", link, 0, 2**32 - 1),
@@ -77,8 +79,8 @@ class Multipath:
         profile, highest = profile_named(self.profile, self.delay_spread), 0.5 / slot_time(scs)
         if problem := overrun_of(profile, scs):
             raise ValueError(f"{self.profile} {problem}")
-        if self.doppler_hz is not None and not 0 < self.doppler_hz <= highest:
-            raise ValueError(f"doppler_hz must be above 0, and at most {highest:g} at {scs} kHz")
+        if (self.doppler_hz or 0) > highest:
+            raise ValueError(f"doppler_hz must be at most {highest:g} at {scs} kHz")
         doppler = self.doppler_hz * slot_time(scs) if self.doppler_hz else None
         return DelayLine(
             profile=profile, fading=Fading(doppler=doppler, antennas=int(self.antennas)), scs=scs

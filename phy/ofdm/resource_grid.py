@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from phy.channels.phasors import Complexes
-from phy.errors import whole_number
+from phy.errors import real_number, whole_number
 from phy.modulations.qam import Qam
 from phy.nr.dmrs import PILOT_SPACING, pilot_bits, pilots_of
 from phy.nr.mcs import SYMBOLS_PER_PRB
@@ -21,22 +21,21 @@ from phy.nr.numerology import (
     slots_per_frame,
 )
 from phy.nr.scrambling import gold_sequence
-from phy.ofdm.receiver import combine_antennas, data_elements, estimate_channel
+from phy.ofdm.receiver import Estimate, combine_antennas, data_elements, estimate_channel
 
 
 @dataclass(frozen=True, kw_only=True)
 class ResourceGrid:
     """TS 38.211's scrambling, modulation and mapping for one layer, and a receiver for them.
 
-    A grid has the shape (subcarriers, 14), with type 1 DM-RS in symbols 2 and 11. `scs` is the
-    spacing in kHz. `rnti` and `cell_id` set the data's scrambling, and `dmrs_id` and `n_scid` the
-    DM-RS. Slots count from 0. Arrays have their batch axes first, and then their antennas.
+    Grids have the shape (..., antennas, subcarriers, 14), with type 1 DM-RS in symbols 2 and 11.
+    `scs` is the spacing in kHz. `rnti` and `cell_id` set the data's scrambling, and `dmrs_id` and
+    `n_scid` the DM-RS. A `slot` counts from 0, as in NR, and may be an array of the batch's shape.
 
     >>> grid = ResourceGrid(prbs=2, bits_per_symbol=4)
     >>> bits = np.arange(grid.coded_bits) % 3 == 0
-    >>> received = 0.5j * grid.modulate(bits)[None]  # at one antenna
-    >>> llrs = grid.demodulate(received, grid.estimate(received, esn0=30), esn0=30)
-    >>> received.shape, bool(((llrs < 0) == bits).all())
+    >>> received = 0.5j * grid.modulate(bits)
+    >>> received.shape, bool(((grid.demodulate(received, esn0=30) < 0) == bits).all())
     ((1, 24, 14), True)
     """
 
@@ -67,39 +66,50 @@ class ResourceGrid:
         """How many a slot carries, G."""
         return SYMBOLS_PER_PRB * self.prbs * self.bits_per_symbol
 
-    def modulate(self, bits: ArrayLike, slot: int = 0) -> Complexes:
-        """Coded bits of shape (..., G) to grids: complex64, shape (..., subcarriers, 14)."""
+    def modulate(self, bits: ArrayLike, slot: ArrayLike = 0) -> Complexes:
+        """Coded bits of shape (..., G) to the grids of one antenna, as complex64."""
         bits = np.asarray(bits)
         if bits.shape[-1:] != (self.coded_bits,) or not np.isin(bits, (0, 1)).all():
             raise ValueError(f"bits must be 0 or 1, with {self.coded_bits} on the last axis")
         scrambled = bits.astype(np.uint8) ^ self._scrambler
         symbols = Qam(self.bits_per_symbol).modulate(scrambled.ravel()).view(np.complex64)
-        grid = np.zeros((*bits.shape[:-1], *self._shape), np.complex64)
-        by_symbol = symbols.reshape(*bits.shape[:-1], len(DATA_SYMBOLS), self._shape[0])
+        grid = np.zeros((*bits.shape[:-1], 1, *self._shape), np.complex64)
+        by_symbol = symbols.reshape(*bits.shape[:-1], 1, len(DATA_SYMBOLS), self._shape[0])
         grid[..., DATA_SYMBOLS] = by_symbol.swapaxes(-1, -2)
         grid[..., ::PILOT_SPACING, DMRS_SYMBOLS] = self._pilots(slot)
         return grid
 
-    def estimate(self, received: ArrayLike, esn0: float, slot: int = 0) -> Complexes:
+    def estimate(self, received: ArrayLike, esn0: float, slot: ArrayLike = 0) -> Complexes:
         """Ĥ from the pilots of received grids, in their shape. The noise is `esn0` dB under 1."""
-        heard = self._grids(received, "received")[..., ::PILOT_SPACING, DMRS_SYMBOLS]
-        return estimate_channel(heard, self._pilots(slot), float(esn0))
+        return self._estimate(self._grids(received, "received"), esn0, slot).channel
 
     def demodulate(
-        self, received: ArrayLike, channel: ArrayLike, esn0: float
+        self,
+        received: ArrayLike,
+        esn0: float,
+        slot: ArrayLike = 0,
+        *,
+        channel: ArrayLike | None = None,
     ) -> NDArray[np.float32]:
-        """Combine the antennas, demap and descramble: LLRs of shape (..., G). Positive means 0.
+        """Estimate, combine the antennas, demap and descramble: LLRs of shape (..., G).
 
-        `received`, and `channel` or its estimate, have the shape (..., antennas, subcarriers, 14).
+        Positive means 0. A `channel` in the shape of `received` takes the estimate's place.
         """
-        received, channel = self._grids(received, "received"), self._grids(channel, "channel")
-        if received.shape != channel.shape:
-            raise ValueError(f"received is {received.shape}, but channel is {channel.shape}")
-        symbols, levels = map(data_elements, combine_antennas(received, channel))
+        received, esn0 = self._grids(received, "received"), real_number("esn0", esn0, -100, 100)
+        if channel is None:
+            estimate = self._estimate(received, esn0, slot)
+        else:
+            estimate = Estimate.ideal(self._grids(channel, "channel"))
+        if received.shape != estimate.channel.shape:
+            raise ValueError(
+                f"received is {received.shape}, but channel is {estimate.channel.shape}"
+            )
+        symbols, levels = map(data_elements, combine_antennas(received, estimate.channel))
         samples = symbols.ravel().view(np.float32)
         llrs = Qam(self.bits_per_symbol).llr(samples, levels.ravel().repeat(2), esn0)
+        llrs = llrs.reshape(*symbols.shape, -1) / data_elements(estimate.noise)[..., None]
         llrs = llrs.reshape(*symbols.shape[:-1], self.coded_bits)
-        return np.where(self._scrambler, -llrs, llrs)
+        return np.asarray(np.where(self._scrambler, -llrs, llrs))
 
     @property
     def _shape(self) -> tuple[int, int]:
@@ -109,9 +119,17 @@ class ResourceGrid:
     def _scrambler(self) -> NDArray[np.uint8]:
         return gold_sequence(self.coded_bits, 2**15 * self.rnti + self.cell_id)
 
-    def _pilots(self, slot: int) -> Complexes:
-        in_frame = whole_number("slot", slot, 0, 2**32) % slots_per_frame(self.scs)
-        return pilots_of(pilot_bits(self.prbs, in_frame, self.dmrs_id, self.n_scid))
+    def _estimate(self, received: Complexes, esn0: float, slot: ArrayLike) -> Estimate:
+        heard = received[..., ::PILOT_SPACING, DMRS_SYMBOLS]
+        return estimate_channel(heard, self._pilots(slot), real_number("esn0", esn0, -100, 100))
+
+    def _pilots(self, slot: ArrayLike) -> Complexes:
+        slots = slots_in_frame(slot, self.scs)
+        bits = [
+            pilot_bits(self.prbs, each, self.dmrs_id, self.n_scid)
+            for each in slots.ravel().tolist()
+        ]
+        return pilots_of(np.array(bits)).reshape(*slots.shape, 1, -1, len(DMRS_SYMBOLS))
 
     def _grids(self, values: ArrayLike, name: str) -> Complexes:
         grids = np.asarray(values, np.complex64)
@@ -121,3 +139,11 @@ class ResourceGrid:
                 f"not {grids.shape}"
             )
         return grids
+
+
+def slots_in_frame(slot: ArrayLike, scs: int) -> NDArray[np.intp]:
+    """A user's slots, by their numbers in the radio frame."""
+    slots = np.asarray(slot)
+    if slots.dtype.kind not in "iu" or (slots < 0).any():
+        raise ValueError("slot must be a whole number from 0, or an array of them")
+    return slots.astype(np.intp) % slots_per_frame(scs)

@@ -6,6 +6,7 @@ make in time. So a channel that holds still is estimated with no error floor.
 """
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,6 +29,9 @@ SLOPE_FACTORS = np.asarray(
     (np.arange(SYMBOLS_PER_SLOT) - MIDDLE_OF_SLOT) / (DMRS_SYMBOLS[1] - MIDDLE_OF_SLOT), np.float32
 )
 """By symbol: −1 at the first DM-RS, and 1 at the second."""
+_BEND = 3 / 8  # for Clarke's spectrum
+BEND_FACTORS = np.asarray(_BEND * np.square(np.square(SLOPE_FACTORS) - 1), np.float32)
+"""By symbol: the power of the channel's distance from the line, over slope⁴ at a power of 1."""
 
 # What the filters expect: shares of the power, each spread evenly over a span of delays, in cyclic
 # prefixes. The thin ones count only at high SNR. The first starts early, so that a lone tap at 0 is
@@ -42,6 +46,19 @@ _LEAST_NOISE = 1e-5  # keeps the equations well conditioned
 def window_start(block: int, prbs: int) -> int:
     """The first block of the window for one block."""
     return max(min(block - WINDOW_PRBS // 2, prbs - WINDOW_PRBS), 0)
+
+
+@inline_or_python
+def doubted_noise(mean_energy: Any, slope_energy: Any, bend: Any, count: int, sigma: Any) -> Any:
+    """The noise or the estimate's likely error, whichever is more, in units of the noise.
+
+    A channel with a steep slope also bends away from the line. Left out, that error makes wrong
+    bits sure at a high SNR. The energies are sums over `count` of the filters' inputs, and `bend`
+    is from BEND_FACTORS.
+    """
+    share = slope_energy / (mean_energy + slope_energy + np.float32(1e-30))
+    error = share * slope_energy * np.float32(1 / (16 * count)) * bend
+    return np.maximum(error / (np.float32(2) * sigma * sigma), np.float32(1))
 
 
 @lru_cache(maxsize=64)

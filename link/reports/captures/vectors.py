@@ -117,7 +117,7 @@ def _soundings(setup: Setup, steps: Sequence[Step], samples: int) -> dict[str, N
     levels = np.zeros((len(steps), samples), np.float32)
     for row, (_, stages, *_) in enumerate(steps):
         if stages and isinstance(stages.fade, OfdmFade):
-            response[row], pilots[row], estimate[row] = stages.fade.sound(phy.frame, phy.esn0)
+            response[row], pilots[row], (estimate[row], _) = stages.fade.sound(phy.frame, phy.esn0)
             levels[row, : len(stages.levels)] = stages.levels
     return {"channel": response, "pilots": pilots, "estimate": estimate, "levels": levels}
 

@@ -59,7 +59,7 @@ def plot_with_slot(steps: Sequence[Step], shown: Step, phy: RealPhy) -> Figure:
     slot, mean_snr = shown.slot, phy.esn0 + _decibels(abs(stages.fade.gain) ** 2)
     below.suptitle(
         f"Slot {slot.slot}: packet {packet_word(slot)}, attempt {slot.attempt}, CRC "
-        f"{crc_word(slot)}, at a mean SNR of {mean_snr:.1f} dB after combining",
+        f"{crc_word(slot)}, at a mean SNR of {mean_snr:.1f} dB, before any error of estimation",
         fontsize=11,
     )
     return figure
@@ -71,21 +71,18 @@ def _decibels(power: Any) -> Any:
 
 def _draw_grid(ax: Axes, sounding: Sounding, esn0: float) -> None:
     snr = esn0 + _decibels((abs(sounding.channel) ** 2).sum(axis=0))
-    image = ax.imshow(
-        snr.T,
-        origin="lower",
-        aspect="auto",
-        interpolation="nearest",
-        vmin=min(snr.min(), snr.max() - 3),
-    )
-    ax.figure.colorbar(image, ax=ax, label="SNR after combining (dB)")
+    # The scale is the link's and not the slot's, so that a weak slot looks weak.
+    mean = esn0 + _decibels(len(sounding.channel))
+    scale: style.Look = {"vmin": mean - 15, "vmax": mean + 5, "interpolation": "nearest"}
+    image = ax.imshow(snr.T, origin="lower", aspect="auto", **scale)
+    ax.figure.colorbar(image, ax=ax, label="SNR over all antennas (dB)", extend="both")
     ax.set_yticks([0, *DMRS_SYMBOLS, 13], ["0", *(f"DM-RS {each}" for each in DMRS_SYMBOLS), "13"])
     ax.set(title="The channel", xlabel="Subcarrier", ylabel="OFDM symbol")
 
 
 def _draw_across(ax: Axes, sounding: Sounding, *, is_estimated: bool) -> None:
     channel, estimate = (
-        grid[..., _MIDDLE_SYMBOL] for grid in (sounding.channel, sounding.estimate)
+        grid[..., _MIDDLE_SYMBOL] for grid in (sounding.channel, sounding.estimate.channel)
     )
     for antenna in range(min(len(channel), _MOST_ANTENNAS)):
         colour = style.look(antenna)["color"]
@@ -93,7 +90,8 @@ def _draw_across(ax: Axes, sounding: Sounding, *, is_estimated: bool) -> None:
         if is_estimated:
             ax.plot(_decibels(abs(estimate[antenna]) ** 2), "--", color=colour)
     error, power = (
-        np.mean(abs(each) ** 2) for each in (sounding.estimate - sounding.channel, sounding.channel)
+        np.mean(abs(each) ** 2)
+        for each in (sounding.estimate.channel - sounding.channel, sounding.channel)
     )
     title = f"Its estimate (dashed), with an error of {_decibels(error) - _decibels(power):.0f} dB"
     ax.set(
@@ -102,7 +100,8 @@ def _draw_across(ax: Axes, sounding: Sounding, *, is_estimated: bool) -> None:
         ylabel=f"$|H|^2$ in symbol {_MIDDLE_SYMBOL} (dB)",
     )
     ax.grid(color="0.88", linewidth=0.6)
-    ax.legend(fontsize=8)
+    shown = f"{_MOST_ANTENNAS} of {len(channel)}" if len(channel) > _MOST_ANTENNAS else None
+    ax.legend(fontsize=8, title=shown, title_fontsize=8)
 
 
 def _draw_symbols(ax: Axes, stages: Stages, phy: RealPhy) -> None:

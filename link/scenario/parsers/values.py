@@ -97,7 +97,7 @@ class Duration(Number):
     @property
     def allowed(self) -> str:
         unit = "slots" if self.whole else "seconds"
-        units = "ns or us" if self.high < _SECONDS["ms"] else "s, ms or us"
+        units = "ns or us, such as 300ns" if self.high < _SECONDS["ms"] else "s, ms or us"
         return f"{super().allowed} {unit}, or a time in {units}"
 
 
@@ -116,7 +116,7 @@ class PerSlot(Number):
 
     @property
     def allowed(self) -> str:
-        return f"{super().allowed}, or a frequency in Hz"
+        return f"{super().allowed}, or a frequency in Hz, such as 100Hz"
 
 
 def hertz_of(given: Any) -> float | None:

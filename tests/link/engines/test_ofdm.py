@@ -88,6 +88,14 @@ def test_the_snr_for_a_throughput_of_70_percent():
     # The value is good to 0.15 dB, where the throughput moves by 0.1 a dB.
     told = link.run(scenario.replace(estimation="ideal", esn0=-6.1))
     assert told.throughput == pytest.approx(0.7, abs=0.15 * 0.1 + SIGMAS * 0.3 / 768**0.5)
+    assert link.run(scenario.replace(esn0=-5.4 + 0.4)).throughput > 0.7
+
+
+def test_more_snr_never_hurts_on_a_fast_channel():
+    """The estimate's error outgrows the noise, and must not make wrong bits sure."""
+    scenario = ONE_ATTEMPT.replace(mcs=10, prbs=6, antennas=1, doppler="1kHz", packets=1500)
+    lost = [link.run(scenario.replace(esn0=esn0)).outages for esn0 in (15, 25, 60)]
+    assert max(lost[1:]) <= lost[0] + SIGMAS * (2 * lost[0]) ** 0.5
 
 
 def test_a_sample_of_the_standard_s_requirements():
@@ -182,7 +190,7 @@ def test_a_trace_s_vectors_are_what_the_public_classes_give(cli):
     np.testing.assert_array_equal(vectors["estimate"][21], grid.estimate(received, 4, slot=21))
 
     sent = [grid.modulate(np.zeros(grid.coded_bits), slot) for slot in range(22)]
-    noise = vectors["pilots"] - (vectors["channel"] * np.array(sent)[:, None])[:, :, ::2, [2, 11]]
+    noise = vectors["pilots"] - (vectors["channel"] * np.array(sent))[:, :, ::2, [2, 11]]
     assert_mean(abs(noise.ravel()).astype(float) ** 2, 10**-0.4)
     assert_mean((noise[:, 0] * noise[:, 1].conj()).real.ravel().astype(float), 0)
 

@@ -49,14 +49,14 @@ def test_the_grid_is_the_standard_s(prbs, slot, rnti, cell, n_id, n_scid):
             expected[::2, symbol] = c[::2] + 1j * c[1::2]
         else:
             expected[:, symbol] = [next(symbols) for _ in range(12 * prbs)]
-    np.testing.assert_allclose(grid.modulate(bits, slot), expected, atol=1e-6)
+    np.testing.assert_allclose(grid.modulate(bits, slot)[0], expected, atol=1e-6)
 
 
 def test_combining_has_the_bit_error_rate_of_theory():
     grid, esn0 = phy.ResourceGrid(prbs=2), 3
     bits, h = random_bits(grid, 200), phy.Multipath("tdlc300", antennas=2).response(grid, 200)
-    received = h * grid.modulate(bits)[:, None] + noise_like(h, esn0)
-    errors = (grid.demodulate(received, h, esn0) < 0) != bits
+    received = h * grid.modulate(bits) + noise_like(h, esn0)
+    errors = (grid.demodulate(received, esn0, channel=h) < 0) != bits
     snr = 10 ** (esn0 / 10) * (abs(h) ** 2).sum(axis=1)
     assert_rate(errors.sum(), errors.size, np.mean(erfc(np.sqrt(snr / 2)) / 2))
 
@@ -66,9 +66,9 @@ def test_combining_has_the_bit_error_rate_of_theory():
 def test_the_estimate_beats_a_lone_pilot_at_any_snr(profile, prbs):
     grid = phy.ResourceGrid(prbs=prbs)
     h = phy.Multipath(profile, doppler_hz=10).response(grid, 60)
-    sent = h * grid.modulate(random_bits(grid), slot=3)
+    sent = h * grid.modulate(random_bits(grid, 60), slot=range(60))
     for esn0 in -10, 10, 35:
-        estimate = grid.estimate(sent + noise_like(h, esn0), esn0, slot=3)
+        estimate = grid.estimate(sent + noise_like(h, esn0), esn0, slot=range(60))
         assert np.mean(abs(estimate - h) ** 2) < 10 ** (-esn0 / 10) / 2
 
 
@@ -79,10 +79,12 @@ def test_the_estimate_beats_a_lone_pilot_at_any_snr(profile, prbs):
         (lambda: phy.ResourceGrid(prbs=1, scs=45), "scs must be"),
         (lambda: phy.ResourceGrid(prbs=1).modulate([0, 1]), "288 on the last axis"),
         (lambda: phy.ResourceGrid(prbs=1).estimate(np.ones((12, 14)), 0), "antennas"),
+        (lambda: phy.ResourceGrid(prbs=1).estimate(np.ones((1, 12, 14)), np.nan), "esn0 must"),
+        (lambda: phy.Multipath("tdl-a", doppler_hz="100Hz"), "must be a number"),
         (lambda: phy.Multipath("tdl-f"), "profile must be"),
         (lambda: phy.Multipath("tdla30", delay_spread=1e-7), "only for tdl-a"),
         (
-            lambda: phy.Multipath("tdl-a", delay_spread=300).response(phy.ResourceGrid(prbs=1)),
+            lambda: phy.Multipath("tdl-a", delay_spread=3e-6).response(phy.ResourceGrid(prbs=1)),
             "prefix",
         ),
         (lambda: phy.Multipath("tdl-a", doppler_hz=2e3).response(phy.ResourceGrid(prbs=1)), "1000"),
