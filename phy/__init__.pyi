@@ -4,6 +4,7 @@ from .codes.code import Code as Code
 from .codes.convolutional import ConvolutionalCode as ConvolutionalCode
 from .codes.uncoded import Uncoded as Uncoded
 from .crc import Crc as Crc
+from .feedback.pucch import Pucch as Pucch
 from .feedback.symbol import FeedbackChannel as FeedbackChannel
 from .modem import (
     add_noise as add_noise,

@@ -9,6 +9,13 @@ SYMBOLS_PER_SLOT = 14
 MIDDLE_OF_SLOT = (SYMBOLS_PER_SLOT - 1) / 2
 DMRS_SYMBOLS = (2, 11)
 DATA_SYMBOLS = tuple(each for each in range(SYMBOLS_PER_SLOT) if each not in DMRS_SYMBOLS)
+PUCCH_SYMBOLS = {0: range(1, 3), 1: range(4, 15)}
+"""How long each format of the uplink control channel can be."""
+USUAL_CARRIER_PRBS = 25
+USUAL_DTX_ACK = 0.01
+"""How often silence may read as ACK (TS 38.104, Sec. 8.3.1)."""
+DTX_ACK_RANGE = 1e-15, 0.49
+"""With no threshold at all, half of all silence reads as ACK."""
 CYCLIC_PREFIX = 144 / 2048
 """Its length times the spacing."""
 

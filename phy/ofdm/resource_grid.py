@@ -81,7 +81,7 @@ class ResourceGrid:
 
     def estimate(self, received: ArrayLike, esn0: float, slot: ArrayLike = 0) -> Complexes:
         """Ĥ from the pilots of received grids, in their shape. The noise is `esn0` dB under 1."""
-        return self._estimate(self._grids(received, "received"), esn0, slot).channel
+        return self._estimate(grids_of(received, "received", self.prbs), esn0, slot).channel
 
     def demodulate(
         self,
@@ -95,11 +95,14 @@ class ResourceGrid:
 
         Positive means 0. A `channel` in the shape of `received` takes the estimate's place.
         """
-        received, esn0 = self._grids(received, "received"), real_number("esn0", esn0, -100, 100)
+        received, esn0 = (
+            grids_of(received, "received", self.prbs),
+            real_number("esn0", esn0, -100, 100),
+        )
         if channel is None:
             estimate = self._estimate(received, esn0, slot)
         else:
-            estimate = Estimate.ideal(self._grids(channel, "channel"))
+            estimate = Estimate.ideal(grids_of(channel, "channel", self.prbs))
         if received.shape != estimate.channel.shape:
             raise ValueError(
                 f"received is {received.shape}, but channel is {estimate.channel.shape}"
@@ -131,14 +134,15 @@ class ResourceGrid:
         ]
         return pilots_of(np.array(bits)).reshape(*slots.shape, 1, -1, len(DMRS_SYMBOLS))
 
-    def _grids(self, values: ArrayLike, name: str) -> Complexes:
-        grids = np.asarray(values, np.complex64)
-        if grids.ndim < 3 or grids.shape[-2:] != self._shape:
-            raise ValueError(
-                f"{name} must have the shape (..., antennas, {self._shape[0]}, 14), "
-                f"not {grids.shape}"
-            )
-        return grids
+
+def grids_of(values: ArrayLike, name: str, prbs: int) -> Complexes:
+    """A user's grids, with their shape checked."""
+    grids, subcarriers = np.asarray(values, np.complex64), SUBCARRIERS_PER_PRB * prbs
+    if grids.ndim < 3 or grids.shape[-2:] != (subcarriers, SYMBOLS_PER_SLOT):
+        raise ValueError(
+            f"{name} must have the shape (..., antennas, {subcarriers}, 14), not {grids.shape}"
+        )
+    return grids
 
 
 def slots_in_frame(slot: ArrayLike, scs: int) -> NDArray[np.intp]:

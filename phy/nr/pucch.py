@@ -1,0 +1,129 @@
+"""The uplink control channel's waveforms for one bit: TS 38.211, Secs. 6.3.2.2 to 6.3.2.4.
+
+Each symbol is one sequence of 12, with a *cyclic shift* that changes from symbol to symbol.
+Format 0 says ACK by six shifts more. Format 1 turns over its odd symbols; the even ones are DM-RS.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phy.channels.phasors import Complexes, phasors
+from phy.nr.numerology import SUBCARRIERS_PER_PRB, SYMBOLS_PER_SLOT, slots_per_frame
+from phy.nr.scrambling import gold_sequence
+
+NAK, ACK = 0, 1
+
+# Table 5.2.2.2-2, in eighths of a turn.
+_BASE_SEQUENCES = (
+    (-3, 1, -3, -3, -3, 3, -3, -1, 1, 1, 1, -3),
+    (-3, 3, 1, -3, 1, 3, -1, -1, 1, 3, 3, 3),
+    (-3, 3, 3, 1, -3, 3, -1, 1, 3, -3, 3, -3),
+    (-3, -3, -1, 3, 3, 3, -3, 3, -3, 1, -1, -3),
+    (-3, -1, -1, 1, 3, 1, 1, -1, 1, -1, -3, 1),
+    (-3, -3, 3, 1, -3, -3, -3, -1, 3, -1, 1, 3),
+    (1, -1, 3, -1, -1, -1, -3, -1, 1, 1, 1, -3),
+    (-1, -3, 3, -1, -3, -3, -3, -1, 1, -1, 1, -3),
+    (-3, -1, 3, 1, -3, -1, -3, 3, 1, 3, 3, 1),
+    (-3, -1, -1, -3, -3, -1, -3, 3, 1, 3, -1, -3),
+    (-3, 3, -3, 3, 3, -3, -1, -1, 3, 3, 1, -3),
+    (-3, -1, -3, -1, -1, -3, 3, 3, -1, -1, 1, -3),
+    (-3, -1, 3, -3, -3, -1, -3, 1, -1, -3, 3, 3),
+    (-3, 1, -1, -1, 3, 3, -3, -1, -1, -3, -1, -3),
+    (1, 3, -3, 1, 3, 3, 3, 1, -1, 1, -1, 3),
+    (-3, 1, 3, -1, -1, -3, -3, -1, -1, 3, 1, -3),
+    (-1, -1, -1, -1, 1, -3, -1, 3, 3, -1, -3, 1),
+    (-1, 1, 1, -1, 1, 3, 3, -1, -1, -3, 1, -3),
+    (-3, 1, 3, 3, -1, -1, -3, 3, 3, -3, 3, -3),
+    (-3, -3, 3, -3, -1, 3, 3, 3, -1, -3, 1, -3),
+    (3, 1, 3, 1, 3, -3, -1, 1, 3, 1, -1, -3),
+    (-3, 3, 1, 3, -3, 1, 1, 1, 1, 3, -3, 3),
+    (-3, 3, 3, 3, -1, -3, -3, -1, -3, 1, 3, -3),
+    (3, -1, -3, 3, -3, -1, 3, 3, 3, -3, -1, -3),
+    (-3, -1, 1, -3, 1, 3, 3, 3, -1, -3, 3, 3),
+    (-3, 3, 1, -1, 3, 3, -3, 1, -1, 1, -1, 1),
+    (-1, 1, 3, -3, 1, -1, 1, -1, -1, -3, 1, -1),
+    (-3, -3, 3, 3, 3, -3, -1, 1, -3, 3, 1, -3),
+    (1, -1, 3, 1, 1, -1, -1, -1, 1, 3, -3, 1),
+    (-3, 3, -3, 3, -3, -3, 3, -1, -1, 1, 3, -3),
+)
+# Table 6.3.2.4.1-2, in quarter turns. At every other length, the cover codes are the DFT's rows.
+_COVERS_OF_FOUR = ((0, 0, 0, 0), (0, 2, 0, 2), (0, 0, 2, 2), (0, 2, 2, 0))
+
+
+@dataclass(frozen=True, kw_only=True)
+class PucchResource:
+    """Where a PUCCH is, and its sequences. There is no group hopping."""
+
+    format: int
+    symbols: int
+    carrier_prbs: int
+    scs: int
+    first_symbol: int | None = None
+    hops: bool = True
+    hopping_id: int = 0
+    cyclic_shift: int = 0
+    cover_code: int = 0
+
+    @property
+    def in_slot(self) -> NDArray[np.intp]:
+        """Its symbols' numbers. By default format 0 ends with the slot, and 1 starts with it."""
+        usual = SYMBOLS_PER_SLOT - self.symbols if self.format == 0 else 0
+        return np.arange(self.symbols) + (usual if self.first_symbol is None else self.first_symbol)
+
+    @property
+    def hop_edges(self) -> NDArray[np.int64]:
+        """Which of its symbols each hop starts with, and last their count."""
+        middle = [self.symbols // 2] if self.hops and self.symbols > 1 else []
+        return np.array([0, *middle, self.symbols], np.int64)
+
+    @property
+    def subcarriers(self) -> NDArray[np.intp]:
+        """Shape (symbols, 12): the carrier's first block, and after a hop its last."""
+        blocks = (np.arange(self.symbols) >= self.hop_edges[1]) * (self.carrier_prbs - 1)
+        return np.asarray(SUBCARRIERS_PER_PRB * blocks[:, None] + np.arange(SUBCARRIERS_PER_PRB))
+
+    @property
+    def cover_codes(self) -> int:
+        """How many there are to choose from."""
+        return min(map(len, _spread_together(self))) if self.format else 1
+
+    @property
+    def waveforms(self) -> Complexes:
+        """Shape (slots of a radio frame, NAK and ACK, symbols, 12)."""
+        return _waveforms(self)
+
+
+@lru_cache(maxsize=16)
+def _waveforms(resource: PucchResource) -> Complexes:
+    slots = slots_per_frame(resource.scs)
+    bits = gold_sequence(8 * SYMBOLS_PER_SLOT * slots, resource.hopping_id)
+    hopping = np.packbits(bits, bitorder="little").reshape(slots, 1, SYMBOLS_PER_SLOT).astype(int)
+    shifts = resource.cyclic_shift + hopping[..., resource.in_slot]
+    turns = np.zeros((2, resource.symbols))
+    if resource.format == 0:
+        shifts = shifts + np.array([[0], [6]])
+    else:
+        turns += _cover(resource)
+        turns[:, 1::2] += np.array([[1 / 8], [5 / 8]])  # ±(1 + j)/√2
+    shifted = shifts[..., None] * np.arange(SUBCARRIERS_PER_PRB) % 12 / 12
+    base = np.array(_BASE_SEQUENCES[resource.hopping_id % len(_BASE_SEQUENCES)]) / 8
+    return phasors(base + shifted + turns[..., None])
+
+
+def _cover(resource: PucchResource) -> NDArray[np.float64]:
+    """In turns."""
+    turns, index = np.zeros(resource.symbols), resource.cover_code
+    for symbols in _spread_together(resource):
+        length = len(symbols)
+        steps = _COVERS_OF_FOUR[index] if length == 4 else index * np.arange(length) % length
+        turns[symbols] = np.array(steps) / length
+    return turns
+
+
+def _spread_together(resource: PucchResource) -> list[NDArray[np.intp]]:
+    """The DM-RS and the data of each hop, which each have a cover code of their own length."""
+    hops = np.split(np.arange(resource.symbols), resource.hop_edges[1:-1])
+    return [hop[hop % 2 == parity] for hop in hops for parity in (0, 1)]
