@@ -2,10 +2,10 @@
 from .engines.reference.slot import Slot as Slot
 from .reports.export import to_frame as to_frame
 from .reports.figures.curve_plots import plot_curves as plot_curves
+from .reports.figures.feedback_plot import plot_feedback as plot_feedback
 from .reports.figures.plots import (
     plot_ccdf as plot_ccdf,
     plot_comparison as plot_comparison,
-    plot_feedback as plot_feedback,
 )
 from .reports.figures.regions import plot_regions as plot_regions
 from .reports.figures.timeline import plot_trace as plot_trace

@@ -43,6 +43,7 @@ class Purpose(IntEnum):
     GRANT_NOISE = 7
     ARRIVAL = 8
     WARM_UP = 9
+    PUCCH_NOISE = 10
 
 
 @inline

@@ -22,9 +22,9 @@ from link.cli.flags import (
 from link.cli.signals import interrupted_status
 from link.errors import InputError
 from link.files.writing import replacing
-from link.scenario.options import LIMITS, OF_ARRIVALS
+from link.scenario.options import LIMITS, OF_ARRIVALS, OPTIONS
 from link.scenario.parsers.values import Number, expand_list
-from link.scenario.protocol import slot_time_sets_bits, without_frames
+from link.scenario.protocol import slot_time_sets_bits, uses_ofdm, without_frames
 from link.scenario.rules import without_unset
 from link.scenario.scenario import files_of
 from link.scenario.spelling import command_for
@@ -35,7 +35,10 @@ if TYPE_CHECKING:
 _TRACE_DEFAULTS = {"engine": "reference"}
 _FAULTS = ("fail_decode", "flip_feedback", "miss_grant")
 _SLOT_NUMBER = Number(1, 2**32 - 1, whole=True)
-_FEEDBACK_EBN0S = "0:8:2"
+_FEEDBACK_EBN0S, _PUCCH_SNRS = "0:8:2", "-15:9:3"
+_OF_FEEDBACK = [
+    n for n, option in OPTIONS.items() if option.group == "Feedback" and n != "fb_reciprocal"
+]
 
 
 @command("--scheme bcf -L 2 --esn0 8 --p 0.02 --packets 1e7", unused=())
@@ -99,7 +102,7 @@ def trace(file: str | None, options: dict[str, Any], as_json: bool, **flags: str
     scenario = scenario_from(file, _TRACE_DEFAULTS | options)
     if where := without_frames(scenario):
         refuse(given, ("iq", "vectors"), f"{where}, which has no samples")
-    if not ("plot" in given and scenario.scs):
+    if not ("plot" in given and uses_ofdm(scenario)):
         refuse(given, ["plot_slot"], "without `plot` and OFDM")
     if "outage" in given:
         refuse([*given, *options], ("slots", "link", *_FAULTS, "engine"), "with `outage`")
@@ -219,26 +222,38 @@ def send(source: str, output: str, file: str | None, options: dict[str, Any], as
 @command(
     "--fb-ebn0 -2:8:1 --alpha 0.5 --plot feedback.png",
     unused=all_but(
-        "fb_ebn0", "p", "p0", "p1", "alpha", "q0", "dtx_ack", "fb_channel", "k_factor", "seed"
+        *_OF_FEEDBACK, "k_factor", "doppler", "delay_spread", "scs", "slot_time", "seed"
     ),
-    defaults={"fb_ebn0": _FEEDBACK_EBN0S, "p": None, "q0": None},
+    defaults={
+        "fb_ebn0": _FEEDBACK_EBN0S,
+        "fb_snr": _PUCCH_SNRS,
+        "fb_antennas": "1",
+        "carrier_prbs": "25",
+        **dict.fromkeys(("p", "q0", "scs")),
+    },
 )
 @click.option(
-    "--bits", metavar="N", default="1e7", help="Bits to send at each point. Default: 1e7."
+    "--bits",
+    metavar="N",
+    help="Bits to send at each point. With --doppler the default is 1e6. Default: 1e7.",
 )
-@plot_flag("the rates against Eb/N0")
+@plot_flag("the rates against Eb/N0, or a PUCCH's SNR")
 @json_flag
 def feedback(options: dict[str, Any], bits: Any, plot: str | None, as_json: bool) -> None:
     """Measure the feedback bit's errors beside theory.
 
-    The theory is the paper's Eqs. 3-5, or their averages over the fading. DTX is the same noise
-    with no symbol in it. Any value may be a list or a range.
+    The theory is the paper's Eqs. 3-5, their averages over the fading, or the PUCCH detector's
+    own. DTX is the same noise with no symbol in it. Any value may be a list or a range.
     """
     from link.text.result_tables import feedback_table
 
-    if not options.keys() & {"p", "p0", "p1"}:
-        options.setdefault("fb_ebn0", _FEEDBACK_EBN0S)
-    scenarios, rows = link.grid(**options), []
+    is_pucch = "pucch" in options
+    if not options.keys() & {"p", "p0", "p1", "fb_ebn0", "fb_snr"}:
+        options |= {"fb_snr": _PUCCH_SNRS} if is_pucch else {"fb_ebn0": _FEEDBACK_EBN0S}
+    if "doppler" not in options and not is_pucch:
+        refuse(options, ["slot_time"], "without `doppler` or `pucch`")
+    scenarios, rows = link.grid(channel="model", **options), []
+    bits = (10**6 if "doppler" in options else 10**7) if bits is None else bits
     with console.picture(plot) as draw, console.working("Measuring") as (bars, task):
         for scenario in scenarios:
             rows.append(link.measure_feedback(scenario, bits))

@@ -144,7 +144,7 @@ def design(
     # M is searched, so one that is only a default must not clash with a short measured curve.
     free = {} if options.keys() & {"attempts", "order"} else {"attempts": 1, "order": None}
     scenario = _solvable(file, options, **free)
-    if plot and misses_grants(scenario):
+    if plot and (misses_grants(scenario) or scenario.pucch is not None):
         from link.reports.figures.regions import check_mappable
 
         check_mappable(scenario)

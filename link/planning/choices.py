@@ -19,12 +19,18 @@ from link.planning.calibration import esn0_for_bler, esn0_where
 from link.planning.frames import check_first_attempt, frame_of, prbs_of
 from link.planning.tilting import require_flat
 from link.scenario import Scenario
+from link.scenario.parsers.uplink import spacing
+from link.scenario.protocol import pucch_snr, uses_ofdm
 from phy import Fading
 from phy.catalogue import make_channel
 from phy.channels.channel import Channel
-from phy.channels.profiles import PROFILES, profile_named
+from phy.channels.profiles import PROFILES, profile_named, single_tap
+from phy.channels.taps import DelayLine
 from phy.feedback.feedback import Feedback
+from phy.feedback.pucch_channel import PucchFeedback
 from phy.feedback.symbol import SymbolFeedback
+from phy.nr.numerology import SPACINGS, USUAL_DTX_ACK
+from phy.nr.pucch import PucchResource
 from phy.ofdm.channel import OfdmChannel
 
 
@@ -32,7 +38,7 @@ def channel_of(scenario: Scenario) -> Channel:
     """The data channel. Under the paper's model it has no effect."""
     name = "awgn" if scenario.channel == "model" else scenario.channel
     fading = _fading(name, scenario, scenario.antennas or 1)
-    if not scenario.scs:
+    if not (scenario.scs and uses_ofdm(scenario)):
         return make_channel(name, fading)
     return OfdmChannel(
         fading=fading,
@@ -82,6 +88,28 @@ def model_failure(scenario: Scenario) -> tuple[float, ...]:
     if scenario.pe is None or scenario.g is None:
         return tuple(scenario.attempt_failure or ())[: scenario.attempts]
     return tuple(math.pow(scenario.pe, scenario.g**m) for m in range(scenario.attempts))
+
+
+def _pucch(scenario: Scenario) -> PucchFeedback | None:
+    if scenario.pucch is None:
+        return None
+    name, scs = scenario.fb_channel, spacing(vars(scenario).get) or min(SPACINGS)
+    fading = _fading(name, scenario, scenario.fb_antennas or 1)
+    profile = (
+        profile_named(name, scenario.delay_spread)
+        if name in PROFILES
+        else single_tap(fading.k_factor)
+    )
+    resource = PucchResource(
+        format=scenario.pucch,
+        symbols=scenario.pucch_symbols or 1,
+        carrier_prbs=scenario.carrier_prbs or 1,
+        scs=scs,
+    )
+    line = DelayLine(profile=profile, fading=fading, scs=scs)
+    return PucchFeedback.of(
+        resource, line, snr=pucch_snr(scenario) or 0.0, dtx_ack=scenario.dtx_ack or USUAL_DTX_ACK
+    )
 
 
 def _symbol(scenario: Scenario) -> SymbolFeedback:
@@ -139,4 +167,4 @@ DECODERS: list[Callable[[Scenario, Channel], Decoder | None]] = [
     _paper_model,
     _real_phy,
 ]
-FEEDBACK_CHANNELS: list[Callable[[Scenario], Feedback | None]] = [_symbol]
+FEEDBACK_CHANNELS: list[Callable[[Scenario], Feedback | None]] = [_pucch, _symbol]

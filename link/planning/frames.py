@@ -9,6 +9,7 @@ from link.errors import InputError, warn
 from link.scenario import Scenario
 from link.scenario.parsers.nr import payload_symbols
 from link.scenario.parsers.user_code import UserCode
+from link.scenario.protocol import uses_ofdm
 from phy.catalogue import make_code, make_modulation
 from phy.codes.code import Code, kept_rows, reference_decode
 from phy.crc import Crc, transport_block_crc
@@ -24,7 +25,7 @@ def frame_of(scenario: Scenario) -> Frame | None:
         return None
     payload_bits, modulation = 8 * scenario.payload_bytes, make_modulation(scenario.modulation)
     crc = Crc(scenario.crc) if scenario.crc else transport_block_crc(payload_bits)
-    combining, on_grid = scenario.combining != "none", bool(scenario.scs)
+    combining, on_grid = scenario.combining != "none", uses_ofdm(scenario)
     if isinstance(scenario.code, UserCode):
         code = _made(scenario.code, payload_bits + crc.bits, scenario.combining == "ir")
         return Frame(

@@ -53,7 +53,11 @@ def refined_interval(counts: Counts, cluster: int, scenario: Scenario) -> tuple[
     """
     low, high = clustered_interval(counts, cluster)
     # A feedback channel with fades of its own loses packets at any depth of the data's.
-    if not scenario.doppler or scenario.channel not in _FADED or scenario.fb_channel in _FADED:
+    if (
+        not scenario.doppler
+        or scenario.channel not in _FADED
+        or scenario.fb_channel not in ("awgn", None)
+    ):
         return low, high
     # The length below is that of one antenna's fades, and no queue adds to it.
     if scenario.antennas != 1 or scenario.arrivals:

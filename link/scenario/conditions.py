@@ -36,10 +36,16 @@ def _unless_rician(value: Lookup) -> str | None:
     return "unless `channel` or `fb_channel` is rician"
 
 
+def _unless_scaled(value: Lookup) -> str | None:
+    if value("channel") in SCALED_PROFILES or value("fb_channel") in SCALED_PROFILES:
+        return None
+    return "unless `channel` or `fb_channel` is one of tdl-a to tdl-e"
+
+
 def _unless_faded(value: Lookup) -> str | None:
     if value("channel") in _FADED or value("fb_channel") in _FADED:
         return None
-    return f"on the {value('channel')} channel"
+    return "unless `channel` or `fb_channel` is rayleigh, rician or tdl"
 
 
 def _with_codes(*names: str, applies: str) -> Condition:
@@ -73,7 +79,7 @@ REAL_FRAMES = Condition("on a real channel with no `bler_table`", _without_frame
 MEASURED_CHANNEL = _on_channels("measured", applies="on the measured channel")
 DATA_FADES = _on_channels(*_FLAT_FADED, "measured", applies="where the data has flat fading")
 FLAT_CHANNEL = _on_channels(*CHANNELS, applies="without multipath")
-SCALED_PROFILE = _on_channels(*SCALED_PROFILES, applies="on tdl-a to tdl-e")
+SCALED_PROFILE = Condition("on tdl-a to tdl-e", _unless_scaled)
 ANY_RICIAN = Condition("with Rician fading", _unless_rician)
 ANY_FADING = Condition("with Rayleigh, Rician or multipath fading", _unless_faded)
 DRAWN_CHANNEL = _on_channels("awgn", *_FADED, applies="on a real channel that is not measured")
@@ -89,12 +95,6 @@ def check_error_rates(value: Lookup) -> None:
         raise InputError("`p0` and `p1` must be given together")
     if value("p0") + value("p1") >= 1:
         raise InputError("`p0` and `p1` must add up to less than 1")
-
-
-def check_feedback_has_noise(value: Lookup) -> None:
-    """Without noise, silence always reads the same."""
-    if value("p") == 0:
-        raise InputError("`dtx_ack` needs noise on the feedback, and `p` 0 has none")
 
 
 def check_channel(value: Lookup) -> None:

@@ -13,16 +13,31 @@ from typing import Any
 from link.errors import InputError, nearest
 from link.scenario import conditions as when
 from link.scenario.option import Derived, Option, declare
-from link.scenario.parsers import air, nr, order_file, traffic, user_options
-from link.scenario.parsers.values import PROBABILITY, Choice, Duration, Number, curve, switch
+from link.scenario.parsers import air, nr, order_file, traffic, uplink, user_options
+from link.scenario.parsers.values import (
+    PROBABILITY,
+    Choice,
+    Duration,
+    Listed,
+    Number,
+    curve,
+    switch,
+)
 from mac import ORDERS, SCHEMES, Order, Scheme
 from phy.catalogue import CHANNELS, CODES, MODULATIONS
 from phy.channels.profiles import NOMINAL_DELAY_SPREAD, PROFILES
-from phy.nr.numerology import MOST_PRBS, USUAL_SPACING
+from phy.nr.numerology import MOST_PRBS, USUAL_CARRIER_PRBS, USUAL_DTX_ACK, USUAL_SPACING
 
 _protocol = partial(declare, "Protocol")
 _channel = partial(declare, "Data channel")
 _feedback = partial(declare, "Feedback", only=(when.HAS_FEEDBACK,))
+_pucch = partial(declare, "Feedback", only=(when.HAS_FEEDBACK, uplink.HAS_PUCCH))
+_symbol_quality = partial(
+    declare, "Feedback", only=(when.HAS_FEEDBACK, uplink.instead("give `fb_snr` and `dtx_ack`"))
+)
+_symbol_threshold = partial(
+    declare, "Feedback", only=(when.HAS_FEEDBACK, uplink.instead("give `dtx_ack`"))
+)
 _grants = partial(declare, "Grants")
 _frame = partial(declare, "Frame")
 _traffic = partial(declare, "Traffic")
@@ -121,7 +136,7 @@ class Options:
         default=Derived(
             f"{USUAL_SPACING} on a tdl channel, and otherwise no OFDM", air.default_spacing
         ),
-        only=(when.REAL_FRAMES,),
+        only=(uplink.HAS_SUBCARRIERS,),
         check=air.check_spacing,
         also_replaces=("slot_time",),
     )
@@ -211,30 +226,28 @@ class Options:
         has_commas=True,
     )
 
-    p: float | None = _feedback(
+    p: float | None = _symbol_quality(
         Number(0, 0.5, open_high=True),
         "RATE",
         "Feedback error rate at threshold 0, where 0 is noiseless",
         default=0.02,
     )
-    fb_ebn0: float | None = _feedback(
-        _DECIBELS, "DB", "Eb/N0 of the feedback symbol", rivals=("p",)
-    )
-    p0: float | None = _feedback(
+    fb_ebn0: float | None = _feedback(_DECIBELS, "DB", "Eb/N0 of the feedback bit", rivals=("p",))
+    p0: float | None = _symbol_quality(
         _BELOW_ONE,
         "RATE",
         "False-ACK rate, which with `p1` sets the threshold too",
         check=when.check_error_rates,
         rivals=("p", "fb_ebn0"),
     )
-    p1: float | None = _feedback(
+    p1: float | None = _symbol_quality(
         _BELOW_ONE,
         "RATE",
         "False-NAK rate, which goes with `p0`",
         check=when.check_error_rates,
         rivals=("p", "fb_ebn0"),
     )
-    alpha: float | None = _feedback(
+    alpha: float | None = _symbol_threshold(
         Number(-100, 100),
         "A",
         "The detector's threshold, in units of the symbol",
@@ -242,7 +255,7 @@ class Options:
         rivals=("p0", "p1"),
         adjusts=True,
     )
-    q0: float | None = _feedback(
+    q0: float | None = _symbol_threshold(
         Number(0, 0.5, open_low=True),
         "RATE",
         "Set the threshold for a false-ACK rate of min(q0, p)",
@@ -256,22 +269,60 @@ class Options:
         Number(0, 1, open_low=True, open_high=True),
         "RATE",
         "Set the threshold for this chance that silence (DTX) reads as ACK",
-        check=when.check_feedback_has_noise,
+        default=Derived(
+            f"{USUAL_DTX_ACK} with `pucch`",
+            lambda value: USUAL_DTX_ACK if uplink.is_on(value) else None,
+        ),
+        check=uplink.check_threshold,
         rivals=("alpha", "q0", "p0", "p1"),
         adjusts=True,
     )
     fb_channel: str | None = _feedback(
-        Choice(("awgn", "rayleigh", "rician")),
+        Choice(("awgn", "rayleigh", "rician", *PROFILES)),
         "NAME",
-        "The feedback symbol's own fading",
+        "The feedback's own fading, where tdl is for `pucch`",
         default="awgn",
+        check=uplink.check_channel,
     )
     fb_reciprocal: bool | None = _feedback(
         switch,
         "",
         "Give the feedback symbol the data channel's fade",
-        only=(when.HAS_FEEDBACK, when.DATA_FADES),
+        only=(when.HAS_FEEDBACK, uplink.instead("give `fb_channel`"), when.DATA_FADES),
         rivals=("fb_channel",),
+    )
+    pucch: int | None = _feedback(
+        Listed(0, 1, whole=True, values=(0, 1)),
+        "FORMAT",
+        "Send the bit on this format of NR's uplink control channel",
+        when_absent="the paper's symbol",
+    )
+    pucch_symbols: int | None = _pucch(
+        Number(1, 14, whole=True),
+        "N",
+        "Its length: 1 or 2 for format 0, and 4 to 14 for format 1. With more than one it hops",
+        default=Derived("the most", uplink.default_symbols),
+        check=uplink.check_symbols,
+    )
+    fb_snr: float | None = _pucch(
+        _DECIBELS,
+        "DB",
+        "Its SNR per resource element and antenna",
+        default=0.0,
+        rivals=("fb_ebn0",),
+    )
+    fb_antennas: int | None = _pucch(
+        Number(1, 8, whole=True),
+        "N",
+        "The antennas that receive it",
+        default=Derived("`antennas`", lambda value: value("antennas") or 1),
+    )
+    carrier_prbs: int | None = _pucch(
+        Number(1, MOST_PRBS, whole=True),
+        "N",
+        "The resource blocks of the carrier, across which it hops",
+        default=Derived(f"{USUAL_CARRIER_PRBS}, or `prbs` if that is more", uplink.default_carrier),
+        check=uplink.check_carrier,
     )
 
     grant_loss: float | None = _grants(

@@ -1,11 +1,14 @@
 """A scenario's MAC: the scheme's classes, and the settings that both ends are built with."""
 
+import math
 from typing import NamedTuple
 
 from link.scenario.conditions import REAL_FRAMES, as_scheme
 from link.scenario.parsers.values import hertz_of
 from link.scenario.scenario import Scenario
 from mac import ORDERS, SCHEMES, Scheme, Settings, TableOrder
+from phy.channels.profiles import PROFILES
+from phy.nr.numerology import SUBCARRIERS_PER_PRB
 
 
 class Protocol(NamedTuple):
@@ -66,14 +69,27 @@ def without_frames(scenario: Scenario) -> str | None:
     return REAL_FRAMES.why_idle(vars(scenario).get)
 
 
+def uses_ofdm(scenario: Scenario) -> bool:
+    """Whether the data does. `scs` may be the PUCCH's alone."""
+    return scenario.estimation is not None
+
+
+def pucch_snr(scenario: Scenario) -> float | None:
+    """In dB, however it was given. The bit's energy is spread over all the PUCCH's elements."""
+    if scenario.pucch_symbols is None or scenario.fb_ebn0 is None:
+        return scenario.fb_snr
+    return scenario.fb_ebn0 - 10 * math.log10(SUBCARRIERS_PER_PRB * scenario.pucch_symbols)
+
+
 def has_slot_time(scenario: Scenario) -> bool:
     """Whether the slot time is the user's, and not just the default."""
-    return "slot_time" in scenario.given or scenario.scs is not None
+    return "slot_time" in scenario.given or bool(scenario.scs) or scenario.fb_channel in PROFILES
 
 
 def slot_time_sets_bits(scenario: Scenario) -> bool:
     """Whether even a trace depends on it."""
-    return bool(has_traffic(scenario) or doppler_hertz(scenario) or scenario.scs)
+    has_subcarriers = scenario.scs or scenario.pucch is not None
+    return bool(has_traffic(scenario) or doppler_hertz(scenario) or has_subcarriers)
 
 
 def doppler_hertz(scenario: Scenario) -> float | None:

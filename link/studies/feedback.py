@@ -1,32 +1,42 @@
 """Measuring the feedback link's error rates against their formulas."""
 
 import zlib
-from dataclasses import asdict, dataclass
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from link.engines.fast.feedback_loop import count_symbols
+from link.engines.setup import Setup
 from link.errors import InputError
 from link.planning.scenario_setup import setup_of
-from link.results.interval import binomial_interval
+from link.results.counts import Counts
+from link.results.interval import binomial_interval, clustered_interval
+from link.runner.workers import threads, worker_count
 from link.scenario import Scenario
 from link.scenario.parsers.values import Number
-from link.scenario.protocol import scheme_of
+from link.scenario.protocol import pucch_snr, scheme_of
+from phy.channels.coherence import fade_slots, has_memory
+from phy.feedback.feedback import Feedback
+from phy.simd.lanes import LANES
 
 _BITS = Number(1, 4 * 10**9, whole=True)
-_BITS_PER_CALL = 2**24
+_BITS_PER_CALL = 2**18
+_NAK, _ACK, _SILENCE = range(3)
 
 
 @dataclass(frozen=True)
 class FeedbackRates:
     """Measured false-ACK and false-NAK rates with their 95% intervals, beside theory.
 
-    `dtx_ack` is how often the same noise, with no symbol in it, reads as ACK.
+    `dtx_ack` is how often the same noise, with no symbol in it, reads as ACK. `fb_snr` is a
+    PUCCH's, and `alpha` the paper's symbol's.
     """
 
     fb_ebn0: float | None
-    alpha: float
+    alpha: float | None
     bits: int
     p0: float | None
     p0_ci: tuple[float, float]
@@ -37,10 +47,12 @@ class FeedbackRates:
     dtx_ack: float | None = None
     dtx_ack_ci: tuple[float, float] = (0.0, 1.0)
     dtx_ack_theory: float | None = None
+    fb_snr: float | None = None
+    scenario: Scenario | None = field(default=None, repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """One row of ``harqlab feedback --json``."""
-        return asdict(self)
+        return vars(self) | {"scenario": self.scenario and self.scenario.to_dict()}
 
 
 def measure_feedback(scenario: Scenario, bits: int = 10**7) -> FeedbackRates:
@@ -51,28 +63,75 @@ def measure_feedback(scenario: Scenario, bits: int = 10**7) -> FeedbackRates:
     '0.02 0.022878'
     """
     bits = _BITS("bits", bits)
-    if scenario.doppler or scenario.gains or not scheme_of(scenario).uses_feedback:
-        raise InputError("measuring needs feedback with independent slots: no `doppler` or `gains`")
+    if scenario.gains or not scheme_of(scenario).uses_feedback:
+        raise InputError("measuring needs a scheme with feedback, and no `gains`")
     # The data channel's quality doesn't matter here, so it need not be calibrated.
     setup = setup_of(scenario if scenario.bler is None else scenario.replace(esn0=0))
-    channel, draws = setup.feedback, setup.draws(1)
-    link = zlib.crc32(np.array(channel.key()[:2], "<f4").tobytes())  # each point has its own noise
-    counts = np.zeros((3, 2), np.int64)
-    for done in range(0, bits, _BITS_PER_CALL):
-        count_symbols(draws, link, done + 1, min(_BITS_PER_CALL, bits - done), counts)
-    (true_naks, false_acks), (false_naks, true_acks), (_, dtx_acks) = counts.tolist()
-    naks, acks = true_naks + false_acks, true_acks + false_naks
+    channel, totals = setup.feedback, [Counts()] * 3
+    with threads(worker_count(scenario)) as (pool, _):
+        for counts in pool.map(partial(_count, setup), _pieces(channel, bits)):
+            totals = [total + more for total, more in zip(totals, counts, strict=True)]
+
+    def rate(sent: int) -> float | None:
+        return totals[sent].outages / totals[sent].packets if totals[sent].packets else None
+
+    def interval(sent: int) -> tuple[float, float]:
+        if not has_memory(channel.fading):
+            return binomial_interval(totals[sent].outages, totals[sent].packets)
+        return clustered_interval(totals[sent], fade_slots(channel.fading))
+
     return FeedbackRates(
         fb_ebn0=setup.operating_point.fb_ebn0,
         alpha=channel.alpha,
         bits=bits,
-        p0=false_acks / naks if naks else None,
-        p0_ci=binomial_interval(false_acks, naks),
+        p0=rate(_NAK),
+        p0_ci=interval(_NAK),
         p0_theory=channel.p0,
-        p1=false_naks / acks if acks else None,
-        p1_ci=binomial_interval(false_naks, acks),
+        p1=rate(_ACK),
+        p1_ci=interval(_ACK),
         p1_theory=channel.p1,
-        dtx_ack=dtx_acks / bits,
-        dtx_ack_ci=binomial_interval(dtx_acks, bits),
+        dtx_ack=rate(_SILENCE),
+        dtx_ack_ci=interval(_SILENCE),
         dtx_ack_theory=channel.dtx_ack,
+        fb_snr=pucch_snr(scenario),
+        scenario=scenario,
     )
+
+
+class _Piece(NamedTuple):
+    first_link: int
+    links: int
+    first_slot: int
+    slots: int
+
+
+def _pieces(channel: Feedback, bits: int) -> Iterator[_Piece]:
+    """One long link. If errors come in runs, many short ones, whose spread gives the interval."""
+    link = zlib.crc32(np.array(channel.key()[:2], "<f4").tobytes())  # each point has its own noise
+    for done in range(0, bits, _BITS_PER_CALL):
+        count = min(_BITS_PER_CALL, bits - done)
+        if not has_memory(channel.fading):
+            yield _Piece(link, links=1, first_slot=done + 1, slots=count)
+            continue
+        links, spare = divmod(count, LANES)
+        yield _Piece(link + done // LANES, links, first_slot=1, slots=LANES)
+        if spare:
+            yield _Piece(link + done // LANES + links, links=1, first_slot=1, slots=spare)
+
+
+def _count(setup: Setup, piece: _Piece) -> list[Counts]:
+    """For NAK, ACK and silence: the bits as packets, and those that are misread as outages."""
+    observed = np.zeros((piece.links, 3, 2), np.int64)
+    count_symbols(setup.draws(1), piece.first_link, piece.first_slot, piece.slots, observed)
+    misread = observed[:, [_NAK, _ACK, _SILENCE], [1, 0, 1]]
+    return [
+        Counts(
+            links=piece.links,
+            packets=int(n.sum()),
+            causes=(int(y.sum()),),
+            sum_yy=int(y @ y),
+            sum_yn=int(y @ n),
+            sum_nn=int(n @ n),
+        )
+        for y, n in zip(misread.T, observed.sum(axis=2).T, strict=True)
+    ]

@@ -6,9 +6,12 @@ from typing import Any
 
 from link.results.summarised import Rows
 from link.scenario import Scenario
+from link.scenario.parsers.uplink import spacing
+from link.scenario.protocol import pucch_snr, uses_ofdm
 from link.scenario.scenario import plain
 from link.text.labels import label_of, with_unit
 from link.text.numbers import slots_and_time
+from phy.channels.profiles import PROFILES, SCALED_PROFILES
 from phy.nr.segmentation import crc_bits, segment
 
 
@@ -44,15 +47,43 @@ def channel_label(scenario: Scenario, esn0: float | None) -> str:
     parts = [
         f"gains of {plain(scenario.gains)}" if scenario.gains else scenario.channel,
         scenario.channel == "rician" and f"K {scenario.k_factor:g}",
-        scenario.delay_spread and f"delay spread {with_unit(scenario, 'delay_spread')}",
-        scenario.doppler and f"Doppler {with_unit(scenario, 'doppler') or f'{scenario.doppler:g}'}",
-        scenario.scs and f"OFDM at {scenario.scs} kHz with {scenario.estimation} estimation",
+        scenario.channel in SCALED_PROFILES
+        and f"delay spread {with_unit(scenario, 'delay_spread')}",
+        _doppler_words(scenario),
+        uses_ofdm(scenario) and f"OFDM at {scenario.scs} kHz with {scenario.estimation} estimation",
         (scenario.antennas or 1) > 1 and f"{scenario.antennas} antennas",
         f"Es/N0 {esn0:.2f} dB",
         *_frame_words(scenario),
         grants_label(scenario),
     ]
     return ", ".join(str(part) for part in parts if part)
+
+
+def pucch_label(scenario: Scenario, *, with_snr: bool = True) -> str:
+    """The PUCCH, its channel and its threshold."""
+    symbols, antennas, channel = (
+        scenario.pucch_symbols or 1,
+        scenario.fb_antennas or 1,
+        scenario.fb_channel,
+    )
+    hops = f" across {scenario.carrier_prbs} PRBs" * (symbols > 1)
+    parts = [
+        f"PUCCH format {scenario.pucch} of {symbols} symbol{'s' * (symbols > 1)}{hops}",
+        f"{channel} at {spacing(vars(scenario).get)} kHz" if channel in PROFILES else channel,
+        channel == "rician" and f"K {scenario.k_factor:g}",
+        channel in SCALED_PROFILES and f"delay spread {with_unit(scenario, 'delay_spread')}",
+        channel != "awgn" and _doppler_words(scenario),
+        antennas > 1 and f"{antennas} antennas",
+        with_snr and f"SNR {pucch_snr(scenario):.2f} dB",
+        f"DTX to ACK {scenario.dtx_ack:g}",
+    ]
+    return ", ".join(str(part) for part in parts if part)
+
+
+def _doppler_words(scenario: Scenario) -> str | None:
+    if not scenario.doppler:
+        return None
+    return f"Doppler {with_unit(scenario, 'doppler') or f'{scenario.doppler:g}'}"
 
 
 def _frame_words(scenario: Scenario) -> Iterator[str]:
@@ -147,4 +178,5 @@ def comparison_label(row: Any) -> str:
         f"L={scenario.acks}, M={scenario.attempts}",
         channel_label(scenario, row.esn0),
     )
-    return "; ".join(filter(None, [settings, channel, traffic_label(scenario)]))
+    feedback = None if scenario.pucch is None else pucch_label(scenario)
+    return "; ".join(filter(None, [settings, channel, feedback, traffic_label(scenario)]))

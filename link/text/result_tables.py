@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import textwrap
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from link.results.crc_floor import floor_matters
 from link.results.delays import latency_quantile
@@ -32,13 +32,31 @@ def with_notes(table: Table, results: Sequence[Result | Solution]) -> str:
     return "\n\n".join([str(table), *read, *(textwrap.fill(f"Note: {note}", 80) for note in notes)])
 
 
+def feedback_settings(rows: Sequence[FeedbackRates]) -> list[dict[str, Any]]:
+    """For each row, the options that tell it from others, but for those that have a figure."""
+    scenarios = [row.scenario for row in rows if row.scenario]
+    figures = ("fb_ebn0", "fb_snr", "p", "p0", "p1", "alpha", "q0")
+    names = [name for name in varying_options(scenarios) if name not in figures]
+    return [
+        {
+            name: with_unit(row.scenario, name) or getattr(row.scenario, name)
+            for name in names
+            if row.scenario and not (name == "dtx_ack" and row.alpha is not None)
+        }
+        for row in rows
+    ]
+
+
 def feedback_table(rows: Sequence[FeedbackRates]) -> Table:
     """Measured rates beside their formulas."""
-    return Table.of(
+    settings = feedback_settings(rows)
+    table = Table.of(
         [
-            {
+            own
+            | {
+                "SNR": None if row.fb_snr is None else f"{row.fb_snr:.4g} dB",
                 "Eb/N0": "no noise" if row.fb_ebn0 is None else f"{row.fb_ebn0:.4g} dB",
-                "alpha": f"{row.alpha:.4g}",
+                "alpha": None if row.alpha is None else f"{row.alpha:.4g}",
                 "p0": table_rate(row.p0),
                 "p0 interval": interval_text(row.p0_ci),
                 "p0 theory": table_rate(row.p0_theory),
@@ -48,9 +66,10 @@ def feedback_table(rows: Sequence[FeedbackRates]) -> Table:
                 "DTX to ACK": table_rate(row.dtx_ack),
                 "DTX theory": table_rate(row.dtx_ack_theory),
             }
-            for row in rows
+            for row, own in zip(rows, settings, strict=True)
         ]
     )
+    return table._replace(keys=len(settings[0]) + 1)
 
 
 def front_table(design: Design) -> Table:

@@ -13,6 +13,7 @@ from link.text.links import link_rows, scheme_label, threshold_label
 from link.text.notes import scenario_notes
 from link.text.numbers import in_ms
 from link.text.summaries import delay_rows, floor_row, solution_rows
+from phy.nr.numerology import USUAL_DTX_ACK
 
 if TYPE_CHECKING:
     from link.studies.search.design import Design
@@ -35,6 +36,11 @@ def design_rows(design: Design) -> Rows:
         verdict = f"allows an outage of {design.target}; did you mean a target of {meant}?"
     rows = [("Design", verdict), *solution_rows(design.best)]
     if threshold := threshold_label(design.best.scenario.to_dict()):
+        if (
+            design.best.scenario.pucch is not None
+            and (design.best.scenario.dtx_ack or 0) > USUAL_DTX_ACK
+        ):
+            threshold += f", which is over TS 38.104's {USUAL_DTX_ACK}"
         rows.insert(2, ("Threshold", threshold))
     if design.limited_by:
         rows.append(("Limited by", design.limited_by))
@@ -73,7 +79,7 @@ def limited_by(
         )
     if misses_grants(search.scenario):
         return "the feedback and missed grants; allow more ACKs, or improve either"
-    return "the feedback: false ACKs lose too many; allow more ACKs or improve its Eb/N0"
+    return "the feedback: false ACKs lose too many; allow more ACKs or improve its SNR"
 
 
 def verdict_on(optimum: Optimum) -> str:

@@ -6,7 +6,7 @@ from link.results.delays import latency_quantile, mean_of
 from link.results.result import Result, Solution, supported_prediction
 from link.results.summarised import Rows
 from link.scenario.protocol import has_slot_time, has_traffic, misses_grants, without_frames
-from link.text.links import link_rows
+from link.text.links import link_rows, pucch_label
 from link.text.notes import run_notes
 from link.text.numbers import rate, slots_and_time
 
@@ -24,7 +24,9 @@ def result_rows(result: Result) -> Rows:
     """A run's summary."""
     scenario, predicted = result.scenario, supported_prediction(result)
     rows = link_rows(scenario, result.esn0)
-    if result.alpha is not None:
+    if scenario.pucch is not None:
+        rows.append(("Feedback", pucch_label(scenario)))
+    elif result.alpha is not None:
         fading = "reciprocal fading" if scenario.fb_reciprocal else scenario.fb_channel
         quality = "no noise" if result.fb_ebn0 is None else f"Eb/N0 {result.fb_ebn0:.2f} dB"
         rows.append(("Feedback", f"{fading}, {quality}, threshold {result.alpha:.4g}"))
@@ -53,12 +55,12 @@ def result_rows(result: Result) -> Rows:
     rows += _cost_rows(result, result.packets)
     if scenario.arrivals:
         rows.append(("Utilisation", f"{result.utilisation:.4f} of slots"))
-    if result.alpha is not None:
+    if result.p0_theory is not None:
         rows.append(("False ACKs (p0)", f"{rate(result.p0)}  (theory {rate(result.p0_theory)})"))
         rows.append(("False NAKs (p1)", f"{rate(result.p1)}  (theory {rate(result.p1_theory)})"))
     if misses_grants(scenario):
         rows.append(("Missed grants", rate(result.missed_grants)))
-        if result.alpha is not None:
+        if result.p0_theory is not None:
             rows.append(("Silence read as ACK", rate(result.dtx_ack)))
         rows.append(("Duplicates", f"{result.duplicates:,}"))
     for label, first in ("First outages", result.first_outages), ("First late", result.first_late):
@@ -71,6 +73,8 @@ def result_rows(result: Result) -> Rows:
 def solution_rows(solution: Solution) -> Rows:
     """The solver's summary."""
     rows = link_rows(solution.scenario, solution.esn0)
+    if solution.scenario.pucch is not None:
+        rows.append(("Uplink", pucch_label(solution.scenario)))
     if solution.p0 is not None:
         rows.append(("Feedback", f"false ACKs {rate(solution.p0)}, false NAKs {rate(solution.p1)}"))
     if solution.dtx_ack is not None:

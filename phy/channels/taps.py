@@ -43,10 +43,10 @@ from phy.channels.profiles import Profile
 from phy.nr.numerology import MIDDLE_OF_SLOT, SYMBOLS_PER_SLOT
 from phy.random import Purpose, cos_sin
 from phy.simd.jit import inline, kernel, subkernel
-from phy.simd.lanes import LANES, Lanes, convert, lane, load, rows
+from phy.simd.lanes import LANES, Lanes, convert, lane, lane_numbers, load, rows
 
 _SERIES_ERROR = 1e-4  # of a ray's amplitude, at the ends of a slot
-_NO_LINK = -1
+_NO_LINK = _EACH_ITS_OWN = -1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -143,7 +143,24 @@ def draw_taps(taps: Taps, seed: Any, links: NDArray[np.uint32], slots: NDArray[n
     for row in range(LANES if taps.doppler else 0):
         if taps.link_of_rays[row] != links[row]:
             _keep_rays(taps, seed, row, links[row])
-    link, slot = load(links, 0), load(slots, 0)
+    _sum_rays(taps, seed, load(links, 0), load(slots, 0), _EACH_ITS_OWN)
+
+
+@subkernel
+def draw_link_taps(taps: Taps, seed: Any, row: int, link: int, first_slot: int) -> None:
+    """Fill `terms` with LANES consecutive slots of one link, whose rays are kept in lane `row`."""
+    if taps.doppler and taps.link_of_rays[row] != link:
+        _keep_rays(taps, seed, row, link)
+    _sum_rays(taps, seed, convert(link, np.uint32), lane_numbers() + first_slot, row)
+
+
+@inline
+def _kept(table: NDArray[Any], ray: int, row: int) -> Lanes:
+    return load(table, ray) if row == _EACH_ITS_OWN else convert(table[ray, row], table.dtype)
+
+
+@inline
+def _sum_rays(taps: Taps, seed: Any, link: Lanes, slot: Lanes, row: int) -> None:
     antennas, terms, count = taps.terms.shape[:3]
     for at in range(antennas * terms * count):
         store_pair(taps.terms, at, zero())
@@ -154,7 +171,7 @@ def draw_taps(taps: Taps, seed: Any, links: NDArray[np.uint32], slots: NDArray[n
                 first = (antenna * count + tap) * SINUSOIDS
                 amplitude = taps.scatter[tap] * np.float32(SINUSOIDS**-0.5)
                 for ray in range(first, first + SINUSOIDS):
-                    shift, phase = load(taps.shifts, ray), load(taps.phases, ray)
+                    shift, phase = _kept(taps.shifts, ray, row), _kept(taps.phases, ray, row)
                     _add_ray(own, tap, amplitude, shift, slot * phase_step(shift) + phase)
             else:
                 gain = independent_gain(seed, tap, link, slot, stream)

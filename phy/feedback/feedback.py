@@ -7,11 +7,19 @@ Like fades, draws have a row for each link in progress, and a column for each of
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from phy.channels.fading import NO_FADING, Fading
 
 SENDS_NAK, SENDS_NOTHING, SENDS_ACK = -1, 0, 1
+
+
+class Place(NamedTuple):
+    """All that a slot's random numbers depend on."""
+
+    seed: int
+    link: int
+    slot: int
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,7 +27,7 @@ class Feedback(ABC):
     """A feedback channel and its detector."""
 
     ebn0: float  # in dB, or infinity without noise
-    alpha: float = 0.0  # the threshold
+    alpha: float | None = 0.0  # the threshold, if it is the paper's
     fading: Fading = NO_FADING
     reciprocal: bool = False  # it meets the data's fade
 
@@ -44,7 +52,7 @@ class Feedback(ABC):
 
     @abstractmethod
     def observe(
-        self, draws: Any, slot: int, ack: bool | None, *, data_gain: complex | None, flip: bool
+        self, draws: Any, place: Place, ack: bool | None, *, data_gain: complex | None, flip: bool
     ) -> tuple[float, bool]:
         """What the detector measures in a slot of the first row, and `reads_ack`.
 

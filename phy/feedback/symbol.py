@@ -15,6 +15,7 @@ from phy.feedback.feedback import (
     SENDS_NAK,
     SENDS_NOTHING,
     Feedback,
+    Place,
     draw_feedback,
     reads_ack,
 )
@@ -126,6 +127,7 @@ class SymbolDraws(NamedTuple):
 class SymbolFeedback(FeedbackChannel, Feedback):
     """A `FeedbackChannel` under the engines. If reciprocal, it has the first antenna's fade."""
 
+    alpha: float = 0.0
     shares_level: bool = False  # that is the data's only antenna, so the fade is drawn once
 
     def for_kernels(self, links: int) -> SymbolDraws:
@@ -139,12 +141,13 @@ class SymbolFeedback(FeedbackChannel, Feedback):
         )
 
     def observe(
-        self, draws: Any, slot: int, ack: bool | None, *, data_gain: complex | None, flip: bool
+        self, draws: Any, place: Place, ack: bool | None, *, data_gain: complex | None, flip: bool
     ) -> tuple[float, bool]:
-        level = float(draws.fades.level[0, column_of(slot)])
+        column = column_of(place.slot)
+        level = float(draws.fades.level[0, column])
         if self.reciprocal and data_gain is not None:
             level = float(amplitude(data_gain))
-        sample, observed = self.send(ack, draws.noise[0, column_of(slot)], level=level)
+        sample, observed = self.send(ack, draws.noise[0, column], level=level)
         if flip and observed == bool(ack):
             threshold = self.alpha * level
             return 2 * threshold - sample, not ack

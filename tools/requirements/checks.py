@@ -15,6 +15,9 @@ _LEAST_THROUGHPUT = 0.7
 _THROUGHPUT_PACKETS = 512  # from 32 independent links, which gives it to about ±0.05
 _MOST_ERROR_RATE = 1e-5
 _ERROR_RATE_PACKETS = 400_000  # with no error, the interval then ends just under that rate
+_MOST_MISREAD = 0.01  # of ACKs, and of silence
+_DTX_ACK = 0.009  # a threshold set for the limit itself would be over it half of the time
+_FEEDBACK_BITS = 200_000
 
 
 class Verdict(NamedTuple):
@@ -32,7 +35,8 @@ class Check(NamedTuple):
 
 def all_checks() -> list[Check]:
     """In the order of the standard's clauses."""
-    return [*map(_throughput_check, _rows("pusch.csv")), _error_rate_check()]
+    shared = [*map(_throughput_check, _rows("pusch.csv")), _error_rate_check()]
+    return [*shared, *map(_feedback_check, _rows("pucch.csv"))]
 
 
 def _rows(name: str) -> list[dict[str, str]]:
@@ -72,6 +76,15 @@ def _error_rate_check() -> Check:
     return Check("8.2.6 G-FR1-A3A-3, 2 antennas, awgn, -5.4 dB", scenario, _judge_error_rate)
 
 
+def _feedback_check(row: dict[str, str]) -> Check:
+    """Clause 8.3.2, for format 0. Format 1's are for two bits, which harqlab never sends."""
+    options: dict[str, Any] = {name: value for name, value in row.items() if name != "quoted_by"}
+    scenario = link.Scenario(channel="model", pucch=0, dtx_ack=_DTX_ACK, **options)
+    name = "8.3.2 {pucch_symbols} sym, {carrier_prbs} PRBs at {scs} kHz, "
+    name += "{fb_antennas} antennas, {fb_snr} dB"
+    return Check(name.format_map(row), scenario, _judge_feedback)
+
+
 def _shared_channel(**options: Any) -> link.Scenario:
     return link.Scenario(scheme="saw", p=0, **options)
 
@@ -86,3 +99,10 @@ def _judge_error_rate(scenario: link.Scenario) -> Verdict:
     _, highest = link.run(scenario).outage_ci
     measured = f"error rate under {highest:.1e}, needs {_MOST_ERROR_RATE:g}"
     return Verdict(measured, passes=highest <= _MOST_ERROR_RATE)
+
+
+def _judge_feedback(scenario: link.Scenario) -> Verdict:
+    rates = link.measure_feedback(scenario, _FEEDBACK_BITS)
+    missed, silence = rates.p1_ci[1], rates.dtx_ack_ci[1]
+    measured = f"p1 under {missed:.4f}, DTX to ACK under {silence:.4f}, need {_MOST_MISREAD}"
+    return Verdict(measured, passes=max(missed, silence) <= _MOST_MISREAD)

@@ -11,12 +11,16 @@ from phy.simd.jit import kernel
 
 @kernel
 def count_symbols(
-    draws: Draws, link: int, first_slot: int, bits: int, counts: NDArray[np.int64]
+    draws: Draws, first_link: int, first_slot: int, bits: int, counts: NDArray[np.int64]
 ) -> None:
-    """Add to `counts`, shape (3, 2), by what is sent (NAK, ACK or nothing) and the bit observed."""
-    for slot in range(first_slot, first_slot + bits):
-        if column_of(slot) == 0:
-            fill_draws(draws, 0, link, slot)
-        ack = int(draws.uniform[0, column_of(slot)] & 1)
-        for row, sent in (ack, SENDS_ACK if ack else SENDS_NAK), (2, SENDS_NOTHING):
-            counts[row, int(reads_ack(draws.feedback, 0, slot, sent))] += 1
+    """Add some links' bits to `counts`, shape (links, 3, 2).
+
+    They go by what is sent (NAK, ACK or nothing), and by the bit observed.
+    """
+    for number, own in enumerate(counts):
+        for slot in range(first_slot, first_slot + bits):
+            if column_of(slot) == 0:
+                fill_draws(draws, 0, (first_link + number) % 2**32, slot)
+            ack = int(draws.uniform[0, column_of(slot)] & 1)
+            for row, sent in (ack, SENDS_ACK if ack else SENDS_NAK), (2, SENDS_NOTHING):
+                own[row, int(reads_ack(draws.feedback, 0, slot, sent))] += 1

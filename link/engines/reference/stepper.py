@@ -19,6 +19,7 @@ from mac import Transmission
 from phy import random
 from phy.channels.channel import column_of
 from phy.channels.flat import FlatFade
+from phy.feedback.feedback import Place
 
 
 class Faults(NamedTuple):
@@ -84,7 +85,7 @@ class Stepper:
         if feedback is not None or is_dtx:
             sample, observed = self.setup.feedback.observe(
                 self._draws.feedback,
-                self.slot,
+                Place(self.setup.seed, self.link, self.slot),
                 feedback,
                 data_gain=faults.gain,
                 flip=faults.flip_feedback,

@@ -65,7 +65,7 @@ def vectors(scenario: Scenario, steps: Sequence[Step]) -> bytes:
         about=json.dumps(provenance(scenario, steps, FORMAT_VERSION)),
         esn0=phy.esn0,
         fb_ebn0=setup.feedback.ebn0,
-        alpha=setup.feedback.alpha,
+        alpha=np.nan if setup.feedback.alpha is None else setup.feedback.alpha,
         gain=np.array([slot.gain for slot in slots], np.complex64),
         feedback_sample=np.array([slot.feedback_sample or 0 for slot in slots], np.float32),
         payload=block[:, :payload_bits],

@@ -13,6 +13,7 @@ from link.scenario import Scenario, rules
 from link.scenario.grids import setting_of, varying_options
 from link.scenario.options import OPTIONS, RUN
 from link.scenario.parsers.values import Choice, Number
+from link.scenario.protocol import pucch_snr
 from link.scenario.spelling import as_flags, can_be_typed, flags_of
 from link.text.labels import Labels, in_unit, with_unit
 
@@ -28,9 +29,10 @@ _DERIVED: dict[str, Callable[[Any], float | None]] = {
     **{name: partial(_figure, name) for name in ("esn0", "ebn0", "fb_ebn0", "alpha")},
     **{name: partial(_figure, f"{name}_theory") for name in ("p0", "p1")},
     **dict.fromkeys(("pe", "bler"), lambda result: result.attempt_failure[0]),
+    "fb_snr": lambda result: pucch_snr(result.scenario),
     "p": lambda r: (
         None
-        if r.p0 is None and _figure("alpha", r) is None
+        if r.scenario.pucch is not None or (r.p0 is None and _figure("alpha", r) is None)
         else replace(feedback_of(r.scenario), alpha=0).p0
     ),
 }

@@ -62,6 +62,8 @@ def plot_regions(design: Design, *, ax: Axes | None = None) -> Axes:
 
 def check_mappable(scenario: Scenario) -> None:
     """Refuse a link for which the map can't be drawn."""
+    if scenario.pucch is not None:
+        raise InputError("the map varies `p`, which a `pucch` does not have; leave out `plot`")
     if scenario.p0 is not None or not scheme_of(scenario).uses_feedback:
         raise InputError(
             "the map varies `p`, so it needs feedback that is not given by `p0` and `p1`"

@@ -3,6 +3,7 @@
 from decimal import Decimal
 
 from link.errors import InputError
+from link.scenario.conditions import REAL_FRAMES
 from link.scenario.option import Condition, Lookup
 from link.scenario.parsers.values import Duration, Listed, PerSlot, hertz_of
 from phy.channels.profiles import PROFILES, SCALED_PROFILES, overrun_of, profile_named
@@ -21,8 +22,9 @@ def default_spacing(value: Lookup) -> int | None:
 
 
 def default_slot_time(value: Lookup) -> float:
-    """That of the spacing, if there is one."""
-    return numerology.slot_time(value("scs")) if value("scs") else USUAL_SLOT_TIME
+    """That of the spacing. A PUCCH on multipath has one even if the data does not."""
+    scs = value("scs") or (USUAL_SPACING if value("fb_channel") in PROFILES else None)
+    return numerology.slot_time(scs) if scs else USUAL_SLOT_TIME
 
 
 def doppler_per_slot(doppler: float | str, value: Lookup) -> float:
@@ -57,16 +59,23 @@ def check_slot_time(value: Lookup) -> None:
 def check_spacing(value: Lookup) -> None:
     """The slot time is the spacing's, and its cyclic prefix holds the profile."""
     check_slot_time(value)
-    if (name := value("channel")) not in PROFILES:
-        return
-    if problem := overrun_of(profile_named(name, value("delay_spread")), value("scs")):
-        helps = {"`scs`": value("scs") > min(SPACINGS), "`delay_spread`": name in SCALED_PROFILES}
-        cures = " or ".join(option for option in helps if helps[option])
-        raise InputError(f"`channel` {name} {problem}; lower {cures}")
+    if value("channel") in PROFILES:
+        check_prefix("channel", value("scs"), value)
+
+
+def check_prefix(option: str, scs: int, value: Lookup) -> None:
+    """The profile that an option names fits a spacing."""
+    name = value(option)
+    if problem := overrun_of(profile_named(name, value("delay_spread")), scs):
+        helps = {"`scs`": scs > min(SPACINGS), "`delay_spread`": name in SCALED_PROFILES}
+        cures = " or ".join(each for each in helps if helps[each])
+        raise InputError(f"`{option}` {name} {problem}; lower {cures}")
 
 
 def _without_ofdm(value: Lookup) -> str | None:
-    return None if value("scs") else "without OFDM, which `scs` or a tdl `channel` turns on"
+    if not value("scs"):
+        return "without OFDM, which `scs` or a tdl `channel` turns on"
+    return REAL_FRAMES.why_idle(value)
 
 
 UNDER_OFDM = Condition("under OFDM", _without_ofdm)

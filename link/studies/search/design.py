@@ -28,6 +28,10 @@ _THRESHOLDS: _Thresholds = (
     *({"alpha": step / 20 or None} for step in range(21)),
     *({"q0": float(f"1e-{decade}")} for decade in range(2, 9)),
 )
+_PUCCH_THRESHOLDS: _Thresholds = (
+    *({"dtx_ack": rate} for rate in (0.49, 0.4, 0.3, 0.2, 0.15)),
+    *({"dtx_ack": float(f"{digit}e-{decade}")} for decade in range(2, 10) for digit in (10, 5, 2)),
+)
 _MAP_THRESHOLDS: _Thresholds = (
     *({"alpha": alpha or None} for alpha in (0, 0.1, 0.2, 0.35, 0.5, 0.75, 1.0)),
     *({"q0": q0} for q0 in (1e-3, 1e-5, 1e-8)),
@@ -160,7 +164,8 @@ def design(
         raise InputError("design takes no `deadline`; give `max_latency` and `quantile` instead")
     curve = search.curve()
     skipped: list[str] = []
-    if not (choices := list(search.choices(curve, _THRESHOLDS, skipped))):
+    thresholds = _THRESHOLDS if scenario.pucch is None else _PUCCH_THRESHOLDS
+    if not (choices := list(search.choices(curve, thresholds, skipped))):
         raise InputError("every choice is too large to solve; lower `acks` or `attempts`")
     front = search.front(choices)
     best = _cheapest(front, target)

@@ -56,7 +56,8 @@ class Search:
         failure = curve.upper or curve.failure
         base = self._link.replace(**link)
         is_set = self.fixed & {"alpha", "q0", "dtx_ack"} or base.p0 is not None or base.p == 0
-        is_set = is_set or base.scheme == "saw" or not scheme_of(base).uses_feedback
+        is_symmetric = base.scheme == "saw" and base.pucch is None
+        is_set = is_set or is_symmetric or not scheme_of(base).uses_feedback
         detectors = [{}] if is_set else thresholds
         odds = [odds_of(base.replace(**detector), failure) for detector in detectors]
         limit = _MOST_STATES_OUT_OF_STEP if misses_grants(base) else _MOST_STATES
@@ -134,8 +135,10 @@ class Search:
                         yield base.replace(scheme=name, acks=acks, attempts=attempts, order=order)
 
     def _named(self, protocol: Scenario, detector: dict[str, Any]) -> Scenario:
-        if not any(detector.values()):
+        if not any(detector.values()) or not scheme_of(protocol).uses_feedback:
             return protocol
+        if protocol.pucch is not None:  # which has a threshold under any scheme
+            return protocol.replace(**detector)
         return protocol.replace(
             **detector, scheme="asym" if protocol.scheme == "saw" else protocol.scheme
         )

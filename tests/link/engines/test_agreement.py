@@ -154,6 +154,10 @@ def test_bcf_with_one_ack_has_reg_saws_digest():
         ({"mcs": 10, "prbs": 1, "combining": "ir", "antennas": 2, "esn0": 5}, "d1d34f946920c198"),
         ({"code": "ldpc", "esn0": 8}, "a6b5a74d5ff5df33"),
         (
+            {"pe": 0.1, "pucch": 1, "pucch_symbols": 5, "fb_channel": "tdl-a", "fb_snr": -5},
+            "1261195e5b9c9065",
+        ),
+        (
             {"channel": "tdl-c", "doppler": "200Hz", "esn0": 4, "payload_bytes": 4},
             "4cff67150c000286",
         ),

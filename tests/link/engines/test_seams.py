@@ -87,8 +87,8 @@ class OnOff(Feedback):
     def for_kernels(self, links):
         return Coins(rows(links, np.uint32))
 
-    def observe(self, draws, slot, ack, *, data_gain, flip):
-        is_heard = bool(ack and draws.words[0, column_of(slot)] % 4)
+    def observe(self, draws, place, ack, *, data_gain, flip):
+        is_heard = bool(ack and draws.words[0, column_of(place.slot)] % 4)
         return float(is_heard), is_heard
 
     def key(self):

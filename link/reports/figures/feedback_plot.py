@@ -1,0 +1,74 @@
+"""The picture of ``feedback``."""
+
+from collections.abc import Sequence
+
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from link.errors import InputError
+from link.reports.figures import style
+from link.studies.feedback import FeedbackRates
+from link.text.links import pucch_label
+from link.text.result_tables import feedback_settings
+
+_RATES = {"p0": "False ACK, $p_0$", "p1": "False NAK, $p_1$", "dtx_ack": "Silence read as ACK"}
+# TS 38.104, Secs. 8.3.1 to 8.3.3.
+_LIMITS = {0.01: "false NAK, and silence read as ACK", 0.001: "false ACK, on format 1"}
+
+
+def plot_feedback(rows: Sequence[FeedbackRates], *, ax: Axes | None = None) -> Axes:
+    """Measured rates on their formulas, against Eb/N0, or for PUCCHs the SNR with 3GPP's limits.
+
+    Draws on `ax` or on new axes.
+    """
+    rows = [row for row in rows if row.fb_ebn0 is not None]
+    if not rows:
+        raise InputError("there is no point with noise, and so no Eb/N0 to plot")
+    x = "fb_ebn0" if any(row.fb_snr is None for row in rows) else "fb_snr"
+    ax, handles = style.axes_or_new(ax), []
+    groups = _groups(sorted(rows, key=lambda row: getattr(row, x)))
+    for number, (setting, group) in enumerate(groups.items()):
+        # At a threshold of 0, half of all silence reads as ACK.
+        shows_silence = any(row.alpha != 0 and row.dtx_ack is not None for row in group)
+        for kind, name in enumerate(list(_RATES)[: 2 + shows_silence]):
+            look = style.look(kind) if len(groups) == 1 else style.look(number, kind, kind)
+            _draw(ax, group, x, name, look)
+            handles.append(
+                Line2D([], [], label=", ".join(filter(None, [_RATES[name], setting])), **look)
+            )
+    title = ["Lines: formulas. Markers: measured, with 95% intervals."]
+    if x == "fb_snr":
+        for width, (limit, what) in zip((4, 2), _LIMITS.items(), strict=True):
+            label = f"TS 38.104's limit for {what}"
+            handles.append(
+                ax.axhline(limit, color="0.75", linewidth=width, zorder=0.5, label=label)
+            )
+        if len(groups) == 1 and rows[0].scenario:
+            title.insert(0, pucch_label(rows[0].scenario, with_snr=False))
+    ax.set_yscale("log")
+    ax.set_ylim(bottom=max(ax.get_ylim()[0], 0.01 / rows[0].bits), top=min(ax.get_ylim()[1], 1.5))
+    return style.finish(ax, x, "Error rate", handles, title)
+
+
+def _groups(rows: Sequence[FeedbackRates]) -> dict[str, list[FeedbackRates]]:
+    """Each curve's rows, by its label."""
+    settings = [
+        [f"{name.replace('_', ' ')}={value}" for name, value in own.items() if value is not None]
+        for own in feedback_settings(rows)
+    ]
+    # With q0 every point has its own threshold, and they form one curve.
+    places = {(row.fb_ebn0, *own) for row, own in zip(rows, settings, strict=True)}
+    is_by_alpha = len(places) < len(rows) or len({row.alpha for row in rows}) == 1
+    groups: dict[str, list[FeedbackRates]] = {}
+    for row, own in zip(rows, settings, strict=True):
+        threshold = [f"α = {row.alpha:.3g}"] if is_by_alpha and row.alpha is not None else []
+        groups.setdefault(", ".join(own + threshold), []).append(row)
+    return groups
+
+
+def _draw(ax: Axes, rows: list[FeedbackRates], x: str, name: str, look: style.Look) -> None:
+    xs = [getattr(row, x) for row in rows]
+    ax.plot(xs, [getattr(row, f"{name}_theory") for row in rows], **(look | {"marker": ""}))
+    marker = look | {"linestyle": "none", "markersize": 8 if name == "p0" else 4}
+    for at, row in zip(xs, rows, strict=True):
+        style.draw_rate(ax, at, getattr(row, name), getattr(row, f"{name}_ci"), marker)

@@ -1,0 +1,84 @@
+"""How the PUCCH's options bear on each other. options.py says whose is which."""
+
+from link.errors import InputError
+from link.scenario.conditions import REAL_FRAMES
+from link.scenario.option import Condition, Lookup
+from link.scenario.parsers.air import check_prefix
+from phy.channels.profiles import PROFILES
+from phy.nr.numerology import DTX_ACK_RANGE, PUCCH_SYMBOLS, SPACINGS, USUAL_CARRIER_PRBS, slot_time
+
+
+def is_on(value: Lookup) -> bool:
+    """Whether the feedback is a PUCCH. Its format can be 0."""
+    return value("pucch") is not None
+
+
+def spacing(value: Lookup) -> int | None:
+    """The one with the link's slot time, if any has it."""
+    return next((each for each in SPACINGS if slot_time(each) == value("slot_time")), None)
+
+
+def default_symbols(value: Lookup) -> int:
+    """The format's most."""
+    return PUCCH_SYMBOLS[value("pucch")][-1]
+
+
+def default_carrier(value: Lookup) -> int:
+    """It holds the data too."""
+    return int(max(USUAL_CARRIER_PRBS, value("prbs") or 0))
+
+
+def check_symbols(value: Lookup) -> None:
+    """The format has this length."""
+    if value("pucch_symbols") not in (lengths := PUCCH_SYMBOLS[value("pucch")]):
+        raise InputError(
+            f"`pucch_symbols` must be from {lengths[0]} to {lengths[-1]} with `pucch` "
+            f"{value('pucch')}, not {value('pucch_symbols')}"
+        )
+
+
+def check_carrier(value: Lookup) -> None:
+    """It holds the data too."""
+    if value("carrier_prbs") < (value("prbs") or 0):
+        raise InputError(f"`carrier_prbs` must be at least `prbs`, which is {value('prbs')}")
+
+
+def check_threshold(value: Lookup) -> None:
+    """Some threshold gives this `dtx_ack`."""
+    if value("p") == 0:
+        raise InputError("`dtx_ack` needs noise on the feedback, and `p` 0 has none")
+    least, most = DTX_ACK_RANGE
+    if is_on(value) and not least <= value("dtx_ack") <= most:
+        raise InputError(f"`dtx_ack` must be from {least:g} to {most:g} with `pucch`")
+
+
+def check_channel(value: Lookup) -> None:
+    """Multipath needs subcarriers, and a spacing whose cyclic prefix holds it."""
+    if (name := value("fb_channel")) not in PROFILES:
+        return
+    if not is_on(value):
+        raise InputError(f"`fb_channel` {name} needs `pucch`, since the paper's symbol is flat")
+    if (scs := spacing(value)) is None:
+        raise InputError(
+            f"`fb_channel` {name} needs one of NR's slots; give `scs`, not `slot_time`"
+        )
+    check_prefix("fb_channel", scs, value)
+
+
+def instead(cure: str) -> Condition:
+    """For an option of the paper's symbol."""
+    return Condition(
+        "without `pucch`", lambda value: f"with `pucch`; {cure}" if is_on(value) else None
+    )
+
+
+def _without_pucch(value: Lookup) -> str | None:
+    return None if is_on(value) else "without `pucch`"
+
+
+def _without_subcarriers(value: Lookup) -> str | None:
+    return None if is_on(value) else REAL_FRAMES.why_idle(value)
+
+
+HAS_PUCCH = Condition("with `pucch`", _without_pucch)
+HAS_SUBCARRIERS = Condition("with real frames, or with `pucch`", _without_subcarriers)

@@ -1,0 +1,223 @@
+"""The PUCCH as a feedback channel of the engines.
+
+Slots are drawn before it is known what each will send. So each is sent three ways, as NAK, as
+silence and as ACK, through the same channel and noise.
+"""
+
+import math
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phy.channels.channel import column_of
+from phy.channels.fading import ANTENNA_SHIFT
+from phy.channels.phasors import (
+    Complexes,
+    Pair,
+    complex_of,
+    complex_rows,
+    conjugate,
+    load_pair,
+    plus,
+    power_of,
+    product,
+    scaled,
+    store_pair,
+    times,
+    zero,
+)
+from phy.channels.taps import DelayLine, Taps, draw_link_taps, in_symbol, respond
+from phy.feedback.feedback import SENDS_NAK, Feedback, Place, draw_feedback, reads_ack
+from phy.feedback.pucch_detector import energies_of, margin_of, misread_rate, threshold_at
+from phy.modem import noise_sigma
+from phy.nr.numerology import SUBCARRIERS_PER_PRB
+from phy.nr.pucch import ACK, NAK, PucchResource
+from phy.random import Purpose, normal_pair, normals, philox
+from phy.simd.jit import implements, inline, subkernel
+from phy.simd.lanes import LANES, has_lane, lane_numbers, load, rows, store
+
+_WAYS = 3  # by what is sent, from SENDS_NAK up
+
+
+class PucchDraws(NamedTuple):
+    taps: Taps
+    steering: Complexes  # (symbols, 12, taps)
+    series: NDArray[np.float32]  # (symbols, terms)
+    hop_edges: NDArray[np.int64]
+    # (NAK and ACK, symbols, 12, real and imaginary, a radio frame's slots and LANES more)
+    waveforms: NDArray[np.float32]
+    sigma: np.float32
+    threshold: np.float32
+
+    response: NDArray[np.float32]  # complex, (12, antennas, terms), of one hop
+    correlations: NDArray[np.float32]  # complex, (ways, NAK and ACK), of one hop at one antenna
+    energies: NDArray[np.float32]  # (ways·2, LANES)
+    acks: NDArray[np.int64]  # (links, ways): a mask of the slots that read as ACK
+
+
+@dataclass(frozen=True, kw_only=True)
+class PucchFeedback(Feedback):
+    """`snr` is in dB, for one element at one antenna. It has no `alpha`, but a `dtx_target`."""
+
+    resource: PucchResource
+    line: DelayLine
+    snr: float
+    dtx_target: float
+
+    @classmethod
+    def of(cls, resource: PucchResource, line: DelayLine, *, snr: float, dtx_ack: float) -> Self:
+        """A PUCCH through a channel."""
+        return cls(
+            resource=resource,
+            line=line,
+            snr=snr,
+            dtx_target=dtx_ack,
+            ebn0=snr + 10 * math.log10(resource.subcarriers.size),
+            alpha=None,
+            fading=line.fading,
+        )
+
+    @property
+    def p0(self) -> float:
+        return misread_rate(self.resource, self.line, self.dtx_target, self.snr, NAK)
+
+    @property
+    def p1(self) -> float:
+        return misread_rate(self.resource, self.line, self.dtx_target, self.snr, ACK)
+
+    @property
+    def dtx_ack(self) -> float:
+        return self.dtx_target
+
+    @cached_property
+    def _threshold(self) -> np.float32:
+        return threshold_at(self.resource, self.fading.antennas, self.dtx_target, self.snr)
+
+    def for_kernels(self, links: int) -> PucchDraws:
+        resource, line = self.resource, self.line
+        steering, waveforms = line.steering(resource.subcarriers.ravel()), resource.waveforms
+        # Slots come last and go round again, so that any LANES in a row are one load.
+        by_slot = np.moveaxis(waveforms, 0, -1)[
+            ..., np.arange(len(waveforms) + LANES) % len(waveforms)
+        ]
+        return PucchDraws(
+            taps=Taps.allocate(line, Purpose.FEEDBACK_FADE),
+            steering=steering.reshape(*resource.subcarriers.shape, -1),
+            series=line.series[resource.in_slot],
+            hop_edges=resource.hop_edges,
+            waveforms=np.ascontiguousarray(np.stack([by_slot.real, by_slot.imag], axis=-2)),
+            sigma=noise_sigma(self.snr),
+            threshold=self._threshold,
+            response=complex_rows(SUBCARRIERS_PER_PRB, self.fading.antennas, line.series.shape[1]),
+            correlations=complex_rows(_WAYS, 2),
+            energies=rows(_WAYS * 2, np.float32),
+            acks=np.zeros((links, _WAYS), np.int64),
+        )
+
+    def observe(
+        self, draws: Any, place: Place, ack: bool | None, *, data_gain: complex | None, flip: bool
+    ) -> tuple[float, bool]:
+        resource = self.resource
+        waveforms = resource.waveforms[(place.slot - 1) % len(resource.waveforms)]
+        received = self._noise(place)
+        if ack is not None:
+            parts = draws.taps.terms[..., column_of(place.slot)]
+            taps = complex_of(parts[..., 0], parts[..., 1])
+            gains = [
+                self.line.response(taps, steering)[..., symbol]
+                for steering, symbol in zip(draws.steering, resource.in_slot, strict=True)
+            ]
+            received += product(np.stack(gains, axis=1), waveforms[ACK if ack else NAK])
+        margin = float(margin_of(energies_of(resource, received, waveforms), self._threshold))
+        if flip and (margin > 0) == bool(ack):
+            return -margin, not ack
+        return margin, margin > 0
+
+    def _noise(self, place: Place) -> Complexes:
+        shape = self.resource.subcarriers.shape
+        streams = (
+            Purpose.PUCCH_NOISE | each << ANTENNA_SHIFT for each in range(self.fading.antennas)
+        )
+        noise = np.array([normals(2 * math.prod(shape), *place, stream) for stream in streams])
+        return (noise * noise_sigma(self.snr)).view(np.complex64).reshape(-1, *shape)
+
+    def key(self) -> list[Any]:
+        noise = float(noise_sigma(self.snr))
+        return [noise, float(self._threshold), "pucch", asdict(self.resource), self.line.key()]
+
+
+@implements(draw_feedback, PucchDraws)
+def _draw(draws: PucchDraws, row: int, seed: Any, link: int, first_slot: int, fades: Any) -> None:
+    _send_and_detect(draws, row, seed, link, first_slot)
+
+
+@implements(reads_ack, PucchDraws)
+def _reads_ack(draws: PucchDraws, row: int, slot: int, sent: int) -> bool:
+    return has_lane(draws.acks[row, sent - SENDS_NAK], column_of(slot))
+
+
+@subkernel
+def _send_and_detect(draws: PucchDraws, row: int, seed: Any, link: int, first_slot: int) -> None:
+    draw_link_taps(draws.taps, seed, row, link, first_slot)
+    for at in range(len(draws.energies)):
+        store(draws.energies, at, 0)
+    for hop in range(len(draws.hop_edges) - 1):
+        steering = draws.steering[draws.hop_edges[hop]]
+        for subcarrier in range(SUBCARRIERS_PER_PRB):
+            respond(draws.taps.terms, steering[subcarrier], draws.response[subcarrier])
+        for antenna in range(draws.response.shape[1]):
+            _correlate_hop(draws, hop, antenna, seed, link, first_slot)
+            for at in range(len(draws.energies)):
+                store(
+                    draws.energies,
+                    at,
+                    load(draws.energies, at) + power_of(load_pair(draws.correlations, at)),
+                )
+    for way in range(_WAYS):
+        bar = np.maximum(load(draws.energies, 2 * way + NAK), draws.threshold)
+        draws.acks[row, way] = bar < load(draws.energies, 2 * way + ACK)
+
+
+@inline
+def _correlate_hop(
+    draws: PucchDraws, hop: int, antenna: int, seed: Any, link: int, first_slot: int
+) -> None:
+    slots, stream = (
+        lane_numbers() + first_slot,
+        Purpose.PUCCH_NOISE.value | antenna << ANTENNA_SHIFT,
+    )
+    in_frame = (first_slot - 1) % (draws.waveforms.shape[-1] - LANES)
+    for at in range(2 * _WAYS):
+        store_pair(draws.correlations, at, zero())
+    for symbol in range(draws.hop_edges[hop], draws.hop_edges[hop + 1]):
+        for first in range(0, SUBCARRIERS_PER_PRB, 2):
+            words = philox(seed, (SUBCARRIERS_PER_PRB * symbol + first) // 2, slots, link, stream)
+            for offset in range(2):
+                subcarrier = first + offset
+                noise = normal_pair(words[2 * offset], words[2 * offset + 1])
+                _correlate_element(
+                    draws.correlations,
+                    in_symbol(draws.response[subcarrier], antenna, draws.series[symbol]),
+                    scaled(noise, draws.sigma),
+                    _from_slot(draws.waveforms[NAK, symbol, subcarrier], in_frame),
+                    _from_slot(draws.waveforms[ACK, symbol, subcarrier], in_frame),
+                )
+
+
+@inline
+def _from_slot(parts: NDArray[np.float32], first: int) -> Pair:
+    return load(parts[0, first:], 0), load(parts[1, first:], 0)
+
+
+@inline
+def _correlate_element(
+    sums: NDArray[np.float32], gain: Pair, noise: Pair, nak: Pair, ack: Pair
+) -> None:
+    ways = plus(times(gain, nak), noise), noise, plus(times(gain, ack), noise)
+    for way, received in enumerate(ways):
+        for answer, waveform in enumerate((nak, ack)):
+            at = 2 * way + answer
+            store_pair(sums, at, plus(load_pair(sums, at), times(received, conjugate(waveform))))
