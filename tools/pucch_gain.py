@@ -1,15 +1,14 @@
 """How much less uplink SNR BCF needs than Reg-SAW, each at its best threshold.
 
 The data channel is the paper's model, and the feedback a PUCCH. Links with independent slots are
-solved, and the others emulated. It takes about ten minutes on two cores.
+solved, and the others emulated. It takes about 15 minutes on two cores.
 
 Usage: python tools/pucch_gain.py [PICTURE]
 """
 
 import math
 import sys
-from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -21,59 +20,70 @@ from link.reports.figures import style
 OUTAGE, T_BAR = 1e-5, 1.2
 FLAT = {"pucch_symbols": 1, "fb_channel": "rayleigh", "fb_antennas": 4}
 MULTIPATH = {"pucch_symbols": 2, "fb_channel": "tdlc300", "fb_antennas": 2}
-MISSES = {"grant_loss": 0.01, "attempts": 5}  # four attempts can't reach the outage then
+FIVE = {"attempts": 5}  # with missed grants, four attempts can't reach the outage
+MISSES = FIVE | {"grant_loss": 0.01}
 CASES: dict[str, dict[str, Any]] = {
     "Flat, 1 symbol, 4 antennas": FLAT,
-    "Flat, 1% of grants missed": FLAT | MISSES,
     "Multipath, 2 symbols, 2 antennas": MULTIPATH,
-    "Multipath, 1% of grants missed": MULTIPATH | MISSES,
-    "Multipath at 100 Hz": MULTIPATH | {"doppler": "100Hz"},
-    "Multipath at 10 Hz": MULTIPATH | {"doppler": "10Hz"},
-    "Multipath at 100 Hz, 1% of grants missed": MULTIPATH | MISSES | {"doppler": "100Hz"},
+    "at 100 Hz": MULTIPATH | {"doppler": "100Hz"},
+    "at 10 Hz": MULTIPATH | {"doppler": "10Hz"},
+    "with M = 5": MULTIPATH | FIVE,
+    "with M = 5 and 1% of grants missed": MULTIPATH | MISSES,
+    "the same at 100 Hz": MULTIPATH | MISSES | {"doppler": "100Hz"},
+    "Multipath, with DTX to ACK at most 1%": MULTIPATH | {"dtx_ack": 0.01},
 }
-_LOG_DTX = math.log(1e-15), math.log(0.49)
-_STEP_DB = 1.0
+_LEAST_DTX, _MOST_DTX = 1e-15, 0.49
+_LOWEST_SNR, _HIGHEST_SNR = -12, 25
+_NO_THRESHOLD = math.log(1 / OUTAGE)  # as if all were lost
 
 
 def snr_needed(scenario: link.Scenario) -> float:
     """The least `fb_snr` at which some threshold meets both limits."""
     if not scenario.doppler:
-        return float(brentq(lambda snr: _solved_excess(scenario, snr), -12, 25, xtol=0.02))
-    # Runs are costly, so it steps from the answer for independent slots, and then interpolates.
-    excess = cache(lambda snr: _emulated_excess(scenario.replace(fb_snr=snr)))
-    snr = round(snr_needed(scenario.replace(doppler=None)), 0)
-    step = _STEP_DB if excess(snr) > 0 else -_STEP_DB
-    while (excess(snr + step) > 0) == (excess(snr) > 0):
-        snr += step
-    return float(snr + step * excess(snr) / (excess(snr) - excess(snr + step)))
+        return float(
+            brentq(partial(_solved_excess, scenario), _LOWEST_SNR, _HIGHEST_SNR, xtol=0.02)
+        )
+    # Runs are costly, so it steps by 1 dB from the answer for independent slots, and interpolates.
+    excess = cache(partial(_emulated_excess, scenario))
+    start = round(snr_needed(scenario.replace(doppler=None)))
+    step = 1 if excess(start) > 0 else -1
+    for snr in range(start, start + 10 * step, step):
+        here, there = excess(snr), excess(snr + step)
+        if here * there <= 0 and _NO_THRESHOLD not in (here, there):
+            return snr + step * here / (here - there)
+    raise RuntimeError(f"no SNR within 10 dB of {start} brackets the outage: {scenario}")
 
 
 def _solved_excess(scenario: link.Scenario, snr: float) -> float:
-    strictest = _with_best_threshold(scenario.replace(fb_snr=snr), link.exact)
-    return math.log(link.exact(strictest).outage / OUTAGE) if strictest else math.log(1 / OUTAGE)
+    best = with_best_threshold(scenario.replace(fb_snr=snr))
+    return math.log(link.exact(best).outage / OUTAGE) if best else _NO_THRESHOLD
 
 
-def _emulated_excess(scenario: link.Scenario) -> float:
-    strictest = _with_best_threshold(scenario.replace(packets=50_000), link.run)
-    if strictest is None:
-        return math.log(1 / OUTAGE)
-    result = link.run(strictest.replace(errors=100, packets=10**7))
-    return math.log(max(result.outage, 0.5 / result.packets) / OUTAGE)
+def _emulated_excess(scenario: link.Scenario, snr: float) -> float:
+    if (best := with_best_threshold(scenario.replace(fb_snr=snr))) is None:
+        return _NO_THRESHOLD
+    return math.log(link.run(best.replace(errors=100, packets=10**7)).outage / OUTAGE)
 
 
-def _with_best_threshold(
-    scenario: link.Scenario, measure: Callable[[link.Scenario], link.Result | link.Solution]
-) -> link.Scenario | None:
-    """A higher threshold loses less and costs more, so the best one just uses up the airtime."""
+def with_best_threshold(scenario: link.Scenario) -> link.Scenario | None:
+    """A higher threshold loses less, so the best is the highest that the airtime allows.
+
+    A `dtx_ack` that was given is the most that it may have.
+    """
 
     def at(log_dtx: float) -> link.Scenario:
         return scenario.replace(dtx_ack=float(f"{math.exp(log_dtx):.3g}"))
 
-    spare = cache(lambda log_dtx: T_BAR - measure(at(log_dtx)).t_bar)
-    highest, lowest = _LOG_DTX
-    if spare(lowest) < 0:
+    @cache
+    def spare(log_dtx: float) -> float:
+        if scenario.doppler:
+            return T_BAR - link.run(at(log_dtx).replace(packets=50_000)).t_bar
+        return T_BAR - link.exact(at(log_dtx)).t_bar
+
+    least, most = math.log(_LEAST_DTX), math.log(scenario.given.get("dtx_ack", _MOST_DTX))
+    if spare(most) < 0:
         return None
-    return at(highest if spare(highest) > 0 else brentq(spare, highest, lowest, xtol=0.03))
+    return at(least if spare(least) > 0 else brentq(spare, least, most, xtol=0.03))
 
 
 def schemes_on(case: dict[str, Any]) -> dict[str, link.Scenario]:
@@ -107,10 +117,12 @@ def draw(needs: dict[str, dict[str, float]], path: str) -> None:
 
 def main(path: str = "pucch-gain.png") -> None:
     """Print each case as it is found, and then draw them all."""
-    needs = {}
+    needs: dict[str, dict[str, float]] = {name: {} for name in CASES}
     for name, case in CASES.items():
-        needs[name] = {scheme: snr_needed(each) for scheme, each in schemes_on(case).items()}
-        print("{}: Reg-SAW {saw:.2f} dB, BCF {bcf:.2f} dB".format(name, **needs[name]), flush=True)
+        for scheme, scenario in schemes_on(case).items():
+            needs[name][scheme] = snr = snr_needed(scenario)
+            best = with_best_threshold(scenario.replace(fb_snr=snr + 0.02))
+            print(f"{name}, {scheme}: {snr:.2f} dB, dtx_ack {best and best.dtx_ack}", flush=True)
     draw(needs, path)
 
 

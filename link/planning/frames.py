@@ -89,6 +89,8 @@ def prbs_of(scenario: Scenario) -> int:
             f"this frame needs {prbs:,} resource blocks, and a carrier has at most {MOST_PRBS}; "
             "lower `payload_bytes`, or raise `code_rate` or `modulation`"
         )
+    if prbs > (scenario.carrier_prbs or prbs):
+        warn(f"this frame takes {prbs} resource blocks, which is more than `carrier_prbs`")
     return prbs
 
 

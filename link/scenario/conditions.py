@@ -45,7 +45,7 @@ def _unless_scaled(value: Lookup) -> str | None:
 def _unless_faded(value: Lookup) -> str | None:
     if value("channel") in _FADED or value("fb_channel") in _FADED:
         return None
-    return "unless `channel` or `fb_channel` is rayleigh, rician or tdl"
+    return "unless the data or `fb_channel` has random fading"
 
 
 def _with_codes(*names: str, applies: str) -> Condition:

@@ -477,7 +477,10 @@ class Options:
         Duration(1e-6, 1000),
         "TIME",
         "How long a slot lasts",
-        default=Derived(f"{air.USUAL_SLOT_TIME}, or that of `scs`", air.default_slot_time),
+        default=Derived(
+            f"that of `scs`, or else 0.0005 with a tdl `fb_channel`, or {air.USUAL_SLOT_TIME}",
+            air.default_slot_time,
+        ),
         as_released=air.USUAL_SLOT_TIME,
     )
 

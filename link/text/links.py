@@ -66,7 +66,7 @@ def pucch_label(scenario: Scenario, *, with_snr: bool = True) -> str:
         scenario.fb_antennas or 1,
         scenario.fb_channel,
     )
-    hops = f" across {scenario.carrier_prbs} PRBs" * (symbols > 1)
+    hops = f" across {scenario.carrier_prbs} PRBs" * (symbols > 1 and scenario.carrier_prbs != 1)
     parts = [
         f"PUCCH format {scenario.pucch} of {symbols} symbol{'s' * (symbols > 1)}{hops}",
         f"{channel} at {spacing(vars(scenario).get)} kHz" if channel in PROFILES else channel,

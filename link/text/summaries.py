@@ -73,10 +73,11 @@ def result_rows(result: Result) -> Rows:
 def solution_rows(solution: Solution) -> Rows:
     """The solver's summary."""
     rows = link_rows(solution.scenario, solution.esn0)
-    if solution.scenario.pucch is not None:
-        rows.append(("Uplink", pucch_label(solution.scenario)))
+    if is_pucch := solution.scenario.pucch is not None:
+        rows.append(("Feedback", pucch_label(solution.scenario)))
     if solution.p0 is not None:
-        rows.append(("Feedback", f"false ACKs {rate(solution.p0)}, false NAKs {rate(solution.p1)}"))
+        rates = f"false ACKs {rate(solution.p0)}, false NAKs {rate(solution.p1)}"
+        rows.append(("Misread" if is_pucch else "Feedback", rates))
     if solution.dtx_ack is not None:
         rows.append(("Silence read as ACK", rate(solution.dtx_ack)))
     if solution.outage_ci:

@@ -54,10 +54,9 @@ class Pucch:
     def __post_init__(self) -> None:
         lengths = PUCCH_SYMBOLS[whole_number("format", self.format, 0, 1)]
         symbols = lengths[-1] if self.symbols is None else self.symbols
-        object.__setattr__(
-            self, "symbols", whole_number("symbols", symbols, lengths[0], lengths[-1])
-        )
-        whole_number("first_symbol", self.first_symbol or 0, 0, SYMBOLS_PER_SLOT - symbols)
+        symbols = whole_number("symbols", symbols, lengths[0], lengths[-1])
+        if self.first_symbol is not None:
+            whole_number("first_symbol", self.first_symbol, 0, SYMBOLS_PER_SLOT - symbols)
         whole_number("carrier_prbs", self.carrier_prbs, 1, MOST_PRBS)
         whole_number("hopping_id", self.hopping_id, 0, 1023)
         whole_number("cyclic_shift", self.cyclic_shift, 0, 11)
@@ -65,7 +64,7 @@ class Pucch:
         if self.scs not in SPACINGS:
             raise ValueError(f"scs must be one of {SPACINGS}, not {self.scs!r}")
         settings = {each.name: getattr(self, each.name) for each in fields(PucchResource)}
-        settings["scs"] = int(self.scs)
+        settings.update(scs=int(self.scs), symbols=symbols)
         resource = PucchResource(**settings)
         whole_number("cover_code", self.cover_code, 0, resource.cover_codes - 1)
         object.__setattr__(self, "_resource", resource)
@@ -75,7 +74,9 @@ class Pucch:
         bits, resource = np.asarray(ack), self._resource
         if not np.isin(bits, (0, 1)).all():
             raise ValueError("ack must be true or false")
-        sent = resource.waveforms[slots_in_frame(slot, resource.scs), bits.astype(np.intp)]
+        sent = resource.waveforms[
+            slots_in_frame(slot, resource.scs, bits.shape), bits.astype(np.intp)
+        ]
         shape = *sent.shape[:-2], 1, SUBCARRIERS_PER_PRB * self.carrier_prbs, SYMBOLS_PER_SLOT
         grids = np.zeros(shape, np.complex64)
         grids[..., resource.subcarriers, resource.in_slot[:, None]] = sent[..., None, :, :]
@@ -84,12 +85,14 @@ class Pucch:
     def detect(self, received: ArrayLike, snr: float, slot: ArrayLike = 0) -> NDArray[np.bool_]:
         """Whether grids of shape (..., antennas, subcarriers, 14) read as ACK: shape (...).
 
-        The noise in one element is `snr` dB under 1.
+        `snr` only gives the noise: it is −10·log10 of the noise power in one element.
         """
         grids, resource = grids_of(received, "received", self.carrier_prbs), self._resource
         elements = grids[..., resource.subcarriers, resource.in_slot[:, None]]
         energies = energies_of(
-            resource, elements, resource.waveforms[slots_in_frame(slot, resource.scs)]
+            resource,
+            elements,
+            resource.waveforms[slots_in_frame(slot, resource.scs, grids.shape[:-3])],
         )
         snr = real_number("snr", snr, -100, 100)
         return margin_of(energies, threshold_at(resource, grids.shape[-3], self.dtx_ack, snr)) > 0

@@ -15,7 +15,7 @@ from phy.channels.phasors import Complexes, pair_of, power_of, product
 from phy.channels.taps import DelayLine
 from phy.feedback.energy_odds import Correlations
 from phy.modem import noise_sigma
-from phy.nr.numerology import SYMBOLS_PER_SLOT
+from phy.nr.numerology import SUBCARRIERS_PER_PRB, SYMBOLS_PER_SLOT
 from phy.nr.pucch import ACK, NAK, PucchResource
 
 
@@ -26,7 +26,9 @@ def energies_of(
     matched = product(received[..., None, :, :, :], waveforms.conj()[..., None, :, :])
     powers = []
     for first, end in pairwise(resource.hop_edges):
-        hop = matched[..., first:end, :].reshape(*matched.shape[:-2], -1)
+        hop = matched[..., first:end, :].reshape(
+            *matched.shape[:-2], SUBCARRIERS_PER_PRB * (end - first)
+        )
         powers.append(power_of(pair_of(hop.cumsum(axis=-1)[..., -1])))  # in order, as kernels add
     return np.asarray(np.concatenate(powers, axis=-1).cumsum(axis=-1)[..., -1])
 
@@ -64,7 +66,7 @@ def misread_rate(
     from scipy.special import j0
 
     correlators, profile = _correlators(resource), line.profile
-    steering = line.steering(resource.subcarriers.ravel()).reshape(resource.symbols, 12, -1)
+    steering = line.steering(resource.subcarriers.ravel()).reshape(*resource.subcarriers.shape, -1)
     signal = 10 ** (snr / 20) * resource.waveforms[0, sent].astype(complex)
     # How much each tap's gain in each symbol adds to each correlation.
     paths = np.einsum("csk,sk,skt->cts", correlators, signal, steering)

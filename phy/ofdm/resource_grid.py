@@ -76,7 +76,7 @@ class ResourceGrid:
         grid = np.zeros((*bits.shape[:-1], 1, *self._shape), np.complex64)
         by_symbol = symbols.reshape(*bits.shape[:-1], 1, len(DATA_SYMBOLS), self._shape[0])
         grid[..., DATA_SYMBOLS] = by_symbol.swapaxes(-1, -2)
-        grid[..., ::PILOT_SPACING, DMRS_SYMBOLS] = self._pilots(slot)
+        grid[..., ::PILOT_SPACING, DMRS_SYMBOLS] = self._pilots(slot, bits.shape[:-1])
         return grid
 
     def estimate(self, received: ArrayLike, esn0: float, slot: ArrayLike = 0) -> Complexes:
@@ -124,10 +124,12 @@ class ResourceGrid:
 
     def _estimate(self, received: Complexes, esn0: float, slot: ArrayLike) -> Estimate:
         heard = received[..., ::PILOT_SPACING, DMRS_SYMBOLS]
-        return estimate_channel(heard, self._pilots(slot), real_number("esn0", esn0, -100, 100))
+        return estimate_channel(
+            heard, self._pilots(slot, received.shape[:-3]), real_number("esn0", esn0, -100, 100)
+        )
 
-    def _pilots(self, slot: ArrayLike) -> Complexes:
-        slots = slots_in_frame(slot, self.scs)
+    def _pilots(self, slot: ArrayLike, batch: tuple[int, ...]) -> Complexes:
+        slots = slots_in_frame(slot, self.scs, batch)
         bits = [
             pilot_bits(self.prbs, each, self.dmrs_id, self.n_scid)
             for each in slots.ravel().tolist()
@@ -145,9 +147,11 @@ def grids_of(values: ArrayLike, name: str, prbs: int) -> Complexes:
     return grids
 
 
-def slots_in_frame(slot: ArrayLike, scs: int) -> NDArray[np.intp]:
-    """A user's slots, by their numbers in the radio frame."""
+def slots_in_frame(slot: ArrayLike, scs: int, batch: tuple[int, ...]) -> NDArray[np.intp]:
+    """A user's slots for a batch of this shape, by their numbers in the radio frame."""
     slots = np.asarray(slot)
     if slots.dtype.kind not in "iu" or (slots < 0).any():
         raise ValueError("slot must be a whole number from 0, or an array of them")
+    if slots.ndim and slots.shape != batch:
+        raise ValueError(f"slot must be one number, or have the batch's shape {batch}")
     return slots.astype(np.intp) % slots_per_frame(scs)

@@ -43,8 +43,13 @@ def plot_feedback(rows: Sequence[FeedbackRates], *, ax: Axes | None = None) -> A
             handles.append(
                 ax.axhline(limit, color="0.75", linewidth=width, zorder=0.5, label=label)
             )
-        if len(groups) == 1 and rows[0].scenario:
-            title.insert(0, pucch_label(rows[0].scenario, with_snr=False))
+        labels = [
+            pucch_label(row.scenario, with_snr=False).split(", ") for row in rows if row.scenario
+        ]
+        shared = (
+            [part for part in labels[0] if all(part in each for each in labels)] if labels else []
+        )
+        title.insert(0, ", ".join(shared))
     ax.set_yscale("log")
     ax.set_ylim(bottom=max(ax.get_ylim()[0], 0.01 / rows[0].bits), top=min(ax.get_ylim()[1], 1.5))
     return style.finish(ax, x, "Error rate", handles, title)

@@ -35,7 +35,7 @@ def doppler_per_slot(doppler: float | str, value: Lookup) -> float:
     slot_time = value("slot_time")
     per_slot = float(Decimal(repr(hertz)) * Decimal(repr(slot_time)))
     if not DOPPLER.low <= per_slot <= DOPPLER.high:
-        sets_it = "scs" if value("scs") else "slot_time"
+        sets_it = "scs" if value("scs") or value("fb_channel") in PROFILES else "slot_time"
         raise InputError(
             f"`doppler` {doppler} is too {'high' if per_slot > DOPPLER.high else 'low'} for the "
             f"model: with slots of {1000 * slot_time:g} ms it takes {DOPPLER.low / slot_time:g} to "

@@ -24,7 +24,7 @@ def default_symbols(value: Lookup) -> int:
 
 
 def default_carrier(value: Lookup) -> int:
-    """It holds the data too."""
+    """It holds `prbs` too."""
     return int(max(USUAL_CARRIER_PRBS, value("prbs") or 0))
 
 
@@ -38,7 +38,7 @@ def check_symbols(value: Lookup) -> None:
 
 
 def check_carrier(value: Lookup) -> None:
-    """It holds the data too."""
+    """It holds `prbs` too."""
     if value("carrier_prbs") < (value("prbs") or 0):
         raise InputError(f"`carrier_prbs` must be at least `prbs`, which is {value('prbs')}")
 

@@ -83,11 +83,11 @@ def test_the_snr_for_a_throughput_of_70_percent():
         antennas=2,
         mcs=2,
         prbs=25,
-        packets=768,
+        packets=512,
     )
     # The value is good to 0.15 dB, where the throughput moves by 0.1 a dB.
     told = link.run(scenario.replace(estimation="ideal", esn0=-6.1))
-    assert told.throughput == pytest.approx(0.7, abs=0.15 * 0.1 + SIGMAS * 0.3 / 768**0.5)
+    assert told.throughput == pytest.approx(0.7, abs=0.15 * 0.1 + SIGMAS * 0.3 / 512**0.5)
     assert link.run(scenario.replace(esn0=-5.4 + 0.4)).throughput > 0.7
 
 

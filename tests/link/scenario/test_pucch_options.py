@@ -73,3 +73,10 @@ def test_what_is_refused(cli, line, words):
     assert (outcome.status, outcome.err.count("\n"), words in outcome.err) == (2, 1, True), (
         outcome.err
     )
+
+
+def test_what_a_default_changes_is_said(cli):
+    mixed = cli("sweep --exact --pe 0.1 --pucch 0 --fb-channel rayleigh,tdla30")
+    assert "slots last 0.5 ms" in mixed.out
+    wide = cli("trace --pucch 0 --scs 30 --esn0 5 --payload-bytes 300 --slots 1")
+    assert "34 resource blocks, which is more than --carrier-prbs" in wide.err

@@ -1,3 +1,5 @@
+import dataclasses
+
 import numpy as np
 import pytest
 from hypothesis import given, settings, strategies as st
@@ -64,7 +66,9 @@ def test_the_detector_has_the_closed_form_s_rates():
     noise = noise_like(np.empty((count, 1, 12, 14)), 5)
     for ack, rate in (False, 1.343223e-3), (True, 1 - 0.1116267):
         assert_rate(
-            pucch.detect(h * pucch.modulate(ack, slots) + noise, 5, slots).sum(), count, rate
+            pucch.detect(h * pucch.modulate([ack] * count, slots) + noise, 5, slots).sum(),
+            count,
+            rate,
         )
     assert_rate(pucch.detect(noise, 5).sum(), count, 0.01)
 
@@ -75,9 +79,18 @@ def test_the_detector_has_the_closed_form_s_rates():
         ({"format": 2}, "format must"),
         ({"format": 1, "symbols": 2}, "from 4 to 14"),
         ({"format": 0, "first_symbol": 13}, "first_symbol must"),
+        ({"format": 0, "first_symbol": 0.0}, "first_symbol must"),
         ({"format": 0, "dtx_ack": 0.5}, "dtx_ack must"),
     ],
 )
 def test_what_is_refused(options, words):
     with pytest.raises(ValueError, match=words):
         phy.Pucch(**options)
+
+
+def test_shapes():
+    pucch = dataclasses.replace(phy.Pucch(format=0), format=1)
+    assert np.count_nonzero(pucch.modulate(True)) == 12 * 14
+    assert pucch.detect(np.zeros((0, 2, 300, 14)), snr=0).shape == (0,)
+    with pytest.raises(ValueError, match="batch's shape"):
+        pucch.modulate([1, 0, 1], slot=[0, 1])
