@@ -14,8 +14,9 @@ demo: .venv/has-base
 test: .venv/has-dev
 	$(MAKE) --jobs 2 lint pytest
 
+# Each core has a worker already, so BLAS's own threads would only spin.
 pytest: .venv/has-dev
-	$(BIN)/pytest -n auto
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto
 
 lint: .venv/has-dev
 	$(BIN)/ruff check .

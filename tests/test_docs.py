@@ -29,6 +29,8 @@ def less_work(words):
     is_sampled = any(re.search("--esn0|--mcs|narrowband", word) for word in words)
     has_packets = is_sampled if is_solved else words[1] in ("run", "sweep", "compare")
     fewer = ["--max-acks", "2", "--max-attempts", "3"] if words[1] == "design" else []
+    if words[1] == "feedback":
+        fewer = ["--bits", "1000"]
     if any("wide-carrier" in word for word in words):
         fewer += ["--prbs", "1", "--esn0", "5", "--doppler", "200Hz"]
     return [*fewer, "--packets", "200"] if has_packets else fewer

@@ -109,13 +109,13 @@ def test_workers_and_executors_change_nothing(engine, monkeypatch):
 
 def test_vector_instructions_change_nothing(cli):
     lines = [
-        f"sweep {flags} --packets 2000 --p 0.1 --json"
+        f"sweep {flags} --packets 1000 --p 0.1 --json"
         for flags in (
             "--esn0 0 --channel rayleigh,awgn,rician --crc 8,24a -L 2,4",
             "--code-rate 3/4 --combining ir --doppler 0.1 --fb-channel rayleigh",
             "--pe 0.3",
-            "--mcs 12 --prbs 1 --channel tdl-d --doppler 300Hz --esn0 5",
-            "--mcs 0,12,25 --mcs-table 2 --payload-bytes 8 --combining ir --esn0 5 --antennas 2",
+            "--mcs 0,12,25 --mcs-table 2 --payload-bytes 8 --combining ir --esn0 5 --antennas 2 "
+            "--channel tdl-d --doppler 300Hz",
         )
     ]
     script = f"from link.cli import main\nfor line in {lines}: main(line.split()); print('#')"

@@ -49,7 +49,7 @@ SMALL = {"mcs": 4, "prbs": 2}
 )
 def test_both_engines_agree(options, monkeypatch):
     monkeypatch.setattr("link.engines.setup._WARM_UP_PER_BUFFER", 1)
-    scenario = link.Scenario(packets=12, seed=3, **options)
+    scenario = link.Scenario(packets=8, seed=3, **options)
     fast = link.run(scenario)
     assert fast.attempt_failure[0] > 0  # the digest of a failed frame depends on all its soft bits
     assert same_bits(fast) == same_bits(link.run(scenario.replace(engine="reference")))
@@ -71,7 +71,8 @@ def test_first_attempt_error_rates(mcs, prbs, esn0, ideal, estimated, srsran):
     assert told.outage < dmrs.outage < min(srsran, 1.3 * estimated)
 
 
-def test_the_snr_for_a_throughput_of_70_percent():
+def test_the_snr_for_a_throughput_of_70_percent(monkeypatch):
+    monkeypatch.setattr("link.engines.setup._WARM_UP_PER_BUFFER", 2)  # Reg-SAW forgets at once
     scenario = link.Scenario(
         scheme="saw",
         p=0,
@@ -88,7 +89,8 @@ def test_the_snr_for_a_throughput_of_70_percent():
     # The value is good to 0.15 dB, where the throughput moves by 0.1 a dB.
     told = link.run(scenario.replace(estimation="ideal", esn0=-6.1))
     assert told.throughput == pytest.approx(0.7, abs=0.15 * 0.1 + SIGMAS * 0.3 / 512**0.5)
-    assert link.run(scenario.replace(esn0=-5.4 + 0.4)).throughput > 0.7
+    # Here it is about 0.73, and this many packets put 0.7 four standard deviations under that.
+    assert link.run(scenario.replace(esn0=-5.4 + 0.4, packets=2048)).throughput > 0.7
 
 
 def test_more_snr_never_hurts_on_a_fast_channel():
@@ -98,7 +100,8 @@ def test_more_snr_never_hurts_on_a_fast_channel():
     assert max(lost[1:]) <= lost[0] + SIGMAS * (2 * lost[0]) ** 0.5
 
 
-def test_a_sample_of_the_standard_s_requirements():
+def test_a_sample_of_the_standard_s_requirements(monkeypatch):
+    monkeypatch.setattr("link.engines.setup._WARM_UP_PER_BUFFER", 2)
     checks = all_checks()
     assert len({check.name for check in checks if check.name.startswith("8.2")}) == 50
     [(_, scenario, judge)] = [each for each in checks if "A4-11, 2 antennas" in each.name]

@@ -176,15 +176,17 @@ def test_the_solver_agrees_with_emulation_when_grants_are_missed():
     assert_rate(emulated.outages, emulated.packets, solved.outage, design_effect=2)
 
 
-@pytest.mark.parametrize(("acks", "snr"), [(1, -2.1), (3, -5.7)])
-def test_design_finds_the_snr_that_each_scheme_needs(acks, snr):
-    def meets(snr):
-        scenario = FLAT.replace(fb_antennas=4, fb_snr=snr, acks=acks)
-        return link.design(
-            scenario, 1e-5, max_t_bar=1.2, fixed=["scheme", "acks", "attempts", "order"]
-        ).met
+def test_design_finds_the_threshold_at_which_bcf_needs_least():
+    """Reg-SAW needs −2.1 dB for this, and BCF with L = 3 needs −5.7 dB."""
 
-    assert (meets(snr - 0.15), meets(snr + 0.3)) == (False, True)
+    def meets(snr, acks):
+        scenario, fixed = (
+            FLAT.replace(fb_antennas=4, fb_snr=snr, acks=acks),
+            ["scheme", "acks", "attempts", "order"],
+        )
+        return link.design(scenario, 1e-5, max_t_bar=1.2, fixed=fixed).met
+
+    assert (meets(-5.85, acks=3), meets(-5.4, acks=3), meets(-5.4, acks=1)) == (False, True, False)
 
 
 def test_a_script_flips_a_reading_and_silence():

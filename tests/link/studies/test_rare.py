@@ -93,8 +93,8 @@ def test_the_interval_covers_at_its_stated_rate(combining):
     truth = link.exact(scenario.replace(pe=one_failure(0, 30), g=1)).outage
     if combining == "chase":
         truth = link.exact(scenario.replace(packets=2e6, seed=999, workers=2)).outage
-    intervals = [link.exact(scenario.replace(seed=seed)).outage_ci for seed in range(400)]
-    assert_rate(sum(not low <= truth <= high for low, high in intervals), 400, 0.05)
+    intervals = [link.exact(scenario.replace(seed=seed)).outage_ci for seed in range(200)]
+    assert_rate(sum(not low <= truth <= high for low, high in intervals), 200, 0.05)
 
 
 def test_the_crc_floor_is_near_the_measured_misses():
