@@ -1,4 +1,4 @@
-"""The two tables of docs/ofdm.md. It takes about four minutes on two cores.
+"""The two tables of docs/ofdm.md. It takes about ten minutes on two cores.
 
 Usage: python tools/ofdm_reference.py
 """
@@ -18,8 +18,11 @@ def error_rate(mcs: int, prbs: int, esn0: float, estimation: str) -> float:
 
 def snr_needed(mcs: int, channel: str, doppler: str, near: float, estimation: str) -> float:
     """For the throughput, between two runs 1 dB apart."""
-    frames = LINK.replace(mcs=mcs, prbs=25, scs=15, combining="ir", processes=8, packets=4096)
-    frames = frames.replace(channel=channel, doppler=doppler, estimation=estimation)
+    frames = LINK.replace(mcs=mcs, prbs=25, scs=15, combining="ir", processes=8)
+    packets = 16_384 if doppler == "10Hz" else 4096  # a link meets few fades of a slow channel
+    frames = frames.replace(
+        channel=channel, doppler=doppler, estimation=estimation, packets=packets
+    )
     low, high = (link.run(frames.replace(esn0=near + step)).throughput for step in (-0.5, 0.5))
     return near - 0.5 + (THROUGHPUT - low) / (high - low)
 

@@ -1,7 +1,7 @@
 """How much less uplink SNR BCF needs than Reg-SAW, each at its best threshold.
 
 The data channel is the paper's model, and the feedback a PUCCH. Links with independent slots are
-solved, and the others emulated. It takes about 15 minutes on two cores.
+solved, and the others emulated. It takes about 20 minutes on two cores.
 
 Usage: python tools/pucch_gain.py [PICTURE]
 """
