@@ -35,6 +35,11 @@ def compare(
     schemes = dict.fromkeys([*schemes_for(scenario), scenario.scheme])
     symmetric = scenario.replace(alpha=None, q0=None)
     scenarios = [(scenario if s == "asym" else symmetric).replace(scheme=s) for s in schemes]
+    # A scheme with no feedback has no PUCCH, which may be what set the link's slot time.
+    slot_time = scenario.slot_time
+    scenarios = [
+        s if s.slot_time == slot_time else s.replace(slot_time=slot_time) for s in scenarios
+    ]
     if not exact:
         with watching(progress, len(scenarios)) as watch:
             return Listing(run_all(scenarios, progress=watch), results_table)

@@ -30,10 +30,10 @@ def with_notes(table: Table, results: Sequence[Result | Solution]) -> str:
     notes = dict.fromkeys(note for result in results for note in table_notes(result))
     scenarios = [result.scenario for result in results]
     is_shown = {"scs", "slot_time"} & set(varying_options(scenarios))
-    if len({scenario.slot_time for scenario in scenarios}) > 1 and not is_shown:
-        notes["slots last 0.5 ms on the tdl channels, and 1 ms on the others; give scs to all"] = (
-            None
-        )
+    slot_times = sorted({scenario.slot_time for scenario in scenarios})
+    if len(slot_times) > 1 and not is_shown:
+        lengths = " or ".join(f"{1000 * each:g} ms" for each in slot_times)
+        notes[f"slots last {lengths} on these links; give them all one slot_time"] = None
     read = dict.fromkeys(": ".join(row) for result in results for row in file_rows(result.scenario))
     return "\n\n".join([str(table), *read, *(textwrap.fill(f"Note: {note}", 80) for note in notes)])
 

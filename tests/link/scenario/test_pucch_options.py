@@ -80,3 +80,9 @@ def test_what_a_default_changes_is_said(cli):
     assert "slots last 0.5 ms" in mixed.out
     wide = cli("trace --pucch 0 --scs 30 --esn0 5 --payload-bytes 300 --slots 1")
     assert "34 resource blocks, which is more than --carrier-prbs" in wide.err
+
+
+@pytest.mark.parametrize(("spacing", "deadline"), [({}, 3), ({"scs": 120}, 15)])
+def test_a_comparison_gives_blind_retransmission_the_same_slots(spacing, deadline):
+    scenario = link.Scenario(pe=0.1, pucch=0, fb_channel="tdla30", deadline="2ms", **spacing)
+    assert {row.scenario.deadline for row in link.compare(scenario, exact=True)} == {deadline}
