@@ -58,9 +58,15 @@ def process_of(processes: int, slot: int) -> int:
 def next_eventful_slot(traffic: TrafficState, row: int, slot: int) -> int:
     """The first slot after this one in which anything can happen."""
     link = traffic.links[row]
-    if link.length or link.idle_processes < traffic.processes:
+    if link.length:
         return slot + 1
-    return int(min(link.next_arrival, next_report(traffic, row, link)))
+    from_outside = int(min(link.next_arrival, next_report(traffic, row, link)))
+    if link.idle_processes == traffic.processes:
+        return from_outside
+    busy_turn, process = slot + 1, process_of(traffic.processes, slot + 1)
+    while traffic.process[row, process].is_idle:
+        busy_turn, process = busy_turn + 1, process + 1 if process + 1 < traffic.processes else 0
+    return min(busy_turn, from_outside) if traffic.mean_gap else slot + 1
 
 
 @inline_or_kernel
