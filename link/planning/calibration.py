@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from link.engines.fast.packet_loop import send_packets
 from link.errors import InputError
-from link.planning.sampling import AIMS, Sampler, rate_of
+from link.planning.sampling import Sampler, rate_of
 from link.planning.tilting import require_flat
 from phy import Fading
 from phy.channels.channel import Channel
@@ -93,7 +93,7 @@ def _rate_beside(sampler: Sampler, bler: float) -> tuple[float, bool]:
     """An error rate, sampled until it is surely apart from `bler` or else is precise, and which."""
     enough = min(max(_SAMPLED_BITS // sampler.frame.code.block_bits, _LEAST_HITS), _MOST_HITS)
     is_rare = bler < 0.5  # or tilting would only add variance
-    tilts = sampler.tilts(np.array(AIMS) * sampler.critical_power()) if is_rare else np.zeros(1)
+    tilts = sampler.tilts_around(sampler.critical_power()) if is_rare else np.zeros((1, 1))
     sent, blocks = 0, []
     while True:
         more = range(sent, sent + max(2 * LANES, sent // 2 // LANES * LANES))

@@ -4,6 +4,7 @@ import math
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from link.errors import InputError, warn
 from link.scenario import Scenario
@@ -12,6 +13,7 @@ from link.scenario.parsers.user_code import UserCode
 from link.scenario.protocol import uses_ofdm
 from phy.catalogue import make_code, make_modulation
 from phy.codes.code import Code, kept_rows, reference_decode
+from phy.codes.ldpc import LdpcCode
 from phy.crc import Crc, transport_block_crc
 from phy.frame import Frame
 from phy.modem import SOFT_LIMIT
@@ -96,7 +98,7 @@ def prbs_of(scenario: Scenario) -> int:
 
 def check_first_attempt(frame: Frame, scenario: Scenario) -> None:
     """NR's rate leaves out the CRC, so a short block at a high rate can be sent too few bits."""
-    if _decodes_without_noise(frame.code):
+    if _decodes_without_noise(frame.code, 1):
         return
     problem = (
         f"a first attempt never decodes, even without noise: {len(frame.code.positions(1))} coded "
@@ -108,8 +110,15 @@ def check_first_attempt(frame: Frame, scenario: Scenario) -> None:
     warn(problem)
 
 
+def starting_attempts(code: Code, attempts: int) -> NDArray[np.bool_]:
+    """Which attempts can be decoded alone. At a high rate, some of NR's versions are all parity."""
+    if not isinstance(code, LdpcCode):
+        return np.ones(attempts, np.bool_)
+    return np.array([_decodes_without_noise(code, each + 1) for each in range(attempts)])
+
+
 @lru_cache(maxsize=1024)
-def _decodes_without_noise(code: Code) -> bool:
+def _decodes_without_noise(code: Code, attempt: int) -> bool:
     zeros = np.zeros(code.length + kept_rows(code), np.int16)
-    zeros[code.positions(1)] = SOFT_LIMIT
+    zeros[code.positions(attempt)] = SOFT_LIMIT
     return bool(reference_decode(code, zeros).accepted)

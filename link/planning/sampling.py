@@ -3,6 +3,9 @@
 That happens only if all their fades were deep. So the fades are tilted, and the frames are really
 encoded, sent and decoded. Each packet is weighted back. Several tilts are mixed, zero among them,
 which bounds the weights.
+
+At a high code rate, some of NR's redundancy versions can't be decoded without the others. Then a
+packet also fails if only those others fade, so some packets have only those tilted.
 """
 
 import math
@@ -11,9 +14,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import logsumexp
 
 from link.engines.fast.packet_loop import send_packets
+from link.planning.frames import starting_attempts
 from link.planning.tilting import Floats, tilting_of
 from phy.channels.channel import Channel
 from phy.channels.flat import FlatChannel
@@ -22,6 +27,8 @@ from phy.simd.lanes import LANES
 
 AIMS = (0.4, 0.6, 0.6, 0.8, 0.8, 0.8, 1.0, 1.0, 1.0, 1.0, 1.3, 1.3, 1.8, 2.5, 4.0, math.inf)
 """Packets take these in turn. Each aims their total power at this multiple of a critical one."""
+_CORNER_AIMS = np.geomspace(0.01, 0.7, len(AIMS) // 2)
+_RARE_POWER = 0.25  # of the mean. At more, packets with no tilt meet every way to fail
 _BLOCK_BITS = 2**22
 _MOST_IN_A_BLOCK_OF_TAPS = 1024
 _TRIAL_PACKETS = 128
@@ -54,11 +61,28 @@ class Sampler:
     attempts: int
 
     def tilts(self, aims: Floats) -> Floats:
-        """For each aim, the tilt that gives a packet that total power on average."""
-        tilting, fades = tilting_of(self.channel), self.attempts * self.channel.fading.antennas
+        """For each aim, each attempt's tilt that gives a packet that total power on average."""
+        return self._tilts_of(np.ones(self.attempts, np.bool_), aims)
+
+    def tilts_around(self, critical_power: float) -> Floats:
+        """Those of AIMS, and where it matters as many that leave some attempts alone."""
+        tilts = self.tilts(np.array(AIMS) * critical_power)
+        is_rare = critical_power < _RARE_POWER * self.attempts * self.channel.fading.antennas
+        if not (is_rare and tilts.any()):
+            return tilts
+        if (starts := starting_attempts(self.frame.code, self.attempts)).all():
+            return tilts
+        first = np.arange(self.attempts) == 0
+        corners = (
+            self._tilts_of(each, _CORNER_AIMS * critical_power) for each in (first, starts | first)
+        )
+        return np.vstack([tilts, *corners])
+
+    def _tilts_of(self, attempts: NDArray[np.bool_], aims: Floats) -> Floats:
+        tilting, fades = tilting_of(self.channel), attempts.sum() * self.channel.fading.antennas
         if not tilting.is_random:
-            return np.zeros(len(aims))
-        return tilting.tilts_for(np.minimum(aims / fades, 1.0))
+            return np.zeros((len(aims), len(attempts)))
+        return np.outer(tilting.tilts_for(np.minimum(aims / fades, 1.0)), attempts)
 
     def critical_power(self) -> float:
         """The usual total power of a packet that fails, from a trial with widely spread aims."""
@@ -95,10 +119,11 @@ class Sampler:
         )
         power = drawn.power[failures == self.attempts]
         if not (tilts.any() and len(power)):
-            return Failed(len(packets), np.zeros(len(power)), power)
-        fades = self.attempts * self.channel.fading.antennas
-        log_ratios = fades * tilting.log_scale(tilts) - tilts * power[:, None]
-        return Failed(len(packets), math.log(len(tilts)) - logsumexp(log_ratios, axis=1), power)
+            return Failed(len(packets), np.zeros(len(power)), power.sum(axis=1))
+        log_scales = tilting.log_scale(tilts.ravel()).reshape(tilts.shape).sum(axis=1)
+        log_ratios = self.channel.fading.antennas * log_scales - power @ tilts.T
+        log_weights = math.log(len(tilts)) - logsumexp(log_ratios, axis=1)
+        return Failed(len(packets), log_weights, power.sum(axis=1))
 
 
 def rate_of(blocks: Iterable[Failed]) -> Rate:

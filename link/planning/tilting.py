@@ -25,7 +25,7 @@ _LOG_TILTS = np.linspace(-12, 40, 2000)
 
 
 class Drawn(NamedTuple):
-    """Packets' fades, as `send_packets` takes them, and each packet's sum of all their powers."""
+    """Packets' fades, as `send_packets` takes them, and each attempt's power at all antennas."""
 
     fades: NDArray[Any]
     power: Floats
@@ -52,7 +52,7 @@ class Tilting(ABC):
 
     @abstractmethod
     def draw(self, packets: range, attempts: int, tilts: Floats, seed: int) -> Drawn:
-        """The packets take the tilts in turn."""
+        """The packets take the rows of `tilts` in turn. A row has a tilt for each attempt."""
 
 
 class _FlatTilting(Tilting):
@@ -72,12 +72,13 @@ class _FlatTilting(Tilting):
 
     def draw(self, packets: range, attempts: int, tilts: Floats, seed: int) -> Drawn:
         scatter, fades = self._scatter, attempts * self.channel.fading.antennas
-        d = 1 + tilts[np.array(packets) % len(tilts), None] * scatter
+        own = tilts[np.array(packets) % len(tilts)]
+        d = 1 + own.repeat(self.channel.fading.antennas, axis=1) * scatter
         noise = normals(2 * fades * len(packets), seed, packets.start, attempts, Purpose.FADE)
         z, spread = noise.reshape(2, -1, fades), np.sqrt(scatter / d / 2)
         power = (math.sqrt(1 - scatter) / d + spread * z[0]) ** 2 + (spread * z[1]) ** 2
         power = power.reshape(len(packets), attempts, -1).sum(axis=2)  # over the antennas
-        return Drawn(fades=np.sqrt(power).astype(np.float32), power=power.sum(axis=1))
+        return Drawn(fades=np.sqrt(power).astype(np.float32), power=power)
 
 
 class _Modes(NamedTuple):
@@ -126,14 +127,14 @@ class _OfdmTilting(Tilting):
         links, first_slot = np.repeat(packets, attempts), attempts * (attempts - 1) // 2
         slots = np.tile(first_slot + np.arange(attempts), len(packets))
         taps = taps_in(Taps.allocate(self.channel.line), seed, links, slots)
-        power = np.zeros(len(packets))
+        power = np.zeros((len(packets), attempts))
         if self.is_random:
             eigenvalues, means, from_taps, to_taps = self._modes
-            d = 1 + tilts[links % len(tilts), None, None] * eigenvalues
+            d = 1 + tilts[np.array(packets) % len(tilts)].reshape(-1, 1, 1) * eigenvalues
             z = taps[:, :, 0] @ from_taps
             tilted = means / d + (z - means) / np.sqrt(d)
             taps += ((tilted - z) @ to_taps)[:, :, None] * self._regression()[:, None]
-            power = (abs(tilted) ** 2 @ eigenvalues).reshape(len(packets), -1).sum(axis=1)
+            power = (abs(tilted) ** 2 @ eigenvalues).reshape(*power.shape, -1).sum(axis=2)
         return Drawn(fades=taps.reshape(len(packets), attempts, *taps.shape[1:]), power=power)
 
     def _regression(self) -> Floats:
@@ -153,10 +154,8 @@ def tilting_of(channel: Channel) -> Tilting:
     return _FlatTilting(require_flat(channel))
 
 
-def require_flat(channel: Channel) -> FlatChannel:
+def require_flat(channel: Channel, who: str = "`bler` and the solver need") -> FlatChannel:
     """For what is worked out from the fading alone, without the channel itself."""
     if type(channel) is not FlatChannel:
-        raise InputError(
-            "`bler` and the solver need a flat channel or OFDM; give `esn0` to harqlab run"
-        )
+        raise InputError(f"{who} a flat channel or OFDM; give `esn0` to harqlab run")
     return channel

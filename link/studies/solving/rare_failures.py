@@ -21,7 +21,7 @@ from phy.channels.flat import FlatChannel
 Failure = tuple[float, ...]
 
 _DEFAULT_BITS = 280 * 10**6
-_LEAST_PACKETS = 1024  # for each attempt; with fewer, the weights' variance is itself unsure
+LEAST_PACKETS = 1024  # for each attempt; with fewer, the weights' variance is itself unsure
 _RESOLVED = 20  # effective failures
 
 
@@ -56,7 +56,7 @@ def estimate_curve(scenario: Scenario) -> FailureCurve:
     frame = phy.frame
     depth = attempts if frame.combining else 1  # without combining, all attempts are alike
     packets = scenario.given.get("packets", _DEFAULT_BITS // max(frame.code.block_bits, 280))
-    each = -(-max(packets // depth, _LEAST_PACKETS) // len(AIMS)) * len(AIMS)
+    each = -(-max(packets // depth, LEAST_PACKETS) // len(AIMS)) * len(AIMS)
     samplers = (
         Sampler(frame=frame, channel=setup.channel, esn0=phy.esn0, attempts=m)
         for m in range(1, depth + 1)
@@ -103,12 +103,14 @@ def _note(fading: Fading, estimates: list[_Estimate], packets: int) -> str | Non
 
 def _undecoded(scenario: Scenario, sampler: Sampler, packets: int) -> _Estimate:
     """The chance that all the sampler's attempts fail."""
-    tilts = sampler.tilts(np.array(AIMS) * _critical_power(sampler))
+    tilts = sampler.tilts_around(_critical_power(sampler))
     with threads(worker_count(scenario)) as (pool, _):
         send = partial(sampler.send, tilts, scenario.seed)
         value, hits = rate_of(pool.map(send, sampler.blocks(range(packets))))
     if value == 0:
-        return _Estimate(0.0, 0.0, min(3.69 / packets / float(np.mean(tilts == 0)), 1.0), 0.0)
+        return _Estimate(
+            0.0, 0.0, min(3.69 / packets / float(np.mean(~tilts.any(axis=1))), 1.0), 0.0
+        )
     if value < 1e-4:
         low, high = gammaincinv([hits, hits + 1], [0.025, 0.975]) * value / hits
         return _Estimate(value, float(low), float(high), hits)

@@ -117,3 +117,17 @@ def test_the_interval_holds_when_nearly_every_frame_fails():
     for seed in range(20):
         low, high = link.exact(scenario.replace(seed=seed)).outage_ci
         assert low < truth <= high
+
+
+def test_a_version_that_cannot_start_a_decoder_does_not_hide_the_first_ones_fades():
+    """Nearly all these packets are lost to a deep first fade, with a good second one."""
+    high_rate = link.Scenario(
+        scheme="saw", p=0, mcs=27, prbs=1, combining="ir", attempts=2, esn0=33
+    )
+    estimate, run = (
+        link.exact(high_rate.replace(packets=1)),
+        link.run(high_rate.replace(packets=5e4)),
+    )
+    assert sigma(estimate.outage_ci) < 0.15 * estimate.outage
+    error = math.hypot(sigma(estimate.outage_ci), sigma(run.outage_ci))
+    assert abs(estimate.outage - run.outage) < SIGMAS * error
