@@ -44,6 +44,8 @@ class Purpose(IntEnum):
     ARRIVAL = 8
     WARM_UP = 9
     PUCCH_NOISE = 10
+    FADE_MODES = 11
+    FEEDBACK_MODES = 12
 
 
 @inline

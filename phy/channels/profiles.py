@@ -77,6 +77,13 @@ class Profile(NamedTuple):
     line_of_sight: float = 0.0
     line_of_sight_doppler: float = 0.0  # as a share of the largest
 
+    @property
+    def delay_spread(self) -> float:
+        """The root mean square, in seconds."""
+        taps = list(zip(self.delays, self.powers, strict=True))
+        mean = math.fsum(delay * power for delay, power in taps)
+        return math.sqrt(math.fsum(delay * delay * power for delay, power in taps) - mean * mean)
+
 
 def profile_named(name: str, delay_spread: float | None = None) -> Profile:
     """One of PROFILES. A delay spread, in seconds, is for the SCALED_PROFILES."""

@@ -37,9 +37,9 @@ from phy.nr.numerology import SUBCARRIERS_PER_PRB
 from phy.nr.pucch import ACK, NAK, PucchResource
 from phy.random import Purpose, normal_pair, normals, philox
 from phy.simd.jit import implements, inline, subkernel
-from phy.simd.lanes import LANES, has_lane, lane_numbers, load, rows, store
+from phy.simd.lanes import LANES, has_lane, lane_numbers, load, load_from, rows, store
 
-_WAYS = 3  # by what is sent, from SENDS_NAK up
+WAYS = 3  # by what is sent, from SENDS_NAK up
 
 
 class PucchDraws(NamedTuple):
@@ -112,9 +112,9 @@ class PucchFeedback(Feedback):
             sigma=noise_sigma(self.snr),
             threshold=self._threshold,
             response=complex_rows(SUBCARRIERS_PER_PRB, self.fading.antennas, line.series.shape[1]),
-            correlations=complex_rows(_WAYS, 2),
-            energies=rows(_WAYS * 2, np.float32),
-            acks=np.zeros((links, _WAYS), np.int64),
+            correlations=complex_rows(WAYS, 2),
+            energies=rows(WAYS * 2, np.float32),
+            acks=np.zeros((links, WAYS), np.int64),
         )
 
     def observe(
@@ -132,9 +132,7 @@ class PucchFeedback(Feedback):
             ]
             received += product(np.stack(gains, axis=1), waveforms[ACK if ack else NAK])
         margin = float(margin_of(energies_of(resource, received, waveforms), self._threshold))
-        if flip and (margin > 0) == bool(ack):
-            return -margin, not ack
-        return margin, margin > 0
+        return reading_of(margin, ack, flip=flip)
 
     def _noise(self, place: Place) -> Complexes:
         shape = self.resource.subcarriers.shape
@@ -147,6 +145,13 @@ class PucchFeedback(Feedback):
     def key(self) -> list[Any]:
         noise = float(noise_sigma(self.snr))
         return [noise, float(self._threshold), "pucch", asdict(self.resource), self.line.key()]
+
+
+def reading_of(margin: float, ack: bool | None, *, flip: bool) -> tuple[float, bool]:
+    """What `observe` gives for the detector's margin."""
+    if flip and (margin > 0) == bool(ack):
+        return -margin, not ack
+    return margin, margin > 0
 
 
 @implements(draw_feedback, PucchDraws)
@@ -176,7 +181,7 @@ def _send_and_detect(draws: PucchDraws, row: int, seed: Any, link: int, first_sl
                     at,
                     load(draws.energies, at) + power_of(load_pair(draws.correlations, at)),
                 )
-    for way in range(_WAYS):
+    for way in range(WAYS):
         bar = np.maximum(load(draws.energies, 2 * way + NAK), draws.threshold)
         draws.acks[row, way] = bar < load(draws.energies, 2 * way + ACK)
 
@@ -190,7 +195,7 @@ def _correlate_hop(
         Purpose.PUCCH_NOISE.value | antenna << ANTENNA_SHIFT,
     )
     in_frame = (first_slot - 1) % (draws.waveforms.shape[-1] - LANES)
-    for at in range(2 * _WAYS):
+    for at in range(2 * WAYS):
         store_pair(draws.correlations, at, zero())
     for symbol in range(draws.hop_edges[hop], draws.hop_edges[hop + 1]):
         for first in range(0, SUBCARRIERS_PER_PRB, 2):
@@ -209,7 +214,7 @@ def _correlate_hop(
 
 @inline
 def _from_slot(parts: NDArray[np.float32], first: int) -> Pair:
-    return load(parts[0, first:], 0), load(parts[1, first:], 0)
+    return load_from(parts[0], first), load_from(parts[1], first)
 
 
 @inline

@@ -42,11 +42,11 @@ def margin_of(energies: NDArray[np.float32], threshold: np.float32) -> NDArray[n
 def threshold_at(resource: PucchResource, antennas: int, dtx_ack: float, snr: float) -> np.float32:
     """The energy at which silence reads as ACK at this rate, for an SNR in dB."""
     sigma = float(noise_sigma(snr))
-    return np.float32(_threshold(resource, antennas, dtx_ack) * 2 * sigma * sigma)
+    return np.float32(threshold_of(resource, antennas, dtx_ack) * 2 * sigma * sigma)
 
 
 @lru_cache(maxsize=1024)
-def _threshold(resource: PucchResource, antennas: int, dtx_ack: float) -> float:
+def threshold_of(resource: PucchResource, antennas: int, dtx_ack: float) -> float:
     """In units of N0. It sets bits, so it is rounded to be the same on any CPU."""
     from scipy.optimize import brentq
     from scipy.special import gammainccinv
@@ -63,6 +63,15 @@ def misread_rate(
     resource: PucchResource, line: DelayLine, dtx_ack: float, snr: float, sent: int
 ) -> float:
     """How often one answer reads as the other, over all slots."""
+    correlations = correlations_of(resource, line, snr, sent)
+    threshold = threshold_of(resource, line.fading.antennas, dtx_ack)
+    return correlations.reads_nak(threshold) if sent == ACK else correlations.reads_ack(threshold)
+
+
+def correlations_of(
+    resource: PucchResource, line: DelayLine, snr: float, sent: int
+) -> Correlations:
+    """When one answer is sent. The factor's last columns are the noise of each element."""
     from scipy.special import j0
 
     correlators, profile = _correlators(resource), line.profile
@@ -74,13 +83,11 @@ def misread_rate(
     in_time, modes = np.linalg.eigh(j0(angles - angles[:, None]))
     scattered = paths @ (modes * np.sqrt(np.maximum(in_time, 0))) * np.sqrt(profile.powers)[:, None]
     direct = math.sqrt(profile.line_of_sight) * np.exp(1j * profile.line_of_sight_doppler * angles)
-    correlations = Correlations(
+    return Correlations(
         mean=paths[:, 0] @ direct,
         factor=np.hstack([each.reshape(len(paths), -1) for each in (scattered, correlators)]),
         antennas=line.fading.antennas,
     )
-    threshold = _threshold(resource, line.fading.antennas, dtx_ack)
-    return correlations.reads_nak(threshold) if sent == ACK else correlations.reads_ack(threshold)
 
 
 def _correlators(resource: PucchResource) -> NDArray[np.complex128]:

@@ -49,7 +49,7 @@ class _KernelCache(NullCache):  # type: ignore[misc]
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._name = f"{function.__module__}.{function.__name__}"
-        self._folder = _folder_for(Path(inspect.getfile(function)))
+        self._folder = cache_folder(Path(inspect.getfile(function)))
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         rtsys.initialize(context)  # all that saved code needs of numba's slow `refresh`
@@ -103,7 +103,7 @@ def caching_for_import() -> Iterator[None]:
             Dispatcher.enable_caching = usual
 
 
-def _folder_for(source: Path) -> Path:
+def cache_folder(source: Path) -> Path:
     """A kernel holds the code of all that it calls, so any change to those needs a new folder."""
     root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("harqlab")
     return Path(root, _hash_with_imports(source))

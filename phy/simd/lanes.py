@@ -161,6 +161,19 @@ load_part = _loader(LANES // PARTS)
 
 
 @_intrinsic
+def load_from(_: Any, array: Any, first: Any) -> Any:
+    """LANES consecutive entries of a flat array, from any one on."""
+    lanes = _LanesType(array.dtype)
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        entry = builder.gep(context.make_array(array)(context, builder, args[0]).data, [args[1]])
+        vector = context.get_value_type(lanes)
+        return builder.load(builder.bitcast(entry, vector.as_pointer()), align=1)
+
+    return lanes(array, types.intp), emit
+
+
+@_intrinsic
 def store(_: Any, array: Any, row: Any, value: Any) -> Any:
     """Write one row, or one part of a row with the index that `load_part` takes."""
     lanes = _LanesType(array.dtype, getattr(value, "width", LANES))

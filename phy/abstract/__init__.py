@@ -1,0 +1,1 @@
+"""Quick models of the channels and the receiver, which send no bits."""

@@ -1,0 +1,200 @@
+"""Correlated complex Gaussian gains, at a small part of the cost of rays and taps.
+
+The gains at a few *points*, such as subcarriers, are fixed sums of fewer independent *modes*. With
+a Doppler, a mode is white noise through a filter that gives it Clarke's spectrum.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phy.channels.fading import phase_step
+from phy.channels.phasors import (
+    Complexes,
+    Pair,
+    complex_rows,
+    load_pair,
+    pair_of,
+    plus,
+    scaled,
+    store_pair,
+    times,
+    zero,
+)
+from phy.random import Purpose, cos_sin, normal_pair, philox
+from phy.simd.jit import inline, subkernel
+from phy.simd.lanes import LANES, convert, lane_numbers, load_from, rows, store
+
+# In cycles of the Doppler frequency.
+_NOISE_SPACING = 0.4  # under a half, so that every slot has the same statistics
+_FILTER_LENGTH = 12
+_TAPER = 2.7  # J0 never ends, so it is multiplied by a Gaussian of this deviation
+
+_KEPT_BLOCKS = 4  # a row and the filter span at most 92 samples
+
+_STEP = 2.0**-20  # tables are rounded to this, to be the same on any CPU
+_HALF_POWER = np.float32(math.sqrt(0.5))
+
+
+def factor_of(covariance: NDArray[Any], residue: float) -> Complexes:
+    """Each mode's part in each point, shape (points, modes), by Cholesky's method with pivots.
+
+    It stops when no point lacks more power than the `residue`.
+    """
+    rest, columns = np.array(covariance, complex), []
+    while (lacking := rest.diagonal().real.round(10)).max() > residue:
+        pivot = lacking.argmax()
+        columns.append(rest[:, pivot] / math.sqrt(rest[pivot, pivot].real))
+        rest -= np.outer(columns[-1], columns[-1].conj())
+    return np.asarray(_rounded(np.reshape(columns, (-1, len(rest))).T), np.complex64)
+
+
+def _rounded(values: Any) -> NDArray[Any]:
+    return np.ascontiguousarray(np.round(values / _STEP) * _STEP)
+
+
+@lru_cache(maxsize=16)
+def doppler_filter(doppler: float, moments: tuple[float, ...]) -> tuple[int, NDArray[np.float32]]:
+    """The slots between noise samples, and the filter's weight at each slot's distance.
+
+    The weights have the shape (moments, streams, slots), for some moments in a slot, from 0 to 1.
+    If even one sample in each slot is too few, a second *stream* of noise lies halfway between.
+    """
+    from scipy.special import j0
+
+    spacing, streams = max(int(_NOISE_SPACING / doppler), 1), 1 + (doppler > _NOISE_SPACING)
+    half = int(_FILTER_LENGTH / doppler / 2)
+    cycles = doppler * np.r_[0 : 8 * half, -8 * half : 0] / 2  # in steps of half a slot
+    spectrum = np.fft.rfft(j0(2 * math.pi * cycles) * np.exp(-((cycles / _TAPER) ** 2) / 2)).real
+    spectrum[spectrum < 1e-8 * spectrum.max()] = 0  # or its root would magnify rounding errors
+    starts = np.array(moments)[:, None] - np.arange(streams) / 2 - half
+    shifts = np.exp(2j * math.pi * starts[..., None] * np.fft.rfftfreq(len(cycles), 1 / 2))
+    weights = np.fft.irfft(np.sqrt(spectrum) * shifts)[..., : 4 * half : 2]
+    power = np.sum(weights**2, axis=(1, 2), keepdims=True) / spacing
+    return spacing, _rounded(weights / np.sqrt(2 * power)).astype(np.float32)  # half is imaginary
+
+
+class Modes(NamedTuple):
+    """The modes of every antenna, in LANES consecutive slots of one link."""
+
+    factor: Complexes  # (points, modes), with a line of sight last if there is one
+    moment_of: NDArray[np.int64]  # each point's, among the filter's
+    antennas: int
+    scattered: int  # how many of `values` are random
+    line_of_sight_shift: np.float32
+    purpose: int
+    spacing: int  # 0 if slots are independent
+    weights: NDArray[np.float32]  # the filter, with LANES zeros at each end
+
+    # The noise lasts for many rows, so it is kept, in blocks of LANES samples of two modes.
+    white: NDArray[np.float32]  # (links, pairs of modes and streams, _KEPT_BLOCKS, 4, LANES)
+    kept: NDArray[np.int64]  # which link's and which block each is
+    values: NDArray[np.float32]  # complex, (moments, modes·antennas)
+
+    @classmethod
+    def allocate(
+        cls,
+        factor: Complexes,
+        purpose: Purpose,
+        *,
+        links: int,
+        antennas: int,
+        doppler: float | None = None,
+        moments: Sequence[float] = (),
+        line_of_sight: NDArray[np.complex128] | None = None,
+        line_of_sight_doppler: float = 0.0,
+    ) -> Self:
+        """Room for a factor's modes. `moments` and `line_of_sight` have a value for each point."""
+        scattered = antennas * factor.shape[1]
+        if line_of_sight is not None and line_of_sight.any():
+            factor = np.column_stack([factor, _rounded(line_of_sight)]).astype(np.complex64)
+        distinct, moment_of = np.unique(moments or [0.0] * len(factor), return_inverse=True)
+        spacing, weights = 0, np.zeros((1, 0, 0), np.float32)
+        if doppler:
+            spacing, weights = doppler_filter(doppler, tuple(distinct.tolist()))
+        blocks = links, (scattered + 1) // 2 * weights.shape[1], _KEPT_BLOCKS
+        return cls(
+            factor=np.ascontiguousarray(factor),
+            moment_of=moment_of.astype(np.int64) * bool(doppler),
+            antennas=antennas,
+            scattered=scattered,
+            line_of_sight_shift=np.float32(line_of_sight_doppler * (doppler or 0)),
+            purpose=purpose.value,
+            spacing=spacing,
+            weights=np.pad(weights, [(0, 0), (0, 0), (LANES, LANES)]),
+            white=rows(4 * math.prod(blocks), np.float32).reshape(*blocks, 4, LANES),
+            kept=np.full(blocks, -1, np.int64),
+            values=complex_rows(len(weights), antennas * factor.shape[1] + 1),  # drawn in twos
+        )
+
+
+@subkernel
+def draw_modes(modes: Modes, row: int, seed: Any, link: int, first_slot: int) -> None:
+    """Fill `values`, for the link in one row."""
+    slots = lane_numbers() + first_slot
+    step = phase_step(convert(modes.line_of_sight_shift, np.float32))
+    for moment, values in enumerate(modes.values):
+        for at in range(0, modes.scattered, 2):
+            if modes.spacing:
+                first, second = _filtered(modes, moment, at // 2, row, seed, link, first_slot)
+            else:
+                first, second = _white(seed, at // 2, slots, link, modes.purpose)
+                first, second = scaled(first, _HALF_POWER), scaled(second, _HALF_POWER)
+            store_pair(values, at, first)
+            store_pair(values, at + 1, second)
+        for at in range(modes.scattered, modes.antennas * modes.factor.shape[1]):
+            store_pair(values, at, cos_sin(slots * step))
+
+
+@inline
+def _white(seed: Any, index: int, places: Any, link: int, purpose: int) -> tuple[Pair, Pair]:
+    words = philox(seed, index, places, link, purpose)
+    return normal_pair(words[0], words[1]), normal_pair(words[2], words[3])
+
+
+@inline
+def _filtered(
+    modes: Modes, moment: int, pair: int, row: int, seed: Any, link: int, first_slot: int
+) -> tuple[Pair, Pair]:
+    """Two modes. Noise sample k lies in slot k·spacing, and reaches the slots just before it."""
+    streams, length, spacing = (
+        modes.weights.shape[1],
+        modes.weights.shape[2] - 2 * LANES,
+        modes.spacing,
+    )
+    start, end = first_slot // spacing + 1, (first_slot + LANES - 1 + length) // spacing + 1
+    first, second = zero(), zero()
+    for stream, filter_ in enumerate(modes.weights[moment]):
+        for block in range(start // LANES, (end - 1) // LANES + 1):
+            place, base = (row, pair * streams + stream, block % _KEPT_BLOCKS), block * LANES
+            _keep_white(modes, place, seed, link, block)
+            white = modes.white[place]
+            for sample in range(max(start, base), min(end, base + LANES)):
+                at = np.uint64(sample - base)
+                weights = load_from(filter_, LANES + length + first_slot - sample * spacing)
+                first = plus(first, (weights * white[0, at], weights * white[1, at]))
+                second = plus(second, (weights * white[2, at], weights * white[3, at]))
+    return first, second
+
+
+@inline
+def _keep_white(modes: Modes, place: Any, seed: Any, link: int, block: int) -> None:
+    if modes.kept[place] != link << 31 | block:
+        modes.kept[place] = link << 31 | block
+        one, other = _white(seed, place[1], lane_numbers() + block * LANES, link, modes.purpose)
+        for at, part in enumerate(one + other):
+            store(modes.white[place], at, part)
+
+
+@inline
+def gain_at(modes: Modes, point: int, antenna: int) -> Pair:
+    """One antenna's gain at one point."""
+    total, values = zero(), modes.values[modes.moment_of[point]]
+    for mode in range(modes.factor.shape[1]):
+        value = load_pair(values, mode * modes.antennas + antenna)
+        total = plus(total, times(value, pair_of(modes.factor[point, mode])))
+    return total

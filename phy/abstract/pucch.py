@@ -1,0 +1,121 @@
+"""The PUCCH with no waveform: the detector's correlations are Gaussian, and are drawn as such."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phy.abstract.modes import Modes, draw_modes, factor_of, gain_at
+from phy.channels.channel import column_of
+from phy.channels.phasors import Complexes, plus, power_of
+from phy.channels.taps import DelayLine
+from phy.feedback.feedback import (
+    SENDS_ACK,
+    SENDS_NAK,
+    SENDS_NOTHING,
+    Place,
+    draw_feedback,
+    reads_ack,
+)
+from phy.feedback.pucch_channel import WAYS, PucchFeedback, reading_of
+from phy.feedback.pucch_detector import correlations_of, margin_of, threshold_of
+from phy.nr.pucch import ACK, NAK, PucchResource
+from phy.random import Purpose
+from phy.simd.jit import implements, subkernel
+from phy.simd.lanes import has_lane, load, rows, store
+
+_RESIDUE = 0.01  # of the noise in a correlation
+
+
+class CorrelationDraws(NamedTuple):
+    """The noise's points are the correlations: ACK's for each hop, and then NAK's. The signal has
+    them twice: for a NAK that is sent, and then for an ACK."""
+
+    signal: Modes
+    noise: Modes
+    threshold: np.float32
+    energies: NDArray[np.float32]  # (ways·2, LANES)
+    acks: NDArray[np.int64]  # (links, ways): a mask of the slots that read as ACK
+
+
+@dataclass(frozen=True, kw_only=True)
+class AbstractPucch(PucchFeedback):
+    """It has a `PucchFeedback`'s error rates, and fades as long."""
+
+    def for_kernels(self, links: int) -> Any:
+        signal, line_of_sight, noise = _factors(self.resource, self.line, self.snr)
+        antennas = self.fading.antennas
+        return CorrelationDraws(
+            signal=Modes.allocate(
+                signal,
+                Purpose.FEEDBACK_MODES,
+                links=links,
+                antennas=antennas,
+                doppler=self.fading.doppler,
+                line_of_sight=line_of_sight,
+                line_of_sight_doppler=self.line.profile.line_of_sight_doppler,
+            ),
+            noise=Modes.allocate(noise, Purpose.PUCCH_NOISE, links=links, antennas=antennas),
+            threshold=np.float32(threshold_of(self.resource, antennas, self.dtx_target)),
+            energies=rows(WAYS * 2, np.float32),
+            acks=np.zeros((links, WAYS), np.int64),
+        )
+
+    def observe(
+        self, draws: Any, place: Place, ack: bool | None, *, data_gain: complex | None, flip: bool
+    ) -> tuple[float, bool]:
+        way = (SENDS_NOTHING if ack is None else SENDS_ACK if ack else SENDS_NAK) - SENDS_NAK
+        energies = draws.energies[2 * way : 2 * way + 2, column_of(place.slot)]
+        return reading_of(float(margin_of(energies, draws.threshold)), ack, flip=flip)
+
+    def key(self) -> list[Any]:
+        return [*super().key(), "abstract"]
+
+
+@lru_cache(maxsize=64)
+def _factors(
+    resource: PucchResource, line: DelayLine, snr: float
+) -> tuple[Complexes, NDArray[np.complex128], Complexes]:
+    """The signal's factor, its line of sight, and the noise's factor, in units of √N0."""
+    nak, ack = (correlations_of(resource, line, snr, sent) for sent in (NAK, ACK))
+    paths, noise = np.hsplit(np.vstack([nak.factor, ack.factor]), [-resource.subcarriers.size])
+    noise = noise[: len(nak.mean)]
+    of_noise = noise @ noise.conj().T
+    of_signal, residue = paths @ paths.conj().T, _RESIDUE * of_noise.real.max()
+    residue = min(residue, _RESIDUE * of_signal.real.max())  # for a PUCCH far under the noise
+    return factor_of(of_signal, residue), np.r_[nak.mean, ack.mean], factor_of(of_noise, 1e-6)
+
+
+@implements(draw_feedback, CorrelationDraws)
+def _draw(
+    draws: CorrelationDraws, row: int, seed: Any, link: int, first_slot: int, fades: Any
+) -> None:
+    _detect(draws, row, seed, link, first_slot)
+
+
+@implements(reads_ack, CorrelationDraws)
+def _reads_ack(draws: CorrelationDraws, row: int, slot: int, sent: int) -> bool:
+    return has_lane(draws.acks[row, sent - SENDS_NAK], column_of(slot))
+
+
+@subkernel
+def _detect(draws: CorrelationDraws, row: int, seed: Any, link: int, first_slot: int) -> None:
+    draw_modes(draws.signal, row, seed, link, first_slot)
+    draw_modes(draws.noise, row, seed, link, first_slot)
+    energies, correlations = draws.energies, len(draws.noise.factor)
+    for at in range(len(energies)):
+        store(energies, at, 0)
+    for point in range(correlations):
+        answer = ACK if 2 * point < correlations else NAK
+        for antenna in range(draws.noise.antennas):
+            noise = gain_at(draws.noise, point, antenna)
+            nak = plus(gain_at(draws.signal, point, antenna), noise)
+            ack = plus(gain_at(draws.signal, correlations + point, antenna), noise)
+            for way, correlation in enumerate((nak, noise, ack)):
+                at = 2 * way + answer
+                store(energies, at, load(energies, at) + power_of(correlation))
+    for way in range(WAYS):
+        bar = np.maximum(load(energies, 2 * way + NAK), draws.threshold)
+        draws.acks[row, way] = bar < load(energies, 2 * way + ACK)
