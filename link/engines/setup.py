@@ -1,7 +1,7 @@
 """`Setup`: the objects and numbers that fix a link's bits."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -57,6 +57,10 @@ class Setup:
         of_traffic = self.traffic.warm_up if self.traffic else 0
         return _WARM_UP_PER_BUFFER * self.window * self.processes + of_traffic
 
+    def with_seed(self, seed: int) -> "Setup":
+        """Nothing else in it depends on the seed."""
+        return replace(self, seed=seed)
+
     def traffic_state(self, at_once: int, links: int) -> TrafficState | None:
         """Empty queues for some links, if there are traffic options."""
         if self.traffic is None:
@@ -95,6 +99,7 @@ class Setup:
             feedback=self.feedback.for_kernels(links),
             uniform=rows(links, np.uint32),
             grant_uniform=rows(links, np.uint32),
+            draws_grants=self.protocol.misses_grants,
             grant_loss_limit=limit_of(self.grant_loss),
         )
 

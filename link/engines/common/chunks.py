@@ -37,10 +37,13 @@ class Chunk(NamedTuple):
         """The chunk that ends a run with at most this many packets to go."""
         if packets >= self.packets:
             return self
-        # Each link pays for its warm-up, and a queue's can be long.
-        shortest = max(_SHORTEST_LINK, setup.traffic.warm_up // 4 if setup.traffic else 0)
-        links = min(self.links, math.ceil(packets / shortest))
+        links = min(self.links, math.ceil(packets / shortest_link(setup)))
         return self._replace(links=links, packets=packets)
+
+
+def shortest_link(setup: Setup) -> int:
+    """In a chunk that is cut short. Each link pays for its warm-up, and a queue's can be long."""
+    return max(_SHORTEST_LINK, setup.traffic.warm_up // 4 if setup.traffic else 0)
 
 
 class Payloads(NamedTuple):

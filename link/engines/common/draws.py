@@ -20,6 +20,7 @@ class Draws(NamedTuple):
     feedback: Any  # the feedback channel's
     uniform: NDArray[np.uint32]  # for a decoder that goes by chance
     grant_uniform: NDArray[np.uint32]
+    draws_grants: bool
     grant_loss_limit: int  # a grant is missed if its `grant_uniform` is under this
 
 
@@ -34,7 +35,7 @@ def fill_draws(draws: Draws, row: int, link: int, first_slot: int) -> None:
     seed, slots = draws.seed, lane_numbers() + first_slot
     # The feedback symbol's noise takes the other three of these words.
     store(draws.uniform, row, philox(seed, 0, slots, link, Purpose.FEEDBACK.value)[3])
-    if draws.grant_loss_limit:
+    if draws.draws_grants:
         store(draws.grant_uniform, row, philox(seed, 0, slots, link, Purpose.GRANT_LOSS.value)[0])
     draw_fades(draws.fades, row, seed, link, first_slot)
     draw_feedback(draws.feedback, row, seed, link, first_slot, draws.fades)

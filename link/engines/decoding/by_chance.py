@@ -1,6 +1,7 @@
 """What decoders share that send no bits, and let a random number decide."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from link.engines.decoding.decoder import Air, Decoder, Loop, PlainDecoder
@@ -23,7 +24,7 @@ class ByChance(Decoder):
         """`verdict_on` in plain Python, for a buffer that holds these copies of one packet."""
 
     def plain(self, setup: Setup, link: int) -> PlainDecoder:
-        return _PlainByChance(self)
+        return PlainByChance(self.passes)
 
     def loop(self, setup: Setup, work: Work) -> Loop:
         state, traffic, draws, rule = work.state, work.traffic, work.draws, self.rule()
@@ -35,9 +36,11 @@ class _Buffer(NamedTuple):
     copies: tuple[Air, ...]
 
 
-class _PlainByChance(PlainDecoder):
-    def __init__(self, decoder: ByChance) -> None:
-        self._decoder = decoder
+class PlainByChance(PlainDecoder):
+    """A buffer is the copies that it holds."""
+
+    def __init__(self, passes: Callable[[tuple[Air, ...]], bool]) -> None:
+        self._passes = passes
 
     def send(self, sent: Transmission[SentPacket], air: Air) -> _Buffer:
         return _Buffer(sent.packet, (air,))
@@ -51,4 +54,4 @@ class _PlainByChance(PlainDecoder):
 
     def decode(self, buffer: _Buffer) -> bytes | None:
         packet = buffer.packet
-        return packet.payload if packet and self._decoder.passes(buffer.copies) else None
+        return packet.payload if packet and self._passes(buffer.copies) else None

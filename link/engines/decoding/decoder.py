@@ -34,6 +34,8 @@ class Air(NamedTuple):
     slot: int
     fade: Fade
     uniform: int
+    grant_uniform: int
+    attempt: int  # of the frame on air, as its grant has it
     is_erased: bool  # by a script
 
 
@@ -91,6 +93,10 @@ class Copy(NamedTuple):
     is_first: bool  # the buffer is empty
     uniform: np.uint32
     level: np.float32
+    attempt: int  # as its grant has it
+    row: int  # with `column`, its slot's place in the draws
+    column: int
+    buffer: int  # among those of all lanes
 
 
 def verdict_on(rule: Any, copy: Copy, buffer: Any) -> int:

@@ -1,7 +1,6 @@
 """Decoding by a table of error rates, in place of the PHY.
 
 A buffer draws one random number, and decodes once the rate at its summed SNR has fallen below it.
-The engines look that rate up by the top bits of the float32 Σ|h|², in steps of about 0.01 dB.
 """
 
 import math
@@ -16,14 +15,13 @@ from numpy.typing import NDArray
 from link.engines.common.draws import limit_of
 from link.engines.decoding.by_chance import ByChance
 from link.engines.decoding.decoder import FAILS, PASSES, Air, Copy, verdict_on
+from link.engines.decoding.steps import STEP_VALUES, step_of
 from link.inputs.bler_table import BlerTable
 from phy import Fading
 from phy.channels.fading import mean_over_fade
 from phy.modem import amplitude
-from phy.simd.jit import implements, inline_or_python
+from phy.simd.jit import implements
 
-_SHIFT = 15  # keeps a float32's exponent and 8 more bits
-_FIRST, _LAST = (127 - 60) << 8, (127 + 50) << 8  # the steps of 2⁻⁶⁰ and 2⁵⁰
 _FINE_DB = np.arange(-250, 250, 0.002)
 
 
@@ -42,7 +40,7 @@ class ErrorTable(ByChance):
     def passes(self, copies: tuple[Air, ...]) -> bool:
         levels = (amplitude(copy.fade.gain) for copy in copies)
         power = sum((level * level for level in levels), np.float32(0))
-        return bool(copies[0].uniform >= self.rule().limits[_step_of(power)])
+        return bool(copies[0].uniform >= self.rule().limits[step_of(power)])
 
     def key(self) -> dict[str, Any]:
         return {"model": self.rule().limits.tolist()}
@@ -53,22 +51,14 @@ def _verdict(rule: TableRule, copy: Copy, buffer: Any) -> int:
     if copy.is_first:
         buffer.tally, buffer.uniform = 0, copy.uniform
     buffer.tally += copy.level * copy.level
-    passes = copy.number > 0 and buffer.uniform >= rule.limits[np.uint64(_step_of(buffer.tally))]
+    passes = copy.number > 0 and buffer.uniform >= rule.limits[step_of(buffer.tally)]
     return PASSES if passes else FAILS
-
-
-@inline_or_python
-def _step_of(power: Any) -> Any:
-    """The step that a float32 Σ|h|² is nearest to. Whole numbers fall on a step."""
-    step = int(np.float32(power).view(np.int32)) + (1 << _SHIFT - 1) >> _SHIFT
-    return min(max(step, _FIRST), _LAST) - _FIRST
 
 
 @lru_cache(maxsize=64)
 def _failure_limits(table: BlerTable, esn0: float) -> NDArray[np.int64]:
     """For each step, the random numbers that fail. With no power at all, all do."""
-    steps = np.arange(_FIRST + 1, _LAST + 1, dtype=np.int32) << _SHIFT
-    snrs = (esn0 + 10 * math.log10(power) for power in steps.view(np.float32).tolist())
+    snrs = (esn0 + 10 * math.log10(power) for power in STEP_VALUES[1:].tolist())
     return np.array([limit_of(1), *(limit_of(table.rate(snr)) for snr in snrs)], np.int64)
 
 

@@ -137,16 +137,20 @@ def _take(state: ChunkState, row: int, lane: Any, entry: int, draws: Draws, rule
     if not entry & entries.DECODES:
         return
     column, number = column_of(lane.slot), buffer_number(lane, entry)
+    in_link = lane.process * state.window + number % state.window
     copy = Copy(
         number=_copies(state, lane, entry),
         is_first=entry & entries.CLEARS != 0,
         uniform=draws.uniform[row, column],
         level=draws.fades.level[row, column],
+        attempt=packet_of(state, lane.ring, lane.current).attempts + 1,
+        row=row,
+        column=column,
+        buffer=row * state.parked.shape[1] * state.window + in_link,
     )
     verdict = verdict_on(rule, copy, buffer_of(state, lane.ring, number))
     if verdict == LATER:
-        lane.buffer = lane.process * state.window + number % state.window
-        lane.clears, lane.phase = copy.is_first, ON_AIR
+        lane.buffer, lane.clears, lane.phase = in_link, copy.is_first, ON_AIR
     else:
         lane.index = entries.with_crc_result(lane.index, verdict == PASSES)
 

@@ -73,7 +73,7 @@ class Stepper:
         if sent:
             sent.packet.attempts += 1
             grant_missed = not self._hears_grant(sent, grant_air) or faults.miss_grant
-            frame = self.decoder.send(sent, air)
+            frame = self.decoder.send(sent, air._replace(attempt=sent.packet.attempts))
             reception = None if grant_missed else process.receive(sent, frame)
         elif not is_idle:
             reception = process.listen()
@@ -166,12 +166,17 @@ class Stepper:
         if gain is not None:
             fade = fade.with_gain(complex(np.complex64(gain)))
         return Air(
-            slot=self.slot, fade=fade, uniform=int(draws.uniform[0, column]), is_erased=False
+            slot=self.slot,
+            fade=fade,
+            uniform=int(draws.uniform[0, column]),
+            grant_uniform=int(draws.grant_uniform[0, column]),
+            attempt=0,
+            is_erased=False,
         )
 
     def _hears_grant(self, sent: Transmission[SentPacket], air: Air) -> bool:
-        uniform = int(self._draws.grant_uniform[0, column_of(self.slot)])
-        return self.decoder.hears_grant(sent, air) and uniform >= self._draws.grant_loss_limit
+        is_lost = air.grant_uniform < self._draws.grant_loss_limit
+        return self.decoder.hears_grant(sent, air) and not is_lost
 
     def _payload(self, number: int) -> bytes:
         setup, size = self.setup, self.setup.decoder.payload_bytes
