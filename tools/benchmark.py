@@ -32,6 +32,7 @@ SECTIONS = {
     "ldpc": ldpc.run,
     "stages": stages.run,
     "scaling": product.scaling,
+    "abstraction": product.abstraction,
     "payloads": product.payloads,
     "processes": product.processes,
     "cold-start": product.cold_start,

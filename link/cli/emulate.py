@@ -24,7 +24,7 @@ from link.errors import InputError
 from link.files.writing import replacing
 from link.scenario.options import LIMITS, OF_ARRIVALS, OPTIONS
 from link.scenario.parsers.values import Number, expand_list
-from link.scenario.protocol import slot_time_sets_bits, uses_ofdm, without_frames
+from link.scenario.protocol import slot_time_sets_bits, uses_ofdm, without_bits
 from link.scenario.rules import without_unset
 from link.scenario.scenario import files_of
 from link.scenario.spelling import command_for
@@ -100,8 +100,8 @@ def trace(file: str | None, options: dict[str, Any], as_json: bool, **flags: str
     flags["link"] = flags.pop("link_number")
     given = without_unset(flags)
     scenario = scenario_from(file, _TRACE_DEFAULTS | options)
-    if where := without_frames(scenario):
-        refuse(given, ("iq", "vectors"), f"{where}, which has no samples")
+    if where := without_bits(scenario):
+        refuse(given, ("iq", "vectors", "plot_slot"), f"{where}, which has no samples")
     if not ("plot" in given and uses_ofdm(scenario)):
         refuse(given, ["plot_slot"], "without `plot` and OFDM")
     if "outage" in given:
@@ -189,7 +189,7 @@ def _picture(scenario: "link.Scenario", steps: list["Step"], given: dict[str, st
 
 @command(
     "photo.jpg -o received.jpg --esn0 10 -L 4",
-    unused=(*LIMITS, *OF_ARRIVALS, "pe", "g", "attempt_failure", "bler_table"),
+    unused=(*LIMITS, *OF_ARRIVALS, "pe", "g", "attempt_failure", "bler_table", "abstract"),
 )
 @click.argument("source", metavar="FILE")
 @click.option("-o", "--output", metavar="OUT", required=True, help="Where the decoded bytes go.")

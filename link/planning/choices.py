@@ -22,6 +22,7 @@ from link.scenario import Scenario
 from link.scenario.parsers.uplink import spacing
 from link.scenario.protocol import pucch_snr, uses_ofdm
 from phy import Fading
+from phy.abstract.pucch import AbstractPucch
 from phy.catalogue import make_channel
 from phy.channels.channel import Channel
 from phy.channels.profiles import PROFILES, profile_named, single_tap
@@ -107,7 +108,7 @@ def _pucch(scenario: Scenario) -> PucchFeedback | None:
         scs=scs,
     )
     line = DelayLine(profile=profile, fading=fading, scs=scs)
-    return PucchFeedback.of(
+    return (AbstractPucch if scenario.abstract else PucchFeedback).of(
         resource, line, snr=pucch_snr(scenario) or 0.0, dtx_ack=scenario.dtx_ack or USUAL_DTX_ACK
     )
 

@@ -1,8 +1,10 @@
 """Working a scenario out into a `Setup`."""
 
 from link.engines import setup as local
+from link.engines.decoding.real_phy import RealPhy
 from link.engines.setup import Setup
 from link.machine.audit import check_scheme
+from link.planning.abstraction.parts import abstracted
 from link.planning.choices import channel_of, decoder_of, feedback_of
 from link.planning.traffic import with_traffic
 from link.scenario import Scenario
@@ -10,13 +12,16 @@ from link.scenario.protocol import protocol_of
 
 
 def setup_of(scenario: Scenario) -> Setup:
-    """Work a scenario out. With `bler` or a load, this takes a short trial run."""
+    """Work a scenario out. With `bler`, a load or `abstract`, this takes a short trial run."""
     protocol, channel = protocol_of(scenario), channel_of(scenario)
     check_scheme(protocol)
+    decoder = decoder_of(scenario, channel)
+    if scenario.abstract and isinstance(decoder, RealPhy):
+        decoder, channel = abstracted(decoder, channel, keeps_fades=bool(scenario.fb_reciprocal))
     setup = Setup(
         protocol=protocol,
         seed=scenario.seed,
-        decoder=decoder_of(scenario, channel),
+        decoder=decoder,
         channel=channel,
         feedback=feedback_of(scenario),
         bit_stream=local.BIT_STREAM,

@@ -34,7 +34,7 @@ def outage_interval(scenario: Scenario, counts: Counts, point: OperatingPoint) -
 
 def late_interval(scenario: Scenario, counts: Counts, point: OperatingPoint) -> Interval:
     """The 95% interval of the share of packets that are late or lost."""
-    late, cluster = _late_as_outages(counts), point.late_cluster
+    late, cluster = late_as_outages(counts), point.late_cluster
     if point.queue and point.queue.demand > 1 and 2 * scenario.deadline > (scenario.queue or 0):
         # All the packets of a full queue wait for much the same others, and so are late together.
         cluster = max(cluster, scenario.queue or 0)
@@ -46,7 +46,7 @@ def late_interval(scenario: Scenario, counts: Counts, point: OperatingPoint) -> 
 def stopping_interval(scenario: Scenario, counts: Counts, point: OperatingPoint) -> Interval:
     """What `precision` is judged by. It can never change, or runs would stop elsewhere."""
     if scenario.deadline is not None:
-        return clustered_interval(_late_as_outages(counts), point.late_cluster)
+        return clustered_interval(late_as_outages(counts), point.late_cluster)
     return clustered_interval(counts, _outage_cluster(counts, point))
 
 
@@ -55,7 +55,8 @@ def _outage_cluster(counts: Counts, point: OperatingPoint) -> int:
     return point.late_cluster if has_overflowed else point.cluster
 
 
-def _late_as_outages(counts: Counts) -> Counts:
+def late_as_outages(counts: Counts) -> Counts:
+    """The counts, with the late packets in the place of the lost ones."""
     return replace(counts, causes=(counts.late,), sum_yy=counts.late_yy, sum_yn=counts.late_yn)
 
 

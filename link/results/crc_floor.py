@@ -1,6 +1,10 @@
 """The packets that pass their CRC but are wrong, which the solver's `outage` leaves out."""
 
+import operator
+from itertools import accumulate
 from typing import Any
+
+from phy.crc import Crc
 
 _WORTH_SHOWING = 0.01  # of the outage, where it would change the third digit
 
@@ -20,3 +24,12 @@ def theory_lacks_misses(result: Any) -> bool:
     if not getattr(result, "prediction", None):
         return False
     return bool(result.outage_causes["crc-miss"] > _WORTH_SHOWING * result.outages)
+
+
+def unmodelled_misses(result: Any) -> float:
+    """The CRC misses per packet that an abstract run leaves out. LDPC's checks stop nearly all."""
+    scenario = result.scenario
+    if not (scenario.abstract and scenario.crc):
+        return 0.0
+    failed_decodes = sum(accumulate((rate or 0 for rate in result.attempt_failure), operator.mul))
+    return float(failed_decodes / (2 ** Crc(scenario.crc).bits - 1))

@@ -33,3 +33,10 @@ def latency_quantile(
         if total >= share * (1 - 1e-12):
             return k
     return None
+
+
+def spread_over(latency: Sequence[float], processes: int) -> tuple[float, ...]:
+    """A pmf over one process's turns as one over slots, of which that many make a turn."""
+    spread = [0.0] * ((len(latency) - 1) * processes + 1)
+    spread[::processes] = latency
+    return tuple(spread)

@@ -22,15 +22,21 @@ def binomial_interval(events: float, trials: float) -> tuple[float, float]:
 
 
 def clustered_interval(counts: Counts, cluster: float) -> tuple[float, float]:
-    """Clopper-Pearson on counts that are scaled down by how much the outages cluster.
+    """Clopper-Pearson on counts that are scaled down by their `design_effect`."""
+    if counts.packets == 0:
+        return 0.0, 1.0
+    factor = design_effect(counts, cluster)
+    return binomial_interval(counts.outages / factor, counts.packets / factor)
+
+
+def design_effect(counts: Counts, cluster: float) -> float:
+    """The variance of the outages, over what it would be if they were independent.
 
     Links are independent, so their spread measures the clustering (Korn and Graubard's effective
     sample size). A few outages say little about it, and none say nothing. So the spread is pooled
     with one made-up cluster of `cluster` packets, the size that the scheme and channel suggest.
     """
     lost, packets, links = counts.outages, counts.packets, counts.links
-    if packets == 0:
-        return 0.0, 1.0
     spread = binomial = 0.0
     if links > 1:
         # Σ(y − n·rate)² over the links, in exact integers.
@@ -40,8 +46,7 @@ def clustered_interval(counts: Counts, cluster: float) -> tuple[float, float]:
         spread, binomial = few_links * squares / packets**2, lost * (1 - lost / packets)
     link_size = counts.sum_nn / packets  # no cluster is larger
     made_up = min(cluster, link_size)
-    factor = min(max((spread + made_up**2) / (binomial + made_up), 1.0), link_size)
-    return binomial_interval(lost / factor, packets / factor)
+    return min(max((spread + made_up**2) / (binomial + made_up), 1.0), link_size)
 
 
 def refined_interval(counts: Counts, cluster: int, scenario: Scenario) -> tuple[float, float]:

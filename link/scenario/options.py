@@ -136,7 +136,7 @@ class Options:
         default=Derived(
             f"{USUAL_SPACING} on a tdl channel, and otherwise no OFDM", air.default_spacing
         ),
-        only=(uplink.HAS_SUBCARRIERS,),
+        only=(uplink.HAS_PHY,),
         check=air.check_spacing,
         also_replaces=("slot_time",),
     )
@@ -195,6 +195,12 @@ class Options:
         also_replaces=_MODEL_QUALITY,
         is_sequence=True,
         is_path=True,
+    )
+    abstract: bool | None = _channel(
+        switch,
+        "",
+        "Replace the PHY by a quick model of it, which harqlab calibrates on its own PHY",
+        only=(uplink.HAS_PHY,),
     )
     pe: float | None = _channel(
         PROBABILITY,

@@ -1,7 +1,7 @@
 """A scenario's MAC: the scheme's classes, and the settings that both ends are built with."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from link.scenario.conditions import REAL_FRAMES, as_scheme
 from link.scenario.parsers.values import hertz_of
@@ -65,8 +65,26 @@ def has_traffic(scenario: Scenario) -> bool:
 
 
 def without_frames(scenario: Scenario) -> str | None:
-    """Where the link is, in words, if chance decides its decoding and no bits are sent."""
+    """Where the link is, in words, if it has no frame format, and chance decides its decoding."""
     return REAL_FRAMES.why_idle(vars(scenario).get)
+
+
+def without_bits(scenario: Scenario) -> str | None:
+    """Likewise, if it sends no bits. An abstract link has a frame format, but sends none."""
+    return without_frames(scenario) or ("with `abstract`" if scenario.abstract else None)
+
+
+def abstraction_error_db(scenario: Scenario) -> float:
+    """How far the Es/N0 that an abstract link needs may be from the real PHY's."""
+    if not scenario.abstract or without_frames(scenario):
+        return 0.0
+    return 0.5 if scenario.channel in PROFILES else 0.3
+
+
+def with_same_slots(scenario: Scenario, **changes: Any) -> Scenario:
+    """Another protocol on one link. Blind-ReTx drops the PUCCH, which may set the slot time."""
+    changed, slot_time = scenario.replace(**changes), scenario.slot_time
+    return changed if changed.slot_time == slot_time else changed.replace(slot_time=slot_time)
 
 
 def uses_ofdm(scenario: Scenario) -> bool:

@@ -4,10 +4,10 @@ from typing import Literal, overload
 
 from link.results.result import Result, Solution
 from link.scenario import Scenario
-from link.scenario.protocol import schemes_for
+from link.scenario.protocol import schemes_for, with_same_slots
 from link.studies.progress import Watcher, watching
 from link.studies.run import run_all
-from link.studies.solving.exact import curve_of, require_independence, solve, solver_for
+from link.studies.solving.exact import curve_of, require_solvable, solve, solver_for
 from link.text.result_tables import results_table
 from link.text.table import Listing
 
@@ -34,16 +34,11 @@ def compare(
     """
     schemes = dict.fromkeys([*schemes_for(scenario), scenario.scheme])
     symmetric = scenario.replace(alpha=None, q0=None)
-    scenarios = [(scenario if s == "asym" else symmetric).replace(scheme=s) for s in schemes]
-    # A scheme with no feedback has no PUCCH, which may be what set the link's slot time.
-    slot_time = scenario.slot_time
-    scenarios = [
-        s if s.slot_time == slot_time else s.replace(slot_time=slot_time) for s in scenarios
-    ]
+    scenarios = [with_same_slots(scenario if s == "asym" else symmetric, scheme=s) for s in schemes]
     if not exact:
         with watching(progress, len(scenarios)) as watch:
             return Listing(run_all(scenarios, progress=watch), results_table)
-    require_independence(scenario)
+    require_solvable(scenario)
     solvers = [solver_for(each) for each in scenarios]
     curve = curve_of(scenario)
     pairs = zip(scenarios, solvers, strict=True)

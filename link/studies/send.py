@@ -96,8 +96,8 @@ def send(
     """
     if scenario.channel == "model":
         raise InputError("sending needs a real channel, and `channel` model carries no bits")
-    if scenario.bler_table:
-        raise InputError("sending needs real frames, and `bler_table` carries no bits")
+    if model := next((name for name in ("bler_table", "abstract") if name in scenario.given), None):
+        raise InputError(f"sending needs real frames, and `{model}` carries no bits")
     if timed := next((name for name in OF_ARRIVALS if name in scenario.given), None):
         raise InputError(f"`{timed}` has no effect on sending, where the file is all there at once")
     with ExitStack() as stack:

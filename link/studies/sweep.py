@@ -20,7 +20,7 @@ from link.scenario.options import OPTIONS
 from link.scenario.parsers.values import Number, rate_of_loss
 from link.studies.progress import Progress, Watcher, bar_if_asked, watching
 from link.studies.run import run_all
-from link.studies.solving.exact import curve_of, require_independence, solve, solver_for
+from link.studies.solving.exact import curve_of, require_solvable, solve, solver_for
 from link.studies.solving.prediction import with_prediction
 from link.studies.solving.rare_failures import FailureCurve
 from link.text.result_tables import results_table
@@ -82,7 +82,7 @@ def sweep(
     curves = _curves(scenarios, min_outage)
     floor = 0 if min_outage is None else rate_of_loss("min_outage", min_outage, _LEAST_OUTAGE)
     for scenario in scenarios if exact else ():
-        require_independence(scenario)
+        require_solvable(scenario)
     done: dict[int, Any] = {}
     with ExitStack() as stack:
         store = None if db is None else stack.enter_context(open_store(db, write=True))

@@ -45,6 +45,7 @@ def channel_label(scenario: Scenario, esn0: float | None) -> str:
         )
         return ", ".join(filter(None, ["model", quality, grants_label(scenario)]))
     parts = [
+        scenario.abstract and not scenario.bler_table and "abstract PHY",
         f"gains of {plain(scenario.gains)}" if scenario.gains else scenario.channel,
         scenario.channel == "rician" and f"K {scenario.k_factor:g}",
         scenario.channel in SCALED_PROFILES
@@ -66,9 +67,10 @@ def pucch_label(scenario: Scenario, *, with_snr: bool = True) -> str:
         scenario.fb_antennas or 1,
         scenario.fb_channel,
     )
+    kind = "abstract PUCCH" if scenario.abstract else "PUCCH"
     hops = f" across {scenario.carrier_prbs} PRBs" * (symbols > 1 and scenario.carrier_prbs != 1)
     parts = [
-        f"PUCCH format {scenario.pucch} of {symbols} symbol{'s' * (symbols > 1)}{hops}",
+        f"{kind} format {scenario.pucch} of {symbols} symbol{'s' * (symbols > 1)}{hops}",
         f"{channel} at {spacing(vars(scenario).get)} kHz" if channel in PROFILES else channel,
         channel == "rician" and f"K {scenario.k_factor:g}",
         channel in SCALED_PROFILES and f"delay spread {with_unit(scenario, 'delay_spread')}",

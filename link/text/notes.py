@@ -2,16 +2,23 @@
 
 from typing import Any
 
-from link.results.crc_floor import floor_matters, theory_lacks_misses
+from link.results.crc_floor import floor_matters, theory_lacks_misses, unmodelled_misses
 from link.results.result import supported_prediction
 from link.scenario import Scenario
+from link.scenario.protocol import abstraction_error_db
 from phy.channels.profiles import PROFILES
+
+_LEAST_MISSES = 1e-7
 
 
 def scenario_notes(scenario: Scenario) -> list[str]:
     """What a reader must know, so as not to be misled by a scenario's options."""
     data_has_memory = scenario.gains or (scenario.doppler and scenario.channel != "awgn")
     notes = []
+    if error := abstraction_error_db(scenario):
+        notes.append(f"abstract: a model stands for the PHY, and is good to {error} dB of Es/N0")
+    elif scenario.abstract:
+        notes.append("abstract: a model stands for the PUCCH")
     if scenario.bler is not None and data_has_memory:
         notes.append(
             f"bler {scenario.bler:g} is the mean over all slots; first attempts can fail less "
@@ -38,6 +45,11 @@ def table_notes(result: Any) -> list[str]:
 
 def _link_notes(result: Any) -> list[str]:
     notes = scenario_notes(result.scenario)
+    if unmodelled_misses(result) > max(result.outage / 10, _LEAST_MISSES):
+        notes.append(
+            f"the model has no CRC misses, which would lose about {unmodelled_misses(result):.0e} "
+            "of packets more"
+        )
     if not getattr(result, "steady", True):
         notes.append(
             f"not the steady state: a queue of {result.scenario.queue:,} was still filling, so "

@@ -17,6 +17,7 @@ import link
 from benchmarks.timing import check, medians
 from link.theory.chain import explored
 
+_URLLC = Path(__file__).parent.parent / "scenarios" / "urllc.toml"
 # A child's own peak. The figure from wait4 would include this process's size at the fork.
 _WITH_PEAK = """
 import sys
@@ -61,6 +62,15 @@ def scaling() -> None:
     label = f"Model channel ({slots['model']:,.0f} slots/s) over the real PHY"
     check(label, slots["model"] / slots["one"], "x", least=30)
     check("Time for ten times the packets", seconds["one"] / seconds["tenth"], "x", most=12)
+
+
+def abstraction() -> None:
+    """The abstraction over the real PHY, on the URLLC link."""
+    real = link.Scenario.from_file(_URLLC, packets=10**5, errors=None, workers=1)
+    links = {"real": real, "abstract": real.replace(abstract=True)}
+    seconds = medians({name: partial(link.run, each) for name, each in links.items()}, 3)
+    label = f"urllc.toml: abstract ({seconds['abstract']:.2f} s) over the real PHY"
+    check(label, seconds["real"] / seconds["abstract"], "x", least=20)
 
 
 def payloads() -> None:

@@ -125,7 +125,8 @@ def _key(results: Sequence[Result | Solution], y: str, solved: set[str]) -> str:
     measured, sentences = [result for result in results if isinstance(result, Result)], []
     if measured:
         has_intervals = hasattr(measured[0], f"{y}_ci")
-        sentences.append(f"Markers: emulated{', with 95% intervals' if has_intervals else ''}.")
+        how = "emulated" + " on the abstract PHY" * all(each.scenario.abstract for each in measured)
+        sentences.append(f"Markers: {how}{', with 95% intervals' if has_intervals else ''}.")
         if has_intervals and not all(getattr(result, y) for result in measured):
             sentences.append("Arrows: bounds.")
     if solved:

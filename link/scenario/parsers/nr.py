@@ -8,6 +8,7 @@ from typing import Any
 from link.errors import InputError, as_text, shown
 from link.scenario.option import Lookup
 from link.scenario.parsers.user_code import payload_of
+from link.scenario.parsers.values import Number
 from phy.catalogue import make_modulation
 from phy.nr.mcs import SYMBOLS_PER_PRB, TABLES, Mcs, transport_block_size
 from phy.nr.numerology import MOST_PRBS
@@ -18,6 +19,7 @@ MOST_PAYLOAD_BYTES = transport_block_size(TABLES[2][-1], MOST_PRBS) // 8
 CONVOLUTIONAL_RATES = ("1/3", "1/2", "2/3", "3/4")
 _LOWEST_RATE = TABLES[3][0].rate  # a shade under 0.03
 _HIGHEST_RATE = Fraction(95, 100)
+RATES = Number(0.03, float(_HIGHEST_RATE))
 _DECIMAL = r"\s*(\d{1,9}(?:\.\d{0,20})?|\.\d{1,20})\s*"
 
 

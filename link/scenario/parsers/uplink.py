@@ -76,9 +76,9 @@ def _without_pucch(value: Lookup) -> str | None:
     return None if is_on(value) else "without `pucch`"
 
 
-def _without_subcarriers(value: Lookup) -> str | None:
+def _without_phy(value: Lookup) -> str | None:
     return None if is_on(value) else REAL_FRAMES.why_idle(value)
 
 
 HAS_PUCCH = Condition("with `pucch`", _without_pucch)
-HAS_SUBCARRIERS = Condition("with real frames, or with `pucch`", _without_subcarriers)
+HAS_PHY = Condition("with real frames, or with `pucch`", _without_phy)

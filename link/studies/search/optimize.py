@@ -14,11 +14,13 @@ from link.scenario.parsers import order_file
 from link.scenario.parsers.values import Number
 from link.scenario.protocol import protocol_of
 from link.scenario.spelling import can_be_typed, flags_of
-from link.studies.solving.exact import curve_of, odds_of, require_independence, solve, solver_for
+from link.studies.solving.exact import curve_of, odds_of, require_solvable, solve, solver_for
 from link.text.study_summaries import optimum_rows, verdict_on
 from link.theory.chain import packet_states
 from link.theory.table_search import MAX_STATES, TableSearch
 from mac import ORDERS, TableOrder
+
+_DESIGN = "harqlab design picks among the named orders on any link"
 
 
 @dataclass(frozen=True, repr=False)
@@ -66,15 +68,19 @@ def optimize(scenario: Scenario, *, max_n_bar: float | None = None) -> Optimum:
     scheme, settings = protocol.scheme, protocol.settings
     if not scheme.uses_order:
         raise InputError(f"the {scheme.name} scheme has no order to optimize; use `scheme` bcf")
-    require_independence(scenario)
+    require_solvable(scenario, _DESIGN)
     if scenario.deadline is not None:
-        raise InputError("the search lowers the outage alone, so it takes no `deadline`")
+        raise InputError(
+            f"the search lowers the outage alone, so it takes no `deadline`; {_DESIGN}"
+        )
     if protocol.misses_grants:
-        raise InputError("the search needs ends that keep step, so it takes no `grant_loss`")
+        raise InputError(
+            f"the search needs ends that keep step, so it takes no `grant_loss`; {_DESIGN}"
+        )
     if (size := packet_states(protocol)) > MAX_STATES:
         raise InputError(
             f"`acks` {settings.acks} with `attempts` {settings.attempts} has {size:,} states, "
-            f"and the search's limit is {MAX_STATES:,}"
+            f"and the search's limit is {MAX_STATES:,}; {_DESIGN}"
         )
     curve = curve_of(scenario)
     search = TableSearch(protocol, odds_of(scenario, curve.failure), budget)

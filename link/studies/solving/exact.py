@@ -10,6 +10,7 @@ from link.errors import InputError
 from link.planning.choices import channel_of, decoder_of, feedback_of, model_failure
 from link.planning.frames import frame_of
 from link.planning.tilting import require_flat
+from link.results.delays import spread_over
 from link.results.result import Solution
 from link.scenario import Scenario
 from link.scenario.parsers.user_code import UserCode
@@ -21,6 +22,7 @@ from link.theory.growing_chain import GrowingChain
 from link.theory.solver import SteadyState
 
 _MIXED_NOTE = "a buffer that mixes two packets is taken never to decode, though on air it can"
+_EMULATE = "harqlab run emulates this link, and harqlab find and harqlab design take it too"
 
 Solver = Callable[[Odds], SteadyState]
 
@@ -35,7 +37,7 @@ def exact(scenario: Scenario) -> Solution:
     >>> f"{solution.outage:.6e} {solution.n_bar:.6f}"
     '6.449998e-06 1.133602'
     """
-    require_independence(scenario)
+    require_solvable(scenario)
     solver = solver_for(scenario)
     return solve(scenario, solver, curve_of(scenario))
 
@@ -54,7 +56,7 @@ def closed_form(scenario: Scenario, *, unbounded: bool = False) -> Solution:
         raise InputError(
             f"closed forms need `channel` model and a `scheme` of {', '.join(closed_forms.SCHEMES)}"
         )
-    require_independence(scenario)
+    require_solvable(scenario)
     if misses_grants(scenario):
         raise InputError("the paper's closed forms have no `grant_loss`; use the exact solver")
     failure = model_failure(scenario)
@@ -76,31 +78,39 @@ def closed_form(scenario: Scenario, *, unbounded: bool = False) -> Solution:
     )
 
 
-def why_dependent(scenario: Scenario) -> str | None:
-    """Why slots are not independent here, if they aren't."""
+def why_unsolvable(scenario: Scenario) -> str | None:
+    """What the solver would get wrong about a link, if anything."""
+    slots = "needs independent slots, but"
     if scenario.arrivals:
-        return f"`{'load' if scenario.load else 'arrivals'}` ties each packet to those in the queue"
+        return f"has no queue, which `{'load' if scenario.load else 'arrivals'}` needs"
     if scenario.status_period:
-        return "`status_period` ties each packet to those that come round again"
+        return "has no outer ARQ, which `status_period` turns on"
     if scenario.doppler:
-        return "`doppler` makes each slot's fade depend on the last"
+        return f"{slots} `doppler` makes each slot's fade depend on the last"
     if scenario.gains:
-        return "`gains` ties each slot's fade to its neighbours"
+        return f"{slots} `gains` ties each slot's fade to its neighbours"
     if scenario.fb_reciprocal:
-        return "`fb_reciprocal` ties feedback errors to decoding failures"
+        return (
+            "needs feedback errors to be independent of the data's, but `fb_reciprocal` ties them"
+        )
     if scenario.grant_boost is not None:
-        return "`grant_boost` ties missed grants to decoding failures"
+        return "needs missed grants to be independent of the fade, but `grant_boost` ties them"
     if scenario.grant_loss and scenario.combining == "ir":
         return (
-            "with `grant_loss` and `combining` ir a failure depends on which versions were missed"
+            "counts a buffer's copies, but with `grant_loss` and `combining` ir it matters which "
+            "versions they are"
         )
     return None
 
 
-def require_independence(scenario: Scenario) -> None:
+def require_solvable(scenario: Scenario, cure: str = _EMULATE) -> None:
     """Refuse a link that the solver would get wrong."""
-    if reason := why_dependent(scenario):
-        raise InputError(f"the solver needs independent slots, but {reason}; use harqlab run")
+    if reason := why_unsolvable(scenario):
+        raise InputError(f"the solver {reason}; {cure}")
+    if scenario.abstract:
+        raise InputError(
+            "the solver samples the real PHY, so it takes no `abstract`; leave that out"
+        )
 
 
 def curve_of(scenario: Scenario) -> FailureCurve:
@@ -185,10 +195,8 @@ def _goodput(scenario: Scenario, state: SteadyState) -> float | None:
 
 def _solution(scenario: Scenario, odds: Odds, **figures: Any) -> Solution:
     has_feedback = scheme_of(scenario).uses_feedback
-    if scenario.processes > 1:  # then a process's slots are that far apart
-        spread = [0.0] * ((len(figures["latency"]) - 1) * scenario.processes + 1)
-        spread[:: scenario.processes] = figures["latency"]
-        figures["latency"] = tuple(spread)
+    if scenario.processes > 1:
+        figures["latency"] = spread_over(figures["latency"], scenario.processes)
     return Solution(
         scenario=scenario,
         attempt_failure=tuple(odds.failure),

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from link.results.result import Result, Solution
 from link.scenario.protocol import Protocol, protocol_of, without_frames
-from link.studies.solving.exact import curve_of, solve, solver_for, why_dependent
+from link.studies.solving.exact import curve_of, solve, solver_for, why_unsolvable
 from link.studies.solving.rare_failures import FailureCurve
 from link.theory.time_limit import time_limit
 
@@ -30,7 +30,7 @@ def with_prediction(result: Result) -> Result:
 
 def _predict(result: Result) -> Solution | None:
     scenario = result.scenario
-    if why_dependent(scenario):
+    if why_unsolvable(scenario):
         return None
     # An attempt that was never reached is taken to fail like the last one that was.
     measured = [rate for rate in result.attempt_failure if rate is not None]

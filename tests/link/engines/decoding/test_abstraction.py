@@ -1,0 +1,162 @@
+"""`abstract` against the real PHY. tools/abstraction_error.py does more links, to finer limits."""
+
+import csv
+import json
+import math
+
+import pytest
+
+import link
+from link.planning.abstraction import saved_models
+from link.planning.choices import feedback_of
+from link.planning.frames import frame_of
+from link.scenario.protocol import abstraction_error_db
+from phy.channels.fading import NO_FADING
+from phy.channels.flat import FlatChannel
+from tests.helpers import ROOT, SIGMAS, assert_rate, same_bits, without_predictions
+from tests.link.engines.test_physics import uncoded_failure
+
+SAW = link.Scenario(scheme="saw", p=0, abstract=True)
+SMALL = {"mcs": 4, "prbs": 2}
+HIGH_RATE = {"mcs": 27, "prbs": 1, "combining": "ir"}
+URLLC = link.Scenario.from_file(ROOT / "tools/scenarios/urllc.toml", abstract=True, errors=None)
+
+
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        SAW.replace(scheme="bcf", p=0.1, esn0=-3, combining="none"),
+        SAW.replace(scheme="bcf", p=0.1, esn0=12, grant_loss=0.2, attempts=7, **HIGH_RATE),
+        SAW.replace(esn0=-2, gains=[1, 0, 0.5j, 0.3], p=0.2, fb_reciprocal=True),
+        SAW.replace(esn0=-3, channel="tdlc300", doppler=0.0125, **SMALL),
+        URLLC.replace(esn0=-7, fb_snr=-6, grant_boost=2, acks=2, doppler=0.015, load=None),
+    ],
+    ids=["no combining", "missed versions", "measured", "multipath", "urllc"],
+)
+def test_both_engines_agree(scenario):
+    scenario = scenario.replace(packets=16 if scenario.processes > 1 else 160, workers=1)
+    with without_predictions():
+        fast, reference = link.run(scenario), link.run(scenario.replace(engine="reference"))
+    assert same_bits(fast) == same_bits(reference)
+    assert 0 < fast.attempt_failure[0] < 1
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"esn0": 8, "attempts": 1},
+        {"esn0": 2},
+        {"esn0": 12, "attempts": 2, "combining": "none", "antennas": 2},
+        {"esn0": 20, "attempts": 3, "mcs": 27, "prbs": 1},
+        {"esn0": 30, "attempts": 2, **HIGH_RATE},  # the second version can't start a decoder
+        {"esn0": 3, "attempts": 3, "channel": "tdlc300", **SMALL},
+    ],
+    ids=str,
+)
+def test_the_real_phys_outage_is_within_the_stated_error(options):
+    scenario = SAW.replace(**options)
+    real = link.exact(scenario.replace(abstract=None, packets=1))
+    sigma = (real.outage_ci[1] - real.outage_ci[0]) / 3.92
+    error = abstraction_error_db(scenario)
+    with without_predictions():
+        lower, higher = (
+            link.run(scenario.replace(esn0=scenario.esn0 + shift, errors=1000))
+            for shift in (error, -error)
+        )
+    allowed = SIGMAS * math.hypot(sigma, real.outage / math.sqrt(1000))
+    assert lower.outage - allowed < real.outage < higher.outage + allowed
+    assert allowed < real.outage / 2
+
+
+@pytest.mark.parametrize("esn0", [5.5, 8, 10.5])
+def test_with_no_fades_it_follows_the_formula_for_uncoded_frames_into_the_tail(esn0):
+    uncoded = SAW.replace(code="none", channel="awgn", attempts=1, esn0=esn0, errors=400)
+    low, high = link.run(uncoded).outage_ci
+    at_best, at_worst = (uncoded_failure(10 ** ((esn0 + shift) / 10)) for shift in (0.3, -0.3))
+    assert at_best < high
+    assert low < at_worst
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"pucch": 0, "fb_snr": -6},
+        {"pucch": 1, "pucch_symbols": 5, "fb_snr": -12, "fb_channel": "rician", "fb_antennas": 2},
+        {"pucch": 0, "fb_snr": 30, "fb_channel": "tdlc300", "pucch_symbols": 1},  # a floor
+        {"pucch": 1, "fb_snr": -8, "fb_channel": "tdl-d", "doppler": 0.4},
+    ],
+    ids=str,
+)
+def test_the_abstract_pucch_has_the_real_detectors_error_rates(options):
+    real = link.Scenario(pe=0, dtx_ack=0.05, **options)
+    rates = link.measure_feedback(real.replace(abstract=True), 200_000)
+    theory = feedback_of(real)
+    assert_rate(rates.p0 * 100_000, 100_000, theory.p0, design_effect=1.5)
+    assert_rate(rates.p1 * 100_000, 100_000, theory.p1, design_effect=1.5)
+    assert_rate(rates.dtx_ack * 200_000, 200_000, 0.05)
+
+
+def test_a_frame_that_never_decodes_is_modelled_so():
+    hopeless = SAW.replace(mcs=27, prbs=1, iterations=1, esn0=5, channel="awgn", packets=100)
+    assert link.run(hopeless).outage == 1
+
+
+def test_scripts_reach_it():
+    stepper = link.Link(SAW.replace(esn0=10, channel="tdlc300", doppler=0.0125, **SMALL))
+    slots = [stepper.step(gain=0.01), stepper.step(fail_decode=True), stepper.step(gain=1j)]
+    assert [slot.crc_passed for slot in slots] == [False, False, True]
+
+
+def test_a_model_is_fitted_once_and_a_damaged_one_again(tmp_path, monkeypatch):
+    monkeypatch.setattr(saved_models, "cache_folder", lambda _: tmp_path / "models")
+    frame = frame_of(SAW.replace(combining="none", payload_bytes=2))
+
+    def model():
+        return saved_models._saved_or_fitted.__wrapped__(frame, FlatChannel(NO_FADING))
+
+    fitted = model()
+    [path] = (tmp_path / "models").iterdir()
+    saved = json.loads(path.read_text())
+    saved["model"]["gap_db"] += 1
+    for damage in "", "[]", json.dumps(saved):
+        path.write_text(damage)
+        assert model() == fitted
+    monkeypatch.setattr(saved_models, "measure_thresholds", pytest.fail)
+    assert model() == fitted
+
+
+def test_its_counts_are_marked_and_never_merge_with_real_ones(cli):
+    for flag in "", "--abstract":
+        table = cli(f"sweep --esn0 3,5 --packets 3000 --db r.db {flag}").out
+        assert ("abstract" in table) == bool(flag)
+    rows = list(csv.DictReader(cli("export r.db").out.splitlines()))
+    assert [row["abstract"] for row in rows] == ["", "", "True", "True"]
+    assert len({row["digest"] for row in rows}) == 4
+    results = link.load("r.db")
+    assert "abstract PHY" in str(results[2])
+    assert "abstract" in link.plot_curves(results[2:]).get_title()
+    legend = [text.get_text() for text in link.plot_curves(results).get_legend().get_texts()]
+    assert legend == ["no abstract", "abstract"]
+
+
+def test_crc_misses_that_it_leaves_out_are_pointed_out(cli):
+    assert "no CRC misses" in cli("run --abstract --crc 8 --esn0 8 --packets 1e4").out
+    assert "no CRC misses" not in cli("run --abstract --esn0 8 --packets 1e4").out
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("run --pe 0.1", "--abstract has no effect on the model channel"),
+        ("exact --esn0 5", "takes no --abstract"),
+        ("optimize --esn0 5", "takes no --abstract"),
+        ("compare --exact --esn0 5", "takes no --abstract"),
+        ("sweep --exact --esn0 5", "takes no --abstract"),
+        ("send - -o -", "--abstract has no effect on send"),
+        ("trace --esn0 5 --iq x", "no samples"),
+    ],
+)
+def test_what_needs_the_real_phy_refuses_it(cli, line, words):
+    outcome = cli(line, "--abstract")
+    assert (outcome.status, outcome.err.count("\n")) == (2, 1)
+    assert words in outcome.err
