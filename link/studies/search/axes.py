@@ -1,0 +1,89 @@
+"""An option as an axis to search along: in dB, plain, or by its logarithm."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Self
+
+from link.errors import InputError, nearest
+from link.scenario import Scenario
+from link.scenario.options import OPTIONS, RUN
+from link.scenario.parsers.nr import RATES
+from link.scenario.parsers.values import Number
+from link.scenario.rules import option_name
+from link.studies.search.crossing import Scale
+
+_STARTS = {
+    "esn0": 10.0,
+    "ebn0": 10.0,
+    "fb_ebn0": 4.0,
+    "grant_boost": 0.0,
+    "alpha": 0.0,
+    "load": 0.2,
+    "slot_time": 0.001,
+    "code_rate": 0.5,
+}
+_USUAL_START = 0.01
+_LEAST_VALUE = 1e-12
+_RANGES = {
+    name: RATES if name == "code_rate" else option.parse
+    for name, option in OPTIONS.items()
+    if name not in RUN and (name == "code_rate" or isinstance(option.parse, Number))
+}
+REAL_OPTIONS = tuple(name for name, each in _RANGES.items() if not getattr(each, "whole", True))
+
+
+@dataclass(frozen=True)
+class Axis:
+    """A value's *place* is the value itself if that can be negative, and else its logarithm."""
+
+    option: str
+    number: Number
+
+    @classmethod
+    def named(cls, word: Any) -> Self:
+        """The axis of an option, however its name is spelled."""
+        name = option_name(str(word))
+        if name in OPTIONS and name not in REAL_OPTIONS:
+            raise InputError(
+                f"`{name}` is not a real number of the link, so it can't be found; list its values "
+                "in harqlab sweep"
+            )
+        if name not in OPTIONS:
+            raise InputError(f"{str(word)!r} is an unknown option{nearest(name, REAL_OPTIONS)}")
+        number = _RANGES[name]
+        assert isinstance(number, Number)
+        return cls(name, number)
+
+    @property
+    def is_logarithmic(self) -> bool:
+        return self.number.low >= 0
+
+    @property
+    def usual_start(self) -> float:
+        """Where to begin, if the scenario gives no value."""
+        default = OPTIONS[self.option].default
+        return _STARTS.get(self.option, default if isinstance(default, float) else _USUAL_START)
+
+    def start_of(self, scenario: Scenario) -> float:
+        """The place of a scenario's own value, or the usual one."""
+        value = getattr(scenario, self.option)
+        is_usable = isinstance(value, float) and (value > 0 or not self.is_logarithmic)
+        return self.place_of(value if is_usable else self.usual_start)
+
+    def place_of(self, value: float) -> float:
+        return math.log(max(value, _LEAST_VALUE)) if self.is_logarithmic else value
+
+    def value_at(self, place: float) -> float:
+        value = float(f"{math.exp(place) if self.is_logarithmic else place:.8g}")
+        return min(max(value, self.number.low), self.number.high)
+
+    def scale(self, tolerance: float | None) -> Scale:
+        """By default a place is found to 0.2 dB, which as a ratio is 5%."""
+        usual = 0.05 if self.is_logarithmic else 0.2 if self.number.unit == "dB" else 0.02
+        high = self.number.high * (0.999 if self.number.open_high else 1)
+        return Scale(
+            low=self.place_of(self.number.low),
+            high=self.place_of(high),
+            step=15 * usual,
+            tolerance=tolerance or usual,
+        )

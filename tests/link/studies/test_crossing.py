@@ -1,0 +1,92 @@
+"""The search for a crossing, on curves whose formula and noise are known."""
+
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given, strategies as st
+from scipy import optimize, special
+
+from link.studies.search.crossing import Crossing, NoSuchPlaceError, Scale
+from link.studies.search.trials import Reading
+from tests.helpers import assert_rate
+
+DECIBELS = Scale(low=-60, high=100, step=3, tolerance=0.2)
+
+
+def search(curve, target, *, seed=0, cluster=1, most_packets=10**10):
+    """Losses come in clusters of one size. With a size of 0 the curve has no noise."""
+    generator, asked = np.random.default_rng(seed), []
+
+    def read(sizes):
+        asked.extend(packets for _, packets in sizes)
+        if not cluster:
+            return [Reading(curve(place), packets, 0, None) for place, packets in sizes]
+        trials = [(min(curve(place), 1), max(packets // cluster, 1)) for place, packets in sizes]
+        return [
+            Reading(generator.binomial(n, p) / n, n * cluster, cluster, None) for p, n in trials
+        ]
+
+    crossing = Crossing(read, DECIBELS, target, most_packets)
+    return crossing.run(10.0), crossing.estimate, sum(asked)
+
+
+@pytest.mark.parametrize(
+    ("curve", "target", "cluster"),
+    [
+        (lambda x: 10 ** (-0.4 * x), 1e-5, 2),
+        (lambda x: 10 ** (-0.2 * x), 1e-2, 30),
+        (lambda x: special.ndtr((3.3 - x) / 0.2), 1e-3, 1),
+        (lambda x: 10 ** (0.1 * x - 6), 1e-3, 1),
+        (lambda x: 10 ** (-0.3 * x) + 3e-5, 1e-4, 3),
+    ],
+    ids=["diversity", "clusters", "waterfall", "rising", "near a floor"],
+)
+def test_the_interval_covers_for_95_seeds_in_100(curve, target, cluster):
+    truth = optimize.brentq(lambda x: curve(x) - target, -5, 40)
+    estimates = [search(curve, target, seed=seed, cluster=cluster)[1] for seed in range(200)]
+    assert_rate(sum(each.low <= truth <= each.high for each in estimates), 200, 0.95)
+    assert max(each.high - each.low for each in estimates) < 2.2 * DECIBELS.tolerance
+
+
+def test_it_spends_little_more_than_the_answers_own_precision_takes():
+    slope, target = 0.2 * math.log(10), 1e-5
+    least = (1.96 / DECIBELS.tolerance / slope) ** 2 / target
+    spent = [search(lambda x: 10 ** (-0.2 * x), target, seed=seed)[2] for seed in range(30)]
+    assert np.median(spent) < 2.5 * least
+
+
+@given(st.floats(-55, 95), st.sampled_from([-1, -0.05, 0.3]))
+def test_a_curve_with_no_noise_is_solved_from_any_distance(root, slope):
+    stopped_by, estimate, _ = search(lambda x: 1e-3 * math.exp(slope * (x - root)), 1e-3, cluster=0)
+    assert stopped_by == "tolerance"
+    assert estimate.low == estimate.high == pytest.approx(root, abs=1e-6)
+
+
+@pytest.mark.parametrize("cluster", [0, 1])
+def test_floors_valleys_and_jumps(cluster):
+    for seed in range(20):
+        options = {"seed": seed, "cluster": cluster}
+        assert search(lambda x: 10 ** (-0.3 * x) + 3e-4, 1e-4, **options)[:2] == ("floor", None)
+        assert search(lambda x: 1e-6, 1e-4, **options)[:2] == ("floor", None)
+        _, jump, _ = search(lambda x: 0.5 * (x < 4.321), 1e-2, **options)
+        assert jump.place == pytest.approx(4.321, abs=0.03)
+        _, side, _ = search(lambda x: 1e-5 * math.cosh(1.5 * (x - 15.5)), 1e-4, **options)
+        assert abs(side.place - 15.5) == pytest.approx(math.acosh(10) / 1.5, abs=0.5)
+
+
+def test_a_curve_that_lies_on_the_target_ends_with_the_packets():
+    for seed in range(20):
+        stopped_by, _, spent = search(lambda x: 1e-3, 1e-3, seed=seed, most_packets=10**7)
+        assert stopped_by == "packets"
+        assert spent <= 10**7
+
+
+def test_places_that_do_not_exist_are_left_alone():
+    def curve(x):
+        if x > 17:
+            raise NoSuchPlaceError
+        return 10 ** (-0.3 * x)
+
+    assert search(curve, 10**-4.95, cluster=0)[1].place == pytest.approx(16.5)
+    assert search(curve, 1e-6, cluster=0)[0] == "floor"
