@@ -3,6 +3,7 @@ from .engines.reference.slot import Slot as Slot
 from .reports.export import to_frame as to_frame
 from .reports.figures.curve_plots import plot_curves as plot_curves
 from .reports.figures.feedback_plot import plot_feedback as plot_feedback
+from .reports.figures.found_plot import plot_found as plot_found
 from .reports.figures.plots import (
     plot_ccdf as plot_ccdf,
     plot_comparison as plot_comparison,
@@ -18,7 +19,9 @@ from .studies.feedback import FeedbackRates as FeedbackRates, measure_feedback a
 from .studies.progress import Progress as Progress
 from .studies.replay import Replay as Replay, replay as replay
 from .studies.run import run as run
-from .studies.search.design import Design as Design, design as design
+from .studies.search.design import design as design
+from .studies.search.designer import Design as Design
+from .studies.search.find import Found as Found, find as find
 from .studies.search.optimize import Optimum as Optimum, optimize as optimize
 from .studies.send import Transfer as Transfer, send as send
 from .studies.solving.exact import closed_form as closed_form, exact as exact

@@ -8,14 +8,15 @@ from collections.abc import Sequence
 
 import click
 
-from link.cli import console, curves, emulate, signals, streams, theory, user_modules
+from link.cli import console, curves, emulate, search, signals, streams, theory, user_modules
 from link.errors import InputError, RunError, is_out_of_memory
 from link.scenario.spelling import with_flags
 from phy.errors import CodeError, InstallationError
 
 _COMMANDS = {
     "Emulate one link": [emulate.run, emulate.trace, emulate.send, emulate.feedback],
-    "Solve and choose": [theory.exact, theory.compare, theory.design, theory.optimize],
+    "Meet a requirement": [search.find, search.design],
+    "Solve and choose": [theory.exact, theory.compare, theory.optimize],
     "Draw curves": [curves.sweep, curves.plot, curves.export, curves.report, curves.paper],
     "Work with other tools": [emulate.dissector],
 }

@@ -169,6 +169,8 @@ def working(label: str) -> Iterator[tuple[Bars, TaskID]]:
 @contextmanager
 def watching(label: str, latest: dict[int, Progress] | None = None) -> Iterator[Watcher]:
     """Bars for the whole and for each point in progress. `latest` keeps each point's last news."""
+    from link.text.searches import progress_note
+
     news = {} if latest is None else latest
     tasks: dict[int, TaskID] = {}
     done = 0.0
@@ -179,12 +181,12 @@ def watching(label: str, latest: dict[int, Progress] | None = None) -> Iterator[
             point, result = update.point, update.result
             done += update.fraction - (news[point].fraction if point in news else 0)
             news[point] = update
-            note = f"{result.outages:,} lost of {result.packets:,}"
+            note = progress_note(result)
             whole = note if update.points == 1 else f"{int(done)} of {update.points} points"
             bars.update(overall, total=update.points, completed=done, note=whole)
-            if result.stopped_by and point in tasks:
+            if update.fraction == 1 and point in tasks:
                 bars.remove_task(tasks.pop(point))
-            elif not result.stopped_by and update.points > 1:
+            elif update.fraction < 1 and update.points > 1:
                 if point not in tasks and len(tasks) < _MOST_BARS:
                     name = f"  {point + 1}: {flags_of(result.scenario, leave_out=RUN)[:45]}"
                     tasks[point] = bars.add_task(name, total=1, note="")

@@ -1,4 +1,4 @@
-"""The commands that solve a link, and choose among schemes."""
+"""The commands that solve a link, and compare schemes and orders on it."""
 
 import textwrap
 from typing import Any
@@ -7,27 +7,23 @@ import click
 
 import link
 from link.cli import console
-from link.cli.completion import Completing
 from link.cli.flags import command, file_argument, json_flag, plot_flag, refuse, scenario_from
 from link.scenario.options import RUN
-from link.scenario.protocol import misses_grants, without_frames
-from link.scenario.rules import without_unset
+from link.scenario.protocol import without_frames
 
 NOT_SOLVED = ("errors", "precision", "engine")
-_SAMPLED = {"packets": "1e6, or fewer for long frames"}
-_SEARCHED = dict.fromkeys(("scheme", "acks", "attempts", "order", "alpha", "q0"), "searched")
-_FIXABLE = (*_SEARCHED, "dtx_ack")
+SAMPLED = {"packets": "1e6, or fewer for long frames"}
 
 
-def _solvable(file: str | None, options: dict[str, Any], **defaults: Any) -> "link.Scenario":
-    scenario = scenario_from(file, defaults | options)
+def _solvable(file: str | None, options: dict[str, Any]) -> "link.Scenario":
+    scenario = scenario_from(file, options)
     if where := without_frames(scenario):
         refuse(options, RUN, f"{where}, where nothing is sampled")
     # A file's packets are meant for run, and could be far too many to sample.
     return scenario.replace(packets=options.get("packets"), errors=None, precision=None)
 
 
-@command("--scheme bcf -L 4 --pe 0.1 --g 1.2 --p 0.02", unused=NOT_SOLVED, defaults=_SAMPLED)
+@command("--scheme bcf -L 4 --pe 0.1 --g 1.2 --p 0.02", unused=NOT_SOLVED, defaults=SAMPLED)
 @file_argument
 @json_flag
 def exact(file: str | None, options: dict[str, Any], as_json: bool) -> None:
@@ -74,7 +70,7 @@ def compare(
 @command(
     "-L 4 --pe 0.1 --p 0.1 --max-n-bar 1.3 -o order.json",
     unused=(*NOT_SOLVED, "order"),
-    defaults=_SAMPLED,
+    defaults=SAMPLED,
 )
 @file_argument
 @click.option("--max-n-bar", metavar="X", help="The most transmissions per packet.")
@@ -101,56 +97,3 @@ def optimize(
         optimum.save(output)
     console.show(optimum, optimum, as_json)
     return 0 if optimum.within_budget else 1
-
-
-@command(
-    "--target 1e-5 --esn0 10 --p 0.02 --max-n-bar 1.2",
-    unused=NOT_SOLVED,
-    defaults=_SAMPLED | _SEARCHED,
-)
-@file_argument
-@click.option("--target", metavar="RATE", required=True, help="The most outage allowed.")
-@click.option(
-    "--minimize",
-    metavar="COST",
-    type=Completing(["t-bar", "n-bar", "latency", "feedback"]),
-    help="t-bar, n-bar, latency or feedback. Default: t-bar.",
-)
-@click.option("--max-n-bar", metavar="X", help="The most transmissions per packet.")
-@click.option("--max-t-bar", metavar="X", help="The most slots per packet.")
-@click.option("--max-latency", metavar="SLOTS", help="The most latency at --quantile.")
-@click.option("--quantile", metavar="SHARE", help="Of packets, for the latency. Default: 0.99.")
-@click.option("--max-feedback", metavar="X", help="The most feedback symbols per packet.")
-@click.option("--max-acks", metavar="L", help="Search L up to this. Default: 4.")
-@click.option("--max-attempts", metavar="M", help="Search M up to this. Default: 6.")
-@plot_flag("which scheme wins over p and the target")
-@json_flag
-def design(
-    file: str | None, options: dict[str, Any], plot: str | None, as_json: bool, **flags: Any
-) -> int:
-    """Find the cheapest scheme and settings that meet an outage target.
-
-    It searches scheme, L, M, threshold and order. Typing one of those flags fixes it. If nothing
-    meets the target, it shows what comes closest and the exit status is 1.
-    """
-    from link.text.result_tables import front_table
-
-    question = without_unset(flags)
-    for name in ("acks", "attempts"):
-        if name in options:
-            refuse(question, [f"max_{name}"], f"when `{name}` is given")
-    if "max_latency" not in question and str(question.get("minimize")).lower() != "latency":
-        refuse(question, ["quantile"], "unless latency is limited or minimized")
-    # M is searched, so one that is only a default must not clash with a short measured curve.
-    free = {} if options.keys() & {"attempts", "order"} else {"attempts": 1, "order": None}
-    scenario = _solvable(file, options, **free)
-    if plot and (misses_grants(scenario) or scenario.pucch is not None):
-        from link.reports.figures.regions import check_mappable
-
-        check_mappable(scenario)
-    with console.picture(plot) as draw, console.working("Searching"):
-        answer = link.design(scenario, fixed=options.keys() & _FIXABLE, **question)
-        draw(lambda ax: link.plot_regions(answer, ax=ax))
-    front = f"\n\nThe trade-off front, thinned; --json has it all:\n{front_table(answer)}"
-    console.show(answer, f"{answer}{front if answer.front else ''}", as_json)
-    return 0 if answer.met else 1

@@ -5,16 +5,19 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from link.errors import InputError, shown
-from link.results.result import Result
+from link.text.searches import progress_note
 
 
 class Progress(NamedTuple):
-    """News of one of `points` points: about how far it is, from 0 to 1, and its result so far."""
+    """News of one of `points` points: about how far it is, from 0 to 1, and its result so far.
+
+    That is a `Result`, or from `find` a `Found`, or from `design` a `Design`.
+    """
 
     point: int
     points: int
     fraction: float
-    result: Result
+    result: Any
 
 
 Watcher = Callable[[Progress], None]
@@ -42,8 +45,8 @@ def watching(progress: Watcher | bool | None, points: int) -> Iterator[Watcher |
     with bar_if_asked(progress, total=points, bar_format=layout) as bar:
 
         def show(news: Progress) -> None:
-            fractions[news.point], result = news.fraction, news.result
-            bar.set_postfix_str(f"{result.outages:,} lost of {result.packets:,}", refresh=False)
+            fractions[news.point] = news.fraction
+            bar.set_postfix_str(progress_note(news.result), refresh=False)
             bar.update(sum(fractions.values()) - bar.n)
 
         yield show if bar is not None else progress if callable(progress) else None

@@ -20,7 +20,7 @@ from link.text.table import Table
 
 if TYPE_CHECKING:
     from link.studies.feedback import FeedbackRates
-    from link.studies.search.design import Design
+    from link.studies.search.designer import Design
 
 _FRONT_ROWS = 12
 
@@ -80,7 +80,8 @@ def feedback_table(rows: Sequence[FeedbackRates]) -> Table:
 
 def front_table(design: Design) -> Table:
     """The trade-off front, thinned to a screenful that keeps the chosen row."""
-    front = design.front
+    front, figure = design.front, "outage" if design.best.late is None else "late"
+    has_many_mcs = len({row["mcs"] for row in front}) > 1
     chosen = next(
         (at for at, row in enumerate(front) if row["outage_bound"] <= design.target), len(front) - 1
     )
@@ -94,10 +95,12 @@ def front_table(design: Design) -> Table:
                 "M": row["attempts"],
                 "order": row["order"],
                 "threshold": threshold_label(row),
-                "outage": table_rate(row["outage_bound"]),
+                "MCS": row["mcs"] if has_many_mcs else None,
+                figure: table_rate(row["outage_bound"]),
                 "N-bar": f"{row['n_bar']:.4f}",
                 "T-bar": f"{row['t_bar']:.4f}",
                 "feedback": f"{row['feedback_symbols']:.4f}",
+                "symbols": f"{row['symbols']:.0f}" if design.minimize == "symbols" else None,
                 "latency": delay_cell(row["latency_slots"], design.best.scenario),
             }
             for at, row in enumerate(front)

@@ -5,36 +5,50 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-from link.results.crc_floor import floor_matters
+from link.results.crc_floor import floor_matters, outage_with_floor
+from link.results.result import Result, Solution
 from link.results.summarised import Rows
 from link.scenario.parsers.values import loss_meant_by
-from link.scenario.protocol import has_slot_time, misses_grants
+from link.scenario.protocol import abstraction_error_db, has_slot_time, misses_grants
 from link.text.links import link_rows, scheme_label, threshold_label
 from link.text.notes import scenario_notes
 from link.text.numbers import in_ms
-from link.text.summaries import delay_rows, floor_row, solution_rows
+from link.text.summaries import delay_rows, floor_row, result_rows, solution_rows
 from phy.nr.numerology import USUAL_DTX_ACK
 
 if TYPE_CHECKING:
-    from link.studies.search.design import Design
     from link.studies.search.design_space import Alternative, Search
+    from link.studies.search.designer import Design
     from link.studies.search.optimize import Optimum
     from link.studies.send import Ranges, Transfer
     from link.studies.solving.rare_failures import FailureCurve
 
-COSTS = {"t-bar": "T-bar", "n-bar": "N-bar", "latency": "latency", "feedback": "feedback symbols"}
+COSTS = {
+    "t-bar": "T-bar",
+    "n-bar": "N-bar",
+    "latency": "latency",
+    "feedback": "feedback symbols",
+    "symbols": "symbols",
+}
 
 _RANGES_SHOWN = 6
 
 
 def design_rows(design: Design) -> Rows:
     """The verdict, and the best choice's summary."""
-    verdict = f"meets {design.target:g} with the least {COSTS[design.minimize]}"
+    best = design.best
+    target = f"{design.target:g}" if best.late is None else f"late {design.target:g}"
+    verdict = f"meets {target} with the least {COSTS[design.minimize]}"
     if not design.met:
-        verdict = f"nothing meets {design.target:g}; this comes closest"
+        verdict = f"nothing meets {target}; this comes closest"
+    if not design.finished:
+        verdict = f"unfinished; this is the best so far, for {target}"
     if meant := loss_meant_by(design.target):
         verdict = f"allows an outage of {design.target}; did you mean a target of {meant}?"
-    rows = [("Design", verdict), *solution_rows(design.best)]
+    rows = [
+        ("Design", verdict),
+        *(result_rows(best) if isinstance(best, Result) else solution_rows(best)),
+    ]
     if threshold := threshold_label(design.best.scenario.to_dict()):
         if (
             design.best.scenario.pucch is not None
@@ -42,7 +56,12 @@ def design_rows(design: Design) -> Rows:
         ):
             threshold += f", which is over TS 38.104's {USUAL_DTX_ACK}"
         rows.insert(2, ("Threshold", threshold))
-    if design.limited_by:
+    if design.margin_db is not None:
+        margin = f"{design.margin_db:.1f} dB of Es/N0"
+        if design.margin_db < abstraction_error_db(best.scenario):
+            margin += ", which is less than the abstraction's error"
+        rows.append(("Margin", margin))
+    if design.limited_by and design.finished:
         rows.append(("Limited by", design.limited_by))
     if design.skipped:
         rows.append(("Too large to solve", ", ".join(design.skipped)))
@@ -51,22 +70,34 @@ def design_rows(design: Design) -> Rows:
     return rows
 
 
+def limited_by_limits(
+    search: Search, choices: list[Alternative], closest: Alternative
+) -> str | None:
+    """Why no choice meets a target, if it is for the limits on the costs."""
+    enough = [
+        choice for choice in choices if choice.outage <= search.target and search.excess(choice)
+    ]
+    if not (enough or search.excess(closest)):
+        return None
+    nearest = min(enough or [closest], key=lambda c: max(search.excess(c).values()))
+    needs = [
+        f"{COSTS[name]} {nearest.costs[name]:.4g} where {search.limits[name]:g} is allowed"
+        for name in search.excess(nearest)
+    ]
+    return f"the limits: {scheme_label(nearest.scenario)} needs {' and '.join(needs)}"
+
+
 def limited_by(
     search: Search,
     choices: list[Alternative],
     closest: Alternative,
+    solution: Solution,
     curve: FailureCurve,
-    target: float,
 ) -> str:
-    """Why no choice meets a target."""
-    enough = [choice for choice in choices if choice.outage <= target]
-    if enough or search.excess(closest):
-        nearest = min(enough or [closest], key=lambda c: max(search.excess(c).values()))
-        needs = [
-            f"{COSTS[name]} {nearest.costs[name]:.4g} where {search.limits[name]:g} is allowed"
-            for name in search.excess(nearest)
-        ]
-        return f"the limits: {scheme_label(nearest.scenario)} needs {' and '.join(needs)}"
+    """Why no solved choice meets a target."""
+    if limits := limited_by_limits(search, choices, closest):
+        return limits
+    target = search.target
     failure = curve.upper or curve.failure
     if (floor := math.prod(failure)) > target:
         return (
@@ -77,6 +108,11 @@ def limited_by(
         return (
             f"the CRC: it misses about {misses:.2g} of packets; use a longer one or raise the SNR"
         )
+    if (deadline := search.scenario.deadline) is not None:
+        # More attempts would lose fewer, but they would come too late.
+        in_time = failure[: max(deadline // search.scenario.processes + 1, 0)]
+        if math.prod(in_time) > target or (solution.late or 0) > 2 * outage_with_floor(solution):
+            return "the deadline: too few attempts fit in it; allow longer, or raise the SNR"
     if misses_grants(search.scenario):
         return "the feedback and missed grants; allow more ACKs, or improve either"
     return "the feedback: false ACKs lose too many; allow more ACKs or improve its SNR"

@@ -198,7 +198,7 @@ def option_label(name: str, scenario: Scenario, labels: Labels) -> str | None:
     return f"{OPTIONS[name].letter or name.replace('_', ' ')}={with_unit(scenario, name) or text}"
 
 
-def fixed_settings(results: Sequence[Any]) -> str:
+def fixed_settings(results: Sequence[Any], leave_out: Collection[str] = ()) -> str:
     """What all these results have in common, of the options that say most about a link."""
     scenarios = [result.scenario for result in results]
     labels, varying, parts = Labels(scenarios), varying_options(scenarios), []
@@ -206,6 +206,6 @@ def fixed_settings(results: Sequence[Any]) -> str:
         used = [each for each in scenarios if getattr(each, name) is not None]
         is_worth_saying = name in _ALWAYS_STATED or any(name in each.given for each in used)
         is_fixed = len({setting_of(each, name) for each in used}) == 1
-        if is_worth_saying and is_fixed and name not in ("seed", *varying):
+        if is_worth_saying and is_fixed and name not in ("seed", *varying, *leave_out):
             parts.append(option_label(name, used[0], labels))
     return ", ".join(filter(None, parts))

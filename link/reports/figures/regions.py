@@ -1,5 +1,7 @@
 """Which scheme wins, over the feedback error rate and the outage target."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
@@ -12,7 +14,9 @@ from link.reports.figures import style
 from link.scenario import Scenario
 from link.scenario.protocol import misses_grants, scheme_of
 from link.scenario.scenario import plain
-from link.studies.search.design import Design, SearchedDesign
+from link.studies.search.designer import Design, SearchedDesign
+from link.studies.search.winners import winners
+from link.studies.solving.exact import why_unsolvable
 from link.text.links import channel_label
 from link.text.study_summaries import COSTS
 from link.theory.closed_forms import Unbounded
@@ -30,14 +34,16 @@ def plot_regions(design: Design, *, ax: Axes | None = None) -> Axes:
     if not isinstance(design, SearchedDesign):
         raise InputError("the map needs what link.design returned")
     scenario = design.search.scenario
-    check_mappable(scenario)
+    check_mappable(scenario, mcs=design.search.mcs)
+    if design.curve is None:
+        raise InputError("the map needs the solver, and this design was raced; leave out `plot`")
     ax = style.axes_or_new(ax)
     edges = np.geomspace(min(1e-7, design.target / 10), max(1e-2, min(design.target * 10, 0.9)), 41)
     targets = np.sqrt(edges[1:] * edges[:-1]).tolist()
     ps = np.sqrt(_P_EDGES[1:] * _P_EDGES[:-1]).tolist()
-    winners = [design.winners(p, targets) for p in ps]
-    columns = [[_label(winner) for winner in column] for column in winners]
-    examples = {_label(winner): winner for column in winners for winner in column}
+    best = [winners(design.search, design.curve, p, targets) for p in ps]
+    columns = [[_label(winner) for winner in column] for column in best]
+    examples = {_label(winner): winner for column in best for winner in column}
     handles: list[Patch | Line2D] = []
     for label in sorted(examples):
         look = _look(examples[label])
@@ -60,7 +66,7 @@ def plot_regions(design: Design, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def check_mappable(scenario: Scenario) -> None:
+def check_mappable(scenario: Scenario, *, mcs: Sequence[int]) -> None:
     """Refuse a link for which the map can't be drawn."""
     if scenario.pucch is not None:
         raise InputError("the map varies `p`, which a `pucch` does not have; leave out `plot`")
@@ -68,6 +74,8 @@ def check_mappable(scenario: Scenario) -> None:
         raise InputError(
             "the map varies `p`, so it needs feedback that is not given by `p0` and `p1`"
         )
+    if why_unsolvable(scenario) or scenario.abstract or len(mcs) > 1:
+        raise InputError("the map needs one link that the solver takes; leave out `plot`")
     if misses_grants(scenario):
         raise InputError("the map has too many points to solve with `grant_loss`; leave out `plot`")
 

@@ -1,28 +1,34 @@
-"""The choices that the link designer weighs, and how each is scored."""
+"""The choices that the link designer weighs, and how they are ranked."""
 
 import math
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from link.planning.frames import frame_of, prbs_of
 from link.results.delays import latency_quantile
 from link.scenario import Scenario
 from link.scenario.conditions import as_scheme
-from link.scenario.protocol import misses_grants, scheme_of, schemes_for
-from link.studies.solving.exact import curve_of, odds_of, solver_for
-from link.studies.solving.rare_failures import FailureCurve
-from link.text.labels import label_of
-from link.theory.chain import TooLargeError
-from link.theory.solver import SteadyState
+from link.scenario.protocol import scheme_of, schemes_for, uses_ofdm, with_same_slots
 from mac import ORDERS, SCHEMES
+from phy.nr.mcs import SYMBOLS_PER_PRB
 
 SEARCHED = ("scheme", "acks", "attempts", "order", "alpha", "q0", "dtx_ack")
-_MOST_STATES = 2**16
-_MOST_STATES_OUT_OF_STEP = 20_000
+
+Threshold = dict[str, Any]
+# Small steps near zero, where BCF's best lies, and decades of q0, where Asym-SAW's does.
+_THRESHOLDS: tuple[Threshold, ...] = (
+    *({"alpha": step / 20 or None} for step in range(21)),
+    *({"q0": float(f"1e-{decade}")} for decade in range(2, 9)),
+)
+_PUCCH_THRESHOLDS: tuple[Threshold, ...] = (
+    *({"dtx_ack": rate} for rate in (0.49, 0.4, 0.3, 0.2, 0.15)),
+    *({"dtx_ack": float(f"{digit}e-{decade}")} for decade in range(2, 10) for digit in (10, 5, 2)),
+)
 
 
 class Alternative(NamedTuple):
-    """One way to run the link, and its outage and costs."""
+    """One way to run the link, its costs, and a bound on its outage, or on `late`."""
 
     scenario: Scenario
     outage: float
@@ -34,55 +40,82 @@ class Search:
     """A design question, checked. `limits` has the most allowed of each cost."""
 
     scenario: Scenario
+    target: float
     minimize: str
     limits: dict[str, float]
     quantile: float
     max_acks: int
     max_attempts: int
     fixed: frozenset[str]
+    mcs: tuple[int, ...] = ()
 
-    def curve(self) -> FailureCurve:
-        """The link's failure curve, as far as the search goes."""
-        return curve_of(self._link.replace(attempts=self._values("attempts")[-1]))
+    @property
+    def figure(self) -> str:
+        """What the target is for."""
+        return "outage" if self.scenario.deadline is None else "late"
 
-    def choices(
-        self,
-        curve: FailureCurve,
-        thresholds: Sequence[dict[str, Any]],
-        skipped: list[str],
-        **link: Any,
-    ) -> Iterator[Alternative]:
-        """Every choice, scored. On a real channel the outage is a safe one, CRC misses included."""
-        failure = curve.upper or curve.failure
-        base = self._link.replace(**link)
-        is_set = self.fixed & {"alpha", "q0", "dtx_ack"} or base.p0 is not None or base.p == 0
-        is_symmetric = base.scheme == "saw" and base.pucch is None
-        is_set = is_set or is_symmetric or not scheme_of(base).uses_feedback
-        detectors = [{}] if is_set else thresholds
-        odds = [odds_of(base.replace(**detector), failure) for detector in detectors]
-        limit = _MOST_STATES_OUT_OF_STEP if misses_grants(base) else _MOST_STATES
-        for protocol in self._protocols(base):
-            count = len(detectors) if scheme_of(protocol).uses_feedback else 1
-            try:
-                solver = solver_for(protocol, limit)
-                for detector, each in zip(detectors[:count], odds, strict=False):
-                    state = solver(each)
-                    crc_floor = state.failed_decodes * curve.miss_odds
-                    outage = state.outage + state.outage_error + crc_floor
-                    yield Alternative(self._named(protocol, detector), outage, self._costs(state))
-            except TooLargeError:
-                label = f"L={protocol.acks} with M={protocol.attempts}"
-                if misses_grants(protocol):
-                    label = f"{label_of(protocol.scheme)} {label}"
-                if label not in skipped:
-                    skipped.append(label)
+    def links(self) -> list[Scenario]:
+        """For each MCS, the link with all that is searched left open."""
+        free: dict[str, Any] = {name: None for name in SEARCHED if name not in self.fixed}
+        if "attempts" in free:
+            free["attempts"] = 1  # a measured curve may be shorter than the default
+        link = self.scenario.replace(**free)
+        return [link.replace(mcs=each, payload_bytes=link.payload_bytes) for each in self.mcs] or [
+            link
+        ]
 
-    def _costs(self, state: SteadyState) -> dict[str, float]:
-        costs = {"t-bar": state.t_bar, "n-bar": state.n_bar, "feedback": state.feedback_symbols}
-        if "latency" in (self.minimize, *self.limits):
-            slots = latency_quantile(state.latency, self.quantile)
-            costs["latency"] = math.inf if slots is None else slots * self.scenario.processes
+    def protocols(self, link: Scenario) -> Iterator[Scenario]:
+        """The link under each scheme, L, M and order."""
+        for name in self.values("scheme"):
+            scheme = as_scheme(name)
+            for acks in self.values("acks") if scheme.uses_acks else [None]:
+                for attempts in self.values("attempts"):
+                    for order in self.values("order") if scheme.uses_order else [None]:
+                        yield with_same_slots(
+                            link, scheme=name, acks=acks, attempts=attempts, order=order
+                        )
+
+    def thresholds(self, link: Scenario, among: Sequence[Threshold] = ()) -> Sequence[Threshold]:
+        """Those to try. An empty one leaves the link's as it is."""
+        is_set = self.fixed & {"alpha", "q0", "dtx_ack"} or link.p0 is not None or link.p == 0
+        is_symmetric = link.scheme == "saw" and link.pucch is None
+        if is_set or is_symmetric or not scheme_of(link).uses_feedback:
+            return [{}]
+        return among or (_THRESHOLDS if link.pucch is None else _PUCCH_THRESHOLDS)
+
+    def values(self, name: str) -> Sequence[Any]:
+        """Those that the scheme, L, M or the order may take."""
+        if name in self.fixed:
+            return [getattr(self.scenario, name)]
+        every: dict[str, Sequence[Any]] = {
+            # Asym-SAW is Reg-SAW with another threshold, and the threshold is searched for all.
+            "scheme": sorted(
+                (n for n in schemes_for(self.scenario) if n != "asym"),
+                key=lambda n: SCHEMES[n].uses_acks,
+            ),
+            "acks": range(1 if "scheme" in self.fixed else 2, self.max_acks + 1),
+            "attempts": range(1, self.max_attempts + 1),
+            "order": list(ORDERS),
+        }
+        return every[name]
+
+    def costs(self, figures: Any, symbols: int | None, delay: Sequence[float]) -> dict[str, float]:
+        """Those of a result or a steady state, whose frames take so many symbols."""
+        costs = {
+            "t-bar": figures.t_bar,
+            "n-bar": figures.n_bar,
+            "feedback": figures.feedback_symbols,
+        }
+        if symbols:
+            costs["symbols"] = symbols * figures.n_bar
+        if self.weighs_latency:
+            slots = latency_quantile(delay, self.quantile)
+            costs["latency"] = math.inf if slots is None else slots
         return costs
+
+    @property
+    def weighs_latency(self) -> bool:
+        return "latency" in (self.minimize, *self.limits)
 
     def excess(self, choice: Alternative) -> dict[str, float]:
         """The limits that a choice breaks, and by what factor."""
@@ -99,46 +132,41 @@ class Search:
                 front.append(choice)
         return front
 
+    def closest(self, choices: Collection[Alternative]) -> Alternative:
+        """The cheapest that meets the target, or else the one that comes nearest."""
+        if front := self.front(choices):
+            return next((choice for choice in front if choice.outage <= self.target), front[-1])
+        return min(choices, key=lambda c: (round(max(self.excess(c).values()), 9), self.rank(c)))
+
+    def is_met_by(self, choice: Alternative) -> bool:
+        """Whether a choice meets the target within the limits."""
+        return choice.outage <= self.target and not self.excess(choice)
+
     def rank(self, choice: Alternative) -> tuple[float, ...]:
         """For sorting. Rounded, so that of two equal choices the earlier, simpler one wins."""
         figures = (choice.costs[self.minimize], choice.costs["t-bar"], choice.outage)
         return tuple(float(f"{figure:.10e}") for figure in figures)
 
-    @property
-    def _link(self) -> Scenario:
-        free: dict[str, Any] = {name: None for name in SEARCHED if name not in self.fixed}
-        if "attempts" in free:
-            free["attempts"] = 1  # a measured curve may be shorter than the default
-        return self.scenario.replace(**free)
 
-    def _values(self, name: str) -> Sequence[Any]:
-        if name in self.fixed:
-            return [getattr(self.scenario, name)]
-        every: dict[str, Sequence[Any]] = {
-            # Asym-SAW is Reg-SAW with another threshold, and the threshold is searched for all.
-            "scheme": sorted(
-                (n for n in schemes_for(self.scenario) if n != "asym"),
-                key=lambda n: SCHEMES[n].uses_acks,
-            ),
-            "acks": range(1 if "scheme" in self.fixed else 2, self.max_acks + 1),
-            "attempts": range(1, self.max_attempts + 1),
-            "order": list(ORDERS),
-        }
-        return every[name]
+def with_threshold(protocol: Scenario, threshold: Threshold) -> Scenario:
+    """The protocol, under the name that it has with a threshold."""
+    if not any(threshold.values()) or not scheme_of(protocol).uses_feedback:
+        return protocol
+    if protocol.pucch is not None:  # which has a threshold under any scheme
+        return protocol.replace(**threshold)
+    return protocol.replace(
+        **threshold, scheme="asym" if protocol.scheme == "saw" else protocol.scheme
+    )
 
-    def _protocols(self, base: Scenario) -> Iterator[Scenario]:
-        for name in self._values("scheme"):
-            scheme = as_scheme(name)
-            for acks in self._values("acks") if scheme.uses_acks else [None]:
-                for attempts in self._values("attempts"):
-                    for order in self._values("order") if scheme.uses_order else [None]:
-                        yield base.replace(scheme=name, acks=acks, attempts=attempts, order=order)
 
-    def _named(self, protocol: Scenario, detector: dict[str, Any]) -> Scenario:
-        if not any(detector.values()) or not scheme_of(protocol).uses_feedback:
-            return protocol
-        if protocol.pucch is not None:  # which has a threshold under any scheme
-            return protocol.replace(**detector)
-        return protocol.replace(
-            **detector, scheme="asym" if protocol.scheme == "saw" else protocol.scheme
-        )
+def symbols_of(link: Scenario) -> int | None:
+    """The radio resources of one transmission, if it has a frame. OFDM gives whole blocks."""
+    if (frame := frame_of(link)) is None:
+        return None
+    return SYMBOLS_PER_PRB * prbs_of(link) if uses_ofdm(link) else frame.symbols(1)
+
+
+def family_of(choice: Alternative) -> tuple[Any, ...]:
+    """What the choices share that differ only in their thresholds."""
+    link = choice.scenario
+    return "saw" if link.scheme == "asym" else link.scheme, link.acks, link.attempts, link.order

@@ -1,0 +1,220 @@
+"""The commands that answer a requirement."""
+
+import textwrap
+from typing import Any
+
+import click
+
+import link
+from link.cli import console
+from link.cli.completion import Completing
+from link.cli.flags import command, file_argument, json_flag, plot_flag, refuse, scenario_from
+from link.cli.signals import interrupted_status
+from link.cli.theory import SAMPLED
+from link.errors import InputError, shown
+from link.scenario.options import LIMITS, OPTIONS
+from link.scenario.parsers.values import Number, expand_list
+from link.scenario.protocol import without_frames
+from link.scenario.rules import without_unset
+
+_REAL_NUMBERS = [
+    name.replace("_", "-")
+    for name, option in OPTIONS.items()
+    if isinstance(option.parse, Number) and not option.parse.whole and name not in LIMITS
+]
+_SEARCHED = dict.fromkeys(("scheme", "acks", "attempts", "order", "alpha", "q0"), "searched")
+_FIXABLE = (*_SEARCHED, "dtx_ack")
+_max_packets_flag = click.option(
+    "--max-packets", metavar="N", help="The most packets for one search or run. Default: 1e9."
+)
+
+
+@command("esn0 --scheme saw,bcf --p 0.001 --until outage=1e-4", unused=LIMITS)
+@click.argument("option", type=Completing(_REAL_NUMBERS))
+@file_argument
+@click.option(
+    "--until",
+    metavar="FIGURE=VALUE",
+    required=True,
+    help="The requirement, such as outage=1e-5, late=1e-5, bler=0.1 or throughput=0.7.",
+)
+@click.option(
+    "--tolerance",
+    metavar="X",
+    help="Half the width of the sampling interval. Default: 0.2 dB, or else 0.05 of the value.",
+)
+@click.option(
+    "--method",
+    metavar="NAME",
+    type=Completing(["solved", "abstract", "emulated"]),
+    help="solved, abstract or emulated. Default: the truest that takes no minutes.",
+)
+@_max_packets_flag
+@console.scheduler_flag
+@plot_flag("the answers, or a lone answer's trials")
+@json_flag
+def find(
+    option: str,
+    file: str | None,
+    options: dict[str, Any],
+    *,
+    until: str,
+    scheduler: str | None,
+    plot: str | None,
+    as_json: bool,
+    **flags: Any,
+) -> int:
+    """Find the SNR, load or other value that meets a requirement.
+
+    OPTION is any that is a real number, such as esn0, fb-snr or load. Its own flag says where to
+    start. The other options may be lists, as in a sweep. If a floor is in the way, the exit status
+    is 1. Ctrl-C prints the answers so far.
+    """
+    from link.text.searches import found_notes, found_table
+
+    figure, equals, target = until.partition("=")
+    if not equals:
+        raise InputError(f"`until` must be FIGURE=VALUE, such as outage=1e-5, not {shown(until)}")
+    points = [
+        console.sized_by_flags(each, scheduler, options) for each in _points(option, file, options)
+    ]
+    latest: dict[int, link.Progress] = {}
+    answers: list[link.Found]
+    with console.picture(plot) as draw:
+        try:
+            with (
+                console.cluster(scheduler) as executor,
+                console.watching("Finding", latest) as watch,
+            ):
+                question: Any = points, option, figure, target
+                answers = link.find(
+                    *question, executor=executor, progress=watch, **without_unset(flags)
+                )
+        except KeyboardInterrupt:
+            if not latest:
+                raise
+            answers = [news.result for news in latest.values()]
+        draw(lambda ax: link.plot_found(answers, ax=ax))
+    notes = dict.fromkeys(
+        textwrap.fill(f"Note: {note}", 80) for each in answers for note in found_notes(each)
+    )
+    heading = f"For {answers[0].figure} {answers[0].target:g}:"
+    table = "\n\n".join([heading, str(found_table(answers)), *notes])
+    console.show(answers, table if len(points) > 1 else answers[0], as_json)
+    if len(answers) < len(points) or not answers[-1].stopped_by:
+        return interrupted_status()
+    return 1 if any(each.value is None for each in answers) else 0
+
+
+def _points(option: str, file: str | None, options: dict[str, Any]) -> list["link.Scenario"]:
+    """Each has a value of the option, since other flags may have no effect without one."""
+    from link.studies.search.axes import Axis
+
+    axis = Axis.named(option)
+    name = axis.option
+    start = OPTIONS[name].parse(name, options.get(name, axis.usual_start))
+    return link.grid(file, **options | {name: start})
+
+
+@command(
+    "--target 1e-5 --esn0 10 --p 0.02 --max-n-bar 1.2",
+    unused=("errors", "precision"),
+    defaults=SAMPLED | _SEARCHED,
+)
+@file_argument
+@click.option(
+    "--target",
+    metavar="RATE",
+    required=True,
+    help="The most outage allowed, or with a deadline the most late.",
+)
+@click.option(
+    "--minimize",
+    metavar="COST",
+    type=Completing(["t-bar", "n-bar", "latency", "feedback", "symbols"]),
+    help="t-bar, n-bar, latency, feedback or symbols. Default: t-bar.",
+)
+@click.option("--max-n-bar", metavar="X", help="The most transmissions per packet.")
+@click.option("--max-t-bar", metavar="X", help="The most slots per packet.")
+@click.option("--max-latency", metavar="SLOTS", help="The most latency at --quantile.")
+@click.option("--quantile", metavar="SHARE", help="Of packets, for the latency. Default: 0.99.")
+@click.option("--max-feedback", metavar="X", help="The most feedback symbols per packet.")
+@click.option("--max-acks", metavar="L", help="Search L up to this. Default: 4.")
+@click.option("--max-attempts", metavar="M", help="Search M up to this. Default: 6.")
+@_max_packets_flag
+@console.scheduler_flag
+@plot_flag("which scheme wins over p and the target")
+@json_flag
+def design(
+    file: str | None,
+    options: dict[str, Any],
+    *,
+    scheduler: str | None,
+    plot: str | None,
+    as_json: bool,
+    **flags: Any,
+) -> int:
+    """Find the cheapest scheme and settings that meet a target.
+
+    It searches scheme, L, M, threshold and order, and any list of --mcs. Typing one of the other
+    flags fixes it. Links that can't be solved are raced on the abstraction. If nothing meets the
+    target, it shows what comes closest and the exit status is 1. Ctrl-C prints the best so far.
+    """
+    from link.text.result_tables import front_table
+
+    question = without_unset(flags)
+    for name in ("acks", "attempts"):
+        if name in options:
+            refuse(question, [f"max_{name}"], f"when `{name}` is given")
+    if "max_latency" not in question and str(question.get("minimize")).lower() != "latency":
+        refuse(question, ["quantile"], "unless latency is limited or minimized")
+    scenario, mcs = _link_to_design(file, options)
+    scenario = console.sized_by_flags(scenario, scheduler, options)
+    if plot:
+        from link.reports.figures.regions import check_mappable
+
+        check_mappable(scenario, mcs=mcs)
+    question |= {"fixed": options.keys() & _FIXABLE, "mcs": mcs}
+    latest: dict[int, link.Progress] = {}
+    try:
+        with (
+            console.picture(plot) as draw,
+            console.cluster(scheduler) as executor,
+            console.watching("Searching", latest) as watch,
+        ):
+            answer = link.design(scenario, executor=executor, progress=watch, **question)
+            draw(lambda ax: link.plot_regions(answer, ax=ax))
+        status = 0 if answer.met else 1
+    except KeyboardInterrupt:
+        if not latest:
+            raise
+        answer, status = latest[0].result, interrupted_status()
+    front = f"\n\nThe trade-off front, thinned; --json has it all:\n{front_table(answer)}"
+    console.show(answer, f"{answer}{front if answer.front else ''}", as_json)
+    return status
+
+
+def _link_to_design(file: str | None, options: dict[str, Any]) -> tuple["link.Scenario", list[int]]:
+    """The link, and the values of `mcs` if they are several."""
+    from link.studies.solving.exact import why_unsolvable
+
+    # M is searched, so one that is only a default must not clash with a short measured curve.
+    free = {} if options.keys() & {"attempts", "order"} else {"attempts": 1, "order": None}
+    number = OPTIONS["mcs"].parse
+    assert isinstance(number, Number)
+    mcs = expand_list("mcs", options["mcs"], number) if "mcs" in options else []
+    scenario = scenario_from(file, free | options | ({"mcs": mcs[0]} if mcs else {}))
+    if len(mcs) > 1 and scenario.prbs:
+        if "prbs" in options:
+            raise InputError(
+                "a list of `mcs` keeps the payload, and not `prbs`; give `payload_bytes`"
+            )
+        own = scenario_from(file, free | options | {"mcs": link.Scenario.from_file(file or "").mcs})
+        scenario = scenario.replace(payload_bytes=own.payload_bytes)
+    if why_unsolvable(scenario) or scenario.abstract:
+        refuse(options, ["packets"], "on a link that is raced; give `max_packets`")
+    elif where := without_frames(scenario):
+        refuse(options, ["packets"], f"{where}, where nothing is sampled")
+    # A file's packets are meant for run, and could be far too many to sample.
+    limits = {"packets": options.get("packets"), "errors": None, "precision": None}
+    return scenario.replace(**limits), mcs if len(mcs) > 1 else []

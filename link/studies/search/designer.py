@@ -1,0 +1,249 @@
+"""Answering a design's question: by the solver where it applies, and otherwise by a race."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby
+from typing import Any
+
+from link.errors import InputError
+from link.planning.scenario_setup import setup_of
+from link.results.result import Result, Solution
+from link.results.summarised import Rows, Summarised, json_object
+from link.scenario import Scenario
+from link.scenario.options import LIMITS
+from link.scenario.protocol import misses_grants
+from link.scenario.spelling import command_for
+from link.studies.search.axes import Axis
+from link.studies.search.design_space import Alternative, Search, family_of
+from link.studies.search.find import Question
+from link.studies.search.race import Judged, Race
+from link.studies.search.solved_choices import longest_curve, solved_choices
+from link.studies.search.trials import Trials, loss_parts
+from link.studies.solving.exact import solve, solver_for, why_unsolvable
+from link.studies.solving.rare_failures import FailureCurve
+from link.text.labels import label_of
+from link.text.searches import main_cause
+from link.text.study_summaries import design_rows, limited_by, limited_by_limits
+
+_MOST_CHECK_PACKETS = 10**10
+_MARGIN_TOLERANCE_DB = {"solved": 0.2, "abstract": 0.4, "emulated": 0.2}
+_SEARCH_SHARE = 0.7  # of the work, before the margin
+
+
+@dataclass(frozen=True, repr=False)
+class Design(Summarised):
+    """The designer's answer. `best` meets the target and the limits if `met`, and is else the
+    closest, with `limited_by` saying why. It is a `Solution` if the `method` is "solved", and
+    otherwise the `Result` that it was judged by. `margin_db` is how far its Es/N0 can fall before
+    it misses the target. `front` trades the target's figure against the minimised cost among the
+    choices within the limits; its "outage_bound" is what was held against the target. `command`
+    emulates `best` on the real PHY for long enough to check it, and is empty if no command can."""
+
+    target: float
+    minimize: str
+    met: bool
+    best: Any
+    limited_by: str | None
+    front: list[dict[str, Any]]
+    command: str
+    skipped: list[str]
+    method: str = "solved"
+    margin_db: float | None = None
+    finished: bool = True
+
+    def to_dict(self) -> dict[str, Any]:
+        """What ``harqlab design --json`` prints."""
+        return json_object(self, Design)
+
+    def _rows(self) -> Rows:
+        return design_rows(self)
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class SearchedDesign(Design):
+    """A design that keeps its question, so that the map of regions can put it again."""
+
+    search: Search
+    curve: FailureCurve | None
+
+
+class Designer:
+    """One question in progress. `tell` gets about how far it is, and the answer so far."""
+
+    def __init__(
+        self,
+        search: Search,
+        trials: Trials,
+        most_packets: int,
+        tell: Callable[[float, Design], None],
+    ) -> None:
+        self._search, self._trials, self._tell = search, trials, tell
+        self._most_packets = most_packets
+        self._can_race = Race.can_judge(search.target, most_packets)
+        self._solved: list[Alternative] = []
+        self._curves: dict[int | None, FailureCurve] = {}  # by MCS
+
+    def answer(self) -> Design:
+        """The solver takes what it can, and the rest race against its winner."""
+        search, links = self._search, self._search.links()
+        reason = why_unsolvable(links[0]) or (links[0].abstract and "takes no `abstract`")
+        protocols = [each for link in links for each in search.protocols(link)]
+        unsolved = protocols if reason else self._solve(links, len(protocols))
+        if not (self._solved or self._can_race):
+            raise InputError(
+                f"the solver {reason or 'finds every choice too large'}, and a race to "
+                f"{search.target:g} takes over the {self._most_packets:.0e} of `max_packets`"
+            )
+        design = self._solved_design(unsolved) if self._solved else None
+        if unsolved and self._can_race:
+            design = self._race(unsolved, design)
+        assert design is not None
+        setup_of(design.best.scenario)  # for any warning about the answer's own link
+        design = replace(design, margin_db=self._margin(design)) if design.met else design
+        self._tell(1.0, design)
+        return design
+
+    def _solve(self, links: list[Scenario], protocols: int) -> list[Scenario]:
+        """Gives the protocols that are too large."""
+        search, done, best = self._search, 0, None
+        too_large: list[Scenario] = []
+        so_far = None
+        for link in links:
+            self._curves[link.mcs] = curve = longest_curve(search, link)
+            choices = solved_choices(search, link, curve, too_large)
+            for _, family in groupby(choices, key=family_of):
+                self._solved += (own := list(family))
+                if (closest := search.closest([best, *own] if best else own)) is not best:
+                    best, so_far = closest, replace(self._solved_design([]), finished=False)
+                done += 1
+                assert so_far is not None
+                self._tell(_SEARCH_SHARE * min(done / protocols, 1), so_far)
+        return too_large
+
+    def _solved_design(self, too_large: list[Scenario]) -> Design:
+        search, chosen = self._search, self._search.closest(self._solved)
+        curve = self._curves[chosen.scenario.mcs]
+        best = solve(chosen.scenario, solver_for(chosen.scenario), curve)
+        why = (
+            None
+            if search.is_met_by(chosen)
+            else limited_by(search, self._solved, chosen, best, curve)
+        )
+        design = self._design(
+            chosen, best, self._solved, why, _packets_to_check(chosen, search.target)
+        )
+        return replace(
+            design, skipped=list(dict.fromkeys(map(_size_label, too_large))), curve=curve
+        )
+
+    def _race(self, protocols: list[Scenario], solved: Design | None) -> Design:
+        search = self._search
+
+        def tell(fraction: float, closest: Judged) -> None:
+            so_far = (
+                solved if solved and solved.met else self._raced_design(race, closest, met=False)
+            )
+            self._tell(_SEARCH_SHARE * fraction, replace(so_far, finished=False))
+
+        race = Race(search, protocols, self._trials, self._most_packets, tell)
+        if winner := race.run(search.closest(self._solved) if solved and solved.met else None):
+            return self._raced_design(race, winner, met=True)
+        if solved:
+            return replace(solved, skipped=[])
+        # The nearest of many has been lucky, so its figures come from another run.
+        nearest = race.closest()
+        judged = race.judge(nearest.choice.scenario, 4 * nearest.result.packets)
+        return self._raced_design(race, judged, met=False)
+
+    def _raced_design(self, race: Race, judged: Judged, *, met: bool) -> Design:
+        search, (chosen, result) = self._search, judged
+        # Only the winner has been judged to meet the target, or to be no dearer than it.
+        others = [each.choice for each in race.tried] + self._solved
+        cost = chosen.costs[search.minimize]
+        if met:
+            others = [
+                c for c in others if c.outage > search.target and c.costs[search.minimize] < cost
+            ]
+        why = None
+        if not met:
+            why = limited_by_limits(search, others, chosen) or main_cause(loss_parts(result))
+        design = self._design(chosen, result, [chosen, *others], why, result.packets)
+        return replace(design, method="abstract" if result.scenario.abstract else "emulated")
+
+    def _design(
+        self,
+        chosen: Alternative,
+        best: Result | Solution,
+        choices: Sequence[Alternative],
+        why: str | None,
+        packets: float,
+    ) -> SearchedDesign:
+        search = self._search
+        return SearchedDesign(
+            target=search.target,
+            minimize=search.minimize,
+            met=why is None,
+            best=best,
+            limited_by=why,
+            front=[_front_row(choice) for choice in search.front(choices)],
+            command=_check_command(chosen.scenario, packets),
+            skipped=[],
+            search=search,
+            curve=None,
+        )
+
+    def _margin(self, design: Design) -> float | None:
+        """None if the link has no Es/N0, or meets the target at any."""
+        best, search = design.best, self._search
+        if best.esn0 is None:
+            return None
+        question = Question(
+            scenario=best.scenario.replace(esn0=best.esn0),
+            axis=Axis.named("esn0"),
+            figure=search.figure,
+            target=search.target,
+            tolerance=_MARGIN_TOLERANCE_DB[design.method],
+            max_packets=self._most_packets,
+        )
+        so_far = replace(design, finished=False)
+
+        def tell(fraction: float, _: object) -> None:
+            self._tell(_SEARCH_SHARE + (1 - _SEARCH_SHARE) * min(fraction, 0.99), so_far)
+
+        tell(0, None)
+        needed = question.answer(self._trials, design.method, tell, may_change=True).value
+        return None if needed is None else round(float(best.esn0 - needed), 2)
+
+
+def _size_label(protocol: Scenario) -> str:
+    label = f"L={protocol.acks} with M={protocol.attempts}"
+    return f"{label_of(protocol.scheme)} {label}" if misses_grants(protocol) else label
+
+
+def _front_row(choice: Alternative) -> dict[str, Any]:
+    options = choice.scenario.to_dict()
+    costs = choice.costs
+    row = {
+        name: options[name]
+        for name in ("scheme", "acks", "attempts", "order", "alpha", "q0", "dtx_ack", "mcs")
+    }
+    row |= {"outage_bound": choice.outage, "n_bar": costs["n-bar"], "t_bar": costs["t-bar"]}
+    slots = costs.get("latency", math.inf)
+    return row | {
+        "feedback_symbols": costs["feedback"],
+        "symbols": costs.get("symbols"),
+        "latency_slots": slots if slots < math.inf else None,
+    }
+
+
+def _packets_to_check(choice: Alternative, target: float) -> float:
+    """Enough to put the target four standard deviations from the outage."""
+    gap = max(abs(target - choice.outage), target * 1e-3)
+    return min(max(32 * max(choice.outage, target / 4) / gap / gap, 1e5), _MOST_CHECK_PACKETS)
+
+
+def _check_command(scenario: Scenario, needed: float) -> str:
+    exponent = math.floor(math.log10(needed))
+    packets = f"--packets {math.ceil(needed / 10**exponent)}e{exponent}"
+    return command_for(scenario, "run", (*LIMITS, "abstract"), packets) or ""

@@ -1,0 +1,326 @@
+"""The value of an option at which a figure meets a target."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from typing import Any, overload
+
+from link.errors import InputError
+from link.planning.scenario_setup import setup_of
+from link.results.figures import FIGURES
+from link.results.result import Result, Solution
+from link.results.summarised import Rows, Summarised, json_object
+from link.scenario import Scenario
+from link.scenario.parsers.values import Choice, Number, rate_of_loss
+from link.scenario.protocol import abstraction_error_db, misses_grants, scheme_of, without_frames
+from link.studies.progress import Progress, Watcher, watching
+from link.studies.search.axes import Axis
+from link.studies.search.crossing import Crossing, Estimate, NoSuchPlaceError
+from link.studies.search.methods import (
+    FORMULAS,
+    METHODS,
+    RARE_FIGURES,
+    emulation_for,
+    method_for,
+)
+from link.studies.search.trials import (
+    LOSSES,
+    MOST_PACKETS,
+    Reading,
+    Trials,
+    loss_parts,
+    quiet_setup,
+    trials_on,
+)
+from link.studies.solving.prediction import with_prediction
+from link.text.searches import floor_text, found_rows, found_table
+from link.text.table import Listing
+from link.theory.chain import TooLargeError
+
+FINDABLE = tuple(dict.fromkeys((*FIGURES, *RARE_FIGURES, *FORMULAS)))
+PACKET_LIMIT = Number(10**4, 10**13, whole=True)
+
+_SHARE = Number(0, 1, open_low=True, open_high=True)
+_POSITIVE = Number(0, 10**6, open_low=True)
+_SHARES = (*RARE_FIGURES, *FORMULAS, "throughput", "utilisation")
+_LEAST_EVENTS = 30  # that the packets must be enough for
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Found(Summarised):
+    """The `value` of an `option` at which a `figure` is at its `target`, and a 95% interval for it.
+
+    `method` is "solved", "abstract" or "emulated". An abstract interval includes the model's error.
+    `result` is the one nearest to the answer. `stopped_by` is "tolerance", "packets", "floor", or
+    None if the search is unfinished. With no `value`, `limited_by` says why.
+    """
+
+    option: str
+    value: float | None
+    value_ci: tuple[float, float] | None
+    figure: str
+    target: float
+    method: str
+    result: Result | Solution
+    stopped_by: str | None
+    limited_by: str | None
+
+    def to_dict(self) -> dict[str, Any]:
+        """One object of what ``harqlab find --json`` prints."""
+        return json_object(self, Found)
+
+    def _rows(self) -> Rows:
+        return found_rows(self)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class SearchedFound(Found):
+    """An answer that keeps its link as it was asked, and its readings by the option's value."""
+
+    scenario: Scenario
+    readings: dict[float, Reading]
+
+
+@overload
+def find(
+    scenarios: Scenario,
+    option: str,
+    figure: str,
+    target: float,
+    *,
+    method: str | None = None,
+    tolerance: float | None = None,
+    max_packets: int = MOST_PACKETS,
+    executor: Executor | None = None,
+    progress: Watcher | bool | None = None,
+) -> Found: ...
+@overload
+def find(
+    scenarios: Iterable[Scenario],
+    option: str,
+    figure: str,
+    target: float,
+    *,
+    method: str | None = None,
+    tolerance: float | None = None,
+    max_packets: int = MOST_PACKETS,
+    executor: Executor | None = None,
+    progress: Watcher | bool | None = None,
+) -> list[Found]: ...
+def find(
+    scenarios: Scenario | Iterable[Scenario],
+    option: str,
+    figure: str,
+    target: float,
+    *,
+    method: str | None = None,
+    tolerance: float | None = None,
+    max_packets: int = MOST_PACKETS,
+    executor: Executor | None = None,
+    progress: Watcher | bool | None = None,
+) -> Found | list[Found]:
+    """The value of `option` at which `figure` equals `target`, for one scenario or for several.
+
+    The search starts from the scenario's own value. `tolerance` is half the width of the sampling
+    interval: 0.2 dB by default, or for an option that is not in dB, 0.05 of its value.
+    `max_packets` is for each scenario, whose own limits play no part. `executor` and `progress` are
+    as in `run`, and a `Progress` has the `Found` so far as its result.
+
+    >>> found = find(Scenario(scheme="saw", pe=0.1), "p", "outage", 1e-3)
+    >>> found.method, round(found.value, 5)
+    ('solved', 0.00923)
+    """
+    links = [scenarios] if isinstance(scenarios, Scenario) else list(scenarios)
+    if not links or not all(isinstance(each, Scenario) for each in links):
+        raise InputError("find needs a scenario, or several")
+    axis, figure = Axis.named(option), Choice(FINDABLE)("until", figure)
+    questions = [
+        Question(
+            scenario=each,
+            axis=axis,
+            figure=figure,
+            target=_checked_target(figure, target),
+            tolerance=None if tolerance is None else Number(1e-3, 10)("tolerance", tolerance),
+            max_packets=PACKET_LIMIT("max_packets", max_packets),
+        )
+        for each in links
+    ]
+    asked = None if method is None else Choice(METHODS)("method", method)
+    methods = [question.method(asked) for question in questions]
+    answers = []
+    with watching(progress, len(links)) as watch, trials_on(executor, links) as trials:
+        for point, (question, chosen) in enumerate(zip(questions, methods, strict=True)):
+
+            def tell(fraction: float, found: Found, point: int = point) -> None:
+                if watch:
+                    watch(Progress(point=point, points=len(links), fraction=fraction, result=found))
+
+            own = trials.anew(question.scenario.seed)
+            answers.append(question.answer(own, chosen, tell, may_change=asked is None))
+    return answers[0] if isinstance(scenarios, Scenario) else Listing(answers, found_table)
+
+
+def _checked_target(figure: str, target: Any) -> float:
+    if figure in LOSSES:
+        return rate_of_loss("until", target, _SHARE)
+    return float((_SHARE if figure in _SHARES else _POSITIVE)("until", target))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Question:
+    """One point of a `find`."""
+
+    scenario: Scenario
+    axis: Axis
+    figure: str
+    target: float
+    tolerance: float | None
+    max_packets: int
+
+    def link_at(self, place: float) -> Scenario:
+        """The scenario with the option at a place."""
+        return self.scenario.replace(**{self.axis.option: self.axis.value_at(place)})
+
+    def method(self, asked: str | None) -> str:
+        """How to answer it. What can't be answered is refused."""
+        link = self.link_at(self.axis.start_of(self.scenario))
+        if lack := _what_it_lacks(link, self.figure):
+            raise InputError(f"`until` is for {self.figure}, which needs {lack}")
+        return self._affordable(method_for(link, self.figure, self.target, asked))
+
+    def _affordable(self, method: str) -> str:
+        needed = _LEAST_EVENTS / self.target
+        if method != "solved" and self.figure in RARE_FIGURES and needed > self.max_packets:
+            raise InputError(
+                f"this link must be emulated, and {self.figure} {self.target:g} then takes over "
+                f"{needed:.0e} packets; `max_packets` is {self.max_packets:.0e}"
+            )
+        return method
+
+    def answer(
+        self, trials: Trials, method: str, tell: Callable[[float, Found], None], *, may_change: bool
+    ) -> Found:
+        """With `may_change`, a chain that is too large to solve is emulated."""
+        try:
+            found = _Search(self, trials, method, tell).run()
+        except TooLargeError:
+            if not may_change:
+                raise
+            link = self.link_at(self.axis.start_of(self.scenario))
+            method = self._affordable(emulation_for(link, self.figure, self.target))
+            found = _Search(self, trials, method, tell).run()
+        setup_of(found.result.scenario)  # for any warning about the answer's own link
+        tell(1.0, found)
+        return found
+
+
+def _what_it_lacks(link: Scenario, figure: str) -> str | None:
+    if figure == "late" and link.deadline is None:
+        return "a `deadline`"
+    if figure == "goodput" and without_frames(link):
+        return "real frames"
+    if figure in ("missed_grants", "dtx_ack") and not misses_grants(link):
+        return "`grant_loss` or `grant_boost`"
+    is_of_feedback = figure in ("p0", "p1", "dtx_ack", *FORMULAS)
+    return (
+        "a scheme with feedback" if is_of_feedback and not scheme_of(link).uses_feedback else None
+    )
+
+
+class _Search:
+    def __init__(
+        self, question: Question, trials: Trials, method: str, tell: Callable[[float, Found], None]
+    ) -> None:
+        self._question, self._trials, self._method, self._tell = question, trials, method, tell
+        self._scale = question.axis.scale(question.tolerance)
+        self._crossing = Crossing(self._read, self._scale, question.target, question.max_packets)
+        trials.tell = self._tell_of_progress
+
+    def run(self) -> Found:
+        question, crossing = self._question, self._crossing
+        try:
+            stopped_by = crossing.run(question.axis.start_of(question.scenario))
+        except NoSuchPlaceError as error:
+            raise InputError(str(error)) from None
+        found = self._found(crossing.estimate and self._with_model_error(), stopped_by)
+        if isinstance(found.result, Result):
+            found = replace(found, result=with_prediction(found.result))
+        if found.value is None:
+            nearest = crossing.nearest
+            found = replace(
+                found, limited_by=floor_text(found, nearest.value, loss_parts(found.result))
+            )
+        return found
+
+    def _read(self, sizes: Sequence[tuple[float, int]]) -> list[Reading]:
+        try:
+            return self._read_links([(self._link_at(place), packets) for place, packets in sizes])
+        except TooLargeError:
+            raise
+        except InputError as error:
+            raise NoSuchPlaceError(str(error)) from None
+
+    def _link_at(self, place: float) -> Scenario:
+        link = self._question.link_at(place)
+        return link.replace(abstract=True) if self._method == "abstract" else link
+
+    def _read_links(self, sizes: Sequence[tuple[Scenario, int]]) -> list[Reading]:
+        figure = self._question.figure
+        if self._method == "solved":
+            return self._trials.solve(figure, sizes)
+        readings = self._trials.emulate(figure, sizes)
+        return (
+            [each._replace(dispersion=0) for each in readings] if figure in FORMULAS else readings
+        )
+
+    def _with_model_error(self) -> Estimate:
+        """Widened by as far as the answer moves if the model's Es/N0 is off by its stated error."""
+        question, estimate, nearest = (
+            self._question,
+            self._crossing.estimate,
+            self._crossing.nearest,
+        )
+        assert estimate is not None
+        move = abstraction_error_db(nearest.result.scenario)
+        if not move or question.figure in FORMULAS:
+            return estimate
+        if question.axis.option not in ("esn0", "ebn0"):
+            worse = self._link_at(estimate.place).replace(esn0=self._esn0_at(estimate.place) - move)
+            [reading] = self._read_links(
+                [(worse, max(self._crossing.packets_near // 4, nearest.packets // 2))]
+            )
+            value = reading.value or question.target / 2
+            move = abs(math.log(value / question.target) / estimate.slope)
+        return estimate._replace(low=estimate.low - move, high=estimate.high + move)
+
+    def _esn0_at(self, place: float) -> float:
+        return quiet_setup(self._link_at(place)).decoder.esn0 or 0.0
+
+    def _found(self, estimate: Estimate | None, stopped_by: str | None) -> Found:
+        question, value_at = self._question, self._question.axis.value_at
+        return SearchedFound(
+            option=question.axis.option,
+            value=estimate and value_at(estimate.place),
+            value_ci=estimate and (value_at(estimate.low), value_at(estimate.high)),
+            figure=question.figure,
+            target=question.target,
+            method=self._method,
+            result=self._crossing.nearest.result,
+            stopped_by=stopped_by,
+            limited_by=None,
+            scenario=question.scenario,
+            readings={value_at(at): each for at, each in sorted(self._crossing.readings.items())},
+        )
+
+    def _tell_of_progress(self) -> None:
+        if not self._crossing.readings:
+            return
+        estimate, fraction = self._crossing.estimate, 0.0
+        if estimate:
+            error = abstraction_error_db(self._crossing.nearest.result.scenario)
+            # The interval's width falls as the root of the packets.
+            fraction = (2 * self._scale.tolerance / max(estimate.high - estimate.low, 1e-9)) ** 2
+            if self._question.axis.option in ("esn0", "ebn0"):
+                estimate = estimate._replace(low=estimate.low - error, high=estimate.high + error)
+        self._tell(min(fraction, 0.99), self._found(estimate, None))

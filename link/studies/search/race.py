@@ -1,0 +1,254 @@
+"""Finding a design by emulation, with few trials of the choices that have no hope.
+
+A *family* is one protocol with its thresholds, from lax to strict. Three rules spare most trials:
+
+- A stricter threshold, a larger L and a larger M cost no less.
+- If false ACKs and missed grants alone miss the target, so do all laxer thresholds.
+- If the other losses alone miss it, so do all stricter ones.
+
+The cheapest choice that looks good enough is the *leader*. Once nothing else can be cheaper, it is
+judged by one more run, which had no part in choosing it.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from link.errors import InputError
+from link.planning.choices import feedback_of
+from link.results.crc_floor import unmodelled_misses
+from link.results.delays import latency_quantile
+from link.results.result import Result
+from link.scenario import Scenario
+from link.scenario.protocol import scheme_of
+from link.studies.search.design_space import (
+    Alternative,
+    Search,
+    Threshold,
+    symbols_of,
+    with_threshold,
+)
+from link.studies.search.methods import abstract_if_possible
+from link.studies.search.trials import Reading, Trials, loss_parts, quiet_setup
+
+_SURE = 2  # standard errors. A mistake here costs a little airtime, and never the target
+_FIRST_PACKETS = 4096
+# A final run has this many packets, or enough for this many losses at the target if that is more.
+_FINAL_PACKETS, _FINAL_EVENTS = 2 * 10**6, 200
+_FINAL_CLUSTERS = 6  # or for so many of the clusters that its interval allows for
+_FINAL_DISPERSION = 6  # a guess, which sets how far under the target a choice must look
+_LEAST_EVENTS = 100
+_CLEARLY_CHEAPER = 0.997  # a smaller gain is not worth a trial
+
+
+_Cost = tuple[float, float]
+"""What is minimised, and then T-bar for a tie."""
+
+
+class Judged(NamedTuple):
+    """A choice, and the run that its figures come from."""
+
+    choice: Alternative
+    result: Result
+
+
+@dataclass(eq=False)
+class _Family:
+    protocol: Scenario
+    least_costs: dict[int, _Cost]  # of each threshold that is still to be tried, by its rank
+    is_tried: bool = False
+
+
+class Race:
+    """`tell` gets the best choice so far, and about how far the race is."""
+
+    def __init__(
+        self,
+        search: Search,
+        protocols: Sequence[Scenario],
+        trials: Trials,
+        most_packets: int,
+        tell: Callable[[float, Judged], None],
+    ) -> None:
+        self._search, self._trials, self._tell = search, trials, tell
+        self._most_packets = most_packets
+        self._packets = min(int(max(_FINAL_PACKETS, _FINAL_EVENTS / search.target)), most_packets)
+        # A final run's interval would end at about the target for this rate.
+        margin = 2 * math.sqrt(_FINAL_DISPERSION / search.target / self._packets)
+        self._bar = search.target * (1 - margin)
+        self._thresholds = _lax_to_strict(search)
+        ranks = range(len(self._thresholds))
+        self._families = [
+            _Family(
+                each, dict.fromkeys(ranks if scheme_of(each).uses_feedback else [0], (0.0, 0.0))
+            )
+            for each in protocols
+        ]
+        self._choices = sum(len(family.least_costs) for family in self._families)
+        self._promising: list[Alternative] = []
+        self._contenders = self._choices
+        self.tried: list[Judged] = []
+
+    @staticmethod
+    def can_judge(target: float, most_packets: int) -> bool:
+        """Whether one run may be long enough."""
+        return target * most_packets >= _LEAST_EVENTS
+
+    def run(self, solved: Alternative | None) -> Judged | None:
+        """The winner, if any. It must be cheaper than a `solved` choice that meets the target."""
+        self._trials.tell = self._tell_of_progress
+        while True:
+            leader = min(self._promising, key=self._search.rank, default=solved)
+            if leader and solved and not self._can_beat(self._cost_of(leader.costs), solved):
+                leader = solved
+            if contenders := self._contenders_of(leader):
+                family = min(contenders, key=lambda each: each.least_costs[contenders[each][0]])
+                # Its laxest threshold comes first, since that bounds the costs of many others.
+                ranks = contenders[family]
+                self._screen(family, ranks[len(ranks) // 2 if family.is_tried else 0])
+            elif leader is None or leader is solved:
+                return None
+            else:
+                judged = self.judge(leader.scenario)
+                if self._search.is_met_by(judged.choice):
+                    return judged
+                self._promising.remove(leader)
+
+    def _contenders_of(self, leader: Alternative | None) -> dict[_Family, list[int]]:
+        ranks = {
+            family: [
+                rank for rank, cost in family.least_costs.items() if self._can_beat(cost, leader)
+            ]
+            for family in self._families
+        }
+        self._contenders = sum(map(len, ranks.values()))
+        return {family: own for family, own in ranks.items() if own}
+
+    def _can_beat(self, cost: _Cost, leader: Alternative | None) -> bool:
+        if leader is None:
+            return True
+        least, t_bar = self._cost_of(leader.costs)
+        # Latency comes in whole slots, and a scheme may use no feedback at all, so both can tie.
+        is_tied = cost[0] == least and cost[1] < _CLEARLY_CHEAPER * t_bar
+        return is_tied or cost[0] < _CLEARLY_CHEAPER * least
+
+    def _cost_of(self, costs: dict[str, float]) -> _Cost:
+        return costs[self._search.minimize], costs["t-bar"]
+
+    def judge(self, scenario: Scenario, packets: int | None = None) -> Judged:
+        """A run on a fresh seed, in place of the earlier ones of that choice."""
+        link = abstract_if_possible(scenario)
+        if packets is None:
+            point = quiet_setup(link).operating_point
+            cluster = point.cluster if link.deadline is None else point.late_cluster
+            clusters = _FINAL_CLUSTERS * cluster / self._search.target
+            packets = min(max(self._packets, int(clusters)), self._most_packets)
+        [reading] = self._trials.emulate(self._search.figure, [(link, packets)])
+        self.tried = [each for each in self.tried if each.choice.scenario != scenario]
+        return self._note(scenario, reading)
+
+    def _screen(self, family: _Family, rank: int) -> None:
+        """Try one choice, and drop those that this rules out."""
+        scenario = with_threshold(family.protocol, self._thresholds[rank])
+        reading = self._read_until_clear(scenario)
+        choice = self._note(scenario, reading).choice
+        if reading.value <= self._bar and not self._search.excess(choice):
+            self._promising.append(choice)
+        least = self._least_costs(reading, choice)
+        self._pass_on_cost(family, rank, least)
+
+        parts = loss_parts(reading.result)
+        by_feedback = parts["false-ack"] + parts["missed-grant"]
+        # Under an outer ARQ, a false ACK can be what makes a packet late.
+        by_others = sum(parts.values()) - by_feedback - parts["late"] * bool(scenario.status_period)
+        keeps_laxer, keeps_stricter = (
+            not self._is_over(reading, each) for each in (by_feedback, by_others)
+        )
+        family.least_costs = {
+            each: cost
+            for each, cost in family.least_costs.items()
+            if (each < rank and keeps_laxer) or (each > rank and keeps_stricter)
+        }
+        family.is_tried = True
+
+    def _read_until_clear(self, scenario: Scenario) -> Reading:
+        link, figure = abstract_if_possible(scenario), self._search.figure
+        [reading] = self._trials.emulate(figure, [(link, _FIRST_PACKETS)])
+        while (lacking := self._packets // 4 - reading.packets) > 0:
+            least = self._least_costs(reading, self._choice(scenario, reading))
+            is_too_costly = self._search.excess(Alternative(scenario, 0, least))
+            is_hopeless = reading.sigmas_from(self._bar) > _SURE or is_too_costly
+            # A good one runs on for a while, since its cost must be known well too.
+            is_good = (
+                reading.sigmas_from(self._bar) < -_SURE and reading.packets > _FINAL_PACKETS / 8
+            )
+            if is_hopeless or is_good:
+                break
+            [more] = self._trials.emulate(figure, [(link, min(lacking, 3 * reading.packets))])
+            reading = reading.pooled(more)
+        return reading
+
+    def _is_over(self, reading: Reading, part: float) -> bool:
+        """Whether a part of a reading is enough to miss the bar, by more than luck."""
+        return reading._replace(value=part).sigmas_from(self._bar) > _SURE / 2
+
+    def _least_costs(self, reading: Reading, choice: Alternative) -> dict[str, float]:
+        """What it, and any stricter choice, surely costs."""
+        result, costs = reading.result, choice.costs
+        # Retransmissions are about as noisy as a count of events that come in fades.
+        resent = max(result.t_bar - 1, 0) * (1 + quiet_setup(result.scenario).fade_slots)
+        share = 1 - _SURE * math.sqrt(resent / result.packets) / result.t_bar
+        least = {name: cost * share for name, cost in costs.items()}
+        if "latency" in costs:  # a stricter choice may lose fewer, so the lost count as prompt
+            prompt = result.outage + _SURE * math.sqrt((1 - self._search.quantile) / result.packets)
+            least["latency"] = latency_quantile(result.delay, self._search.quantile - prompt) or 0
+        return least
+
+    def _pass_on_cost(self, family: _Family, rank: int, least: dict[str, float]) -> None:
+        """To the choices that cost no less. If it is over a limit, so are they."""
+        own = family.protocol
+        is_too_costly = self._search.excess(Alternative(own, 0, least))
+        for other in self._families:
+            each, costs = other.protocol, other.least_costs
+            is_akin = (each.scheme, each.order, each.mcs) == (own.scheme, own.order, own.mcs)
+            if is_akin and each.attempts >= own.attempts and (each.acks or 0) >= (own.acks or 0):
+                for stricter in [at for at in costs if at >= rank]:
+                    costs[stricter] = max(costs[stricter], self._cost_of(least))
+                    if is_too_costly:
+                        del costs[stricter]
+
+    def _choice(self, scenario: Scenario, reading: Reading) -> Alternative:
+        result = reading.result
+        high = getattr(result, f"{self._search.figure}_ci")[1] + unmodelled_misses(result)
+        costs = self._search.costs(result, symbols_of(scenario), result.delay)
+        return Alternative(scenario, min(high, 1.0), costs)
+
+    def _note(self, scenario: Scenario, reading: Reading) -> Judged:
+        self.tried.append(Judged(self._choice(scenario, reading), reading.result))
+        return self.tried[-1]
+
+    def closest(self) -> Judged:
+        """Of those that were tried, the one that comes nearest to the target."""
+        choice = self._search.closest([each.choice for each in self.tried])
+        return next(each for each in self.tried if each.choice is choice)
+
+    def _tell_of_progress(self) -> None:
+        if self.tried:
+            leader = min(self._promising, key=self._search.rank, default=None)
+            best = next((each for each in self.tried if each.choice is leader), None)
+            self._tell(1 - self._contenders / self._choices, best or self.closest())
+
+
+def _lax_to_strict(search: Search) -> list[Threshold]:
+    """The paper's threshold has two spellings, which may give the same one."""
+    link = search.links()[0]
+    thresholds = search.thresholds(link)
+    if len(thresholds) == 1 or link.pucch is not None:
+        return list(thresholds)
+    by_alpha: dict[float, Threshold] = {}
+    for each in thresholds:
+        with suppress(InputError):  # fading may put a false-ACK rate out of reach
+            by_alpha.setdefault(feedback_of(link.replace(**each)).alpha or 0, each)
+    return [by_alpha[alpha] for alpha in sorted(by_alpha)]

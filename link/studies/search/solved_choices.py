@@ -1,0 +1,53 @@
+"""Scoring a design's choices by the solver."""
+
+from collections.abc import Iterator, Sequence
+
+from link.results.delays import spread_over
+from link.scenario import Scenario
+from link.scenario.protocol import misses_grants, scheme_of
+from link.studies.search.design_space import (
+    Alternative,
+    Search,
+    Threshold,
+    symbols_of,
+    with_threshold,
+)
+from link.studies.solving.exact import curve_of, odds_of, solver_for
+from link.studies.solving.rare_failures import FailureCurve
+from link.theory.chain import TooLargeError
+
+_MOST_STATES = 2**16
+_MOST_STATES_OUT_OF_STEP = 20_000
+
+
+def longest_curve(search: Search, link: Scenario) -> FailureCurve:
+    """The link's failure curve, as far as the search goes."""
+    return curve_of(link.replace(attempts=search.values("attempts")[-1]))
+
+
+def solved_choices(
+    search: Search,
+    link: Scenario,
+    curve: FailureCurve,
+    too_large: list[Scenario],
+    among: Sequence[Threshold] = (),
+) -> Iterator[Alternative]:
+    """Every choice, scored. On a real channel its bound is a safe one, CRC misses included."""
+    thresholds, symbols = search.thresholds(link, among), symbols_of(link)
+    odds = [odds_of(link.replace(**each), curve.upper or curve.failure) for each in thresholds]
+    limit = _MOST_STATES_OUT_OF_STEP if misses_grants(link) else _MOST_STATES
+    is_timed = search.weighs_latency or link.deadline is not None
+    for protocol in search.protocols(link):
+        count = len(thresholds) if scheme_of(protocol).uses_feedback else 1
+        try:
+            solver = solver_for(protocol, limit)
+            for threshold, each in zip(thresholds[:count], odds, strict=False):
+                state = solver(each)
+                bound = state.outage + state.outage_error + state.failed_decodes * curve.miss_odds
+                delay = spread_over(state.latency, link.processes) if is_timed else ()
+                if link.deadline is not None:
+                    bound = min(bound + sum(delay[link.deadline + 1 :]), 1.0)
+                costs = search.costs(state, symbols, delay)
+                yield Alternative(with_threshold(protocol, threshold), bound, costs)
+        except TooLargeError:
+            too_large.append(protocol)

@@ -1,0 +1,150 @@
+"""What `find` answers, and why a search falls short."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from link.results.result import Result
+from link.results.summarised import Rows
+from link.scenario import Scenario
+from link.scenario.grids import varying_options
+from link.scenario.options import OPTIONS
+from link.scenario.protocol import abstraction_error_db, has_slot_time
+from link.text.labels import Labels, with_unit
+from link.text.links import scheme_label
+from link.text.numbers import rate
+from link.text.summaries import result_rows, solution_rows
+from link.text.table import Table
+
+if TYPE_CHECKING:
+    from link.studies.search.find import Found
+
+_FLOORS = {
+    "false-ack": "the feedback: false ACKs lose packets; count more ACKs, or improve the feedback",
+    "attempts-used-up": "the data channel: all attempts fail; allow more, or raise the SNR",
+    "crc-miss": "the CRC: wrong packets pass it; use a longer one",
+    "missed-grant": "missed grants; make them rarer, raise the threshold, or allow more attempts",
+    "queue-full": "the queue: it overflows; lower the load",
+    "late": "the deadline: packets arrive after it; allow longer, or lower the load or the errors",
+}
+
+
+def main_cause(parts: Mapping[str, float]) -> str:
+    """What loses the most packets or makes them late, and its cure."""
+    return _FLOORS[max(parts, key=lambda cause: parts[cause])]
+
+
+def floor_text(found: Found, nearest: float, parts: Mapping[str, float]) -> str:
+    """Why no value of the option brings a figure to its target."""
+    scenario, figure = found.result.scenario, found.figure
+    place = f"{found.option} {_value_text(found, getattr(scenario, found.option))}"
+    if found.stopped_by == "packets":
+        return f"the packets ran out before {figure} was seen on both sides of {found.target:g}"
+    side = "over" if nearest > found.target else "under"
+    start = (
+        f"{figure} stays {side} {found.target:g}, and comes nearest with {rate(nearest)} at {place}"
+    )
+    if figure in ("outage", "late"):
+        if side == "under":
+            return f"{start}, so every value meets the requirement"
+        return f"{start}. The floor is {main_cause(parts)}"
+    if figure == "throughput" and side == "under" and scenario.load:
+        return f"{start}. The ceiling is the load"
+    is_cost = figure in ("n_bar", "t_bar", "feedback_symbols", "mean_delay", "utilisation")
+    if side == ("over" if is_cost else "under") and (is_cost or figure.endswith("put")):
+        if (found.result.bler or 0) > max(found.result.p1 or 0, 0.01):
+            return f"{start}. The limit is set by frames that fail"
+        return f"{start}. The limit is set by the scheme, its frame and its false NAKs"
+    return start
+
+
+def _value_text(found: Found, value: Any, *, with_units: bool = True) -> str:
+    if not isinstance(value, float):
+        return str(value)
+    scenario, low, high = found.result.scenario, *(found.value_ci or (0.0, math.inf))
+    if unit := getattr(OPTIONS[found.option].parse, "unit", ""):
+        return f"{value:.2f} {unit}" if with_units else f"{value:.2f}"
+    digits = 5 if low == high else 3
+    if found.option == "doppler" and has_slot_time(scenario):
+        value, unit = value / scenario.slot_time, " Hz"
+    elif found.option in ("delay_spread", "slot_time"):
+        value, unit = (
+            (1e9 * value, " ns") if found.option == "delay_spread" else (1e3 * value, " ms")
+        )
+    return f"{float(f'{value:.{digits}g}'):g}{unit * with_units}"
+
+
+def answer_text(found: Found) -> str:
+    """The value, in few words."""
+    return "none" if found.value is None else _value_text(found, found.value)
+
+
+def progress_note(result: Any) -> str:
+    """A few words on an unfinished run, search or design."""
+    if isinstance(result, Result):
+        return f"{result.outages:,} lost of {result.packets:,}"
+    if hasattr(result, "best"):
+        return scheme_label(result.best.scenario)
+    return f"{result.option} {answer_text(result)} so far, {result.method}"
+
+
+def _interval_text(found: Found) -> str | None:
+    if found.value_ci is None or found.value_ci[0] == found.value_ci[1]:
+        return None
+    return " to ".join(_value_text(found, end, with_units=False) for end in found.value_ci)
+
+
+def found_notes(found: Found) -> list[str]:
+    """What a reader must know of an answer."""
+    notes = []
+    if found.method == "abstract":
+        error = abstraction_error_db(found.result.scenario)
+        includes = f", and the interval allows for its error of {error} dB in Es/N0" * bool(error)
+        notes.append(f"abstract: a model stood for the real PHY{includes}")
+    if found.stopped_by is None:
+        notes.append("the search is unfinished")
+    elif found.stopped_by == "packets" and found.value is not None:
+        notes.append("the packets ran out, so the interval is wider than was asked for")
+    return notes
+
+
+def found_rows(found: Found) -> Rows:
+    """The answer, and the summary of the result that is nearest to it."""
+    answer = f"{found.option} {answer_text(found)} for {found.figure} {found.target:g}"
+    if found.value is None:
+        answer = f"no {found.option} that was tried gives {found.figure} {found.target:g}"
+    elif interval := _interval_text(found):
+        answer += f"  (95% interval {interval})"
+    rows = [("Answer", answer), ("Method", found.method)]
+    rows += [("Limited by", found.limited_by)] if found.limited_by else []
+    rows += [("Note", note) for note in found_notes(found)]
+    result = found.result
+    nearest = result_rows(result) if isinstance(result, Result) else solution_rows(result)
+    place = _value_text(found, getattr(result.scenario, found.option))
+    return [*rows, ("", ""), ("Nearest result", f"at {found.option} {place}"), *nearest]
+
+
+def asked_scenario(found: Found) -> Scenario:
+    """The link, with nothing of the search in it."""
+    return getattr(found, "scenario", found.result.scenario)
+
+
+def found_table(answers: Sequence[Found]) -> Table:
+    """One row per answer, led by the options that differ among them."""
+    scenarios = [asked_scenario(each) for each in answers]
+    labels, names = Labels(scenarios), varying_options(scenarios) or ["scheme"]
+    rows = [
+        {name: with_unit(scenario, name) or labels.of(scenario, name) for name in names}
+        | {
+            found.option: answer_text(found),
+            "95% interval": _interval_text(found),
+            "method": found.method,
+            "N-bar": None if found.value is None else f"{found.result.n_bar:.3f}",
+            "T-bar": None if found.value is None else f"{found.result.t_bar:.3f}",
+            "": found.limited_by,
+        }
+        for found, scenario in zip(answers, scenarios, strict=True)
+    ]
+    return Table.of(rows)._replace(keys=len(names))
