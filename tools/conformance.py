@@ -1,5 +1,7 @@
 """Run TS 38.104's requirements, or only those whose names hold some text.
 
+Each row has the SNR that the standard allows, and the one that harqlab needs.
+
 Usage: python tools/conformance.py [TEXT]
 """
 
@@ -21,9 +23,10 @@ def main(text: str = "") -> int:
     width, passed = max(len(check.name) for check in checks), 0
     # Most rows are one chunk of work, so it is the rows that share the cores.
     with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_AT_ONCE)) as pool:
-        verdicts = pool.map(lambda check: check.judge(check.scenario), checks)
-        for check, (measured, passes) in zip(checks, verdicts, strict=True):
-            print(f"{'pass' if passes else 'FAIL'}  {check.name:{width}}  {measured}", flush=True)
+        rows = pool.map(lambda check: (check.judge(check.scenario), check.needed_snr()), checks)
+        for check, ((measured, passes), needed) in zip(checks, rows, strict=True):
+            verdict = "pass" if passes else "FAIL"
+            print(f"{verdict}  {check.name:{width}}  {needed}  {measured}", flush=True)
             passed += passes
     print(f"{passed} of {len(checks)} pass")
     return 0 if passed == len(checks) else 1

@@ -31,6 +31,15 @@ class Check(NamedTuple):
     name: str
     scenario: link.Scenario
     judge: Callable[[link.Scenario], Verdict]
+    until: tuple[str, str, float]  # the option, figure and target of the SNR that we need
+
+    def needed_snr(self) -> str:
+        """By the abstraction, since the widest carriers would take an hour each."""
+        scenario = self.scenario.replace(abstract=True)
+        if self.until[0] == "fb_snr":  # an ACK in every slot
+            scenario = scenario.replace(scheme="saw", attempts=1, pe=0)
+        found = link.find(scenario, *self.until)
+        return "no SNR is enough" if found.value is None else f"we need {found.value:5.1f} dB"
 
 
 def all_checks() -> list[Check]:
@@ -56,7 +65,9 @@ def _throughput_check(row: dict[str, str]) -> Check:
         packets=_THROUGHPUT_PACKETS,
     )
     name = "8.2.1 {reference_channel}, {antennas} antennas, {channel} {doppler}, {esn0} dB"
-    return Check(name.format_map(row), scenario, _judge_throughput)
+    return Check(
+        name.format_map(row), scenario, _judge_throughput, ("esn0", "throughput", _LEAST_THROUGHPUT)
+    )
 
 
 def _error_rate_check() -> Check:
@@ -73,7 +84,8 @@ def _error_rate_check() -> Check:
         attempts=1,
         packets=_ERROR_RATE_PACKETS,
     )
-    return Check("8.2.6 G-FR1-A3A-3, 2 antennas, awgn, -5.4 dB", scenario, _judge_error_rate)
+    name = "8.2.6 G-FR1-A3A-3, 2 antennas, awgn, -5.4 dB"
+    return Check(name, scenario, _judge_error_rate, ("esn0", "outage", _MOST_ERROR_RATE))
 
 
 def _feedback_check(row: dict[str, str]) -> Check:
@@ -82,7 +94,7 @@ def _feedback_check(row: dict[str, str]) -> Check:
     scenario = link.Scenario(channel="model", pucch=0, dtx_ack=_DTX_ACK, **options)
     name = "8.3.2 {pucch_symbols} sym, {carrier_prbs} PRBs at {scs} kHz, "
     name += "{fb_antennas} antennas, {fb_snr} dB"
-    return Check(name.format_map(row), scenario, _judge_feedback)
+    return Check(name.format_map(row), scenario, _judge_feedback, ("fb_snr", "p1", _MOST_MISREAD))
 
 
 def _shared_channel(**options: Any) -> link.Scenario:
