@@ -36,12 +36,17 @@ def less_work(words):
     return [*fewer, "--packets", "200"] if has_packets else fewer
 
 
+def has_its_own_tests(words):
+    is_long_search = words[1] in ("find", "design") and any("urllc" in word for word in words)
+    return is_long_search or "--scheduler" in words or words[1] == "paper"
+
+
 def run_line(cli, line):
     words = shlex.split(line.partition(" > ")[0], comments=True)
     if words[0] == "make":
         assert re.search(f"^{words[1]}:", (ROOT / "Makefile").read_text(), re.MULTILINE)
-    elif words[0] == "harqlab" and ("--scheduler" in words or words[1] == "paper"):
-        program.commands[words[1]].make_context(words[1], words[2:])  # these have their own tests
+    elif words[0] == "harqlab" and has_its_own_tests(words):
+        program.commands[words[1]].make_context(words[1], words[2:])
     elif words[0] == "harqlab":
         outcome = cli("", *words[1:], *less_work(words))
         assert outcome.status in ((0, 1) if words[1] in ("design", "send") else (0,)), outcome.err
@@ -104,6 +109,9 @@ def test_the_docs_name_every_page_option_key_and_public_name(cli):
     assert missing("docs/scenarios.md", OPTIONS) == []
     assert missing("docs/results.md", cli("run --pe 0 --packets 1 --json").json) == []
     assert missing("docs/solver.md", cli("exact --pe 0 --json").json) == []
+    [found] = cli("find p --pe 0.1 --until outage=1e-3 --json").json
+    design = cli("design --pe 0.1 --target 0.5 --scheme saw -M 1 --json").json
+    assert missing("docs/requirements.md", found | design) == ["version"]
     assert missing("docs/python.md", link.__all__) == []
 
 

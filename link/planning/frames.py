@@ -13,7 +13,6 @@ from link.scenario.parsers.user_code import UserCode
 from link.scenario.protocol import uses_ofdm
 from phy.catalogue import make_code, make_modulation
 from phy.codes.code import Code, kept_rows, reference_decode
-from phy.codes.ldpc import LdpcCode
 from phy.crc import Crc, transport_block_crc
 from phy.frame import Frame
 from phy.modem import SOFT_LIMIT
@@ -110,11 +109,11 @@ def check_first_attempt(frame: Frame, scenario: Scenario) -> None:
     warn(problem)
 
 
-def starting_attempts(code: Code, attempts: int) -> NDArray[np.bool_]:
+def starting_attempts(frame: Frame, attempts: int) -> NDArray[np.bool_]:
     """Which attempts can be decoded alone. At a high rate, some of NR's versions are all parity."""
-    if not isinstance(code, LdpcCode):
+    if not frame.scrambled:  # as only NR's chain is
         return np.ones(attempts, np.bool_)
-    return np.array([_decodes_without_noise(code, each + 1) for each in range(attempts)])
+    return np.array([_decodes_without_noise(frame.code, each + 1) for each in range(attempts)])
 
 
 @lru_cache(maxsize=1024)

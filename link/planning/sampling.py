@@ -70,7 +70,7 @@ class Sampler:
         is_rare = critical_power < _RARE_POWER * self.attempts * self.channel.fading.antennas
         if not (is_rare and tilts.any()):
             return tilts
-        if (starts := starting_attempts(self.frame.code, self.attempts)).all():
+        if (starts := starting_attempts(self.frame, self.attempts)).all():
             return tilts
         first = np.arange(self.attempts) == 0
         corners = (

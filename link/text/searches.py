@@ -48,7 +48,9 @@ def floor_text(found: Found, nearest: float, parts: Mapping[str, float]) -> str:
     )
     if figure in ("outage", "late"):
         if side == "under":
-            return f"{start}, so every value meets the requirement"
+            return (
+                f"{start}. So every value meets it, though T-bar is {found.result.t_bar:.3g} there"
+            )
         return f"{start}. The floor is {main_cause(parts)}"
     if figure == "throughput" and side == "under" and scenario.load:
         return f"{start}. The ceiling is the load"

@@ -12,7 +12,6 @@ import numpy as np
 from link.engines.decoding.information_model import InformationModel
 from link.planning.abstraction.thresholds import Thresholds, version_count
 from phy.abstract.receiver import Floats, information
-from phy.codes.ldpc import LdpcCode
 from phy.frame import Frame
 
 # Logarithms of weights, for NR's versions 0, 2, 3 and 1. The first condition is for information in
@@ -36,7 +35,7 @@ def fit_model(frame: Frame, groups: list[Thresholds]) -> InformationModel:
     """The model whose thresholds are nearest to those that were measured."""
     fit = _Fit(frame=frame, groups=groups, usual_db=_usual_snr_db(groups))
     model = fit.model(_least_squares(fit.misfits, fit.first_guess()))
-    has_long_tail = not isinstance(frame.code, LdpcCode)
+    has_long_tail = not frame.scrambled  # which only NR's chain is
     needs = (_mean_and_deviation(fit.needs(model, group), has_long_tail) for group in groups)
     return replace(model, needs=tuple(needs), long_tail=has_long_tail)
 

@@ -99,7 +99,7 @@ def _attempt_powers(
     powers = rayleigh ** (np.resize(spreads, packets)[:, None] / diversity)
     is_usual = np.ones(packets, np.bool_)
     # Rare outages are often those where only the versions that can start a decoder have faded.
-    if not (starts := starting_attempts(frame.code, copies)).all():
+    if not (starts := starting_attempts(frame, copies)).all():
         first, every = np.arange(copies) == 0, 4 if diversity == 1 else 8
         for start, faded in (1, starts | first), (3, first):
             decibels = np.linspace(0, _DEEPEST_DB / faded.sum(), packets // every)

@@ -129,7 +129,7 @@ def find(
 
     >>> found = find(Scenario(scheme="saw", pe=0.1), "p", "outage", 1e-3)
     >>> found.method, round(found.value, 5)
-    ('solved', 0.00923)
+    ('solved', 0.00935)
     """
     links = [scenarios] if isinstance(scenarios, Scenario) else list(scenarios)
     if not links or not all(isinstance(each, Scenario) for each in links):

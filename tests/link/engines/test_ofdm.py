@@ -104,7 +104,7 @@ def test_a_sample_of_the_standard_s_requirements(monkeypatch):
     monkeypatch.setattr("link.engines.setup._WARM_UP_PER_BUFFER", 2)
     checks = all_checks()
     assert len({check.name for check in checks if check.name.startswith("8.2")}) == 50
-    [(_, scenario, judge)] = [each for each in checks if "A4-11, 2 antennas" in each.name]
+    [(_, scenario, judge, _)] = [each for each in checks if "A4-11, 2 antennas" in each.name]
     assert judge(scenario.replace(packets=128)).passes
     assert not judge(scenario.replace(packets=16, processes=2, esn0=scenario.esn0 - 7)).passes
 

@@ -149,9 +149,11 @@ def test_a_sample_of_the_standard_s_requirements():
     checks = [each for each in all_checks() if each.name.startswith("8.3.2")]
     assert len({check.name for check in checks}) == 32
     assert all(feedback_of(check.scenario).p1 < 0.01 for check in checks[::5])
-    _, scenario, judge = checks[0]
+    _, scenario, judge, _ = checks[0]
     assert judge(scenario).passes
     assert not judge(scenario.replace(doppler=None, fb_snr=5)).passes
+    needed = float(checks[0].needed_snr().split()[-2])
+    assert feedback_of(scenario.replace(fb_snr=needed)).p1 == pytest.approx(0.01, rel=0.2)
 
 
 def test_with_a_doppler_errors_come_in_runs():

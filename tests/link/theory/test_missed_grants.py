@@ -100,9 +100,9 @@ def test_compare_and_design_add_numbered_bcf_only_when_grants_can_be_missed():
         assert (design.best.scenario.scheme == "bcf-sn") == has_it
 
 
-def test_design_lists_what_it_could_not_solve():
+def test_design_lists_what_it_could_neither_solve_nor_race():
     design = link.design(
-        LINK.replace(acks=6, alpha=0), 0.1, max_attempts=3, fixed=["acks", "alpha", "order"]
+        LINK.replace(acks=6, alpha=0), 1e-9, max_attempts=3, fixed=["acks", "alpha", "order"]
     )
     assert "bcf-sn L=6 with M=3" in design.skipped
     assert "bcf-sn L=6 with M=3" in str(design)

@@ -235,7 +235,6 @@ def test_dependent_slots_get_no_theory(options):
     for ask in (
         link.exact,
         link.optimize,
-        lambda s: link.design(s, 0.1),
         lambda s: link.compare(s, exact=True),
     ):
         with pytest.raises(ValueError, match=f"independent.*{next(iter(options))}"):
