@@ -15,14 +15,14 @@ from .results.result import Result as Result, Solution as Solution
 from .scenario import Scenario as Scenario
 from .scenario.grids import grid as grid
 from .studies.compare import compare as compare
+from .studies.designing.design import design as design
+from .studies.designing.designer import Design as Design
+from .studies.designing.optimize import Optimum as Optimum, optimize as optimize
 from .studies.feedback import FeedbackRates as FeedbackRates, measure_feedback as measure_feedback
+from .studies.finding.find import Found as Found, find as find
 from .studies.progress import Progress as Progress
 from .studies.replay import Replay as Replay, replay as replay
 from .studies.run import run as run
-from .studies.search.design import design as design
-from .studies.search.designer import Design as Design
-from .studies.search.find import Found as Found, find as find
-from .studies.search.optimize import Optimum as Optimum, optimize as optimize
 from .studies.send import Transfer as Transfer, send as send
 from .studies.solving.exact import closed_form as closed_form, exact as exact
 from .studies.stepping import Link as Link

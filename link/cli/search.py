@@ -108,7 +108,7 @@ def find(
 
 def _points(option: str, file: str | None, options: dict[str, Any]) -> list["link.Scenario"]:
     """Each has a value of the option, since other flags may have no effect without one."""
-    from link.studies.search.axes import Axis
+    from link.studies.finding.axes import Axis
 
     axis = Axis.named(option)
     name = axis.option

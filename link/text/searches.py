@@ -19,7 +19,7 @@ from link.text.summaries import result_rows, solution_rows
 from link.text.table import Table
 
 if TYPE_CHECKING:
-    from link.studies.search.find import Found
+    from link.studies.finding.find import Found
 
 _FLOORS = {
     "false-ack": "the feedback: false ACKs lose packets; count more ACKs, or improve the feedback",

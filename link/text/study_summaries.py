@@ -17,9 +17,9 @@ from link.text.summaries import delay_rows, floor_row, result_rows, solution_row
 from phy.nr.numerology import USUAL_DTX_ACK
 
 if TYPE_CHECKING:
-    from link.studies.search.design_space import Alternative, Search
-    from link.studies.search.designer import Design
-    from link.studies.search.optimize import Optimum
+    from link.studies.designing.design_space import Alternative, Search
+    from link.studies.designing.designer import Design
+    from link.studies.designing.optimize import Optimum
     from link.studies.send import Ranges, Transfer
     from link.studies.solving.rare_failures import FailureCurve
 

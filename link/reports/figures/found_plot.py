@@ -12,8 +12,8 @@ from link.reports.figures import style
 from link.reports.figures.curves import fixed_settings, is_numeric, option_label
 from link.scenario import Scenario
 from link.scenario.grids import setting_of, varying_options
-from link.studies.search.axes import Axis
-from link.studies.search.find import Found, SearchedFound
+from link.studies.finding.axes import Axis
+from link.studies.finding.find import Found, SearchedFound
 from link.studies.search.methods import FORMULAS, RARE_FIGURES
 from link.text.labels import Labels, in_unit
 from link.text.searches import answer_text

@@ -1,1 +1,1 @@
-"""The questions that weigh many choices."""
+"""What `find` and `design` share: trials of a link, and the choice of how to run them."""

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, strategies as st
 from scipy import optimize, special
 
-from link.studies.search.crossing import Crossing, NoSuchPlaceError, Scale
+from link.studies.finding.crossing import Crossing, NoSuchPlaceError, Scale
 from link.studies.search.trials import Reading
 from tests.helpers import assert_rate
 

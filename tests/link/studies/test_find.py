@@ -8,8 +8,8 @@ from scipy import optimize, special
 
 import link
 from link.runner.dispatch import Dispatcher
-from link.studies.search.axes import REAL_OPTIONS, Axis
-from link.studies.search.find import FINDABLE, Question
+from link.studies.finding.axes import REAL_OPTIONS, Axis
+from link.studies.finding.find import FINDABLE, Question
 from tests.helpers import assert_rate, same_bits, without_predictions
 from tests.link.studies.test_rare import one_failure
 

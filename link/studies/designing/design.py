@@ -10,10 +10,10 @@ from link.scenario.options import OPTIONS
 from link.scenario.parsers.values import Choice, Number, rate_of_loss
 from link.scenario.protocol import without_frames
 from link.scenario.rules import without_unset
+from link.studies.designing.design_space import SEARCHED, Search
+from link.studies.designing.designer import Design, Designer
+from link.studies.finding.find import PACKET_LIMIT
 from link.studies.progress import Progress, Watcher, watching
-from link.studies.search.design_space import SEARCHED, Search
-from link.studies.search.designer import Design, Designer
-from link.studies.search.find import PACKET_LIMIT
 from link.studies.search.trials import MOST_PACKETS, trials_on
 from link.text.study_summaries import COSTS
 from mac import TableOrder

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from link.results.delays import spread_over
 from link.scenario import Scenario
 from link.scenario.protocol import misses_grants, scheme_of
-from link.studies.search.design_space import (
+from link.studies.designing.design_space import (
     Alternative,
     Search,
     Threshold,

@@ -14,11 +14,11 @@ from link.scenario import Scenario
 from link.scenario.options import LIMITS
 from link.scenario.protocol import misses_grants
 from link.scenario.spelling import command_for
-from link.studies.search.axes import Axis
-from link.studies.search.design_space import Alternative, Search, family_of
-from link.studies.search.find import Question
-from link.studies.search.race import Judged, Race
-from link.studies.search.solved_choices import longest_curve, solved_choices
+from link.studies.designing.design_space import Alternative, Search, family_of
+from link.studies.designing.race import Judged, Race
+from link.studies.designing.solved_choices import longest_curve, solved_choices
+from link.studies.finding.axes import Axis
+from link.studies.finding.find import Question
 from link.studies.search.trials import Trials, loss_parts
 from link.studies.solving.exact import solve, solver_for, why_unsolvable
 from link.studies.solving.rare_failures import FailureCurve

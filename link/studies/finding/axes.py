@@ -10,7 +10,7 @@ from link.scenario.options import OPTIONS, RUN
 from link.scenario.parsers.nr import RATES
 from link.scenario.parsers.values import Number
 from link.scenario.rules import option_name
-from link.studies.search.crossing import Scale
+from link.studies.finding.crossing import Scale
 
 _STARTS = {
     "esn0": 10.0,

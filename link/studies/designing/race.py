@@ -23,7 +23,7 @@ from link.results.delays import latency_quantile
 from link.results.result import Result
 from link.scenario import Scenario
 from link.scenario.protocol import scheme_of
-from link.studies.search.design_space import (
+from link.studies.designing.design_space import (
     Alternative,
     Search,
     Threshold,

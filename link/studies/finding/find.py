@@ -14,9 +14,9 @@ from link.results.summarised import Rows, Summarised, json_object
 from link.scenario import Scenario
 from link.scenario.parsers.values import Choice, Number, rate_of_loss
 from link.scenario.protocol import abstraction_error_db, misses_grants, scheme_of, without_frames
+from link.studies.finding.axes import Axis
+from link.studies.finding.crossing import Crossing, Estimate, NoSuchPlaceError
 from link.studies.progress import Progress, Watcher, watching
-from link.studies.search.axes import Axis
-from link.studies.search.crossing import Crossing, Estimate, NoSuchPlaceError
 from link.studies.search.methods import (
     FORMULAS,
     METHODS,

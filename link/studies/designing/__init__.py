@@ -1,0 +1,1 @@
+"""The scheme, settings and order that meet a requirement."""

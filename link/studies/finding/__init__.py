@@ -1,0 +1,1 @@
+"""The value of one option that meets a requirement."""
