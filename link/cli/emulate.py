@@ -118,7 +118,8 @@ def trace(file: str | None, options: dict[str, Any], as_json: bool, **flags: str
             for name, content in _captures(scenario, steps, given).items():
                 outputs[name].write(content)
     slots = [step.slot for step in steps]
-    console.show(slots, trace_table(slots, scenario), as_json)
+    note = "\n\nNote: abstract: a model stands for the PHY" if scenario.abstract else ""
+    console.show(slots, f"{trace_table(slots, scenario)}{note}", as_json)
     if reason:
         click.echo(reason if as_json else f"\n{reason}", err=as_json)
 
@@ -184,6 +185,8 @@ def _picture(scenario: "link.Scenario", steps: list["Step"], given: dict[str, st
         figure = slot_view.plot_with_slot(steps, shown, RealPhy.of(setup_of(scenario)))
         return style.render(figure, format)
     ax = timeline.plot_trace(slots, ax=style.new_axes(timeline.timeline_size(slots)))
+    if scenario.abstract:
+        ax.set_title("On the abstract PHY", loc="right", fontsize=8)
     return style.render(ax, format)
 
 

@@ -12,16 +12,11 @@ from link.cli.flags import command, file_argument, json_flag, plot_flag, refuse,
 from link.cli.signals import interrupted_status
 from link.cli.theory import SAMPLED
 from link.errors import InputError, shown
-from link.scenario.options import LIMITS, OPTIONS
+from link.scenario.options import LIMITS, OPTIONS, REAL_OPTIONS, RUN
 from link.scenario.parsers.values import Number, expand_list
-from link.scenario.protocol import without_frames
+from link.scenario.protocol import misses_grants, without_frames
 from link.scenario.rules import without_unset
 
-_REAL_NUMBERS = [
-    name.replace("_", "-")
-    for name, option in OPTIONS.items()
-    if isinstance(option.parse, Number) and not option.parse.whole and name not in LIMITS
-]
 _SEARCHED = dict.fromkeys(("scheme", "acks", "attempts", "order", "alpha", "q0"), "searched")
 _FIXABLE = (*_SEARCHED, "dtx_ack")
 _max_packets_flag = click.option(
@@ -30,7 +25,7 @@ _max_packets_flag = click.option(
 
 
 @command("esn0 --scheme saw,bcf --p 0.001 --until outage=1e-4", unused=LIMITS)
-@click.argument("option", type=Completing(_REAL_NUMBERS))
+@click.argument("option", type=Completing([name.replace("_", "-") for name in REAL_OPTIONS]))
 @file_argument
 @click.option(
     "--until",
@@ -99,11 +94,15 @@ def find(
         textwrap.fill(f"Note: {note}", 80) for each in answers for note in found_notes(each)
     )
     heading = f"For {answers[0].figure} {answers[0].target:g}:"
+    if len(answers) < len(points):
+        heading = f"{heading[:-1]}, {len(answers)} of {len(points)} points:"
     table = "\n\n".join([heading, str(found_table(answers)), *notes])
     console.show(answers, table if len(points) > 1 else answers[0], as_json)
     if len(answers) < len(points) or not answers[-1].stopped_by:
         return interrupted_status()
-    return 1 if any(each.value is None for each in answers) else 0
+    return (
+        0 if all(each.value is not None or each.stopped_by == "always" for each in answers) else 1
+    )
 
 
 def _points(option: str, file: str | None, options: dict[str, Any]) -> list["link.Scenario"]:
@@ -189,6 +188,8 @@ def design(
         if not latest:
             raise
         answer, status = latest[0].result, interrupted_status()
+        if plot:
+            console.tell(f"interrupted, so {plot} was not drawn")
     front = f"\n\nThe trade-off front, thinned; --json has it all:\n{front_table(answer)}"
     console.show(answer, f"{answer}{front if answer.front else ''}", as_json)
     return status
@@ -214,7 +215,9 @@ def _link_to_design(file: str | None, options: dict[str, Any]) -> tuple["link.Sc
     if why_unsolvable(scenario) or scenario.abstract:
         refuse(options, ["packets"], "on a link that is raced; give `max_packets`")
     elif where := without_frames(scenario):
-        refuse(options, ["packets"], f"{where}, where nothing is sampled")
+        # With missed grants, the larger choices are raced.
+        unused = ["packets"] if misses_grants(scenario) else RUN
+        refuse(options, unused, f"{where}, where nothing is sampled")
     # A file's packets are meant for run, and could be far too many to sample.
     limits = {"packets": options.get("packets"), "errors": None, "precision": None}
     return scenario.replace(**limits), mcs if len(mcs) > 1 else []

@@ -9,6 +9,7 @@ from link.engines.reference.slot import Slot
 from link.errors import InputError
 from link.results.counts import CAUSES
 from link.results.result import Result, Solution
+from link.studies.finding.find import Found
 from link.text.labels import Labels
 
 if TYPE_CHECKING:
@@ -28,7 +29,8 @@ _COPIED = (*_OPERATING_POINT, *_COUNTS, *_LOSS_AND_COST, *_IN_TIME, *_OF_CONTROL
 def to_frame(items: Any) -> "DataFrame":
     """Results, solutions or a trace's slots, one or many, as a pandas DataFrame of tidy rows.
 
-    Those of results and solutions are the rows of ``harqlab export``.
+    Those of results and solutions are the rows of ``harqlab export``. A `Found` has its answer
+    before the row of its result.
 
     >>> from link import grid, sweep
     >>> to_frame(sweep(grid(scheme="saw", pe=0.1, p=[0, 0.1]), exact=True))["p"].tolist()
@@ -39,9 +41,20 @@ def to_frame(items: Any) -> "DataFrame":
     items = list(items) if isinstance(items, Iterable) else [items]
     if all(isinstance(item, Slot) for item in items):
         return DataFrame([_flat(slot.to_dict()) | {"gain": slot.gain} for slot in items])
+    if all(isinstance(item, Found) for item in items):
+        rows = tidy_rows([item.result for item in items])
+        return DataFrame([_answer_row(item) | row for item, row in zip(items, rows, strict=True)])
     if not all(isinstance(item, Result | Solution) for item in items):
-        raise InputError("to_frame takes results and solutions, or the slots of a trace")
+        raise InputError(
+            "to_frame takes results and solutions, what find found, or the slots of a trace"
+        )
     return DataFrame(tidy_rows(items))
+
+
+def _answer_row(found: Found) -> dict[str, Any]:
+    low, high = found.value_ci or (None, None)
+    row = {name: getattr(found, name) for name in ("option", "figure", "target", "method", "value")}
+    return row | {"value_low": low, "value_high": high}
 
 
 def _flat(values: dict[str, Any], prefix: str = "") -> dict[str, Any]:

@@ -530,6 +530,12 @@ RUN = tuple(name for name, option in OPTIONS.items() if option.group == "Run")
 OF_ARRIVALS = ("load", "arrivals", "arrivals_unit", "queue", "idle", "deadline")
 """The options that need packets to arrive in time."""
 LIMITS = ("packets", "errors", "precision")
+REAL_OPTIONS = {
+    name: option.parse
+    for name, option in OPTIONS.items()
+    if isinstance(option.parse, Number) and not option.parse.whole and name not in RUN
+} | {"code_rate": nr.RATES}
+"""The range of each of a link's options that is a real number."""
 
 
 def option_named(name: str) -> Option:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 from link.results.result import Result
@@ -19,7 +20,7 @@ from link.text.summaries import result_rows, solution_rows
 from link.text.table import Table
 
 if TYPE_CHECKING:
-    from link.studies.finding.find import Found
+    from link.studies.finding.find import Found, SearchedFound
 
 _FLOORS = {
     "false-ack": "the feedback: false ACKs lose packets; count more ACKs, or improve the feedback",
@@ -36,35 +37,33 @@ def main_cause(parts: Mapping[str, float]) -> str:
     return _FLOORS[max(parts, key=lambda cause: parts[cause])]
 
 
-def floor_text(found: Found, nearest: float, parts: Mapping[str, float]) -> str:
+def floor_text(found: SearchedFound, nearest: float, parts: Mapping[str, float]) -> str:
     """Why no value of the option brings a figure to its target."""
-    scenario, figure = found.result.scenario, found.figure
-    place = f"{found.option} {_value_text(found, getattr(scenario, found.option))}"
+    result, figure, target = found.result, found.figure, found.target
+    readings = found.readings.values()
+    if all(
+        abs(each.sigmas_from(target)) < 3 or math.isclose(each.value, target) for each in readings
+    ):
+        return f"{figure} is about {target:g} at every {found.option} that was tried"
     if found.stopped_by == "packets":
-        return f"the packets ran out before {figure} was seen on both sides of {found.target:g}"
-    side = "over" if nearest > found.target else "under"
-    start = (
-        f"{figure} stays {side} {found.target:g}, and comes nearest with {rate(nearest)} at {place}"
-    )
+        return f"the packets ran out before {figure} was seen on both sides of {target:g}"
+    stays = f"{figure} stays {'over' if nearest > target else 'under'} {target:g}"
+    if found.stopped_by == "always":
+        t_bar = max(each.result.t_bar for each in readings)
+        return f"{stays} at any {found.option}, with a T-bar of up to {t_bar:.3g}"
+    place = _value_text(found, getattr(result.scenario, found.option))
+    start = f"{stays}, and comes nearest with {rate(nearest)} at {found.option} {place}"
     if figure in ("outage", "late"):
-        if side == "under":
-            return (
-                f"{start}. So every value meets it, though T-bar is {found.result.t_bar:.3g} there"
-            )
         return f"{start}. The floor is {main_cause(parts)}"
-    if figure == "throughput" and side == "under" and scenario.load:
-        return f"{start}. The ceiling is the load"
-    is_cost = figure in ("n_bar", "t_bar", "feedback_symbols", "mean_delay", "utilisation")
-    if side == ("over" if is_cost else "under") and (is_cost or figure.endswith("put")):
-        if (found.result.bler or 0) > max(found.result.p1 or 0, 0.01):
-            return f"{start}. The limit is set by frames that fail"
-        return f"{start}. The limit is set by the scheme, its frame and its false NAKs"
-    return start
+    if figure == "throughput" and result.scenario.load:
+        is_full = parts["queue-full"] > 0
+        return f"{start}. The ceiling is {'what the link can carry' if is_full else 'the load'}"
+    misread = "" if result.p1 is None else f", and {rate(result.p1)} of ACKs are misread"
+    return f"{start}. There, {rate(result.bler)} of first attempts fail{misread}"
 
 
 def _value_text(found: Found, value: Any, *, with_units: bool = True) -> str:
-    if not isinstance(value, float):
-        return str(value)
+    value = float(Fraction(value))  # a code rate is text
     scenario, low, high = found.result.scenario, *(found.value_ci or (0.0, math.inf))
     if unit := getattr(OPTIONS[found.option].parse, "unit", ""):
         return f"{value:.2f} {unit}" if with_units else f"{value:.2f}"
@@ -80,7 +79,9 @@ def _value_text(found: Found, value: Any, *, with_units: bool = True) -> str:
 
 def answer_text(found: Found) -> str:
     """The value, in few words."""
-    return "none" if found.value is None else _value_text(found, found.value)
+    if found.value is None:
+        return "any" if found.stopped_by == "always" else "none"
+    return _value_text(found, found.value)
 
 
 def progress_note(result: Any) -> str:
@@ -103,7 +104,8 @@ def found_notes(found: Found) -> list[str]:
     notes = []
     if found.method == "abstract":
         error = abstraction_error_db(found.result.scenario)
-        includes = f", and the interval allows for its error of {error} dB in Es/N0" * bool(error)
+        includes = f", and the interval allows for its error of {error} dB in Es/N0"
+        includes = includes if error and found.value_ci else ""
         notes.append(f"abstract: a model stood for the real PHY{includes}")
     if found.stopped_by is None:
         notes.append("the search is unfinished")
@@ -115,12 +117,14 @@ def found_notes(found: Found) -> list[str]:
 def found_rows(found: Found) -> Rows:
     """The answer, and the summary of the result that is nearest to it."""
     answer = f"{found.option} {answer_text(found)} for {found.figure} {found.target:g}"
-    if found.value is None:
+    if found.stopped_by == "always":
+        answer = f"any {found.option} meets {found.figure} {found.target:g}"
+    elif found.value is None:
         answer = f"no {found.option} that was tried gives {found.figure} {found.target:g}"
     elif interval := _interval_text(found):
         answer += f"  (95% interval {interval})"
     rows = [("Answer", answer), ("Method", found.method)]
-    rows += [("Limited by", found.limited_by)] if found.limited_by else []
+    rows += [("Why", found.limited_by)] if found.limited_by else []
     rows += [("Note", note) for note in found_notes(found)]
     result = found.result
     nearest = result_rows(result) if isinstance(result, Result) else solution_rows(result)

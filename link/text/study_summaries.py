@@ -59,7 +59,7 @@ def design_rows(design: Design) -> Rows:
     if design.margin_db is not None:
         margin = f"{design.margin_db:.1f} dB of Es/N0"
         if design.margin_db < abstraction_error_db(best.scenario):
-            margin += ", which is less than the abstraction's error"
+            margin += ", which is within the abstraction's error, so the real PHY may miss"
         rows.append(("Margin", margin))
     if design.limited_by and design.finished:
         rows.append(("Limited by", design.limited_by))

@@ -186,6 +186,8 @@ def option_label(name: str, scenario: Scenario, labels: Labels) -> str | None:
     if value is None:
         if name == "fb_ebn0" and scenario.p == 0:
             return "no feedback noise"
+        if name == "abstract":
+            return "real PHY"
         absent = not rules.why_idle(name, given) and not any(
             getattr(scenario, r) is not None for r in rules.rivals(name)
         )

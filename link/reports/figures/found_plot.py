@@ -35,9 +35,9 @@ def plot_found(answers: Found | Sequence[Found], *, ax: Axes | None = None) -> A
     first, ax = searched[0], style.axes_or_new(ax)
     x, y, handles = _draw_answers(ax, searched) if len(given) > 1 else _draw_readings(ax, first)
     methods = " or ".join(sorted({each.method for each in searched}))
-    key = f"For {first.figure} {first.target:g}, with 95% intervals. Method: {methods}."
-    if missing := sum(each.value is None for each in searched):
-        key += f" No answer for {missing} of {len(searched)}."
+    has_intervals = any(len(set(each.value_ci or ())) > 1 for each in searched)
+    key = f"For {first.figure} {first.target:g}{', with 95% intervals' * has_intervals}."
+    key += f" Method: {methods}."
     settings = fixed_settings(searched, leave_out=[first.option])
     return style.finish(ax, x, y, handles, [style.plain_text(settings), key])
 
@@ -124,6 +124,13 @@ def _draw_values(ax: Axes, places: list[Any], curve: list[SearchedFound], look: 
         [abs(value - end[side]) for value, end in zip(values, ends, strict=True)] for side in (0, 1)
     ]
     ax.errorbar(places, values, errors, capsize=2, **look)
+    for place, each in zip(places, curve, strict=True):
+        if each.value is None:
+            words = f"{answer_text(each)}\nwill do"
+            where = ax.get_xaxis_transform()
+            ax.text(place, 0.03, words, transform=where, ha="center", color=look["color"])
+            ax.update_datalim([(place, 0)], updatey=False)
+    ax.autoscale_view()
 
 
 def _scale_axes(ax: Axes, answers: list[SearchedFound], x: str | None) -> None:

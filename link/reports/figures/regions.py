@@ -62,7 +62,10 @@ def plot_regions(design: Design, *, ax: Axes | None = None) -> Axes:
         style.plain_text(channel_label(scenario, design.curve.esn0)),
         f"The least {COSTS[design.minimize]} that meets the target. R1 to R6 are the paper's.",
     ]
-    style.finish(ax, "p", "Outage target", handles, title).grid(False)
+    figure = "Outage target"
+    if scenario.deadline is not None:
+        figure = f"Target for late, with a deadline of {scenario.deadline} slots"
+    style.finish(ax, "p", figure, handles, title).grid(False)
     return ax
 
 

@@ -151,6 +151,13 @@ class Designer:
             return self._raced_design(race, winner, met=True)
         if solved:
             return replace(solved, skipped=[])
+        if search.limits:  # what the target would cost says whether they are in the way
+            unlimited = replace(search, limits={}, minimize=next(iter(search.limits)))
+            other = Race(unlimited, protocols, self._trials, self._most_packets, lambda *_: None)
+            if winner := other.run(None):
+                judged = race.note(winner.choice.scenario, winner.result)
+                if search.is_met_by(judged.choice):  # the limits had ruled it out by bad luck
+                    return self._raced_design(race, judged, met=True)
         # The nearest of many has been lucky, so its figures come from another run.
         nearest = race.closest()
         judged = race.judge(nearest.choice.scenario, 4 * nearest.result.packets)

@@ -40,6 +40,7 @@ _FINAL_PACKETS, _FINAL_EVENTS = 2 * 10**6, 200
 _FINAL_CLUSTERS = 6  # or for so many of the clusters that its interval allows for
 _FINAL_DISPERSION = 6  # a guess, which sets how far under the target a choice must look
 _LEAST_EVENTS = 100
+_AS_NEAR = 1.2
 _CLEARLY_CHEAPER = 0.997  # a smaller gain is not worth a trial
 
 
@@ -147,13 +148,13 @@ class Race:
             packets = min(max(self._packets, int(clusters)), self._most_packets)
         [reading] = self._trials.emulate(self._search.figure, [(link, packets)])
         self.tried = [each for each in self.tried if each.choice.scenario != scenario]
-        return self._note(scenario, reading)
+        return self.note(scenario, reading.result)
 
     def _screen(self, family: _Family, rank: int) -> None:
         """Try one choice, and drop those that this rules out."""
         scenario = with_threshold(family.protocol, self._thresholds[rank])
         reading = self._read_until_clear(scenario)
-        choice = self._note(scenario, reading).choice
+        choice = self.note(scenario, reading.result).choice
         if reading.value <= self._bar and not self._search.excess(choice):
             self._promising.append(choice)
         least = self._least_costs(reading, choice)
@@ -177,7 +178,7 @@ class Race:
         link, figure = abstract_if_possible(scenario), self._search.figure
         [reading] = self._trials.emulate(figure, [(link, _FIRST_PACKETS)])
         while (lacking := self._packets // 4 - reading.packets) > 0:
-            least = self._least_costs(reading, self._choice(scenario, reading))
+            least = self._least_costs(reading, self._choice(scenario, reading.result))
             is_too_costly = self._search.excess(Alternative(scenario, 0, least))
             is_hopeless = reading.sigmas_from(self._bar) > _SURE or is_too_costly
             # A good one runs on for a while, since its cost must be known well too.
@@ -219,19 +220,24 @@ class Race:
                     if is_too_costly:
                         del costs[stricter]
 
-    def _choice(self, scenario: Scenario, reading: Reading) -> Alternative:
-        result = reading.result
+    def _choice(self, scenario: Scenario, result: Result) -> Alternative:
         high = getattr(result, f"{self._search.figure}_ci")[1] + unmodelled_misses(result)
         costs = self._search.costs(result, symbols_of(scenario), result.delay)
         return Alternative(scenario, min(high, 1.0), costs)
 
-    def _note(self, scenario: Scenario, reading: Reading) -> Judged:
-        self.tried.append(Judged(self._choice(scenario, reading), reading.result))
+    def note(self, scenario: Scenario, result: Result) -> Judged:
+        """Add a choice to those that were tried."""
+        self.tried.append(Judged(self._choice(scenario, result), result))
         return self.tried[-1]
 
     def closest(self) -> Judged:
         """Of those that were tried, the one that comes nearest to the target."""
-        choice = self._search.closest([each.choice for each in self.tried])
+        choices = [each.choice for each in self.tried]
+        choice = self._search.closest(choices)
+        if front := self._search.front(
+            choices
+        ):  # of those that only luck tells apart, the cheapest
+            choice = next(each for each in front if each.outage <= _AS_NEAR * choice.outage)
         return next(each for each in self.tried if each.choice is choice)
 
     def _tell_of_progress(self) -> None:

@@ -4,10 +4,9 @@ import math
 from dataclasses import dataclass
 from typing import Any, Self
 
-from link.errors import InputError, nearest
+from link.errors import InputError, nearest, shown
 from link.scenario import Scenario
-from link.scenario.options import OPTIONS, RUN
-from link.scenario.parsers.nr import RATES
+from link.scenario.options import OPTIONS, REAL_OPTIONS
 from link.scenario.parsers.values import Number
 from link.scenario.rules import option_name
 from link.studies.finding.crossing import Scale
@@ -24,12 +23,6 @@ _STARTS = {
 }
 _USUAL_START = 0.01
 _LEAST_VALUE = 1e-12
-_RANGES = {
-    name: RATES if name == "code_rate" else option.parse
-    for name, option in OPTIONS.items()
-    if name not in RUN and (name == "code_rate" or isinstance(option.parse, Number))
-}
-REAL_OPTIONS = tuple(name for name, each in _RANGES.items() if not getattr(each, "whole", True))
 
 
 @dataclass(frozen=True)
@@ -48,11 +41,12 @@ class Axis:
                 f"`{name}` is not a real number of the link, so it can't be found; list its values "
                 "in harqlab sweep"
             )
+        if name.endswith(".toml"):
+            raise InputError(f"the option to find comes before the file, as in: esn0 {word}")
         if name not in OPTIONS:
-            raise InputError(f"{str(word)!r} is an unknown option{nearest(name, REAL_OPTIONS)}")
-        number = _RANGES[name]
-        assert isinstance(number, Number)
-        return cls(name, number)
+            hint = nearest("esn0" if name == "snr" else name, REAL_OPTIONS)
+            raise InputError(f"{shown(word)} is an unknown option{hint}")
+        return cls(name, REAL_OPTIONS[name])
 
     @property
     def is_logarithmic(self) -> bool:

@@ -10,23 +10,26 @@ from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-import numpy as np
-
+from link.studies.finding.log_line import Estimate, LogLine, fitted_line
 from link.studies.search.trials import Reading
 
 Read = Callable[[Sequence[tuple[float, int]]], list[Reading]]
 """Reads the curve at some places, each with so many packets."""
 
-_Z = 2.05  # 1.96, and a little more because a search stops when its interval happens to be narrow
+_LEFT, _RIGHT = range(2)
 _SURE = 2.6  # standard errors, for a probe to be on one side
 _FIRST_PACKETS = 1024
 _PROBE_EVENTS = 11  # independent ones, which give a rate to 30%
 _PROBE_REACH = 8  # a probe need only show that it is this many times under its neighbour
-_LEAST_EVENTS = 60  # under an answer, or their variance would itself be unsure
 _MOST_PROBES = 200
-_MOST_ROUNDS = 30
-_REACH = 6  # standard errors
+
+_LEAST_EVENTS = 150  # under an answer, or their variance would itself be unsure
+_REACH = 6  # standard errors from a round's centre to its sides, which is enough to see the slope
 _STRAIGHT_FACTOR = 0.7  # the logarithm is taken to be straight this far from the target
+_NEAR, _CENTRED = 1.6, 0.7  # in reaches: the readings that are fitted, and where an answer may lie
+_ENOUGH = 1.2  # times the packets so far. To lack less is not worth another round
+_LEAST_GROWTH, _MOST_GROWTH = 0.3, 3  # of a round, over the packets so far
+_MOST_ROUNDS = 30
 
 
 class NoSuchPlaceError(Exception):
@@ -42,33 +45,36 @@ class Scale(NamedTuple):
     tolerance: float
 
 
-class Estimate(NamedTuple):
-    """A crossing, its 95% interval, and the slope there of the figure's logarithm."""
-
-    place: float
-    low: float
-    high: float
-    slope: float
-
-
 class Crossing:
     """One search. `estimate` and `readings` are always the best so far."""
 
     def __init__(self, read: Read, scale: Scale, target: float, most_packets: int) -> None:
         self._read, self._scale, self._target = read, scale, target
         self._packets_left = most_packets
-        self._walls = [-math.inf, math.inf]  # the nearest places that proved not to exist
+        self._walls: list[float | None] = [
+            None,
+            None,
+        ]  # the nearest places that proved not to exist
         self.readings: dict[float, Reading] = {}
         self.estimate: Estimate | None = None
         self.packets_near = 0
 
     def run(self, start: float) -> str:
         """Search, and say what stopped it: "tolerance", "packets" or "floor"."""
+        stopped_by = self._search(start)
+        sides = {
+            each.value > self._target for each in self.readings.values() if self._is_sure(each)
+        }
+        if stopped_by == "packets" and len(sides) < 2:  # then it may not cross at all
+            self.estimate = None
+        return stopped_by
+
+    def _search(self, start: float) -> str:
         self._take([(start, _FIRST_PACKETS)])
         for _ in range(_MOST_PROBES):
             pair = self._pair_across(start)
-            self.estimate, self.packets_near = pair and self._between(*pair), 0
-            if pair and not any(self.readings[place].dispersion for place in pair):
+            self.estimate, self.packets_near = self._between(*pair) if pair else None, 0
+            if pair and all(self.readings[place].is_exact for place in pair):
                 return self._solve(*pair)
             if pair and (near := [place for place in pair if self._is_near(place)]):
                 if stopped_by := self._refine(near[0]):
@@ -84,7 +90,7 @@ class Crossing:
             except NoSuchPlaceError:
                 if min(self.readings) < probe[0] < max(self.readings):
                     raise
-                self._walls[probe[0] > start] = probe[0]
+                self._walls[_LEFT if probe[0] < start else _RIGHT] = probe[0]
         return "packets"
 
     @property
@@ -99,7 +105,7 @@ class Crossing:
 
     def _take(self, sizes: Sequence[tuple[float, int]]) -> None:
         for (place, _), reading in zip(sizes, self._read(sizes), strict=True):
-            self._packets_left -= reading.packets if reading.dispersion else 0
+            self._packets_left -= 0 if reading.is_exact else reading.packets
             earlier = self.readings.get(place)
             self.readings[place] = earlier.pooled(reading) if earlier else reading
 
@@ -180,7 +186,7 @@ class Crossing:
         at = places.index(best)
         beside = places[max(at - 1, 0) : at] + places[at + 1 : at + 2]
         for place in best, *beside, places[0], places[-1]:
-            if not self._is_sure(self.readings[place]):
+            if not (self._is_sure(self.readings[place]) or self.readings[place].is_exact):
                 return place, 3 * self.readings[place].packets
         is_valley = is_worse(places[0]) and is_worse(places[-1])
         farther = max(beside, key=lambda place: abs(place - best)) if is_valley else best
@@ -190,10 +196,11 @@ class Crossing:
 
     def _further(self, side: int, end: float, start: float) -> float | None:
         limit, wall = (self._scale.low, self._scale.high)[side], self._walls[side]
-        if end == limit or abs(wall - end) < self._scale.tolerance:
+        to_the_wall = math.inf if wall is None else abs(wall - end)
+        if end == limit or to_the_wall < self._scale.tolerance:
             return None
-        step = min(abs(end - start) + self._scale.step, abs(wall - end) / 2)
-        return min(end + step, limit) if side else max(end - step, limit)
+        step = min(abs(end - start) + self._scale.step, to_the_wall / 2)
+        return min(end + step, limit) if side == _RIGHT else max(end - step, limit)
 
     def _solve(self, left: float, right: float) -> str:
         from scipy.optimize import brentq
@@ -210,43 +217,64 @@ class Crossing:
     def _refine(self, centre: float) -> str | None:
         """Say what stopped it, or nothing if the crossing proves to be elsewhere."""
         assert self.estimate is not None
-        scale, slope = self._scale, self._rough_slope(centre) or self.estimate.slope
-        lowest = min(self.readings) if math.isfinite(self._walls[0]) else scale.low
-        highest = max(self.readings) if math.isfinite(self._walls[1]) else scale.high
-        packets, probe = 2 * self.readings[centre].packets, self.readings[centre]
+        slope = self._rough_slope(centre) or self.estimate.slope
+        packets, dispersion = 2 * self.readings[centre].packets, self.readings[centre].dispersion
         for _ in range(_MOST_ROUNDS):
             if packets > self._packets_left:
                 break
-            noise = math.sqrt(probe.dispersion / self._target / (self.packets_near + packets))
-            # Far enough out to see the slope, and near enough for a straight line.
-            reach = min(_REACH * noise, _STRAIGHT_FACTOR) / abs(slope)
-            sides = max(centre - reach, lowest), min(centre + reach, highest)
-            self._take([(sides[0], packets // 4), (centre, packets // 2), (sides[1], packets // 4)])
-            probe = self.readings[centre]
-            near = {
-                at: each for at, each in self.readings.items() if abs(at - centre) < 1.6 * reach
-            }
-            self.packets_near = sum(each.packets for each in near.values())
-            line = _fitted_line(near, centre, self._target, slope)
-            is_far = abs(line.level) > max(2 * _SURE * line.error, 2 * abs(line.slope) * reach)
-            if is_far and self._is_sure(probe):
+            events = self._target * (self.packets_near + packets) / dispersion
+            reach = min(_REACH / math.sqrt(events), _STRAIGHT_FACTOR) / abs(slope)
+            line = self._round(centre, reach, packets)
+            dispersion, growth = self.readings[centre].dispersion, 2.0
+            if line is None or self._leads_away(line, reach):
                 return None
-            growth = 2.0
-            if (estimate := line.crossing()) and estimate.slope * slope > 0:
-                self.estimate, slope = _within(estimate, scale.low, scale.high), estimate.slope
-                spread = (self.estimate.high - self.estimate.low) / 2 / scale.tolerance
-                needed = max(spread**2, _LEAST_EVENTS * noise**2)  # times the packets so far
-                if needed < 1.2 and abs(estimate.place - centre) < 0.7 * reach:
+            estimate = line.crossing()
+            if estimate and (estimate.slope > 0) == (slope > 0):
+                if estimate.high < self._scale.low or estimate.low > self._scale.high:
+                    return None
+                self.estimate, slope = self._within_scale(estimate), estimate.slope
+                half_width = (estimate.high - estimate.low) / 2
+                is_centred = abs(estimate.place - centre) < _CENTRED * reach
+                if is_centred and self._packets_needed(half_width, events) < _ENOUGH:
                     return "tolerance"
                 # Most of a wide interval is doubt about the slope, which soon shrinks.
-                needed = min(needed, 1.1 * (_Z * line.error / slope / scale.tolerance) ** 2 + 0.2)
-                growth = min(max(needed - 1, 0.3), 3)
-            elif line.slope * slope < slope * slope:
-                slope = math.copysign(max(abs(line.slope), abs(slope) / 2), slope)
-            step = min(max(-line.level / slope, -1.5 * reach), 1.5 * reach)
-            centre = min(max(centre + step, lowest), highest)
+                needed = _ENOUGH * self._packets_needed(line.least_half_width, events)
+                growth = min(max(needed - 1, _LEAST_GROWTH), _MOST_GROWTH)
+            elif line.slope / slope < 1:  # it is flatter than was thought, so reach further
+                slope *= max(line.slope / slope, 1 / 2)
+            step = min(max(-line.level / slope, -_NEAR * reach), _NEAR * reach)
+            centre = self._existing(centre + step)
             packets = max(int(growth * self.packets_near), _FIRST_PACKETS)
         return "packets"
+
+    def _round(self, centre: float, reach: float, packets: int) -> LogLine | None:
+        left, right = self._existing(centre - reach), self._existing(centre + reach)
+        self._take([(left, packets // 4), (centre, packets // 2), (right, packets // 4)])
+        near = {at: each for at, each in self.readings.items() if abs(at - centre) < _NEAR * reach}
+        self.packets_near = sum(each.packets for each in near.values())
+        return fitted_line(near, centre, self._target)
+
+    def _leads_away(self, line: LogLine, reach: float) -> bool:
+        """Whether the target is surely not met anywhere near."""
+        is_far = abs(line.level) > 2 * max(_SURE * line.error, abs(line.slope) * reach)
+        return is_far and self._is_sure(self.readings[line.centre])
+
+    def _packets_needed(self, half_width: float, events: float) -> float:
+        """As a multiple of those so far. An interval narrows as their root."""
+        return max((half_width / self._scale.tolerance) ** 2, _LEAST_EVENTS / events)
+
+    def _existing(self, place: float) -> float:
+        """The nearest place that is known to exist."""
+        lowest = self._scale.low if self._walls[_LEFT] is None else min(self.readings)
+        highest = self._scale.high if self._walls[_RIGHT] is None else max(self.readings)
+        return min(max(place, lowest), highest)
+
+    def _within_scale(self, estimate: Estimate) -> Estimate:
+        place, low, high = (
+            min(max(each, self._scale.low), self._scale.high)
+            for each in (estimate.place, estimate.low, estimate.high)
+        )
+        return estimate._replace(place=place, low=low, high=high)
 
     def _rough_slope(self, centre: float) -> float | None:
         """Towards the nearest probe that is surely apart from the target, and has seen events."""
@@ -255,59 +283,3 @@ class Crossing:
             return None
         place = min(sure, key=lambda at: abs(at - centre))
         return self._log(self.readings[place]) / (place - centre)
-
-
-def _within(estimate: Estimate, low: float, high: float) -> Estimate:
-    place, first, last = np.clip(estimate[:3], low, high).tolist()
-    return estimate._replace(place=place, low=first, high=last)
-
-
-class _Line(NamedTuple):
-    """ln(figure/target) = level + slope·(place − centre), with the two's covariance."""
-
-    centre: float
-    level: float
-    slope: float
-    covariance: tuple[float, float, float]  # level², level·slope and slope²
-
-    @property
-    def error(self) -> float:
-        """The standard error of the level."""
-        return math.sqrt(self.covariance[0])
-
-    def crossing(self) -> Estimate | None:
-        """Fieller's interval: where the line can't be told from zero. None if that has no end."""
-        of_level, of_both, of_slope = (_Z * _Z * each for each in self.covariance)
-        a, b = self.slope**2 - of_slope, self.level * self.slope - of_both
-        if not a > 0:
-            return None
-        root = math.sqrt(max(b * b - a * (self.level**2 - of_level), 0))
-        return Estimate(
-            place=self.centre - self.level / self.slope,
-            low=self.centre + (-b - root) / a,
-            high=self.centre + (-b + root) / a,
-            slope=self.slope,
-        )
-
-
-def _fitted_line(near: dict[float, Reading], centre: float, target: float, slope: float) -> _Line:
-    """Poisson regression, which has no trouble with a reading of zero, by Newton's method."""
-    offsets = np.array(list(near)) - centre
-    values, packets, dispersions = np.array([each[:3] for each in near.values()], float).T
-    unit = np.ptp(offsets)
-    if not (unit and np.count_nonzero(values) > 1):
-        return _Line(centre, -_STRAIGHT_FACTOR, slope, (math.inf, 0, math.inf))
-    design, weights = np.array([np.ones(len(near)), offsets / unit]), packets / packets.sum()
-    logs = np.array([math.log(weights @ values / target), 0])
-    for _ in range(30):
-        expected = np.exp(logs @ design)
-        inverse = np.linalg.pinv(design * weights * expected @ design.T)
-        logs += np.clip(inverse @ design @ (weights * (values / target - expected)), -1, 1)
-    dispersion = np.average(dispersions, weights=packets * values)
-    variances = dispersion * expected / target / packets
-    # Readings that stray from the line by more than their noise show that it is not straight.
-    misfit = np.sum((values / target - expected) ** 2 / variances) / (len(near) + 1)
-    covariance = inverse * dispersion / target / packets.sum() * max(misfit, 1)
-    figures = logs[0], logs[1] / unit, *(covariance[[0, 0, 1], [0, 1, 1]] / [1, unit, unit**2])
-    level, slope, of_level, of_both, of_slope = (float(f"{each:.8g}") for each in figures)
-    return _Line(centre, level, slope, (of_level, of_both, of_slope))

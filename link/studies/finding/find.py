@@ -15,7 +15,8 @@ from link.scenario import Scenario
 from link.scenario.parsers.values import Choice, Number, rate_of_loss
 from link.scenario.protocol import abstraction_error_db, misses_grants, scheme_of, without_frames
 from link.studies.finding.axes import Axis
-from link.studies.finding.crossing import Crossing, Estimate, NoSuchPlaceError
+from link.studies.finding.crossing import Crossing, NoSuchPlaceError
+from link.studies.finding.log_line import Estimate
 from link.studies.progress import Progress, Watcher, watching
 from link.studies.search.methods import (
     FORMULAS,
@@ -43,6 +44,8 @@ PACKET_LIMIT = Number(10**4, 10**13, whole=True)
 
 _SHARE = Number(0, 1, open_low=True, open_high=True)
 _POSITIVE = Number(0, 10**6, open_low=True)
+_AT_LEAST_ONE = Number(1, 10**6, open_low=True)
+_GAINS = ("throughput", "goodput")  # of the other figures, less is better
 _SHARES = (*RARE_FIGURES, *FORMULAS, "throughput", "utilisation")
 _LEAST_EVENTS = 30  # that the packets must be enough for
 
@@ -52,8 +55,9 @@ class Found(Summarised):
     """The `value` of an `option` at which a `figure` is at its `target`, and a 95% interval for it.
 
     `method` is "solved", "abstract" or "emulated". An abstract interval includes the model's error.
-    `result` is the one nearest to the answer. `stopped_by` is "tolerance", "packets", "floor", or
-    None if the search is unfinished. With no `value`, `limited_by` says why.
+    `result` is the one nearest to the answer. `stopped_by` is "tolerance" or "packets", or
+    None if the search is unfinished. It is "floor" if no value meets the target, and "always" if
+    every value does. With no `value`, `limited_by` says why.
     """
 
     option: str
@@ -131,7 +135,7 @@ def find(
     >>> found.method, round(found.value, 5)
     ('solved', 0.00935)
     """
-    links = [scenarios] if isinstance(scenarios, Scenario) else list(scenarios)
+    links: list[Any] = list(scenarios) if isinstance(scenarios, Iterable) else [scenarios]
     if not links or not all(isinstance(each, Scenario) for each in links):
         raise InputError("find needs a scenario, or several")
     axis, figure = Axis.named(option), Choice(FINDABLE)("until", figure)
@@ -164,6 +168,8 @@ def find(
 def _checked_target(figure: str, target: Any) -> float:
     if figure in LOSSES:
         return rate_of_loss("until", target, _SHARE)
+    if figure in ("n_bar", "t_bar"):
+        return float(_AT_LEAST_ONE("until", target))
     return float((_SHARE if figure in _SHARES else _POSITIVE)("until", target))
 
 
@@ -184,6 +190,10 @@ class Question:
 
     def method(self, asked: str | None) -> str:
         """How to answer it. What can't be answered is refused."""
+        if self.axis.option == "code_rate" and self.scenario.code == "conv":
+            raise InputError(
+                "conv has only four rates; give `code` ldpc, or list them in harqlab sweep"
+            )
         link = self.link_at(self.axis.start_of(self.scenario))
         if lack := _what_it_lacks(link, self.figure):
             raise InputError(f"`until` is for {self.figure}, which needs {lack}")
@@ -210,7 +220,8 @@ class Question:
             link = self.link_at(self.axis.start_of(self.scenario))
             method = self._affordable(emulation_for(link, self.figure, self.target))
             found = _Search(self, trials, method, tell).run()
-        setup_of(found.result.scenario)  # for any warning about the answer's own link
+        if found.value is not None:
+            setup_of(found.result.scenario)  # for any warning about the answer's own link
         tell(1.0, found)
         return found
 
@@ -218,6 +229,8 @@ class Question:
 def _what_it_lacks(link: Scenario, figure: str) -> str | None:
     if figure == "late" and link.deadline is None:
         return "a `deadline`"
+    if figure == "utilisation" and not link.arrivals:
+        return "a `load`"
     if figure == "goodput" and without_frames(link):
         return "real frames"
     if figure in ("missed_grants", "dtx_ack") and not misses_grants(link):
@@ -243,14 +256,15 @@ class _Search:
             stopped_by = crossing.run(question.axis.start_of(question.scenario))
         except NoSuchPlaceError as error:
             raise InputError(str(error)) from None
-        found = self._found(crossing.estimate and self._with_model_error(), stopped_by)
+        is_over = crossing.nearest.value > question.target
+        if stopped_by == "floor" and is_over == (question.figure in _GAINS):
+            stopped_by = "always"
+        found = self._found(self._with_model_error() if crossing.estimate else None, stopped_by)
         if isinstance(found.result, Result):
             found = replace(found, result=with_prediction(found.result))
         if found.value is None:
-            nearest = crossing.nearest
-            found = replace(
-                found, limited_by=floor_text(found, nearest.value, loss_parts(found.result))
-            )
+            why = floor_text(found, crossing.nearest.value, loss_parts(found.result))
+            found = replace(found, limited_by=why)
         return found
 
     def _read(self, sizes: Sequence[tuple[float, int]]) -> list[Reading]:
@@ -297,12 +311,12 @@ class _Search:
     def _esn0_at(self, place: float) -> float:
         return quiet_setup(self._link_at(place)).decoder.esn0 or 0.0
 
-    def _found(self, estimate: Estimate | None, stopped_by: str | None) -> Found:
+    def _found(self, estimate: Estimate | None, stopped_by: str | None) -> SearchedFound:
         question, value_at = self._question, self._question.axis.value_at
         return SearchedFound(
             option=question.axis.option,
-            value=estimate and value_at(estimate.place),
-            value_ci=estimate and (value_at(estimate.low), value_at(estimate.high)),
+            value=value_at(estimate.place) if estimate else None,
+            value_ci=(value_at(estimate.low), value_at(estimate.high)) if estimate else None,
             figure=question.figure,
             target=question.target,
             method=self._method,

@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from link.engines.common.chunks import shortest_link
 from link.engines.setup import Setup
 from link.errors import HarqlabWarning
 from link.planning.scenario_setup import setup_of
-from link.results.counts import padded
+from link.results.counts import Counts, padded
 from link.results.coverage import late_as_outages
 from link.results.crc_floor import outage_with_floor, unmodelled_misses
 from link.results.interval import design_effect
@@ -49,6 +50,11 @@ class Reading(NamedTuple):
     packets: int
     dispersion: float
     result: Any  # of the largest trial
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether nothing was sampled."""
+        return self.dispersion == 0
 
     def error_at(self, value: float) -> float:
         """The standard error, if the figure truly had that value."""
@@ -163,7 +169,9 @@ def _loss(figure: str, job: Job) -> Reading:
 def _mean(figure: str, jobs: list[Job]) -> Reading:
     results, chances = [job.result() for job in jobs], sum(_chances(figure, job) for job in jobs)
     values = [getattr(result, figure) or 0.0 for result in results]
-    packets, mean = sum(result.packets for result in results), float(np.mean(values))
+    # A figure may be a ratio, and the mean of small runs' ratios is biased.
+    whole = replace(results[0], _counts=sum((job.counts for job in jobs), Counts()))
+    packets, mean = whole.packets, getattr(whole, figure) or 0.0
     variance = _STUDENT * float(np.var(values, ddof=1)) / len(values)
     # An event that was never seen leaves no spread, and yet the next packet may have one.
     unseen = packets / max(chances, 1)

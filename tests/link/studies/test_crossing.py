@@ -77,8 +77,8 @@ def test_floors_valleys_and_jumps(cluster):
 
 def test_a_curve_that_lies_on_the_target_ends_with_the_packets():
     for seed in range(20):
-        stopped_by, _, spent = search(lambda x: 1e-3, 1e-3, seed=seed, most_packets=10**7)
-        assert stopped_by == "packets"
+        stopped_by, estimate, spent = search(lambda x: 1e-3, 1e-3, seed=seed, most_packets=10**7)
+        assert (stopped_by, estimate) == ("packets", None)
         assert spent <= 10**7
 
 
@@ -90,3 +90,9 @@ def test_places_that_do_not_exist_are_left_alone():
 
     assert search(curve, 10**-4.95, cluster=0)[1].place == pytest.approx(16.5)
     assert search(curve, 1e-6, cluster=0)[0] == "floor"
+
+
+def test_a_crossing_past_the_end_of_the_scale_is_no_answer():
+    for seed in range(100):
+        _, estimate, _ = search(lambda x: 8e-3 * math.exp(-0.01 * (x + 60)), 1e-2, seed=seed)
+        assert estimate is None

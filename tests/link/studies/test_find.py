@@ -8,7 +8,8 @@ from scipy import optimize, special
 
 import link
 from link.runner.dispatch import Dispatcher
-from link.studies.finding.axes import REAL_OPTIONS, Axis
+from link.scenario.options import REAL_OPTIONS
+from link.studies.finding.axes import Axis
 from link.studies.finding.find import FINDABLE, Question
 from tests.helpers import assert_rate, same_bits, without_predictions
 from tests.link.studies.test_rare import one_failure
@@ -108,7 +109,6 @@ def test_it_depends_on_the_seed_alone_and_its_result_can_be_run_again():
         ("p --pe 0.3", "The floor is the data channel"),
         ("g --scheme saw --pe 0.1 --p 0.1", "The floor is the feedback"),
         ("p --pe 0.1 --load 0.5 --queue 2", "The floor is the queue"),
-        ("p --pe 1e-5", "every value meets"),
     ],
 )
 def test_a_floor_is_named(cli, line, words):
@@ -118,7 +118,23 @@ def test_a_floor_is_named(cli, line, words):
     assert words in found["limited_by"]
 
 
-def test_so_is_a_deadline(cli):
+@pytest.mark.parametrize(
+    ("line", "status", "words"),
+    [
+        ("p --pe 1e-5 --until outage=1e-3", 0, "any p meets outage"),
+        ("p --pe 0.1 --scheme saw --until throughput=0.1", 0, "any p meets throughput"),
+        ("load --pe 0.1 --queue 9 --until throughput=0.95", 1, "what the link can carry"),
+        ("p --pe 0.1 --load 0.1 --until throughput=0.5", 1, "The ceiling is the load"),
+        ("p --pe 0.1 --until bler=0.1", 0, "about 0.1 at every p"),
+    ],
+)
+def test_other_questions_with_no_crossing(cli, line, status, words):
+    outcome = cli(f"find {line}")
+    assert (outcome.status, outcome.err) == (status, "")
+    assert words in outcome.out
+
+
+def test_a_deadline_is_a_floor_too(cli):
     outcome = cli("find p --pe 0.1 --processes 4 --deadline 3 --until late=1e-3")
     assert outcome.status == 1
     assert "The floor is the deadline" in outcome.out
@@ -144,6 +160,10 @@ def test_the_options_that_can_be_found():
     ("line", "words"),
     [
         ("acks --until outage=1e-3", "not a real number"),
+        ("code-rate --until bler=0.1", "give --code ldpc"),
+        ("a.toml --until bler=0.1", "comes before the file"),
+        ("p --until n_bar=0.5", "above 1"),
+        ("p --until utilisation=0.5", "needs a --load"),
         ("esno --until outage=1e-3", "did you mean esn0"),
         ("esn0 --until outage", "FIGURE=VALUE"),
         ("esn0 --until outge=1e-3", "did you mean outage"),
@@ -171,6 +191,7 @@ def test_plots_show_the_answers():
     drawn = link.plot_found(answers).lines[0].get_xydata()
     assert drawn[1] == pytest.approx([0.1, (0.2 - 0.1) / 0.9])
     assert math.isnan(drawn[2, 1])
+    assert link.to_frame(answers)["value"][1] == answers[1].value
     assert link.plot_found(answers[1]).lines[-1].get_xdata()[0] == answers[1].value
 
 

@@ -108,6 +108,7 @@ def test_choices_that_are_too_large_to_solve_are_raced(monkeypatch):
         ("--pe 0.5", "the data channel"),
         ("--pe 0.02 --deadline 0", "the deadline"),
         ("--pe 0.02 --max-t-bar 1.001", "the limits"),
+        ("--pe 0.1 --max-n-bar 1.05", "the limits: saw, M=2 needs N-bar 1.1"),
     ],
 )
 def test_when_no_raced_choice_meets_the_target(cli, flags, cause):

@@ -1,0 +1,81 @@
+"""A straight line through the logarithms of some readings, and where it crosses the target."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from link.studies.search.trials import Reading
+
+_Z = 2.05  # 1.96, and a little more because a search stops when its interval happens to be narrow
+
+
+class Estimate(NamedTuple):
+    """A crossing, its 95% interval, and the slope there of the figure's logarithm."""
+
+    place: float
+    low: float
+    high: float
+    slope: float
+
+
+class LogLine(NamedTuple):
+    """ln(figure/target) = level + slope·(place − centre), with the two's covariance."""
+
+    centre: float
+    level: float
+    slope: float
+    covariance: tuple[float, float, float]  # level², level·slope and slope²
+
+    @property
+    def error(self) -> float:
+        """The standard error of the level."""
+        return math.sqrt(self.covariance[0])
+
+    @property
+    def least_half_width(self) -> float:
+        """That of the crossing's interval, if there were no doubt about the slope."""
+        return _Z * self.error / abs(self.slope)
+
+    def crossing(self) -> Estimate | None:
+        """Fieller's interval: where the line can't be told from zero. None if that has no end."""
+        of_level, of_both, of_slope = (_Z * _Z * each for each in self.covariance)
+        a, b = self.slope**2 - of_slope, self.level * self.slope - of_both
+        if not a > 0:
+            return None
+        root = math.sqrt(max(b * b - a * (self.level**2 - of_level), 0))
+        return Estimate(
+            place=self.centre - self.level / self.slope,
+            low=self.centre + (-b - root) / a,
+            high=self.centre + (-b + root) / a,
+            slope=self.slope,
+        )
+
+
+def fitted_line(near: dict[float, Reading], centre: float, target: float) -> LogLine | None:
+    """Poisson regression, which has no trouble with a reading of zero, by Newton's method.
+
+    None if too few readings have seen any event.
+    """
+    offsets = np.array(list(near)) - centre
+    values, packets, dispersions = np.transpose(
+        [(each.value, each.packets, each.dispersion) for each in near.values()]
+    )
+    unit = np.ptp(offsets)
+    if not (unit and np.count_nonzero(values) > 1):
+        return None
+    design, weights = np.array([np.ones(len(near)), offsets / unit]), packets / packets.sum()
+    logs = np.array([math.log(weights @ values / target), 0])
+    for _ in range(30):
+        expected = np.exp(logs @ design)
+        inverse = np.linalg.pinv(design * weights * expected @ design.T)
+        logs += np.clip(inverse @ design @ (weights * (values / target - expected)), -1, 1)
+    dispersion = np.average(dispersions, weights=packets * values)
+    variances = dispersion * expected / target / packets
+    # Readings that stray from the line by more than their noise show that it is not straight.
+    misfit = np.sum((values / target - expected) ** 2 / variances) / (len(near) + 1)
+    covariance = inverse * dispersion / target / packets.sum() * max(misfit, 1)
+    # They say where to read next, so they are rounded to be the same on any CPU.
+    figures = logs[0], logs[1] / unit, *(covariance[[0, 0, 1], [0, 1, 1]] / [1, unit, unit**2])
+    level, slope, of_level, of_both, of_slope = (float(f"{each:.8g}") for each in figures)
+    return LogLine(centre, level, slope, (of_level, of_both, of_slope))
