@@ -40,7 +40,7 @@ _FINAL_PACKETS, _FINAL_EVENTS = 2 * 10**6, 200
 _FINAL_CLUSTERS = 6  # or for so many of the clusters that its interval allows for
 _FINAL_DISPERSION = 6  # a guess, which sets how far under the target a choice must look
 _LEAST_EVENTS = 100
-_AS_NEAR = 1.2
+_AS_NEAR = 1.2  # of choices whose misses are within this factor, the cheapest counts as closest
 _CLEARLY_CHEAPER = 0.997  # a smaller gain is not worth a trial
 
 
@@ -234,9 +234,7 @@ class Race:
         """Of those that were tried, the one that comes nearest to the target."""
         choices = [each.choice for each in self.tried]
         choice = self._search.closest(choices)
-        if front := self._search.front(
-            choices
-        ):  # of those that only luck tells apart, the cheapest
+        if front := self._search.front(choices):
             choice = next(each for each in front if each.outage <= _AS_NEAR * choice.outage)
         return next(each for each in self.tried if each.choice is choice)
 
