@@ -136,7 +136,7 @@ def test_its_counts_are_marked_and_never_merge_with_real_ones(cli):
     assert "abstract PHY" in str(results[2])
     assert "abstract" in link.plot_curves(results[2:]).get_title()
     legend = [text.get_text() for text in link.plot_curves(results).get_legend().get_texts()]
-    assert legend == ["no abstract", "abstract"]
+    assert legend == ["real PHY", "abstract"]
 
 
 def test_crc_misses_that_it_leaves_out_are_pointed_out(cli):
