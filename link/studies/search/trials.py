@@ -85,7 +85,6 @@ class Trials:
     def __init__(self, dispatcher: Dispatcher, is_local: bool, seed: int) -> None:
         self._dispatcher, self._is_local = dispatcher, is_local
         self._last_seed = seed * _SEEDS_OF_A_SEARCH
-        self.packets = 0
         self.tell: Callable[[], None] = lambda: None
 
     def anew(self, seed: int) -> "Trials":
@@ -100,8 +99,7 @@ class Trials:
                 [self._job(scenario, packets // runs, _LEAST_LINKS // runs) for _ in range(runs)]
                 for scenario, packets in sizes
             ]
-        for _, new in drive((job for own in jobs for job in own), self._dispatcher):
-            self.packets += sum(each.counts.packets for each in new.values())
+        for _ in drive((job for own in jobs for job in own), self._dispatcher):
             self.tell()
         return [_loss(figure, own[0]) if runs == 1 else _mean(figure, own) for own in jobs]
 
@@ -112,7 +110,6 @@ class Trials:
             if not without_frames(scenario):
                 packets = max(packets, LEAST_PACKETS * scenario.attempts)
                 scenario = self._seeded(scenario, packets)
-                self.packets += packets
             with _quietly():
                 readings.append(_solved(figure, scenario, packets))
             self.tell()
