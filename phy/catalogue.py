@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 CODES = {
     "conv": "phy.codes.convolutional:ConvolutionalCode",
     "none": "phy.codes.uncoded:Uncoded",
-    "ldpc": "phy.codes.ldpc:LdpcCode",
+    "ldpc": "phy.codes.ldpc.code:LdpcCode",
 }
 MODULATIONS = {
     "bpsk": "phy.modulations.bpsk:Bpsk",

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from phy.codes.code import decode_buffers, kept_rows
-from phy.codes.ldpc import LdpcCode
+from phy.codes.ldpc.code import LdpcCode
 from phy.crc import parity_bits, transport_block_crc
 from phy.errors import whole_number
 from phy.modem import SOFT_LIMIT, quantise

@@ -11,7 +11,7 @@ import phy
 from benchmarks import peers
 from benchmarks.timing import check, medians
 from phy.codes.code import decode_to_the_end, workspace
-from phy.codes.ldpc import LdpcCode
+from phy.codes.ldpc.code import LdpcCode
 from phy.crc import parity_bits, transport_block_crc
 from phy.simd.jit import kernel
 from phy.simd.lanes import ALL_LANES, LANES, rows

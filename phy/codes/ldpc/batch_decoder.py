@@ -1,4 +1,4 @@
-"""Layered offset min-sum in 8 bits, for LANES frames at once. ldpc_reference.py has it in NumPy.
+"""Layered offset min-sum in 8 bits, for LANES frames at once. reference.py has it in NumPy.
 
 On a fading link most frames need two or three iterations, and nearly every batch has one that needs
 them all. So a call runs only a few, and lanes that have finished take new frames while the others
@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phy.codes.code import decode_lanes
-from phy.codes.ldpc_graph import LdpcWorkspace, check_parity, degree_of
-from phy.codes.ldpc_reference import CERTAIN, INPUT_LIMIT, MESSAGE_LIMIT, OFFSET, SOFT_SHIFT
+from phy.codes.ldpc.graph import LdpcWorkspace, check_parity, degree_of
+from phy.codes.ldpc.reference import CERTAIN, INPUT_LIMIT, MESSAGE_LIMIT, OFFSET, SOFT_SHIFT
 from phy.crc import remainder
 from phy.nr.base_graphs import CORE_LAYERS
 from phy.simd.jit import implements, inline, subkernel

@@ -12,9 +12,9 @@ from functools import cached_property, lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from phy.codes import ldpc_decoder, ldpc_encoder, ldpc_reference  # noqa: F401 (they register kernels)
 from phy.codes.code import Code, Decoded, kept_rows, reference_decode, reference_encode, workspace
-from phy.codes.ldpc_graph import Graph, LdpcWorkspace
+from phy.codes.ldpc import batch_decoder, encoder, reference  # noqa: F401 (they register kernels)
+from phy.codes.ldpc.graph import Graph, LdpcWorkspace
 from phy.crc import Crc, UnmaskedCrc, bit_remainders, transport_block_crc
 from phy.nr.base_graphs import CORE_LAYERS, Entry, layers_of
 from phy.nr.rate_matching import VERSION_ORDER, selected_bits
@@ -86,12 +86,12 @@ def _kept_rows(code: LdpcCode) -> int:
 
 @reference_encode.register
 def _reference_encode(code: LdpcCode, bits: NDArray[np.uint8]) -> NDArray[np.uint8]:
-    return ldpc_reference.encode(code.cut, code.layers, bits)
+    return reference.encode(code.cut, code.layers, bits)
 
 
 @reference_decode.register
 def _reference_decode(code: LdpcCode, soft: NDArray[np.int16]) -> Decoded:
-    return ldpc_reference.decode(code.cut, code.layers, code.block_crc, code.iterations, soft)
+    return reference.decode(code.cut, code.layers, code.block_crc, code.iterations, soft)
 
 
 @workspace.register

@@ -1,10 +1,10 @@
-"""NR's LDPC encoder, for LANES frames at once. ldpc_reference.py has it in plain NumPy."""
+"""NR's LDPC encoder, for LANES frames at once. reference.py has it in plain NumPy."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from phy.codes.code import encode_lanes
-from phy.codes.ldpc_graph import Graph, LdpcWorkspace, check_parity, degree_of
+from phy.codes.ldpc.graph import Graph, LdpcWorkspace, check_parity, degree_of
 from phy.crc import remainder
 from phy.nr.base_graphs import CORE_LAYERS
 from phy.simd.jit import implements, subkernel

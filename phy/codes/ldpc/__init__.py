@@ -1,0 +1,1 @@
+"""NR's LDPC code: its graph, its kernels, and the same in plain NumPy."""
