@@ -5,6 +5,7 @@ position and one column per frame. Words hold their bits most significant first.
 """
 
 import math
+from functools import lru_cache
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -13,7 +14,7 @@ from numpy.typing import NDArray
 from phy.crc import bit_remainders
 from phy.frame import Frame
 from phy.modem import llr_factor, noise_sigma
-from phy.simd.lanes import ALL_LANES, LANES, rows
+from phy.simd.lanes import ALL_LANES, rows
 
 NOT_SENT = -1
 _WORDS_PER_DRAW = 4  # Philox gives four at a time, so arrays that it fills are padded
@@ -27,25 +28,24 @@ class Selection(NamedTuple):
     positions: NDArray[np.int32]  # (versions, bits on air): a codeword position, or NOT_SENT
     scrambler: NDArray[np.uint32]  # (bits on air,): a mask of all lanes where the bit is flipped
 
-    @classmethod
-    def of(cls, frame: Frame, attempts: int) -> Self:
-        """The selection of a frame format's first attempts."""
-        numbers = [frame.version(attempt + 1) for attempt in range(attempts)]
-        versions = [frame.code.positions(numbers.index(n) + 1) for n in range(max(numbers) + 1)]
-        longest = frame.code.length if frame.leaves_gaps else max(map(len, versions))
-        width = _padded(longest, _WORDS_PER_DRAW * frame.modulation.bits_per_symbol)
-        positions = np.full((len(versions), width), NOT_SENT, np.int32)
-        for row, sent in zip(positions, versions, strict=True):
-            row[sent if frame.leaves_gaps else slice(len(sent))] = sent
-        whole = np.arange(frame.code.length)
-        return cls(
-            is_whole=not frame.scrambled
-            and np.array_equal(versions[0], whole)
-            and len(versions) == 1,
-            version_of=np.array([0, *numbers], np.uint32),
-            positions=positions,
-            scrambler=frame.scrambler(width) * np.uint32(ALL_LANES),
-        )
+
+@lru_cache(maxsize=8)
+def selection_of(frame: Frame, attempts: int) -> Selection:
+    """The selection of a frame format's first attempts."""
+    numbers = [frame.version(attempt + 1) for attempt in range(attempts)]
+    versions = [frame.code.positions(numbers.index(n) + 1) for n in range(max(numbers) + 1)]
+    longest = frame.code.length if frame.leaves_gaps else max(map(len, versions))
+    width = _padded(longest, _WORDS_PER_DRAW * frame.modulation.bits_per_symbol)
+    positions = np.full((len(versions), width), NOT_SENT, np.int32)
+    for row, sent in zip(positions, versions, strict=True):
+        row[sent if frame.leaves_gaps else slice(len(sent))] = sent
+    whole = np.arange(frame.code.length)
+    return Selection(
+        is_whole=not frame.scrambled and np.array_equal(versions[0], whole) and len(versions) == 1,
+        version_of=np.array([0, *numbers], np.uint32),
+        positions=positions,
+        scrambler=frame.scrambler(width) * np.uint32(ALL_LANES),
+    )
 
 
 class Batch(NamedTuple):
@@ -56,6 +56,7 @@ class Batch(NamedTuple):
     slot: NDArray[np.uint32]
     packet: NDArray[np.uint32]
     version: NDArray[np.uint32]
+    bank: NDArray[np.int32]
 
     # The frame format and the noise.
     seed: np.uint64
@@ -68,7 +69,6 @@ class Batch(NamedTuple):
     selection: Selection
     samples: int
     samples_per_symbol: int
-    first_kept: int  # the first row of `soft` that is the decoder's own
 
     # What each stage leaves, in their order.
     payload: NDArray[np.uint32]  # words
@@ -76,7 +76,6 @@ class Batch(NamedTuple):
     codeword: NDArray[np.uint32]  # masks
     sent: NDArray[np.uint32]  # masks, in the order on air
     received: NDArray[np.int16]  # soft bits, in the order on air
-    soft: NDArray[np.int16]  # soft bits, by codeword position
     decoded: NDArray[np.uint32]  # masks
     decoded_words: NDArray[np.uint32]
     fingerprint: NDArray[np.uint32]
@@ -85,15 +84,16 @@ class Batch(NamedTuple):
     def allocate(cls, frame: Frame, *, esn0: float, seed: int, attempts: int) -> Self:
         """A batch for one frame format."""
         crc, code, modulation = frame.crc, frame.code, frame.modulation
-        selection = Selection.of(frame, attempts)
+        selection = selection_of(frame, attempts)
         on_air = selection.positions.shape[1]
         words = _padded(math.ceil(code.block_bits / 32), _WORDS_PER_DRAW)
-        sent, received = np.zeros(on_air, np.uint32), rows(on_air, np.int16)
+        sent = np.zeros(on_air, np.uint32)
         return cls(
             link=_per_lane(np.uint32),
             slot=_per_lane(np.uint32),
             packet=_per_lane(np.uint32),
             version=_per_lane(np.uint32),
+            bank=_per_lane(np.int32),
             seed=np.uint64(seed),
             noise_purpose=frame.noise_purpose.value,
             sigma=noise_sigma(esn0),
@@ -104,21 +104,15 @@ class Batch(NamedTuple):
             selection=selection,
             samples=on_air // modulation.bits_per_symbol * modulation.samples_per_symbol,
             samples_per_symbol=modulation.samples_per_symbol,
-            first_kept=on_air if selection.is_whole else code.length,
             payload=rows(words, np.uint32),
             block=np.zeros(code.block_bits, np.uint32),
             codeword=sent if selection.is_whole else np.zeros(code.length, np.uint32),
             sent=sent,
-            received=received,
-            soft=received if selection.is_whole else rows(frame.soft_length, np.int16),
+            received=rows(on_air, np.int16),
             decoded=np.zeros(code.block_bits, np.uint32),
             decoded_words=rows(words, np.uint32),
             fingerprint=_per_lane(np.uint32),
         )
-
-    def soft_buffers(self, count: int) -> NDArray[np.int16]:
-        """Room for each lane to keep some packets' soft bits, shape (count, codeword, LANES)."""
-        return rows(count * len(self.soft), np.int16).reshape(count, len(self.soft), LANES)
 
 
 def _per_lane(dtype: type) -> NDArray[Any]:

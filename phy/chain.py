@@ -1,7 +1,7 @@
 """The data path for LANES frames side by side: one small kernel for each stage.
 
-`transmit` and `receive` list the stages, and the caller combines between the two. Each stage reads
-and writes arrays of a `Batch`. link/engines/reference/plain_phy.py is the same chain in NumPy.
+`transmit` and `receive` list the stages, and each stage reads and writes arrays of a
+`Batch`. link/engines/reference/plain_phy.py is the same chain in NumPy.
 """
 
 from typing import Any, NamedTuple, Self
@@ -11,13 +11,13 @@ from numpy.typing import NDArray
 
 from phy.batch import NOT_SENT, Batch
 from phy.channels.channel import carry_lanes
-from phy.codes.code import decode_lanes, encode_lanes, workspace
+from phy.codes.code import encode_lanes, workspace
 from phy.crc import remainder
 from phy.frame import Frame
-from phy.modem import saturate
 from phy.random import Purpose, philox
+from phy.receiver import receive_lanes, receiver_for
 from phy.simd.jit import inline, subkernel
-from phy.simd.lanes import Mask, align_stack, load, reinterpret, store, where
+from phy.simd.lanes import Mask, align_stack, load, reinterpret, store
 
 
 class Chain(NamedTuple):
@@ -27,35 +27,40 @@ class Chain(NamedTuple):
     code: Any
     modem: Any
     carrier: Any
+    receiver: Any
 
     @classmethod
-    def allocate(cls, frame: Frame, carrier: Any, *, esn0: float, seed: int, attempts: int) -> Self:
-        """The chain of one frame format."""
+    def allocate(
+        cls, frame: Frame, carrier: Any, *, esn0: float, seed: int, attempts: int, banks: int
+    ) -> Self:
+        """The chain of one frame format, with some soft buffers for each lane."""
+        batch = Batch.allocate(frame, esn0=esn0, seed=seed, attempts=attempts)
+        code = workspace(frame.code)
         return cls(
-            batch=Batch.allocate(frame, esn0=esn0, seed=seed, attempts=attempts),
-            code=workspace(frame.code),
+            batch=batch,
+            code=code,
             modem=frame.modulation.for_kernels(),
             carrier=carrier,
+            receiver=receiver_for(code, frame, batch, banks),
         )
 
 
 @inline
 def transmit(chain: Chain) -> None:
-    """From `payload` to `soft`."""
+    """From `payload` to `received`."""
     attach_crc(chain.batch)
     encode(chain.batch, chain.code)
     select_bits(chain.batch)
     pass_channel(chain.batch, chain.modem, chain.carrier)
-    place_soft_bits(chain.batch)
 
 
-@inline
-def receive(batch: Batch, code: Any, fresh: Mask) -> tuple[Mask, Mask, Mask]:
-    """From `soft`, once it is combined, to `decoded`, for the `fresh` lanes and those left over.
+@subkernel
+def receive(batch: Batch, receiver: Any, fresh: Mask, cleared: Mask) -> tuple[Mask, Mask, Mask]:
+    """From `received` to `decoded`, for the `fresh` lanes and those left over.
 
     Gives the lanes that are finished, and among them those that pass and those that are wrong.
     """
-    finished, accepted = decode(batch, code, fresh)
+    finished, accepted = receive_lanes(receiver, batch, fresh, cleared)
     passed, wrong = check_crc(batch)
     return finished, finished & accepted & passed, finished & wrong
 
@@ -112,47 +117,6 @@ def pass_channel(batch: Batch, modem: Any, carrier: Any) -> None:
     """Modulate `sent`, fade it, add noise, and demodulate into `received`."""
     align_stack()
     carry_lanes(carrier, batch, modem)
-
-
-@subkernel
-def place_soft_bits(batch: Batch) -> None:
-    """Undo `select_bits`: add `received` to its codeword positions in `soft`, which starts at 0."""
-    if batch.selection.is_whole:
-        return
-    soft, positions = batch.soft, batch.selection.positions
-    for at in range(len(soft)):
-        store(soft, at, 0)
-    for version in range(len(positions)):
-        lanes = load(batch.version, 0) == version
-        for at in range(len(batch.received) if lanes else 0):
-            position = positions[version, at]
-            if position != NOT_SENT:
-                value = where(lanes, load(batch.received, at), 0)
-                value = 0 - value if batch.selection.scrambler[at] else value
-                store(soft, position, load(soft, position) + value)
-
-
-@subkernel
-def combine(batch: Batch, stored: NDArray[np.int16], lanes: Mask, cleared: Mask) -> None:
-    """In some lanes, add a soft buffer to `soft` and keep the sum. A `cleared` one adds nothing."""
-    soft, adding = batch.soft, lanes & ~cleared
-    for at in range(len(soft)):
-        total = saturate(load(soft, at) + where(adding, load(stored, at), 0))
-        store(soft, at, total)
-        store(stored, at, where(lanes, total, load(stored, at)))
-
-
-@subkernel
-def decode(batch: Batch, code: Any, fresh: Mask) -> tuple[Mask, Mask]:
-    """Turn `soft` into `decoded`, as `decode_lanes` does."""
-    return decode_lanes(code, batch.soft, batch.decoded, fresh)
-
-
-@inline
-def keep(batch: Batch, stored: NDArray[np.int16], lanes: Mask) -> None:
-    """In some lanes, put what the decoder wants to keep into a soft buffer."""
-    for at in range(batch.first_kept, len(batch.soft)):
-        store(stored, at, where(lanes, load(batch.soft, at), load(stored, at)))
 
 
 @subkernel

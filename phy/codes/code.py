@@ -5,8 +5,10 @@ A code is one module, named in phy/catalogue.py, with:
 - a `Code` subclass;
 - a NamedTuple of the arrays that its kernels work in, which `workspace` makes;
 - `encode_lanes` and `decode_lanes`, implemented for that tuple;
-- `reference_encode` and `reference_decode`, if it has a plainer form to check the kernels against;
-- `kept_rows`, if its decoder keeps something in the soft buffer from one attempt to the next.
+- `reference_encode` and `reference_decode`, if it has a plainer form to check the kernels against.
+
+A decoder that takes frames one by one has no `decode_lanes`. It registers `decode_in` and
+phy/receiver.py's `receiver_for`, and `kept_rows` if it keeps something between attempts.
 
 These are functions and not methods, because a code's methods are public API.
 """
@@ -95,11 +97,18 @@ def kept_rows(code: Code) -> int:
 
 def decode_buffers(code: Code, buffers: NDArray[np.int16]) -> Decoded:
     """Decode soft buffers of shape (frames, length + kept rows), and update their kept rows."""
-    frames, width = buffers.shape
+    frames = len(buffers)
     decoded = Decoded(np.empty((frames, code.block_bits), np.uint8), np.empty(frames, np.bool_))
-    scratch = rows(width, np.int16), rows(2 * LANES, np.int16), np.zeros(code.block_bits, np.uint32)
-    _decode_frames(workspace(code), buffers, code.length, *scratch, *decoded)
+    decode_in(workspace(code), buffers, decoded)
     return decoded
+
+
+@singledispatch
+def decode_in(work: Any, buffers: NDArray[np.int16], decoded: Decoded) -> None:
+    """`decode_buffers`, in a workspace. Unless a code has its own, this goes by `decode_lanes`."""
+    masks = np.zeros(decoded.bits.shape[1], np.uint32)
+    scratch = rows(buffers.shape[1], np.int16), rows(2 * LANES, np.int16), masks
+    _decode_frames(work, buffers, *scratch, *decoded)
 
 
 @singledispatch
@@ -165,7 +174,6 @@ def _encode_frames(
 def _decode_frames(
     work: Any,
     frames: NDArray[np.int16],
-    first_kept: int,
     soft: NDArray[np.int16],
     tile: NDArray[np.int16],
     decoded: NDArray[np.uint32],
@@ -179,5 +187,3 @@ def _decode_frames(
         from_masks(decoded, blocks[first : first + count])
         for lane in range(count):
             accepted[first + lane] = has_lane(accepts, lane)
-            for at in range(first_kept, len(soft)):
-                frames[first + lane, at] = soft[at, lane]

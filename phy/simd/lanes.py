@@ -25,6 +25,8 @@ ALL_LANES = 2**LANES - 1
 _, _CPU, _FEATURES = cpu_target.target_context.codegen().magic_tuple()
 _HAS_AVX512 = "+avx512bw" in _FEATURES
 _HAS_AVX2 = "+avx2" in _FEATURES or _CPU == "haswell"  # a CPU that is named may have none listed
+WIDE = 64
+"""The lanes of a value from `load_wide`. They fill the longest register with 8-bit numbers."""
 PARTS = 1 if _HAS_AVX512 else 2
 """A loop with many 16-bit values takes a row in this many parts, so that they fit in registers."""
 Lanes: TypeAlias = Any
@@ -73,10 +75,10 @@ def _common_type(*operands: Any) -> _LanesType | None:
     return kinds.pop() if len(kinds) == 1 else None
 
 
-def _binary(function: Any, emit: Callable[..., Any], result: Any = None) -> None:
+def _binary(function: Any, emit: Callable[..., Any], *, gives_mask: bool = False) -> None:
     def infer(a: Any, b: Any) -> Any:
         lanes = _common_type(a, b)
-        return lanes and (result or lanes)
+        return lanes and (_mask_type(lanes) if gives_mask else lanes)
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         lanes = _common_type(*signature.args)
@@ -103,10 +105,14 @@ def _compare(builder: Any, dtype: Any, sign: str, a: Any, b: Any) -> Any:
     return getattr(builder, name)(sign, a, b)
 
 
+def _mask_type(lanes: _LanesType) -> Any:
+    return types.int64 if lanes.width > LANES else types.uint32
+
+
 def _to_mask(sign: str) -> Callable[..., Any]:
     def emit(builder: Any, dtype: Any, a: Any, b: Any) -> Any:
         bits = builder.bitcast(_compare(builder, dtype, sign, a, b), ir.IntType(a.type.count))
-        return builder.zext(bits, _I32)
+        return builder.zext(bits, ir.IntType(max(a.type.count, LANES)))
 
     return emit
 
@@ -129,60 +135,60 @@ for _name, _instructions in {
     _binary(getattr(operator, f"__{_name}__"), _instruction(*_instructions))
     _binary(getattr(operator, f"__i{_name}__"), _instruction(*_instructions))
 for _function, _sign in (operator.lt, "<"), (operator.eq, "=="), (operator.ne, "!="):
-    _binary(_function, _to_mask(_sign), types.uint32)
+    _binary(_function, _to_mask(_sign), gives_mask=True)
 _binary(np.minimum, _pick("<"))
 _binary(np.maximum, _pick(">"))
 
 
-def _row_pointer(context: Any, builder: Any, signature: Any, args: Any, lanes: _LanesType) -> Any:
-    array, row = signature.args[:2]
+def _pointer(
+    context: Any, builder: Any, signature: Any, args: Any, lanes: _LanesType, step: int
+) -> Any:
+    """To the lanes at an index into an array, where the index counts `step` entries at a time."""
+    array, index = signature.args[:2]
     data = context.make_array(array)(context, builder, args[0]).data
-    vector = context.get_value_type(lanes)
-    index = context.cast(builder, args[1], row, types.intp)
-    return builder.gep(builder.bitcast(data, vector.as_pointer()), [index])
+    steps = builder.bitcast(data, ir.ArrayType(data.type.pointee, step).as_pointer())
+    first = builder.gep(steps, [context.cast(builder, args[1], index, types.intp)])
+    return builder.bitcast(first, context.get_value_type(lanes).as_pointer())
 
 
-def _loader(width: int) -> Callable[..., Any]:
-    def load(_: Any, array: Any, row: Any) -> Any:
+def _loader(width: int, step: int) -> Callable[..., Any]:
+    def load(_: Any, array: Any, index: Any) -> Any:
         lanes = _LanesType(array.dtype, width)
 
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            return builder.load(_row_pointer(context, builder, signature, args, lanes), align=1)
+            return builder.load(_pointer(context, builder, signature, args, lanes, step), align=1)
 
-        return lanes(array, row), emit
+        return lanes(array, index), emit
 
     return _intrinsic(load)
 
 
-load = _loader(LANES)
+def _storer(*, by_row: bool) -> Callable[..., Any]:
+    def store(_: Any, array: Any, index: Any, value: Any) -> Any:
+        lanes = _LanesType(array.dtype, getattr(value, "width", LANES))
+        step = lanes.width if by_row else 1
+
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+            vector = _as_vector(context, builder, args[2], value, lanes)
+            builder.store(vector, _pointer(context, builder, signature, args, lanes, step), align=1)
+
+        return types.void(array, index, value), emit
+
+    return _intrinsic(store)
+
+
+load = _loader(LANES, step=LANES)
 """``load(array, row)``: one row of a C-ordered array whose last axis has LANES entries."""
-load_part = _loader(LANES // PARTS)
+load_part = _loader(LANES // PARTS, step=LANES // PARTS)
 """``load_part(array, row·PARTS + part)``: one part of a row."""
-
-
-@_intrinsic
-def load_from(_: Any, array: Any, first: Any) -> Any:
-    """LANES consecutive entries of a flat array, from any one on."""
-    lanes = _LanesType(array.dtype)
-
-    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        entry = builder.gep(context.make_array(array)(context, builder, args[0]).data, [args[1]])
-        vector = context.get_value_type(lanes)
-        return builder.load(builder.bitcast(entry, vector.as_pointer()), align=1)
-
-    return lanes(array, types.intp), emit
-
-
-@_intrinsic
-def store(_: Any, array: Any, row: Any, value: Any) -> Any:
-    """Write one row, or one part of a row with the index that `load_part` takes."""
-    lanes = _LanesType(array.dtype, getattr(value, "width", LANES))
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        vector = _as_vector(context, builder, args[2], value, lanes)
-        builder.store(vector, _row_pointer(context, builder, signature, args, lanes), align=1)
-
-    return types.void(array, row, value), emit
+store = _storer(by_row=True)
+"""``store(array, row, value)``: write a row, or a part with the index that `load_part` takes."""
+load_from = _loader(LANES, step=1)
+"""``load_from(array, first)``: LANES consecutive entries of a flat array, from any one on."""
+load_wide = _loader(WIDE, step=1)
+"""``load_wide(array, first)``: likewise, WIDE of them."""
+store_from = _storer(by_row=False)
+"""``store_from(array, first, value)``: write consecutive entries of a flat array."""
 
 
 @_intrinsic
@@ -245,7 +251,7 @@ def where(_: Any, mask: Any, chosen: Any, other: Any) -> Any:
     assert lanes is not None
 
     def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        word = context.cast(builder, args[0], mask, types.uint32)
+        word = context.cast(builder, args[0], mask, _mask_type(lanes))
         word = builder.trunc(word, ir.IntType(lanes.width))
         return builder.select(
             builder.bitcast(word, ir.VectorType(ir.IntType(1), lanes.width)),
@@ -351,3 +357,9 @@ def lane_count(mask: Mask) -> int:
     for index in range(LANES):
         count += mask >> index & 1
     return count
+
+
+@inline
+def like(value: Lanes, number: int) -> Lanes:
+    """A whole number in every lane, with the type and the width of `value`."""
+    return (value & 0) + number

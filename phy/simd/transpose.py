@@ -3,10 +3,25 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from phy.simd.jit import subkernel
+from phy.simd.jit import inline, subkernel
 from phy.simd.lanes import LANES, interleave, load, store
 
 _ROUNDS = LANES.bit_length() - 1
+
+
+@inline
+def transpose_square(
+    square: NDArray[np.int16], spare: NDArray[np.int16], out: NDArray[np.int16]
+) -> None:
+    """From LANES rows into `out`, which may be `spare`. The other two are overwritten."""
+    # A perfect shuffle of a square's rows, done log₂ LANES times, transposes it.
+    for done in range(_ROUNDS):
+        target = out if done == _ROUNDS - 1 else spare
+        for row in range(LANES // 2):
+            low, high = interleave(load(square, row), load(square, row + LANES // 2))
+            store(target, 2 * row, low)
+            store(target, 2 * row + 1, high)
+        square, spare = spare, square
 
 
 @subkernel
@@ -19,18 +34,9 @@ def to_lanes(frames: NDArray[np.int16], soft: NDArray[np.int16], tile: NDArray[n
         return
     for start in range(0, len(soft), LANES):
         first = min(start, len(soft) - LANES)  # the last square overlaps the one before
-        source, target = tile[:LANES], tile[LANES:]
         for lane in range(len(frames)):
-            store(source, lane, load(frames[lane, first:], 0))
-        # A perfect shuffle of a square's rows, done log₂ LANES times, transposes it.
-        for done in range(_ROUNDS):
-            if done == _ROUNDS - 1:
-                target = soft[first:]
-            for row in range(LANES // 2):
-                low, high = interleave(load(source, row), load(source, row + LANES // 2))
-                store(target, 2 * row, low)
-                store(target, 2 * row + 1, high)
-            source, target = target, source
+            store(tile, lane, load(frames[lane, first:], 0))
+        transpose_square(tile, tile[LANES:], soft[first:])
 
 
 @subkernel

@@ -8,7 +8,7 @@ import numpy as np
 from link.engines.common.chunks import Payloads
 from link.engines.decoding.decoder import Decoder, Loop
 from link.engines.fast.engine import Work
-from link.engines.fast.phy_loop import SoftBuffers, run_batches
+from link.engines.fast.phy_loop import Banks, run_batches
 from link.engines.reference.plain_phy import PlainPhy
 from link.engines.setup import Setup
 from link.errors import InputError
@@ -51,21 +51,19 @@ class RealPhy(Decoder):
     def loop(self, setup: Setup, work: Work) -> Loop:
         state, traffic, draws, _ = work
 
-        def chain_of(frame: Frame, esn0: float) -> Chain:
+        def chain_of(frame: Frame, esn0: float, banks: int) -> Chain:
             carrier = setup.channel.carrier(draws.fades, esn0)
             return Chain.allocate(
-                frame, carrier, esn0=esn0, seed=setup.seed, attempts=setup.attempts
+                frame, carrier, esn0=esn0, seed=setup.seed, attempts=setup.attempts, banks=banks
             )
 
-        chain = chain_of(self.frame, self.esn0)
-        grants = None if self.grant_esn0 is None else chain_of(GRANT_FRAME, self.grant_esn0)
-        buffers = SoftBuffers.allocate(
-            chain.batch, setup.processes * setup.window, self.frame.combining
-        )
+        buffers = setup.processes * setup.window if self.frame.combining else 0
+        chain, banks = chain_of(self.frame, self.esn0, buffers), Banks.allocate(buffers)
+        grants = None if self.grant_esn0 is None else chain_of(GRANT_FRAME, self.grant_esn0, 0)
         payloads = work.payloads or Payloads.of(np.zeros((0, 0), np.uint8))
         most = _BITS_BETWEEN_CHECKS // self.work_bits
         return lambda table: run_batches(
-            state, traffic, table, draws, chain, grants, buffers, payloads, most
+            state, traffic, table, draws, chain, grants, banks, payloads, most
         )
 
     def key(self) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from phy.chain import Chain, combine, draw_payloads, keep, receive, transmit
+from phy.chain import Chain, draw_payloads, receive, transmit
 from phy.channels.channel import Channel, impose_fade
 from phy.frame import Frame
 from phy.simd.jit import inline, kernel
@@ -25,19 +25,20 @@ def send_packets(
     """Send a packet for each row of fades: shape (packets, attempts, ...), for `impose_fade`."""
     packets, attempts = fades.shape[:2]
     carrier = channel.carrier(channel.for_kernels(LANES), esn0)
-    chain = Chain.allocate(frame, carrier, esn0=esn0, seed=seed, attempts=attempts)
-    stored = chain.batch.soft_buffers(1 if frame.combining else 0)
+    chain = Chain.allocate(
+        frame, carrier, esn0=esn0, seed=seed, attempts=attempts, banks=int(frame.combining)
+    )
     outcomes = Outcomes(
         failures=np.zeros(packets, np.uint8), undetected=np.zeros(packets, np.bool_)
     )
-    _send_until_decoded(chain, stored, first_link, np.ascontiguousarray(fades), outcomes)
+    _send_until_decoded(chain, frame.combining, first_link, np.ascontiguousarray(fades), outcomes)
     return outcomes
 
 
 @kernel
 def _send_until_decoded(
     chain: Chain,
-    stored: NDArray[np.int16],
+    combining: bool,
     first_link: int,
     fades: NDArray[Any],
     outcomes: Outcomes,
@@ -55,11 +56,9 @@ def _send_until_decoded(
                 batch.version[at] = batch.selection.version_of[attempt]
                 impose_fade(chain.carrier, at, attempt, fades[first + at, attempt - 1])
             transmit(chain)
-            if len(stored):
-                combine(batch, stored[0], pending, pending if attempt == 1 else 0)
-            passed, wrong = _receive_all(chain, pending)
-            if len(stored):
-                keep(batch, stored[0], pending)
+            passed, wrong = _receive_all(
+                chain, pending, 0 if combining and attempt > 1 else pending
+            )
             for at in range(count):
                 outcomes.failures[first + at] += has_lane(pending & ~passed, at)
                 outcomes.undetected[first + at] |= has_lane(pending & passed & wrong, at)
@@ -69,10 +68,10 @@ def _send_until_decoded(
 
 
 @inline
-def _receive_all(chain: Chain, lanes: Mask) -> tuple[Mask, Mask]:
+def _receive_all(chain: Chain, lanes: Mask, cleared: Mask) -> tuple[Mask, Mask]:
     fresh, passed, wrong = lanes, 0, 0
     while lanes:
-        finished, passes, is_wrong = receive(chain.batch, chain.code, fresh)
+        finished, passes, is_wrong = receive(chain.batch, chain.receiver, fresh, cleared)
         fresh, lanes = 0, lanes & ~finished
         passed, wrong = passed | passes, wrong | is_wrong
     return passed, wrong

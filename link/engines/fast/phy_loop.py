@@ -22,7 +22,7 @@ from link.engines.fast.state import (
 from link.engines.traffic.state import TrafficState
 from link.machine import entries
 from phy.batch import Batch
-from phy.chain import Chain, combine, draw_payloads, keep, receive, transmit
+from phy.chain import Chain, draw_payloads, receive, transmit
 from phy.fingerprint import pack_decoded
 from phy.grant import GRANT_BYTES, grant_payload
 from phy.simd.jit import implements, inline, kernel, subkernel
@@ -31,24 +31,24 @@ from phy.simd.lanes import LANES, has_lane, lane_count
 _NO_BANK = -1
 
 
-class SoftBuffers(NamedTuple):
-    """The receivers' soft bits.
+class Banks(NamedTuple):
+    """Where the receivers' soft bits are. Without combining, there are none.
 
-    A receiver's buffer borrows the lowest *bank* that its lane has free, and gives it back once
-    it is decoded. So nearly all frames use the first, and one vector pass serves them together.
+    A receiver's buffer borrows the lowest bank that its lane has free, and gives it back once it is
+    decoded. So nearly all frames use the first few, and the memory of the rest is never touched.
     """
 
-    banks: NDArray[np.int16]  # (buffers, codeword, LANES), or none without combining
     bank_of: NDArray[np.int64]  # (LANES, buffers): each buffer's bank, or _NO_BANK
     taken: NDArray[np.bool_]  # (LANES, buffers): by bank
+    touched: NDArray[np.int64]  # (LANES,): how many have ever been taken
 
     @classmethod
-    def allocate(cls, batch: Batch, buffers: int, combining: bool) -> Self:
-        """Empty buffers for every lane."""
+    def allocate(cls, buffers: int) -> Self:
+        """For empty buffers in every lane."""
         return cls(
-            banks=batch.soft_buffers(buffers if combining else 0),
             bank_of=np.full((LANES, buffers), _NO_BANK, np.int64),
             taken=np.zeros((LANES, buffers), np.bool_),
+            touched=np.zeros(LANES, np.int64),
         )
 
 
@@ -71,7 +71,7 @@ def run_batches(
     draws: Draws,
     chain: Chain,
     grants: Chain | None,
-    buffers: SoftBuffers,
+    banks: Banks,
     payloads: Payloads,
     most_batches: int,
 ) -> bool:
@@ -84,13 +84,13 @@ def run_batches(
         if 2 * lane_count(grants_on_air) > lane_count(on_air):
             _send_grants(state, grants, chain.batch.selection.version_of, grants_on_air)
         else:
-            _send_frames(state, chain, buffers, payloads, on_air)
+            _send_frames(state, chain, banks, payloads, on_air)
     return False
 
 
 @inline
 def _send_frames(
-    state: ChunkState, chain: Chain, buffers: SoftBuffers, payloads: Payloads, on_air: int
+    state: ChunkState, chain: Chain, banks: Banks, payloads: Payloads, on_air: int
 ) -> None:
     batch, fresh = chain.batch, _begin_decoding(state, on_air)
     if fresh:
@@ -100,17 +100,12 @@ def _send_frames(
         if len(payloads.sent):
             _load_payloads(state, payloads, batch.payload, on_air)
         transmit(chain)
-        _combine(state, batch, buffers, fresh)
-    finished, passed, wrong = receive(batch, chain.code, fresh)
+    cleared = _choose_banks(state, batch, banks, fresh) if banks.taken.size else fresh
+    finished, passed, wrong = receive(batch, chain.receiver, fresh, cleared)
     pack_decoded(batch)
     if len(payloads.sent):
         _deliver_payloads(state, payloads, batch.decoded_words, passed)
-    failed = finished & ~passed
-    while failed and len(buffers.banks) and batch.first_kept < len(batch.soft):
-        bank, lanes = _next_bank(state, buffers, failed)
-        keep(batch, buffers.banks[bank], lanes)
-        failed &= ~lanes
-    _report(state, batch, buffers, finished, passed, wrong)
+    _report(state, batch, banks, finished, passed, wrong)
 
 
 @inline
@@ -138,7 +133,7 @@ def _send_grants(
             payload = grant_payload(state.lanes[row].grant, version_of[_attempt_on_air(state, row)])
             batch.payload[0, row] = payload << (32 - 8 * GRANT_BYTES)
     transmit(chain)
-    _, _, wrong = receive(batch, chain.code, on_air)
+    _, _, wrong = receive(batch, chain.receiver, on_air, on_air)
     for row in range(LANES):
         lane = state.lanes[row]
         if has_lane(on_air, row):
@@ -204,50 +199,39 @@ def _deliver_payloads(
 
 
 @inline
-def _give_back_bank(buffers: SoftBuffers, row: int, buffer: int) -> None:
-    if buffers.bank_of[row, buffer] != _NO_BANK:
-        buffers.taken[row, buffers.bank_of[row, buffer]] = False
-        buffers.bank_of[row, buffer] = _NO_BANK
+def _give_back_bank(banks: Banks, row: int, buffer: int) -> None:
+    if banks.taken.size and banks.bank_of[row, buffer] != _NO_BANK:
+        banks.taken[row, banks.bank_of[row, buffer]] = False
+        banks.bank_of[row, buffer] = _NO_BANK
 
 
 @inline
-def _borrow_bank(buffers: SoftBuffers, row: int, buffer: int) -> None:
+def _borrow_bank(banks: Banks, row: int, buffer: int) -> None:
     bank = 0
-    while buffers.taken[row, bank]:
+    while banks.taken[row, bank]:
         bank += 1
-    buffers.bank_of[row, buffer], buffers.taken[row, bank] = bank, True
-
-
-@inline
-def _next_bank(state: ChunkState, buffers: SoftBuffers, among: int) -> tuple[int, int]:
-    """The bank of the first of some lanes, and all of them that use it."""
-    bank, lanes = _NO_BANK, 0
-    for row in range(LANES):
-        own = buffers.bank_of[row, state.lanes[row].buffer]
-        if has_lane(among, row) and (not lanes or own == bank):
-            bank, lanes = own, lanes | 1 << row
-    return bank, lanes
+    banks.bank_of[row, buffer], banks.taken[row, bank] = bank, True
+    banks.touched[row] = max(banks.touched[row], bank + 1)
 
 
 @subkernel
-def _combine(state: ChunkState, batch: Batch, buffers: SoftBuffers, on_air: int) -> None:
-    """Combine each frame with the buffer that its receiver chose."""
+def _choose_banks(state: ChunkState, batch: Batch, banks: Banks, fresh: int) -> int:
+    """Find the buffer that each frame's receiver chose. Gives the lanes in which it is empty."""
     cleared = 0
     for row in range(LANES):
         lane = state.lanes[row]
-        if has_lane(on_air, row) and lane.clears:
-            cleared |= 1 << row
-            _give_back_bank(buffers, row, lane.buffer)
-            _borrow_bank(buffers, row, lane.buffer)
-    while on_air and len(buffers.banks):
-        bank, lanes = _next_bank(state, buffers, on_air)
-        combine(batch, buffers.banks[bank], lanes, cleared)
-        on_air &= ~lanes
+        if has_lane(fresh, row):
+            if lane.clears:
+                cleared |= 1 << row
+                _give_back_bank(banks, row, lane.buffer)
+                _borrow_bank(banks, row, lane.buffer)
+            batch.bank[row] = banks.bank_of[row, lane.buffer]
+    return cleared
 
 
 @subkernel
 def _report(
-    state: ChunkState, batch: Batch, buffers: SoftBuffers, finished: int, passed: int, wrong: int
+    state: ChunkState, batch: Batch, banks: Banks, finished: int, passed: int, wrong: int
 ) -> None:
     """Give each lane the outcome of its frame."""
     for row in range(LANES):
@@ -258,4 +242,4 @@ def _report(
             lane.wrong = has_lane(wrong, row)
             lane.fingerprint = batch.fingerprint[row]
             if has_lane(passed, row):
-                _give_back_bank(buffers, row, lane.buffer)
+                _give_back_bank(banks, row, lane.buffer)

@@ -13,12 +13,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phy.codes.code import Code, Decoded, kept_rows, reference_decode, reference_encode, workspace
-from phy.codes.ldpc import batch_decoder, encoder, reference  # noqa: F401 (they register kernels)
-from phy.codes.ldpc.graph import Graph, LdpcWorkspace
+from phy.codes.ldpc import encoder, long_frames, reference  # noqa: F401 (they register kernels)
+from phy.codes.ldpc.batch_decoder import BatchWorkspace
+from phy.codes.ldpc.block_decoder import BlockWorkspace
+from phy.codes.ldpc.graph import Graph
 from phy.crc import Crc, UnmaskedCrc, bit_remainders, transport_block_crc
 from phy.nr.base_graphs import CORE_LAYERS, Entry, layers_of
 from phy.nr.rate_matching import VERSION_ORDER, selected_bits
 from phy.nr.segmentation import Segmentation, segment
+
+LEAST_LONG_LIFTING = 64
+"""From this Z on, blocks are decoded one by one. With several blocks, Z is 208 or more."""
 
 
 @dataclass(frozen=True)
@@ -95,8 +100,9 @@ def _reference_decode(code: LdpcCode, soft: NDArray[np.int16]) -> Decoded:
 
 
 @workspace.register
-def _workspace(code: LdpcCode) -> LdpcWorkspace:
-    return LdpcWorkspace.allocate(_graph(code), iterations=code.iterations)
+def _workspace(code: LdpcCode) -> BatchWorkspace | BlockWorkspace:
+    kind = BlockWorkspace if code.cut.lifting >= LEAST_LONG_LIFTING else BatchWorkspace
+    return kind.allocate(_graph(code), iterations=code.iterations)
 
 
 @lru_cache(maxsize=8)

@@ -4,14 +4,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phy.codes.code import encode_lanes
-from phy.codes.ldpc.graph import Graph, LdpcWorkspace, check_parity, degree_of
+from phy.codes.ldpc.batch_decoder import BatchWorkspace
+from phy.codes.ldpc.block_decoder import BlockWorkspace
+from phy.codes.ldpc.graph import Graph, check_parity, degree_of
 from phy.crc import remainder
 from phy.nr.base_graphs import CORE_LAYERS
 from phy.simd.jit import implements, subkernel
 
 
-@implements(encode_lanes, LdpcWorkspace)
-def _encode(work: LdpcWorkspace, bits: NDArray[np.uint32], coded: NDArray[np.uint32]) -> None:
+@implements(encode_lanes, BatchWorkspace)
+@implements(encode_lanes, BlockWorkspace)
+def _encode(
+    work: BatchWorkspace | BlockWorkspace, bits: NDArray[np.uint32], coded: NDArray[np.uint32]
+) -> None:
     graph = work.graph
     for block in range(graph.blocks):
         encode_block(graph, bits[block * graph.data_bits :], coded[block * graph.block_length :])

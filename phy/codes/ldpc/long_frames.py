@@ -1,0 +1,201 @@
+"""Frames of long code blocks, each in a soft buffer of its own.
+
+The soft bits of LANES such frames would not fit in the cache. So they leave their lanes one code
+block at a time, and that block of each frame is combined and decoded before the next is touched.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phy.batch import Batch, selection_of
+from phy.codes.code import Decoded, decode_in
+from phy.codes.ldpc.block_decoder import BlockWorkspace, decode_block
+from phy.frame import Frame
+from phy.modem import saturate
+from phy.receiver import receive_lanes, receiver_for
+from phy.simd.jit import implements, inline, kernel, subkernel
+from phy.simd.lanes import (
+    LANES,
+    WIDE,
+    Mask,
+    convert,
+    has_lane,
+    lane_numbers,
+    load,
+    load_from,
+    rows,
+    store,
+    store_from,
+    where,
+)
+from phy.simd.transpose import from_masks, transpose_square
+
+
+class Tiles(NamedTuple):
+    """The bits on air, in groups of up to LANES that are neighbours in every version's codeword."""
+
+    first_of_block: NDArray[np.int64]  # and last their count
+    sources: NDArray[np.uint32]  # (tiles, LANES): each bit's place on air
+    signs: NDArray[np.int8]  # (tiles, LANES): −1 if it is scrambled, and 0 where there is no bit
+    positions: NDArray[np.int32]  # (tiles, versions): of its first bit in the codeword
+
+
+class OneByOne(NamedTuple):
+    work: BlockWorkspace
+    tiles: Tiles
+    buffers: NDArray[np.int16]  # (LANES, banks, a soft buffer and room for the last load)
+    square: NDArray[np.int16]  # room to transpose a tile
+
+
+@receiver_for.register
+def _receiver(work: BlockWorkspace, frame: Frame, batch: Batch, banks: int) -> OneByOne:
+    # An odd count of rows keeps the lanes' buffers from competing for one set of the cache.
+    size = (frame.soft_length + WIDE) // LANES + 1 | 1
+    per_lane = max(banks, 1) | 1
+    return OneByOne(
+        work=work,
+        tiles=_tiles_of(frame, len(batch.selection.version_of) - 1, work.graph.block_length),
+        buffers=rows(LANES * per_lane * size, np.int16).reshape(LANES, per_lane, -1),
+        square=rows(2 * LANES, np.int16),
+    )
+
+
+@lru_cache(maxsize=8)
+def _tiles_of(frame: Frame, attempts: int, block_length: int) -> Tiles:
+    selection, block_of = selection_of(frame, attempts), frame.code.positions(1) // block_length
+    # Undoing each block's interleaver puts its bits in the order of the circular buffer.
+    in_symbol = np.arange(len(block_of)) % frame.modulation.bits_per_symbol
+    order = np.lexsort([in_symbol, block_of])
+    positions = selection.positions[:, order]
+
+    numbers = np.arange(len(order))
+    starts_run = (np.diff(positions, prepend=-2) != 1).any(axis=0)
+    place_in_tile = (numbers - np.maximum.accumulate(numbers * starts_run)) % LANES
+    firsts, tile = np.flatnonzero(place_in_tile == 0), np.cumsum(place_in_tile == 0) - 1
+    sources, signs = (np.zeros((len(firsts), LANES), each) for each in (np.uint32, np.int8))
+    sources[tile, place_in_tile] = order
+    signs[tile, place_in_tile] = np.where(selection.scrambler[order], -1, 1)
+    in_turn = np.argsort(sources[:, 0])  # so that the bits on air are read once, from first to last
+    blocks = np.arange(frame.code.length // block_length + 1)
+    return Tiles(
+        first_of_block=np.searchsorted(block_of[firsts], blocks),
+        sources=sources[in_turn],
+        signs=signs[in_turn],
+        positions=np.ascontiguousarray(positions[:, firsts[in_turn]].T),
+    )
+
+
+@implements(receive_lanes, OneByOne)
+def _receive(receiver: OneByOne, batch: Batch, fresh: Mask, cleared: Mask) -> tuple[Mask, Mask]:
+    work, accepted = receiver.work, 0
+    for block in range(work.graph.blocks):
+        for row in range(LANES):
+            if has_lane(fresh & cleared, row):
+                _clear(work, receiver.buffers[row, batch.bank[row]], block)
+        add_received(receiver, batch, block, fresh)
+        for row in range(LANES):
+            if has_lane(fresh, row):
+                _decode_or_recall(work, receiver.buffers[row, batch.bank[row]], block, row)
+    for row in range(LANES):
+        if has_lane(fresh, row):
+            accepted |= _settle(work, receiver.buffers[row, batch.bank[row]], row) << row
+    _as_masks(work, batch.decoded)
+    return fresh, accepted
+
+
+@inline
+def _kept(work: BlockWorkspace, block: int) -> int:
+    """Where a block's kept bits start. The first is 0 if it has none."""
+    return work.graph.blocks * work.graph.block_length + block * work.graph.data_bits
+
+
+@inline
+def _clear(work: BlockWorkspace, buffer: NDArray[np.int16], block: int) -> None:
+    length = work.graph.block_length
+    for at in range(block * length, (block + 1) * length, LANES):  # it may run into the next
+        store_from(buffer, at, 0)
+    buffer[_kept(work, block)] = 0
+
+
+@subkernel
+def add_received(receiver: OneByOne, batch: Batch, block: int, lanes: Mask) -> None:
+    """Descramble one block's soft bits, and add them to their places in each lane's buffer."""
+    tiles, square, by_lane = receiver.tiles, receiver.square[:LANES], receiver.square[LANES:]
+    for tile in range(tiles.first_of_block[block], tiles.first_of_block[block + 1]):
+        for at in range(LANES):
+            store(square, at, load(batch.received, tiles.sources[tile, at]) * tiles.signs[tile, at])
+        transpose_square(square, by_lane, by_lane)
+        for row in range(LANES):
+            if has_lane(lanes, row):
+                buffer = receiver.buffers[row, batch.bank[row]]
+                first = tiles.positions[tile, batch.version[row]]
+                store_from(buffer, first, load_from(buffer, first) + load(by_lane, row))
+
+
+@subkernel
+def _decode_or_recall(
+    work: BlockWorkspace, buffer: NDArray[np.int16], block: int, row: int
+) -> None:
+    """A block that passed in an earlier attempt is not decoded again."""
+    length, kept = work.graph.block_length, _kept(work, block)
+    for at in range(block * length, (block + 1) * length, LANES):
+        store_from(buffer, at, saturate(load_from(buffer, at)))
+    if work.graph.blocks > 1 and buffer[kept]:
+        for at in range(0, work.graph.data_bits, LANES):
+            work.words[block, at // LANES, row] = load_from(buffer, kept + at) < 0
+        work.passed[block, row] = True
+    else:
+        work.passed[block, row] = decode_block(work, buffer[block * length :], block, row)
+
+
+@subkernel
+def _settle(work: BlockWorkspace, buffer: NDArray[np.int16], row: int) -> bool:
+    """Say whether all of a frame's blocks pass. If not, its buffer keeps those that do."""
+    graph, all_pass = work.graph, True
+    for block in range(graph.blocks):
+        all_pass &= work.passed[block, row]
+    for block in range(graph.blocks if graph.blocks > 1 else 0):
+        kept, keeps = _kept(work, block), work.passed[block, row] and not all_pass
+        if keeps != (buffer[kept] != 0):
+            one, end = convert(keeps, np.int16), kept + graph.data_bits
+            for word, at in enumerate(range(kept, end, LANES)):
+                signs = where(work.words[block, word, row], 0 - one, one)
+                inside = lane_numbers() < end - at
+                store_from(buffer, at, where(inside, signs, load_from(buffer, at)))
+    return all_pass
+
+
+@subkernel
+def _as_masks(work: BlockWorkspace, decoded: NDArray[np.uint32]) -> None:
+    count = work.graph.data_bits
+    for block in range(work.graph.blocks):
+        for at in range(count):
+            word = load(work.words[block], at >> 5)
+            decoded[block * count + at] = word & (1 << (at & 31)) != 0
+
+
+@decode_in.register
+def _decode_buffers(work: BlockWorkspace, buffers: NDArray[np.int16], decoded: Decoded) -> None:
+    with_room = np.pad(buffers, [(0, 0), (0, WIDE)])
+    _decode_each(work, with_room, np.empty(decoded.bits.shape[1], np.uint32), *decoded)
+    buffers[:] = with_room[:, :-WIDE]
+
+
+@kernel
+def _decode_each(
+    work: BlockWorkspace,
+    buffers: NDArray[np.int16],
+    masks: NDArray[np.uint32],
+    bits: NDArray[np.uint8],
+    accepted: NDArray[np.bool_],
+) -> None:
+    for first in range(0, len(buffers), LANES):
+        for row, buffer in enumerate(buffers[first : first + LANES]):
+            for block in range(work.graph.blocks):
+                _decode_or_recall(work, buffer, block, row)
+            accepted[first + row] = _settle(work, buffer, row)
+        _as_masks(work, masks)
+        from_masks(masks, bits[first : first + LANES])

@@ -1,0 +1,57 @@
+"""The arithmetic of offset min-sum in 8 bits, for both decoders. Each lane has one check."""
+
+from typing import TypeAlias
+
+import numpy as np
+
+from phy.codes.ldpc.reference import INPUT_LIMIT, MESSAGE_LIMIT, OFFSET, SOFT_SHIFT
+from phy.simd.jit import inline
+from phy.simd.lanes import Lanes, absolute, convert, like, reinterpret, saturating_add, where
+
+Check: TypeAlias = tuple[Lanes, Lanes, Lanes]
+"""Of a check's inputs so far: the least size, the second least, and in the top bit the
+product of their signs. All are uint8."""
+
+
+@inline
+def in_decoder_steps(soft: Lanes) -> Lanes:
+    """A bit's first belief."""
+    # Adding half a step, less one below zero, rounds halves away from zero.
+    rounded = (soft + (1 << SOFT_SHIFT - 1) + (soft >> 15)) >> SOFT_SHIFT
+    return convert(np.minimum(np.maximum(rounded, -INPUT_LIMIT), INPUT_LIMIT), np.int8)
+
+
+@inline
+def size_of(value: Lanes) -> Lanes:
+    """It is unsigned, so that −128 has one."""
+    return reinterpret(absolute(value), np.uint8)
+
+
+@inline
+def no_inputs(beliefs: Lanes) -> Check:
+    """A check that has yet to take any, as wide as these beliefs."""
+    # Starting both at the limit keeps every message within it.
+    limit = like(size_of(beliefs), MESSAGE_LIMIT + OFFSET)
+    return limit, limit, like(limit, 0)
+
+
+@inline
+def with_input(check: Check, value: Lanes) -> Check:
+    """Take a bit's belief, less the check's last message to it."""
+    (least, second, signs), size = check, size_of(value)
+    second = np.minimum(second, np.maximum(least, size))
+    return np.minimum(least, size), second, signs ^ reinterpret(value, np.uint8)
+
+
+@inline
+def new_belief(check: Check, value: Lanes) -> Lanes:
+    """One of its inputs, plus what all the others say of that bit."""
+    least, second, signs = check
+    size = where(size_of(value) == least, _less_offset(second), _less_offset(least))
+    is_negative = reinterpret(signs, np.int8) ^ value < 0
+    return saturating_add(value, where(is_negative, 0 - size, size))
+
+
+@inline
+def _less_offset(size: Lanes) -> Lanes:
+    return reinterpret(np.maximum(size, OFFSET) - OFFSET, np.int8)

@@ -1,0 +1,80 @@
+"""The receiver's end of the chain: it puts soft bits in their places, combines, and decodes.
+
+A packet's soft buffer is one of its lane's *banks*, which the caller chooses. Most codes keep their
+frames side by side all the way. One that does better otherwise registers a receiver of its own.
+"""
+
+from functools import singledispatch
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phy.batch import NOT_SENT, Batch
+from phy.codes.code import decode_lanes
+from phy.frame import Frame
+from phy.modem import saturate
+from phy.simd.jit import implements, subkernel
+from phy.simd.lanes import LANES, Mask, has_lane, load, rows, store, where
+
+
+class SideBySide(NamedTuple):
+    work: Any  # the code's
+    soft: NDArray[np.int16]  # (codeword, LANES)
+    buffers: NDArray[np.int16]  # (banks, codeword, LANES)
+
+
+@singledispatch
+def receiver_for(work: Any, frame: Frame, batch: Batch, banks: int) -> Any:
+    """A new NamedTuple for `receive_lanes`, given a code's workspace. It may have no banks."""
+    soft = batch.received if batch.selection.is_whole else rows(frame.soft_length, np.int16)
+    buffers = rows(banks * len(soft), np.int16).reshape(banks, len(soft), LANES)
+    return SideBySide(work=work, soft=soft, buffers=buffers)
+
+
+def receive_lanes(receiver: Any, batch: Batch, fresh: Mask, cleared: Mask) -> tuple[Mask, Mask]:
+    """In a kernel: from the `fresh` lanes of `received` to `decoded`, as `decode_lanes` does.
+
+    Each frame is added to its lane's `bank`, which is emptied first if the lane is `cleared`. With
+    no banks, all must be.
+    """
+    raise TypeError("receive_lanes runs only inside kernels")
+
+
+@implements(receive_lanes, SideBySide)
+def _receive(receiver: SideBySide, batch: Batch, fresh: Mask, cleared: Mask) -> tuple[Mask, Mask]:
+    if fresh and not batch.selection.is_whole:
+        place_soft_bits(batch, receiver.soft)
+    left = fresh if len(receiver.buffers) else 0
+    for row in range(LANES):
+        if has_lane(left, row):
+            lanes = left & np.int64(load(batch.bank, 0) == batch.bank[row])
+            combine(receiver.soft, receiver.buffers[batch.bank[row]], lanes, cleared)
+            left &= ~lanes
+    return decode_lanes(receiver.work, receiver.soft, batch.decoded, fresh)
+
+
+@subkernel
+def place_soft_bits(batch: Batch, soft: NDArray[np.int16]) -> None:
+    """Undo `select_bits`: add `received` to its codeword positions in `soft`, which starts at 0."""
+    positions = batch.selection.positions
+    for at in range(len(soft)):
+        store(soft, at, 0)
+    for version in range(len(positions)):
+        lanes = load(batch.version, 0) == version
+        for at in range(len(batch.received) if lanes else 0):
+            position = positions[version, at]
+            if position != NOT_SENT:
+                value = where(lanes, load(batch.received, at), 0)
+                value = 0 - value if batch.selection.scrambler[at] else value
+                store(soft, position, load(soft, position) + value)
+
+
+@subkernel
+def combine(soft: NDArray[np.int16], stored: NDArray[np.int16], lanes: Mask, cleared: Mask) -> None:
+    """In some lanes, add a soft buffer to `soft` and keep the sum. A `cleared` one adds nothing."""
+    adding = lanes & ~cleared
+    for at in range(len(soft)):
+        total = saturate(load(soft, at) + where(adding, load(stored, at), 0))
+        store(soft, at, total)
+        store(stored, at, where(lanes, total, load(stored, at)))
