@@ -15,9 +15,7 @@ from numpy.typing import NDArray
 
 from phy.channels.fading import (
     ANTENNA_SHIFT,
-    SINUSOIDS,
     Fading,
-    draw_rays,
     fading_key,
     first_measured,
     independent_gain,
@@ -40,13 +38,13 @@ from phy.channels.phasors import (
     zero,
 )
 from phy.channels.profiles import Profile
+from phy.channels.rays import Rays, series_length, sum_rays
 from phy.nr.numerology import MIDDLE_OF_SLOT, SYMBOLS_PER_SLOT
 from phy.random import Purpose, cos_sin
-from phy.simd.jit import inline, kernel, subkernel
-from phy.simd.lanes import LANES, Lanes, convert, lane, lane_numbers, load, rows
+from phy.simd.jit import inline, kernel
+from phy.simd.lanes import LANES, Lanes, convert, load
 
 _SERIES_ERROR = 1e-4  # of a ray's amplitude, at the ends of a slot
-_NO_LINK = _EACH_ITS_OWN = -1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,10 +60,9 @@ class DelayLine:
         """Each term's factor in each symbol, shape (symbols, terms)."""
         offsets = (np.arange(SYMBOLS_PER_SLOT) - MIDDLE_OF_SLOT) / SYMBOLS_PER_SLOT
         largest_angle = 2 * math.pi * (self.fading.doppler or 0) * offsets[-1]
-        factors, left_out = [np.ones(SYMBOLS_PER_SLOT)], largest_angle
-        while left_out > _SERIES_ERROR:
-            factors.append(factors[-1] * offsets / len(factors))
-            left_out *= largest_angle / len(factors)
+        factors = [np.ones(SYMBOLS_PER_SLOT)]
+        for order in range(1, series_length(largest_angle, _SERIES_ERROR)):
+            factors.append(factors[-1] * offsets / order)
         return np.stack(factors, axis=1).astype(np.float32)
 
     def steering(self, subcarriers: NDArray[np.integer]) -> Complexes:
@@ -90,34 +87,25 @@ class Taps(NamedTuple):
     scatter: NDArray[np.float32]  # each tap's root mean square
     line_of_sight: np.float32
     line_of_sight_shift: np.float32
-    doppler: np.float32
     measured: Complexes
     purpose: int
-
-    # A link's rays never change, so they are kept: (antennas·taps·SINUSOIDS, LANES).
-    link_of_rays: NDArray[np.int64]
-    shifts: NDArray[np.float32]
-    phases: NDArray[np.uint32]
-
+    rays: Rays
     terms: NDArray[np.float32]  # complex, (antennas, terms, taps)
 
     @classmethod
-    def allocate(cls, line: DelayLine, purpose: Purpose = Purpose.FADE) -> Self:
-        """Room for LANES slots."""
+    def allocate(cls, line: DelayLine, links: int = 1, purpose: Purpose = Purpose.FADE) -> Self:
+        """Room for LANES slots, and a row for each of some links in progress."""
         profile, fading = line.profile, line.fading
-        doppler, count = fading.doppler or 0, len(profile.powers)
-        rays = fading.antennas * count * SINUSOIDS if doppler else 0
+        doppler, terms = fading.doppler or 0, line.series.shape[1]
+        scatter = np.sqrt(profile.powers).astype(np.float32)
         return cls(
-            scatter=np.sqrt(profile.powers).astype(np.float32),
+            scatter=scatter,
             line_of_sight=np.float32(math.sqrt(profile.line_of_sight)),
             line_of_sight_shift=np.float32(profile.line_of_sight_doppler * doppler),
-            doppler=np.float32(doppler),
             measured=np.zeros(0, np.complex64) if fading.measured is None else fading.measured,
             purpose=purpose.value,
-            link_of_rays=np.full(LANES, _NO_LINK, np.int64),
-            shifts=rows(rays, np.float32),
-            phases=rows(rays, np.uint32),
-            terms=complex_rows(fading.antennas, line.series.shape[1], count),
+            rays=Rays.allocate(fading, scatter, terms, links, purpose.value),
+            terms=complex_rows(fading.antennas, terms, len(scatter)),
         )
 
 
@@ -128,81 +116,43 @@ def taps_in(taps: Taps, seed: int, links: Any, slots: Any) -> Complexes:
     drawn = np.empty((len(slots), *taps.terms.shape[:3]), np.complex64)
     for first in range(0, len(slots), LANES):
         link, slot = (np.resize(each[first : first + LANES], LANES) for each in places)
-        draw_taps(taps, np.uint64(seed), link, slot)
+        draw_taps(taps, np.uint64(seed), link, slot, np.int64(0))
         by_lane = np.moveaxis(complex_of(taps.terms[..., 0, :], taps.terms[..., 1, :]), -1, 0)
         drawn[first : first + LANES] = by_lane[: len(slots) - first]
     return drawn
 
 
 @kernel
-def draw_taps(taps: Taps, seed: Any, links: NDArray[np.uint32], slots: NDArray[np.uint32]) -> None:
-    """Fill `terms`, given each lane's link and slot."""
+def draw_taps(
+    taps: Taps, seed: Any, links: NDArray[np.uint32], slots: NDArray[np.uint32], row: Any
+) -> None:
+    """Fill `terms`, given each lane's link and slot.
+
+    Their rays are kept in one `row`, unless that is EACH_ITS_OWN.
+    """
     if len(taps.measured):
         _look_up_measured(taps, seed, links, slots)
         return
-    for row in range(LANES if taps.doppler else 0):
-        if taps.link_of_rays[row] != links[row]:
-            _keep_rays(taps, seed, row, links[row])
-    _sum_rays(taps, seed, load(links, 0), load(slots, 0), _EACH_ITS_OWN)
-
-
-@subkernel
-def draw_link_taps(taps: Taps, seed: Any, row: int, link: int, first_slot: int) -> None:
-    """Fill `terms` with LANES consecutive slots of one link, whose rays are kept in lane `row`."""
-    if taps.doppler and taps.link_of_rays[row] != link:
-        _keep_rays(taps, seed, row, link)
-    _sum_rays(taps, seed, convert(link, np.uint32), lane_numbers() + first_slot, row)
+    if taps.rays.doppler:
+        sum_rays(taps.rays, seed, links, slots, row, taps.terms)
+    link, slot, count = load(links, 0), load(slots, 0), len(taps.scatter)
+    for antenna, terms in enumerate(taps.terms):
+        stream = taps.purpose | antenna << ANTENNA_SHIFT
+        for tap in range(0 if taps.rays.doppler else count):
+            gain = independent_gain(seed, tap, link, slot, stream)
+            store_pair(terms, tap, scaled(gain, taps.scatter[tap]))
+        _add_line_of_sight(taps, terms, slot)
 
 
 @inline
-def _kept(table: NDArray[Any], ray: int, row: int) -> Lanes:
-    return load(table, ray) if row == _EACH_ITS_OWN else convert(table[ray, row], table.dtype)
-
-
-@inline
-def _sum_rays(taps: Taps, seed: Any, link: Lanes, slot: Lanes, row: int) -> None:
-    antennas, terms, count = taps.terms.shape[:3]
-    for at in range(antennas * terms * count):
-        store_pair(taps.terms, at, zero())
-    for antenna in range(antennas):
-        own, stream = taps.terms[antenna], taps.purpose | antenna << ANTENNA_SHIFT
-        for tap in range(count):
-            if taps.doppler:
-                first = (antenna * count + tap) * SINUSOIDS
-                amplitude = taps.scatter[tap] * np.float32(SINUSOIDS**-0.5)
-                for ray in range(first, first + SINUSOIDS):
-                    shift, phase = _kept(taps.shifts, ray, row), _kept(taps.phases, ray, row)
-                    _add_ray(own, tap, amplitude, shift, slot * phase_step(shift) + phase)
-            else:
-                gain = independent_gain(seed, tap, link, slot, stream)
-                store_pair(own, tap, scaled(gain, taps.scatter[tap]))
-        shift = convert(taps.line_of_sight_shift, np.float32)
-        _add_ray(own, 0, taps.line_of_sight, shift, slot * phase_step(shift))
-
-
-@inline
-def _add_ray(
-    terms: NDArray[np.float32], tap: int, amplitude: Any, shift: Lanes, phase: Lanes
-) -> None:
-    """Each derivative of a ray is jω times the last."""
-    omega, derivative = shift * (2 * math.pi), scaled(cos_sin(phase), amplitude)
-    for term in range(len(terms)):
-        at = term * terms.shape[1] + tap
-        store_pair(terms, at, plus(load_pair(terms, at), derivative))
+def _add_line_of_sight(taps: Taps, terms: NDArray[np.float32], slot: Lanes) -> None:
+    """To the first tap. Each derivative of a ray is jω times the last."""
+    shift = convert(taps.line_of_sight_shift, np.float32)
+    omega = shift * (2 * math.pi)
+    derivative = scaled(cos_sin(slot * phase_step(shift)), taps.line_of_sight)
+    for term in terms:
+        store_pair(term, 0, plus(load_pair(term, 0), derivative))
         derivative = 0 - derivative[1] * omega, derivative[0] * omega
-
-
-@subkernel
-def _keep_rays(taps: Taps, seed: Any, row: int, link: int) -> None:
-    taps.link_of_rays[row] = link
-    for first in range(0, len(taps.shifts), LANES):
-        path, ray = divmod(first, SINUSOIDS)
-        antenna, tap = divmod(path, len(taps.scatter))
-        shares, phases = draw_rays(seed, tap, ray, link, taps.purpose | antenna << ANTENNA_SHIFT)
-        shifts = shares * taps.doppler
-        for at in range(LANES):
-            taps.shifts[first + at, row] = lane(shifts, at)
-            taps.phases[first + at, row] = lane(phases, at)
 
 
 @inline

@@ -29,7 +29,7 @@ from phy.channels.phasors import (
     times,
     zero,
 )
-from phy.channels.taps import DelayLine, Taps, draw_link_taps, in_symbol, respond
+from phy.channels.taps import DelayLine, Taps, draw_taps, in_symbol, respond
 from phy.feedback.feedback import SENDS_NAK, Feedback, Place, draw_feedback, reads_ack
 from phy.feedback.pucch_detector import energies_of, margin_of, misread_rate, threshold_at
 from phy.modem import noise_sigma
@@ -52,6 +52,8 @@ class PucchDraws(NamedTuple):
     sigma: np.float32
     threshold: np.float32
 
+    links: NDArray[np.uint32]  # with `slots`, each lane's place
+    slots: NDArray[np.uint32]
     response: NDArray[np.float32]  # complex, (12, antennas, terms), of one hop
     correlations: NDArray[np.float32]  # complex, (ways, NAK and ACK), of one hop at one antenna
     energies: NDArray[np.float32]  # (ways·2, LANES)
@@ -104,13 +106,15 @@ class PucchFeedback(Feedback):
             ..., np.arange(len(waveforms) + LANES) % len(waveforms)
         ]
         return PucchDraws(
-            taps=Taps.allocate(line, Purpose.FEEDBACK_FADE),
+            taps=Taps.allocate(line, links, Purpose.FEEDBACK_FADE),
             steering=steering.reshape(*resource.subcarriers.shape, -1),
             series=line.series[resource.in_slot],
             hop_edges=resource.hop_edges,
             waveforms=np.ascontiguousarray(np.stack([by_slot.real, by_slot.imag], axis=-2)),
             sigma=noise_sigma(self.snr),
             threshold=self._threshold,
+            links=np.zeros(LANES, np.uint32),
+            slots=np.zeros(LANES, np.uint32),
             response=complex_rows(SUBCARRIERS_PER_PRB, self.fading.antennas, line.series.shape[1]),
             correlations=complex_rows(WAYS, 2),
             energies=rows(WAYS * 2, np.float32),
@@ -166,7 +170,9 @@ def _reads_ack(draws: PucchDraws, row: int, slot: int, sent: int) -> bool:
 
 @subkernel
 def _send_and_detect(draws: PucchDraws, row: int, seed: Any, link: int, first_slot: int) -> None:
-    draw_link_taps(draws.taps, seed, row, link, first_slot)
+    store(draws.links, 0, link)
+    store(draws.slots, 0, lane_numbers() + first_slot)
+    draw_taps(draws.taps, seed, draws.links, draws.slots, row)
     for at in range(len(draws.energies)):
         store(draws.energies, at, 0)
     for hop in range(len(draws.hop_edges) - 1):

@@ -26,6 +26,7 @@ from phy.channels.phasors import (
     times,
     zero,
 )
+from phy.channels.rays import EACH_ITS_OWN
 from phy.channels.taps import DelayLine, Taps, draw_taps, in_symbol, respond
 from phy.modem import SOFT_SCALE
 from phy.modulations.modulation import demodulate_lanes, modulate_lanes
@@ -66,7 +67,7 @@ class Carrier(NamedTuple):
         """A carrier whose receiver knows this Es/N0."""
         antennas = line.fading.antennas
         return cls(
-            taps=Taps.allocate(line),
+            taps=Taps.allocate(line, LANES),
             is_imposed=np.zeros(1, np.bool_),
             steering=line.steering(np.arange(SUBCARRIERS_PER_PRB * prbs)),
             series=line.series,
@@ -107,7 +108,7 @@ def _impose(carrier: Carrier, row: int, slot: int, taps: Complexes) -> None:
 @implements(carry_lanes, Carrier)
 def _carry(carrier: Carrier, batch: Batch, modem: Any) -> None:
     if not carrier.is_imposed[0]:
-        draw_taps(carrier.taps, batch.seed, batch.link, batch.slot)
+        draw_taps(carrier.taps, batch.seed, batch.link, batch.slot, np.int64(EACH_ITS_OWN))
     if carrier.estimates:
         _hear_pilots(carrier, batch)
         _weigh_doubt(carrier, batch.sigma)

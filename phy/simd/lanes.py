@@ -321,6 +321,20 @@ def lane(_: Any, value: Any, index: Any) -> Any:
 
 
 @_intrinsic
+def sum_of_lanes(_: Any, value: Any) -> Any:
+    """Of floats, in the same order on any CPU: each step adds one half to the other."""
+
+    def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        vector = args[0]
+        while half := vector.type.count // 2:
+            low, high = (_shuffle(builder, vector, [*range(at, at + half)]) for at in (0, half))
+            vector = builder.fadd(low, high)
+        return builder.extract_element(vector, _I32(0))
+
+    return value.dtype(value), emit
+
+
+@_intrinsic
 def _avx2_mean(_: Any, a: Any, b: Any) -> Any:
     def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
         kind = ir.FunctionType(args[0].type, [each.type for each in args])

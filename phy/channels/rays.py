@@ -1,0 +1,169 @@
+"""The scattered part of a delay line's taps, when there is a Doppler: a sum of rays for each.
+
+Summing them for every slot would cost more than a short frame does. So they are summed, with their
+derivatives, once for a *stretch* of slots, and a Taylor series about its middle gives each slot.
+A *path* is one tap at one antenna.
+"""
+
+import math
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phy.channels.fading import ANTENNA_SHIFT, SINUSOIDS, Fading, draw_rays, phase_step
+from phy.channels.phasors import complex_rows, load_pair, plus, scaled, store_pair, times, zero
+from phy.random import cos_sin
+from phy.simd.jit import inline, subkernel
+from phy.simd.lanes import (
+    LANES,
+    Mask,
+    convert,
+    has_lane,
+    load,
+    reinterpret,
+    rows,
+    store,
+    sum_of_lanes,
+    where,
+)
+
+EACH_ITS_OWN = -1
+_TURNS_IN_A_STRETCH = 0.5  # at most, of the fastest ray
+_STRETCH_ERROR = 1e-5  # of a ray's amplitude, at the ends of a stretch
+_GROUPS = SINUSOIDS // LANES
+_NEVER = 2**31 + 2  # no link runs to this slot
+_ONE_TURN = np.float32(0), np.float32(2 * math.pi)  # jω, for a shift of one turn a slot
+
+
+def series_length(angle: float, error: float) -> int:
+    """How many terms of exp(jx)'s Taylor series leave at most this error, up to an angle."""
+    count, left_out = 1, angle
+    while left_out > error:
+        count += 1
+        left_out *= angle / count
+    return count
+
+
+class Rays(NamedTuple):
+    """The rays of some links in progress, each in its row, and the stretch of each lane."""
+
+    doppler: np.float32
+    stretch: int  # in slots, a power of two
+    amplitudes: NDArray[np.float32]  # of a ray, by tap
+    purpose: int
+
+    link_of_row: NDArray[np.int64]
+    shifts: NDArray[np.float32]  # (rows, paths·groups of rays, LANES)
+    phases: NDArray[np.uint32]  # likewise, in slot 0
+
+    link: NDArray[np.uint32]  # with `middle`, what each lane's derivatives are of
+    middle: NDArray[np.uint32]
+    derivatives: NDArray[np.float32]  # complex, (paths, orders)
+    factors: NDArray[np.float32]  # of the series, by order, for each lane's slot
+
+    # Of the path in hand, by group of rays: their gains in the middle, and a power of their shift.
+    gains: NDArray[np.float32]
+    powers: NDArray[np.float32]
+
+    @classmethod
+    def allocate(
+        cls, fading: Fading, scatter: NDArray[np.float32], terms: int, links: int, purpose: int
+    ) -> Self:
+        """For taps with these root mean squares, of which a slot needs `terms` derivatives."""
+        doppler = fading.doppler or 0
+        stretch = LANES
+        while stretch > 1 and stretch * doppler > _TURNS_IN_A_STRETCH:
+            stretch //= 2
+        angle = math.pi * doppler * (stretch + 1)
+        orders = max(series_length(angle, _STRETCH_ERROR), terms) if stretch > 1 else terms
+        paths = fading.antennas * len(scatter) if doppler else 0
+        groups = paths * _GROUPS
+        return cls(
+            doppler=np.float32(doppler),
+            stretch=stretch,
+            amplitudes=scatter * np.float32(SINUSOIDS**-0.5),
+            purpose=purpose,
+            link_of_row=np.full(links, -1, np.int64),
+            shifts=rows(links * groups, np.float32).reshape(links, groups, LANES),
+            phases=rows(links * groups, np.uint32).reshape(links, groups, LANES),
+            link=np.zeros(LANES, np.uint32),
+            middle=np.full(LANES, _NEVER, np.uint32),
+            derivatives=complex_rows(paths, orders),
+            factors=rows(orders, np.float32),
+            gains=complex_rows(_GROUPS),
+            powers=rows(_GROUPS, np.float32),
+        )
+
+
+@subkernel
+def sum_rays(
+    rays: Rays,
+    seed: Any,
+    links: NDArray[np.uint32],
+    slots: NDArray[np.uint32],
+    row: int,
+    terms: NDArray[np.float32],
+) -> None:
+    """Fill `terms`, which is complex: (antennas, terms, taps). `draw_taps` explains the rest."""
+    link, slot = load(links, 0), load(slots, 0)
+    middle = ((slot - 1) & -rays.stretch) + (1 + rays.stretch // 2)
+    stale = (link != load(rays.link, 0)) | (middle != load(rays.middle, 0))
+    store(rays.link, 0, link)
+    store(rays.middle, 0, middle)
+    for column in range(LANES):
+        if has_lane(stale, column):
+            own = column if row == EACH_ITS_OWN else row
+            alike = (link == links[column]) & (middle == rays.middle[column])
+            _keep_rays(rays, own, seed, links[column])
+            _differentiate(rays, own, rays.middle[column], alike)
+            stale &= ~alike
+
+    offset = convert(reinterpret(slot - middle, np.int32), np.float32)
+    store(rays.factors, 0, 1)
+    for order in range(1, len(rays.factors)):
+        store(rays.factors, order, load(rays.factors, order - 1) * offset / order)
+    antennas, count, taps = terms.shape[:3]
+    for antenna in range(antennas):
+        for term in range(count):
+            for tap in range(taps):
+                derivatives, total = rays.derivatives[antenna * taps + tap, term:], zero()
+                for order in range(len(derivatives)):
+                    share = scaled(load_pair(derivatives, order), load(rays.factors, order))
+                    total = plus(total, share)
+                store_pair(terms[antenna, term], tap, total)
+
+
+@inline
+def _keep_rays(rays: Rays, row: int, seed: Any, link: int) -> None:
+    """Give a row to a link, unless it has it. A link's rays never change."""
+    for at in range(0 if rays.link_of_row[row] == link else rays.shifts.shape[1]):
+        path, group = divmod(at, _GROUPS)
+        antenna, tap = divmod(path, len(rays.amplitudes))
+        stream = rays.purpose | antenna << ANTENNA_SHIFT
+        shares, phases = draw_rays(seed, tap, group * LANES, link, stream)
+        store(rays.shifts[row], at, shares * rays.doppler)
+        store(rays.phases[row], at, phases)
+    rays.link_of_row[row] = link
+
+
+@inline
+def _differentiate(rays: Rays, row: int, slot: int, lanes: Mask) -> None:
+    """Put a row's derivatives in one slot into some lanes. A ray's nth is (jω)ⁿ times its gain."""
+    for path, derivatives in enumerate(rays.derivatives):
+        shifts, phases = rays.shifts[row, path * _GROUPS :], rays.phases[row, path * _GROUPS :]
+        for group in range(_GROUPS):
+            phase = phase_step(load(shifts, group)) * slot + load(phases, group)
+            store_pair(rays.gains, group, cos_sin(phase))
+            store(rays.powers, group, 1)
+        scale = rays.amplitudes[path % len(rays.amplitudes)], np.float32(0)
+        for order in range(len(derivatives)):
+            total = zero()
+            for group in range(_GROUPS):
+                power = load(rays.powers, group)
+                total = plus(total, scaled(load_pair(rays.gains, group), power))
+                store(rays.powers, group, power * load(shifts, group))
+            real, imag = times((sum_of_lanes(total[0]), sum_of_lanes(total[1])), scale)
+            old = load_pair(derivatives, order)
+            store_pair(derivatives, order, (where(lanes, real, old[0]), where(lanes, imag, old[1])))
+            scale = times(scale, _ONE_TURN)
