@@ -15,11 +15,13 @@ from phy.crc import bit_remainders
 from phy.frame import Frame
 from phy.modem import llr_factor, noise_sigma
 from phy.simd.lanes import ALL_LANES, rows
+from phy.simd.references import by_reference
 
 NOT_SENT = -1
 _WORDS_PER_DRAW = 4  # Philox gives four at a time, so arrays that it fills are padded
 
 
+@by_reference
 class Selection(NamedTuple):
     """Which codeword bits go on air. Attempts that send the same ones share a version."""
 
@@ -48,6 +50,7 @@ def selection_of(frame: Frame, attempts: int) -> Selection:
     )
 
 
+@by_reference
 class Batch(NamedTuple):
     """One thread's frames in flight. Its type is always the same, so its kernels compile once."""
 

@@ -18,8 +18,10 @@ from phy.random import Purpose, philox
 from phy.receiver import receive_lanes, receiver_for
 from phy.simd.jit import inline, subkernel
 from phy.simd.lanes import Mask, align_stack, load, reinterpret, store
+from phy.simd.references import by_reference
 
 
+@by_reference
 class Chain(NamedTuple):
     """A batch, and the stages that can be replaced, as kernels take them."""
 

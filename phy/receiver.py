@@ -16,8 +16,10 @@ from phy.frame import Frame
 from phy.modem import saturate
 from phy.simd.jit import implements, subkernel
 from phy.simd.lanes import LANES, Mask, has_lane, load, rows, store, where
+from phy.simd.references import by_reference
 
 
+@by_reference
 class SideBySide(NamedTuple):
     work: Any  # the code's
     soft: NDArray[np.int16]  # (codeword, LANES)

@@ -19,6 +19,7 @@ from phy.ofdm.channel import OfdmChannel
 from phy.random import Purpose
 from phy.simd.jit import implements
 from phy.simd.lanes import LANES, convert, rows, sqrt, store
+from phy.simd.references import by_reference
 
 LEAST_DOPPLER_IN_A_SLOT = 1 / 64
 """Under this, the channel is taken to hold still for a slot."""
@@ -55,6 +56,7 @@ def points_of(channel: OfdmChannel, frame: Frame) -> tuple[Point, ...]:
     )
 
 
+@by_reference
 class PointFades(NamedTuple):
     modes: Modes
     levels: NDArray[np.float32]  # (links, points, LANES): |h| after combining the antennas

@@ -28,6 +28,7 @@ from phy.channels.phasors import (
 from phy.random import Purpose, cos_sin, normal_pair, philox
 from phy.simd.jit import inline, subkernel
 from phy.simd.lanes import LANES, convert, lane_numbers, load_from, rows, store
+from phy.simd.references import by_reference
 
 # In cycles of the Doppler frequency.
 _NOISE_SPACING = 0.4  # under a half, so that every slot has the same statistics
@@ -78,6 +79,7 @@ def doppler_filter(doppler: float, moments: tuple[float, ...]) -> tuple[int, NDA
     return spacing, _rounded(weights / np.sqrt(2 * power)).astype(np.float32)  # half is imaginary
 
 
+@by_reference
 class Modes(NamedTuple):
     """The modes of every antenna, in LANES consecutive slots of one link."""
 

@@ -25,10 +25,12 @@ from phy.nr.pucch import ACK, NAK, PucchResource
 from phy.random import Purpose
 from phy.simd.jit import implements, subkernel
 from phy.simd.lanes import has_lane, load, rows, store
+from phy.simd.references import by_reference
 
 _RESIDUE = 0.01  # of the noise in a correlation
 
 
+@by_reference
 class CorrelationDraws(NamedTuple):
     """The noise's points are the correlations: ACK's for each hop, and then NAK's. The signal has
     them twice: for a NAK that is sent, and then for an ACK."""

@@ -24,6 +24,7 @@ from phy.simd.lanes import (
     sqrt,
     store,
 )
+from phy.simd.references import by_reference
 
 SINUSOIDS = 256
 ANTENNA_SHIFT = 8  # an antenna's stream is the first one's purpose, with its number above
@@ -81,6 +82,7 @@ class Fading:
 NO_FADING = Fading(k_factor=math.inf)
 
 
+@by_reference
 class FlatFades(NamedTuple):
     """A `Fading` as kernels take it, and rows of its gains in LANES consecutive slots."""
 

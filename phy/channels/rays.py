@@ -27,6 +27,7 @@ from phy.simd.lanes import (
     sum_of_lanes,
     where,
 )
+from phy.simd.references import by_reference
 
 EACH_ITS_OWN = -1
 _TURNS_IN_A_STRETCH = 0.5  # at most, of the fastest ray
@@ -45,6 +46,7 @@ def series_length(angle: float, error: float) -> int:
     return count
 
 
+@by_reference
 class Rays(NamedTuple):
     """The rays of some links in progress, each in its row, and the stretch of each lane."""
 

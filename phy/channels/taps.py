@@ -43,6 +43,7 @@ from phy.nr.numerology import MIDDLE_OF_SLOT, SYMBOLS_PER_SLOT
 from phy.random import Purpose, cos_sin
 from phy.simd.jit import inline, kernel
 from phy.simd.lanes import LANES, Lanes, convert, load
+from phy.simd.references import by_reference
 
 _SERIES_ERROR = 1e-4  # of a ray's amplitude, at the ends of a slot
 
@@ -81,6 +82,7 @@ class DelayLine:
         return [fading_key(self.fading), numbers, self.scs]
 
 
+@by_reference
 class Taps(NamedTuple):
     """A `DelayLine` as kernels take it. Each lane has a slot of some link."""
 

@@ -26,6 +26,7 @@ from phy.simd.lanes import (
     store,
     where,
 )
+from phy.simd.references import by_reference
 
 GENERATORS = (0o133, 0o171, 0o165)
 MEMORY = 6
@@ -44,6 +45,7 @@ _LABELS = tuple(
 )
 
 
+@by_reference
 class Trellis(NamedTuple):
     """The decoder's memory. `outputs` is 2 or 3: how many of the generators are in use."""
 

@@ -38,10 +38,12 @@ from phy.nr.pucch import ACK, NAK, PucchResource
 from phy.random import Purpose, normal_pair, normals, philox
 from phy.simd.jit import implements, inline, subkernel
 from phy.simd.lanes import LANES, has_lane, lane_numbers, load, load_from, rows, store
+from phy.simd.references import by_reference
 
 WAYS = 3  # by what is sent, from SENDS_NAK up
 
 
+@by_reference
 class PucchDraws(NamedTuple):
     taps: Taps
     steering: Complexes  # (symbols, 12, taps)

@@ -23,6 +23,7 @@ from phy.modem import amplitude, noise_sigma
 from phy.random import Purpose, long_tailed_normal, philox
 from phy.simd.jit import implements, inline_or_python
 from phy.simd.lanes import lane_numbers, load, rows, store
+from phy.simd.references import by_reference
 
 _BEYOND_THE_NOISE = 28.0  # erfc(28)/2 underflows to zero
 
@@ -115,6 +116,7 @@ class FeedbackChannel:
         return 0.0 if self._noiseless else _crossing_rate(distance * self._root, self.fading)
 
 
+@by_reference
 class SymbolDraws(NamedTuple):
     sigma: np.float32
     alpha: np.float32

@@ -38,11 +38,13 @@ from phy.ofdm.wiener import BEND_FACTORS, SLOPE_FACTORS, doubted_noise, filters,
 from phy.random import normal_pair, philox
 from phy.simd.jit import implements, inline, inline_or_python, subkernel
 from phy.simd.lanes import LANES, Lanes, convert, load, rows, sqrt, store, where
+from phy.simd.references import by_reference
 
 _MEAN, _SLOPE = 0, 1
 _PILOTS_PER_WORD = 8  # each has two bits in each of two symbols
 
 
+@by_reference
 class Carrier(NamedTuple):
     """One thread's slots in flight. All its arrays of lanes are complex, but for the last two."""
 

@@ -31,6 +31,7 @@ from numba.core.dispatcher import Dispatcher
 from numba.core.runtime import rtsys
 
 from phy.simd.linking import offer_to_callers, provide
+from phy.simd.references import Reference
 
 _PHY = Path(__file__).parent.parent
 _IMPORTS = re.compile(r"^from ([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
@@ -124,9 +125,10 @@ def hash_of_source(owner: type) -> str:
 
 def _hashes_of_tuples(kinds: Iterable[Any]) -> Iterator[str]:
     for kind in kinds:
-        if isinstance(kind, numba.types.BaseNamedTuple):
-            yield hash_of_source(kind.instance_class)
-            yield from _hashes_of_tuples(kind)
+        plain = kind.plain if isinstance(kind, Reference) else kind
+        if isinstance(plain, numba.types.BaseNamedTuple):
+            yield hash_of_source(plain.instance_class)
+            yield from _hashes_of_tuples(plain)
 
 
 def _add_with_imports(source: Path, sources: set[Path]) -> None:

@@ -14,6 +14,8 @@ from llvmlite.binding import add_symbol
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
+from phy.simd.references import mark_as_constant
+
 
 class Callee(NamedTuple):
     """One compiled form of a kernel."""
@@ -51,6 +53,10 @@ class _KernelLibrary(JITCodeLibrary):  # type: ignore[misc]
         else:
             self.callees.update(getattr(library, "callees", ()))
             super().add_linking_library(library)
+
+    def add_ir_module(self, module: Any) -> None:
+        mark_as_constant(module)
+        super().add_ir_module(module)
 
     def _verify_declare_only_symbols(self) -> None:
         """Callees are only declared, which numba would refuse."""

@@ -10,8 +10,10 @@ from phy.feedback.feedback import draw_feedback
 from phy.random import Purpose, philox
 from phy.simd.jit import kernel
 from phy.simd.lanes import lane_numbers, store
+from phy.simd.references import by_reference
 
 
+@by_reference
 class Draws(NamedTuple):
     """One row for each link in progress, and one column for each of LANES consecutive slots."""
 

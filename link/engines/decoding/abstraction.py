@@ -39,6 +39,7 @@ from phy.frame import Frame
 from phy.modem import amplitude
 from phy.simd.jit import implements, inline, inline_or_python, kernel, subkernel
 from phy.simd.lanes import LANES, has_lane
+from phy.simd.references import by_reference
 
 _MOST_ATTEMPTS = 32
 _STEPS_IN_ONE = 2048  # of a condition's total
@@ -47,6 +48,7 @@ _MOST_STRENGTH = 2.0**50
 _PER_UNIFORM = np.float32(2**-32)
 
 
+@by_reference
 class _Tables(NamedTuple):
     first_point: int  # among the channel's
     points: int
@@ -120,6 +122,7 @@ def _tables_of(modelled: ModelledFrame) -> _Tables:
     )
 
 
+@by_reference
 class InformationRule(NamedTuple):
     tables: _Tables
     combining: bool

@@ -27,10 +27,12 @@ from phy.fingerprint import pack_decoded
 from phy.grant import GRANT_BYTES, grant_payload
 from phy.simd.jit import implements, inline, kernel, subkernel
 from phy.simd.lanes import LANES, has_lane, lane_count
+from phy.simd.references import by_reference
 
 _NO_BANK = -1
 
 
+@by_reference
 class Banks(NamedTuple):
     """Where the receivers' soft bits are. Without combining, there are none.
 

@@ -14,6 +14,7 @@ from link.machine.rules import MAX_SLOTS_IN_FLIGHT, MAX_WINDOW
 from link.results.counts import CAUSES, Counts
 from phy.simd.jit import inline, inline_or_python
 from phy.simd.lanes import LANES
+from phy.simd.references import by_reference
 
 # What a lane is about to do. It is FREE between links, and RETRYING between candidates for one.
 # From GRANT_ON_AIR on it waits. It is STUCK if its scheme never moves on.
@@ -71,6 +72,7 @@ PACKET = np.dtype([("first_slot", "i4"), ("attempts", "i4"), ("fate", "i8")])
 BUFFER = np.dtype([("frames", "i4"), ("owner", "i4"), ("tally", "f4"), ("uniform", "u4")])
 
 
+@by_reference
 class ChunkState(NamedTuple):
     """All that the compiled loops keep between calls."""
 

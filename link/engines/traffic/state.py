@@ -10,6 +10,7 @@ from link.engines.common.outages import listed, no_outages
 from link.engines.traffic.plan import Traffic
 from link.results.counts import CAUSES, LATE, Counts
 from phy.simd.lanes import rows
+from phy.simd.references import by_reference
 
 LONGEST_DELAY = 2**22
 """Longer delays count as this many slots."""
@@ -52,6 +53,7 @@ LINK = np.dtype(
 )
 
 
+@by_reference
 class TrafficState(NamedTuple):
     """The rules, then one row for each link in progress, then what has been counted."""
 

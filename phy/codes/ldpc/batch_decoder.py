@@ -29,10 +29,12 @@ from phy.simd.lanes import (
     store,
     where,
 )
+from phy.simd.references import by_reference
 
 _ITERATIONS_PER_CALL = 4
 
 
+@by_reference
 class BatchWorkspace(NamedTuple):
     """LANES frames of one code block, in mid-decoding. Every int64 here is a mask of lanes."""
 

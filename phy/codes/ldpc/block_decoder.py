@@ -33,11 +33,13 @@ from phy.simd.lanes import (
     store_from,
     where,
 )
+from phy.simd.references import by_reference
 
 _LEAST_BELIEF = -CERTAIN - 1
 _RING_ROOM = 384 + WIDE  # for the largest Z
 
 
+@by_reference
 class BlockWorkspace(NamedTuple):
     """One code block in mid-decoding. Its *entries* are those of the base graph, layer by layer."""
 

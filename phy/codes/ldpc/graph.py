@@ -6,10 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phy.simd.jit import inline
+from phy.simd.references import by_reference
 
 MOST_DEGREE = 19
 
 
+@by_reference
 class Graph(NamedTuple):
     """A transport block's shape, and one code block's checks. Each has its edges side by side."""
 

@@ -31,9 +31,11 @@ from phy.simd.lanes import (
     store_from,
     where,
 )
+from phy.simd.references import by_reference
 from phy.simd.transpose import from_masks, transpose_square
 
 
+@by_reference
 class Tiles(NamedTuple):
     """The bits on air, in groups of up to LANES that are neighbours in every version's codeword."""
 
@@ -43,6 +45,7 @@ class Tiles(NamedTuple):
     positions: NDArray[np.int32]  # (tiles, versions): of its first bit in the codeword
 
 
+@by_reference
 class OneByOne(NamedTuple):
     work: BlockWorkspace
     tiles: Tiles
