@@ -4,6 +4,9 @@ Bit 0 is +1, and ``y = h·x + n`` with complex noise of variance N0. Samples her
 the phase of h, after which only the in-phase part bears on a decision. All arithmetic is float32.
 """
 
+import math
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -40,7 +43,7 @@ def llr_factor(esn0: float) -> np.float32:
 def amplitude(gain: complex) -> np.float32:
     """|h|, rounded as the kernels round it."""
     real, imag = np.float32(gain.real), np.float32(gain.imag)
-    return np.float32(np.sqrt(real * real + imag * imag))
+    return np.float32(math.sqrt(real * real + imag * imag))
 
 
 def add_noise(
@@ -70,7 +73,7 @@ def quantise(llrs: ArrayLike) -> NDArray[np.int16]:
     array([   3, -511], dtype=int16)
     """
     scaled = np.asarray(llrs, np.float32) * np.float32(SOFT_SCALE)
-    return np.asarray(np.rint(np.clip(scaled, -SOFT_LIMIT, SOFT_LIMIT)), np.int16)
+    return np.asarray(np.rint(_limited(scaled)), np.int16)
 
 
 def combine(soft: ArrayLike, stored: ArrayLike) -> NDArray[np.int16]:
@@ -80,7 +83,13 @@ def combine(soft: ArrayLike, stored: ArrayLike) -> NDArray[np.int16]:
     array([  7, 511], dtype=int16)
     """
     total = np.asarray(soft, np.int32) + np.asarray(stored, np.int32)
-    return np.clip(total, -SOFT_LIMIT, SOFT_LIMIT).astype(np.int16)
+    return _limited(total).astype(np.int16)
+
+
+def _limited(soft: NDArray[Any]) -> NDArray[Any]:
+    # On one frame, np.clip takes longer to check its arguments than this does in all.
+    limited: NDArray[Any] = np.minimum(np.maximum(soft, -SOFT_LIMIT), SOFT_LIMIT)
+    return limited
 
 
 @inline

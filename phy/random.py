@@ -21,7 +21,6 @@ from phy.simd.lanes import (
     lane_numbers,
     load,
     reinterpret,
-    rows,
     sqrt,
     store,
 )
@@ -160,7 +159,7 @@ def _fill_normals(out: NDArray[np.float32], source: NDArray[np.uint32]) -> None:
 
 
 def _word_rows(count: int, seed: int, link: int, slot: int, purpose: int) -> NDArray[np.uint32]:
-    out = rows(4 * math.ceil(count / (4 * LANES)), np.uint32)
+    out = np.empty((4 * math.ceil(count / (4 * LANES)), LANES), np.uint32)
     _fill_words(out, np.uint64(seed), slot, link, int(purpose))
     return out
 
