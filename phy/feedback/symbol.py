@@ -35,6 +35,10 @@ def _detect(sent: int, level: Any, noise: Any, sigma: Any, alpha: Any) -> tuple[
     return sample, sample > alpha * level
 
 
+def _symbol_of(ack: bool | None) -> int:
+    return SENDS_NOTHING if ack is None else SENDS_ACK if ack else SENDS_NAK
+
+
 @dataclass(frozen=True)
 class FeedbackChannel:
     """ACK is +√Eb, NAK is −√Eb, the noise variance is N0/2, and the threshold is α·√Eb.
@@ -98,10 +102,9 @@ class FeedbackChannel:
 
         With None for `ack` nothing is sent, and the detector gets noise alone.
         """
-        sent = SENDS_NOTHING if ack is None else SENDS_ACK if ack else SENDS_NAK
         with np.errstate(all="ignore"):  # as in a kernel
             values = np.array([level, noise, noise_sigma(self.ebn0), self.alpha], np.float32)
-            sample, observed = _detect(sent, *values)
+            sample, observed = _detect(_symbol_of(ack), *values)
         return float(sample), bool(observed)
 
     @property
@@ -146,14 +149,14 @@ class SymbolFeedback(FeedbackChannel, Feedback):
         self, draws: Any, place: Place, ack: bool | None, *, data_gain: complex | None, flip: bool
     ) -> tuple[float, bool]:
         column = column_of(place.slot)
-        level = float(draws.fades.level[0, column])
+        level, noise = draws.fades.level[0, column], draws.noise[0, column]
         if self.reciprocal and data_gain is not None:
-            level = float(amplitude(data_gain))
-        sample, observed = self.send(ack, draws.noise[0, column], level=level)
+            level = amplitude(data_gain)
+        sample, observed = _detect(_symbol_of(ack), level, noise, draws.sigma, draws.alpha)
         if flip and observed == bool(ack):
-            threshold = self.alpha * level
-            return 2 * threshold - sample, not ack
-        return sample, observed
+            threshold = self.alpha * float(level)
+            return 2 * threshold - float(sample), not ack
+        return float(sample), bool(observed)
 
     def key(self) -> list[Any]:
         return [float(noise_sigma(self.ebn0)), float(np.float32(self.alpha)), self.reciprocal]
