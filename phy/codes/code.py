@@ -7,15 +7,16 @@ A code is one module, named in phy/catalogue.py, with:
 - `encode_lanes` and `decode_lanes`, implemented for that tuple;
 - `reference_encode` and `reference_decode`, if it has a plainer form to check the kernels against.
 
-A decoder that takes frames one by one has no `decode_lanes`. It registers `decode_in` and
+A decoder that takes frames one by one has no `decode_lanes`. It registers `decoder_in` and
 phy/receiver.py's `receiver_for`, and `kept_rows` if it keeps something between attempts.
 
 These are functions and not methods, because a code's methods are public API.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import singledispatch
+from functools import cached_property, singledispatch
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -58,10 +59,7 @@ class Code(ABC):
     def encode(self, bits: NDArray[np.uint8]) -> NDArray[np.uint8]:
         """Bits of shape (..., block_bits) to codewords of shape (..., length), both uint8."""
         blocks = _as_frames(bits, self.block_bits, np.uint8)
-        codewords = np.empty((len(blocks), self.length), np.uint8)
-        masks = np.empty(self.block_bits, np.uint32), np.empty(self.length, np.uint32)
-        _encode_frames(workspace(self), blocks, *masks, codewords)
-        return codewords.reshape(*np.shape(bits)[:-1], self.length)
+        return Codec(self).encode(blocks).reshape(*np.shape(bits)[:-1], self.length)
 
     def decode(self, soft: NDArray[np.int16]) -> NDArray[np.uint8]:
         """int16 soft bits within ±511, shape (..., length), to uint8 of shape (..., block_bits)."""
@@ -95,20 +93,49 @@ def kept_rows(code: Code) -> int:
     return 0
 
 
+class Codec:
+    """A code's kernels and the memory that they work in, for one thread to use again and again.
+
+    That memory takes longer to make than one short frame takes to decode.
+    """
+
+    def __init__(self, code: Code) -> None:
+        self._code, self._work, self._length = code, workspace(code), code.length
+        self._block_masks = np.zeros(code.block_bits, np.uint32)
+        self._codeword_masks = np.empty(self._length, np.uint32)
+
+    def encode(self, blocks: NDArray[np.uint8]) -> NDArray[np.uint8]:
+        """Blocks of shape (frames, block_bits) to codewords of shape (frames, length)."""
+        codewords = np.empty((len(blocks), self._length), np.uint8)
+        _encode_frames(self._work, blocks, self._block_masks, self._codeword_masks, codewords)
+        return codewords
+
+    def decode(self, buffers: NDArray[np.int16]) -> Decoded:
+        """As `decode_buffers`."""
+        blocks = np.empty((len(buffers), self._code.block_bits), np.uint8)
+        decoded = Decoded(blocks, accepted=np.empty(len(buffers), np.bool_))
+        self._decode(buffers, decoded)
+        return decoded
+
+    @cached_property
+    def _decode(self) -> Callable[[NDArray[np.int16], Decoded], None]:
+        return decoder_in(self._work, self._code)
+
+    def __reduce__(self) -> Any:
+        return Codec, (self._code,)  # a workspace can hold addresses, so a copy makes its own
+
+
 def decode_buffers(code: Code, buffers: NDArray[np.int16]) -> Decoded:
     """Decode soft buffers of shape (frames, length + kept rows), and update their kept rows."""
-    frames = len(buffers)
-    decoded = Decoded(np.empty((frames, code.block_bits), np.uint8), np.empty(frames, np.bool_))
-    decode_in(workspace(code), buffers, decoded)
-    return decoded
+    return Codec(code).decode(buffers)
 
 
 @singledispatch
-def decode_in(work: Any, buffers: NDArray[np.int16], decoded: Decoded) -> None:
-    """`decode_buffers`, in a workspace. Unless a code has its own, this goes by `decode_lanes`."""
-    masks = np.zeros(decoded.bits.shape[1], np.uint32)
-    scratch = rows(buffers.shape[1], np.int16), rows(2 * LANES, np.int16), masks
-    _decode_frames(work, buffers, *scratch, *decoded)
+def decoder_in(work: Any, code: Code) -> Callable[[NDArray[np.int16], Decoded], None]:
+    """What fills a `Decoded` from soft buffers. Unless a code has its own, it is `decode_lanes`."""
+    masks = np.zeros(code.block_bits, np.uint32)
+    scratch = rows(code.length, np.int16), rows(2 * LANES, np.int16), masks
+    return lambda buffers, decoded: _decode_frames(work, buffers, *scratch, *decoded)
 
 
 @singledispatch

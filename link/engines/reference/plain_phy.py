@@ -1,6 +1,8 @@
 """The data path, one frame at a time in plain NumPy. phy/chain.py is the same chain, compiled."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +15,7 @@ from link.machine.grants import packed_fields
 from mac import Transmission
 from phy import random
 from phy.channels.channel import Fade
-from phy.codes.code import decode_buffers, reference_decode, reference_encode
+from phy.codes.code import Code, Codec, Decoded, reference_decode, reference_encode
 from phy.frame import Frame
 from phy.grant import GRANT_BYTES, GRANT_FRAME, grant_payload
 
@@ -33,6 +35,53 @@ class Stages:
     decoded: bytes | None = None  # the block as the decoder gave it
 
 
+class _Layout(NamedTuple):
+    """What is the same for every frame of one format and attempt."""
+
+    positions: NDArray[np.intp]
+    scrambler: NDArray[np.uint8]
+    descrambler: NDArray[np.int16]  # −1 where a bit was flipped, and otherwise 1
+    noise_places: NDArray[np.intp]
+    noise_count: int
+
+
+class _Format:
+    """A frame format at one Es/N0, with what need not be made again for each frame."""
+
+    def __init__(self, frame: Frame, esn0: float) -> None:
+        self.frame, self.esn0, self.soft_length = frame, esn0, frame.soft_length
+        self._layouts: dict[int, _Layout] = {}
+
+    def layout(self, attempt: int) -> _Layout:
+        if attempt not in self._layouts:
+            positions, places = self.frame.code.positions(attempt), self.frame.noise_places(attempt)
+            scrambler = self.frame.scrambler(len(positions))
+            self._layouts[attempt] = _Layout(
+                positions=positions,
+                scrambler=scrambler,
+                descrambler=1 - 2 * scrambler.astype(np.int16),
+                noise_places=places,
+                noise_count=int(places.max()) + 1,
+            )
+        return self._layouts[attempt]
+
+    def encode(self, bits: NDArray[np.uint8], *, compiled: bool) -> NDArray[np.uint8]:
+        code = self.frame.code
+        if not compiled:
+            return reference_encode(code, bits)
+        has_own_encode = type(code).encode is not Code.encode
+        return code.encode(bits) if has_own_encode else self._codec.encode(bits[None]).ravel()
+
+    def decode(self, soft: NDArray[np.int16], *, compiled: bool) -> Decoded:
+        if not compiled:
+            return reference_decode(self.frame.code, soft)
+        return self._codec.decode(soft[None])
+
+    @cached_property
+    def _codec(self) -> Codec:
+        return Codec(self.frame.code)
+
+
 class PlainPhy(PlainDecoder):
     """One link's frames, and with a `grant_esn0` its grants."""
 
@@ -41,13 +90,12 @@ class PlainPhy(PlainDecoder):
     def __init__(
         self, frame: Frame, esn0: float, grant_esn0: float | None, setup: Setup, link: int
     ) -> None:
-        self._frame, self._esn0, self._grant_esn0 = frame, esn0, grant_esn0
+        self._data = _Format(frame, esn0)
+        self._grant = None if grant_esn0 is None else _Format(GRANT_FRAME, grant_esn0)
         self._scheme, self._seed, self._link = setup.protocol.scheme, setup.seed, link
 
     def send(self, sent: Transmission[SentPacket], air: Air) -> NDArray[np.int16]:
-        self.stages = self._transmit(
-            self._frame, sent.packet.payload, sent.attempt, self._esn0, air
-        )
+        self.stages = self._transmit(self._data, sent.packet.payload, sent.attempt, air)
         return self.stages.soft
 
     def combine(
@@ -57,34 +105,32 @@ class PlainPhy(PlainDecoder):
 
         The positions come from the grant's redundancy version, not from the receiver's `attempt`.
         """
-        soft = np.bincount(self.stages.positions, received, self._frame.soft_length)
-        return phy.combine(soft, stored if self._frame.combining and stored is not None else 0)
+        soft = np.bincount(self.stages.positions, received, self._data.soft_length)
+        return phy.combine(soft, stored if self._data.frame.combining and stored is not None else 0)
 
     def decode(self, buffer: NDArray[np.int16]) -> bytes | None:
-        return self._receive(self._frame, buffer, self.stages)
+        return self._receive(self._data, buffer, self.stages)
 
     def hears_grant(self, sent: Transmission[SentPacket], air: Air) -> bool:
-        if self._grant_esn0 is None:
+        if self._grant is None:
             return True
-        fields, version = packed_fields(sent.ndi, self._scheme), self._frame.version(sent.attempt)
+        fields = packed_fields(sent.ndi, self._scheme)
+        version = self._data.frame.version(sent.attempt)
         payload = grant_payload(fields, version).to_bytes(GRANT_BYTES)
-        self.grant_stages = stages = self._transmit(GRANT_FRAME, payload, 1, self._grant_esn0, air)
-        return bool(self._receive(GRANT_FRAME, stages.soft, stages) == payload)
+        self.grant_stages = stages = self._transmit(self._grant, payload, 1, air)
+        return bool(self._receive(self._grant, stages.soft, stages) == payload)
 
-    def _transmit(
-        self, frame: Frame, payload: bytes, attempt: int, esn0: float, air: Air
-    ) -> Stages:
+    def _transmit(self, form: _Format, payload: bytes, attempt: int, air: Air) -> Stages:
         """Encode, select bits, scramble, modulate, pass the channel, demodulate and descramble."""
-        code, block = frame.code, frame.crc.attach(payload)
+        frame, esn0, layout = form.frame, form.esn0, form.layout(attempt)
+        block, positions = frame.crc.attach(payload), layout.positions
         bits = np.unpackbits(np.frombuffer(block, np.uint8))
-        codeword = code.encode(bits) if self.compiled else reference_encode(code, bits)
-        positions = code.positions(attempt)
-        scrambler = frame.scrambler(len(positions))
-        amplitudes = frame.modulation.modulate(codeword[positions] ^ scrambler)
-        noise = self._noise(frame, attempt, air.slot)
+        codeword = form.encode(bits, compiled=self.compiled)
+        amplitudes = frame.modulation.modulate(codeword[positions] ^ layout.scrambler)
+        noise = self._noise(frame, layout, air.slot)
         samples, levels = air.fade.carry(frame, amplitudes, esn0, noise)
         soft = phy.quantise(frame.modulation.llr(samples, levels, esn0)[: len(positions)])
-        soft[scrambler == 1] *= -1
+        soft *= layout.descrambler
         return Stages(
             block=block,
             codeword=codeword,
@@ -95,16 +141,13 @@ class PlainPhy(PlainDecoder):
             soft=soft,
         )
 
-    def _receive(self, frame: Frame, soft: NDArray[np.int16], stages: Stages) -> bytes | None:
+    def _receive(self, form: _Format, soft: NDArray[np.int16], stages: Stages) -> bytes | None:
         """Decode, and check the CRC."""
-        code, stages.combined = frame.code, soft.copy()
-        bits, accepted = (
-            decode_buffers(code, soft[None]) if self.compiled else reference_decode(code, soft)
-        )
+        stages.combined = soft.copy()
+        bits, accepted = form.decode(soft, compiled=self.compiled)
         stages.decoded = np.packbits(bits).tobytes()
-        return frame.crc.check(stages.decoded) if accepted else None
+        return form.frame.crc.check(stages.decoded) if accepted else None
 
-    def _noise(self, frame: Frame, attempt: int, slot: int) -> NDArray[np.float32]:
-        places = frame.noise_places(attempt)
-        count = int(places.max()) + 1
-        return random.normals(count, self._seed, self._link, slot, frame.noise_purpose)[places]
+    def _noise(self, frame: Frame, layout: _Layout, slot: int) -> NDArray[np.float32]:
+        stream = self._seed, self._link, slot, frame.noise_purpose
+        return random.normals(layout.noise_count, *stream)[layout.noise_places]

@@ -4,6 +4,7 @@ The soft bits of LANES such frames would not fit in the cache. So they leave the
 block at a time, and that block of each frame is combined and decoded before the next is touched.
 """
 
+from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phy.batch import Batch, selection_of
-from phy.codes.code import Decoded, decode_in
+from phy.codes.code import Code, Decoded, decoder_in
 from phy.codes.ldpc.block_decoder import BlockWorkspace, decode_block
 from phy.frame import Frame
 from phy.modem import saturate
@@ -180,11 +181,16 @@ def _as_masks(work: BlockWorkspace, decoded: NDArray[np.uint32]) -> None:
             decoded[block * count + at] = word & (1 << (at & 31)) != 0
 
 
-@decode_in.register
-def _decode_buffers(work: BlockWorkspace, buffers: NDArray[np.int16], decoded: Decoded) -> None:
-    with_room = np.pad(buffers, [(0, 0), (0, WIDE)])
-    _decode_each(work, with_room, np.empty(decoded.bits.shape[1], np.uint32), *decoded)
-    buffers[:] = with_room[:, :-WIDE]
+@decoder_in.register
+def _decoder(work: BlockWorkspace, code: Code) -> Callable[[NDArray[np.int16], Decoded], None]:
+    masks = np.empty(code.block_bits, np.uint32)
+
+    def decode(buffers: NDArray[np.int16], decoded: Decoded) -> None:
+        with_room = np.pad(buffers, [(0, 0), (0, WIDE)])
+        _decode_each(work, with_room, masks, *decoded)
+        buffers[:, code.length :] = with_room[:, code.length : -WIDE]
+
+    return decode
 
 
 @kernel
