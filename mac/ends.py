@@ -14,6 +14,8 @@ Soft = TypeVar("Soft")
 NOT_STATE = ("buffer", "ndi", "packets", "_observed", "_listening")
 """The attributes that `End.state` leaves out."""
 
+_SCALARS = frozenset({int, bool, type(None)})  # most of what an end holds; they need no copy
+
 
 class MisuseError(RuntimeError):
     """The caller drove this end out of turn."""
@@ -79,7 +81,9 @@ class AttemptCounters:
         return len(self._counts)
 
     def __iter__(self) -> Iterator[int]:
-        return (self[buffer] for buffer in range(len(self)))
+        if type(self) is AttemptCounters:
+            return iter(self._counts)
+        return (self[buffer] for buffer in range(len(self)))  # a subclass sees each read
 
     def __repr__(self) -> str:
         return repr(list(self))
@@ -97,11 +101,11 @@ class End:
 
     def counters(self) -> dict[str, Any]:
         """A copy of the public attributes, without the buffers' contents."""
-        return {
-            name: _frozen(value)
-            for name, value in vars(self).items()
-            if name != "buffer" and not name.startswith("_")
-        }
+        counters = {}
+        for name, value in vars(self).items():
+            if name[0] != "_" and name != "buffer":
+                counters[name] = value if type(value) in _SCALARS else _frozen(value)
+        return counters
 
     def state(self) -> Hashable:
         """All that this end's future behaviour depends on, taken just after a reception.
@@ -180,10 +184,15 @@ class Receiver(End, ABC, Generic[Soft, Packet]):
 
 
 def _frozen(value: Any) -> Any:
-    if value is None or isinstance(value, int):  # nearly all are, in every slot
+    if type(value) in _SCALARS:
         return value
+    if type(value) is AttemptCounters:
+        return tuple(iter(value))  # given the counters themselves, it would ask their length too
     if isinstance(value, (list, tuple, deque, AttemptCounters)):
-        return tuple(map(_frozen, value))
+        for item in value:
+            if type(item) not in _SCALARS:
+                return tuple(map(_frozen, value))
+        return tuple(value)
     if isinstance(value, dict):
         return tuple(map(_frozen, value.items()))
     return frozenset(value) if isinstance(value, set) else value
