@@ -191,10 +191,11 @@ class BcfReceiver(Receiver[Soft, Packet], _BcfEnd):
 
     def _composite(self) -> bool:
         spent = (0, self.settings.attempts)
-        return all(                                                     # line 15
-            self.decoded[at] or (at != self.ndi_toggle and self.rx_counter[at] in spent)
-            for at in map(self._buffer_at, range(self.settings.acks))
-        )
+        for age in range(self.settings.acks):                           # line 15
+            at = self._buffer_at(age)
+            if not (self.decoded[at] or (at != self.ndi_toggle and self.rx_counter[at] in spent)):
+                return False
+        return True
     # fmt: on
 
     def state(self) -> Hashable:
