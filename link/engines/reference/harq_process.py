@@ -1,11 +1,10 @@
 """One copy of a scheme: its two ends, and the ledger of its packets."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 from link.engines.decoding.decoder import PlainDecoder
-from link.engines.reference.ledger import Filing, Ledger, SentPacket
+from link.engines.reference.ledger import NOT_FILED, Filing, Ledger, SentPacket
 from link.engines.setup import Setup
 from link.machine.probe import counter_names
 from mac import PeerError, Reception, Transmission
@@ -25,6 +24,7 @@ class Process:
         scheme, settings = setup.protocol.scheme, setup.protocol.settings
         self.transmitter = scheme.transmitter(settings, self._blank_packet)
         self.receiver = scheme.receiver(settings, self._decode, decoder.combine)
+        self._receiver_counters = counter_names(self.receiver)
         self.counters = self.transmitter.counters(), self.receiver.counters()
 
     def transmit(self) -> Transmission[SentPacket] | None:
@@ -34,7 +34,7 @@ class Process:
 
     def receive(self, sent: Transmission[SentPacket], frame: Any) -> Reception[bytes] | None:
         """The receiver's answer to a frame, or None if it can make no sense of it."""
-        return self._ask_receiver(partial(self.receiver.receive, sent.ndi, frame))
+        return self._ask_receiver(self.receiver.receive, sent.ndi, frame)
 
     def listen(self) -> Reception[bytes] | None:
         """Its answer to a silent slot."""
@@ -44,23 +44,26 @@ class Process:
         """Note in the ledger what became of a frame."""
         if reception is None or reception.number is None:
             packet.was_upset = True
-            return Filing()
+            return NOT_FILED
         filing = self.ledger.file(packet, taken_as=reception.number)
         packet.was_upset |= filing.is_wrong
         packet.is_delivered |= reception.delivered == packet.payload
         packet.was_delivered_wrong |= reception.delivered not in (None, packet.payload)
         return filing
 
-    def _ask_receiver(self, call: Callable[[], Reception[bytes]]) -> Reception[bytes] | None:
+    def _ask_receiver(
+        self, method: Callable[..., Reception[bytes]], *arguments: Any
+    ) -> Reception[bytes] | None:
         try:
-            reception = call()
+            reception = method(*arguments)
         except PeerError:
             return None
         # Out of step, a buffer can take over M frames. Every engine's count stops there.
-        for name in counter_names(self.receiver):
+        for name in self._receiver_counters:
             counters = getattr(self.receiver, name)
             for buffer, count in enumerate(counters):
-                counters[buffer] = min(count, self._attempts)
+                if count > self._attempts:
+                    counters[buffer] = self._attempts
         return reception
 
     def _decode(self, buffer: Any) -> bytes | None:

@@ -29,6 +29,9 @@ class Filing(NamedTuple):
     copies: int = 0  # of its packet in that buffer, or 0 if there are others' too
 
 
+NOT_FILED = Filing()
+
+
 class Ledger:
     """The packets in flight, and whose frames each of the receiver's buffers has taken."""
 
@@ -45,9 +48,11 @@ class Ledger:
         """Note a frame that the receiver took for its packet number `taken_as`."""
         frames = self._frames.setdefault(taken_as, [])
         frames.append(packet.serial)
-        oldest = max(self._frames) - self._window + 1
-        self._frames = {number: each for number, each in self._frames.items() if number >= oldest}
-        is_mixed = set(frames) != {packet.serial}
+        numbers = sorted(self._frames)
+        for number in numbers:
+            if number <= numbers[-1] - self._window:  # a newer packet has taken its buffer
+                del self._frames[number]
+        is_mixed = frames.count(packet.serial) < len(frames)
         is_parted = len(frames) == 1 and packet.attempts > 1 and not packet.was_upset
         return Filing(is_wrong=is_mixed or is_parted, copies=0 if is_mixed else len(frames))
 
