@@ -1,7 +1,5 @@
 """Where a stepper's packets come from: a queue that is always full, or the link's traffic."""
 
-from typing import Any
-
 from link.engines.reference.slot import Turn
 from link.engines.traffic import turns
 from link.engines.traffic.state import DELIVERED, TrafficState
@@ -14,10 +12,14 @@ class Source:
     def __init__(self, state: TrafficState, link: int) -> None:
         self.state, self._number = state, link
         self._link = state.links[0]
+        # Views of the fields that each slot reads, since NumPy is slow to pick them from a record.
+        self._totals = state.links[["arrived", "length", "lacking"]]
+        self._taken = state.process["taken"]
+        self._fates = state.windows[["number", "arrival", "outcome"]]
+        self._rounds = state.windows[["number", "arrival", "rounds"]]
         turns.begin_link(state, 0, link, 0)
         self._slot = self._process = 0
-        self._before = self._link.copy()
-        self._requeued = self._overflow = 0
+        self._arrived_before = self._requeued = self._overflow = 0
 
     @property
     def arrived(self) -> int:
@@ -37,18 +39,18 @@ class Source:
     def begin_slot(self, slot: int) -> None:
         """Take in the slot's arrivals and its status report."""
         self._slot, self._process = slot, turns.process_of(self.state.processes, slot)
-        self._before = before = self._link.copy()
+        arrived, length, lacking = self._totals.item()
         turns.begin_slot(self.state, 0, slot)
-        self._requeued = int(before["lacking"] - self._link["lacking"])
-        admitted = int(self._link["length"] - before["length"]) - self._requeued
-        self._overflow = self.arrived - int(before["arrived"]) - admitted
+        now_arrived, now_length, now_lacking = self._totals.item()
+        self._arrived_before, self._requeued = arrived, lacking - now_lacking
+        admitted = now_length - length - self._requeued
+        self._overflow = now_arrived - arrived - admitted
 
     def retire_oldest(self) -> Outage | None:
         """The process's oldest packet leaves. Gives it if it is lost for good."""
-        packet = self._held(self.state.window - 1).copy()
+        number, arrival, cause = self._fates.item(self._place_of(self.state.window - 1))
         if not turns.retire_oldest(self.state, 0, self._process, self._slot):
             return None
-        number, arrival, cause = packet[["number", "arrival", "outcome"]].item()
         return Outage(link=self._number, packet=number, slot=arrival, cause=CAUSES[cause])
 
     def take(self) -> int:
@@ -62,20 +64,22 @@ class Source:
 
     def turn(self, age: int | None, is_idle: bool) -> Turn:
         """The slot as a trace shows it. `age` is that of the packet on air."""
-        packet = None if age is None else self._held(age)
-        is_real = packet is not None and packet["number"] > 0
+        arrived, length, _ = self._totals.item()  # with no load, a packet arrives as it is taken
+        number = arrival = rounds = 0
+        if age is not None:
+            number, arrival, rounds = self._rounds.item(self._place_of(age))
         return Turn(
             process=self._process,
-            arrivals=tuple(range(int(self._before["arrived"]) + 1, self.arrived + 1)),
+            arrivals=tuple(range(self._arrived_before + 1, arrived + 1)),
             overflow=self._overflow,
             requeued=self._requeued,
-            queue=int(self._link["length"]),
+            queue=length,
             idle=is_idle,
-            arrival_slot=int(packet["arrival"]) if packet is not None and is_real else None,
-            round=int(packet["rounds"]) if packet is not None and is_real else None,
+            arrival_slot=arrival if number > 0 else None,
+            round=rounds if number > 0 else None,
         )
 
-    def _held(self, age: int) -> Any:
-        taken = self.state.process[0, self._process]["taken"]
-        place = turns.place_in_window(taken, age, self.state.window)
-        return self.state.windows[0, self._process, place]
+    def _place_of(self, age: int) -> tuple[int, int, int]:
+        """Where in `state.windows` the process holds a packet."""
+        taken = self._taken.item(0, self._process)
+        return 0, self._process, turns.place_in_window(taken, age, self.state.window)
