@@ -58,6 +58,8 @@ class Link:
         fade would. `flip_feedback` puts the feedback sample on the wrong side of the threshold,
         which for silence is above it. `miss_grant` makes the receiver miss this slot's grant.
         """
+        if gain is None and not (fail_decode or flip_feedback or miss_grant):
+            return self._stepper.step().slot
         has_gains = self._stepper.setup.decoder.esn0 is not None
         if gain is not None and not (has_gains and abs(gain) <= _LARGEST_GAIN):
             raise InputError("gain needs a real channel, and a size of 1e6 or less")

@@ -7,9 +7,9 @@ import numpy as np
 from link.engines.common.draws import fill_draws
 from link.engines.decoding.decoder import Air
 from link.engines.reference.harq_process import Process
-from link.engines.reference.ledger import Filing, SentPacket
+from link.engines.reference.ledger import NOT_FILED, SentPacket
 from link.engines.reference.plain_phy import Stages
-from link.engines.reference.slot import Slot
+from link.engines.reference.slot import Slot, slot_of
 from link.engines.reference.source import Source
 from link.engines.setup import Setup
 from link.engines.traffic.turns import process_of
@@ -17,7 +17,7 @@ from link.machine.grants import named_fields
 from link.results.counts import Outage
 from mac import Transmission
 from phy import random
-from phy.channels.channel import column_of
+from phy.channels.channel import Fade, column_of
 from phy.channels.flat import FlatFade
 from phy.feedback.feedback import Place
 
@@ -32,6 +32,7 @@ class Faults(NamedTuple):
 
 
 NO_FAULTS = Faults()
+_TOTAL_FADE = FlatFade(0j)
 
 
 class Step(NamedTuple):
@@ -63,17 +64,19 @@ class Stepper:
     def step(self, faults: Faults = NO_FAULTS) -> Step:
         """Run one slot."""
         self.slot += 1
-        grant_air = air = self._draw(faults.gain)
-        if faults.fail_decode:
-            air = air._replace(fade=FlatFade(0j), is_erased=True)
+        grant_fade = self._draw(faults.gain)
+        fade = _TOTAL_FADE if faults.fail_decode else grant_fade
         process = self.processes[process_of(len(self.processes), self.slot)]
 
         sent, outage = self._transmit(process)
         is_idle, grant_missed, reception = process.waiting is not None, False, None
         if sent:
             sent.packet.attempts += 1
-            grant_missed = not self._hears_grant(sent, grant_air) or faults.miss_grant
-            frame = self.decoder.send(sent, air._replace(attempt=sent.packet.attempts))
+            air = self._air(grant_fade, sent.packet.attempts)
+            grant_missed = not self._hears_grant(sent, air) or faults.miss_grant
+            if faults.fail_decode:
+                air = air._replace(fade=fade, is_erased=True)
+            frame = self.decoder.send(sent, air)
             reception = None if grant_missed else process.receive(sent, frame)
         elif not is_idle:
             reception = process.listen()
@@ -98,41 +101,41 @@ class Stepper:
         delivered = reception.delivered if reception else None
         is_right = bool(packet and delivered == packet.payload)
         is_duplicate = is_right and bool(packet and packet.is_delivered)
-        filing, age = Filing(), None
+        filing, age = NOT_FILED, None
         if packet:
             filing, age = process.settle(packet, reception), process.asked - packet.serial
             if self.source:
                 self.source.note_attempt(age, process.ledger.cause_if_lost(packet))
-        slot = Slot(
-            link=self.link,
-            slot=self.slot,
-            packet=packet.number if packet else None,
-            attempt=sent.attempt if sent else None,
-            buffer=sent.buffer if sent else None,
-            ndi=next(iter(grant.values())) if grant else None,
-            payload=packet.payload if packet else None,
-            filler=bool(packet and packet.filler),
-            gain=None if self.setup.decoder.esn0 is None else air.fade.gain,
-            crc_passed=process.crc_passed,
-            delivered=delivered,
-            undetected=delivered is not None and not is_right,
-            feedback_sent=feedback,
-            feedback_sample=sample,
-            feedback_observed=observed,
-            outage=outage,
-            transmitter=process.counters[0],
-            receiver=process.counters[1],
-            grant=grant,
-            grant_missed=grant_missed,
-            dropped=bool(sent) and process.is_quiet and not grant_missed,
-            dtx=is_dtx,
-            taken_as=reception.number if sent and reception else None,
-            wrong_buffer=filing.is_wrong,
-            duplicate=is_duplicate,
-            turn=self.source.turn(age, is_idle) if self.source else None,
-        )
+        fields = {
+            "link": self.link,
+            "slot": self.slot,
+            "packet": packet.number if packet else None,
+            "attempt": sent.attempt if sent else None,
+            "buffer": sent.buffer if sent else None,
+            "ndi": next(iter(grant.values())) if grant else None,
+            "payload": packet.payload if packet else None,
+            "filler": bool(packet and packet.filler),
+            "gain": None if self.setup.decoder.esn0 is None else fade.gain,
+            "crc_passed": process.crc_passed,
+            "delivered": delivered,
+            "undetected": delivered is not None and not is_right,
+            "feedback_sent": feedback,
+            "feedback_sample": sample,
+            "feedback_observed": observed,
+            "outage": outage,
+            "transmitter": process.counters[0],
+            "receiver": process.counters[1],
+            "grant": grant,
+            "grant_missed": grant_missed,
+            "dropped": bool(sent) and process.is_quiet and not grant_missed,
+            "dtx": is_dtx,
+            "taken_as": reception.number if sent and reception else None,
+            "wrong_buffer": filing.is_wrong,
+            "duplicate": is_duplicate,
+            "turn": self.source.turn(age, is_idle) if self.source else None,
+        }
         return Step(
-            slot=slot,
+            slot=slot_of(fields),
             stages=self.decoder.stages if sent else None,
             grant_stages=self.decoder.grant_stages if sent else None,
             copies=filing.copies,
@@ -158,19 +161,20 @@ class Stepper:
         self.packets = max(self.packets, number)
         return sent, outage
 
-    def _draw(self, gain: complex | None) -> Air:
-        column, draws = column_of(self.slot), self._draws
-        if column == 0:
-            fill_draws(draws, 0, self.link, self.slot)
+    def _draw(self, gain: complex | None) -> Fade:
+        if column_of(self.slot) == 0:
+            fill_draws(self._draws, 0, self.link, self.slot)
         fade = self._fade_in(self.slot)
-        if gain is not None:
-            fade = fade.with_gain(complex(np.complex64(gain)))
+        return fade if gain is None else fade.with_gain(complex(np.complex64(gain)))
+
+    def _air(self, fade: Fade, attempt: int) -> Air:
+        column = column_of(self.slot)
         return Air(
             slot=self.slot,
             fade=fade,
-            uniform=int(draws.uniform[0, column]),
-            grant_uniform=int(draws.grant_uniform[0, column]),
-            attempt=0,
+            uniform=self._draws.uniform.item(0, column),
+            grant_uniform=self._draws.grant_uniform.item(0, column),
+            attempt=attempt,
             is_erased=False,
         )
 

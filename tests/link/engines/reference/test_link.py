@@ -1,5 +1,7 @@
 """The steppable link."""
 
+import dataclasses
+
 import pytest
 
 import link
@@ -31,3 +33,11 @@ def test_misuse_is_refused():
         link.Link(link.Scenario(esn0=0)).offer(b"short")
     with pytest.raises(ValueError, match="gain"):
         link.Link(link.Scenario(esn0=0)).step(gain=float("nan"))
+
+
+def test_a_slot_is_what_its_class_would_make():
+    slot = link.Link(link.Scenario(pe=0.1)).step()
+    made = dataclasses.replace(slot)
+    assert list(vars(slot).items()) == list(vars(made).items())
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        slot.packet = 2
