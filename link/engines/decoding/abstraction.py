@@ -3,10 +3,12 @@
 The model becomes tables, and both engines add up what they look up in the same order.
 """
 
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
+import numba
 import numpy as np
 from numpy.typing import NDArray
 
@@ -34,7 +36,7 @@ from link.machine import entries
 from mac import Transmission
 from phy.abstract.channel import PointFade
 from phy.abstract.receiver import EstimationError
-from phy.channels.channel import column_of
+from phy.channels.channel import Fade, column_of
 from phy.frame import Frame
 from phy.modem import amplitude
 from phy.simd.jit import implements, inline, inline_or_python, kernel, subkernel
@@ -72,13 +74,15 @@ class ModelledFrame:
     antennas: int
     points: range
 
-    def decodes(self, copies: list[tuple[int, Air]], uniform: int) -> bool:
-        """`_decodes` in plain Python, for copies that each have their attempt."""
+    def decodes(self, copies: tuple[Air, ...], uniform: int) -> bool:
+        """`_decodes` in plain Python, for a buffer that holds these copies of one packet."""
         tables = _tables_of(self)
         tally = np.zeros((tables.conditions.shape[1], len(self.points)), np.float32)
-        for attempt, air in copies:
-            steps = [step_of(level) for level in self._levels(air)]
-            tally[tables.version_of[attempt]] += tables.strength[steps]
+        levels = np.empty(len(self.points), np.float32)
+        for air in copies:
+            levels[:] = self.levels_in(air.fade)
+            steps = [step_of(level) for level in levels]
+            tally[tables.version_of[air.attempt]] += tables.strength[steps]
         luck = _luck_of(tables, len(copies), np.uint32(uniform))
         informations = [tables.information[[step_of(each) for each in row * luck]] for row in tally]
         for weights in tables.conditions:
@@ -88,10 +92,11 @@ class ModelledFrame:
                 return False
         return True
 
-    def _levels(self, air: Air) -> NDArray[np.float32]:
-        if isinstance(air.fade, PointFade):
-            return air.fade.levels[self.points.start : self.points.stop]
-        return np.full(len(self.points), amplitude(air.fade.gain))
+    def levels_in(self, fade: Fade) -> NDArray[np.float32] | np.float32:
+        """|h| at each of its points, or the one that they all have."""
+        if type(fade) is PointFade:  # isinstance is slow on an abstract class's children
+            return fade.levels[self.points.start : self.points.stop]
+        return amplitude(fade.gain)
 
     def key(self) -> list[Any]:
         """All that its verdicts depend on."""
@@ -130,15 +135,20 @@ class InformationRule(NamedTuple):
     tallies: NDArray[np.float32]  # (LANES·buffers of a link, versions, points)
 
 
+def _rule_of(modelled: ModelledFrame, levels: NDArray[np.float32], buffers: int) -> InformationRule:
+    tables = _tables_of(modelled)
+    return InformationRule(
+        tables=tables,
+        combining=modelled.frame.combining,
+        levels=levels,
+        tallies=np.zeros((buffers, tables.conditions.shape[1], tables.points), np.float32),
+    )
+
+
 @dataclass(frozen=True, kw_only=True)
 class Abstraction(Decoder):
     data: ModelledFrame
     grant: ModelledFrame | None  # where grants are frames too
-
-    def passes(self, copies: tuple[Air, ...]) -> bool:
-        """For a buffer that holds these copies of one packet."""
-        copies = copies if self.data.frame.combining else copies[-1:]
-        return self.data.decodes([(air.attempt, air) for air in copies], copies[0].uniform)
 
     def plain(self, setup: Setup, link: int) -> PlainDecoder:
         return _PlainAbstraction(self)
@@ -146,34 +156,57 @@ class Abstraction(Decoder):
     def loop(self, setup: Setup, work: Work) -> Loop:
         state, traffic, draws, _ = work
         levels = getattr(draws.fades, "levels", draws.fades.level.reshape(LANES, 1, LANES))
-
-        def rule_of(modelled: ModelledFrame, buffers: int) -> InformationRule:
-            tables = _tables_of(modelled)
-            shape = buffers, tables.conditions.shape[1], tables.points
-            return InformationRule(
-                tables=tables,
-                combining=modelled.frame.combining,
-                levels=levels,
-                tallies=np.zeros(shape, np.float32),
-            )
-
-        rule = rule_of(self.data, LANES * setup.processes * setup.window)
+        rule = _rule_of(self.data, levels, LANES * setup.processes * setup.window)
         if self.grant is None:
             return lambda table: not advance(state, traffic, table, draws, rule)[-1]
-        of_grants = rule_of(self.grant, 1)
+        of_grants = _rule_of(self.grant, levels, 1)
         return lambda table: _advance_with_grants(state, traffic, table, draws, rule, of_grants)
 
     def key(self) -> dict[str, Any]:
         return {"abstract": [each and each.key() for each in (self.data, self.grant)]}
 
 
+class _Judge:
+    """Decides one link's buffers of one frame format, in plain Python or by the kernel."""
+
+    def __init__(self, modelled: ModelledFrame) -> None:
+        self._modelled = modelled
+
+    def decodes(self, copies: tuple[Air, ...], uniform: int, *, compiled: bool) -> bool:
+        modelled = self._modelled
+        if not compiled:
+            return modelled.decodes(copies, uniform)
+        rule, add_copy = self._rule_and_kernel
+        for count, air in enumerate(copies, 1):
+            rule.levels[0, modelled.points.start :, 0] = modelled.levels_in(air.fade)
+            passes = add_copy(rule, air.attempt, count, uniform)
+        return passes
+
+    @cached_property
+    def _rule_and_kernel(self) -> tuple[InformationRule, Callable[..., bool]]:
+        levels = np.zeros((1, self._modelled.points.stop, 1), np.float32)
+        rule = _rule_of(self._modelled, levels, 1)
+        # numba would work out the rule's type at each call, which takes longer than the verdict.
+        types = tuple(map(numba.typeof, (rule, 0, 0, 0)))
+        return rule, _add_copy.compile(types)  # type: ignore[attr-defined]
+
+
 class _PlainAbstraction(PlainByChance):
     def __init__(self, decoder: Abstraction) -> None:
-        super().__init__(decoder.passes)
-        self._grant = decoder.grant
+        super().__init__(self._buffer_decodes)
+        self._combining = decoder.data.frame.combining
+        self._data = _Judge(decoder.data)
+        self._grant = None if decoder.grant is None else _Judge(decoder.grant)
 
     def hears_grant(self, sent: Transmission[SentPacket], air: Air) -> bool:
-        return self._grant is None or self._grant.decodes([(1, air)], air.grant_uniform)
+        if self._grant is None:
+            return True
+        only_copy = air._replace(attempt=1)
+        return self._grant.decodes((only_copy,), air.grant_uniform, compiled=self.compiled)
+
+    def _buffer_decodes(self, copies: tuple[Air, ...]) -> bool:
+        copies = copies if self._combining else copies[-1:]
+        return self._data.decodes(copies, copies[0].uniform, compiled=self.compiled)
 
 
 @implements(verdict_on, InformationRule)
@@ -218,6 +251,22 @@ def _decodes(rule: InformationRule, copy: Copy, copies: int, uniform: Any) -> bo
         if shortfall > tables.points:
             return False
     return True
+
+
+@kernel
+def _add_copy(rule: InformationRule, attempt: int, copies: int, uniform: int) -> bool:
+    """`_decodes`, for a rule with one slot's levels and one buffer."""
+    copy = Copy(
+        number=copies,
+        is_first=copies == 1,
+        uniform=np.uint32(uniform),
+        level=np.float32(0),
+        attempt=min(attempt, _MOST_ATTEMPTS),  # stepping doesn't hold a user's scheme to M
+        row=0,
+        column=0,
+        buffer=0,
+    )
+    return _decodes(rule, copy, copies, copy.uniform)
 
 
 @kernel

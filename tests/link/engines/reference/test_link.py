@@ -1,6 +1,7 @@
 """The steppable link."""
 
 import dataclasses
+import random
 
 import pytest
 
@@ -41,3 +42,27 @@ def test_a_slot_is_what_its_class_would_make():
     assert list(vars(slot).items()) == list(vars(made).items())
     with pytest.raises(dataclasses.FrozenInstanceError):
         slot.packet = 2
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"combining": "ir", "code_rate": "3/4", "grant_boost": 0},
+        {"code": "ldpc", "combining": "ir"},
+        {"abstract": True, "combining": "ir", "grant_boost": 0},
+        {"abstract": True, "combining": "none"},
+    ],
+    ids=str,
+)
+def test_the_kernels_keep_nothing_from_one_slot_to_the_next(options):
+    def slots(engine):
+        stepper = link.Link(link.Scenario(esn0=0, payload_bytes=8, engine=engine, **options))
+        script = random.Random(0)
+        return [
+            stepper.step(gain=script.choice([None, None, 0.5j]), fail_decode=script.random() < 0.1)
+            for _ in range(100)
+        ]
+
+    quick = slots("fast")
+    assert quick == slots("reference")
+    assert any(slot.attempt > 1 and slot.crc_passed for slot in quick)
