@@ -30,6 +30,10 @@ class Selection(NamedTuple):
     positions: NDArray[np.int32]  # (versions, bits on air): a codeword position, or NOT_SENT
     scrambler: NDArray[np.uint32]  # (bits on air,): a mask of all lanes where the bit is flipped
 
+    def for_kernels(self) -> Self | None:
+        """None if it is whole, so that no code is compiled for it."""
+        return None if self.is_whole else self
+
 
 @lru_cache(maxsize=8)
 def selection_of(frame: Frame, attempts: int) -> Selection:
@@ -69,7 +73,7 @@ class Batch(NamedTuple):
     payload_bits: int
     crc_mask: int
     remainders: NDArray[np.uint32]
-    selection: Selection
+    version_of: NDArray[np.uint32]
     samples: int
     samples_per_symbol: int
 
@@ -84,10 +88,9 @@ class Batch(NamedTuple):
     fingerprint: NDArray[np.uint32]
 
     @classmethod
-    def allocate(cls, frame: Frame, *, esn0: float, seed: int, attempts: int) -> Self:
+    def allocate(cls, frame: Frame, selection: Selection, *, esn0: float, seed: int) -> Self:
         """A batch for one frame format."""
         crc, code, modulation = frame.crc, frame.code, frame.modulation
-        selection = selection_of(frame, attempts)
         on_air = selection.positions.shape[1]
         words = _padded(math.ceil(code.block_bits / 32), _WORDS_PER_DRAW)
         sent = np.zeros(on_air, np.uint32)
@@ -104,7 +107,7 @@ class Batch(NamedTuple):
             payload_bits=code.block_bits - crc.bits,
             crc_mask=crc.mask,
             remainders=bit_remainders(crc, code.block_bits),
-            selection=selection,
+            version_of=selection.version_of,
             samples=on_air // modulation.bits_per_symbol * modulation.samples_per_symbol,
             samples_per_symbol=modulation.samples_per_symbol,
             payload=rows(words, np.uint32),

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from phy.batch import NOT_SENT, Batch
+from phy.batch import NOT_SENT, Batch, Selection, selection_of
 from phy.channels.channel import carry_lanes
 from phy.codes.code import encode_lanes, workspace
 from phy.crc import remainder
@@ -27,6 +27,7 @@ class Chain(NamedTuple):
 
     batch: Batch
     code: Any
+    selection: Selection | None
     modem: Any
     carrier: Any
     receiver: Any
@@ -36,14 +37,16 @@ class Chain(NamedTuple):
         cls, frame: Frame, carrier: Any, *, esn0: float, seed: int, attempts: int, banks: int
     ) -> Self:
         """The chain of one frame format, with some soft buffers for each lane."""
-        batch = Batch.allocate(frame, esn0=esn0, seed=seed, attempts=attempts)
+        selection = selection_of(frame, attempts)
+        batch = Batch.allocate(frame, selection, esn0=esn0, seed=seed)
         code = workspace(frame.code)
         return cls(
             batch=batch,
             code=code,
+            selection=selection.for_kernels(),
             modem=frame.modulation.for_kernels(),
             carrier=carrier,
-            receiver=receiver_for(code, frame, batch, banks),
+            receiver=receiver_for(code, frame, selection, batch, banks),
         )
 
 
@@ -52,7 +55,7 @@ def transmit(chain: Chain) -> None:
     """From `payload` to `received`."""
     attach_crc(chain.batch)
     encode(chain.batch, chain.code)
-    select_bits(chain.batch)
+    select_bits(chain.batch, chain.selection)
     pass_channel(chain.batch, chain.modem, chain.carrier)
 
 
@@ -100,13 +103,13 @@ def encode(batch: Batch, code: Any) -> None:
 
 
 @subkernel
-def select_bits(batch: Batch) -> None:
+def select_bits(batch: Batch, selection: Selection | None) -> None:
     """Take the bits of each lane's redundancy version from `codeword` into `sent`, scrambled."""
-    if batch.selection.is_whole:
+    if selection is None:
         return
-    sent, positions = batch.sent, batch.selection.positions
+    sent, positions = batch.sent, selection.positions
     for at in range(len(sent)):
-        sent[at] = batch.selection.scrambler[at]
+        sent[at] = selection.scrambler[at]
     for version in range(len(positions)):
         lanes = load(batch.version, 0) == version
         for at in range(len(sent) if lanes else 0):

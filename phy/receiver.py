@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from phy.batch import NOT_SENT, Batch
+from phy.batch import NOT_SENT, Batch, Selection
 from phy.codes.code import decode_lanes
 from phy.frame import Frame
 from phy.modem import saturate
@@ -22,16 +22,17 @@ from phy.simd.references import by_reference
 @by_reference
 class SideBySide(NamedTuple):
     work: Any  # the code's
+    selection: Selection | None
     soft: NDArray[np.int16]  # (codeword, LANES)
     buffers: NDArray[np.int16]  # (banks, codeword, LANES)
 
 
 @singledispatch
-def receiver_for(work: Any, frame: Frame, batch: Batch, banks: int) -> Any:
+def receiver_for(work: Any, frame: Frame, selection: Selection, batch: Batch, banks: int) -> Any:
     """A new NamedTuple for `receive_lanes`, given a code's workspace. It may have no banks."""
-    soft = batch.received if batch.selection.is_whole else rows(frame.soft_length, np.int16)
+    soft = batch.received if selection.is_whole else rows(frame.soft_length, np.int16)
     buffers = rows(banks * len(soft), np.int16).reshape(banks, len(soft), LANES)
-    return SideBySide(work=work, soft=soft, buffers=buffers)
+    return SideBySide(work=work, selection=selection.for_kernels(), soft=soft, buffers=buffers)
 
 
 def receive_lanes(receiver: Any, batch: Batch, fresh: Mask, cleared: Mask) -> tuple[Mask, Mask]:
@@ -45,8 +46,8 @@ def receive_lanes(receiver: Any, batch: Batch, fresh: Mask, cleared: Mask) -> tu
 
 @implements(receive_lanes, SideBySide)
 def _receive(receiver: SideBySide, batch: Batch, fresh: Mask, cleared: Mask) -> tuple[Mask, Mask]:
-    if fresh and not batch.selection.is_whole:
-        place_soft_bits(batch, receiver.soft)
+    if fresh:
+        place_soft_bits(batch, receiver.selection, receiver.soft)
     left = fresh if len(receiver.buffers) else 0
     for row in range(LANES):
         if has_lane(left, row):
@@ -57,9 +58,11 @@ def _receive(receiver: SideBySide, batch: Batch, fresh: Mask, cleared: Mask) -> 
 
 
 @subkernel
-def place_soft_bits(batch: Batch, soft: NDArray[np.int16]) -> None:
+def place_soft_bits(batch: Batch, selection: Selection | None, soft: NDArray[np.int16]) -> None:
     """Undo `select_bits`: add `received` to its codeword positions in `soft`, which starts at 0."""
-    positions = batch.selection.positions
+    if selection is None:
+        return
+    positions = selection.positions
     for at in range(len(soft)):
         store(soft, at, 0)
     for version in range(len(positions)):
@@ -68,7 +71,7 @@ def place_soft_bits(batch: Batch, soft: NDArray[np.int16]) -> None:
             position = positions[version, at]
             if position != NOT_SENT:
                 value = where(lanes, load(batch.received, at), 0)
-                value = 0 - value if batch.selection.scrambler[at] else value
+                value = 0 - value if selection.scrambler[at] else value
                 store(soft, position, load(soft, position) + value)
 
 

@@ -52,14 +52,14 @@ def emulate(
     return counts
 
 
-def compile_kernels(scenarios: Iterable[Scenario]) -> None:
-    """Compile or load what the scenarios will run, here and now.
+def compile_kernels(scenarios: Iterable[Scenario], payloads: Payloads | None = None) -> None:
+    """Compile or load what the scenarios will run, here and now, with or without users' payloads.
 
     Then no run's seconds include it, and Ctrl-C need not wait for a worker to finish it.
     """
     for scenario in scenarios:
-        if (kernels := _kernels_of(scenario)) not in _compiled:
-            _ENGINES[scenario.engine].compile_kernels(setup_of(scenario))
+        if (kernels := (*_kernels_of(scenario), payloads is None)) not in _compiled:
+            _ENGINES[scenario.engine].compile_kernels(setup_of(scenario), payloads)
             _compiled.add(kernels)
 
 

@@ -115,7 +115,9 @@ def send(
         )
         bar = stack.enter_context(bar_if_asked(progress, unit="B", unit_scale=True))
         setup = setup_of(scenario)
-        compile_kernels([scenario])
+        compile_kernels(
+            [scenario], Payloads.of(np.zeros((1, setup.decoder.payload_bytes), np.uint8))
+        )
         phy = RealPhy.of(setup)
         transfer, symbols = Transfer(scenario, phy.esn0), phy.frame.symbols(1)
         pool, stop = stack.enter_context(threads(workers := worker_count(scenario)))

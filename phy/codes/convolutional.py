@@ -80,7 +80,7 @@ def _outputs(code: ConvolutionalCode) -> int:
 def _workspace(code: ConvolutionalCode) -> Trellis:
     steps = code.block_bits + MEMORY + code.block_bits % 2
     return Trellis(
-        outputs=_outputs(code),
+        generators=GENERATORS[: _outputs(code)],
         costs=rows(2 * STATES, np.int16),
         decisions=rows(steps * WORDS, np.uint16).reshape(steps, WORDS, LANES),
         zeros=rows(1, np.uint16),

@@ -47,9 +47,9 @@ _LABELS = tuple(
 
 @by_reference
 class Trellis(NamedTuple):
-    """The decoder's memory. `outputs` is 2 or 3: how many of the generators are in use."""
+    """The decoder's memory."""
 
-    outputs: int
+    generators: tuple[int, ...]  # those in use, whose count kernels then take as a constant
     costs: NDArray[np.int16]  # (2·STATES, LANES): the old and the new
     # (an even count of steps, WORDS, LANES): a bit for each state, 1 if its odd predecessor won
     decisions: NDArray[np.uint16]
@@ -68,8 +68,8 @@ def _encode(work: Trellis, bits: NDArray[np.uint32], coded: NDArray[np.uint32]) 
             for delay in range(MEMORY + 1):
                 if GENERATORS[output] >> (MEMORY - delay) & 1:
                     parity ^= register[delay]
-            if output < work.outputs:
-                coded[step * work.outputs + output] = parity
+            if output < len(work.generators):
+                coded[step * len(work.generators) + output] = parity
 
 
 @inline
@@ -124,8 +124,8 @@ _all_states = unrolled(_two_steps, STATES // 4)
 
 
 @inline
-def _forward(work: Trellis, soft: NDArray[np.int16], outputs: int, part: int) -> None:
-    old, new = work.costs[:STATES], work.costs[STATES:]
+def _forward(work: Trellis, soft: NDArray[np.int16], part: int) -> None:
+    old, new, outputs = work.costs[:STATES], work.costs[STATES:], len(work.generators)
     zero = load_part(soft, 0) * 0
     for state in range(STATES):
         store(old, state, zero + (_UNREACHED if state else 0))
@@ -147,10 +147,7 @@ def add_compare_select(work: Trellis, soft: NDArray[np.int16]) -> None:
     """The forward pass, which fills `work.decisions`."""
     align_stack()
     for part in range(PARTS):
-        if work.outputs == 2:  # as a constant, this halves the branch costs that registers hold
-            _forward(work, soft, 2, part)
-        else:
-            _forward(work, soft, 3, part)
+        _forward(work, soft, part)
 
 
 @subkernel

@@ -16,6 +16,9 @@ from numba.core.compiler import Compiler
 
 from phy.simd.references import mark_as_constant
 
+# These look for closures and array expressions, which kernels don't have.
+_IDLE_PASSES = {"inline_closure_likes", "nopython_rewrites"}
+
 
 class Callee(NamedTuple):
     """One compiled form of a kernel."""
@@ -83,6 +86,12 @@ class KernelCompiler(Compiler):  # type: ignore[misc]
     def compile_extra(self, function: Any) -> Any:
         self.state.library = self.library_class(self.state.targetctx.codegen(), function.__name__)
         return super().compile_extra(function)
+
+    def define_pipelines(self) -> Any:
+        [pipeline] = super().define_pipelines()
+        pipeline.passes = [each for each in pipeline.passes if each[0].name() not in _IDLE_PASSES]
+        pipeline.finalize()
+        return [pipeline]
 
 
 class HelperCompiler(KernelCompiler):

@@ -3,9 +3,6 @@
 from dataclasses import dataclass
 from typing import Any, Self
 
-import numpy as np
-
-from link.engines.common.chunks import Payloads
 from link.engines.decoding.decoder import Decoder, Loop
 from link.engines.fast.engine import Work
 from link.engines.fast.phy_loop import Banks, run_batches
@@ -49,7 +46,7 @@ class RealPhy(Decoder):
         return PlainPhy(self.frame, self.esn0, self.grant_esn0, setup, link)
 
     def loop(self, setup: Setup, work: Work) -> Loop:
-        state, traffic, draws, _ = work
+        state, traffic, draws, payloads = work
 
         def chain_of(frame: Frame, esn0: float, banks: int) -> Chain:
             carrier = setup.channel.carrier(draws.fades, esn0)
@@ -60,7 +57,6 @@ class RealPhy(Decoder):
         buffers = setup.processes * setup.window if self.frame.combining else 0
         chain, banks = chain_of(self.frame, self.esn0, buffers), Banks.allocate(buffers)
         grants = None if self.grant_esn0 is None else chain_of(GRANT_FRAME, self.grant_esn0, 0)
-        payloads = work.payloads or Payloads.of(np.zeros((0, 0), np.uint8))
         most = _BITS_BETWEEN_CHECKS // self.work_bits
         return lambda table: run_batches(
             state, traffic, table, draws, chain, grants, banks, payloads, most

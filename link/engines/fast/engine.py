@@ -79,11 +79,11 @@ def _count(
     return traffic.added_to(state.counts(), np.diff(state.starts)), traffic.has_overflowed.item()
 
 
-def compile_kernels(setup: Setup) -> None:
+def compile_kernels(setup: Setup, payloads: Payloads | None) -> None:
     """Enter the loops once, with a table in which they find nothing to do."""
     state = ChunkState.allocate(setup, Chunk(number=0, first_link=0, links=1, packets=1))
     traffic = _with_queue(setup, 1).traffic_state(at_once=1, links=1)
-    proceed = setup.decoder.loop(setup, Work(state, traffic, setup.draws(LANES), None))
+    proceed = setup.decoder.loop(setup, Work(state, traffic, setup.draws(LANES), payloads))
     proceed(np.zeros(ENTRIES_PER_STATE, np.int64))
 
 

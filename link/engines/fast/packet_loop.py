@@ -53,7 +53,7 @@ def _send_until_decoded(
         for attempt in range(1, fades.shape[1] + 1):
             for at in range(count):
                 batch.slot[at] = attempt
-                batch.version[at] = batch.selection.version_of[attempt]
+                batch.version[at] = batch.version_of[attempt]
                 impose_fade(chain.carrier, at, attempt, fades[first + at, attempt - 1])
             transmit(chain)
             passed, wrong = _receive_all(

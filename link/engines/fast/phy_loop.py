@@ -74,7 +74,7 @@ def run_batches(
     chain: Chain,
     grants: Chain | None,
     banks: Banks,
-    payloads: Payloads,
+    payloads: Payloads | None,
     most_batches: int,
 ) -> bool:
     """Alternate the MAC and the PHY until Python is needed, and say whether the chunk is done."""
@@ -84,7 +84,7 @@ def run_batches(
             return not stalled
         # Grants are short, so they go first unless few lanes wait for one.
         if 2 * lane_count(grants_on_air) > lane_count(on_air):
-            _send_grants(state, grants, chain.batch.selection.version_of, grants_on_air)
+            _send_grants(state, grants, chain.batch.version_of, grants_on_air)
         else:
             _send_frames(state, chain, banks, payloads, on_air)
     return False
@@ -92,20 +92,20 @@ def run_batches(
 
 @inline
 def _send_frames(
-    state: ChunkState, chain: Chain, banks: Banks, payloads: Payloads, on_air: int
+    state: ChunkState, chain: Chain, banks: Banks, payloads: Payloads | None, on_air: int
 ) -> None:
     batch, fresh = chain.batch, _begin_decoding(state, on_air)
     if fresh:
         # Frames that are still being decoded are made again, the same, to be checked against.
         _describe_frames(state, batch, on_air)
         draw_payloads(batch)
-        if len(payloads.sent):
+        if payloads is not None:
             _load_payloads(state, payloads, batch.payload, on_air)
         transmit(chain)
     cleared = _choose_banks(state, batch, banks, fresh) if banks.taken.size else fresh
     finished, passed, wrong = receive(batch, chain.receiver, fresh, cleared)
     pack_decoded(batch)
-    if len(payloads.sent):
+    if payloads is not None:
         _deliver_payloads(state, payloads, batch.decoded_words, passed)
     _report(state, batch, banks, finished, passed, wrong)
 
@@ -157,7 +157,7 @@ def _describe_frames(state: ChunkState, batch: Batch, on_air: int) -> None:
             batch.link[row] = lane.link
             batch.slot[row] = lane.slot
             batch.packet[row] = lane.on_air
-            batch.version[row] = batch.selection.version_of[_attempt_on_air(state, row)]
+            batch.version[row] = batch.version_of[_attempt_on_air(state, row)]
 
 
 @inline

@@ -34,7 +34,7 @@ def emulate(setup: Setup, chunk: Chunk, payloads: Payloads | None, stop: threadi
     return total
 
 
-def compile_kernels(setup: Setup) -> None:
+def compile_kernels(setup: Setup, payloads: Payloads | None) -> None:
     """Run one slot, which calls the few kernels that this engine has."""
     candidate_link(setup.start, np.uint64(setup.seed), 0, 1)
     Stepper(setup, 0, compiled=False).step()

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from phy.batch import Batch, selection_of
+from phy.batch import Batch, Selection, selection_of
 from phy.codes.code import Code, Decoded, decoder_in
 from phy.codes.ldpc.block_decoder import BlockWorkspace, decode_block
 from phy.frame import Frame
@@ -55,13 +55,15 @@ class OneByOne(NamedTuple):
 
 
 @receiver_for.register
-def _receiver(work: BlockWorkspace, frame: Frame, batch: Batch, banks: int) -> OneByOne:
+def _receiver(
+    work: BlockWorkspace, frame: Frame, selection: Selection, batch: Batch, banks: int
+) -> OneByOne:
     # An odd count of rows keeps the lanes' buffers from competing for one set of the cache.
     size = (frame.soft_length + WIDE) // LANES + 1 | 1
     per_lane = max(banks, 1) | 1
     return OneByOne(
         work=work,
-        tiles=_tiles_of(frame, len(batch.selection.version_of) - 1, work.graph.block_length),
+        tiles=_tiles_of(frame, len(selection.version_of) - 1, work.graph.block_length),
         buffers=rows(LANES * per_lane * size, np.int16).reshape(LANES, per_lane, -1),
         square=rows(2 * LANES, np.int16),
     )
