@@ -135,5 +135,5 @@ def mark_as_constant(module: Any) -> None:
             if isinstance(contents := getattr(argument.type, "pointee", None), _Contents):
                 argument.attributes.dereferenceable = contents.size
                 argument.attributes.align = _WORD
-                argument.add_attribute("noalias")
-                argument.add_attribute(_NOT_KEPT)
+                # llvmlite's own `add` doesn't know all of these.
+                argument.attributes.update(["noalias", "readonly", _NOT_KEPT])
