@@ -111,14 +111,19 @@ class Batch(NamedTuple):
             samples=on_air // modulation.bits_per_symbol * modulation.samples_per_symbol,
             samples_per_symbol=modulation.samples_per_symbol,
             payload=rows(words, np.uint32),
-            block=np.zeros(code.block_bits, np.uint32),
+            block=_masks(code.block_bits),
             codeword=sent if selection.is_whole else np.zeros(code.length, np.uint32),
             sent=sent,
             received=rows(on_air, np.int16),
-            decoded=np.zeros(code.block_bits, np.uint32),
+            decoded=_masks(code.block_bits),
             decoded_words=rows(words, np.uint32),
             fingerprint=_per_lane(np.uint32),
         )
+
+
+def _masks(count: int) -> NDArray[np.uint32]:
+    """With room after them, up to a whole word's worth. There the decoded block has only zeros."""
+    return np.zeros(_padded(count, 32), np.uint32)[:count]
 
 
 def _per_lane(dtype: type) -> NDArray[Any]:

@@ -7,7 +7,6 @@
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from phy.batch import NOT_SENT, Batch, Selection, selection_of
 from phy.channels.channel import carry_lanes
@@ -17,8 +16,10 @@ from phy.frame import Frame
 from phy.random import Purpose, philox
 from phy.receiver import receive_lanes, receiver_for
 from phy.simd.jit import inline, subkernel
-from phy.simd.lanes import Mask, align_stack, load, reinterpret, store
+from phy.simd.lanes import Mask, exchanged, load, store, store_from
 from phy.simd.references import by_reference
+from phy.simd.transpose import transposed_bits
+from phy.simd.tuning import align_stack
 
 
 @by_reference
@@ -80,17 +81,12 @@ def draw_payloads(batch: Batch) -> None:
             store(batch.payload, 4 * index + word, words[word])
 
 
-@inline
-def _bit_of_words(words: NDArray[np.uint32], at: int) -> Mask:
-    return reinterpret(load(words, at >> 5) << (at & 31), np.int32) < 0
-
-
 @subkernel
 def attach_crc(batch: Batch) -> None:
     """Turn `payload` into `block`: its bits, and then the CRC's."""
     block, count = batch.block, batch.payload_bits
-    for at in range(count):
-        block[at] = _bit_of_words(batch.payload, at)
+    for first in range(0, count, 32):  # a word's highest bit is its first
+        store_from(block, first, exchanged(transposed_bits(load(batch.payload, first // 32)), 31))
     crc = remainder(block, count, batch.remainders) ^ batch.crc_mask
     for at in range(count, len(block)):
         block[at] = crc & (1 << (len(block) - 1 - at)) != 0

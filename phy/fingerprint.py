@@ -6,7 +6,8 @@ import numpy as np
 
 from phy.batch import Batch
 from phy.simd.jit import inline, subkernel
-from phy.simd.lanes import convert, store, where
+from phy.simd.lanes import convert, exchanged, load_from, store
+from phy.simd.transpose import transposed_bits
 
 _FACTOR = 0x9E3779B1
 
@@ -22,9 +23,7 @@ def pack_decoded(batch: Batch) -> None:
     """Turn `decoded` into `decoded_words`, and hash those into `fingerprint`."""
     value = convert(0, np.uint32)
     for first in range(0, len(batch.decoded), 32):
-        word = convert(0, np.uint32)
-        for at in range(first, min(first + 32, len(batch.decoded))):
-            word = where(batch.decoded[at], word | (0x80000000 >> (at - first)), word)
+        word = transposed_bits(exchanged(load_from(batch.decoded, first), 31))
         store(batch.decoded_words, first // 32, word)
         value = _stir(value ^ word)
     store(batch.fingerprint, 0, value)

@@ -24,9 +24,13 @@ from phy.simd.lanes import (
     sqrt,
     store,
 )
+from phy.simd.tuning import in_step, swapped, swapped_product
 
-_LOW_WORD = 0xFFFFFFFF
 _SQRT_HALF_BITS = 0x3F3504F3
+# Series in the square of their argument, from the highest power down.
+_LOGARITHM = -4 / 9, -4 / 7, -4 / 5, -4 / 3, -4.0
+_COSINE = 1 / 479001600, -1 / 3628800, 1 / 40320, -1 / 720, 1 / 24, -1 / 2, 1.0
+_SINE = -1 / 39916800, 1 / 362880, -1 / 5040, 1 / 120, -1 / 6, 1.0
 
 
 class Purpose(IntEnum):
@@ -49,10 +53,12 @@ class Purpose(IntEnum):
 
 @inline
 def _round(state: tuple[Any, ...]) -> tuple[Any, ...]:
+    """The lanes of a and b are `swapped`, and those of c and d are not."""
     a, b, c, d, key_low, key_high = state
-    first, second = (a & _LOW_WORD) * 0xD2511F53, (c & _LOW_WORD) * 0xCD9E8D57
-    a, c = (second >> 32) ^ b ^ key_low, (first >> 32) ^ d ^ key_high
-    return a, second, c, first, np.uint32(key_low + 0x9E3779B9), np.uint32(key_high + 0xBB67AE85)
+    first, second = swapped_product(a, 0xD2511F53), swapped_product(c, 0xCD9E8D57)
+    a, c = second[0] ^ b ^ key_low, first[0] ^ d ^ key_high
+    key_low, key_high = np.uint32(key_low + 0x9E3779B9), np.uint32(key_high + 0xBB67AE85)
+    return a, second[1], c, first[1], key_low, key_high
 
 
 @inline
@@ -64,11 +70,11 @@ def _five_rounds(state: tuple[Any, ...]) -> tuple[Any, ...]:
 @inline
 def philox(seed: Any, index: Any, slot: Any, link: Any, purpose: Any) -> tuple[Lanes, ...]:
     """Four uint32 words per lane. Each counter word is a scalar or uint32 lanes."""
-    u32, u64 = np.uint32, np.uint64
-    counter = convert(index, u64), convert(slot, u64), convert(link, u64), convert(purpose, u64)
+    a, b = swapped(convert(index, np.uint32)), swapped(convert(slot, np.uint32))
+    counter = a, b, convert(link, np.uint32), convert(purpose, np.uint32)
     key = np.uint32(seed), np.uint32(seed >> np.uint64(32))
     a, b, c, d, _, _ = _five_rounds(_five_rounds(counter + key))
-    return convert(a, u32), convert(b, u32), convert(c, u32), convert(d, u32)
+    return swapped(a), swapped(b), c, d
 
 
 @inline
@@ -84,6 +90,14 @@ def _to_float(word: Lanes) -> Lanes:
 
 
 @inline
+def _polynomial(x: Lanes, coefficients: tuple[float, ...]) -> Lanes:
+    total = convert(coefficients[0], np.float32)
+    for at in range(1, len(coefficients)):
+        total = in_step(total * x + coefficients[at])
+    return total
+
+
+@inline
 def _chi_squared(coarse: Lanes, fraction: Lanes) -> Lanes:
     """−2·ln u, for the uniform u = (coarse/2 + fraction)/2³¹.
 
@@ -92,32 +106,36 @@ def _chi_squared(coarse: Lanes, fraction: Lanes) -> Lanes:
     """
     bits = reinterpret(_to_float(coarse >> 1) + fraction, np.int32) - (_SQRT_HALF_BITS + (31 << 23))
     m = reinterpret((bits & 0x7FFFFF) + _SQRT_HALF_BITS, np.float32)
-    s = (m - 1) / (m + 1)
-    q = s * s
-    series = (((q * (-4 / 9) - 4 / 7) * q - 4 / 5) * q - 4 / 3) * q - 4
-    return convert(bits >> 23, np.float32) * (-2 * math.log(2)) + s * series
+    s = in_step((m - 1) / (m + 1))
+    series = _polynomial(s * s, _LOGARITHM)
+    return in_step(convert(bits >> 23, np.float32) * (-2 * math.log(2)) + s * series)
+
+
+@inline
+def _over_half_a_turn(phase: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """`cos_sin` by Taylor series, and apart from them the sign bit that both must take."""
+    x = in_step(_to_float(phase << 1) * (math.pi / 2**32))
+    q = x * x
+    return _polynomial(q, _COSINE), _polynomial(q, _SINE) * x, (phase + 0x40000000) & 0x80000000
+
+
+@inline
+def _signed(value: Lanes, sign: Lanes) -> Lanes:
+    return reinterpret(reinterpret(value, np.uint32) ^ sign, np.float32)
 
 
 @inline
 def cos_sin(phase: Lanes) -> tuple[Lanes, Lanes]:
-    """The cosine and sine of 2π·phase/2³², by Taylor series over half a turn."""
-    x = _to_float(phase << 1) * (math.pi / 2**32)
-    q = x * x
-    cos = (q * (1 / 479001600) - 1 / 3628800) * q + 1 / 40320
-    cos = (((cos * q - 1 / 720) * q + 1 / 24) * q - 1 / 2) * q + 1
-    sin = (q * (-1 / 39916800) + 1 / 362880) * q - 1 / 5040
-    sin = (((sin * q + 1 / 120) * q - 1 / 6) * q + 1) * x
-    sign = (phase + 0x40000000) & 0x80000000
-    return (
-        reinterpret(reinterpret(cos, np.uint32) ^ sign, np.float32),
-        reinterpret(reinterpret(sin, np.uint32) ^ sign, np.float32),
-    )
+    """The cosine and sine of 2π·phase/2³²."""
+    cos, sin, sign = _over_half_a_turn(phase)
+    return _signed(cos, sign), _signed(sin, sign)
 
 
 @inline
 def _box_muller(coarse: Lanes, fraction: Lanes, phase: Lanes) -> tuple[Lanes, Lanes]:
     radius = sqrt(_chi_squared(coarse, fraction))
-    cos, sin = cos_sin(phase)
+    cos, sin, sign = _over_half_a_turn(phase)
+    radius = _signed(radius, sign)
     return radius * cos, radius * sin
 
 

@@ -8,10 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phy.codes.code import Code, Decoded, reference_decode, reference_encode, workspace
-from phy.codes.viterbi import GENERATORS, MEMORY, STATES, WORDS, Trellis
+from phy.codes.viterbi import GENERATORS, MEMORY, Trellis
 from phy.errors import InstallationError
 from phy.simd.cache import caching_for_import
-from phy.simd.lanes import LANES, rows
 
 # For each rate, its redundancy versions. A version has one string per generator, with a 1 for
 # each step of the period in which that output is sent. The first versions of 2/3 and 3/4 are
@@ -78,13 +77,7 @@ def _outputs(code: ConvolutionalCode) -> int:
 
 @workspace.register
 def _workspace(code: ConvolutionalCode) -> Trellis:
-    steps = code.block_bits + MEMORY + code.block_bits % 2
-    return Trellis(
-        generators=GENERATORS[: _outputs(code)],
-        costs=rows(2 * STATES, np.int16),
-        decisions=rows(steps * WORDS, np.uint16).reshape(steps, WORDS, LANES),
-        zeros=rows(1, np.uint16),
-    )
+    return Trellis.allocate(code.block_bits, _outputs(code))
 
 
 @reference_encode.register

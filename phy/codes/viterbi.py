@@ -3,9 +3,12 @@
 States are numbered as in commpy: bit 5 is the newest input bit. States 2j and 2j + 1 both lead to
 j and j + 32, and a tie goes to 2j. A path's cost is the sum of the soft bits where its codeword
 has a 1. That is commpy's metric, halved and shifted, so every comparison comes out the same.
+
+A frame that arrives with every sign right needs no trellis. Without AVX-512 the trellis takes the
+lanes in two parts, so it takes half as long if the other frames fit in one.
 """
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,28 +17,38 @@ from phy.codes.code import decode_lanes, encode_lanes
 from phy.modem import SOFT_LIMIT
 from phy.simd.jit import implements, inline, subkernel, unrolled
 from phy.simd.lanes import (
+    ALL_LANES,
     LANES,
     PARTS,
     Lanes,
     Mask,
-    align_stack,
     convert,
+    has_lane,
+    lane_count,
+    lane_numbers,
+    like,
     load,
     load_part,
-    push_bit,
+    reinterpret,
+    rows,
     store,
     where,
 )
 from phy.simd.references import by_reference
+from phy.simd.tuning import align_stack, permuted, push_bit
 
 GENERATORS = (0o133, 0o171, 0o165)
 MEMORY = 6
 STATES = 64
 WORDS = STATES // 16
+_PART_LANES = LANES // PARTS
 
 # Every state is 6 steps of 3 bits from every other, so costs stay within 21·SOFT_LIMIT of state
 # 0's. This start is worse than any real path, and still fits int16 six steps later.
 _UNREACHED = 20 * SOFT_LIMIT
+# State 0's cost is taken off them all this often. A step adds up to 3·SOFT_LIMIT, so no sum
+# passes 63·SOFT_LIMIT.
+_STEPS_BETWEEN_RESETS = 14
 
 # The output bits on the branch from state 2j to j. All generators have their first and last taps,
 # so the butterfly's other branches carry these bits or their complement.
@@ -55,43 +68,70 @@ class Trellis(NamedTuple):
     decisions: NDArray[np.uint16]
     zeros: NDArray[np.uint16]  # one row
 
+    # For frames that are gathered into one part of the lanes.
+    soft: NDArray[np.int16]
+    bits: NDArray[np.uint32]
+    places: NDArray[np.uint32]  # the lane that each frame takes
+    borrowers: NDArray[np.int16]  # by lane of the first part: the second's that has taken it
 
-@implements(encode_lanes, Trellis)
-def _encode(work: Trellis, bits: NDArray[np.uint32], coded: NDArray[np.uint32]) -> None:
-    none = np.uint32(0)
-    register: Any = (none, none, none, none, none, none, none)
-    for step in range(len(bits) + MEMORY):
-        newest = bits[step] if step < len(bits) else none
-        register = (newest,) + register[:MEMORY]  # noqa: RUF005 (numba mishandles a star here)
-        for output in range(len(GENERATORS)):
-            parity = none
-            for delay in range(MEMORY + 1):
-                if GENERATORS[output] >> (MEMORY - delay) & 1:
-                    parity ^= register[delay]
-            if output < len(work.generators):
-                coded[step * len(work.generators) + output] = parity
+    @classmethod
+    def allocate(cls, block_bits: int, outputs: int) -> Self:
+        """For the first two generators, or all three."""
+        steps = block_bits + MEMORY + block_bits % 2
+        return cls(
+            generators=GENERATORS[:outputs],
+            costs=rows(2 * STATES, np.int16),
+            decisions=rows(steps * WORDS, np.uint16).reshape(steps, WORDS, LANES),
+            zeros=rows(1, np.uint16),
+            bits=np.zeros(block_bits, np.uint32),
+            soft=rows((block_bits + MEMORY) * outputs, np.int16),
+            borrowers=np.zeros(LANES, np.int16),
+            places=np.zeros(LANES, np.uint32),
+        )
 
 
 @inline
-def _branch_costs(base: Lanes, soft: NDArray[np.int16], step: int, outputs: int, part: int) -> Any:
+def _shifted_in(register: Any, newest: Mask) -> Any:
+    return (newest,) + register[:MEMORY]  # noqa: RUF005 (numba mishandles a star here)
+
+
+@inline
+def _output(register: Any, generator: int) -> Mask:
+    """From the encoder's inputs, the newest first."""
+    parity = np.uint32(0)
+    for delay in range(MEMORY + 1):
+        if GENERATORS[generator] >> (MEMORY - delay) & 1:
+            parity ^= register[delay]
+    return np.uint32(parity)
+
+
+@implements(encode_lanes, Trellis)
+def _encode(work: Trellis, bits: NDArray[np.uint32], coded: NDArray[np.uint32]) -> None:
+    outputs, none = len(work.generators), np.uint32(0)
+    register = none, none, none, none, none, none, none
+    for step in range(len(bits) + MEMORY):
+        register = _shifted_in(register, bits[step] if step < len(bits) else none)
+        for output in range(outputs):
+            coded[step * outputs + output] = _output(register, output)
+
+
+@inline
+def _branch_costs(soft: NDArray[np.int16], step: int, outputs: int, part: int) -> Any:
     """The cost of each 3-bit label in one step."""
     row = min(step * outputs, len(soft) - outputs)  # an odd count of steps gets one spare
     at = row * PARTS + part
     a, b = load_part(soft, at), load_part(soft, at + PARTS)
-    high = base + load_part(soft, at + 2 * PARTS) if outputs == 3 else base
-    return base, base + a, base + b, base + a + b, high, high + a, high + b, high + a + b
+    c = load_part(soft, at + 2 * PARTS) if outputs == 3 else like(a, 0)
+    return like(a, 0), a, b, a + b, c, c + a, c + b, c + a + b
 
 
 @inline
-def _butterfly(j: int, even: Lanes, odd: Lanes, branch: Any, low: Lanes, high: Lanes) -> Any:
-    """From the costs of states 2j and 2j + 1, those of j and j + 32, and their decisions' words."""
+def _butterfly(j: int, even: Lanes, odd: Lanes, branch: Any, word: Lanes, bit: int) -> Any:
+    """From the costs of states 2j and 2j + 1, those of j and j + 32, and two more decisions."""
     same, flipped = branch[_LABELS[j]], branch[7 - _LABELS[j]]
-    return (
-        np.minimum(odd + flipped, even + same),
-        np.minimum(odd + same, even + flipped),
-        push_bit(low, odd + flipped < even + same, j & 15),
-        push_bit(high, odd + same < even + flipped, j & 15),
-    )
+    word = push_bit(word, odd + flipped < even + same, bit)
+    word = push_bit(word, odd + same < even + flipped, bit + 1)
+    return np.minimum(odd + flipped, even + same), np.minimum(odd + same, even + flipped), word
 
 
 @inline
@@ -100,54 +140,46 @@ def _two_steps(
 ) -> Any:
     """Take states 4k to 4k + 3 through two steps, with the costs between them in registers.
 
-    `words` are the decisions so far: an empty word, two of the first step's, and the second's four.
+    `words` are an empty one, and the one that each step is filling with its decisions.
     """
-    (empty, low, high, w0, w1, w2, w3), (first, second), at = words, branches, 4 * k
-    a, c, low, high = _butterfly(
-        2 * k, load_part(old, at), load_part(old, at + 1), first, low, high
+    (empty, early, late), (first, second), at, bit = words, branches, 4 * k, 4 * k & 15
+    a, c, early = _butterfly(2 * k, load_part(old, at), load_part(old, at + 1), first, early, bit)
+    b, d, early = _butterfly(
+        2 * k + 1, load_part(old, at + 2), load_part(old, at + 3), first, early, bit + 2
     )
-    b, d, low, high = _butterfly(
-        2 * k + 1, load_part(old, at + 2), load_part(old, at + 3), first, low, high
-    )
-    if k % 8 == 7:
-        store(out, k // 8 * PARTS, low)
-        store(out, (k // 8 + 2) * PARTS, high)
-        low = high = empty
-    a, b, w0, w2 = _butterfly(k, a, b, second, w0, w2)
-    c, d, w1, w3 = _butterfly(k + 16, c, d, second, w1, w3)
+    a, b, late = _butterfly(k, a, b, second, late, bit)
+    c, d, late = _butterfly(k + 16, c, d, second, late, bit + 2)
     for quarter, cost in enumerate((a, c, b, d)):
         store(new, k + 16 * quarter, cost)
-    return empty, low, high, w0, w1, w2, w3
+    if k % 4 < 3:
+        return empty, early, late
+    store(out, k // 4 * PARTS, early)
+    store(out, (WORDS + k // 4) * PARTS, late)
+    return empty, empty, empty
 
 
 _all_states = unrolled(_two_steps, STATES // 4)
 
 
-@inline
-def _forward(work: Trellis, soft: NDArray[np.int16], part: int) -> None:
-    old, new, outputs = work.costs[:STATES], work.costs[STATES:], len(work.generators)
-    zero = load_part(soft, 0) * 0
-    for state in range(STATES):
-        store(old, state, zero + (_UNREACHED if state else 0))
-    # If LLVM knew that this is zero, it would turn masked additions into slower code.
-    e = load_part(work.zeros, 0)
-    for step in range(0, len(work.decisions), 2):
-        # Taking state 0's cost off every other step's branches keeps the sums inside int16.
-        first = _branch_costs(0 - load_part(old, 0), soft, step, outputs, part)
-        second = _branch_costs(zero, soft, step + 1, outputs, part)
-        out = work.decisions[step, 0, part * LANES // PARTS :]
-        words = _all_states(0, (e, e, e, e, e, e, e), old, new, (first, second), out)
-        for word in range(WORDS):
-            store(out, (WORDS + word) * PARTS, words[3 + word])
-        old, new = new, old
-
-
 @subkernel
-def add_compare_select(work: Trellis, soft: NDArray[np.int16]) -> None:
-    """The forward pass, which fills `work.decisions`."""
+def add_compare_select(work: Trellis, soft: NDArray[np.int16], part: Any) -> None:
+    """The forward pass for one part of the lanes, which fills `work.decisions`."""
     align_stack()
-    for part in range(PARTS):
-        _forward(work, soft, part)
+    old, new, outputs = work.costs[:STATES], work.costs[STATES:], len(work.generators)
+    for state in range(STATES):
+        store(old, state, like(load_part(soft, 0), _UNREACHED if state else 0))
+    # If LLVM knew that this is zero, it would turn masked additions into slower code.
+    empty = load_part(work.zeros, 0)
+    for step in range(0, len(work.decisions), 2):
+        if step % _STEPS_BETWEEN_RESETS == 0:
+            origin = load_part(old, 0)
+            for state in range(STATES):
+                store(old, state, load_part(old, state) - origin)
+        first = _branch_costs(soft, step, outputs, part)
+        second = _branch_costs(soft, step + 1, outputs, part)
+        out = work.decisions[step, 0, part * _PART_LANES :]
+        _all_states(0, (empty, empty, empty), old, new, (first, second), out)
+        old, new = new, old
 
 
 @subkernel
@@ -155,18 +187,77 @@ def trace_back(decisions: NDArray[np.uint16], decoded: NDArray[np.uint32]) -> No
     """Follow every frame's survivor back from state 0. A decision is the input of six steps ago."""
     state = convert(0, np.uint16)
     for step in range(len(decoded) + MEMORY - 1, MEMORY - 1, -1):
-        words, is_odd_word = decisions[step], state & 16 != 0
+        # `_two_steps` notes a state's decision at a place that has the state's bits in a new order.
+        place = (state << 2 | state >> 3 & 2 if step & 1 else state << 1) | state >> 5 & 1
+        words, is_odd_word = decisions[step], place & 16 != 0
         low = where(is_odd_word, load(words, 1), load(words, 0))
         high = where(is_odd_word, load(words, 3), load(words, 2))
-        bit = where(state & 32 != 0, high, low) >> (state & 15) & 1
+        bit = where(place & 32 != 0, high, low) >> (place & 15) & 1
         decoded[step - MEMORY] = bit != 0
         state = state << 1 | bit
+
+
+@subkernel
+def read_codewords(
+    work: Trellis, soft: NDArray[np.int16], decoded: NDArray[np.uint32], lanes: Mask
+) -> Mask:
+    """Decode those lanes whose signs spell a codeword, with no zero. Gives the *noisy* rest.
+
+    Every other path costs more than that codeword, so the trellis could only agree. This gives up,
+    and gives all lanes, once so many are noisy that every part must be run.
+    """
+    outputs, none = len(work.generators), np.uint32(0)
+    register = none, none, none, none, none, none, none
+    noisy, least = 0, convert(1, np.uint16)
+    for step in range(len(decoded) + MEMORY):
+        # Each input is the one that makes the first output right.
+        needed = _output(_shifted_in(register, none), 0) ^ (load(soft, step * outputs) < 0)
+        register = _shifted_in(register, np.uint32(needed) if step < len(decoded) else none)
+        if step < len(decoded):
+            decoded[step] = needed
+        for output in range(outputs):
+            value = load(soft, step * outputs + output)
+            noisy |= _output(register, output) ^ (value < 0)
+            least = np.minimum(least, reinterpret(value, np.uint16))
+        if step % 32 == 31 and lane_count(lanes & noisy) > LANES - _PART_LANES:
+            return ALL_LANES
+    return lanes & (noisy | (least == 0))
+
+
+@subkernel
+def _decode_in_one_part(
+    work: Trellis, soft: NDArray[np.int16], decoded: NDArray[np.uint32], noisy: Mask
+) -> None:
+    """The second part's noisy frames borrow lanes of the first that have none."""
+    store(work.places, 0, lane_numbers())
+    borrowed = free = 0
+    for lane in range(_PART_LANES, LANES):
+        if has_lane(noisy, lane):
+            while has_lane(noisy | borrowed, free):
+                free += 1
+            work.places[lane], work.borrowers[free] = free, lane - _PART_LANES
+            borrowed |= 1 << free
+    borrowers = load_part(work.borrowers, 0)
+    for at in range(0, PARTS * len(work.soft), PARTS):
+        moved = permuted(load_part(soft, at + 1), borrowers)
+        store(work.soft, at, where(borrowed, moved, load_part(soft, at)))
+
+    add_compare_select(work, work.soft, np.int64(0))  # a plain 0 would be a type of its own
+    trace_back(work.decisions, work.bits)
+    own_bit = convert(1 << load(work.places, 0), np.uint16)
+    for at in range(len(decoded)):
+        decoded[at] = decoded[at] & ~noisy | (own_bit & work.bits[at] != 0) & noisy
 
 
 @implements(decode_lanes, Trellis)
 def _decode(
     work: Trellis, soft: NDArray[np.int16], decoded: NDArray[np.uint32], fresh: Mask
 ) -> tuple[Mask, Mask]:
-    add_compare_select(work, soft)
-    trace_back(work.decisions, decoded)
+    noisy = read_codewords(work, soft, decoded, fresh)
+    if lane_count(noisy) > LANES - _PART_LANES:
+        for part in range(PARTS):
+            add_compare_select(work, soft, part)
+        trace_back(work.decisions, decoded)
+    elif PARTS > 1 and noisy:
+        _decode_in_one_part(work, soft, decoded, noisy)
     return fresh, fresh

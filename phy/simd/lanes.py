@@ -12,10 +12,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
 from numba.core.registry import cpu_target
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 from numpy.typing import DTypeLike, NDArray
 
 from phy.simd.jit import inline, inline_or_python
@@ -24,7 +24,8 @@ LANES = 32
 ALL_LANES = 2**LANES - 1
 _, _CPU, _FEATURES = cpu_target.target_context.codegen().magic_tuple()
 _HAS_AVX512 = "+avx512bw" in _FEATURES
-_HAS_AVX2 = "+avx2" in _FEATURES or _CPU == "haswell"  # a CPU that is named may have none listed
+# A CPU that is named may have no features listed.
+ONLY_AVX2 = not _HAS_AVX512 and ("+avx2" in _FEATURES or _CPU == "haswell")
 WIDE = 64
 """The lanes of a value from `load_wide`. They fill the longest register with 8-bit numbers."""
 PARTS = 1 if _HAS_AVX512 else 2
@@ -33,7 +34,7 @@ Lanes: TypeAlias = Any
 Mask: TypeAlias = Any
 
 _I32 = ir.IntType(32)
-_intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = intrinsic
+intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = extending.intrinsic
 
 
 def rows(count: int, dtype: DTypeLike) -> NDArray[Any]:
@@ -57,7 +58,8 @@ class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
         super().__init__(manager, lanes, ir.VectorType(element, lanes.width))
 
 
-def _shuffle(builder: Any, vector: Any, picks: list[int], second: Any = None) -> Any:
+def shuffle(builder: Any, vector: Any, picks: list[int], second: Any = None) -> Any:
+    """For an intrinsic: LLVM's vector of some entries of one, or of two in turn."""
     order = ir.Constant(ir.VectorType(_I32, len(picks)), picks)
     return builder.shuffle_vector(vector, vector if second is None else second, order)
 
@@ -67,7 +69,7 @@ def _as_vector(context: Any, builder: Any, value: Any, given: Any, wanted: _Lane
         return value
     empty = ir.Constant(context.get_value_type(wanted), ir.Undefined)
     scalar = context.cast(builder, value, given, wanted.dtype)
-    return _shuffle(builder, builder.insert_element(empty, scalar, _I32(0)), [0] * wanted.width)
+    return shuffle(builder, builder.insert_element(empty, scalar, _I32(0)), [0] * wanted.width)
 
 
 def _common_type(*operands: Any) -> _LanesType | None:
@@ -160,7 +162,7 @@ def _loader(width: int, step: int) -> Callable[..., Any]:
 
         return lanes(array, index), emit
 
-    return _intrinsic(load)
+    return intrinsic(load)
 
 
 def _storer(*, by_row: bool) -> Callable[..., Any]:
@@ -174,7 +176,7 @@ def _storer(*, by_row: bool) -> Callable[..., Any]:
 
         return types.void(array, index, value), emit
 
-    return _intrinsic(store)
+    return intrinsic(store)
 
 
 load = _loader(LANES, step=LANES)
@@ -191,30 +193,14 @@ store_from = _storer(by_row=False)
 """``store_from(array, first, value)``: write consecutive entries of a flat array."""
 
 
-@_intrinsic
-def align_stack(_: Any) -> Any:
-    """Call this in a kernel that runs out of registers, so that no spill straddles a cache line.
-
-    LLVM aligns spills only in a function whose stack is aligned already, as a kept slot makes it.
-    """
-
-    def emit(_: Any, builder: Any, __: Any, ___: Any) -> None:
-        slot = cgutils.alloca_once(builder, _I32)
-        slot.align = 64
-        keep = ir.FunctionType(ir.VoidType(), [slot.type])
-        builder.asm(keep, "", "r", [slot], side_effect=True)
-
-    return types.void(), emit
-
-
-@_intrinsic
+@intrinsic
 def lane_numbers(_: Any) -> Any:
     """0, 1, ... 31 as uint32."""
     numbers = ir.Constant(ir.VectorType(_I32, LANES), list(range(LANES)))
     return _LanesType(types.uint32)(), lambda *_: numbers
 
 
-@_intrinsic
+@intrinsic
 def convert(_: Any, value: Any, dtype: Any) -> Any:
     """Integer lanes as another integer type or as floats, or a scalar copied to all lanes."""
     wanted = _LanesType(dtype.dtype, getattr(value, "width", LANES))
@@ -222,6 +208,8 @@ def convert(_: Any, value: Any, dtype: Any) -> Any:
     def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
         if not isinstance(value, _LanesType):
             return _as_vector(context, builder, args[0], value, wanted)
+        if value == wanted:
+            return args[0]
         if isinstance(wanted.dtype, types.Float):
             name = _by_kind(value.dtype, "sitofp", "uitofp", "")
         elif wanted.dtype.bitwidth > value.dtype.bitwidth:
@@ -233,7 +221,7 @@ def convert(_: Any, value: Any, dtype: Any) -> Any:
     return wanted(value, dtype), emit
 
 
-@_intrinsic
+@intrinsic
 def reinterpret(_: Any, value: Any, dtype: Any) -> Any:
     """The same bits as another type of the same width."""
     wanted = _LanesType(dtype.dtype, value.width)
@@ -244,7 +232,7 @@ def reinterpret(_: Any, value: Any, dtype: Any) -> Any:
     return wanted(value, dtype), emit
 
 
-@_intrinsic
+@intrinsic
 def where(_: Any, mask: Any, chosen: Any, other: Any) -> Any:
     """`chosen` in the lanes of the mask, and `other` in the rest."""
     lanes = _common_type(chosen, other)
@@ -270,13 +258,13 @@ def _call(builder: Any, name: str, dtype: Any, args: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, whole_name), args)
 
 
-@_intrinsic
+@intrinsic
 def sqrt(_: Any, value: Any) -> Any:
     """The float32 square root, which IEEE 754 fixes to the last bit."""
     return value(value), lambda _, builder, __, args: _call(builder, "sqrt", value.dtype, args)
 
 
-@_intrinsic
+@intrinsic
 def absolute(_: Any, value: Any) -> Any:
     """The size of each lane. The most negative integer stays as it is, and is right as unsigned."""
 
@@ -288,74 +276,57 @@ def absolute(_: Any, value: Any) -> Any:
     return value(value), emit
 
 
-@_intrinsic
+@intrinsic
 def saturating_add(_: Any, a: Any, b: Any) -> Any:
     """The sum of signed integer lanes, limited to what their type holds."""
     return a(a, b), lambda _, builder, __, args: _call(builder, "sadd.sat", a.dtype, args)
 
 
-@_intrinsic
+@intrinsic
 def saturating_subtract(_: Any, a: Any, b: Any) -> Any:
     """The difference, likewise."""
     return a(a, b), lambda _, builder, __, args: _call(builder, "ssub.sat", a.dtype, args)
 
 
-@_intrinsic
+@intrinsic
 def interleave(_: Any, a: Any, b: Any) -> Any:
     """The lanes of a and b in turn, as two values: from their low halves, and their high ones."""
     both = [lane + side for lane in range(LANES) for side in (0, LANES)]
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        halves = [
-            _shuffle(builder, args[0], each, args[1]) for each in (both[:LANES], both[LANES:])
-        ]
+        halves = [shuffle(builder, args[0], each, args[1]) for each in (both[:LANES], both[LANES:])]
         return context.make_tuple(builder, signature.return_type, halves)
 
     return types.UniTuple(a, 2)(a, b), emit
 
 
-@_intrinsic
+@intrinsic
+def exchanged(_: Any, value: Any, distance: Any) -> Any:
+    """Lane i takes the number in lane i XOR `distance`, which must be written out as a number."""
+    if not isinstance(distance, types.IntegerLiteral):
+        return None
+    picks = [at ^ distance.literal_value for at in range(LANES)]
+    return value(value, distance), lambda _, builder, __, args: shuffle(builder, args[0], picks)
+
+
+@intrinsic
 def lane(_: Any, value: Any, index: Any) -> Any:
     """The number in one lane."""
     return value.dtype(value, index), lambda _, builder, __, args: builder.extract_element(*args)
 
 
-@_intrinsic
+@intrinsic
 def sum_of_lanes(_: Any, value: Any) -> Any:
     """Of floats, in the same order on any CPU: each step adds one half to the other."""
 
     def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
         vector = args[0]
         while half := vector.type.count // 2:
-            low, high = (_shuffle(builder, vector, [*range(at, at + half)]) for at in (0, half))
+            low, high = (shuffle(builder, vector, [*range(at, at + half)]) for at in (0, half))
             vector = builder.fadd(low, high)
         return builder.extract_element(vector, _I32(0))
 
     return value.dtype(value), emit
-
-
-@_intrinsic
-def _avx2_mean(_: Any, a: Any, b: Any) -> Any:
-    def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
-        kind = ir.FunctionType(args[0].type, [each.type for each in args])
-        mean = cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.avx2.pavg.w")
-        return builder.call(mean, args)
-
-    return a(a, b), emit
-
-
-def _add_bit(word: Lanes, mask: Mask, bit: int) -> Lanes:
-    return where(mask, word + (1 << bit), word)
-
-
-def _shift_bit_in(word: Lanes, mask: Mask, bit: int) -> Lanes:
-    # The rounded mean with all ones, or with none, shifts the word down and sets its top bit.
-    return _avx2_mean(word, where(mask, word | 0xFFFF, 0))
-
-
-push_bit = inline(_shift_bit_in if _HAS_AVX2 and not _HAS_AVX512 else _add_bit)
-"""``push_bit(word, mask, bit)``: build a part's uint16 lanes from masks for bits 0 to 15 in turn.
-"""
 
 
 @inline_or_python

@@ -4,7 +4,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phy.simd.jit import inline, subkernel
-from phy.simd.lanes import LANES, interleave, load, store
+from phy.simd.lanes import (
+    LANES,
+    Lanes,
+    exchanged,
+    interleave,
+    lane_numbers,
+    like,
+    load,
+    store,
+    where,
+)
 
 _ROUNDS = LANES.bit_length() - 1
 
@@ -46,3 +56,22 @@ def from_masks(masks: NDArray[np.uint32], frames: NDArray[np.uint8]) -> None:
         frame, bit = frames[lane], np.uint32(1 << lane)
         for at in range(len(masks)):
             frame[at] = masks[at] & bit != 0
+
+
+@inline
+def _swap_quarters(words: Lanes, other: Lanes, size: int, low_bits: int) -> Lanes:
+    """In each square of bits that is 2·size wide, two opposite quarters change places."""
+    is_first = lane_numbers() & size == 0
+    moved = where(is_first, other << size, other >> size)
+    kept = where(is_first, like(words, low_bits), ~low_bits)
+    return words & kept | moved & (kept ^ -1)
+
+
+@inline
+def transposed_bits(words: Lanes) -> Lanes:
+    """Bit j of lane i becomes bit i of lane j. So a row of words becomes masks, and back."""
+    words = _swap_quarters(words, exchanged(words, 16), 16, 0x0000FFFF)
+    words = _swap_quarters(words, exchanged(words, 8), 8, 0x00FF00FF)
+    words = _swap_quarters(words, exchanged(words, 4), 4, 0x0F0F0F0F)
+    words = _swap_quarters(words, exchanged(words, 2), 2, 0x33333333)
+    return _swap_quarters(words, exchanged(words, 1), 1, 0x55555555)

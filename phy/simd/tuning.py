@@ -1,0 +1,140 @@
+"""Operations on lanes that exist for one kind of CPU's sake. Every CPU gets the same bits."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+
+from phy.simd.jit import inline
+from phy.simd.lanes import LANES, ONLY_AVX2, Lanes, Mask, intrinsic, shuffle, where
+
+_AVX2_BITS = 256
+_SWAPPED = [first + place for first in range(0, LANES, 4) for place in (0, 2, 1, 3)]
+
+
+@intrinsic
+def align_stack(_: Any) -> Any:
+    """Call this in a kernel that runs out of registers, so that no spill straddles a cache line.
+
+    LLVM aligns spills only in a function whose stack is aligned already, as a kept slot makes it.
+    """
+
+    def emit(_: Any, builder: Any, __: Any, ___: Any) -> None:
+        slot = cgutils.alloca_once(builder, ir.IntType(32))
+        slot.align = 64
+        keep = ir.FunctionType(ir.VoidType(), [slot.type])
+        builder.asm(keep, "", "r", [slot], side_effect=True)
+
+    return types.void(), emit
+
+
+@intrinsic
+def in_step(_: Any, value: Any) -> Any:
+    """The same value, with all its registers finished here, and not where LLVM would choose.
+
+    With AVX2 floats take four, and LLVM would take them through a polynomial one after another. The
+    CPU can't look far enough ahead to overlap those. Work that is put off also fills the registers.
+    """
+
+    def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        if not ONLY_AVX2:
+            return args[0]
+        size = _AVX2_BITS // value.dtype.bitwidth
+        parts = [
+            shuffle(builder, args[0], [*range(at, at + size)]) for at in range(0, value.width, size)
+        ]
+        kinds, places = [part.type for part in parts], range(len(parts))
+        nothing = ir.FunctionType(ir.LiteralStructType(kinds) if kinds[1:] else kinds[0], kinds)
+        in_place = ",".join(["=x"] * len(parts) + [str(place) for place in places])
+        tied = builder.asm(nothing, "", in_place, parts, side_effect=True)
+        parts = [builder.extract_value(tied, place) for place in places] if kinds[1:] else [tied]
+        while len(parts) > 1:
+            both = [*range(2 * parts[0].type.count)]
+            parts = [
+                shuffle(builder, a, both, b) for a, b in zip(parts[::2], parts[1::2], strict=True)
+            ]
+        return parts[0]
+
+    return value(value), emit
+
+
+@intrinsic
+def swapped(_: Any, value: Any) -> Any:
+    """With the middle two of every four lanes changed over."""
+    return value(value), lambda _, builder, __, args: shuffle(builder, args[0], _SWAPPED)
+
+
+@intrinsic
+def swapped_product(_: Any, value: Any, factor: Any) -> Any:
+    """The high and the low words of uint32 lanes times a number, both `swapped`.
+
+    x86 multiplies the even lanes and then the odd ones, and one shuffle merges them in that order.
+    """
+    pairs = ir.VectorType(ir.IntType(64), LANES // 2)
+    low_words = [(lane & ~1) + (lane & 1) * LANES for lane in _SWAPPED]
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        both = builder.bitcast(args[0], pairs)
+        halves = builder.and_(both, pairs(2**32 - 1)), builder.lshr(both, pairs(32))
+        number = builder.zext(args[1], pairs.element)
+        wide = shuffle(
+            builder, builder.insert_element(pairs(0), number, args[1].type(0)), [0] * pairs.count
+        )
+        even, odd = (builder.bitcast(builder.mul(half, wide), args[0].type) for half in halves)
+        high, low = (
+            shuffle(builder, even, [at + word for at in low_words], odd) for word in (1, 0)
+        )
+        return context.make_tuple(builder, signature.return_type, [high, low])
+
+    return types.UniTuple(value, 2)(value, types.uint32), emit
+
+
+def _avx2_call(builder: Any, name: str, args: Any) -> Any:
+    kind = ir.FunctionType(args[0].type, [each.type for each in args])
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.x86.avx2.{name}")
+    return builder.call(function, args)
+
+
+@intrinsic
+def permuted(_: Any, part: Any, sources: Any) -> Any:
+    """Each 16-bit lane of a part takes the number in the lane that `sources` names for it."""
+
+    def lane_by_lane(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        result = args[0]
+        for at in map(ir.IntType(32), range(part.width)):
+            number = builder.extract_element(args[0], builder.extract_element(args[1], at))
+            result = builder.insert_element(result, number, at)
+        return result
+
+    def by_bytes(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        # AVX2 picks bytes only within half a register, so each half is tried in turn.
+        (numbers, places), octets = args, ir.VectorType(ir.IntType(8), 32)
+        picks = builder.add(builder.mul(places, places.type(0x0202)), places.type(0x0100))
+        tried = []
+        for first in 0, 8:
+            half = shuffle(builder, numbers, 2 * [*range(first, first + 8)])
+            operands = [builder.bitcast(each, octets) for each in (half, picks)]
+            tried.append(builder.bitcast(_avx2_call(builder, "pshuf.b", operands), numbers.type))
+        return builder.select(builder.icmp_unsigned("<", places, places.type(8)), *tried)
+
+    return part(part, sources), by_bytes if ONLY_AVX2 else lane_by_lane
+
+
+@intrinsic
+def _avx2_mean(_: Any, a: Any, b: Any) -> Any:
+    return a(a, b), lambda _, builder, __, args: _avx2_call(builder, "pavg.w", args)
+
+
+def _add_bit(word: Lanes, mask: Mask, bit: int) -> Lanes:
+    return where(mask, word + (1 << bit), word)
+
+
+def _shift_bit_in(word: Lanes, mask: Mask, bit: int) -> Lanes:
+    # The rounded mean with all ones, or with none, shifts the word down and sets its top bit.
+    return in_step(_avx2_mean(word, where(mask, word | 0xFFFF, 0)))
+
+
+push_bit = inline(_shift_bit_in if ONLY_AVX2 else _add_bit)
+"""``push_bit(word, mask, bit)``: build a part's uint16 lanes from masks for bits 0 to 15 in turn.
+"""
