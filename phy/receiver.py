@@ -25,14 +25,24 @@ class SideBySide(NamedTuple):
     selection: Selection | None
     soft: NDArray[np.int16]  # (codeword, LANES)
     buffers: NDArray[np.int16]  # (banks, codeword, LANES)
+    most_buffers: int
 
 
 @singledispatch
 def receiver_for(work: Any, frame: Frame, selection: Selection, batch: Batch, banks: int) -> Any:
-    """A new NamedTuple for `receive_lanes`, given a code's workspace. It may have no banks."""
+    """A new NamedTuple for `receive_lanes`, given a code's workspace. It may have no banks.
+
+    Its field `most_buffers` says how many banks all the lanes together may have used before a call.
+    """
     soft = batch.received if selection.is_whole else rows(frame.soft_length, np.int16)
     buffers = rows(banks * len(soft), np.int16).reshape(banks, len(soft), LANES)
-    return SideBySide(work=work, selection=selection.for_kernels(), soft=soft, buffers=buffers)
+    return SideBySide(
+        work=work,
+        selection=selection.for_kernels(),
+        soft=soft,
+        buffers=buffers,
+        most_buffers=banks * LANES,
+    )
 
 
 def receive_lanes(receiver: Any, batch: Batch, fresh: Mask, cleared: Mask) -> tuple[Mask, Mask]:

@@ -65,7 +65,7 @@ def _in_packets(messages: Messages, slot_time: float, payload_bytes: int) -> tup
 
 def _check_memory(setup: Setup, traffic: Traffic) -> None:
     buffers = traffic.processes * setup.window
-    if 2 * LANES * buffers * setup.decoder.soft_length > _MOST_SOFT_BYTES:
+    if buffers * setup.decoder.buffer_bytes > _MOST_SOFT_BYTES:
         raise InputError(
             f"{buffers} soft buffers of this frame are over a worker's limit of 4 GB; lower "
             "`processes`, `acks` or `payload_bytes`"

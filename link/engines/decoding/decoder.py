@@ -70,7 +70,7 @@ class Decoder(ABC):
     esn0: float | None = None  # None if the channel has no bearing on it
     ebn0: float | None = None
     payload_bytes: int = 0
-    soft_length: int = 0  # of a buffer
+    buffer_bytes: int = 0  # what a worker must have for each of a link's soft buffers
     work_bits: int = 8  # a frame takes about as long as a block of this many bits
 
     @abstractmethod

@@ -3,15 +3,20 @@
 from dataclasses import dataclass
 from typing import Any, Self
 
+import numpy as np
+from numpy.typing import NDArray
+
 from link.engines.decoding.decoder import Decoder, Loop
-from link.engines.fast.engine import Work
+from link.engines.fast.engine import TooManyLanesError, Work
 from link.engines.fast.phy_loop import Banks, run_batches
 from link.engines.reference.plain_phy import PlainPhy
 from link.engines.setup import Setup
 from link.errors import InputError
 from phy.chain import Chain
+from phy.codes.code import kept_rows
 from phy.frame import Frame
 from phy.grant import GRANT_FRAME
+from phy.simd.lanes import LANES
 
 _BITS_BETWEEN_CHECKS = 2**20  # per lane; a tenth of a second, so that Ctrl-C is prompt
 
@@ -25,13 +30,15 @@ class RealPhy(Decoder):
     @classmethod
     def sending(cls, frame: Frame, esn0: float, grant_boost: float | None) -> Self:
         """The PHY of one frame format, at an Es/N0 in dB."""
+        # A code that keeps rows takes frames one by one, and can do with one link at a time.
+        least_lanes = 1 if kept_rows(frame.code) else LANES
         return cls(
             frame=frame,
             esn0=esn0,
             grant_esn0=None if grant_boost is None else esn0 + grant_boost,
             ebn0=esn0 + frame.symbols_per_bit_db,
             payload_bytes=frame.payload_bytes,
-            soft_length=frame.soft_length,
+            buffer_bytes=2 * frame.soft_length * least_lanes,
             work_bits=frame.code.block_bits,
         )
 
@@ -58,9 +65,13 @@ class RealPhy(Decoder):
         chain, banks = chain_of(self.frame, self.esn0, buffers), Banks.allocate(buffers)
         grants = None if self.grant_esn0 is None else chain_of(GRANT_FRAME, self.grant_esn0, 0)
         most = _BITS_BETWEEN_CHECKS // self.work_bits
-        return lambda table: run_batches(
-            state, traffic, table, draws, chain, grants, banks, payloads, most
-        )
+
+        def proceed(table: NDArray[np.int64]) -> bool:
+            if banks.used[0] > chain.receiver.most_buffers:
+                raise TooManyLanesError(chain.receiver.most_buffers // buffers)
+            return run_batches(state, traffic, table, draws, chain, grants, banks, payloads, most)
+
+        return proceed
 
     def key(self) -> dict[str, Any]:
         grants = {} if self.grant_esn0 is None else {"grant_esn0": f"{self.grant_esn0:.9f}"}

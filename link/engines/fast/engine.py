@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from link.engines.common.chunks import Chunk, Payloads
 from link.engines.common.draws import Draws
-from link.engines.fast.state import STUCK, ChunkState
+from link.engines.fast.state import STUCK, UNUSED, ChunkState
 from link.engines.setup import Setup
 from link.engines.traffic.state import TrafficState
 from link.errors import warn
@@ -21,6 +21,13 @@ from phy.simd.lanes import LANES
 
 _SHORTER_QUEUES = (2**14, 2**17)
 _LEARNED_BEFORE_JUDGING = 2000
+
+
+class TooManyLanesError(Exception):
+    """From a decoder's loop that is short of memory. The chunk starts again on this many lanes."""
+
+    def __init__(self, lanes: int) -> None:
+        self.lanes = lanes
 
 
 class Work(NamedTuple):
@@ -51,7 +58,18 @@ def _count(
     setup: Setup, chunk: Chunk, payloads: Payloads | None, stop: threading.Event
 ) -> tuple[Counts, bool]:
     """A chunk's counts, and whether a queue overflowed."""
+    try:
+        return _count_on(LANES, setup, chunk, payloads, stop)
+    except TooManyLanesError as error:
+        lanes = error.lanes
+    return _count_on(lanes, setup, chunk, payloads, stop)  # here, the first try's memory is free
+
+
+def _count_on(
+    lanes: int, setup: Setup, chunk: Chunk, payloads: Payloads | None, stop: threading.Event
+) -> tuple[Counts, bool]:
     state = ChunkState.allocate(setup, chunk)
+    state.lanes["phase"][lanes:] = UNUSED
     traffic = setup.traffic_state(min(LANES, chunk.links), chunk.links)
     proceed = setup.decoder.loop(setup, Work(state, traffic, setup.draws(LANES), payloads))
     machine = shared_machine(setup.protocol)

@@ -42,7 +42,8 @@ class Banks(NamedTuple):
 
     bank_of: NDArray[np.int64]  # (LANES, buffers): each buffer's bank, or _NO_BANK
     taken: NDArray[np.bool_]  # (LANES, buffers): by bank
-    touched: NDArray[np.int64]  # (LANES,): how many have ever been taken
+    most_taken: NDArray[np.int64]  # (LANES,): at any time so far
+    used: NDArray[np.int64]  # of one entry: the sum of those
 
     @classmethod
     def allocate(cls, buffers: int) -> Self:
@@ -50,7 +51,8 @@ class Banks(NamedTuple):
         return cls(
             bank_of=np.full((LANES, buffers), _NO_BANK, np.int64),
             taken=np.zeros((LANES, buffers), np.bool_),
-            touched=np.zeros(LANES, np.int64),
+            most_taken=np.zeros(LANES, np.int64),
+            used=np.zeros(1, np.int64),
         )
 
 
@@ -79,6 +81,8 @@ def run_batches(
 ) -> bool:
     """Alternate the MAC and the PHY until Python is needed, and say whether the chunk is done."""
     for _ in range(most_batches):
+        if banks.used[0] > chain.receiver.most_buffers:
+            break
         grants_on_air, on_air, stalled = advance(state, traffic, table, draws, _InBatches(LATER))
         if stalled or not (on_air | grants_on_air):
             return not stalled
@@ -213,7 +217,9 @@ def _borrow_bank(banks: Banks, row: int, buffer: int) -> None:
     while banks.taken[row, bank]:
         bank += 1
     banks.bank_of[row, buffer], banks.taken[row, bank] = bank, True
-    banks.touched[row] = max(banks.touched[row], bank + 1)
+    if bank == banks.most_taken[row]:
+        banks.most_taken[row] += 1
+        banks.used[0] += 1
 
 
 @subkernel

@@ -17,8 +17,10 @@ from phy.simd.lanes import LANES
 from phy.simd.references import by_reference
 
 # What a lane is about to do. It is FREE between links, and RETRYING between candidates for one.
-# From GRANT_ON_AIR on it waits. It is STUCK if its scheme never moves on.
-FREE, RETRYING, SENDING, TAKING, RECEIVING, GRANT_ON_AIR, ON_AIR, DECODING, STUCK = range(9)
+# From GRANT_ON_AIR on it waits. It is STUCK if its scheme never moves on, and UNUSED for good
+# if there is no memory for it.
+FREE, RETRYING, SENDING, TAKING, RECEIVING = range(5)
+GRANT_ON_AIR, ON_AIR, DECODING, STUCK, UNUSED = range(5, 10)
 # Flags of a packet's fate. It is UPSET if a frame was missed, dropped or put in the wrong buffer.
 RIGHT, WRONG, UPSET = 1, 2, 4
 # A buffer's owner is a packet's number, or this if it has frames of several.

@@ -24,6 +24,7 @@ from phy.simd.lanes import (
     Mask,
     convert,
     has_lane,
+    lane,
     lane_numbers,
     load,
     load_from,
@@ -33,7 +34,11 @@ from phy.simd.lanes import (
     where,
 )
 from phy.simd.references import by_reference
-from phy.simd.transpose import from_masks, transpose_square
+from phy.simd.transpose import from_masks, transpose_square, transposed_bits
+
+BUFFER_BYTES = 900 * 2**20
+"""What one receiver's soft buffers may take, but for one more in each lane."""
+_NONE = -1
 
 
 @by_reference
@@ -50,7 +55,11 @@ class Tiles(NamedTuple):
 class OneByOne(NamedTuple):
     work: BlockWorkspace
     tiles: Tiles
-    buffers: NDArray[np.int16]  # (LANES, banks, a soft buffer and room for the last load)
+    most_buffers: int
+    buffers: NDArray[np.int16]  # each has room after it for the last load
+    buffer_of_bank: NDArray[np.int64]  # (LANES, banks): given out as each is first used
+    buffers_used: NDArray[np.int64]  # of one entry
+    in_hand: NDArray[np.int64]  # by lane, for the frames in hand
     square: NDArray[np.int16]  # room to transpose a tile
 
 
@@ -58,13 +67,18 @@ class OneByOne(NamedTuple):
 def _receiver(
     work: BlockWorkspace, frame: Frame, selection: Selection, batch: Batch, banks: int
 ) -> OneByOne:
-    # An odd count of rows keeps the lanes' buffers from competing for one set of the cache.
-    size = (frame.soft_length + WIDE) // LANES + 1 | 1
-    per_lane = max(banks, 1) | 1
+    # An odd count of cache lines keeps the buffers from competing for one set of the cache.
+    lines, banks = (frame.soft_length + WIDE) // LANES + 1 | 1, max(banks, 1)
+    most_buffers = max(BUFFER_BYTES // (2 * LANES * lines), banks, LANES)
+    count = min(most_buffers + LANES, LANES * banks)
     return OneByOne(
         work=work,
         tiles=_tiles_of(frame, len(selection.version_of) - 1, work.graph.block_length),
-        buffers=rows(LANES * per_lane * size, np.int16).reshape(LANES, per_lane, -1),
+        most_buffers=most_buffers,
+        buffers=rows(count * lines, np.int16).reshape(count, -1),
+        buffer_of_bank=np.full((LANES, banks), _NONE, np.int64),
+        buffers_used=np.zeros(1, np.int64),
+        in_hand=np.zeros(LANES, np.int64),
         square=rows(2 * LANES, np.int16),
     )
 
@@ -97,19 +111,30 @@ def _tiles_of(frame: Frame, attempts: int, block_length: int) -> Tiles:
 @implements(receive_lanes, OneByOne)
 def _receive(receiver: OneByOne, batch: Batch, fresh: Mask, cleared: Mask) -> tuple[Mask, Mask]:
     work, accepted = receiver.work, 0
+    _find_buffers(receiver, batch, fresh)
     for block in range(work.graph.blocks):
         for row in range(LANES):
             if has_lane(fresh & cleared, row):
-                _clear(work, receiver.buffers[row, batch.bank[row]], block)
+                _clear(work, receiver.buffers[receiver.in_hand[row]], block)
         add_received(receiver, batch, block, fresh)
         for row in range(LANES):
             if has_lane(fresh, row):
-                _decode_or_recall(work, receiver.buffers[row, batch.bank[row]], block, row)
+                _decode_or_recall(work, receiver.buffers[receiver.in_hand[row]], block, row)
     for row in range(LANES):
         if has_lane(fresh, row):
-            accepted |= _settle(work, receiver.buffers[row, batch.bank[row]], row) << row
+            accepted |= _settle(work, receiver.buffers[receiver.in_hand[row]], row) << row
     _as_masks(work, batch.decoded)
     return fresh, accepted
+
+
+@inline
+def _find_buffers(receiver: OneByOne, batch: Batch, lanes: Mask) -> None:
+    for row in range(LANES):
+        if has_lane(lanes, row):
+            if receiver.buffer_of_bank[row, batch.bank[row]] == _NONE:
+                receiver.buffer_of_bank[row, batch.bank[row]] = receiver.buffers_used[0]
+                receiver.buffers_used[0] += 1
+            receiver.in_hand[row] = receiver.buffer_of_bank[row, batch.bank[row]]
 
 
 @inline
@@ -136,7 +161,7 @@ def add_received(receiver: OneByOne, batch: Batch, block: int, lanes: Mask) -> N
         transpose_square(square, by_lane, by_lane)
         for row in range(LANES):
             if has_lane(lanes, row):
-                buffer = receiver.buffers[row, batch.bank[row]]
+                buffer = receiver.buffers[receiver.in_hand[row]]
                 first = tiles.positions[tile, batch.version[row]]
                 store_from(buffer, first, load_from(buffer, first) + load(by_lane, row))
 
@@ -178,9 +203,10 @@ def _settle(work: BlockWorkspace, buffer: NDArray[np.int16], row: int) -> bool:
 def _as_masks(work: BlockWorkspace, decoded: NDArray[np.uint32]) -> None:
     count = work.graph.data_bits
     for block in range(work.graph.blocks):
-        for at in range(count):
-            word = load(work.words[block], at >> 5)
-            decoded[block * count + at] = word & (1 << (at & 31)) != 0
+        for at in range(0, count, LANES):
+            masks = transposed_bits(load(work.words[block], at // LANES))
+            for bit in range(min(LANES, count - at)):
+                decoded[block * count + at + bit] = lane(masks, bit)
 
 
 @decoder_in.register

@@ -150,7 +150,7 @@ def test_a_range_of_times():
         ("run --deadline 9999s", "over the limit"),
         ("run --pe 0.1 --load 0.5 --payload-bytes 9", "has no effect on the model channel"),
         (
-            "run --code ldpc --code-rate .2 --payload-bytes 7630 --esn0 9 --processes 32 -L 16",
+            "run --code-rate 1/3 --payload-bytes 8192 --esn0 9 --processes 32 -L 16",
             "4 GB",
         ),
         ("exact --pe 0.1 --load 0.5", "no queue, which --load needs; harqlab run"),
