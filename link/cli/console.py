@@ -130,6 +130,9 @@ def cluster(scheduler: str | None) -> Iterator[Executor | None]:
         yield executor
 
 
+_COMPILING = "Compiling for this machine, once. That takes 10 to 20 s, and up to 40 s with OFDM."
+
+
 @contextmanager
 def working(label: str) -> Iterator[tuple[Bars, TaskID]]:
     """A progress bar on a terminal, and anywhere a line that says when kernels are compiling."""
@@ -145,7 +148,7 @@ def working(label: str) -> Iterator[tuple[Bars, TaskID]]:
         def on_start(self, _: Any) -> None:
             if not self.said:
                 self.said = True
-                console.print("Compiling the kernels for this machine, which takes a few seconds.")
+                console.print(_COMPILING)
 
         def on_end(self, _: Any) -> None: ...
 

@@ -112,14 +112,14 @@ def _carry(carrier: Carrier, batch: Batch, modem: Any) -> None:
     if not carrier.is_imposed[0]:
         draw_taps(carrier.taps, batch.seed, batch.link, batch.slot, np.int64(EACH_ITS_OWN))
     if carrier.estimates:
-        _hear_pilots(carrier, batch)
+        hear_pilots(carrier, batch)
         _weigh_doubt(carrier, batch.sigma)
     per_symbol = len(carrier.steering) * batch.samples_per_symbol
     per_block = SUBCARRIERS_PER_PRB * batch.samples_per_symbol
     for block in range(len(carrier.steering) // SUBCARRIERS_PER_PRB):
         if carrier.estimates:
-            _estimate(carrier, block)
-        _combine_antennas(carrier, block)
+            estimate_block(carrier, block)
+        combine_block(carrier, block)
         for symbol in range(len(DATA_SYMBOLS)):
             first = symbol * per_symbol + block * per_block
             end = min(first + per_block, batch.samples)
@@ -127,7 +127,7 @@ def _carry(carrier: Carrier, batch: Batch, modem: Any) -> None:
 
 
 @subkernel
-def _hear_pilots(carrier: Carrier, batch: Batch) -> None:
+def hear_pilots(carrier: Carrier, batch: Batch) -> None:
     """Send each pilot, and keep the sum and the difference of y·x* over the two symbols."""
     link, slot = load(batch.link, 0), load(batch.slot, 0)
     for pilot in range(carrier.heard.shape[2]):
@@ -173,7 +173,7 @@ def _weigh_doubt(carrier: Carrier, sigma: np.float32) -> None:
 
 
 @subkernel
-def _estimate(carrier: Carrier, block: int) -> None:
+def estimate_block(carrier: Carrier, block: int) -> None:
     start = window_start(block, len(carrier.steering) // SUBCARRIERS_PER_PRB)
     for antenna in range(len(carrier.heard)):
         for part in range(2):
@@ -187,7 +187,7 @@ def _estimate(carrier: Carrier, block: int) -> None:
 
 
 @subkernel
-def _combine_antennas(carrier: Carrier, block: int) -> None:
+def combine_block(carrier: Carrier, block: int) -> None:
     """Fill `gains` and `levels`."""
     for subcarrier in range(SUBCARRIERS_PER_PRB):
         steering = carrier.steering[SUBCARRIERS_PER_PRB * block + subcarrier]
