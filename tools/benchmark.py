@@ -10,7 +10,8 @@ import sys
 
 from numba import __version__ as numba_version
 
-from benchmarks import ldpc, peers, product, release, stages
+from benchmarks import ldpc, peers, product, release, stages, wide
+from benchmarks.builds import AVX2_ONLY
 
 
 def avx2() -> None:
@@ -21,7 +22,7 @@ def avx2() -> None:
     release.ldpc_without_avx512()
     subprocess.run(
         [sys.executable, __file__, "peers", "release", "stages"],
-        env=os.environ | release.AVX2_ONLY,
+        env=os.environ | AVX2_ONLY,
         check=True,
     )
 
@@ -29,8 +30,14 @@ def avx2() -> None:
 SECTIONS = {
     "peers": peers.run,
     "release": release.run,
+    "first-run": release.first_run,
     "ldpc": ldpc.run,
+    "wide": wide.run,
+    "pucch": wide.pucch,
+    "largest": wide.largest,
+    "stepping": product.stepping,
     "stages": stages.run,
+    "ofdm-stages": stages.ofdm,
     "scaling": product.scaling,
     "abstraction": product.abstraction,
     "payloads": product.payloads,

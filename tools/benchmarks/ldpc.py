@@ -10,11 +10,10 @@ import link
 import phy
 from benchmarks import peers
 from benchmarks.timing import check, medians
-from phy.codes.code import decode_to_the_end, workspace
+from phy.codes.code import Decoded, decoder_in, workspace
 from phy.codes.ldpc.code import LdpcCode
 from phy.crc import parity_bits, transport_block_crc
-from phy.simd.jit import kernel
-from phy.simd.lanes import ALL_LANES, LANES, rows
+from phy.simd.lanes import LANES
 
 ITERATIONS = 6
 # By base graph, Z and E: the payload, its target rate, an Es/N0 per bit at which six iterations
@@ -24,12 +23,6 @@ BLOCKS = {
     (1, 384, 25344): (8424, "1/3", -2.5, 15, 0.45),
 }
 SIONNA_FRAMES = 500
-
-
-@kernel
-def _decode_batches(work: object, soft: object, decoded: object, batches: int) -> None:
-    for _ in range(batches):
-        decode_to_the_end(work, soft, decoded, ALL_LANES)  # type: ignore[arg-type]
 
 
 def run() -> None:
@@ -82,15 +75,17 @@ def _decoder(shape: tuple[int, int, int]) -> tuple[Callable[[], None], int]:
     bits, sent = np.hstack([payloads, parity_bits(crc, payloads)]), code.positions(1)
     symbols = phy.modulate(code.encode(bits)[:, sent])
     samples = phy.add_noise(symbols, 1, esn0, rng.standard_normal(symbols.shape))
-    soft, decoded = rows(code.length, np.int16), np.zeros(code.block_bits, np.uint32)
-    soft[sent] = phy.quantise(phy.llr(samples, 1, esn0)).T
-    job = partial(_decode_batches, workspace(code)._replace(stops_early=False), soft, decoded)
-    job(1)
-    wrong = int(((decoded >> np.arange(LANES)[:, None] & 1) != bits).any(axis=1).sum())
+    soft = np.zeros((LANES, code.length), np.int16)
+    soft[:, sent] = phy.quantise(phy.llr(samples, 1, esn0))
+    soft = np.tile(soft, (batches, 1))
+    decoded = Decoded(np.empty((len(soft), code.block_bits), np.uint8), np.empty(len(soft), bool))
+    job = partial(decoder_in(workspace(code)._replace(stops_early=False), code), soft, decoded)
+    job()
+    wrong = int((decoded.bits[:LANES] != bits).any(axis=1).sum())
     print(f"  graph {shape[0]}: {wrong} of {LANES} frames are wrong at Es/N0 {esn0:g} dB")
     if wrong > 1:
         raise SystemExit("the decoder fails frames that it should decode")
-    return partial(job, batches), batches * LANES * code.block_bits
+    return job, batches * LANES * code.block_bits
 
 
 def _sionna(esn0: float) -> tuple[float, float]:

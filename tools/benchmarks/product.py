@@ -18,6 +18,7 @@ from benchmarks.timing import check, medians
 from link.theory.chain import explored
 
 _URLLC = Path(__file__).parent.parent / "scenarios" / "urllc.toml"
+_STEPS = 2000
 # A child's own peak. The figure from wait4 would include this process's size at the fork.
 _WITH_PEAK = """
 import sys
@@ -73,6 +74,22 @@ def abstraction() -> None:
     check(label, seconds["real"] / seconds["abstract"], "x", least=20)
 
 
+def stepping() -> None:
+    """`Link.step`."""
+
+    def step_on(stepped: link.Link) -> None:
+        for _ in range(_STEPS):
+            stepped.step()
+
+    links = {
+        "real": link.Link(link.Scenario()),
+        "abstract": link.Link(link.Scenario(abstract=True)),
+    }
+    seconds = medians({name: partial(step_on, each) for name, each in links.items()}, 21)
+    for name, most in ("real", 200), ("abstract", 40):
+        check(f"Link.step: {name}", seconds[name] / _STEPS * 1e6, "µs", most=most)
+
+
 def payloads() -> None:
     """Time and memory as frames grow."""
     for code in "conv", "ldpc":
@@ -96,14 +113,6 @@ def processes() -> None:
     seconds = medians({line: partial(_harqlab, line) for line in ("--help", "run --packets 1000")})
     check("harqlab --help", seconds["--help"], "s", most=0.5)
     check("A run of 1,000 packets", seconds["run --packets 1000"], "s", most=2)
-    with tempfile.TemporaryDirectory() as empty:
-        first = _harqlab("run --packets 1000", NUMBA_CACHE_DIR=empty)
-    check(
-        f"The first run (says that it compiles: {'Compiling' in first.errors})",
-        first.seconds,
-        "s",
-        most=30,
-    )
     small, large = (_harqlab(f"run --packets {count}") for count in ("1e6", "1e7"))
     check(
         f"Memory for 1e7 packets (for 1e6: {small.megabytes:.0f} MB)",

@@ -1,25 +1,29 @@
-"""Where the fast engine's time goes, for each code's default frame. This reads private kernels."""
+"""Where the fast engine's time goes, stage by stage. This reads private kernels."""
 
 import re
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import numba
 import numpy as np
 
 import link
 from benchmarks.timing import medians
+from benchmarks.wide import MULTIPATH
 from link.engines.decoding.real_phy import RealPhy
 from link.planning.scenario_setup import setup_of
-from phy import chain
+from phy import chain, receiver
 from phy.batch import Batch
 from phy.codes import viterbi
+from phy.codes.ldpc import block_decoder, long_frames
 from phy.fingerprint import pack_decoded
+from phy.ofdm import carrier
 from phy.simd.jit import inline
-from phy.simd.lanes import LANES
+from phy.simd.lanes import ALL_LANES, LANES
 from phy.simd.linking import KernelCompiler
 
-REPEATS = 1000
+Stages: TypeAlias = dict[str, tuple[Any, ...]]  # a kernel, and then its arguments
+
 ROUNDS = 9
 
 
@@ -28,63 +32,116 @@ def _check(batch: Batch) -> None:
     batch.fingerprint[0], batch.fingerprint[1] = chain.check_crc(batch)
 
 
-def _loop(stage: Any, arguments: Any) -> None:
-    for _ in range(REPEATS):
+def _loop(stage: Any, arguments: Any, repeats: int) -> None:
+    for _ in range(repeats):
         stage(*arguments)
 
 
 def run() -> None:
-    """Print nanoseconds per frame for each stage, and for the whole stack."""
+    """Print the time of a frame in each stage, and in the whole stack."""
     for code, packets in ("conv", 400_000), ("ldpc", 150_000):
         print(f"  {code}")
-        _stages(link.Scenario(code=code, packets=packets, workers=1))
+        scenario = link.Scenario(code=code, packets=packets, workers=1)
+        made = _chain(scenario)
+        _time(scenario, _at_the_ends(made) | _of_a_short_frame(made), repeats=1000)
     print("  The hottest loops")
-    batch, code, modem, fades = _chain(link.Scenario())
+    batch, code, _, modem, fades, _ = _chain(link.Scenario())
     _count("Noise, for 4 samples of 32 frames", "vsqrtps", chain.pass_channel, batch, modem, fades)
     _count(
         "Add-compare-select, for 2 steps",
         "vpminsw",
         viterbi.add_compare_select,
         code,
-        batch.soft,
+        batch.received,
+        0,
     )
+
+
+def ofdm() -> None:
+    """Likewise, for 106 resource blocks on multipath."""
+    scenario = link.Scenario(**MULTIPATH, packets=16_384, workers=1)
+    made = _chain(scenario)
+    _time(scenario, _at_the_ends(made) | _of_a_wide_frame(made), repeats=10, rounds=3)
+
+    work, noise = made.code, np.random.default_rng(0).integers(-99, 100, 2**16, np.int16)
+    job = partial(_compiled_loop(), block_decoder.decode_block, (work, noise, 0, 0), 100)
+    seconds = medians({"iterations": job})["iterations"] / 100 / work.iterations
+    groups = len(work.places) * int(work.first_entries[-1])
+    print(f"    One iteration of a block: {seconds * 1e9:.0f} ns, for {groups} groups of 64 edges")
 
 
 def _chain(scenario: link.Scenario) -> chain.Chain:
     setup = setup_of(scenario)
-    fades = setup.channel.for_kernels(LANES)
-    made = chain.Chain.allocate(RealPhy.of(setup).frame, fades, esn0=0, seed=0, attempts=4)
+    phy = RealPhy.of(setup)
+    air = setup.channel.carrier(setup.channel.for_kernels(LANES), phy.esn0)
+    made = chain.Chain.allocate(phy.frame, air, esn0=phy.esn0, seed=0, attempts=4, banks=1)
     made.batch.link[:] = np.arange(LANES)
     return made
 
 
-def _stages(scenario: link.Scenario) -> None:
-    batch, code, modem, fades = _chain(scenario)
-    rest = "The rest: MAC, feedback, warm-up, idle lanes"
-    stages: dict[str, tuple[Any, ...]] = {
+def _at_the_ends(made: chain.Chain) -> Stages:
+    batch = made.batch
+    return {
         "Payload": (chain.draw_payloads, batch),
         "CRC attach": (chain.attach_crc, batch),
-        "Encoder": (chain.encode, batch, code),
-        "Noise, modulation and soft bits": (chain.pass_channel, batch, modem, fades),
+        "Encoder": (chain.encode, batch, made.code),
+        "Rate matching and scrambling": (chain.select_bits, batch, made.selection),
         "CRC check": (_check, batch),
         "Decoded bits into the digest": (pack_decoded, batch),
-        "Combining": (chain.combine, batch, batch.soft_buffers(1)[0], 1, 0),
     }
-    if scenario.code == "conv":
-        stages["Add-compare-select"] = viterbi.add_compare_select, code, batch.soft
-        stages["Traceback"] = viterbi.trace_back, code.decisions, batch.decoded
-    else:
-        stages["Rate matching and scrambling"] = chain.select_bits, batch
-        stages["Undoing those"] = chain.place_soft_bits, batch
-        rest = "The rest: decoder, and lanes that wait for it"
-    loop = numba.njit(_nrt=False, pipeline_class=KernelCompiler)(_loop)
-    timed = {name: partial(loop, stage[0], stage[1:]) for name, stage in stages.items()}
-    seconds = medians({**timed, "whole": partial(link.run, scenario)}, ROUNDS)
+
+
+def _of_a_short_frame(made: chain.Chain) -> Stages:
+    batch, soft = made.batch, made.receiver.soft
+    return {
+        "Noise, modulation and soft bits": (chain.pass_channel, batch, made.modem, made.carrier),
+        "Undoing the rate matching": (receiver.place_soft_bits, batch, made.selection, soft),
+        "Combining": (receiver.combine, soft, made.receiver.buffers[0], 1, 0),
+    }
+
+
+def _of_a_wide_frame(made: chain.Chain) -> Stages:
+    batch, air = made.batch, made.carrier
+    made.receiver.in_hand[:] = np.arange(LANES)
+    return {
+        "The whole channel, with these three:": (chain.pass_channel, batch, made.modem, air),
+        "  the pilots": (carrier.hear_pilots, air, batch),
+        "  the estimate": (_in_every_block(carrier.estimate_block), air),
+        "  the gains, and the antennas combined": (_in_every_block(carrier.combine_block), air),
+        "Descrambling and combining": (_add_every_block, made.receiver, batch),
+    }
+
+
+def _in_every_block(stage: Any) -> Any:
+    def every_block(air: carrier.Carrier) -> None:
+        for block in range(len(air.steering) // 12):
+            stage(air, block)
+
+    return inline(every_block)
+
+
+@inline
+def _add_every_block(one_by_one: long_frames.OneByOne, batch: Batch) -> None:
+    for block in range(one_by_one.work.graph.blocks):
+        long_frames.add_received(one_by_one, batch, block, ALL_LANES)
+
+
+def _compiled_loop() -> Any:
+    return numba.njit(_nrt=False, pipeline_class=KernelCompiler)(_loop)
+
+
+def _time(scenario: link.Scenario, stages: Stages, repeats: int, rounds: int = ROUNDS) -> None:
+    """A stage whose name is indented is part of the one above it."""
+    loop = _compiled_loop()
+    timed = {name: partial(loop, stage[0], stage[1:], repeats) for name, stage in stages.items()}
+    seconds = medians({**timed, "whole": partial(link.run, scenario)}, rounds)
     whole = seconds.pop("whole") / link.run(scenario).transmissions
-    per_frame = {name: time / REPEATS / LANES for name, time in seconds.items()}
-    per_frame[rest] = whole - sum(per_frame.values())
-    for name, time in (per_frame | {"Whole stack": whole}).items():
+    per_frame = {name: time / repeats / LANES for name, time in seconds.items()}
+    rest = whole - sum(time for name, time in per_frame.items() if not name.startswith(" "))
+    totals = {"The rest: decoder, MAC, warm-up, idle lanes": rest, "Whole stack": whole}
+    for name, time in (per_frame | totals).items():
         print(f"    {name:46}{time * 1e9:7.0f} ns {time / whole:5.0%}")
+    print(f"    So {1 / whole:,.0f} frames a second")
 
 
 def _count(name: str, mark: str, kernel: Any, *arguments: Any) -> None:
