@@ -130,7 +130,7 @@ def cluster(scheduler: str | None) -> Iterator[Executor | None]:
         yield executor
 
 
-_COMPILING = "Compiling for this machine, once. That takes 10 to 20 s, and up to 40 s with OFDM."
+_COMPILING = "Compiling for this machine, once: 10 to 20 s, or up to 40 s with OFDM."
 
 
 @contextmanager

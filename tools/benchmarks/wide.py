@@ -24,7 +24,7 @@ FLAT: dict[str, Any] = {
     "esn0": 10,
     "prbs": 106,
 }
-MULTIPATH = FLAT | {"channel": "tdlc300", "doppler": "100Hz", "scs": 30}
+MULTIPATH: dict[str, Any] = FLAT | {"channel": "tdlc300", "doppler": "100Hz", "scs": 30}
 _PACKETS = 2048  # at every width, so that the links' warm-up is the same share of each run
 _ROUNDS = 5
 _SIONNA_FRAMES = 8
