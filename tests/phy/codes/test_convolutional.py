@@ -64,6 +64,26 @@ def test_ties_and_extremes_go_as_in_commpy(rate, values):
     assert_equals_commpy(code, np.random.default_rng(1).choice(values, (33, code.length)))
 
 
+@pytest.mark.parametrize("rate", TRELLISES)
+def test_frames_decode_as_in_commpy_however_many_need_the_trellis(rate):
+    """Clean frames skip it, and with AVX2 up to 16 others are gathered into half of the lanes."""
+    code, rng = phy.ConvolutionalCode(40, rate=rate), np.random.default_rng(2)
+    for count in 0, 1, 9, 15, 16, 17, 32:
+        soft = phy.quantise(noisy(code, 12, 32, seed=count)[1])
+        soft[rng.permutation(32)[:count]] = phy.quantise(noisy(code, -6, count)[1])
+        assert_equals_commpy(code, soft)
+
+
+def test_a_codeword_s_signs_settle_nothing_where_its_soft_bits_are_zero():
+    """With zeros for its 0s, any codeword that has all of its 1s costs as little."""
+    code = phy.ConvolutionalCode(12)
+    words = code.encode(np.unpackbits(np.arange(4096, dtype=">u2")[:, None].view("u1"), 1)[:, 4:])
+    soft = -9 * words.astype(np.int16)
+    expected = np.array([reference_decode(code, each).bits for each in soft])
+    assert (code.encode(expected) != words).any()
+    np.testing.assert_array_equal(code.decode(soft), expected)
+
+
 def test_bad_soft_bits_are_refused():
     code = phy.ConvolutionalCode(8)
     for soft in np.full(code.length, 512), np.zeros(code.length), np.zeros(3, int):
@@ -139,6 +159,9 @@ def test_any_length_and_any_count_of_frames(block_bits, frames):
 @pytest.mark.skipif(not get_host_cpu_features().get("avx2"), reason="this CPU lacks AVX2")
 def test_the_avx2_form_of_the_decoder_equals_commpy():
     """It packs its decisions by other instructions than AVX-512 or any other CPU."""
-    script = f"from {__name__} import *; test_any_length_and_any_count_of_frames(27, 70)"
+    script = (
+        f"from {__name__} import *; test_any_length_and_any_count_of_frames(27, 70); "
+        "test_frames_decode_as_in_commpy_however_many_need_the_trellis('1/2')"
+    )
     haswell = os.environ | {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""}
     subprocess.run([sys.executable, "-c", script], env=haswell, cwd=ROOT, check=True)

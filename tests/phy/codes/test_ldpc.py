@@ -49,7 +49,11 @@ def buffers_of(block, *attempts):
 
 @pytest.mark.parametrize(
     ("size", "coded", "middle"),
-    [(8, 300, -8), (256, 512, 1.5), (400, 480, 6.5), (3848, 16000, -2.8)],
+    [
+        *[(8, 300, -8), (256, 512, 1.5), (400, 480, 6.5)],
+        # One by one: at the least Z, at one that ends inside a load, with no filler, and in blocks.
+        *[(480, 960, 1.3), (600, 1200, 1.3), (1264, 2560, 1.2), (3848, 16000, -2.8)],
+    ],
 )
 def test_a_frame_decodes_as_in_numpy_whatever_shares_its_batch(size, coded, middle):
     block, frames = qpsk(size, coded, iterations=9), 40 if size < 1000 else 6
@@ -69,7 +73,7 @@ def test_a_frame_decodes_as_in_numpy_whatever_shares_its_batch(size, coded, midd
 
 
 @pytest.mark.parametrize("rv", range(4))
-@pytest.mark.parametrize(("size", "coded"), [(8, 64), (256, 512), (9000, 10000)])
+@pytest.mark.parametrize(("size", "coded"), [(8, 64), (256, 512), (600, 1200), (9000, 10000)])
 def test_an_erased_frame_never_passes_but_a_real_payload_of_zeros_does(size, coded, rv):
     block = qpsk(size, coded)
     for faint in 0, 0.02, 0.1:

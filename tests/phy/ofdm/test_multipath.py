@@ -92,3 +92,15 @@ def test_one_tap_has_the_flat_channel_s_gains(fading):
     line = DelayLine(profile=single_tap(fading.k_factor), fading=fading, scs=30)
     taps = taps_in(Taps.allocate(line), 5, 3, np.arange(1, 41))
     np.testing.assert_allclose(taps[:, 0, 0, 0], fading.gains(40, seed=5, link=3), atol=1e-5)
+
+
+@pytest.mark.parametrize("doppler", [1e-4, 1 / 64, 0.02, 0.125, 0.25, 0.5])
+def test_a_series_over_a_stretch_of_slots_gives_the_sum_of_the_rays(doppler):
+    """The flat channel sums the same rays anew in every slot."""
+    fading = phy.Fading(doppler=doppler)
+    room = Taps.allocate(DelayLine(profile=single_tap(0), fading=fading, scs=30))
+    for link, first in (3, 1), (4, 1), (4, 1_000_000):
+        taps = taps_in(room, 5, link, first + np.arange(32))[:, 0, 0, 0]
+        gains = fading.gains(32, seed=5, link=link, first_slot=first)
+        # Each ray may be 1e-5 out, and its step of phase is rounded to 2⁻²³ of a turn.
+        np.testing.assert_allclose(taps, gains, atol=3 * (1e-5 + 16 * 2 * np.pi * 2**-23))
