@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phy.batch import NOT_SENT, Batch, Selection
-from phy.codes.code import decode_lanes
+from phy.codes.code import decode_lanes, kept_rows
 from phy.frame import Frame
 from phy.modem import saturate
 from phy.simd.jit import implements, subkernel
@@ -21,6 +21,8 @@ from phy.simd.references import by_reference
 
 @by_reference
 class SideBySide(NamedTuple):
+    """The usual receiver, whose soft buffers have a lane for each frame too."""
+
     work: Any  # the code's
     selection: Selection | None
     soft: NDArray[np.int16]  # (codeword, LANES)
@@ -30,10 +32,14 @@ class SideBySide(NamedTuple):
 
 @singledispatch
 def receiver_for(work: Any, frame: Frame, selection: Selection, batch: Batch, banks: int) -> Any:
-    """A new NamedTuple for `receive_lanes`, given a code's workspace. It may have no banks.
+    """A new NamedTuple for `receive_lanes`, given a code's workspace.
+
+    `banks` is 0 if attempts are not combined.
 
     Its field `most_buffers` says how many banks all the lanes together may have used before a call.
     """
+    if kept_rows(frame.code):
+        raise TypeError("a code with kept rows must register a receiver of its own")
     soft = batch.received if selection.is_whole else rows(frame.soft_length, np.int16)
     buffers = rows(banks * len(soft), np.int16).reshape(banks, len(soft), LANES)
     return SideBySide(
@@ -48,8 +54,8 @@ def receiver_for(work: Any, frame: Frame, selection: Selection, batch: Batch, ba
 def receive_lanes(receiver: Any, batch: Batch, fresh: Mask, cleared: Mask) -> tuple[Mask, Mask]:
     """In a kernel: from the `fresh` lanes of `received` to `decoded`, as `decode_lanes` does.
 
-    Each frame is added to its lane's `bank`, which is emptied first if the lane is `cleared`. With
-    no banks, all must be.
+    Each frame is added to its lane's `bank`, which is emptied first if the lane is `cleared`. Where
+    attempts are not combined, every fresh lane must be `cleared`.
     """
     raise TypeError("receive_lanes runs only inside kernels")
 

@@ -34,7 +34,7 @@ _TURNS_IN_A_STRETCH = 0.5  # at most, of the fastest ray
 _STRETCH_ERROR = 1e-5  # of a ray's amplitude, at the ends of a stretch
 _GROUPS = SINUSOIDS // LANES
 _NEVER = 2**31 + 2  # no link runs to this slot
-_ONE_TURN = np.float32(0), np.float32(2 * math.pi)  # jω, for a shift of one turn a slot
+_J_TWO_PI = np.float32(0), np.float32(2 * math.pi)  # jω, for a shift of one turn a slot
 
 
 def series_length(angle: float, error: float) -> int:
@@ -168,4 +168,4 @@ def _differentiate(rays: Rays, row: int, slot: int, lanes: Mask) -> None:
             real, imag = times((sum_of_lanes(total[0]), sum_of_lanes(total[1])), scale)
             old = load_pair(derivatives, order)
             store_pair(derivatives, order, (where(lanes, real, old[0]), where(lanes, imag, old[1])))
-            scale = times(scale, _ONE_TURN)
+            scale = times(scale, _J_TWO_PI)

@@ -62,6 +62,10 @@ def _count(
         return _count_on(LANES, setup, chunk, payloads, stop)
     except TooManyLanesError as error:
         lanes = error.lanes
+    warn(
+        "this run will be slow: its soft buffers fill a worker's memory, so it takes fewer links "
+        "at a time; fewer `processes`, a lower `acks` or fewer failed frames would cure that"
+    )
     return _count_on(lanes, setup, chunk, payloads, stop)  # here, the first try's memory is free
 
 

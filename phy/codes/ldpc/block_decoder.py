@@ -161,7 +161,7 @@ def _around(place: Any, z: int) -> Any:
 @inline
 def _aim_at(work: BlockWorkspace, first: np.uint64, degree: np.uint64) -> None:
     """Fill `places` for the entries of one layer."""
-    z, turns = work.graph.lifting, work.places[0]
+    z, turns = work.graph.lifting, work.places[0]  # that row is free until the loop below
     for edge in range(degree):
         turns[edge] = work.turns[work.columns[first + edge]]
     rings = load_from(work.columns, first) * _RING_ROOM

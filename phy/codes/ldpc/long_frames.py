@@ -37,7 +37,7 @@ from phy.simd.references import by_reference
 from phy.simd.transpose import from_masks, transpose_square, transposed_bits
 
 BUFFER_BYTES = 900 * 2**20
-"""What one receiver's soft buffers may take, but for one more in each lane."""
+"""What a receiver's soft buffers may take, unless one link alone needs more."""
 _NONE = -1
 
 
@@ -53,6 +53,8 @@ class Tiles(NamedTuple):
 
 @by_reference
 class OneByOne(NamedTuple):
+    """The receiver of long blocks. Its lanes share a pool of buffers, with a spare for each."""
+
     work: BlockWorkspace
     tiles: Tiles
     most_buffers: int
@@ -145,8 +147,9 @@ def _kept(work: BlockWorkspace, block: int) -> int:
 
 @inline
 def _clear(work: BlockWorkspace, buffer: NDArray[np.int16], block: int) -> None:
+    """Its last store may run on, into what is cleared next or into the buffer's spare room."""
     length = work.graph.block_length
-    for at in range(block * length, (block + 1) * length, LANES):  # it may run into the next
+    for at in range(block * length, (block + 1) * length, LANES):
         store_from(buffer, at, 0)
     buffer[_kept(work, block)] = 0
 
@@ -173,6 +176,7 @@ def _decode_or_recall(
     """A block that passed in an earlier attempt is not decoded again."""
     length, kept = work.graph.block_length, _kept(work, block)
     for at in range(block * length, (block + 1) * length, LANES):
+        # Past the block's end this changes nothing that counts: those sums are saturated, or stale.
         store_from(buffer, at, saturate(load_from(buffer, at)))
     if work.graph.blocks > 1 and buffer[kept]:
         for at in range(0, work.graph.data_bits, LANES):

@@ -41,6 +41,7 @@ def test_a_chunk_that_runs_out_of_buffers_gets_the_same_bits_on_fewer_lanes():
     with (
         mock.patch.object(long_frames, "BUFFER_BYTES", 0),
         mock.patch.object(engine, "_count_on", wraps=engine._count_on) as counting,
+        pytest.warns(UserWarning, match="fewer links at a time"),
     ):
         assert same_bits(link.run(scenario)) == same_bits(roomy)
     assert {call.args[0] for call in counting.call_args_list} == {32, 32 // 12}
