@@ -28,6 +28,7 @@ from phy.simd.lanes import (
     where,
 )
 from phy.simd.references import by_reference
+from phy.simd.tuning import in_step
 
 EACH_ITS_OWN = -1
 _TURNS_IN_A_STRETCH = 0.5  # at most, of the fastest ray
@@ -166,6 +167,12 @@ def _differentiate(rays: Rays, row: int, slot: int, lanes: Mask) -> None:
                 total = plus(total, scaled(load_pair(rays.gains, group), power))
                 store(rays.powers, group, power * load(shifts, group))
             real, imag = times((sum_of_lanes(total[0]), sum_of_lanes(total[1])), scale)
-            old = load_pair(derivatives, order)
-            store_pair(derivatives, order, (where(lanes, real, old[0]), where(lanes, imag, old[1])))
+            _store_in(lanes, derivatives, 2 * order, real)
+            _store_in(lanes, derivatives, 2 * order + 1, imag)
             scale = times(scale, _J_TWO_PI)
+
+
+@inline
+def _store_in(lanes: Mask, array: NDArray[np.float32], at: int, value: Any) -> None:
+    # Without `in_step`, LLVM takes AVX2's masked store, which costs Zen 3 more than the sums do.
+    store(array, at, in_step(where(lanes, value, load(array, at))))
