@@ -59,14 +59,14 @@ class Link:
         which for silence is above it. `miss_grant` makes the receiver miss this slot's grant.
         """
         if gain is None and not (fail_decode or flip_feedback or miss_grant):
-            return self._stepper.step().slot
+            return self._stepper.run_slot()
         has_gains = self._stepper.setup.decoder.esn0 is not None
         if gain is not None and not (has_gains and abs(gain) <= _LARGEST_GAIN):
             raise InputError("gain needs a real channel, and a size of 1e6 or less")
         faults = Faults(
             gain=gain, fail_decode=fail_decode, flip_feedback=flip_feedback, miss_grant=miss_grant
         )
-        return self._stepper.step(faults).slot
+        return self._stepper.run_slot(faults)
 
 
 def stepper_for(scenario: Scenario, link: int) -> Stepper:

@@ -36,7 +36,7 @@ class Air(NamedTuple):
     uniform: int
     grant_uniform: int
     attempt: int  # of the frame on air, as its grant has it
-    is_erased: bool  # by a script
+    is_erased: bool = False  # by a script
 
 
 class PlainDecoder(ABC):

@@ -1,7 +1,7 @@
 """What one slot of one link reports."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
 from link.results.counts import Outage
@@ -85,13 +85,19 @@ class Slot:
         return {name: _plain(value) for name, value in vars(self).items()}
 
 
-def slot_of(fields: dict[str, Any]) -> Slot:
-    """``Slot(**fields)`` in a fifth of the time, given every field in its order.
+SILENT_SLOT: dict[str, Any] = {
+    each.name: False if each.type is bool else None for each in fields(Slot)
+}
+"""The fields of a slot in which nothing happens."""
+
+
+def slot_of(values: dict[str, Any]) -> Slot:
+    """``Slot(**values)`` in a fifth of the time, given every field in its order.
 
     A frozen dataclass sets its fields one call at a time.
     """
     slot = object.__new__(Slot)
-    object.__setattr__(slot, "__dict__", fields)
+    object.__setattr__(slot, "__dict__", values)
     return slot
 
 

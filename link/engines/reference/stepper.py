@@ -1,21 +1,21 @@
 """One link, slot by slot: the MAC classes on a plain PHY. This is the code to read first."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from link.engines.common.draws import fill_draws
 from link.engines.decoding.decoder import Air
 from link.engines.reference.harq_process import Process
-from link.engines.reference.ledger import NOT_FILED, SentPacket
+from link.engines.reference.ledger import SentPacket
 from link.engines.reference.plain_phy import Stages
-from link.engines.reference.slot import Slot, slot_of
+from link.engines.reference.slot import SILENT_SLOT, Slot, slot_of
 from link.engines.reference.source import Source
 from link.engines.setup import Setup
 from link.engines.traffic.turns import process_of
 from link.machine.grants import named_fields
 from link.results.counts import Outage
-from mac import Transmission
+from mac import Reception, Transmission
 from phy import random
 from phy.channels.channel import Fade, column_of
 from phy.channels.flat import FlatFade
@@ -33,6 +33,9 @@ class Faults(NamedTuple):
 
 NO_FAULTS = Faults()
 _TOTAL_FADE = FlatFade(0j)
+
+_Frame = Transmission[SentPacket]
+_Report = dict[str, Any]  # a `Slot`'s fields, which each stage of the slot fills in
 
 
 class Step(NamedTuple):
@@ -60,89 +63,46 @@ class Stepper:
         self.processes = [Process(setup, link, self.decoder) for _ in range(setup.processes)]
         traffic = setup.traffic_state(1, 1)
         self.source = Source(traffic, link) if traffic else None
+        self._copies: int = 0  # with `_age`, the latest `Step`'s
+        self._age: int | None = None
 
     def step(self, faults: Faults = NO_FAULTS) -> Step:
+        """`run_slot`, with what the engine and the traces need beside."""
+        slot = self.run_slot(faults)
+        if slot.packet is None:
+            return Step(slot, stages=None, grant_stages=None, copies=0, age=None)
+        return Step(slot, self.decoder.stages, self.decoder.grant_stages, self._copies, self._age)
+
+    def run_slot(self, faults: Faults = NO_FAULTS) -> Slot:
         """Run one slot."""
         self.slot += 1
-        grant_fade = self._draw(faults.gain)
-        fade = _TOTAL_FADE if faults.fail_decode else grant_fade
+        report = SILENT_SLOT.copy()
+        report["link"], report["slot"] = self.link, self.slot
+        fade, uniform, grant_uniform = self._draw(faults.gain)
+        if self.setup.decoder.esn0 is not None:
+            report["gain"] = _TOTAL_FADE.gain if faults.fail_decode else fade.gain
         process = self.processes[process_of(len(self.processes), self.slot)]
 
-        sent, outage = self._transmit(process)
-        is_idle, grant_missed, reception = process.waiting is not None, False, None
+        sent, report["outage"] = self._transmit(process)
+        is_idle, self._age = process.waiting is not None, None
         if sent:
             sent.packet.attempts += 1
-            air = self._air(grant_fade, sent.packet.attempts)
-            grant_missed = not self._hears_grant(sent, air) or faults.miss_grant
-            if faults.fail_decode:
-                air = air._replace(fade=fade, is_erased=True)
-            frame = self.decoder.send(sent, air)
-            reception = None if grant_missed else process.receive(sent, frame)
-        elif not is_idle:
-            reception = process.listen()
-        process.is_quiet = reception is None
+            air = Air(self.slot, fade, uniform, grant_uniform, sent.packet.attempts)
+            reception = self._carry(process, sent, air, faults, report)
+            self._settle(process, sent, reception, report)
+        else:
+            reception = None if is_idle else process.listen()
+        process.is_quiet, report["crc_passed"] = reception is None, process.crc_passed
 
-        feedback = reception.feedback if reception else None
-        is_dtx = process.is_quiet and not is_idle and self.setup.protocol.scheme.uses_feedback
-        sample = observed = None
-        if feedback is not None or is_dtx:
-            sample, observed = self.setup.feedback.observe(
-                self._draws.feedback,
-                Place(self.setup.seed, self.link, self.slot),
-                feedback,
-                data_gain=faults.gain,
-                flip=faults.flip_feedback,
-            )
-            process.transmitter.observe(observed)
         if not is_idle:
+            self._feed_back(process, reception, faults, report)
             process.counters = process.transmitter.counters(), process.receiver.counters()
+        report["transmitter"], report["receiver"] = process.counters
+        if self.source:
+            report["turn"] = self.source.turn(self._age, is_idle)
+        return slot_of(report)
 
-        packet, grant = (sent.packet, named_fields(sent.ndi)) if sent else (None, None)
-        delivered = reception.delivered if reception else None
-        is_right = bool(packet and delivered == packet.payload)
-        is_duplicate = is_right and bool(packet and packet.is_delivered)
-        filing, age = NOT_FILED, None
-        if packet:
-            filing, age = process.settle(packet, reception), process.asked - packet.serial
-            if self.source:
-                self.source.note_attempt(age, process.ledger.cause_if_lost(packet))
-        fields = {
-            "link": self.link,
-            "slot": self.slot,
-            "packet": packet.number if packet else None,
-            "attempt": sent.attempt if sent else None,
-            "buffer": sent.buffer if sent else None,
-            "ndi": next(iter(grant.values())) if grant else None,
-            "payload": packet.payload if packet else None,
-            "filler": bool(packet and packet.filler),
-            "gain": None if self.setup.decoder.esn0 is None else fade.gain,
-            "crc_passed": process.crc_passed,
-            "delivered": delivered,
-            "undetected": delivered is not None and not is_right,
-            "feedback_sent": feedback,
-            "feedback_sample": sample,
-            "feedback_observed": observed,
-            "outage": outage,
-            "transmitter": process.counters[0],
-            "receiver": process.counters[1],
-            "grant": grant,
-            "grant_missed": grant_missed,
-            "dropped": bool(sent) and process.is_quiet and not grant_missed,
-            "dtx": is_dtx,
-            "taken_as": reception.number if sent and reception else None,
-            "wrong_buffer": filing.is_wrong,
-            "duplicate": is_duplicate,
-            "turn": self.source.turn(age, is_idle) if self.source else None,
-        }
-        return Step(
-            slot=slot_of(fields),
-            stages=self.decoder.stages if sent else None,
-            grant_stages=self.decoder.grant_stages if sent else None,
-            copies=filing.copies,
-            age=age,
-        )
-
-    def _transmit(self, process: Process) -> tuple[Transmission[SentPacket] | None, Outage | None]:
+    def _transmit(self, process: Process) -> tuple[_Frame | None, Outage | None]:
         """The frame to send, and the packet that is lost in making room for it."""
         if self.source:
             self.source.begin_slot(self.slot)
@@ -161,26 +121,69 @@ class Stepper:
         self.packets = max(self.packets, number)
         return sent, outage
 
-    def _draw(self, gain: complex | None) -> Fade:
-        if column_of(self.slot) == 0:
-            fill_draws(self._draws, 0, self.link, self.slot)
+    def _draw(self, gain: complex | None) -> tuple[Fade, int, int]:
+        """The slot's fade, and the random words that decide its frame and its grant by chance."""
+        draws, column = self._draws, column_of(self.slot)
+        if column == 0:
+            fill_draws(draws, 0, self.link, self.slot)
         fade = self._fade_in(self.slot)
-        return fade if gain is None else fade.with_gain(complex(np.complex64(gain)))
+        if gain is not None:
+            fade = fade.with_gain(complex(np.complex64(gain)))
+        return fade, draws.uniform.item(0, column), draws.grant_uniform.item(0, column)
 
-    def _air(self, fade: Fade, attempt: int) -> Air:
-        column = column_of(self.slot)
-        return Air(
-            slot=self.slot,
-            fade=fade,
-            uniform=self._draws.uniform.item(0, column),
-            grant_uniform=self._draws.grant_uniform.item(0, column),
-            attempt=attempt,
-            is_erased=False,
+    def _carry(
+        self, process: Process, sent: _Frame, air: Air, faults: Faults, report: _Report
+    ) -> Reception[bytes] | None:
+        """Send the grant and the frame, and give the receiver's answer if it has one."""
+        is_heard = self.decoder.hears_grant(sent, air)
+        is_lost = air.grant_uniform < self._draws.grant_loss_limit or faults.miss_grant
+        if faults.fail_decode:
+            air = air._replace(fade=_TOTAL_FADE, is_erased=True)
+        frame = self.decoder.send(sent, air)
+        if is_lost or not is_heard:
+            report["grant_missed"] = True
+            return None
+        reception = process.receive(sent, frame)
+        report["dropped"] = reception is None
+        return reception
+
+    def _settle(
+        self, process: Process, sent: _Frame, reception: Reception[bytes] | None, report: _Report
+    ) -> None:
+        """Note what became of a frame."""
+        packet, grant = sent.packet, named_fields(sent.ndi)
+        report["packet"], report["payload"] = packet.number, packet.payload
+        report["attempt"], report["buffer"] = sent.attempt, sent.buffer
+        report["grant"], report["ndi"] = grant, next(iter(grant.values()), None)
+        report["filler"] = packet.filler
+        if reception:
+            is_right = reception.delivered == packet.payload
+            report["delivered"], report["taken_as"] = reception.delivered, reception.number
+            report["undetected"] = reception.delivered is not None and not is_right
+            report["duplicate"] = is_right and packet.is_delivered
+        report["wrong_buffer"], self._copies = process.settle(packet, reception)
+        self._age = process.asked - packet.serial
+        if self.source:
+            self.source.note_attempt(self._age, process.ledger.cause_if_lost(packet))
+
+    def _feed_back(
+        self, process: Process, reception: Reception[bytes] | None, faults: Faults, report: _Report
+    ) -> None:
+        """Run the transmitter's detector, on the receiver's bit or on its silence."""
+        setup, feedback = self.setup, reception.feedback if reception else None
+        is_dtx = reception is None and setup.protocol.scheme.uses_feedback
+        if feedback is None and not is_dtx:
+            return
+        sample, observed = setup.feedback.observe(
+            self._draws.feedback,
+            Place(setup.seed, self.link, self.slot),
+            feedback,
+            data_gain=faults.gain,
+            flip=faults.flip_feedback,
         )
-
-    def _hears_grant(self, sent: Transmission[SentPacket], air: Air) -> bool:
-        is_lost = air.grant_uniform < self._draws.grant_loss_limit
-        return self.decoder.hears_grant(sent, air) and not is_lost
+        process.transmitter.observe(observed)
+        report["feedback_sent"], report["dtx"] = feedback, is_dtx
+        report["feedback_sample"], report["feedback_observed"] = sample, observed
 
     def _payload(self, number: int) -> bytes:
         setup, size = self.setup, self.setup.decoder.payload_bytes
