@@ -47,8 +47,10 @@ class Process:
             return NOT_FILED
         filing = self.ledger.file(packet, taken_as=reception.number)
         packet.was_upset |= filing.is_wrong
-        packet.is_delivered |= reception.delivered == packet.payload
-        packet.was_delivered_wrong |= reception.delivered not in (None, packet.payload)
+        if reception.delivered == packet.payload:
+            packet.is_delivered = True
+        elif reception.delivered is not None:
+            packet.was_delivered_wrong = True
         return filing
 
     def _ask_receiver(

@@ -38,7 +38,8 @@ class Ledger:
     def __init__(self, link: int, window: int, attempts: int) -> None:
         self._link, self._window, self._attempts = link, window, attempts
         self._in_flight: deque[SentPacket] = deque()
-        self._frames: dict[int, list[int]] = {}  # serials, by the receiver's own number
+        # For each, the receiver's own number for its packet, and the serials of its frames.
+        self._buffers: list[tuple[int, list[int]]] = [(0, []) for _ in range(window)]
 
     def add(self, packet: SentPacket) -> None:
         """Note a new packet."""
@@ -46,15 +47,15 @@ class Ledger:
 
     def file(self, packet: SentPacket, taken_as: int) -> Filing:
         """Note a frame that the receiver took for its packet number `taken_as`."""
-        frames = self._frames.setdefault(taken_as, [])
+        buffer = taken_as % self._window
+        number, frames = self._buffers[buffer]
+        if number != taken_as:
+            frames = []
+            self._buffers[buffer] = taken_as, frames
         frames.append(packet.serial)
-        numbers = sorted(self._frames)
-        for number in numbers:
-            if number <= numbers[-1] - self._window:  # a newer packet has taken its buffer
-                del self._frames[number]
         is_mixed = frames.count(packet.serial) < len(frames)
         is_parted = len(frames) == 1 and packet.attempts > 1 and not packet.was_upset
-        return Filing(is_wrong=is_mixed or is_parted, copies=0 if is_mixed else len(frames))
+        return Filing(is_mixed or is_parted, 0 if is_mixed else len(frames))
 
     def retire_oldest(self) -> Outage | None:
         """Let the oldest packet go if a new one has taken its buffer, and say if it was lost."""
