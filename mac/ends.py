@@ -89,6 +89,9 @@ class AttemptCounters:
         return repr(list(self))
 
 
+_SEQUENCES = list, tuple, deque, AttemptCounters
+
+
 class End:
     """Either end. Its instance dictionary holds all that changes, and its slots the rest."""
 
@@ -184,11 +187,9 @@ class Receiver(End, ABC, Generic[Soft, Packet]):
 
 
 def _frozen(value: Any) -> Any:
-    if type(value) in _SCALARS:
-        return value
     if type(value) is AttemptCounters:
-        return tuple(iter(value))  # given the counters themselves, it would ask their length too
-    if isinstance(value, (list, tuple, deque, AttemptCounters)):
+        return tuple(value._counts)  # noqa: SLF001
+    if isinstance(value, _SEQUENCES):
         for item in value:
             if type(item) not in _SCALARS:
                 return tuple(map(_frozen, value))

@@ -19,6 +19,7 @@ SOFT_LIMIT = 511
 """Soft bits and their sums saturate here, at an LLR of 16."""
 
 _ROUNDER = 1.5 * 2**23  # adding it leaves the nearest integer in a float32's low bits
+_ONE = np.float32(1)  # its product with a float is np.float32 of it, in a fifth of the time
 
 
 def modulate(bits: ArrayLike) -> NDArray[np.float32]:
@@ -42,8 +43,8 @@ def llr_factor(esn0: float) -> np.float32:
 
 def amplitude(gain: complex) -> np.float32:
     """|h|, rounded as the kernels round it."""
-    real, imag = np.float32(gain.real), np.float32(gain.imag)
-    return np.float32(math.sqrt(real * real + imag * imag))
+    real, imag = _ONE * float(gain.real), _ONE * float(gain.imag)
+    return _ONE * math.sqrt(real * real + imag * imag)
 
 
 def add_noise(

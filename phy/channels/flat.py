@@ -39,7 +39,12 @@ class FlatChannel(Channel):
 
     def plain(self, fades: FlatFades, seed: int, link: int) -> Callable[[int], FlatFade]:
         real, imag = fades.real[0], fades.imag[0]
-        return lambda slot: FlatFade(complex(real[column_of(slot)], imag[column_of(slot)]))
+
+        def fade_in(slot: int) -> FlatFade:
+            column = column_of(slot)
+            return FlatFade(complex(real.item(column), imag.item(column)))
+
+        return fade_in
 
     def key(self) -> list[Any]:
         return fading_key(self.fading)

@@ -26,17 +26,18 @@ from phy.simd.lanes import lane_numbers, load, rows, store
 from phy.simd.references import by_reference
 
 _BEYOND_THE_NOISE = 28.0  # erfc(28)/2 underflows to zero
+_NAK, _SILENCE, _ACK = map(np.float32, (SENDS_NAK, SENDS_NOTHING, SENDS_ACK))
 
 
 @inline_or_python
-def _detect(sent: int, level: Any, noise: Any, sigma: Any, alpha: Any) -> tuple[Any, bool]:
+def _detect(symbol: Any, level: Any, noise: Any, sigma: Any, alpha: Any) -> tuple[Any, bool]:
     """`FeedbackChannel.send`, for float32 values."""
-    sample = np.float32(sent) * level + sigma * noise
+    sample = symbol * level + sigma * noise
     return sample, sample > alpha * level
 
 
-def _symbol_of(ack: bool | None) -> int:
-    return SENDS_NOTHING if ack is None else SENDS_ACK if ack else SENDS_NAK
+def _symbol_of(ack: bool | None) -> np.float32:
+    return _SILENCE if ack is None else _ACK if ack else _NAK
 
 
 @dataclass(frozen=True)
@@ -175,7 +176,7 @@ def _draw(draws: SymbolDraws, row: int, seed: Any, link: int, first_slot: int, f
 @implements(reads_ack, SymbolDraws)
 def _reads_ack(draws: SymbolDraws, row: int, slot: int, sent: int) -> bool:
     level, noise = draws.fades.level[row, column_of(slot)], draws.noise[row, column_of(slot)]
-    return _detect(sent, level, noise, draws.sigma, draws.alpha)[1]
+    return _detect(np.float32(sent), level, noise, draws.sigma, draws.alpha)[1]
 
 
 def _crossing_rate(margin: float, fading: Fading) -> float:

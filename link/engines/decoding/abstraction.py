@@ -176,19 +176,21 @@ class _Judge:
         modelled = self._modelled
         if not compiled:
             return modelled.decodes(copies, uniform)
-        rule, add_copy = self._rule_and_kernel
+        rule, levels, add_copy = self._kernel
         for count, air in enumerate(copies, 1):
-            rule.levels[0, modelled.points.start :, 0] = modelled.levels_in(air.fade)
+            levels[...] = modelled.levels_in(air.fade)
             passes = add_copy(rule, air.attempt, count, uniform)
         return passes
 
     @cached_property
-    def _rule_and_kernel(self) -> tuple[InformationRule, Callable[..., bool]]:
-        levels = np.zeros((1, self._modelled.points.stop, 1), np.float32)
+    def _kernel(self) -> tuple[InformationRule, NDArray[np.float32], Callable[..., bool]]:
+        """The rule, the levels that it reads, and `_add_copy` for it."""
+        points = self._modelled.points
+        levels = np.zeros((1, points.stop, 1), np.float32)
         rule = _rule_of(self._modelled, levels, 1)
         # numba would work out the rule's type at each call, which takes longer than the verdict.
         types = tuple(map(numba.typeof, (rule, 0, 0, 0)))
-        return rule, _add_copy.compile(types)  # type: ignore[attr-defined]
+        return rule, levels[0, points.start :, 0], _add_copy.compile(types)  # type: ignore[attr-defined]
 
 
 class _PlainAbstraction(PlainByChance):
