@@ -166,11 +166,14 @@ def find(
 
 
 def _checked_target(figure: str, target: Any) -> float:
-    if figure in LOSSES:
-        return rate_of_loss("until", target, _SHARE)
-    if figure in ("n_bar", "t_bar"):
-        return float(_AT_LEAST_ONE("until", target))
-    return float((_SHARE if figure in _SHARES else _POSITIVE)("until", target))
+    try:
+        if figure in LOSSES:
+            return rate_of_loss("until", target, _SHARE)
+        if figure in ("n_bar", "t_bar"):
+            return float(_AT_LEAST_ONE("until", target))
+        return float((_SHARE if figure in _SHARES else _POSITIVE)("until", target))
+    except InputError as error:
+        raise InputError(f"for {figure}, {error}") from None
 
 
 @dataclass(frozen=True, kw_only=True)

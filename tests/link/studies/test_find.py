@@ -162,7 +162,7 @@ def test_the_options_that_can_be_found():
         ("acks --until outage=1e-3", "not a real number"),
         ("code-rate --until bler=0.1", "give --code ldpc"),
         ("a.toml --until bler=0.1", "comes before the file"),
-        ("p --until n_bar=0.5", "above 1"),
+        ("p --until n_bar=0.5", "for n_bar, --until must be a number above 1"),
         ("p --until utilisation=0.5", "needs a --load"),
         ("esno --until outage=1e-3", "did you mean esn0"),
         ("esn0 --until outage", "FIGURE=VALUE"),
