@@ -11,18 +11,19 @@ import sys
 from numba import __version__ as numba_version
 
 from benchmarks import ldpc, peers, product, release, stages, wide
-from benchmarks.builds import AVX2_ONLY
+from benchmarks.builds import FOR_HASWELL
+from phy.simd.lanes import ONLY_AVX2
 
 
 def avx2() -> None:
     """The stages again, compiled for a CPU without AVX-512."""
-    if platform.machine() != "x86_64":
-        print("  left out: this is not an x86 machine")
+    if platform.machine() != "x86_64" or ONLY_AVX2:
+        print("  left out: this machine has no AVX-512")
         return
     release.ldpc_without_avx512()
     subprocess.run(
         [sys.executable, __file__, "peers", "release", "stages"],
-        env=os.environ | AVX2_ONLY,
+        env=os.environ | FOR_HASWELL,
         check=True,
     )
 
@@ -35,7 +36,7 @@ SECTIONS = {
     "wide": wide.run,
     "pucch": wide.pucch,
     "largest": wide.largest,
-    "stepping": product.stepping,
+    "stepping": release.stepping,
     "stages": stages.run,
     "ofdm-stages": stages.ofdm,
     "scaling": product.scaling,

@@ -16,9 +16,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 ROOT = Path(__file__).resolve().parents[2]
-AVX2_ONLY = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""}
+FOR_HASWELL = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""}
 DECODER = {"decoder": True}
-"""The job of the public K = 7 decoder. Any other job is the options of a run."""
+"""The job of the public K = 7 decoder. Any other is the options of a run, or of some `steps`."""
 
 Build: TypeAlias = "subprocess.Popen[str]"
 Job: TypeAlias = Mapping[str, Any]
@@ -37,12 +37,20 @@ def noisy_frames():
     samples = phy.add_noise(sent, 1, -1, rng.standard_normal(sent.shape))
     return code, phy.quantise(phy.llr(samples, 1, -1))
 
+@functools.cache
+def stepped_link(**options):
+    return link.Link(link.Scenario(**options))
+
 for job in map(json.loads, sys.stdin):
     start = time.process_time()
     if "decoder" in job:
         code, soft = noisy_frames()
         bits = code.decode(soft)
         answer = time.process_time() - start, hashlib.sha256(bits).hexdigest(), len(bits), 0, 32
+    elif steps := job.pop("steps", 0):
+        stepped = stepped_link(**job)
+        failures = sum(stepped.step().crc_passed is False for _ in range(steps))
+        answer = time.process_time() - start, str(failures), steps, failures / steps, 32
     else:
         result = link.run(link.Scenario(**job, workers=1))
         answer = (

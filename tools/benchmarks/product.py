@@ -18,7 +18,6 @@ from benchmarks.timing import check, medians
 from link.theory.chain import explored
 
 _URLLC = Path(__file__).parent.parent / "scenarios" / "urllc.toml"
-_STEPS = 2000
 # A child's own peak. The figure from wait4 would include this process's size at the fork.
 _WITH_PEAK = """
 import sys
@@ -72,22 +71,6 @@ def abstraction() -> None:
     seconds = medians({name: partial(link.run, each) for name, each in links.items()}, 3)
     label = f"urllc.toml: abstract ({seconds['abstract']:.2f} s) over the real PHY"
     check(label, seconds["real"] / seconds["abstract"], "x", least=20)
-
-
-def stepping() -> None:
-    """`Link.step`."""
-
-    def step_on(stepped: link.Link) -> None:
-        for _ in range(_STEPS):
-            stepped.step()
-
-    links = {
-        "real": link.Link(link.Scenario()),
-        "abstract": link.Link(link.Scenario(abstract=True)),
-    }
-    seconds = medians({name: partial(step_on, each) for name, each in links.items()}, 21)
-    for name, most in ("real", 200), ("abstract", 40):
-        check(f"Link.step: {name}", seconds[name] / _STEPS * 1e6, "µs", most=most)
 
 
 def payloads() -> None:

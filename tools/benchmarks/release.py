@@ -7,10 +7,13 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from benchmarks.builds import (
-    AVX2_ONLY,
     DECODER,
+    FOR_HASWELL,
     ROOT,
+    Build,
     Job,
     in_turns,
     source_of,
@@ -18,8 +21,10 @@ from benchmarks.builds import (
     start,
 )
 from benchmarks.timing import check, medians
+from phy.simd.lanes import ONLY_AVX2
 
 _ROUNDS = 21
+_STEPS = {"steps": 1000}
 _JOBS: dict[str, Job] = {
     "stack": {"packets": 400_000},
     "ldpc": {"code": "ldpc", "packets": 150_000},
@@ -31,11 +36,10 @@ _JOBS: dict[str, Job] = {
 
 def run() -> None:
     """Print our speed over each release's."""
-    is_avx2 = "NUMBA_CPU_NAME" in os.environ
-    _against("4d5700d", {"stack": 1.5} if is_avx2 else {"stack": 1.15, "decoder": 1.3})
+    _against("4d5700d", {"stack": 1.5} if ONLY_AVX2 else {"stack": 1.15, "decoder": 1.3})
     _against(
         "82abf54",
-        {"stack": 1.25 if is_avx2 else 0.95, "model": 0.95, "ldpc": 0.95, "traffic": 0.95},
+        {"stack": 1.25 if ONLY_AVX2 else 0.95, "model": 0.95, "ldpc": 0.95, "traffic": 0.95},
     )
 
 
@@ -48,9 +52,27 @@ def _against(release: str, targets: dict[str, float]) -> None:
 
 def ldpc_without_avx512() -> None:
     """Print how much of its speed NR's chain keeps when it is compiled for AVX2."""
-    with start(ROOT) as native, start(ROOT, **AVX2_ONLY) as avx2:
+    with start(ROOT) as native, start(ROOT, **FOR_HASWELL) as avx2:
         timed = in_turns({"old": (native, _JOBS["ldpc"]), "new": (avx2, _JOBS["ldpc"])}, _ROUNDS)
     check("The LDPC stack's speed with AVX2 only", speed_ratio(**timed), "x", least=0.65)
+
+
+def stepping() -> None:
+    """Print the time of `Link.step`, beside commit 82abf54's, which shows how busy the core is."""
+    with source_of("82abf54") as source, start(source) as old, start(ROOT) as new:
+        jobs: dict[str, tuple[Build, Job]] = {
+            "82abf54": (old, _STEPS),
+            "82abf54, model": (old, _STEPS | {"pe": 0.1}),
+            "real": (new, _STEPS),
+            "abstract": (new, _STEPS | {"abstract": True}),
+        }
+        timed = in_turns(jobs, _ROUNDS)
+    microseconds = {name: float(np.median(each.per_frame)) * 1e6 for name, each in timed.items()}
+    for name in "82abf54", "82abf54, model":
+        print(f"  {name:16}{microseconds[name]:7.0f} µs a step")
+    check("Speed over 82abf54's", speed_ratio(timed["real"], timed["82abf54"]), "x", least=1)
+    for name, most in ("real", 200), ("abstract", 40):
+        check(f"Link.step: {name}", microseconds[name], "µs", most=most)
 
 
 def first_run() -> None:
