@@ -26,6 +26,7 @@ _MOST_PROBES = 200
 _LEAST_EVENTS = 150  # under an answer, or their variance would itself be unsure
 _REACH = 6  # standard errors from a round's centre to its sides, which is enough to see the slope
 _STRAIGHT_FACTOR = 0.7  # the logarithm is taken to be straight this far from the target
+_STRAIGHT_SHARE = 0.2  # and only for this share of the way to a bound, at which it flattens
 _NEAR, _CENTRED = 1.6, 0.7  # in reaches: the readings that are fitted, and where an answer may lie
 _ENOUGH = 1.2  # times the packets so far. To lack less is not worth another round
 _LEAST_GROWTH, _MOST_GROWTH = 0.3, 3  # of a round, over the packets so far
@@ -48,13 +49,16 @@ class Scale(NamedTuple):
 class Crossing:
     """One search. `estimate` and `readings` are always the best so far."""
 
-    def __init__(self, read: Read, scale: Scale, target: float, most_packets: int) -> None:
+    def __init__(
+        self, read: Read, scale: Scale, target: float, most_packets: int, *, ends_at_one: bool
+    ) -> None:
+        """A figure `ends_at_one` if it can't pass 1, as a share can't, nor N-bar from above."""
         self._read, self._scale, self._target = read, scale, target
+        to_the_bound = abs(math.log(target)) if ends_at_one else math.inf
+        self._straight = min(_STRAIGHT_FACTOR, _STRAIGHT_SHARE * to_the_bound)
         self._packets_left = most_packets
-        self._walls: list[float | None] = [
-            None,
-            None,
-        ]  # the nearest places that proved not to exist
+        # On each side, the nearest place that proved not to exist.
+        self._walls: list[float | None] = [None, None]
         self.readings: dict[float, Reading] = {}
         self.estimate: Estimate | None = None
         self.packets_near = 0
@@ -165,7 +169,10 @@ class Crossing:
         return (left + right) / 2, _FIRST_PACKETS
 
     def _probe_beyond(self, start: float) -> tuple[float, int] | None:
-        """With all readings on one side: further out, with more packets, or into a valley."""
+        """With all readings on one side: further out, with more packets, or into a valley.
+
+        Last it goes out where the curve leads away from the target, since it may yet turn back.
+        """
         places = sorted(self.readings)
         best = min(places, key=lambda place: self._distance(self.readings[place]))
 
@@ -176,13 +183,14 @@ class Crossing:
             )
             return abs(own.value - other.value) > _SURE * error + 1e-9 * other.value
 
-        outwards = [
-            (abs(end - start), further)
+        outwards = sorted(
+            (abs(end - start), further, end)
             for side, end in enumerate((places[0], places[-1]))
-            if not is_worse(end) and (further := self._further(side, end, start)) is not None
-        ]
-        if outwards:
-            return min(outwards)[1], _FIRST_PACKETS
+            if (further := self._further(side, end, start)) is not None
+        )
+        for _, further, end in outwards:
+            if not is_worse(end):
+                return further, _FIRST_PACKETS
         at = places.index(best)
         beside = places[max(at - 1, 0) : at] + places[at + 1 : at + 2]
         for place in best, *beside, places[0], places[-1]:
@@ -192,7 +200,7 @@ class Crossing:
         farther = max(beside, key=lambda place: abs(place - best)) if is_valley else best
         if abs(farther - best) > 2 * self._scale.tolerance:
             return (best + farther) / 2, _FIRST_PACKETS
-        return None
+        return (outwards[0][1], _FIRST_PACKETS) if outwards else None
 
     def _further(self, side: int, end: float, start: float) -> float | None:
         limit, wall = (self._scale.low, self._scale.high)[side], self._walls[side]
@@ -223,7 +231,7 @@ class Crossing:
             if packets > self._packets_left:
                 break
             events = self._target * (self.packets_near + packets) / dispersion
-            reach = min(_REACH / math.sqrt(events), _STRAIGHT_FACTOR) / abs(slope)
+            reach = min(_REACH / math.sqrt(events), self._straight) / abs(slope)
             line = self._round(centre, reach, packets)
             dispersion, growth = self.readings[centre].dispersion, 2.0
             if line is None or self._leads_away(line, reach):
@@ -261,7 +269,8 @@ class Crossing:
 
     def _packets_needed(self, half_width: float, events: float) -> float:
         """As a multiple of those so far. An interval narrows as their root."""
-        return max((half_width / self._scale.tolerance) ** 2, _LEAST_EVENTS / events)
+        least_events = _LEAST_EVENTS * (_STRAIGHT_FACTOR / self._straight) ** 2
+        return max((half_width / self._scale.tolerance) ** 2, least_events / events)
 
     def _existing(self, place: float) -> float:
         """The nearest place that is known to exist."""

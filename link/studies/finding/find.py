@@ -47,6 +47,7 @@ _POSITIVE = Number(0, 10**6, open_low=True)
 _AT_LEAST_ONE = Number(1, 10**6, open_low=True)
 _GAINS = ("throughput", "goodput")  # of the other figures, less is better
 _SHARES = (*RARE_FIGURES, *FORMULAS, "throughput", "utilisation")
+_COSTS = ("n_bar", "t_bar")  # of a packet, so at least 1
 _LEAST_EVENTS = 30  # that the packets must be enough for
 
 
@@ -169,7 +170,7 @@ def _checked_target(figure: str, target: Any) -> float:
     try:
         if figure in LOSSES:
             return rate_of_loss("until", target, _SHARE)
-        if figure in ("n_bar", "t_bar"):
+        if figure in _COSTS:
             return float(_AT_LEAST_ONE("until", target))
         return float((_SHARE if figure in _SHARES else _POSITIVE)("until", target))
     except InputError as error:
@@ -250,7 +251,13 @@ class _Search:
     ) -> None:
         self._question, self._trials, self._method, self._tell = question, trials, method, tell
         self._scale = question.axis.scale(question.tolerance)
-        self._crossing = Crossing(self._read, self._scale, question.target, question.max_packets)
+        self._crossing = Crossing(
+            self._read,
+            self._scale,
+            question.target,
+            question.max_packets,
+            ends_at_one=question.figure in _SHARES + _COSTS,
+        )
         trials.tell = self._tell_of_progress
 
     def run(self) -> Found:

@@ -27,7 +27,7 @@ def search(curve, target, *, seed=0, cluster=1, most_packets=10**10):
             Reading(generator.binomial(n, p) / n, n * cluster, cluster, None) for p, n in trials
         ]
 
-    crossing = Crossing(read, DECIBELS, target, most_packets)
+    crossing = Crossing(read, DECIBELS, target, most_packets, ends_at_one=True)
     return crossing.run(10.0), crossing.estimate, sum(asked)
 
 
@@ -39,8 +39,10 @@ def search(curve, target, *, seed=0, cluster=1, most_packets=10**10):
         (lambda x: special.ndtr((3.3 - x) / 0.2), 1e-3, 1),
         (lambda x: 10 ** (0.1 * x - 6), 1e-3, 1),
         (lambda x: 10 ** (-0.3 * x) + 3e-5, 1e-4, 3),
+        (lambda x: max(1 - 10 ** (0.3 * (x - 30)), 0), 0.9, 1),
+        (lambda x: special.ndtr((x - 3.3) / 0.3), 0.95, 1),
     ],
-    ids=["diversity", "clusters", "waterfall", "rising", "near a floor"],
+    ids=["diversity", "clusters", "waterfall", "rising", "near a floor", "near 1", "steep near 1"],
 )
 def test_the_interval_covers_for_95_seeds_in_100(curve, target, cluster):
     truth = optimize.brentq(lambda x: curve(x) - target, -5, 40)
@@ -73,6 +75,20 @@ def test_floors_valleys_and_jumps(cluster):
         assert jump.place == pytest.approx(4.321, abs=0.03)
         _, side, _ = search(lambda x: 1e-5 * math.cosh(1.5 * (x - 15.5)), 1e-4, **options)
         assert abs(side.place - 15.5) == pytest.approx(math.acosh(10) / 1.5, abs=0.5)
+
+
+@pytest.mark.parametrize("cluster", [0, 1])
+@pytest.mark.parametrize("side", [-1, 1])
+def test_a_curve_that_leads_away_may_turn_back(cluster, side):
+    def valley(x):  # from the start at 10, it nears 0.1 on one side, and passes it on the other
+        away = side * (x - 10)
+        return min(0.05 / (1 + math.exp(min(away, 99))) + 10 ** min(0.3 * (away - 30), 0), 1)
+
+    for seed in range(20):
+        _, found, _ = search(valley, 0.1, seed=seed, cluster=cluster)
+        assert found.place == pytest.approx(10 + side * (30 - 1 / 0.3), abs=0.5)
+        _, found, _ = search(lambda x: 1 - valley(x), 0.9, seed=seed, cluster=cluster)
+        assert found.place == pytest.approx(10 + side * (30 - 1 / 0.3), abs=0.5)
 
 
 def test_a_curve_that_lies_on_the_target_ends_with_the_packets():

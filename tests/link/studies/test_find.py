@@ -134,6 +134,14 @@ def test_other_questions_with_no_crossing(cli, line, status, words):
     assert words in outcome.out
 
 
+def test_the_start_does_not_hide_the_only_crossing():
+    asymmetric = link.Scenario(scheme="asym", pe=0.3, p=0.1)
+    near, far = (
+        link.find(asymmetric.replace(alpha=at), "alpha", "throughput", 0.5) for at in (0, -1)
+    )
+    assert far.value == pytest.approx(near.value, abs=1e-5)
+
+
 def test_a_deadline_is_a_floor_too(cli):
     outcome = cli("find p --pe 0.1 --processes 4 --deadline 3 --until late=1e-3")
     assert outcome.status == 1
