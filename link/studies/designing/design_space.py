@@ -143,9 +143,17 @@ class Search:
         return choice.outage <= self.target and not self.excess(choice)
 
     def rank(self, choice: Alternative) -> tuple[float, ...]:
-        """For sorting. Rounded, so that of two equal choices the earlier, simpler one wins."""
-        figures = (choice.costs[self.minimize], choice.costs["t-bar"], choice.outage)
-        return tuple(float(f"{figure:.10e}") for figure in figures)
+        """For sorting: by price, and then by outage."""
+        return *self.price(choice), _rounded(choice.outage)
+
+    def price(self, choice: Alternative) -> tuple[float, float]:
+        """The cost to minimize, and T-bar to break a tie."""
+        return _rounded(choice.costs[self.minimize]), _rounded(choice.costs["t-bar"])
+
+
+def _rounded(figure: float) -> float:
+    """So that of two equal choices the earlier, simpler one wins."""
+    return float(f"{figure:.10e}")
 
 
 def with_threshold(protocol: Scenario, threshold: Threshold) -> Scenario:

@@ -232,10 +232,11 @@ class Race:
 
     def closest(self) -> Judged:
         """Of those that were tried, the one that comes nearest to the target."""
-        choices = [each.choice for each in self.tried]
-        choice = self._search.closest(choices)
-        if front := self._search.front(choices):
-            choice = next(each for each in front if each.outage <= _AS_NEAR * choice.outage)
+        search, choices = self._search, [each.choice for each in self.tried]
+        choice = search.closest(choices)
+        most = _AS_NEAR * choice.outage
+        if near := [each for each in choices if each.outage <= most and not search.excess(each)]:
+            choice = min(near, key=search.price)
         return next(each for each in self.tried if each.choice is choice)
 
     def _tell_of_progress(self) -> None:

@@ -118,6 +118,12 @@ def test_when_no_raced_choice_meets_the_target(cli, flags, cause):
     assert outcome.json["limited_by"].startswith(cause)
 
 
+def test_of_choices_that_are_alike_the_simplest_comes_closest():
+    loaded = link.Scenario(pe=0.1, load=0.3)
+    closest = link.design(loaded, 1e-3, max_n_bar=1.05, max_attempts=2).best.scenario
+    assert (closest.scheme, closest.attempts) == ("saw", 1)
+
+
 def test_a_blind_winner_keeps_the_links_slot_time():
     uplink = link.Scenario(pe=0.1, pucch=0, fb_channel="tdla30", deadline="2ms")
     question = {"minimize": "feedback", "fixed": "dtx_ack", **SMALL_SPACE}
