@@ -38,7 +38,7 @@ class Ledger:
     def __init__(self, link: int, window: int, attempts: int) -> None:
         self._link, self._window, self._attempts = link, window, attempts
         self._in_flight: deque[SentPacket] = deque()
-        # For each, the receiver's own number for its packet, and the serials of its frames.
+        # By buffer: the receiver's own number for its packet, and the serials of its frames.
         self._buffers: list[tuple[int, list[int]]] = [(0, []) for _ in range(window)]
 
     def add(self, packet: SentPacket) -> None:

@@ -1,8 +1,8 @@
 """What one slot of one link reports."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple, get_type_hints
 
 from link.results.counts import Outage
 
@@ -86,7 +86,7 @@ class Slot:
 
 
 SILENT_SLOT: dict[str, Any] = {
-    each.name: False if each.type is bool else None for each in fields(Slot)
+    name: False if kind is bool else None for name, kind in get_type_hints(Slot).items()
 }
 """The fields of a slot in which nothing happens."""
 

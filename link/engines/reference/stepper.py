@@ -63,7 +63,8 @@ class Stepper:
         self.processes = [Process(setup, link, self.decoder) for _ in range(setup.processes)]
         traffic = setup.traffic_state(1, 1)
         self.source = Source(traffic, link) if traffic else None
-        self._copies: int = 0  # with `_age`, the latest `Step`'s
+        # Of the latest frame, as `Step` explains them.
+        self._copies = 0
         self._age: int | None = None
 
     def step(self, faults: Faults = NO_FAULTS) -> Step:
