@@ -135,14 +135,14 @@ def _finished(gains: Gains, reading: Reading) -> Gains:
     mean = gains.mean_power_db
     if reading.normalize:
         scaled = gains.values.astype(complex) * math.pow(10, -mean / 20)
-        origin = f"{gains.origin}, normalized from {mean:.2f} dB"
+        origin = f"{gains.origin}, normalized from {mean:z.2f} dB"
         return replace(
             gains, content=scaled.astype("<c8").tobytes(), reading=reading, origin=origin
         )
     if abs(mean) < _FAR_FROM_ONE_DB:
         return gains
     doubt = (
-        f"the mean power is {mean:.1f} dB, and adds to `esn0`; give `gains_normalize` to make "
+        f"the mean power is {mean:z.1f} dB, and adds to `esn0`; give `gains_normalize` to make "
         "`esn0` the mean SNR"
     )
     return replace(gains, doubts=(*gains.doubts, doubt))

@@ -97,7 +97,7 @@ def _plots(series: dict[str, list[Series]]) -> Iterator[_Figure]:
     yield _against_p(10, both, "n_bar", (1, 4.2), f"Transmissions per packet. {below}")
     yield _against_p(
         12,
-        {f"Rayleigh fading at $E_s/N_0$ = {real.esn0:.2f} dB, M = 4": series["real"]},
+        {f"Rayleigh fading at $E_s/N_0$ = {real.esn0:z.2f} dB, M = 4": series["real"]},
         "outage",
         (1e-6, 0.1),
         "32-byte packets with CRC-24A and the K = 7 code, with Chase combining. Lines use the "

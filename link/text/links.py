@@ -53,7 +53,7 @@ def channel_label(scenario: Scenario, esn0: float | None) -> str:
         _doppler_words(scenario),
         uses_ofdm(scenario) and f"OFDM at {scenario.scs} kHz with {scenario.estimation} estimation",
         (scenario.antennas or 1) > 1 and f"{scenario.antennas} antennas",
-        f"Es/N0 {esn0:.2f} dB",
+        f"Es/N0 {esn0:z.2f} dB",
         *_frame_words(scenario),
         grants_label(scenario),
     ]
@@ -76,7 +76,7 @@ def pucch_label(scenario: Scenario, *, with_snr: bool = True) -> str:
         channel in SCALED_PROFILES and f"delay spread {with_unit(scenario, 'delay_spread')}",
         channel != "awgn" and _doppler_words(scenario),
         antennas > 1 and f"{antennas} antennas",
-        with_snr and f"SNR {pucch_snr(scenario):.2f} dB",
+        with_snr and f"SNR {pucch_snr(scenario):z.2f} dB",
         f"DTX to ACK {scenario.dtx_ack:g}",
     ]
     return ", ".join(str(part) for part in parts if part)
@@ -131,7 +131,7 @@ def file_rows(scenario: Scenario) -> Rows:
     """What was read from the user's files."""
     rows = []
     if gains := scenario.gains:
-        mean = f"mean power {round(gains.mean_power_db, 2) + 0:.2f} dB"
+        mean = f"mean power {gains.mean_power_db:z.2f} dB"
         rows.append(
             ("Gains", ", ".join(filter(None, [f"{len(gains.values):,} read", gains.origin, mean])))
         )

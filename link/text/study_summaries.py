@@ -57,7 +57,7 @@ def design_rows(design: Design) -> Rows:
             threshold += f", which is over TS 38.104's {USUAL_DTX_ACK}"
         rows.insert(2, ("Threshold", threshold))
     if design.margin_db is not None:
-        margin = f"{design.margin_db:.1f} dB of Es/N0"
+        margin = f"{design.margin_db:z.1f} dB of Es/N0"
         if design.margin_db < abstraction_error_db(best.scenario):
             margin += ", which is within the abstraction's error, so the real PHY may miss"
         rows.append(("Margin", margin))

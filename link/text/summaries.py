@@ -28,7 +28,7 @@ def result_rows(result: Result) -> Rows:
         rows.append(("Feedback", pucch_label(scenario)))
     elif result.alpha is not None:
         fading = "reciprocal fading" if scenario.fb_reciprocal else scenario.fb_channel
-        quality = "no noise" if result.fb_ebn0 is None else f"Eb/N0 {result.fb_ebn0:.2f} dB"
+        quality = "no noise" if result.fb_ebn0 is None else f"Eb/N0 {result.fb_ebn0:z.2f} dB"
         rows.append(("Feedback", f"{fading}, {quality}, threshold {result.alpha:.4g}"))
     ending = {None: ", unfinished", "packets": ""}.get(
         result.stopped_by, f", stopped by {result.stopped_by}"

@@ -59,7 +59,7 @@ def plot_with_slot(steps: Sequence[Step], shown: Step, phy: RealPhy) -> Figure:
     slot, mean_snr = shown.slot, phy.esn0 + _decibels(abs(stages.fade.gain) ** 2)
     below.suptitle(
         f"Slot {slot.slot}: packet {packet_word(slot)}, attempt {slot.attempt}, CRC "
-        f"{crc_word(slot)}, at a mean SNR of {mean_snr:.1f} dB, before any error of estimation",
+        f"{crc_word(slot)}, at a mean SNR of {mean_snr:z.1f} dB, before any error of estimation",
         fontsize=11,
     )
     return figure
@@ -93,7 +93,7 @@ def _draw_across(ax: Axes, sounding: Sounding, *, is_estimated: bool) -> None:
         np.mean(abs(each) ** 2)
         for each in (sounding.estimate.channel - sounding.channel, sounding.channel)
     )
-    title = f"Its estimate (dashed), with an error of {_decibels(error) - _decibels(power):.0f} dB"
+    title = f"Its estimate (dashed), with an error of {_decibels(error) - _decibels(power):z.0f} dB"
     ax.set(
         title=title if is_estimated else "The receiver is told it",
         xlabel="Subcarrier",
