@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 from link.engines.decoding.decoder import Air, Decoder, Loop, PlainDecoder
 from link.engines.fast.engine import Work
@@ -31,9 +31,8 @@ class ByChance(Decoder):
         return lambda table: not advance(state, traffic, table, draws, rule)[-1]
 
 
-class _Buffer(NamedTuple):
-    packet: SentPacket | None  # None once it holds frames of several
-    copies: tuple[Air, ...]
+# A packet and its copies. The packet is None once the buffer holds frames of several.
+_Buffer = tuple[SentPacket | None, tuple[Air, ...]]
 
 
 class PlainByChance(PlainDecoder):
@@ -43,15 +42,14 @@ class PlainByChance(PlainDecoder):
         self._passes = passes
 
     def send(self, sent: Transmission[SentPacket], air: Air) -> _Buffer:
-        return _Buffer(sent.packet, (air,))
+        return sent.packet, (air,)
 
     def combine(self, received: _Buffer, stored: _Buffer | None, attempt: int) -> _Buffer:
         if stored is None:
             return received
-        if stored.packet is not received.packet:
-            return _Buffer(None, ())
-        return _Buffer(received.packet, stored.copies + received.copies)
+        (held, earlier), (packet, copies) = stored, received
+        return (packet, earlier + copies) if held is packet else (None, ())
 
     def decode(self, buffer: _Buffer) -> bytes | None:
-        packet = buffer.packet
-        return packet.payload if packet and self._passes(buffer.copies) else None
+        packet, copies = buffer
+        return packet.payload if packet and self._passes(copies) else None

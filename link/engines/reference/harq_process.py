@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from link.engines.decoding.decoder import PlainDecoder
-from link.engines.reference.ledger import NOT_FILED, Filing, Ledger, SentPacket
+from link.engines.reference.ledger import Ledger, SentPacket
 from link.engines.setup import Setup
 from link.machine.probe import counter_names
 from mac import PeerError, Reception, Transmission
@@ -39,19 +39,6 @@ class Process:
     def listen(self) -> Reception[bytes] | None:
         """Its answer to a silent slot."""
         return None if self.is_quiet else self._ask_receiver(self.receiver.idle)
-
-    def settle(self, packet: SentPacket, reception: Reception[bytes] | None) -> Filing:
-        """Note in the ledger what became of a frame."""
-        if reception is None or reception.number is None:
-            packet.was_upset = True
-            return NOT_FILED
-        filing = self.ledger.file(packet, taken_as=reception.number)
-        packet.was_upset |= filing.is_wrong
-        if reception.delivered == packet.payload:
-            packet.is_delivered = True
-        elif reception.delivered is not None:
-            packet.was_delivered_wrong = True
-        return filing
 
     def _ask_receiver(
         self, method: Callable[..., Reception[bytes]], *arguments: Any

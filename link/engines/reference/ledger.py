@@ -2,7 +2,6 @@
 
 from collections import deque
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from link.results.counts import Outage
 
@@ -22,16 +21,6 @@ class SentPacket:
     was_upset: bool = False  # a frame was missed, dropped or put in the wrong buffer
 
 
-class Filing(NamedTuple):
-    """Where the receiver put a frame."""
-
-    is_wrong: bool = False
-    copies: int = 0  # of its packet in that buffer, or 0 if there are others' too
-
-
-NOT_FILED = Filing()
-
-
 class Ledger:
     """The packets in flight, and whose frames each of the receiver's buffers has taken."""
 
@@ -45,8 +34,11 @@ class Ledger:
         """Note a new packet."""
         self._in_flight.append(packet)
 
-    def file(self, packet: SentPacket, taken_as: int) -> Filing:
-        """Note a frame that the receiver took for its packet number `taken_as`."""
+    def file(self, packet: SentPacket, taken_as: int) -> tuple[bool, int]:
+        """Note a frame that the receiver took for its packet number `taken_as`.
+
+        Gives whether that is the wrong buffer, and the packet's copies there, or 0 among others'.
+        """
         buffer = taken_as % self._window
         number, frames = self._buffers[buffer]
         if number != taken_as:
@@ -55,7 +47,7 @@ class Ledger:
         frames.append(packet.serial)
         is_mixed = frames.count(packet.serial) < len(frames)
         is_parted = len(frames) == 1 and packet.attempts > 1 and not packet.was_upset
-        return Filing(is_mixed or is_parted, 0 if is_mixed else len(frames))
+        return is_mixed or is_parted, 0 if is_mixed else len(frames)
 
     def retire_oldest(self) -> Outage | None:
         """Let the oldest packet go if a new one has taken its buffer, and say if it was lost."""

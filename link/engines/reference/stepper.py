@@ -19,7 +19,6 @@ from mac import Reception, Transmission
 from phy import random
 from phy.channels.channel import Fade, column_of
 from phy.channels.flat import FlatFade
-from phy.feedback.feedback import Place
 
 
 class Faults(NamedTuple):
@@ -152,17 +151,21 @@ class Stepper:
         self, process: Process, sent: _Frame, reception: Reception[bytes] | None, report: _Report
     ) -> None:
         """Note what became of a frame."""
-        packet, grant = sent.packet, named_fields(sent.ndi)
+        packet, ndi, report["buffer"], report["attempt"] = sent
         report["packet"], report["payload"] = packet.number, packet.payload
-        report["attempt"], report["buffer"] = sent.attempt, sent.buffer
-        report["grant"], report["ndi"] = grant, next(iter(grant.values()), None)
-        report["filler"] = packet.filler
-        if reception:
-            is_right = reception.delivered == packet.payload
-            report["delivered"], report["taken_as"] = reception.delivered, reception.number
-            report["undetected"] = reception.delivered is not None and not is_right
-            report["duplicate"] = is_right and packet.is_delivered
-        report["wrong_buffer"], self._copies = process.settle(packet, reception)
+        report["grant"] = grant = named_fields(ndi)
+        report["ndi"], report["filler"] = next(iter(grant.values()), None), packet.filler
+        delivered, taken_as = (reception.delivered, reception.number) if reception else (None, None)
+        report["delivered"], report["taken_as"] = delivered, taken_as
+        if taken_as is None:
+            packet.was_upset, self._copies = True, 0
+        else:
+            report["wrong_buffer"], self._copies = process.ledger.file(packet, taken_as)
+            packet.was_upset |= report["wrong_buffer"]
+        if delivered == packet.payload:
+            report["duplicate"], packet.is_delivered = packet.is_delivered, True
+        elif delivered is not None:
+            report["undetected"] = packet.was_delivered_wrong = True
         self._age = process.asked - packet.serial
         if self.source:
             self.source.note_attempt(self._age, process.ledger.cause_if_lost(packet))
@@ -177,7 +180,7 @@ class Stepper:
             return
         sample, observed = setup.feedback.observe(
             self._draws.feedback,
-            Place(setup.seed, self.link, self.slot),
+            (setup.seed, self.link, self.slot),
             feedback,
             data_gain=faults.gain,
             flip=faults.flip_feedback,
