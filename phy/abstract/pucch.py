@@ -68,9 +68,8 @@ class AbstractPucch(PucchFeedback):
     def observe(
         self, draws: Any, place: Place, ack: bool | None, *, data_gain: complex | None, flip: bool
     ) -> tuple[float, bool]:
-        _, _, slot = place
         way = (SENDS_NOTHING if ack is None else SENDS_ACK if ack else SENDS_NAK) - SENDS_NAK
-        energies = draws.energies[2 * way : 2 * way + 2, column_of(slot)]
+        energies = draws.energies[2 * way : 2 * way + 2, column_of(place.slot)]
         return reading_of(float(margin_of(energies, draws.threshold)), ack, flip=flip)
 
     def key(self) -> list[Any]:

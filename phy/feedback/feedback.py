@@ -7,14 +7,19 @@ Like fades, draws have a row for each link in progress, and a column for each of
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from phy.channels.fading import NO_FADING, Fading
 
 SENDS_NAK, SENDS_NOTHING, SENDS_ACK = -1, 0, 1
 
-Place = tuple[int, int, int]
-"""The seed, the link and the slot: all that a slot's random numbers depend on."""
+
+class Place(NamedTuple):
+    """All that a slot's random numbers depend on."""
+
+    seed: int
+    link: int
+    slot: int
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -126,12 +126,11 @@ class PucchFeedback(Feedback):
     def observe(
         self, draws: Any, place: Place, ack: bool | None, *, data_gain: complex | None, flip: bool
     ) -> tuple[float, bool]:
-        _, _, slot = place
         resource = self.resource
-        waveforms = resource.waveforms[(slot - 1) % len(resource.waveforms)]
+        waveforms = resource.waveforms[(place.slot - 1) % len(resource.waveforms)]
         received = self._noise(place)
         if ack is not None:
-            parts = draws.taps.terms[..., column_of(slot)]
+            parts = draws.taps.terms[..., column_of(place.slot)]
             taps = complex_of(parts[..., 0], parts[..., 1])
             gains = [
                 self.line.response(taps, steering)[..., symbol]

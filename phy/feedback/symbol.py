@@ -149,8 +149,7 @@ class SymbolFeedback(FeedbackChannel, Feedback):
     def observe(
         self, draws: Any, place: Place, ack: bool | None, *, data_gain: complex | None, flip: bool
     ) -> tuple[float, bool]:
-        _, _, slot = place
-        column = column_of(slot)
+        column = column_of(place.slot)
         level, noise = draws.fades.level[0, column], draws.noise[0, column]
         if self.reciprocal and data_gain is not None:
             level = amplitude(data_gain)

@@ -19,6 +19,7 @@ from mac import Reception, Transmission
 from phy import random
 from phy.channels.channel import Fade, column_of
 from phy.channels.flat import FlatFade
+from phy.feedback.feedback import Place
 
 
 class Faults(NamedTuple):
@@ -180,7 +181,7 @@ class Stepper:
             return
         sample, observed = setup.feedback.observe(
             self._draws.feedback,
-            (setup.seed, self.link, self.slot),
+            Place(setup.seed, self.link, self.slot),
             feedback,
             data_gain=faults.gain,
             flip=faults.flip_feedback,
