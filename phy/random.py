@@ -32,6 +32,9 @@ _LOGARITHM = -4 / 9, -4 / 7, -4 / 5, -4 / 3, -4.0
 _COSINE = 1 / 479001600, -1 / 3628800, 1 / 40320, -1 / 720, 1 / 24, -1 / 2, 1.0
 _SINE = -1 / 39916800, 1 / 362880, -1 / 5040, 1 / 120, -1 / 6, 1.0
 
+# u = m·2^e with m in [√½, √2), as s = (m − 1)/(m + 1) and e·2²³. Then ln m = 2·atanh(s).
+_Uniform = tuple[Lanes, Lanes]
+
 
 class Purpose(IntEnum):
     """What a random number is for. Each purpose is a stream of its own."""
@@ -98,17 +101,20 @@ def _polynomial(x: Lanes, coefficients: tuple[float, ...]) -> Lanes:
 
 
 @inline
-def _chi_squared(coarse: Lanes, fraction: Lanes) -> Lanes:
-    """−2·ln u, for the uniform u = (coarse/2 + fraction)/2³¹.
+def _uniform(coarse: Lanes, fraction: Lanes) -> _Uniform:
+    """u = (coarse/2 + fraction)/2³¹. Powers of two round nothing, so m keeps that factor."""
+    bits = reinterpret(_to_float(coarse >> 1) + fraction, np.int32)
+    exponent = (bits - (_SQRT_HALF_BITS + (31 << 23))) & ~0x7FFFFF
+    m = reinterpret(bits - exponent, np.float32)
+    return in_step((m - 2.0**31) / (m + 2.0**31)), exponent
 
-    u = m·2^e with m in [√½, √2), and ln m = 2·atanh(s) for s = (m − 1)/(m + 1). Powers of two round
-    nothing, so the 2³¹ and the −2 go into the constants.
-    """
-    bits = reinterpret(_to_float(coarse >> 1) + fraction, np.int32) - (_SQRT_HALF_BITS + (31 << 23))
-    m = reinterpret((bits & 0x7FFFFF) + _SQRT_HALF_BITS, np.float32)
-    s = in_step((m - 1) / (m + 1))
+
+@inline
+def _chi_squared(uniform: _Uniform) -> Lanes:
+    """−2·ln u."""
+    s, exponent = uniform
     series = _polynomial(s * s, _LOGARITHM)
-    return in_step(convert(bits >> 23, np.float32) * (-2 * math.log(2)) + s * series)
+    return in_step(convert(exponent, np.float32) * (-2 * math.log(2) / 2**23) + s * series)
 
 
 @inline
@@ -132,32 +138,43 @@ def cos_sin(phase: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @inline
-def _box_muller(coarse: Lanes, fraction: Lanes, phase: Lanes) -> tuple[Lanes, Lanes]:
-    radius = sqrt(_chi_squared(coarse, fraction))
+def _at_phase(radius: Lanes, phase: Lanes) -> tuple[Lanes, Lanes]:
     cos, sin, sign = _over_half_a_turn(phase)
     radius = _signed(radius, sign)
     return radius * cos, radius * sin
 
 
 @inline
+def _uniform_of_40_bits(first: Lanes, second: Lanes) -> _Uniform:
+    # (the second's low 9 bits + ½)/2⁹, by putting them in a float near 2¹⁴
+    return _uniform(first, reinterpret(second & 511 | 0x46800000, np.float32) - (2**14 - 2**-10))
+
+
+@inline
 def normal_pair(first: Lanes, second: Lanes) -> tuple[Lanes, Lanes]:
     """Two standard normal samples from two words. The radius has 40 bits, and reaches 7.5σ."""
-    # (its low 9 bits + ½)/2⁹, by putting them in a float near 2¹⁴
-    fraction = reinterpret(second & 511 | 0x46800000, np.float32) - (2**14 - 2**-10)
-    return _box_muller(first, fraction, second)
+    return _at_phase(sqrt(_chi_squared(_uniform_of_40_bits(first, second))), second)
+
+
+@inline
+def four_normals(words: tuple[Lanes, ...]) -> tuple[Lanes, ...]:
+    """Two `normal_pair`s, taken in turns so that one has work while the other's division ends."""
+    early, late = _uniform_of_40_bits(words[0], words[1]), _uniform_of_40_bits(words[2], words[3])
+    radii = sqrt(_chi_squared(early)), sqrt(_chi_squared(late))
+    return _at_phase(radii[0], words[1]) + _at_phase(radii[1], words[3])
 
 
 @inline
 def long_tailed_normal(first: Lanes, second: Lanes, third: Lanes) -> Lanes:
     """One standard normal sample from three words. The radius has 62 bits, and reaches 9.3σ."""
-    return _box_muller(first, (_to_float(second >> 1) + 0.5) * 2.0**-31, third)[0]
+    return _at_phase(sqrt(2 * exponential(first, second)), third)[0]
 
 
 @inline
 def exponential(first: Lanes, second: Lanes) -> Lanes:
     """One exponential sample of mean 1 from two words."""
     fraction = (_to_float(second >> 1) + 0.5) * 2.0**-31
-    return _chi_squared(first, fraction) * 0.5
+    return _chi_squared(_uniform(first, fraction)) * 0.5
 
 
 @kernel

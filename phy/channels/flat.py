@@ -20,7 +20,7 @@ from phy.channels.fading import FlatFades, fading_key, fill_gains
 from phy.frame import Frame
 from phy.modem import SOFT_SCALE, add_noise, amplitude
 from phy.modulations.modulation import demodulate_lanes, modulate_lanes
-from phy.random import normal_pair, philox
+from phy.random import four_normals, philox
 from phy.simd.jit import implements
 from phy.simd.lanes import LANES, load
 
@@ -70,7 +70,7 @@ def _carry(fades: FlatFades, batch: Batch, modem: Any) -> None:
     # The three stages share one loop, so that a sample never leaves the registers.
     for index in range(batch.samples // 4):
         words = philox(batch.seed, index, slot, link, batch.noise_purpose)
-        noise = normal_pair(words[0], words[1]) + normal_pair(words[2], words[3])
+        noise = four_normals(words)
         for offset in range(4):
             sample = 4 * index + offset
             faded = modulate_lanes(modem, batch.sent, sample, level)

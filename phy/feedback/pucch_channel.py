@@ -35,7 +35,7 @@ from phy.feedback.pucch_detector import energies_of, margin_of, misread_rate, th
 from phy.modem import noise_sigma
 from phy.nr.numerology import SUBCARRIERS_PER_PRB
 from phy.nr.pucch import ACK, NAK, PucchResource
-from phy.random import Purpose, normal_pair, normals, philox
+from phy.random import Purpose, four_normals, normals, philox
 from phy.simd.jit import implements, inline, subkernel
 from phy.simd.lanes import LANES, has_lane, lane_numbers, load, load_from, rows, store
 from phy.simd.references import by_reference
@@ -208,9 +208,10 @@ def _correlate_hop(
     for symbol in range(draws.hop_edges[hop], draws.hop_edges[hop + 1]):
         for first in range(0, SUBCARRIERS_PER_PRB, 2):
             words = philox(seed, (SUBCARRIERS_PER_PRB * symbol + first) // 2, slots, link, stream)
+            normals = four_normals(words)
             for offset in range(2):
                 subcarrier = first + offset
-                noise = normal_pair(words[2 * offset], words[2 * offset + 1])
+                noise = normals[2 * offset], normals[2 * offset + 1]
                 _correlate_element(
                     draws.correlations,
                     in_symbol(draws.response[subcarrier], antenna, draws.series[symbol]),

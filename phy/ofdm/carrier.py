@@ -35,7 +35,7 @@ from phy.nr.mcs import SYMBOLS_PER_PRB
 from phy.nr.numerology import DATA_SYMBOLS, DMRS_SYMBOLS, SUBCARRIERS_PER_PRB, slots_per_frame
 from phy.ofdm.receiver import LEAST_LEVEL
 from phy.ofdm.wiener import BEND_FACTORS, SLOPE_FACTORS, doubted_noise, filters, window_start
-from phy.random import normal_pair, philox
+from phy.random import four_normals, philox
 from phy.simd.jit import implements, inline, inline_or_python, subkernel
 from phy.simd.lanes import LANES, Lanes, convert, load, rows, sqrt, store, where
 from phy.simd.references import by_reference
@@ -143,8 +143,9 @@ def hear_pilots(carrier: Carrier, batch: Batch) -> None:
             )
             early = in_symbol(carrier.response, antenna, carrier.series[DMRS_SYMBOLS[0]])
             late = in_symbol(carrier.response, antenna, carrier.series[DMRS_SYMBOLS[1]])
-            early = _sound(early, bits, scaled(normal_pair(words[0], words[1]), batch.sigma))
-            late = _sound(late, bits >> 2, scaled(normal_pair(words[2], words[3]), batch.sigma))
+            noise = four_normals(words)
+            early = _sound(early, bits, scaled(noise[:2], batch.sigma))
+            late = _sound(late, bits >> 2, scaled(noise[2:], batch.sigma))
             store_pair(carrier.heard[antenna, _MEAN], pilot, plus(late, early))
             store_pair(carrier.heard[antenna, _SLOPE], pilot, plus(late, scaled(early, -1)))
 
@@ -217,7 +218,7 @@ def _pass_samples(
     is_complex, trust = batch.samples_per_symbol - 1, load(carrier.trust, symbol)
     for index in range(first // 4, end // 4):
         words = philox(batch.seed, index, slot, link, batch.noise_purpose)
-        noise = normal_pair(words[0], words[1]) + normal_pair(words[2], words[3])
+        noise = four_normals(words)
         for offset in range(4):
             sample = 4 * index + offset
             element = SUBCARRIERS_PER_PRB * symbol + (sample - first >> is_complex)
