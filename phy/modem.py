@@ -11,14 +11,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from phy.simd.jit import inline
-from phy.simd.lanes import Lanes, convert, reinterpret
+from phy.simd.lanes import Lanes
+from phy.simd.tuning import rounded
 
 SOFT_SCALE = 32
 """Soft-bit steps per unit of LLR. A fine step keeps deep fades from rounding to zero."""
 SOFT_LIMIT = 511
 """Soft bits and their sums saturate here, at an LLR of 16."""
 
-_ROUNDER = 1.5 * 2**23  # adding it leaves the nearest integer in a float32's low bits
 _ONE = np.float32(1)  # its product with a float is np.float32 of it, in a fifth of the time
 
 
@@ -102,4 +102,4 @@ def saturate(soft: Lanes) -> Lanes:
 @inline
 def quantise_lanes(scaled: Lanes) -> Lanes:
     """`quantise` in a kernel, for LLRs that are multiplied by SOFT_SCALE already."""
-    return convert(reinterpret(saturate(scaled) + _ROUNDER, np.int32), np.int16)
+    return rounded(scaled, SOFT_LIMIT)

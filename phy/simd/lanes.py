@@ -45,15 +45,15 @@ def rows(count: int, dtype: DTypeLike) -> NDArray[Any]:
     return raw[start : start + size].view(dtype).reshape(count, LANES)
 
 
-class _LanesType(types.Type):  # type: ignore[misc]
+class LanesType(types.Type):  # type: ignore[misc]
     def __init__(self, dtype: Any, width: int = LANES) -> None:
         self.dtype, self.width = dtype, width
         super().__init__(f"Lanes({dtype}, {width})")
 
 
-@register_model(_LanesType)
+@register_model(LanesType)
 class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
-    def __init__(self, manager: Any, lanes: _LanesType) -> None:
+    def __init__(self, manager: Any, lanes: LanesType) -> None:
         element = manager.lookup(lanes.dtype).get_value_type()
         super().__init__(manager, lanes, ir.VectorType(element, lanes.width))
 
@@ -64,16 +64,16 @@ def shuffle(builder: Any, vector: Any, picks: list[int], second: Any = None) -> 
     return builder.shuffle_vector(vector, vector if second is None else second, order)
 
 
-def _as_vector(context: Any, builder: Any, value: Any, given: Any, wanted: _LanesType) -> Any:
-    if isinstance(given, _LanesType):
+def _as_vector(context: Any, builder: Any, value: Any, given: Any, wanted: LanesType) -> Any:
+    if isinstance(given, LanesType):
         return value
     empty = ir.Constant(context.get_value_type(wanted), ir.Undefined)
     scalar = context.cast(builder, value, given, wanted.dtype)
     return shuffle(builder, builder.insert_element(empty, scalar, _I32(0)), [0] * wanted.width)
 
 
-def _common_type(*operands: Any) -> _LanesType | None:
-    kinds = {operand for operand in operands if isinstance(operand, _LanesType)}
+def _common_type(*operands: Any) -> LanesType | None:
+    kinds = {operand for operand in operands if isinstance(operand, LanesType)}
     return kinds.pop() if len(kinds) == 1 else None
 
 
@@ -89,9 +89,9 @@ def _binary(function: Any, emit: Callable[..., Any], *, gives_mask: bool = False
         return emit(builder, lanes.dtype, *(_as_vector(context, builder, *p, lanes) for p in pairs))
 
     type_callable(function)(lambda _: infer)
-    lower_builtin(function, _LanesType, _LanesType)(lower)
-    lower_builtin(function, _LanesType, types.Number)(lower)
-    lower_builtin(function, types.Number, _LanesType)(lower)
+    lower_builtin(function, LanesType, LanesType)(lower)
+    lower_builtin(function, LanesType, types.Number)(lower)
+    lower_builtin(function, types.Number, LanesType)(lower)
 
 
 def _by_kind(dtype: Any, signed: str, unsigned: str, real: str) -> str:
@@ -107,7 +107,7 @@ def _compare(builder: Any, dtype: Any, sign: str, a: Any, b: Any) -> Any:
     return getattr(builder, name)(sign, a, b)
 
 
-def _mask_type(lanes: _LanesType) -> Any:
+def _mask_type(lanes: LanesType) -> Any:
     return types.int64 if lanes.width > LANES else types.uint32
 
 
@@ -143,7 +143,7 @@ _binary(np.maximum, _pick(">"))
 
 
 def _pointer(
-    context: Any, builder: Any, signature: Any, args: Any, lanes: _LanesType, step: int
+    context: Any, builder: Any, signature: Any, args: Any, lanes: LanesType, step: int
 ) -> Any:
     """To the lanes at an index into an array, where the index counts `step` entries at a time."""
     array, index = signature.args[:2]
@@ -155,7 +155,7 @@ def _pointer(
 
 def _loader(width: int, step: int) -> Callable[..., Any]:
     def load(_: Any, array: Any, index: Any) -> Any:
-        lanes = _LanesType(array.dtype, width)
+        lanes = LanesType(array.dtype, width)
 
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             return builder.load(_pointer(context, builder, signature, args, lanes, step), align=1)
@@ -167,7 +167,7 @@ def _loader(width: int, step: int) -> Callable[..., Any]:
 
 def _storer(*, by_row: bool) -> Callable[..., Any]:
     def store(_: Any, array: Any, index: Any, value: Any) -> Any:
-        lanes = _LanesType(array.dtype, getattr(value, "width", LANES))
+        lanes = LanesType(array.dtype, getattr(value, "width", LANES))
         step = lanes.width if by_row else 1
 
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
@@ -197,16 +197,16 @@ store_from = _storer(by_row=False)
 def lane_numbers(_: Any) -> Any:
     """0, 1, ... 31 as uint32."""
     numbers = ir.Constant(ir.VectorType(_I32, LANES), list(range(LANES)))
-    return _LanesType(types.uint32)(), lambda *_: numbers
+    return LanesType(types.uint32)(), lambda *_: numbers
 
 
 @intrinsic
 def convert(_: Any, value: Any, dtype: Any) -> Any:
     """Integer lanes as another integer type or as floats, or a scalar copied to all lanes."""
-    wanted = _LanesType(dtype.dtype, getattr(value, "width", LANES))
+    wanted = LanesType(dtype.dtype, getattr(value, "width", LANES))
 
     def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        if not isinstance(value, _LanesType):
+        if not isinstance(value, LanesType):
             return _as_vector(context, builder, args[0], value, wanted)
         if value == wanted:
             return args[0]
@@ -224,7 +224,7 @@ def convert(_: Any, value: Any, dtype: Any) -> Any:
 @intrinsic
 def reinterpret(_: Any, value: Any, dtype: Any) -> Any:
     """The same bits as another type of the same width."""
-    wanted = _LanesType(dtype.dtype, value.width)
+    wanted = LanesType(dtype.dtype, value.width)
 
     def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
         return builder.bitcast(args[0], context.get_value_type(wanted))
@@ -335,12 +335,12 @@ def has_lane(mask: Mask, index: int) -> bool:
     return bool(mask >> index & 1)
 
 
-@inline_or_python
+@inline
 def lane_count(mask: Mask) -> int:
     """How many lanes a mask has."""
     count = 0
-    for index in range(LANES):
-        count += mask >> index & 1
+    while mask:  # LLVM makes one instruction of this
+        mask, count = mask & (mask - 1), count + 1
     return count
 
 

@@ -2,14 +2,27 @@
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
 from phy.simd.jit import inline
-from phy.simd.lanes import LANES, ONLY_AVX2, Lanes, Mask, intrinsic, shuffle, where
+from phy.simd.lanes import (
+    LANES,
+    ONLY_AVX2,
+    Lanes,
+    LanesType,
+    Mask,
+    convert,
+    intrinsic,
+    reinterpret,
+    shuffle,
+    where,
+)
 
 _AVX2_BITS = 256
+_ROUNDER = 1.5 * 2**23  # adding it leaves the nearest integer in a float32's low bits
 _SWAPPED = [first + place for first in range(0, LANES, 4) for place in (0, 2, 1, 3)]
 
 
@@ -90,9 +103,9 @@ def swapped_product(_: Any, value: Any, factor: Any) -> Any:
     return types.UniTuple(value, 2)(value, types.uint32), emit
 
 
-def _avx2_call(builder: Any, name: str, args: Any) -> Any:
-    kind = ir.FunctionType(args[0].type, [each.type for each in args])
-    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.x86.avx2.{name}")
+def _x86_call(builder: Any, name: str, args: Any, result: Any = None) -> Any:
+    kind = ir.FunctionType(result or args[0].type, [each.type for each in args])
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.x86.{name}")
     return builder.call(function, args)
 
 
@@ -115,7 +128,8 @@ def permuted(_: Any, part: Any, sources: Any) -> Any:
         for first in 0, 8:
             half = shuffle(builder, numbers, 2 * [*range(first, first + 8)])
             operands = [builder.bitcast(each, octets) for each in (half, picks)]
-            tried.append(builder.bitcast(_avx2_call(builder, "pshuf.b", operands), numbers.type))
+            picked = _x86_call(builder, "avx2.pshuf.b", operands)
+            tried.append(builder.bitcast(picked, numbers.type))
         return builder.select(builder.icmp_unsigned("<", places, places.type(8)), *tried)
 
     return part(part, sources), by_bytes if ONLY_AVX2 else lane_by_lane
@@ -123,7 +137,7 @@ def permuted(_: Any, part: Any, sources: Any) -> Any:
 
 @intrinsic
 def _avx2_mean(_: Any, a: Any, b: Any) -> Any:
-    return a(a, b), lambda _, builder, __, args: _avx2_call(builder, "pavg.w", args)
+    return a(a, b), lambda _, builder, __, args: _x86_call(builder, "avx2.pavg.w", args)
 
 
 def _add_bit(word: Lanes, mask: Mask, bit: int) -> Lanes:
@@ -138,3 +152,35 @@ def _shift_bit_in(word: Lanes, mask: Mask, bit: int) -> Lanes:
 push_bit = inline(_shift_bit_in if ONLY_AVX2 else _add_bit)
 """``push_bit(word, mask, bit)``: build a part's uint16 lanes from masks for bits 0 to 15 in turn.
 """
+
+
+@intrinsic
+def _avx2_to_int16(_: Any, value: Any) -> Any:
+    """Rounded and saturated, but a float past int32's range becomes the most negative."""
+    int32s, int16s = ir.VectorType(ir.IntType(32), 8), ir.VectorType(ir.IntType(16), 16)
+    # Packing works on each half of a register apart, which leaves groups of four lanes `swapped`.
+    in_order = [4 * group + place for group in _SWAPPED[: LANES // 4] for place in range(4)]
+
+    def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        floats = [shuffle(builder, args[0], [*range(at, at + 8)]) for at in range(0, LANES, 8)]
+        whole = [_x86_call(builder, "avx.cvt.ps2dq.256", [each], int32s) for each in floats]
+        low, high = (
+            _x86_call(builder, "avx2.packssdw", pair, int16s) for pair in (whole[:2], whole[2:])
+        )
+        return shuffle(builder, low, in_order, high)
+
+    return LanesType(types.int16)(value), emit
+
+
+def _round_by_adding(value: Lanes, limit: int) -> Lanes:
+    limited = np.minimum(np.maximum(value, -limit), limit)
+    return convert(reinterpret(limited + _ROUNDER, np.int32), np.int16)
+
+
+def _round_by_packing(value: Lanes, limit: int) -> Lanes:
+    # In this order a NaN stays, and so ends at −limit here too.
+    return np.maximum(_avx2_to_int16(np.minimum(limit, value)), -limit)
+
+
+rounded = inline(_round_by_packing if ONLY_AVX2 else _round_by_adding)
+"""``rounded(value, limit)``: float32 lanes as int16, rounded half to even and within ±limit."""

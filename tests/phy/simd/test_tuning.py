@@ -1,0 +1,40 @@
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from llvmlite.binding import get_host_cpu_features
+
+from phy.simd.jit import kernel
+from phy.simd.lanes import load, store
+from phy.simd.tuning import rounded
+from tests.helpers import ROOT
+
+EDGES = [511.4, 511.6, 2.0**15, 2.0**16, 2.0**31, 2.0**100, np.inf]
+
+
+@kernel
+def round_row(values, out):
+    store(out, 0, rounded(load(values, 0), 511))
+
+
+def test_lanes_are_rounded_as_numpy_rounds_them():
+    rng = np.random.default_rng(0)
+    halves = np.arange(-1024, 1024) / 2
+    any_bits = rng.integers(2**32, size=4096, dtype=np.uint32).view(np.float32)  # NaNs too
+    edges = np.resize([*EDGES, *np.negative(EDGES), np.nan], 32)
+    for numbers in halves, rng.uniform(-600, 600, 4096), any_bits, edges:
+        for values in numbers.astype(np.float32).reshape(-1, 32):
+            out = np.zeros(32, np.int16)
+            round_row(values, out)
+            expected = np.where(np.isnan(values), -511, values).clip(-511, 511).round()
+            np.testing.assert_array_equal(out, expected)
+
+
+@pytest.mark.skipif(not get_host_cpu_features().get("avx2"), reason="this CPU lacks AVX2")
+@pytest.mark.parametrize("cpu", ["haswell", "generic"])
+def test_lanes_are_rounded_alike_with_avx2_and_without(cpu):
+    script = f"from {__name__} import *; test_lanes_are_rounded_as_numpy_rounds_them()"
+    settings = os.environ | {"NUMBA_CPU_NAME": cpu, "NUMBA_CPU_FEATURES": ""}
+    subprocess.run([sys.executable, "-c", script], env=settings, cwd=ROOT, check=True)
