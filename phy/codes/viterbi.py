@@ -46,9 +46,8 @@ _PART_LANES = LANES // PARTS
 # Every state is 6 steps of 3 bits from every other, so costs stay within 21·SOFT_LIMIT of state
 # 0's. This start is worse than any real path, and still fits int16 six steps later.
 _UNREACHED = 20 * SOFT_LIMIT
-# State 0's cost is taken off them all this often. A step adds up to 3·SOFT_LIMIT, so no sum
-# passes 63·SOFT_LIMIT.
-_STEPS_BETWEEN_RESETS = 14
+# State 0's cost is taken off them all within this many soft bits, so no sum passes 63·SOFT_LIMIT.
+_BITS_BETWEEN_RESETS = 42
 
 # The output bits on the branch from state 2j to j. All generators have their first and last taps,
 # so the butterfly's other branches carry these bits or their complement.
@@ -171,7 +170,7 @@ def add_compare_select(work: Trellis, soft: NDArray[np.int16], part: Any) -> Non
     # If LLVM knew that this is zero, it would turn masked additions into slower code.
     empty = load_part(work.zeros, 0)
     for step in range(0, len(work.decisions), 2):
-        if step % _STEPS_BETWEEN_RESETS == 0:
+        if step // 2 % (_BITS_BETWEEN_RESETS // (2 * outputs)) == 0:
             origin = load_part(old, 0)
             for state in range(STATES):
                 store(old, state, load_part(old, state) - origin)
@@ -182,19 +181,31 @@ def add_compare_select(work: Trellis, soft: NDArray[np.int16], part: Any) -> Non
         old, new = new, old
 
 
+@inline
+def _word_of(decisions: NDArray[np.uint16], step: int, state: Lanes) -> Lanes:
+    first, is_odd_word = WORDS * step, state & 4 != 0
+    low = where(is_odd_word, load(decisions, first + 1), load(decisions, first))
+    high = where(is_odd_word, load(decisions, first + 3), load(decisions, first + 2))
+    return where(state & 8 != 0, high, low)
+
+
 @subkernel
 def trace_back(decisions: NDArray[np.uint16], decoded: NDArray[np.uint32]) -> None:
-    """Follow every frame's survivor back from state 0. A decision is the input of six steps ago."""
-    state = convert(0, np.uint16)
-    for step in range(len(decoded) + MEMORY - 1, MEMORY - 1, -1):
-        # `_two_steps` notes a state's decision at a place that has the state's bits in a new order.
-        place = (state << 2 | state >> 3 & 2 if step & 1 else state << 1) | state >> 5 & 1
-        words, is_odd_word = decisions[step], place & 16 != 0
-        low = where(is_odd_word, load(words, 1), load(words, 0))
-        high = where(is_odd_word, load(words, 3), load(words, 2))
-        bit = where(place & 32 != 0, high, low) >> (place & 15) & 1
-        decoded[step - MEMORY] = bit != 0
-        state = state << 1 | bit
+    """Follow every frame's survivor back from state 0. A decision is the input of six steps ago.
+
+    In both steps of a pair, the end state's low four bits are the k of `_two_steps`. They give the
+    word, and the place of four decisions in it.
+    """
+    state = late = convert(0, np.uint16)
+    for step in range(len(decisions) - 2, MEMORY - 1, -2):
+        place = (state & 3) << 2
+        if step + 1 - MEMORY < len(decoded):  # or it is the spare step
+            word = _word_of(decisions, step + 1, state)
+            late = word >> (place | state >> 3 & 2 | state >> 5 & 1) & 1
+            decoded[np.uint64(step + 1 - MEMORY)] = late != 0
+        early = _word_of(decisions, step, state) >> (place | late << 1 | state >> 4 & 1) & 1
+        decoded[np.uint64(step - MEMORY)] = early != 0
+        state = state << 2 | late << 1 | early
 
 
 @subkernel
@@ -213,12 +224,12 @@ def read_codewords(
         # Each input is the one that makes the first output right.
         needed = _output(_shifted_in(register, none), 0) ^ (load(soft, step * outputs) < 0)
         register = _shifted_in(register, np.uint32(needed) if step < len(decoded) else none)
-        if step < len(decoded):
-            decoded[step] = needed
         for output in range(outputs):
             value = load(soft, step * outputs + output)
             noisy |= _output(register, output) ^ (value < 0)
             least = np.minimum(least, reinterpret(value, np.uint16))
+        if step < len(decoded):
+            decoded[step] = needed
         if step % 32 == 31 and lane_count(lanes & noisy) > LANES - _PART_LANES:
             return ALL_LANES
     return lanes & (noisy | (least == 0))
