@@ -82,14 +82,17 @@ def front_table(design: Design) -> Table:
     """The trade-off front, thinned to a screenful that keeps the chosen row."""
     front, figure = design.front, "outage" if design.best.late is None else "late"
     has_many_mcs = len({row["mcs"] for row in front}) > 1
-    chosen = next(
-        (at for at, row in enumerate(front) if row["outage_bound"] <= design.target), len(front) - 1
-    )
-    kept = {round(k * (len(front) - 1) / (_FRONT_ROWS - 1)) for k in range(_FRONT_ROWS)} | {chosen}
+    best = design.best.scenario.to_dict()
+    chosen = {
+        at
+        for at, row in enumerate(front)
+        if all(row[option] == best[option] for option in row.keys() & best.keys())
+    }
+    kept = {round(k * (len(front) - 1) / (_FRONT_ROWS - 1)) for k in range(_FRONT_ROWS)} | chosen
     return Table.of(
         [
             {
-                "": "*" if at == chosen else " ",
+                "": "*" if at in chosen else " ",
                 "scheme": plain(row["scheme"]),
                 "L": row["acks"],
                 "M": row["attempts"],

@@ -124,6 +124,24 @@ def test_of_choices_that_are_alike_the_simplest_comes_closest():
     assert (closest.scheme, closest.attempts) == ("saw", 1)
 
 
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "--load 0.3 --target 1e-3 --max-n-bar 1.05 --max-attempts 2",
+        "--load 0.3 --target 3e-2 --max-attempts 2",
+        "--target 1e-3 --scheme asym",
+        "--target 1e-9 --max-attempts 2",
+    ],
+)
+def test_the_star_in_the_front_marks_the_answer(cli, flags):
+    line = f"design --pe 0.1 --max-acks 3 {flags}"
+    answer = cli(f"{line} --json").json["best"]
+    [starred] = [row.split() for row in cli(line).out.splitlines() if row.startswith("*")]
+    assert starred[-3:] == [
+        f"{answer[cost]:.4f}" for cost in ("n_bar", "t_bar", "feedback_symbols")
+    ]
+
+
 def test_a_blind_winner_keeps_the_links_slot_time():
     uplink = link.Scenario(pe=0.1, pucch=0, fb_channel="tdla30", deadline="2ms")
     question = {"minimize": "feedback", "fixed": "dtx_ack", **SMALL_SPACE}
