@@ -32,8 +32,9 @@ _LOGARITHM = -4 / 9, -4 / 7, -4 / 5, -4 / 3, -4.0
 _COSINE = 1 / 479001600, -1 / 3628800, 1 / 40320, -1 / 720, 1 / 24, -1 / 2, 1.0
 _SINE = -1 / 39916800, 1 / 362880, -1 / 5040, 1 / 120, -1 / 6, 1.0
 
-# u = m·2^e with m in [√½, √2), as s = (m − 1)/(m + 1) and e·2²³. Then ln m = 2·atanh(s).
-_Uniform = tuple[Lanes, Lanes]
+# A uniform u = m·2^e with m in [√½, √2), reduced for its logarithm to s = (m − 1)/(m + 1) and
+# e·2²³. Then ln m = 2·atanh(s).
+_Reduced = tuple[Lanes, Lanes]
 
 
 class Purpose(IntEnum):
@@ -101,16 +102,16 @@ def _polynomial(x: Lanes, coefficients: tuple[float, ...]) -> Lanes:
 
 
 @inline
-def _uniform(coarse: Lanes, fraction: Lanes) -> _Uniform:
-    """u = (coarse/2 + fraction)/2³¹. Powers of two round nothing, so m keeps that factor."""
+def _reduced(coarse: Lanes, fraction: Lanes) -> _Reduced:
+    """Of u = (coarse/2 + fraction)/2³¹. Powers of two round nothing, so m·2³¹ serves for m."""
     bits = reinterpret(_to_float(coarse >> 1) + fraction, np.int32)
     exponent = (bits - (_SQRT_HALF_BITS + (31 << 23))) & ~0x7FFFFF
-    m = reinterpret(bits - exponent, np.float32)
-    return in_step((m - 2.0**31) / (m + 2.0**31)), exponent
+    scaled = reinterpret(bits - exponent, np.float32)
+    return in_step((scaled - 2.0**31) / (scaled + 2.0**31)), exponent
 
 
 @inline
-def _chi_squared(uniform: _Uniform) -> Lanes:
+def _chi_squared(uniform: _Reduced) -> Lanes:
     """−2·ln u."""
     s, exponent = uniform
     series = _polynomial(s * s, _LOGARITHM)
@@ -145,21 +146,24 @@ def _at_phase(radius: Lanes, phase: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @inline
-def _uniform_of_40_bits(first: Lanes, second: Lanes) -> _Uniform:
+def _reduced_from_40_bits(first: Lanes, second: Lanes) -> _Reduced:
     # (the second's low 9 bits + ½)/2⁹, by putting them in a float near 2¹⁴
-    return _uniform(first, reinterpret(second & 511 | 0x46800000, np.float32) - (2**14 - 2**-10))
+    return _reduced(first, reinterpret(second & 511 | 0x46800000, np.float32) - (2**14 - 2**-10))
 
 
 @inline
 def normal_pair(first: Lanes, second: Lanes) -> tuple[Lanes, Lanes]:
     """Two standard normal samples from two words. The radius has 40 bits, and reaches 7.5σ."""
-    return _at_phase(sqrt(_chi_squared(_uniform_of_40_bits(first, second))), second)
+    return _at_phase(sqrt(_chi_squared(_reduced_from_40_bits(first, second))), second)
 
 
 @inline
 def four_normals(words: tuple[Lanes, ...]) -> tuple[Lanes, ...]:
     """Two `normal_pair`s, taken in turns so that one has work while the other's division ends."""
-    early, late = _uniform_of_40_bits(words[0], words[1]), _uniform_of_40_bits(words[2], words[3])
+    early, late = (
+        _reduced_from_40_bits(words[0], words[1]),
+        _reduced_from_40_bits(words[2], words[3]),
+    )
     radii = sqrt(_chi_squared(early)), sqrt(_chi_squared(late))
     return _at_phase(radii[0], words[1]) + _at_phase(radii[1], words[3])
 
@@ -174,7 +178,7 @@ def long_tailed_normal(first: Lanes, second: Lanes, third: Lanes) -> Lanes:
 def exponential(first: Lanes, second: Lanes) -> Lanes:
     """One exponential sample of mean 1 from two words."""
     fraction = (_to_float(second >> 1) + 0.5) * 2.0**-31
-    return _chi_squared(_uniform(first, fraction)) * 0.5
+    return _chi_squared(_reduced(first, fraction)) * 0.5
 
 
 @kernel

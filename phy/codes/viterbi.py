@@ -43,10 +43,10 @@ STATES = 64
 WORDS = STATES // 16
 _PART_LANES = LANES // PARTS
 
-# Every state is 6 steps of 3 bits from every other, so costs stay within 21·SOFT_LIMIT of state
+# Every state is 6 steps of 3 bits from every other, so costs stay within 18·SOFT_LIMIT of state
 # 0's. This start is worse than any real path, and still fits int16 six steps later.
 _UNREACHED = 20 * SOFT_LIMIT
-# State 0's cost is taken off them all within this many soft bits, so no sum passes 63·SOFT_LIMIT.
+# State 0's cost is taken off them all within this many soft bits, so no sum passes 60·SOFT_LIMIT.
 _BITS_BETWEEN_RESETS = 42
 
 # The output bits on the branch from state 2j to j. All generators have their first and last taps,
@@ -194,9 +194,10 @@ def trace_back(decisions: NDArray[np.uint16], decoded: NDArray[np.uint32]) -> No
     """Follow every frame's survivor back from state 0. A decision is the input of six steps ago.
 
     In both steps of a pair, the end state's low four bits are the k of `_two_steps`. They give the
-    word, and the place of four decisions in it.
+    word, and the place of four decisions in it. Two newer bits pick one of those.
     """
-    state = late = convert(0, np.uint16)
+    state = convert(0, np.uint16)
+    late = state  # a spare step stays in state 0
     for step in range(len(decisions) - 2, MEMORY - 1, -2):
         place = (state & 3) << 2
         if step + 1 - MEMORY < len(decoded):  # or it is the spare step

@@ -208,10 +208,10 @@ def _correlate_hop(
     for symbol in range(draws.hop_edges[hop], draws.hop_edges[hop + 1]):
         for first in range(0, SUBCARRIERS_PER_PRB, 2):
             words = philox(seed, (SUBCARRIERS_PER_PRB * symbol + first) // 2, slots, link, stream)
-            normals = four_normals(words)
+            samples = four_normals(words)
             for offset in range(2):
                 subcarrier = first + offset
-                noise = normals[2 * offset], normals[2 * offset + 1]
+                noise = samples[2 * offset], samples[2 * offset + 1]
                 _correlate_element(
                     draws.correlations,
                     in_symbol(draws.response[subcarrier], antenna, draws.series[symbol]),

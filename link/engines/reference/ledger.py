@@ -37,7 +37,8 @@ class Ledger:
     def file(self, packet: SentPacket, taken_as: int) -> tuple[bool, int]:
         """Note a frame that the receiver took for its packet number `taken_as`.
 
-        Gives whether that is the wrong buffer, and the packet's copies there, or 0 among others'.
+        Gives whether that is the wrong buffer, and the packet's copies in it. They count as 0 if
+        the buffer has other packets' frames too.
         """
         buffer = taken_as % self._window
         number, frames = self._buffers[buffer]

@@ -52,7 +52,7 @@ class Crossing:
     def __init__(
         self, read: Read, scale: Scale, target: float, most_packets: int, *, ends_at_one: bool
     ) -> None:
-        """A figure `ends_at_one` if it can't pass 1, as a share can't, nor N-bar from above."""
+        """A figure `ends_at_one` if 1 bounds it: a share from above, or N-bar from below."""
         self._read, self._scale, self._target = read, scale, target
         to_the_bound = abs(math.log(target)) if ends_at_one else math.inf
         self._straight = min(_STRAIGHT_FACTOR, _STRAIGHT_SHARE * to_the_bound)
