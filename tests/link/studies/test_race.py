@@ -134,7 +134,7 @@ def test_of_choices_that_are_alike_the_simplest_comes_closest():
     ],
 )
 def test_the_star_in_the_front_marks_the_answer(cli, flags):
-    line = f"design --pe 0.1 --max-acks 3 {flags}"
+    line = f"design --pe 0.1 {flags}"
     answer = cli(f"{line} --json").json["best"]
     [starred] = [row.split() for row in cli(line).out.splitlines() if row.startswith("*")]
     assert starred[-3:] == [
