@@ -25,7 +25,7 @@ from phy.channels.phasors import (
     times,
     zero,
 )
-from phy.random import Purpose, cos_sin, normal_pair, philox
+from phy.random import Purpose, cos_sin, four_normals, philox
 from phy.simd.jit import inline, subkernel
 from phy.simd.lanes import LANES, convert, lane_numbers, load_from, rows, store
 from phy.simd.references import by_reference
@@ -154,8 +154,8 @@ def draw_modes(modes: Modes, row: int, seed: Any, link: int, first_slot: int) ->
 
 @inline
 def _white(seed: Any, index: int, places: Any, link: int, purpose: int) -> tuple[Pair, Pair]:
-    words = philox(seed, index, places, link, purpose)
-    return normal_pair(words[0], words[1]), normal_pair(words[2], words[3])
+    samples = four_normals(philox(seed, index, places, link, purpose))
+    return (samples[0], samples[1]), (samples[2], samples[3])
 
 
 @inline
