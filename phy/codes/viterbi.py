@@ -169,8 +169,9 @@ def add_compare_select(work: Trellis, soft: NDArray[np.int16], part: Any) -> Non
         store(old, state, like(load_part(soft, 0), _UNREACHED if state else 0))
     # If LLVM knew that this is zero, it would turn masked additions into slower code.
     empty = load_part(work.zeros, 0)
+    pairs_between_resets = _BITS_BETWEEN_RESETS // (2 * outputs)
     for step in range(0, len(work.decisions), 2):
-        if step // 2 % (_BITS_BETWEEN_RESETS // (2 * outputs)) == 0:
+        if step % (2 * pairs_between_resets) == 0:
             origin = load_part(old, 0)
             for state in range(STATES):
                 store(old, state, load_part(old, state) - origin)
@@ -194,7 +195,7 @@ def trace_back(decisions: NDArray[np.uint16], decoded: NDArray[np.uint32]) -> No
     """Follow every frame's survivor back from state 0. A decision is the input of six steps ago.
 
     In both steps of a pair, the end state's low four bits are the k of `_two_steps`. They give the
-    word, and the place of four decisions in it. Two newer bits pick one of those.
+    word, and the place of four decisions in it. Two more bits pick one of those.
     """
     state = convert(0, np.uint16)
     late = state  # a spare step stays in state 0
