@@ -1,6 +1,7 @@
 """What several test files share."""
 
 import math
+import os
 import subprocess
 import sys
 from concurrent.futures import Executor
@@ -9,6 +10,7 @@ from pathlib import Path
 from unittest import mock
 
 import pytest
+from llvmlite.binding import get_host_cpu_features
 from scipy import stats
 
 import link
@@ -23,6 +25,14 @@ SIGMAS = 4.5
 class NoWork(Executor):
     def submit(self, *_):
         pytest.fail("work was done again")
+
+
+def run_compiled_for(cpu, script):
+    """Run Python whose kernels are for another CPU: "haswell", with AVX2 alone, or "generic"."""
+    if cpu == "haswell" and not get_host_cpu_features().get("avx2"):
+        pytest.skip("this CPU lacks AVX2")
+    settings = os.environ | {"NUMBA_CPU_NAME": cpu, "NUMBA_CPU_FEATURES": ""}
+    subprocess.run([sys.executable, "-c", script], env=settings, cwd=ROOT, check=True)
 
 
 def assert_rate(events, trials, expected, design_effect=1.0):

@@ -1,19 +1,15 @@
 import heapq
-import os
-import subprocess
-import sys
 
 import commpy
 import numpy as np
 import pytest
 from hypothesis import given, strategies as st
-from llvmlite.binding import get_host_cpu_features
 from scipy.sparse import csgraph
 
 import phy
 from phy.codes.code import reference_decode
 from phy.codes.convolutional import VERSIONS
-from tests.helpers import ROOT
+from tests.helpers import run_compiled_for
 
 TRELLISES = {
     "1/2": commpy.Trellis(7, (0o133, 0o171)),
@@ -156,12 +152,10 @@ def test_any_length_and_any_count_of_frames(block_bits, frames):
     assert (code.decode(soft) == [reference_decode(code, each).bits for each in soft]).all()
 
 
-@pytest.mark.skipif(not get_host_cpu_features().get("avx2"), reason="this CPU lacks AVX2")
 def test_the_avx2_form_of_the_decoder_equals_commpy():
     """It packs its decisions by other instructions than AVX-512 or any other CPU."""
     script = (
         f"from {__name__} import *; test_any_length_and_any_count_of_frames(27, 70); "
         "test_frames_decode_as_in_commpy_however_many_need_the_trellis('1/2')"
     )
-    haswell = os.environ | {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""}
-    subprocess.run([sys.executable, "-c", script], env=haswell, cwd=ROOT, check=True)
+    run_compiled_for("haswell", script)

@@ -1,15 +1,10 @@
-import os
-import subprocess
-import sys
-
 import numpy as np
 import pytest
-from llvmlite.binding import get_host_cpu_features
 
 from phy.simd.jit import kernel
 from phy.simd.lanes import load, store
 from phy.simd.tuning import rounded
-from tests.helpers import ROOT
+from tests.helpers import run_compiled_for
 
 EDGES = [511.4, 511.6, 2.0**15, 2.0**16, 2.0**31, 2.0**100, np.inf]
 
@@ -32,9 +27,7 @@ def test_lanes_are_rounded_as_numpy_rounds_them():
             np.testing.assert_array_equal(out, expected)
 
 
-@pytest.mark.skipif(not get_host_cpu_features().get("avx2"), reason="this CPU lacks AVX2")
 @pytest.mark.parametrize("cpu", ["haswell", "generic"])
 def test_lanes_are_rounded_alike_with_avx2_and_without(cpu):
     script = f"from {__name__} import *; test_lanes_are_rounded_as_numpy_rounds_them()"
-    settings = os.environ | {"NUMBA_CPU_NAME": cpu, "NUMBA_CPU_FEATURES": ""}
-    subprocess.run([sys.executable, "-c", script], env=settings, cwd=ROOT, check=True)
+    run_compiled_for(cpu, script)
