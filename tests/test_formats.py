@@ -82,3 +82,16 @@ def test_database_version_2(tmp_path):
     uncounted = {"messages": 0, "late_messages": None, "late_messages_ci": None}
     assert same_bits(timed) == same_bits(link.run(timed.scenario)) | uncounted
     assert solved.outage == pytest.approx(link.exact(solved.scenario).outage)
+
+
+def test_database_version_3(tmp_path):
+    *counted, solved = link.load(shutil.copy(FORMATS / "results-3.db", tmp_path))
+    assert [(each.digest, each.packets, each.outages) for each in counted] == [
+        ("b1da8a8a5ee4a42a", 500, 0),  # a queue, with propagation and reordering
+        ("d223f3e736145a08", 500, 0),  # a PUCCH with no multipath, on a carrier of 25 blocks
+        ("e96691b6a81fccda", 2000, 16),  # an outer ARQ on a very slow fade
+        ("5b0820af25381caa", 500, 2),  # the abstraction
+    ]
+    for stored in counted[:2]:
+        assert same_bits(stored) == same_bits(link.run(stored.scenario))
+    assert solved.outage == pytest.approx(link.exact(solved.scenario).outage)

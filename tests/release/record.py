@@ -16,9 +16,10 @@ import tempfile
 from pathlib import Path
 
 import link
-from tests.release import program_4d5700d, program_82abf54
+from tests.release import program_4d5700d, program_46b9212, program_82abf54
 
-PARTS = program_4d5700d.PARTS | program_82abf54.PARTS
+PROGRAMS = program_4d5700d, program_82abf54, program_46b9212
+PARTS = {name: part for program in PROGRAMS for name, part in program.PARTS.items()}
 
 
 def as_json(value):
@@ -37,6 +38,7 @@ def record(folder, name):
         answers = {title: as_json(part()) for title, part in PARTS.items()}
         link.sweep(program_4d5700d.scenarios(3000).values(), db="release.db")
         link.sweep(program_82abf54.scenarios().values(), db="release.db")
+        link.sweep(program_46b9212.scenarios().values(), db="release.db")
         link.sweep(program_82abf54.solvable().values(), db="release.db", exact=True)
         shutil.copy("release.db", folder / f"{name}.db")
     lines = [

@@ -8,12 +8,12 @@ import pytest
 
 import link
 from tests.helpers import NoWork
-from tests.release import program_4d5700d, program_82abf54
-from tests.release.record import PARTS, as_json
+from tests.release import program_4d5700d, program_46b9212, program_82abf54
+from tests.release.record import PARTS, PROGRAMS, as_json
 
 FOLDER = Path(__file__).parent
 RELEASES = sorted(path.stem for path in FOLDER.glob("*.jsonl"))
-pytestmark = [pytest.mark.pinned, pytest.mark.filterwarnings("ignore:a load of|.* has points")]
+pytestmark = [pytest.mark.pinned, pytest.mark.filterwarnings("ignore:.*a load of|.* has points")]
 
 # Results that a release had wrong, as (release, place). Other tests hold their right values.
 CORRECTED = {
@@ -52,7 +52,7 @@ def assert_kept(then, now, place):
 
 @pytest.mark.parametrize("part", [name for name in PARTS if name != "signatures"])
 def test_the_programs_get_the_same_answers(part, cli, monkeypatch):
-    for program in program_4d5700d, program_82abf54:  # it spares a new process for each command
+    for program in PROGRAMS:  # it spares a new process for each command
         monkeypatch.setattr(program, "harqlab", lambda line: cli(line)[:2])
     now = as_json(PARTS[part]())
     assert any(recorded(release, part) for release in RELEASES)
@@ -79,9 +79,10 @@ def test_stored_chunks_are_reused_and_not_counted_again(release, tmp_path, monke
     monkeypatch.chdir(tmp_path)
     db = shutil.copy(FOLDER / f"{release}.db", tmp_path)
     scenarios, expected = program_4d5700d.scenarios(3000), recorded(release, "emulation")
-    if newer := recorded(release, "air_and_traffic"):
-        scenarios |= program_82abf54.scenarios()
-        expected |= newer
+    for program, part in (program_82abf54, "air_and_traffic"), (program_46b9212, "ofdm_and_pucch"):
+        if newer := recorded(release, part):
+            scenarios |= program.scenarios()
+            expected |= newer
     stored = dict(zip(scenarios, link.load(db), strict=False))
     assert stored.keys() == scenarios.keys()
     still_right = [name for name in scenarios if name in expected]
@@ -91,8 +92,9 @@ def test_stored_chunks_are_reused_and_not_counted_again(release, tmp_path, monke
         assert (stored[name].digest, stored[name].packets) == (result.digest, result.packets)
 
 
-def test_solved_points_open(tmp_path):
-    expected = recorded("82abf54", "solving_and_tables")
-    solved = link.load(shutil.copy(FOLDER / "82abf54.db", tmp_path))[-4:]
+@pytest.mark.parametrize("release", ["82abf54", "46b9212"])
+def test_solved_points_open(release, tmp_path):
+    expected = recorded(release, "solving_and_tables")
+    solved = link.load(shutil.copy(FOLDER / f"{release}.db", tmp_path))[-4:]
     for name, solution in zip(("grants", "table", "processes", "nr"), solved, strict=True):
         assert_kept(expected[f"solved {name}"], as_json(solution), name)
