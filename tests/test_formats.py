@@ -84,6 +84,7 @@ def test_database_version_2(tmp_path):
     assert solved.outage == pytest.approx(link.exact(solved.scenario).outage)
 
 
+@pytest.mark.filterwarnings("ignore:.* has points")
 def test_database_version_3(tmp_path):
     *counted, solved = link.load(shutil.copy(FORMATS / "results-3.db", tmp_path))
     assert [(each.digest, each.packets, each.outages) for each in counted] == [

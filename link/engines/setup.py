@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from link.engines.common.counting_start import CountingStart
+from link.engines.common.counting_start import SMOOTH_DRAWS, CountingStart
 from link.engines.common.draws import Draws, limit_of
 from link.engines.decoding.decoder import Decoder
 from link.engines.traffic.plan import Traffic
@@ -39,6 +39,7 @@ class Setup:
     grant_loss: float = 0.0
     traffic: Traffic | None = None
     queue: QueueOutlook | None = None  # with a load. It has no effect on the bits
+    long_cycle: int = 0  # the most turns of a cycle that outlasts the scheme's usual one, if any
 
     @cached_property
     def window(self) -> int:
@@ -75,6 +76,11 @@ class Setup:
         )
 
     @property
+    def usual_cycle(self) -> int:
+        """In a long fade a process repeats itself every M or L·M turns, and NDI in twice that."""
+        return 2 * self.protocol.settings.acks * self.attempts
+
+    @property
     def start(self) -> CountingStart:
         """What takes the place of `warm_up` where the channel's memory paces the packets."""
         traffic = self.traffic or Traffic()
@@ -85,15 +91,15 @@ class Setup:
         # This warm-up is in turns. A packet takes one or more, and in a fade it takes M, so there
         # are also enough for every buffer to be used twice in a fade.
         in_a_fade = 2 * self.window * self.attempts * self.processes
-        # In a long fade a scheme repeats itself every M or L·M turns, and NDI in twice that. The
-        # span is whole cycles, so that it favours no part of one, and outlasts a status period.
-        cycle = 2 * self.protocol.settings.acks * self.attempts * self.processes
-        cycles = 1 + traffic.status_period * self.processes // self.round_trip // cycle
+        # The span is whole cycles, so that it favours no part of one, and outlasts a status period.
+        cycle = self.usual_cycle * self.processes
+        to_outlast = self.long_cycle or traffic.status_period * self.processes // self.round_trip
         return CountingStart(
             warm_up=self.warm_up + in_a_fade,
-            span=cycles * cycle,
+            span=(1 + to_outlast // cycle) * cycle,
             processes=self.processes,
             round_trip=self.round_trip,
+            draws=SMOOTH_DRAWS if self.long_cycle else 1,
         )
 
     @property

@@ -6,13 +6,14 @@ from link.engines.setup import Setup
 from link.machine.audit import check_scheme
 from link.planning.abstraction.parts import abstracted
 from link.planning.choices import channel_of, decoder_of, feedback_of
+from link.planning.long_cycles import with_long_cycle
 from link.planning.traffic import with_traffic
 from link.scenario import Scenario
 from link.scenario.protocol import protocol_of
 
 
 def setup_of(scenario: Scenario) -> Setup:
-    """Work a scenario out. With `bler`, a load or `abstract`, this takes a short trial run."""
+    """Work a scenario out. `bler`, a load, `abstract` or an outer ARQ can take a trial run."""
     protocol, channel = protocol_of(scenario), channel_of(scenario)
     check_scheme(protocol)
     decoder = decoder_of(scenario, channel)
@@ -27,4 +28,4 @@ def setup_of(scenario: Scenario) -> Setup:
         bit_stream=local.BIT_STREAM,
         grant_loss=scenario.grant_loss or 0.0,
     )
-    return with_traffic(setup, scenario)
+    return with_long_cycle(with_traffic(setup, scenario))

@@ -1,18 +1,16 @@
 """A scenario's traffic options as `Traffic`, with a warm-up to suit how loaded the link is."""
 
 import math
-import threading
 from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
-from link.engines.common.chunks import Chunk
-from link.engines.fast.engine import emulate
 from link.engines.setup import Setup
 from link.engines.traffic.plan import MOST_ROUNDS, Pattern, Traffic
 from link.errors import InputError, warn
 from link.inputs.messages import Messages
+from link.planning.pilot import pilot_run
 from link.planning.queueing import LONGEST_WARM_UP, Queue
 from link.results.counts import Counts
 from link.results.operating_point import QueueOutlook
@@ -20,11 +18,7 @@ from link.scenario import Scenario
 from link.scenario.parsers.traffic import Arrivals
 from link.scenario.protocol import file_seconds_a_slot, round_trip
 from phy.channels.fading import Fading, levels_of
-from phy.simd.lanes import LANES
 
-_PILOT_SEED = 0x10AD
-_PILOT_PACKETS = 2**14
-_PILOT_BITS = 2**22
 _BACKLOGS_IN_A_WARM_UP = 8
 _MOST_SOFT_BYTES = 4 * 10**9
 
@@ -141,8 +135,7 @@ def _timescales(
 
 
 def _queue_of(setup: Setup, traffic: Traffic) -> Queue:
-    always_full = Traffic(processes=traffic.processes, pause=traffic.pause)
-    busy = _pilot(replace(setup, seed=_PILOT_SEED, traffic=always_full))
+    busy = pilot_run(setup)
     rounds = MOST_ROUNDS if traffic.status_period else 1
     outage = busy.outages / busy.packets
     mean_rounds = sum(math.prod([outage] * earlier) for earlier in range(rounds))
@@ -170,13 +163,3 @@ def _variance_of_slots(busy: Counts, t_bar: float, setup: Setup) -> float:
     variance = sum((each - mean) ** 2 * count for each, count in weighted) / busy.packets
     after = max(t_bar - mean, 0)
     return variance + after * (1 + after)
-
-
-@lru_cache(maxsize=256)
-def _pilot(setup: Setup) -> Counts:
-    """A short run with a full queue, which ignores the user's seed."""
-    packets = min(max(_PILOT_BITS // setup.decoder.work_bits, 4 * LANES), _PILOT_PACKETS)
-    # Slow fades need many links, since each meets few of them.
-    links = min(max(LANES, setup.fade_slots), max(packets // setup.warm_up, LANES))
-    chunk = Chunk(number=0, first_link=0, links=links, packets=packets)
-    return emulate(setup, chunk, None, threading.Event())

@@ -53,6 +53,8 @@ def bits_key(setup: Setup) -> str:
         physics["grant_loss"] = limit_of(setup.grant_loss)
     if setup.traffic:
         physics["traffic"] = _traffic(setup.traffic)
+    if setup.long_cycle:
+        physics["long_cycle"] = setup.long_cycle
     return _sha256(physics)
 
 

@@ -1,4 +1,8 @@
-"""The queues in version 2 of the database, which have no outlook and may not have settled."""
+"""Stored points that would be counted in another way today.
+
+The queues in version 2 of the database have no outlook, and may not have settled. An outer ARQ in
+long fades was once counted from a biased start.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,9 +19,15 @@ from link.scenario.options import LIMITS
 
 def upgraded(points: Sequence[StoredPoint | Solution]) -> list[StoredPoint | Solution]:
     """The points with their queues' outlooks, less those whose place others have taken."""
-    points = [_with_outlook(each) if isinstance(each, StoredPoint) else each for each in points]
+    points = [
+        _with_start_checked(_with_outlook(each)) if isinstance(each, StoredPoint) else each
+        for each in points
+    ]
     queued = [
-        each for each in points if isinstance(each, StoredPoint) and each.operating_point.load
+        each
+        for each in points
+        if isinstance(each, StoredPoint)
+        and (each.operating_point.load or each.scenario.status_period)
     ]
     counted_again = {_link_of(each) for each in queued if not each.is_outdated}
     return [
@@ -41,6 +51,17 @@ def _with_outlook(stored: StoredPoint) -> StoredPoint:
     return stored._replace(
         operating_point=point._replace(queue=outlook), is_outdated=bits_key(setup) != stored.key
     )
+
+
+def _with_start_checked(stored: StoredPoint) -> StoredPoint:
+    scenario = stored.scenario
+    if scenario.arrivals or not (scenario.status_period and (scenario.doppler or scenario.gains)):
+        return stored
+    try:
+        setup = setup_of(scenario)
+    except InputError:  # it has a user's own code
+        return stored
+    return stored._replace(is_outdated=True) if bits_key(setup) != stored.key else stored
 
 
 def _without_messages(setup: Setup) -> Setup:

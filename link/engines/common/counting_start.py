@@ -5,6 +5,11 @@ a typical slot does. Counting from the first packet after some moment would ther
 as long as the channel remembers. Instead each link draws one slot after its warm-up, and counts
 from there only if a packet starts in that very slot. Otherwise another link is tried in its place.
 The packet that is found in this way is a typical one, and so are all that follow it.
+
+That holds only if the slot is equally likely to fall in any part of a cycle that the link repeats
+in a long fade. Where the cycle's length is known, the slot is uniform over whole cycles. Where only
+a bound on it is, the slot is the sum of `SMOOTH_DRAWS` such draws. The sum's spectrum is sinc⁴,
+whose sidelobes are under 0.0023, so it is that near to uniform over any shorter cycle.
 """
 
 from typing import Any, NamedTuple
@@ -13,11 +18,13 @@ from phy.random import Purpose, draw_below
 from phy.simd.jit import kernel
 
 MOST_TRIES = 100_000
+SMOOTH_DRAWS = 4
 
 
 class CountingStart(NamedTuple):
-    """Counting starts in one of `span` turns after `warm_up` turns. A span of 0 turns this off.
+    """Counting starts after `warm_up` turns, and `draws` times a random part of `span` turns.
 
+    A span of 0 turns this off.
     A turn is a slot that belongs to a process, as the first `processes` of each `round_trip` do.
     """
 
@@ -25,12 +32,16 @@ class CountingStart(NamedTuple):
     span: int
     processes: int = 1
     round_trip: int = 1
+    draws: int = 1
 
 
 @kernel
 def candidate_link(start: CountingStart, seed: Any, link: int, tries: int) -> tuple[int, int]:
     """The link to run in this one's place at try 1, 2, ..., and the slot to count from."""
     number = (link + tries * 0x9E3779B1) & 0xFFFFFFFF
-    turns_before = start.warm_up + draw_below(start.span, seed, number, Purpose.FEEDBACK.value)
+    turns_before = start.warm_up
+    for draw in range(start.draws):
+        stream = (number + draw * 0x85EBCA6B) & 0xFFFFFFFF
+        turns_before += draw_below(start.span, seed, stream, Purpose.FEEDBACK.value)
     round_trips, process = divmod(turns_before, start.processes)
     return number, round_trips * start.round_trip + process + 1

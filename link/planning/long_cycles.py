@@ -1,0 +1,66 @@
+"""Links that repeat a long cycle in a fade, which their counting start must then spread over.
+
+While every frame fails, an outer ARQ takes new packets for one round, and then none for three. A
+user's scheme may have pauses of its own. Every link begins at the same point of such a cycle, and
+stays in step with the others until its fade ends. So if a fade can outlast the warm-up, a start
+within the usual span would meet a new packet too often, too seldom, or on a dead link never.
+"""
+
+import math
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from link.engines.setup import Setup
+from link.engines.traffic.plan import MOST_ROUNDS
+from link.machine.pace import pace_of
+from link.planning.pilot import pilot_run
+from phy.channels.fading import Fading, levels_of
+
+# Digests rest on these. After a warm-up of four fades, the usual span's bias is under 1%.
+_FADES_IN_A_WARM_UP = 4
+_NEARLY_DEAD = 0.9  # of all frames belong to packets that are lost
+_BLOCKED_POWER = 0.25  # of a file's mean
+
+
+def with_long_cycle(setup: Setup) -> Setup:
+    """The setup with its `long_cycle`, if it has one that a fade could keep in step."""
+    if not setup.start.span:
+        return setup
+    in_a_process, is_irregular, pauses_when_good = setup.usual_cycle // 2, False, False
+    if not setup.protocol.is_built_in:
+        dead = pace_of(setup.protocol, setup.usual_cycle, frames_pass=False)
+        good = pace_of(setup.protocol, setup.usual_cycle, frames_pass=True)
+        in_a_process = max(in_a_process, setup.window * max(dead.longest_gap, good.longest_gap))
+        is_irregular = not (dead.repeats and good.repeats)
+        pauses_when_good = good.longest_gap > setup.usual_cycle
+    turns = in_a_process * setup.processes
+    if setup.traffic and setup.traffic.status_period:
+        for_a_report = (setup.traffic.status_period + setup.round_trip) * setup.traffic.most_a_slot
+        turns, is_irregular = MOST_ROUNDS * (turns + math.ceil(for_a_report)), True
+    spread = replace(setup, long_cycle=turns)
+    if is_irregular and (pauses_when_good or _fades_outlast_warm_up(spread)):
+        return spread
+    return setup
+
+
+def _fades_outlast_warm_up(setup: Setup) -> bool:
+    warm_up_slots = setup.start.warm_up * setup.round_trip // setup.processes
+    needed = _FADES_IN_A_WARM_UP * setup.fade_slots
+    if needed >= warm_up_slots or _has_blockage(setup.channel.fading, warm_up_slots):
+        return True
+    # The lower the SNR, the longer a fade lasts: about as 1/(1 − the share of time in one).
+    trial = pilot_run(setup)
+    faded = trial.outages * setup.attempts / trial.transmissions
+    return faded > _NEARLY_DEAD or needed >= warm_up_slots * (1 - faded)
+
+
+@lru_cache(maxsize=16)
+def _has_blockage(fading: Fading, slots: int) -> bool:
+    """Whether measured gains stay weak for so long. Fast fading hides that from `fade_slots`."""
+    if fading.measured is None or len(fading.measured) <= slots:
+        return False
+    energy = np.cumsum(np.square(levels_of(fading.measured)))
+    weakest = (energy[slots:] - energy[:-slots]).min() / slots
+    return bool(weakest < _BLOCKED_POWER * energy[-1] / len(energy))

@@ -1,0 +1,32 @@
+"""A short trial of a link's HARQ processes alone, by which its warm-up is planned."""
+
+import threading
+from dataclasses import replace
+from functools import lru_cache
+
+from link.engines.common.chunks import Chunk
+from link.engines.fast.engine import emulate
+from link.engines.setup import Setup
+from link.engines.traffic.plan import Traffic
+from link.results.counts import Counts
+from phy.simd.lanes import LANES
+
+_SEED = 0x10AD
+_PACKETS = 2**14
+_BITS = 2**22
+
+
+def pilot_run(setup: Setup) -> Counts:
+    """Counts with a full queue and no outer ARQ, which ignore the user's seed."""
+    traffic = setup.traffic
+    always_full = traffic and Traffic(processes=traffic.processes, pause=traffic.pause)
+    return _counts_of(replace(setup, seed=_SEED, traffic=always_full))
+
+
+@lru_cache(maxsize=256)
+def _counts_of(setup: Setup) -> Counts:
+    packets = min(max(_BITS // setup.decoder.work_bits, 4 * LANES), _PACKETS)
+    # Slow fades need many links, since each meets few of them.
+    links = min(max(LANES, setup.fade_slots), max(packets // setup.warm_up, LANES))
+    chunk = Chunk(number=0, first_link=0, links=links, packets=packets)
+    return emulate(setup, chunk, None, threading.Event())
