@@ -5,7 +5,7 @@ from functools import lru_cache
 
 from link.machine import entries
 from link.machine.learning import Machine
-from link.machine.rules import broken
+from link.machine.scheme_error import broken
 from link.scenario.protocol import Protocol
 
 _CHECKED_SLOTS = 5000

@@ -1,8 +1,9 @@
 """A scheme's fields in the grant: NDI, or a NamedTuple of its own."""
 
+from numbers import Integral
 from typing import Any
 
-from link.machine.rules import broken
+from link.machine.scheme_error import broken
 from mac import Scheme
 
 
@@ -21,7 +22,7 @@ def packed_fields(ndi: Any, scheme: Scheme) -> int:
         raise broken(scheme, f"has {len(values)} fields in its grant, but {len(widths)} grant_bits")
     packed = 0
     for value, width in zip(values, widths, strict=True):
-        if not isinstance(value, int) or not 0 <= value < 2**width:
+        if not isinstance(value, Integral) or not 0 <= int(value) < 2**width:
             raise broken(scheme, f"puts {value!r} in a field of its grant that has {width} bits")
-        packed = packed << width | value
+        packed = packed << width | int(value)
     return packed

@@ -10,7 +10,8 @@ import numpy as np
 from link.machine import entries
 from link.machine.grants import packed_fields
 from link.machine.probe import Inputs, Probe, Reads, Trial
-from link.machine.rules import broken, broken_rule, window_of
+from link.machine.rules import broken_rule, window_of
+from link.machine.scheme_error import broken
 from link.scenario.protocol import Protocol
 
 MAX_STATES = 200_000

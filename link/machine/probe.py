@@ -1,6 +1,7 @@
 """One slot of a scheme's classes, run on tokens, with a record of all that they did.
 
-A packet's token is its number. Nothing here judges the scheme; rules.py does that.
+A packet's token is its number. Only the types of what the classes return are checked here, and
+rules.py judges the rest.
 """
 
 import pickle
@@ -8,6 +9,7 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from link.machine.returns import checked_reception, checked_state, checked_transmission
 from link.scenario.protocol import Protocol
 from mac import SCHEMES, AttemptCounters, PeerError, Reception, Transmission
 from mac.ends import End
@@ -117,26 +119,27 @@ class Probe:
 
     def run(self, snapshot: bytes, counts: bytes, inputs: Inputs, *, is_quiet: bool) -> Trial:
         """Run the slot after a snapshot. A receiver that `is_quiet` waits for the next grant."""
-        transmitter, receiver = self._transmitter, self._receiver
+        scheme, transmitter, receiver = self._protocol.scheme, self._transmitter, self._receiver
         reads = self._restore(snapshot, counts)
         newest, newest_buffer, held = self._newest, self._newest_buffer, self._held
         self._combined, self._decoded, self._passes = [], [], inputs.crc_passes
 
         if inputs.observed is not None:
             transmitter.observe(inputs.observed)
-        sent = transmitter.transmit()
+        sent = checked_transmission(scheme, transmitter.transmit(), packet_type=int)
         reception = refusal = None
         try:
             if sent is None and not is_quiet:
-                reception = receiver.idle()
+                reception = checked_reception(scheme, receiver.idle())
             elif sent is not None and not inputs.grant_missed:
-                reception = receiver.receive(sent.ndi, sent.packet)
+                reception = checked_reception(scheme, receiver.receive(sent.ndi, sent.packet))
         except PeerError as error:
             refusal = error
 
         if sent and reception and reception.number is not None:
             self._follow_buffers(reception.number)
-        ends = transmitter.state(), receiver.state(), self._alignment()
+        states = (checked_state(scheme, end.state()) for end in (transmitter, receiver))
+        ends = *states, self._alignment()
         reads = dict(reads)  # what is read from here on is our own doing
         return Trial(
             inputs=inputs,

@@ -1,21 +1,13 @@
 """What the engines and the solver rely on a scheme to do. docs/schemes.md tells users the same."""
 
-from link.errors import InputError
 from link.machine.probe import Trial
+from link.machine.returns import whole_number
+from link.machine.scheme_error import SchemeError
 from link.scenario.protocol import Protocol
 from mac import Reception, Scheme, Transmission
 
 MAX_WINDOW = 16
 MAX_SLOTS_IN_FLIGHT = 2048
-
-
-class SchemeError(InputError):
-    """A scheme broke a rule that the engines and the solver rely on."""
-
-
-def broken(scheme: Scheme, rule: str) -> SchemeError:
-    """The error for a scheme that does what `rule` says."""
-    return SchemeError(f"the {scheme.name} scheme {rule}")
 
 
 def never_leaves(scheme: Scheme) -> SchemeError:
@@ -25,9 +17,10 @@ def never_leaves(scheme: Scheme) -> SchemeError:
 
 def window_of(protocol: Protocol) -> int:
     """How many packets a scheme has in flight."""
-    window = protocol.scheme.transmitter.window(protocol.settings)
+    scheme = protocol.scheme
+    window = whole_number(scheme, scheme.transmitter.window(protocol.settings), "its window()")
     if not 1 <= window <= MAX_WINDOW:
-        raise SchemeError(f"{protocol.scheme.name}'s window must be from 1 to {MAX_WINDOW}")
+        raise SchemeError(f"{scheme.name}'s window must be from 1 to {MAX_WINDOW}")
     return window
 
 
@@ -46,7 +39,8 @@ def broken_rule(protocol: Protocol, trial: Trial, attempts: bytes) -> str | None
     if trial.reception.feedback is not None and not protocol.scheme.uses_feedback:
         return "sends feedback but has uses_feedback=False"
     if sent is None:
-        return None
+        is_busy = trial.combined or trial.decoded or trial.reception.delivered is not None
+        return "must not combine, decode or deliver in a silent slot" if is_busy else None
     return _receiver_rule(protocol, trial, sent, trial.reception, window=len(attempts))
 
 

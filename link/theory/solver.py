@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from link.machine import entries
-from link.machine.rules import MAX_SLOTS_IN_FLIGHT, SchemeError
+from link.machine.rules import MAX_SLOTS_IN_FLIGHT
+from link.machine.scheme_error import SchemeError
 from link.theory.chain import Chain
 from link.theory.time_limit import check_time
 

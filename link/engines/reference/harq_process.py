@@ -7,6 +7,7 @@ from link.engines.decoding.decoder import PlainDecoder
 from link.engines.reference.ledger import Ledger, SentPacket
 from link.engines.setup import Setup
 from link.machine.probe import counter_names
+from link.machine.returns import checked_reception, checked_transmission
 from mac import PeerError, Reception, Transmission
 
 
@@ -22,6 +23,7 @@ class Process:
         self.crc_passed: bool | None = None  # in its latest slot
         self.is_quiet = False  # the receiver has no grant, and so nowhere to send feedback
         scheme, settings = setup.protocol.scheme, setup.protocol.settings
+        self._scheme = scheme
         self.transmitter = scheme.transmitter(settings, self._blank_packet)
         self.receiver = scheme.receiver(settings, self._decode, decoder.combine)
         self._receiver_counters = counter_names(self.receiver)
@@ -30,7 +32,7 @@ class Process:
     def transmit(self) -> Transmission[SentPacket] | None:
         """What the transmitter wants to send in this turn."""
         sent, self.waiting, self.crc_passed = self.waiting, None, None
-        return sent or self.transmitter.transmit()
+        return sent or checked_transmission(self._scheme, self.transmitter.transmit(), SentPacket)
 
     def receive(self, sent: Transmission[SentPacket], frame: Any) -> Reception[bytes] | None:
         """The receiver's answer to a frame, or None if it can make no sense of it."""
@@ -44,7 +46,7 @@ class Process:
         self, method: Callable[..., Reception[bytes]], *arguments: Any
     ) -> Reception[bytes] | None:
         try:
-            reception = method(*arguments)
+            reception = checked_reception(self._scheme, method(*arguments))
         except PeerError:
             return None
         # Out of step, a buffer can take over M frames. Every engine's count stops there.

@@ -4,7 +4,7 @@ import copy
 import json
 import os
 import pickle
-from collections.abc import Reversible
+from collections.abc import Iterable, Iterator, Reversible
 from typing import Any
 
 from link.errors import InputError, as_text, nearest, shown
@@ -20,6 +20,25 @@ _HOW_TO_READ = (
 )
 
 
+class _Shown:
+    """Candidates that note which ages an order has seen, so that checking it reads no more."""
+
+    def __init__(self, candidates: Reversible[Candidate]) -> None:
+        self._candidates = candidates
+        self.ages: list[int] = []
+
+    def __iter__(self) -> Iterator[Candidate]:
+        return self._noting(self._candidates)
+
+    def __reversed__(self) -> Iterator[Candidate]:
+        return self._noting(reversed(self._candidates))
+
+    def _noting(self, candidates: Iterable[Candidate]) -> Iterator[Candidate]:
+        for candidate in candidates:
+            self.ages.append(candidate.age)
+            yield candidate
+
+
 class _Snapshot(Order):
     """A user's order as it stands now. Learned tables stay right if the original changes."""
 
@@ -32,7 +51,13 @@ class _Snapshot(Order):
             self._content = object()  # equal to no other
 
     def choose(self, candidates: Reversible[Candidate]) -> Candidate:
-        return self.order.choose(candidates)
+        chosen = self.order.choose(seen := _Shown(candidates))
+        age = getattr(chosen, "age", None)
+        if age not in seen.ages and all(each.age != age for each in candidates):
+            raise InputError(
+                f"the {self.name} order chooses {shown(chosen)}, which is not one of its candidates"
+            )
+        return chosen
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, _Snapshot) and self._content == other._content
