@@ -22,7 +22,8 @@ def _row(name: str, said: list[str]) -> str:
     option, names = OPTIONS[name], list(OPTIONS)
     later = [rival for rival in rivals(name) if names.index(rival) > names.index(name)]
     notes = relations_text(name, [each for each in names if each not in later])
-    conditions = [each.applies for each in option.only if each.applies not in said]
+    needed = filter(None, (*option.only, option.matters))
+    conditions = [each.applies for each in needed if each.applies not in said]
     if conditions and not option.selects:
         notes.insert(0, "Only " + ", ".join(conditions))
     values = re.sub("^(one of|from) |,? or a time in s, ms or us", "", values_text(name) or "")

@@ -10,7 +10,7 @@ from link.errors import InputError, warn
 from link.scenario import Scenario
 from link.scenario.parsers.nr import payload_symbols
 from link.scenario.parsers.user_code import UserCode
-from link.scenario.protocol import uses_ofdm
+from link.scenario.protocol import carrier_matters, uses_ofdm
 from phy.catalogue import make_code, make_modulation
 from phy.codes.code import Code, kept_rows, reference_decode
 from phy.crc import Crc, transport_block_crc
@@ -90,7 +90,7 @@ def prbs_of(scenario: Scenario) -> int:
             f"this frame needs {prbs:,} resource blocks, and a carrier has at most {MOST_PRBS}; "
             "lower `payload_bytes`, or raise `code_rate` or `modulation`"
         )
-    if prbs > (scenario.carrier_prbs or prbs):
+    if carrier_matters(scenario) and prbs > (scenario.carrier_prbs or prbs):
         warn(f"this frame takes {prbs} resource blocks, which is more than `carrier_prbs`")
     return prbs
 

@@ -25,6 +25,7 @@ from link.scenario.options import OPTIONS, RUN
 from link.scenario.parsers import order_file
 from link.scenario.parsers.user_code import UserCode
 from link.scenario.protocol import Protocol
+from link.scenario.rules import inheriting
 from mac import Candidate, Order, Receiver, Scheme, Settings, TableOrder, Transmitter
 from phy.channels.fading import fading_key
 from phy.frame import Frame
@@ -200,7 +201,7 @@ def thawed_scenario(
         traits: dict[str, Any] = {"transmitter": _AbsentTransmitter, "receiver": Receiver}
         traits |= unmarked | scheme
         thawed["scheme"] = _AbsentScheme(**traits)
-    return Scenario(**thawed)
+    return Scenario(**inheriting(thawed))
 
 
 class AbsentCodeError(InputError):

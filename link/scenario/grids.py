@@ -41,7 +41,10 @@ def grid(file: AnyPath | None = None, /, **options: Any) -> list[Scenario]:
     for name in _never_used(kept | typed, points):
         if name in typed or name in _never_used(base, _points(base)):
             raise InputError(f"`{name}` has no effect {rules.why_idle(name, points[0])}")
-    return list(dict.fromkeys(Scenario(**rules.without_idle(point)) for point in points))
+    used = [name for name in kept | typed if _ever_matters(name, points)]
+    used += [name for name in kept if OPTIONS[name].matters and _ever_matters(name, _points(base))]
+    givens = (rules.inheriting(rules.without_idle(point), used) for point in points)
+    return list(dict.fromkeys(Scenario(**given) for given in givens))
 
 
 def setting_of(scenario: Scenario, name: str) -> Any:
@@ -94,6 +97,10 @@ def _never_used(axes: Axes, points: Iterable[Mapping[str, Any]]) -> list[str]:
         if not unused:
             break
     return unused
+
+
+def _ever_matters(name: str, points: Iterable[Mapping[str, Any]]) -> bool:
+    return bool(OPTIONS[name].matters) and any(rules.is_accepted(name, each) for each in points)
 
 
 def _axis(name: str, value: Any, in_file: bool = False) -> list[Any]:

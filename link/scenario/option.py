@@ -18,6 +18,10 @@ class Condition(NamedTuple):
     why_idle: Callable[[Lookup], str | None]  # for an error; it follows "has no effect"
 
 
+class Inherited(int):
+    """The value of a *moot* option that was not typed for this link: see `Option.matters`."""
+
+
 class Derived(NamedTuple):
     """A default that depends on other options."""
 
@@ -41,6 +45,9 @@ class Option:
     default: Any = None
     when_absent: str | None = None  # what no value means, where there is no default
     only: tuple[Condition, ...] = ()
+    # Elsewhere a whole number is moot: it has no effect, but released keys and results hold it. So
+    # it is refused as an idle one is, but where that would be dropped it stays, as `Inherited`.
+    matters: Condition | None = None
     convert: Callable[[Any, Lookup], Any] | None = None  # a given value, in the light of others
     check: Callable[[Lookup], None] | None = None  # refuses what other options rule out
 

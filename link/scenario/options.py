@@ -328,6 +328,7 @@ class Options:
         "N",
         "The resource blocks of the carrier, across which it hops",
         default=Derived(f"{USUAL_CARRIER_PRBS}, or `prbs` if that is more", uplink.default_carrier),
+        matters=uplink.HOPS_ON_MULTIPATH,
         check=uplink.check_carrier,
     )
 

@@ -4,6 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 from link.scenario.conditions import REAL_FRAMES, as_scheme
+from link.scenario.parsers.uplink import HOPS_ON_MULTIPATH
 from link.scenario.parsers.values import hertz_of
 from link.scenario.scenario import Scenario
 from mac import ORDERS, SCHEMES, Scheme, Settings, TableOrder
@@ -101,6 +102,11 @@ def with_same_slots(scenario: Scenario, **changes: Any) -> Scenario:
 def uses_ofdm(scenario: Scenario) -> bool:
     """Whether the data does. `scs` may be the PUCCH's alone."""
     return scenario.estimation is not None
+
+
+def carrier_matters(scenario: Scenario) -> bool:
+    """Whether a PUCCH's two hops meet fades that depend on how far apart they are."""
+    return not HOPS_ON_MULTIPATH.why_idle(vars(scenario).get)
 
 
 def pucch_snr(scenario: Scenario) -> float | None:

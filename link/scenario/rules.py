@@ -4,12 +4,12 @@
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import cache, partial
 from typing import Any
 
 from link.errors import InputError
-from link.scenario.option import Derived, Option
+from link.scenario.option import Derived, Inherited, Option
 from link.scenario.options import OPTIONS, option_named
 from link.scenario.parsers.values import Number, not_one_value
 
@@ -31,7 +31,7 @@ def parse(values: Mapping[str, Any]) -> dict[str, Any]:
 def _parse_one(name: str, value: Any) -> Any:
     option = option_named(name)
     try:
-        return None if value is None else option.parse(name, value)
+        return value if value is None or type(value) is Inherited else option.parse(name, value)
     except InputError:
         if not _looks_like_a_list(option, value):
             raise
@@ -72,6 +72,41 @@ def why_idle(name: str, given: Given) -> str | None:
     return None
 
 
+def why_moot(name: str, given: Given) -> str | None:
+    """Likewise, for an option that keeps its value all the same."""
+    matters = OPTIONS[name].matters
+    if matters is None or why_idle(name, given):
+        return None
+    return matters.why_idle(partial(_unconverted, given))
+
+
+def why_ignored(name: str, given: Given) -> str | None:
+    """Why a given option must be refused as moot. A result's own scenario lists every option."""
+    if type(given[name]) is Inherited or not (reason := why_moot(name, given)):
+        return None
+    left_out = (each for each in OPTIONS if each not in given and OPTIONS[each].as_released is None)
+    return reason if any(_unconverted(given, each) is not None for each in left_out) else None
+
+
+def is_accepted(name: str, given: Given) -> bool:
+    """Whether an option is given, and would not be refused as having no effect."""
+    return name in given and not (why_idle(name, given) or why_ignored(name, given))
+
+
+def inheriting(given: Given, names: Collection[str] = OPTIONS) -> dict[str, Any]:
+    """With those of `names` that are moot marked as `Inherited`, and those that aren't unmarked."""
+    marked = dict(given)
+    for name in given:
+        if name in names and OPTIONS[name].matters:
+            marked[name] = (Inherited if why_moot(name, given) else int)(given[name])
+    return marked
+
+
+def typed_options(given: Given) -> dict[str, Any]:
+    """Those to print, so that they can be typed again."""
+    return {name: value for name, value in given.items() if type(value) is not Inherited}
+
+
 def _value(given: Given, name: str) -> Any:
     """An option in the light of the others."""
     value, convert = _unconverted(given, name), OPTIONS[name].convert
@@ -110,7 +145,7 @@ def complete(given: Given) -> dict[str, Any]:
         for rival in rivals(name):
             if rival in given:
                 raise InputError(f"`{name}` and `{rival}` conflict; give one of them")
-        if reason := why_idle(name, given):
+        if reason := why_idle(name, given) or why_ignored(name, given):
             raise InputError(f"`{name}` has no effect {reason}")
     values = {name: _value(given, name) for name in OPTIONS}
     for name, option in OPTIONS.items():
@@ -135,8 +170,10 @@ def override(base: Given, overrides: Mapping[str, Any]) -> dict[str, Any]:
     """Lay options over others, and drop the old ones that this leaves with no effect."""
     given = without_unset(overrides)
     merged = displace(base, overrides) | given
-    return {
+    kept = {
         name: value
         for name, value in merged.items()
         if name in given or not why_idle(name, merged) or why_idle(name, base)
     }
+    from_base = (name for name in base if OPTIONS[name].matters and name not in given)
+    return inheriting(kept, [name for name in from_base if is_accepted(name, base)])

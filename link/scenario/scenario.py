@@ -34,7 +34,7 @@ class Scenario(Options):
         given = rules.without_unset(rules.parse({name: getattr(self, name) for name in OPTIONS}))
         for name, value in rules.complete(given).items():
             object.__setattr__(self, name, value)
-        object.__setattr__(self, "_given", given)
+        object.__setattr__(self, "_given", rules.inheriting(given))
 
     @classmethod
     def from_file(cls, path: AnyPath, **overrides: Any) -> Scenario:
@@ -61,7 +61,8 @@ class Scenario(Options):
         return {name: plain(getattr(self, name)) for name in OPTIONS if name != "workers"}
 
     def __repr__(self) -> str:
-        arguments = (f"{name}={plain(value)!r}" for name, value in self._given.items())
+        typed = rules.typed_options(self._given)
+        arguments = (f"{name}={plain(value)!r}" for name, value in typed.items())
         return f"Scenario({', '.join(arguments)})"
 
 

@@ -12,7 +12,7 @@ from link.files.reading import is_file
 from link.scenario.option import Derived
 from link.scenario.options import OPTIONS
 from link.scenario.parsers.values import Choice, Number
-from link.scenario.rules import rivals
+from link.scenario.rules import rivals, typed_options
 from link.scenario.scenario import Scenario, plain
 
 _NAMED_OPTION = re.compile(r"`([a-z_0-9]+)`")
@@ -48,8 +48,8 @@ def as_flags(options: Mapping[str, Any]) -> str:
 
 def flags_of(scenario: Scenario, leave_out: Iterable[str] = ()) -> str:
     """The flags that give a scenario, quoted for a shell."""
-    skipped = {"workers", *leave_out}
-    return as_flags({name: value for name, value in scenario.given.items() if name not in skipped})
+    skipped, typed = {"workers", *leave_out}, typed_options(scenario.given)
+    return as_flags({name: value for name, value in typed.items() if name not in skipped})
 
 
 def command_for(

@@ -9,6 +9,7 @@ from link.scenario import Scenario
 from link.scenario.parsers.traffic import Arrivals
 from link.scenario.parsers.uplink import spacing
 from link.scenario.protocol import (
+    carrier_matters,
     file_seconds_a_slot,
     has_messages,
     load_per_second,
@@ -76,7 +77,8 @@ def pucch_label(scenario: Scenario, *, with_snr: bool = True) -> str:
         scenario.fb_channel,
     )
     kind = "abstract PUCCH" if scenario.abstract else "PUCCH"
-    hops = f" across {scenario.carrier_prbs} PRBs" * (symbols > 1 and scenario.carrier_prbs != 1)
+    is_apart = carrier_matters(scenario) and scenario.carrier_prbs != 1
+    hops = f" across {scenario.carrier_prbs} PRBs" * is_apart
     parts = [
         f"{kind} format {scenario.pucch} of {symbols} symbol{'s' * (symbols > 1)}{hops}",
         f"{channel} at {spacing(vars(scenario).get)} kHz" if channel in PROFILES else channel,

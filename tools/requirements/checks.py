@@ -91,6 +91,8 @@ def _error_rate_check() -> Check:
 def _feedback_check(row: dict[str, str]) -> Check:
     """Clause 8.3.2, for format 0. Format 1's are for two bits, which harqlab never sends."""
     options: dict[str, Any] = {name: value for name, value in row.items() if name != "quoted_by"}
+    if options["pucch_symbols"] == "1":  # it can't hop, so the carrier's width plays no part
+        del options["carrier_prbs"]
     scenario = link.Scenario(channel="model", pucch=0, dtx_ack=_DTX_ACK, **options)
     name = "8.3.2 {pucch_symbols} sym, {carrier_prbs} PRBs at {scs} kHz, "
     name += "{fb_antennas} antennas, {fb_snr} dB"

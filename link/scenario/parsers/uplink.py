@@ -80,5 +80,12 @@ def _without_phy(value: Lookup) -> str | None:
     return None if is_on(value) else REAL_FRAMES.why_idle(value)
 
 
+def _without_hop_on_multipath(value: Lookup) -> str | None:
+    if value("fb_channel") not in PROFILES:
+        return f"with `fb_channel` {value('fb_channel')}, which is flat; give a tdl one"
+    return "with `pucch_symbols` 1, which can't hop" if value("pucch_symbols") == 1 else None
+
+
+HOPS_ON_MULTIPATH = Condition("where it hops on a tdl `fb_channel`", _without_hop_on_multipath)
 HAS_PUCCH = Condition("with `pucch`", _without_pucch)
 HAS_PHY = Condition("with real frames, or with `pucch`", _without_phy)

@@ -1,6 +1,9 @@
+import json
+
 import pytest
 
 import link
+from link.scenario.spelling import flags_of
 
 
 def test_defaults():
@@ -56,7 +59,11 @@ def test_feedback_tells_its_points_apart_and_marks_the_limits(cli):
         ("run --pucch 1 --pucch-symbols 2", "from 4 to 14"),
         ("run --pucch 0 --dtx-ack 0.5", "to 0.49"),
         ("run --pucch 0 --fb-snr 1 --fb-ebn0 1", "conflict"),
-        ("run --pucch 0 --mcs 1 --prbs 30 --carrier-prbs 25", "at least --prbs"),
+        ("run --pucch 0 --fb-channel tdla30 --mcs 1 --prbs 30 --carrier-prbs 25", "least --prbs"),
+        ("run --pucch 0 --pe 0.1 --carrier-prbs 100", "--fb-channel awgn, which is flat"),
+        ("feedback --pucch 1 --fb-channel rayleigh --carrier-prbs 25", "which is flat"),
+        ("sweep --pucch 0 --pe 0.1 --carrier-prbs 25,100", "which is flat"),
+        ("exact --pucch 0 --fb-channel tdla30 --pucch-symbols 1 --carrier-prbs 9", "can't hop"),
         ("run --pucch 0 --scheme blind", "no effect"),
         ("run --fb-snr 3", "without --pucch"),
         ("run --fb-channel tdla30", "needs --pucch"),
@@ -78,7 +85,7 @@ def test_what_is_refused(cli, line, words):
 def test_what_a_default_changes_is_said(cli):
     mixed = cli("sweep --exact --pe 0.1 --pucch 0 --fb-channel rayleigh,tdla30")
     assert "slots last 0.5 ms" in mixed.out
-    wide = cli("trace --pucch 0 --scs 30 --esn0 5 --payload-bytes 300 --slots 1")
+    wide = cli("trace --pucch 0 --fb-channel tdl-a --scs 30 --esn0 5 --payload-bytes 300 --slots 1")
     assert "34 resource blocks, which is more than --carrier-prbs" in wide.err
 
 
@@ -86,3 +93,29 @@ def test_what_a_default_changes_is_said(cli):
 def test_a_comparison_gives_blind_retransmission_the_same_slots(spacing, deadline):
     scenario = link.Scenario(pe=0.1, pucch=0, fb_channel="tdla30", deadline="2ms", **spacing)
     assert {row.scenario.deadline for row in link.compare(scenario, exact=True)} == {deadline}
+
+
+def test_a_carrier_that_has_no_effect_is_refused_only_where_it_is_typed(tmp_path):
+    flat = {"pe": 0.1, "pucch": 0, "carrier_prbs": 100}
+    (file := tmp_path / "s.toml").write_text("pe = 0.1\npucch = 0\ncarrier_prbs = 100\n")
+    for door in (
+        lambda: link.Scenario(**flat),
+        lambda: link.Scenario(pe=0.1, pucch=0).replace(carrier_prbs=100),
+        lambda: link.Scenario.from_file(file),
+        lambda: link.grid(file),
+    ):
+        with pytest.raises(ValueError, match="`carrier_prbs` has no effect"):
+            door()
+    file.write_text(file.read_text() + 'fb_channel = "tdla30"')
+    kept = link.Scenario(**flat, fb_channel="tdla30").replace(fb_channel="awgn")
+    assert kept.carrier_prbs == 100  # it is part of the database key
+    for same in (
+        link.Scenario.from_file(file, fb_channel="awgn"),
+        link.grid(file, fb_channel="awgn")[0],
+        link.grid(**flat, fb_channel="awgn,tdla30")[0],
+        link.Scenario(**kept.given),
+        link.Scenario(**json.loads(json.dumps(kept.to_dict()))),
+    ):
+        assert same == kept
+        assert "carrier" not in flags_of(same.replace(load=0.1)) + repr(same)
+    assert "--carrier-prbs 100" in flags_of(kept.replace(fb_channel="tdla30"))
