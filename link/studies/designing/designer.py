@@ -7,6 +7,7 @@ from itertools import groupby
 from typing import Any
 
 from link.errors import InputError
+from link.planning.abstraction.coverage import why_not_modelled
 from link.planning.scenario_setup import setup_of
 from link.results.result import Result, Solution
 from link.results.summarised import Rows, Summarised, json_object
@@ -19,6 +20,7 @@ from link.studies.designing.race import Judged, Race
 from link.studies.designing.solved_choices import longest_curve, solved_choices
 from link.studies.finding.axes import Axis
 from link.studies.finding.find import Question
+from link.studies.search.methods import require_modelled, warn_if_long
 from link.studies.search.trials import Trials, loss_parts
 from link.studies.solving.exact import solve, solver_for, why_unsolvable
 from link.studies.solving.rare_failures import FailureCurve
@@ -90,6 +92,8 @@ class Designer:
         search, links = self._search, self._search.links()
         reason = why_unsolvable(links[0]) or (links[0].abstract and "takes no `abstract`")
         protocols = [each for link in links for each in search.protocols(link)]
+        for protocol in protocols if links[0].abstract else ():
+            require_modelled(protocol)
         unsolved = protocols if reason else self._solve(links, len(protocols))
         if not (self._solved or self._can_race):
             raise InputError(
@@ -148,6 +152,8 @@ class Designer:
             self._tell(_SEARCH_SHARE * fraction, replace(so_far, finished=False))
 
         race = Race(search, protocols, self._trials, self._most_packets, tell)
+        if slow := next(filter(why_not_modelled, protocols), None):
+            warn_if_long(slow, race.final_packets, "the final run of a choice that it leaves out")
         if winner := race.run(search.closest(self._solved) if solved and solved.met else None):
             return self._raced_design(race, winner, met=True)
         if solved:

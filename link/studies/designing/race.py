@@ -75,9 +75,9 @@ class Race:
         self._search, self._trials, self._tell = search, trials, tell
         self._most_packets = most_packets
         rate = search.target_per_packet
-        self._packets = min(int(max(_FINAL_PACKETS, _FINAL_EVENTS / rate)), most_packets)
+        self.final_packets = min(int(max(_FINAL_PACKETS, _FINAL_EVENTS / rate)), most_packets)
         # A final run's interval would end at about the target for this rate.
-        margin = 2 * math.sqrt(_FINAL_DISPERSION / rate / self._packets)
+        margin = 2 * math.sqrt(_FINAL_DISPERSION / rate / self.final_packets)
         self._bar = search.target * (1 - margin)
         self._thresholds = _lax_to_strict(search)
         ranks = range(len(self._thresholds))
@@ -145,7 +145,7 @@ class Race:
             point = quiet_setup(link).operating_point
             cluster = point.cluster if self._search.figure == "outage" else point.late_cluster
             clusters = _FINAL_CLUSTERS * cluster / self._search.target
-            packets = min(max(self._packets, int(clusters)), self._most_packets)
+            packets = min(max(self.final_packets, int(clusters)), self._most_packets)
         [reading] = self._trials.emulate(self._search.figure, [(link, packets)])
         self.tried = [each for each in self.tried if each.choice.scenario != scenario]
         return self.note(scenario, reading.result)
@@ -181,7 +181,7 @@ class Race:
     def _read_until_clear(self, scenario: Scenario) -> Reading:
         link, figure = abstract_if_possible(scenario), self._search.figure
         [reading] = self._trials.emulate(figure, [(link, _FIRST_PACKETS)])
-        while (lacking := self._packets // 4 - reading.packets) > 0:
+        while (lacking := self.final_packets // 4 - reading.packets) > 0:
             least = self._least_costs(reading, self._choice(scenario, reading.result))
             is_too_costly = self._search.excess(Alternative(scenario, 0, least))
             is_hopeless = reading.sigmas_from(self._bar) > _SURE or is_too_costly

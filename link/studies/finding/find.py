@@ -28,6 +28,7 @@ from link.studies.search.methods import (
     FORMULAS,
     METHODS,
     RARE_FIGURES,
+    abstract_if_possible,
     emulation_for,
     method_for,
     per_packet,
@@ -300,7 +301,7 @@ class _Search:
 
     def _link_at(self, place: float) -> Scenario:
         link = self._question.link_at(place)
-        return link.replace(abstract=True) if self._method == "abstract" else link
+        return abstract_if_possible(link) if self._method == "abstract" else link
 
     def _read_links(self, sizes: Sequence[tuple[Scenario, int]]) -> list[Reading]:
         figure = self._question.figure
@@ -336,14 +337,17 @@ class _Search:
 
     def _found(self, estimate: Estimate | None, stopped_by: str | None) -> SearchedFound:
         question, value_at = self._question, self._question.axis.value_at
+        result = self._crossing.nearest.result
+        # The option may have led to links that the abstraction does not cover.
+        has_left_the_model = self._method == "abstract" and not result.scenario.abstract
         return SearchedFound(
             option=question.axis.option,
             value=value_at(estimate.place) if estimate else None,
             value_ci=(value_at(estimate.low), value_at(estimate.high)) if estimate else None,
             figure=question.figure,
             target=question.target,
-            method=self._method,
-            result=self._crossing.nearest.result,
+            method="emulated" if has_left_the_model else self._method,
+            result=result,
             stopped_by=stopped_by,
             limited_by=None,
             scenario=question.scenario,

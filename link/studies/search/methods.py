@@ -3,7 +3,8 @@
 The choice rests on a rough guess at the work and not on a clock, so any machine makes the same.
 """
 
-from link.errors import InputError
+from link.errors import InputError, warn
+from link.planning.abstraction.coverage import why_not_modelled
 from link.planning.frames import frame_of
 from link.scenario import Scenario
 from link.scenario.protocol import packets_a_message, uses_ofdm, without_frames
@@ -17,6 +18,7 @@ FORMULAS = ("p0_theory", "p1_theory")
 
 _NOT_SOLVED = ("utilisation", "missed_grants", "dtx_ack")
 _MOST_SECONDS = {"solved": 150, "emulated": 60}  # of one core
+_LONG_SECONDS = 600  # of one core, which deserve a warning
 _EVENTS = 1500  # that a search meets, clusters included
 _USUAL_PACKETS, _PACKETS_WITH_A_QUEUE = 10**5, 2 * 10**6
 _SAMPLED_PACKETS = 15_000  # for each attempt
@@ -35,6 +37,8 @@ def method_for(scenario: Scenario, figure: str, target: float, asked: str | None
             raise InputError(f"the solver does not give {figure}; leave out `method`")
     if asked == "abstract" and (reason := why_idle("abstract", scenario.given)):
         raise InputError(f"there is no PHY to abstract {reason}; leave out `method`")
+    if asked == "abstract" or scenario.abstract:
+        require_modelled(scenario)
     if asked or scenario.abstract:
         return asked or "abstract"
     is_solvable = not why_unsolvable(scenario) and figure not in _NOT_SOLVED
@@ -44,15 +48,38 @@ def method_for(scenario: Scenario, figure: str, target: float, asked: str | None
 
 
 def emulation_for(scenario: Scenario, figure: str, target: float) -> str:
-    """Likewise, of the two that emulate."""
-    seconds = _packets(scenario, figure, target) * _seconds_a_packet(scenario)
-    return "abstract" if seconds > _MOST_SECONDS["emulated"] else "emulated"
+    """Choose the abstraction or the real PHY, by their estimated run time."""
+    packets = _packets(scenario, figure, target)
+    if why_not_modelled(scenario):
+        warn_if_long(scenario, packets, "this search")
+        return "emulated"
+    is_slow = packets * _seconds_a_packet(scenario) > _MOST_SECONDS["emulated"]
+    return "abstract" if is_slow else "emulated"
+
+
+def require_modelled(scenario: Scenario) -> None:
+    """Refuse a link for which the user asked for the abstraction, if that does not cover it."""
+    if reason := why_not_modelled(scenario):
+        asked_by = "abstract" if scenario.abstract else "method"
+        raise InputError(f"{reason}; leave out `{asked_by}`, and the real PHY is used")
+
+
+def warn_if_long(scenario: Scenario, packets: float, work: str) -> None:
+    """Say so, if a link that the abstraction does not cover takes long for so many packets."""
+    reason, seconds = why_not_modelled(scenario), packets * _seconds_a_packet(scenario)
+    if reason and seconds > _LONG_SECONDS:
+        amount, unit = (seconds / 60, "minutes") if seconds < 7200 else (seconds / 3600, "hours")
+        warn(
+            f"{reason}, so {work} is on the real PHY, and may take about "
+            f"{float(f'{amount:.1g}'):,.0f} {unit} of one core"
+        )
 
 
 def abstract_if_possible(scenario: Scenario) -> Scenario:
-    """The link on the abstraction, if it has a PHY or a PUCCH."""
-    has_no_phy = why_idle("abstract", scenario.given)
-    return scenario if has_no_phy else scenario.replace(abstract=True)
+    """The link on the abstraction, if it has a PHY or a PUCCH that the abstraction covers."""
+    if why_idle("abstract", scenario.given) or why_not_modelled(scenario):
+        return scenario
+    return scenario.replace(abstract=True)
 
 
 def per_packet(scenario: Scenario, figure: str, rate: float) -> float:
