@@ -46,7 +46,10 @@ def floor_text(found: SearchedFound, nearest: float, parts: Mapping[str, float])
     ):
         return f"{figure} is about {target:g} at every {found.option} that was tried"
     if found.stopped_by == "packets":
-        return f"the packets ran out before {figure} was seen on both sides of {target:g}"
+        return (
+            f"the packets ran out before {figure} was seen on both sides of {target:g}, so it may "
+            "level off near that"
+        )
     stays = f"{figure} stays {'over' if nearest > target else 'under'} {target:g}"
     if found.stopped_by == "always":
         t_bar = max(each.result.t_bar for each in readings)

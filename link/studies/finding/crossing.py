@@ -3,10 +3,14 @@
 First a few rough probes find two neighbours on either side of the target. Then rounds of three
 readings around the answer are fitted with a line in the figure's logarithm, each round larger than
 the last, until the line's crossing is sure enough. A curve with no noise goes to Brent's method.
+
+Noise alone can make a floor near the target look like a crossing. So an answer stands only once the
+curve is *bracketed*: seen beyond doubt on both sides of the target.
 """
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -18,6 +22,8 @@ Read = Callable[[Sequence[tuple[float, int]]], list[Reading]]
 
 _LEFT, _RIGHT = range(2)
 _SURE = 2.6  # standard errors, for a probe to be on one side
+_BEYOND_DOUBT = 3.5  # more, since a search along a floor looks at dozens of readings
+_BRACKET_EVENTS, _BRACKET_TRIES = 30, 3
 _FIRST_PACKETS = 1024
 _PROBE_EVENTS = 11  # independent ones, which give a rate to 30%
 _PROBE_REACH = 8  # a probe need only show that it is this many times under its neighbour
@@ -66,27 +72,42 @@ class Crossing:
     def run(self, start: float) -> str:
         """Search, and say what stopped it: "tolerance", "packets" or "floor"."""
         stopped_by = self._search(start)
-        sides = {
-            each.value > self._target for each in self.readings.values() if self._is_sure(each)
-        }
-        if stopped_by == "packets" and len(sides) < 2:  # then it may not cross at all
+        if stopped_by == "packets" and not self.is_bracketed:  # then it may not cross at all
             self.estimate = None
         return stopped_by
 
+    @property
+    def is_bracketed(self) -> bool:
+        """Whether the curve has been seen beyond doubt both over and under the target."""
+        return len(self._sides_seen()) == 2
+
+    def _sides_seen(self) -> set[bool]:
+        """True stands for over the target."""
+        sigmas = (each.sigmas_from(self._target) for each in self.readings.values())
+        return {each > 0 for each in sigmas if abs(each) > _BEYOND_DOUBT}
+
     def _search(self, start: float) -> str:
         self._take([(start, _FIRST_PACKETS)])
+        was_misled = False
         for _ in range(_MOST_PROBES):
-            pair = self._pair_across(start)
+            # Along a floor, lucky readings would offer one false crossing after another.
+            pair = None if was_misled and not self.is_bracketed else self._pair_across(start)
             self.estimate, self.packets_near = self._between(*pair) if pair else None, 0
             if pair and all(self.readings[place].is_exact for place in pair):
                 return self._solve(*pair)
             if pair and (near := [place for place in pair if self._is_near(place)]):
-                if stopped_by := self._refine(near[0]):
+                if (stopped_by := self._refine(near[0])) and self._bracket():
                     return stopped_by
+                was_misled = True
                 continue
             probe = self._probe_between(*pair) if pair else self._probe_beyond(start)
-            if probe is None:  # a curve that has a pair jumps across the target there
-                return "tolerance" if pair else "floor"
+            if probe is None and pair is None:
+                return "floor"
+            if probe is None:  # the curve jumps across the target there
+                if self._bracket():
+                    return "tolerance"
+                was_misled = True
+                continue
             if probe[1] > self._packets_left:
                 break
             try:
@@ -96,6 +117,21 @@ class Crossing:
                     raise
                 self._walls[_LEFT if probe[0] < start else _RIGHT] = probe[0]
         return "packets"
+
+    def _bracket(self) -> bool:
+        """Read past the answer, on any side of the target that has not been seen beyond doubt."""
+        assert self.estimate is not None
+        place, low, high, slope = self.estimate
+        distance = max(2 * self._straight / abs(slope), min(high - low, self._scale.step))
+        enough = math.ceil(_BRACKET_EVENTS * self.nearest.dispersion / self._target)
+        for is_over in False, True:
+            beyond = self._existing(place + math.copysign(distance, slope if is_over else -slope))
+            for tries in range(_BRACKET_TRIES):
+                packets = min(max(self.packets_near // 8, enough) * 3**tries, self._packets_left)
+                if is_over not in self._sides_seen() and packets >= _FIRST_PACKETS // 8:
+                    with suppress(NoSuchPlaceError):
+                        self._take([(beyond, packets)])
+        return self.is_bracketed
 
     @property
     def nearest(self) -> Reading:
@@ -120,6 +156,12 @@ class Crossing:
 
     def _distance(self, reading: Reading) -> float:
         return abs(self._log(reading))
+
+    def _shortfall(self, reading: Reading, sides: set[bool]) -> float:
+        """Its distance, which is negative past the target if only one side has been seen."""
+        if len(sides) != 1:
+            return self._distance(reading)
+        return self._log(reading) if True in sides else -self._log(reading)
 
     def _is_sure(self, reading: Reading) -> bool:
         return abs(reading.sigmas_from(self._target)) > _SURE
@@ -173,8 +215,8 @@ class Crossing:
 
         Last it goes out where the curve leads away from the target, since it may yet turn back.
         """
-        places = sorted(self.readings)
-        best = min(places, key=lambda place: self._distance(self.readings[place]))
+        places, sides = sorted(self.readings), self._sides_seen()
+        best = min(places, key=lambda place: self._shortfall(self.readings[place], sides))
 
         def is_worse(place: float) -> bool:
             own, other = self.readings[place], self.readings[best]
@@ -194,8 +236,10 @@ class Crossing:
         at = places.index(best)
         beside = places[max(at - 1, 0) : at] + places[at + 1 : at + 2]
         for place in best, *beside, places[0], places[-1]:
-            if not (self._is_sure(self.readings[place]) or self.readings[place].is_exact):
-                return place, 3 * self.readings[place].packets
+            reading = self.readings[place]
+            is_past = self._shortfall(reading, sides) < 0  # though not beyond doubt
+            if not reading.is_exact and (is_past or not self._is_sure(reading)):
+                return place, 3 * reading.packets
         is_valley = is_worse(places[0]) and is_worse(places[-1])
         farther = max(beside, key=lambda place: abs(place - best)) if is_valley else best
         if abs(farther - best) > 2 * self._scale.tolerance:

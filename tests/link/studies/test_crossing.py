@@ -98,6 +98,15 @@ def test_a_curve_that_lies_on_the_target_ends_with_the_packets():
         assert spent <= 10**7
 
 
+@pytest.mark.parametrize("floor", [1.1, 1.3])
+def test_a_floor_just_over_the_target_is_named(floor):
+    """Telling 1.1 from 1 takes about 1,000 events at each of a few places. It may spend 200,000."""
+    for seed in range(30):
+        options = {"seed": seed, "most_packets": 2 * 10**8}
+        outcome = search(lambda x: min(10 ** (-0.4 * x) + floor * 1e-3, 1), 1e-3, **options)
+        assert outcome[:2] == ("floor", None)
+
+
 def test_places_that_do_not_exist_are_left_alone():
     def curve(x):
         if x > 17:

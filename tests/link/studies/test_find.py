@@ -142,6 +142,14 @@ def test_the_start_does_not_hide_the_only_crossing():
     assert far.value == pytest.approx(near.value, abs=1e-5)
 
 
+def test_a_floor_near_the_target_is_named_on_every_seed():
+    """With perfect feedback both attempts still fail for 1% of packets."""
+    links = [SAW.replace(seed=seed, workers=1) for seed in range(12)]
+    with without_predictions():
+        answers = link.find(links, "fb_ebn0", "outage", 0.009, method="emulated", max_packets=10**7)
+    assert {(each.stopped_by, each.value) for each in answers} == {("floor", None)}
+
+
 def test_a_deadline_is_a_floor_too(cli):
     outcome = cli("find p --pe 0.1 --processes 4 --deadline 3 --until late=1e-3")
     assert outcome.status == 1
