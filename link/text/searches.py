@@ -87,7 +87,7 @@ def _value_text(found: Found, value: Any, *, with_units: bool = True) -> str:
 def answer_text(found: Found) -> str:
     """The value, in few words."""
     if found.value is None:
-        return "any" if found.stopped_by == "always" else "none"
+        return {"always": "any", None: "unknown"}.get(found.stopped_by, "none")
     return _value_text(found, found.value)
 
 
@@ -126,11 +126,13 @@ def found_rows(found: Found) -> Rows:
     answer = f"{found.option} {answer_text(found)} for {found.figure} {found.target:g}"
     if found.stopped_by == "always":
         answer = f"any {found.option} meets {found.figure} {found.target:g}"
+    elif found.value is None and found.stopped_by is None:
+        answer = f"no {found.option} has been found yet for {found.figure} {found.target:g}"
     elif found.value is None:
         answer = f"no {found.option} that was tried gives {found.figure} {found.target:g}"
     elif interval := _interval_text(found):
         answer += f"  (95% interval {interval})"
-    rows = [("Answer", answer), ("Method", found.method)]
+    rows = [("Answer" if found.stopped_by else "Unfinished", answer), ("Method", found.method)]
     rows += [("Why", found.limited_by)] if found.limited_by else []
     rows += [("Note", note) for note in found_notes(found)]
     result = found.result

@@ -83,7 +83,8 @@ def _draw_readings(ax: Axes, found: SearchedFound) -> tuple[str, str, list[Any]]
         ax.axhline(height(found.target), color="0.3", linewidth=1, label="Target"),
     ]
     if found.value is not None and found.value_ci:
-        colour, label = style.look(2)["color"], f"Answer, {answer_text(found)}"
+        colour = style.look(2)["color"]
+        label = f"{'Answer' if found.stopped_by else 'Unfinished'}, {answer_text(found)}"
         ax.axvspan(*found.value_ci, color=colour, alpha=0.15, linewidth=0)
         handles.append(ax.axvline(found.value, color=colour, linestyle="--", label=label))
     heights = [height(found.target), *(height(each.value) for each in shown.values())]
@@ -147,7 +148,7 @@ def _draw_values(ax: Axes, places: list[Any], curve: list[SearchedFound], look: 
     ax.errorbar(places, values, errors, capsize=2, **look)
     for place, each in zip(places, curve, strict=True):
         if each.value is None:
-            words = f"{answer_text(each)}\nwill do"
+            words = answer_text(each) + "\nwill do" * bool(each.stopped_by)
             where = ax.get_xaxis_transform()
             ax.text(place, 0.03, words, transform=where, ha="center", color=look["color"])
             ax.update_datalim([(place, 0)], updatey=False)

@@ -65,7 +65,8 @@ class Found(Summarised):
     `method` is "solved", "abstract" or "emulated". An abstract interval includes the model's error.
     `result` is the one nearest to the answer. `stopped_by` is "tolerance" or "packets", or
     None if the search is unfinished. It is "floor" if no value meets the target, and "always" if
-    every value does. With no `value`, `limited_by` says why.
+    every value does. A finished search with no `value` says why in `limited_by`. An unfinished one
+    has no `value` until it has narrowed that down.
     """
 
     option: str
@@ -362,6 +363,8 @@ class _Search:
             error = abstraction_error_db(self._crossing.nearest.result.scenario)
             # The interval's width falls as the root of the packets.
             fraction = (2 * self._scale.tolerance / max(estimate.high - estimate.low, 1e-9)) ** 2
-            if self._question.axis.option in ("esn0", "ebn0"):
+            if estimate.high - estimate.low > self._scale.step:  # the probes are still far apart
+                estimate = None
+            elif self._question.axis.option in ("esn0", "ebn0"):
                 estimate = estimate._replace(low=estimate.low - error, high=estimate.high + error)
         self._tell(min(fraction, 0.99), self._found(estimate, None))

@@ -237,3 +237,16 @@ def test_ctrl_c_prints_the_best_so_far(cli, line, words, monkeypatch):
     outcome = cli(line, "--pe", 0.01)
     assert outcome.status == 130
     assert words in outcome.out
+
+
+def test_an_unfinished_search_never_gives_its_whole_range_as_an_answer():
+    news = []
+    start = SAW.replace(fb_ebn0=10)
+    link.find(start, "fb_ebn0", "outage", 0.013, method="emulated", progress=news.append)
+    unfinished = [each.result for each in news if each.result.stopped_by is None]
+    widths = [each.value_ci[1] - each.value_ci[0] for each in unfinished if each.value_ci]
+    assert 0 < max(widths) <= 3
+    assert str(unfinished[0]).split("\n")[0].split(maxsplit=1) == [
+        "Unfinished",
+        "no fb_ebn0 has been found yet for outage 0.013",
+    ]
