@@ -13,6 +13,7 @@ from link.scenario import Scenario
 from link.scenario.grids import varying_options
 from link.scenario.options import OPTIONS
 from link.scenario.protocol import abstraction_error_db, has_slot_time, load_per_second
+from link.text.checks import check_rows, verdict_on_check
 from link.text.labels import Labels, with_unit
 from link.text.links import scheme_label
 from link.text.numbers import rate
@@ -87,7 +88,7 @@ def _value_text(found: Found, value: Any, *, with_units: bool = True) -> str:
 def answer_text(found: Found) -> str:
     """The value, in few words."""
     if found.value is None:
-        return {"always": "any", None: "unknown"}.get(found.stopped_by, "none")
+        return {"always": "any", "check": "unknown", None: "unknown"}.get(found.stopped_by, "none")
     return _value_text(found, found.value)
 
 
@@ -115,7 +116,8 @@ def found_notes(found: Found) -> list[str]:
         includes = includes if error and found.value_ci else ""
         notes.append(f"abstract: a model stood for the real PHY{includes}")
     if found.stopped_by is None:
-        notes.append("the search is unfinished")
+        unchecked = ", and the real PHY has not checked it" * (found.method == "abstract")
+        notes.append(f"the search is unfinished{unchecked}")
     elif found.stopped_by == "packets" and found.value is not None:
         notes.append("the packets ran out, so the interval is wider than was asked for")
     return notes
@@ -126,6 +128,8 @@ def found_rows(found: Found) -> Rows:
     answer = f"{found.option} {answer_text(found)} for {found.figure} {found.target:g}"
     if found.stopped_by == "always":
         answer = f"any {found.option} meets {found.figure} {found.target:g}"
+    elif found.stopped_by == "check":
+        answer = f"no {found.option} is confirmed for {found.figure} {found.target:g}"
     elif found.value is None and found.stopped_by is None:
         answer = f"no {found.option} has been found yet for {found.figure} {found.target:g}"
     elif found.value is None:
@@ -134,6 +138,7 @@ def found_rows(found: Found) -> Rows:
         answer += f"  (95% interval {interval})"
     rows = [("Answer" if found.stopped_by else "Unfinished", answer), ("Method", found.method)]
     rows += [("Why", found.limited_by)] if found.limited_by else []
+    rows += check_rows(found.check) if found.check else []
     rows += [("Note", note) for note in found_notes(found)]
     result = found.result
     nearest = result_rows(result) if isinstance(result, Result) else solution_rows(result)
@@ -156,6 +161,7 @@ def found_table(answers: Sequence[Found]) -> Table:
             found.option: answer_text(found),
             "95% interval": _interval_text(found),
             "method": found.method,
+            "real PHY": found.check and verdict_on_check(found.check),
             "N-bar": None if found.value is None else f"{found.result.n_bar:.3f}",
             "T-bar": None if found.value is None else f"{found.result.t_bar:.3f}",
             "": found.limited_by,

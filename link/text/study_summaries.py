@@ -10,6 +10,7 @@ from link.results.result import Result, Solution
 from link.results.summarised import Rows
 from link.scenario.parsers.values import loss_meant_by
 from link.scenario.protocol import abstraction_error_db, has_slot_time, misses_grants, round_trip
+from link.text.checks import check_rows
 from link.text.links import link_rows, scheme_label, threshold_label
 from link.text.notes import scenario_notes
 from link.text.numbers import in_ms
@@ -41,8 +42,13 @@ def design_rows(design: Design) -> Rows:
     verdict = f"meets {target} with the least {COSTS[design.minimize]}"
     if not design.met:
         verdict = f"nothing meets {target}; this comes closest"
+    if is_refuted := getattr(design, "is_refuted", False):
+        verdict = (
+            f"nothing is shown to meet {target}; the real PHY refutes the abstraction's choice"
+        )
     if not design.finished:
-        verdict = f"unfinished; this is the best so far, for {target}"
+        unchecked = ", and not checked on the real PHY" * (design.method == "abstract")
+        verdict = f"unfinished{unchecked}; this is the best so far, for {target}"
     if meant := loss_meant_by(design.target):
         verdict = f"allows an outage of {design.target}; did you mean a target of {meant}?"
     rows = [
@@ -61,8 +67,11 @@ def design_rows(design: Design) -> Rows:
         if design.margin_db < abstraction_error_db(best.scenario):
             margin += ", which is within the abstraction's error, so the real PHY may miss"
         rows.append(("Margin", margin))
+    doubts = check_rows(design.check) if design.check else []
     if design.limited_by and design.finished:
-        rows.append(("Limited by", design.limited_by))
+        doubts.append(("Limited by", design.limited_by))
+    # A refuted choice's own figures look good, so the reader must meet the real ones first.
+    rows = [rows[0], *doubts, *rows[1:]] if is_refuted else rows + doubts
     if design.skipped:
         rows.append(("Too large to solve", ", ".join(design.skipped)))
     if design.command:

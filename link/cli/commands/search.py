@@ -64,8 +64,9 @@ def find(
     """Find the SNR, load or other value that meets a requirement.
 
     OPTION is any that is a real number, such as esn0, fb-snr or load. Its own flag says where to
-    start. The other options may be lists, as in a sweep. If a floor is in the way, the exit status
-    is 1. Ctrl-C prints the answers so far.
+    start. The other options may be lists, as in a sweep. An answer from the abstraction is checked
+    on the real PHY. If that disagrees, or a floor is in the way, the exit status is 1. Ctrl-C
+    prints the answers so far.
     """
     from link.text.searches import found_notes, found_table
 
@@ -160,8 +161,9 @@ def design(
     """Find the cheapest scheme and settings that meet a target.
 
     It searches scheme, L, M, threshold and order, and any list of --mcs. Typing one of the other
-    flags fixes it. Links that can't be solved are raced on the abstraction. If nothing meets the
-    target, it shows what comes closest and the exit status is 1. Ctrl-C prints the best so far.
+    flags fixes it. Links that can't be solved are raced on the abstraction, and the winner is
+    checked on the real PHY. If that disagrees, or nothing meets the target, it says why and the
+    exit status is 1. Ctrl-C prints the best so far.
     """
     from link.text.result_tables import front_table
 

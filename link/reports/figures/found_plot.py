@@ -40,6 +40,8 @@ def plot_found(answers: Found | Sequence[Found], *, ax: Axes | None = None) -> A
     has_intervals = any(len(set(each.value_ci or ())) > 1 for each in searched)
     key = f"For {_target_words(first)}{', with 95% intervals' * has_intervals}."
     key += f" Method: {methods}."
+    if refuted := sum(each.stopped_by == "check" for each in searched):
+        key += f" The real PHY refutes {f'{refuted} of them' if len(searched) > 1 else 'this'}."
     settings = Wording(each.scenario for each in searched).fixed(leave_out=[first.option])
     return style.finish(ax, x, y, handles, [style.plain_text(settings), key])
 
@@ -148,7 +150,7 @@ def _draw_values(ax: Axes, places: list[Any], curve: list[SearchedFound], look: 
     ax.errorbar(places, values, errors, capsize=2, **look)
     for place, each in zip(places, curve, strict=True):
         if each.value is None:
-            words = answer_text(each) + "\nwill do" * bool(each.stopped_by)
+            words = answer_text(each) + "\nwill do" * (each.stopped_by not in (None, "check"))
             where = ax.get_xaxis_transform()
             ax.text(place, 0.03, words, transform=where, ha="center", color=look["color"])
             ax.update_datalim([(place, 0)], updatey=False)

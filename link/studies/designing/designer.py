@@ -20,17 +20,22 @@ from link.studies.designing.race import Judged, Race
 from link.studies.designing.solved_choices import longest_curve, solved_choices
 from link.studies.finding.axes import Axis
 from link.studies.finding.find import Question
+from link.studies.search.check import SHARE_OF_THE_TIME, Check, agrees, check_answer, misses_target
 from link.studies.search.methods import require_modelled, warn_if_long
-from link.studies.search.trials import Trials, loss_parts
+from link.studies.search.trials import Trials, loss_parts, unmodelled_share
 from link.studies.solving.exact import solve, solver_for, why_unsolvable
 from link.studies.solving.rare_failures import FailureCurve
+from link.text.checks import disagreement, real_miss
 from link.text.labels import label_of
 from link.text.searches import main_cause
 from link.text.study_summaries import design_rows, limited_by, limited_by_limits
 
 _MOST_CHECK_PACKETS = 10**10
 _MARGIN_TOLERANCE_DB = {"solved": 0.2, "abstract": 0.4, "emulated": 0.2}
-_SEARCH_SHARE = 0.7  # of the work, before the margin
+_SEARCH_SHARE = 0.6  # of the work, before the margin and the check
+_WAY_FORWARD = (
+    "confirm a choice with harqlab run, or get its Es/N0 from harqlab find --method emulated"
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -40,7 +45,10 @@ class Design(Summarised):
     otherwise the `Result` that it was judged by. `margin_db` is how far its Es/N0 can fall before
     it misses the target. `front` trades the target's `figure` against the minimised cost among the
     choices within the limits; its "outage_bound" is what was held against the target. `command`
-    emulates `best` on the real PHY for long enough to check it, and is empty if no command can."""
+    emulates `best` on the real PHY for long enough to check it, and is empty if no command can.
+
+    An abstract design is checked on the real PHY, and is not `met` until that bears it out. `check`
+    has a row for each figure that was compared, and is None for any other design."""
 
     target: float
     minimize: str
@@ -54,6 +62,7 @@ class Design(Summarised):
     margin_db: float | None = None
     finished: bool = True
     figure: str = "outage"
+    check: Check | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """What ``harqlab design --json`` prints."""
@@ -69,6 +78,7 @@ class SearchedDesign(Design):
 
     search: Search
     curve: FailureCurve | None
+    is_refuted: bool = False
 
 
 class Designer:
@@ -106,6 +116,7 @@ class Designer:
         assert design is not None
         setup_of(design.best.scenario)  # for any warning about the answer's own link
         design = replace(design, margin_db=self._margin(design)) if design.met else design
+        design = self._checked(design) if design.method == "abstract" else design
         self._tell(1.0, design)
         return design
 
@@ -126,7 +137,7 @@ class Designer:
                 self._tell(_SEARCH_SHARE * min(done / protocols, 1), so_far)
         return too_large
 
-    def _solved_design(self, too_large: list[Scenario]) -> Design:
+    def _solved_design(self, too_large: list[Scenario]) -> SearchedDesign:
         search, chosen = self._search, self._search.closest(self._solved)
         curve = self._curves[chosen.scenario.mcs]
         best = solve(chosen.scenario, solver_for(chosen.scenario), curve)
@@ -142,7 +153,7 @@ class Designer:
             design, skipped=list(dict.fromkeys(map(_size_label, too_large))), curve=curve
         )
 
-    def _race(self, protocols: list[Scenario], solved: Design | None) -> Design:
+    def _race(self, protocols: list[Scenario], solved: SearchedDesign | None) -> SearchedDesign:
         search = self._search
 
         def tell(fraction: float, closest: Judged) -> None:
@@ -170,7 +181,7 @@ class Designer:
         judged = race.judge(nearest.choice.scenario, 4 * nearest.result.packets)
         return self._raced_design(race, judged, met=False)
 
-    def _raced_design(self, race: Race, judged: Judged, *, met: bool) -> Design:
+    def _raced_design(self, race: Race, judged: Judged, *, met: bool) -> SearchedDesign:
         search, (chosen, result) = self._search, judged
         # Only the winner has been judged to meet the target, or to be no dearer than it.
         others = [each.choice for each in race.tried] + self._solved
@@ -221,14 +232,37 @@ class Designer:
             tolerance=_MARGIN_TOLERANCE_DB[design.method],
             max_packets=self._most_packets,
         )
-        so_far = replace(design, finished=False)
+        so_far = _unfinished(design)
+        share = 1 - _SEARCH_SHARE - SHARE_OF_THE_TIME * (design.method == "abstract")
 
         def tell(fraction: float, _: object) -> None:
-            self._tell(_SEARCH_SHARE + (1 - _SEARCH_SHARE) * min(fraction, 0.99), so_far)
+            self._tell(_SEARCH_SHARE + share * min(fraction, 0.99), so_far)
 
         tell(0, None)
         needed = question.answer(self._trials, design.method, tell, may_change=True).value
         return None if needed is None else round(float(best.esn0 - needed), 2)
+
+    def _checked(self, design: SearchedDesign) -> SearchedDesign:
+        """With the real PHY's verdict on the best choice and its margin."""
+        best, so_far = design.best, _unfinished(design)
+        self._trials.tell = lambda: self._tell(1 - SHARE_OF_THE_TIME, so_far)
+        self._trials.tell()
+        value = (getattr(best, design.figure) or 0.0) + unmodelled_share(best, design.figure)
+        margin_db = max(design.margin_db or 0.0, 0.0)
+        check = check_answer(self._trials, best.scenario, design.figure, value, margin_db=margin_db)
+        if not agrees(check):
+            why = disagreement(check, _WAY_FORWARD)
+        elif design.met and misses_target(check, design.target):
+            why = real_miss(check, "ask for a lower target, or raise the SNR")
+        else:
+            return replace(design, check=check)
+        return replace(
+            design, check=check, met=False, limited_by=why, margin_db=None, is_refuted=True
+        )
+
+
+def _unfinished(design: Design) -> Design:
+    return replace(design, finished=False, met=design.met and design.method != "abstract")
 
 
 def _size_label(protocol: Scenario) -> str:

@@ -24,8 +24,10 @@ from link.studies.finding.axes import Axis
 from link.studies.finding.crossing import Crossing, NoSuchPlaceError
 from link.studies.finding.log_line import Estimate
 from link.studies.progress import Progress, Watcher, watching
+from link.studies.search.check import SHARE_OF_THE_TIME, Check, agrees, check_answer, misses_target
 from link.studies.search.methods import (
     FORMULAS,
+    GAINS,
     METHODS,
     RARE_FIGURES,
     abstract_if_possible,
@@ -43,7 +45,8 @@ from link.studies.search.trials import (
     trials_on,
 )
 from link.studies.solving.prediction import with_prediction
-from link.text.searches import floor_text, found_rows, found_table
+from link.text.checks import disagreement, real_miss
+from link.text.searches import answer_text, floor_text, found_rows, found_table
 from link.text.table import Listing
 from link.theory.chain import TooLargeError
 
@@ -52,10 +55,10 @@ PACKET_LIMIT = Number(10**4, 10**13, whole=True)
 
 _POSITIVE = Number(0, 10**6, open_low=True)
 _AT_LEAST_ONE = Number(1, 10**6, open_low=True)
-_GAINS = ("throughput", "goodput")  # of the other figures, less is better
 _SHARES = (*RARE_FIGURES, *FORMULAS, "throughput", "utilisation")
 _COSTS = ("n_bar", "t_bar")  # of a packet, so at least 1
 _LEAST_EVENTS = 30  # that the packets must be enough for
+_WAY_FORWARD = "search on the real PHY, with --method emulated and no --abstract"
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -67,6 +70,10 @@ class Found(Summarised):
     None if the search is unfinished. It is "floor" if no value meets the target, and "always" if
     every value does. A finished search with no `value` says why in `limited_by`. An unfinished one
     has no `value` until it has narrowed that down.
+
+    An abstract answer is checked on the real PHY. `check` has a row for each figure that was
+    compared, and is None for any other answer. If the real PHY does not bear the answer out,
+    `stopped_by` is "check" and there is no `value`.
     """
 
     option: str
@@ -78,6 +85,7 @@ class Found(Summarised):
     result: Result | Solution
     stopped_by: str | None
     limited_by: str | None
+    check: Check | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """One object of what ``harqlab find --json`` prints."""
@@ -92,6 +100,7 @@ class SearchedFound(Found):
     """An answer that keeps its link as it was asked, and its readings by the option's value."""
 
     scenario: Scenario
+    reached: float  # the figure at the answer, or with none where it comes nearest to the target
     readings: dict[float, Reading]
 
 
@@ -172,7 +181,7 @@ def find(
                     watch(Progress(point=point, points=len(links), fraction=fraction, result=found))
 
             own = trials.anew(question.scenario.seed)
-            answers.append(question.answer(own, chosen, tell, may_change=asked is None))
+            answers.append(question.checked_answer(own, chosen, tell, may_change=asked is None))
     return answers[0] if isinstance(scenarios, Scenario) else Listing(answers, found_table)
 
 
@@ -224,9 +233,42 @@ class Question:
             )
         return method
 
-    def answer(
+    def checked_answer(
         self, trials: Trials, method: str, tell: Callable[[float, Found], None], *, may_change: bool
     ) -> Found:
+        """The `answer`, unless it came from the abstraction and the real PHY refutes it."""
+
+        def tell_of_search(fraction: float, so_far: Found) -> None:
+            tell(fraction * (1 - SHARE_OF_THE_TIME * (so_far.method == "abstract")), so_far)
+
+        found = self.answer(trials, method, tell_of_search, may_change=may_change)
+        if found.method == "abstract" and self.figure not in FORMULAS:
+            unchecked = replace(found, stopped_by=None, limited_by=None)
+            trials.tell = lambda: tell_of_search(1.0, unchecked)
+            trials.tell()
+            found = self._checked(found, trials)
+        tell(1.0, found)
+        return found
+
+    def _checked(self, found: SearchedFound, trials: Trials) -> SearchedFound:
+        link, way_forward = found.result.scenario, _WAY_FORWARD
+        if found.value is not None:
+            link = link.replace(**{found.option: found.value})
+            way_forward = f"don't rely on its answer of {answer_text(found)}, but {way_forward}"
+        check = check_answer(trials, link, self.figure, found.reached)
+        if not agrees(check):
+            why = disagreement(check, way_forward)
+        elif found.stopped_by == "always" and misses_target(check, self.target):
+            why = real_miss(check, way_forward)
+        else:
+            return replace(found, check=check)
+        return replace(
+            found, check=check, value=None, value_ci=None, stopped_by="check", limited_by=why
+        )
+
+    def answer(
+        self, trials: Trials, method: str, tell: Callable[[float, Found], None], *, may_change: bool
+    ) -> SearchedFound:
         """With `may_change`, a chain that is too large to solve is emulated."""
         try:
             found = _Search(self, trials, method, tell).run()
@@ -238,7 +280,6 @@ class Question:
             found = _Search(self, trials, method, tell).run()
         if found.value is not None:
             setup_of(found.result.scenario)  # for any warning about the answer's own link
-        tell(1.0, found)
         return found
 
 
@@ -275,14 +316,14 @@ class _Search:
         )
         trials.tell = self._tell_of_progress
 
-    def run(self) -> Found:
+    def run(self) -> SearchedFound:
         question, crossing = self._question, self._crossing
         try:
             stopped_by = crossing.run(question.axis.start_of(question.scenario))
         except NoSuchPlaceError as error:
             raise InputError(str(error)) from None
         is_over = crossing.nearest.value > question.target
-        if stopped_by == "floor" and is_over == (question.figure in _GAINS):
+        if stopped_by == "floor" and is_over == (question.figure in GAINS):
             stopped_by = "always"
         found = self._found(self._with_model_error() if crossing.estimate else None, stopped_by)
         if isinstance(found.result, Result):
@@ -352,6 +393,7 @@ class _Search:
             stopped_by=stopped_by,
             limited_by=None,
             scenario=question.scenario,
+            reached=question.target if estimate else self._crossing.nearest.value,
             readings={value_at(at): each for at, each in sorted(self._crossing.readings.items())},
         )
 

@@ -15,6 +15,8 @@ METHODS = ("solved", "abstract", "emulated")
 RARE_FIGURES = ("outage", "late", "late_messages", "bler", "p0", "p1", "dtx_ack", "missed_grants")
 """Those that are counts of events, which may be rare."""
 FORMULAS = ("p0_theory", "p1_theory")
+GAINS = ("throughput", "goodput")
+"""Of the other figures, less is better."""
 
 _NOT_SOLVED = ("utilisation", "missed_grants", "dtx_ack")
 _MOST_SECONDS = {"solved": 150, "emulated": 60}  # of one core
@@ -25,6 +27,8 @@ _SAMPLED_PACKETS = 15_000  # for each attempt
 # Seconds for a bit of a frame, and for a packet's fades where each ray is drawn.
 _PER_BIT = {"plain": 1e-8, "ldpc": 5e-8, "ofdm": 1.2e-7}
 _PER_PACKET_OF_RAYS = 2e-5
+_LEAST_PER_PACKET = 3e-6  # on any real PHY, even a PUCCH alone
+_SPEED_UP = 30  # of the abstraction
 
 
 def method_for(scenario: Scenario, figure: str, target: float, asked: str | None) -> str:
@@ -85,6 +89,12 @@ def abstract_if_possible(scenario: Scenario) -> Scenario:
 def per_packet(scenario: Scenario, figure: str, rate: float) -> float:
     """How many of a figure's events a packet brings, if the figure has this value."""
     return rate / packets_a_message(scenario) if figure == "late_messages" else rate
+
+
+def seconds_to_send(scenario: Scenario, packets: float) -> float:
+    """Roughly, on one core, for a link that has a PHY or a PUCCH."""
+    on_the_real_phy = packets * max(_seconds_a_packet(scenario), _LEAST_PER_PACKET)
+    return on_the_real_phy / _SPEED_UP if scenario.abstract else on_the_real_phy
 
 
 def _packets(scenario: Scenario, figure: str, target: float) -> float:

@@ -29,7 +29,7 @@ from link.runner.schedule import drive
 from link.runner.workers import compile_kernels
 from link.scenario import Scenario
 from link.scenario.protocol import without_frames
-from link.studies.search.methods import per_packet
+from link.studies.search.methods import per_packet, seconds_to_send
 from link.studies.solving.exact import curve_of, solve, solver_for
 from link.studies.solving.rare_failures import LEAST_PACKETS, FailureCurve
 
@@ -81,12 +81,16 @@ class Reading(NamedTuple):
 
 
 class Trials:
-    """The trials of one search. `tell` is called as packets are counted."""
+    """The trials of one search. `tell` is called as packets are counted.
+
+    `seconds` is a guess at what the emulated ones have cost, from their packets and not a clock.
+    """
 
     def __init__(self, dispatcher: Dispatcher, is_local: bool, seed: int) -> None:
         self._dispatcher, self._is_local = dispatcher, is_local
         self._last_seed = seed * _SEEDS_OF_A_SEARCH
         self.tell: Callable[[], None] = lambda: None
+        self.seconds = 0.0
 
     def anew(self, seed: int) -> "Trials":
         """The same workers, for another search."""
@@ -95,14 +99,19 @@ class Trials:
     def emulate(self, figure: str, sizes: Sequence[tuple[Scenario, int]]) -> list[Reading]:
         """Read a figure from each link, with about so many packets."""
         runs = 1 if figure in LOSSES else _REPLICATES
-        with _quietly():
-            jobs = [
-                [self._job(scenario, packets // runs, _LEAST_LINKS // runs) for _ in range(runs)]
-                for scenario, packets in sizes
-            ]
-        for _ in drive((job for own in jobs for job in own), self._dispatcher):
-            self.tell()
-        return [_loss(figure, own[0]) if runs == 1 else _mean(figure, own) for own in jobs]
+        jobs = [self._jobs(scenario, runs, packets // runs) for scenario, packets in sizes]
+        self._drive([job for own in jobs for job in own])
+        return [_reading(figure, own) for own in jobs]
+
+    def emulate_runs(
+        self, figures: Sequence[str], scenario: Scenario, runs: int, packets: int
+    ) -> dict[str, Reading]:
+        """Read several figures from runs of one link, each of about so many packets.
+
+        A figure that is not one of the `LOSSES` needs two runs or more.
+        """
+        self._drive(jobs := self._jobs(scenario, runs, packets))
+        return {figure: _reading(figure, jobs) for figure in figures}
 
     def solve(self, figure: str, sizes: Sequence[tuple[Scenario, int]]) -> list[Reading]:
         """Likewise by the solver, which samples so many packets if the link has real frames."""
@@ -120,12 +129,22 @@ class Trials:
         self._last_seed = (self._last_seed + 1) % 2**64
         return scenario.replace(seed=self._last_seed, packets=packets, errors=None, precision=None)
 
-    def _job(self, scenario: Scenario, packets: int, links: int) -> Job:
+    def _jobs(self, scenario: Scenario, runs: int, packets: int) -> list[Job]:
         if self._is_local:
-            compile_kernels([scenario])
-        setup = setup_of(scenario)
-        seeded = self._seeded(scenario, max(packets, links * shortest_link(setup)))
-        return Job(seeded, setup.with_seed(seeded.seed), {})
+            with _quietly():
+                compile_kernels([scenario])
+        setup = quiet_setup(scenario)
+        packets = max(packets, math.ceil(_LEAST_LINKS / runs) * shortest_link(setup))
+        seeded = [self._seeded(scenario, packets) for _ in range(runs)]
+        return [Job(each, setup.with_seed(each.seed), {}) for each in seeded]
+
+    def _drive(self, jobs: Sequence[Job]) -> None:
+        for _ in drive(iter(jobs), self._dispatcher):
+            self.tell()
+        with _quietly():
+            for job in jobs:
+                sent = job.counts.packets + job.counts.links * job.setup.warm_up
+                self.seconds += seconds_to_send(job.scenario, sent)
 
 
 @contextmanager
@@ -150,10 +169,15 @@ def quiet_setup(scenario: Scenario) -> Setup:
         return setup_of(scenario)
 
 
-def _loss(figure: str, job: Job) -> Reading:
-    result, point = job.result(), job.setup.operating_point
+def _reading(figure: str, jobs: Sequence[Job]) -> Reading:
+    return _loss(figure, jobs) if figure in LOSSES else _mean(figure, jobs)
+
+
+def _loss(figure: str, jobs: Sequence[Job]) -> Reading:
+    total = sum((job.counts for job in jobs[1:]), jobs[0].counts)
+    result, point = replace(jobs[0].result(), _counts=total), jobs[0].setup.operating_point
     as_outages = {"late": late_as_outages, "late_messages": messages_as_packets}.get(figure)
-    counts = as_outages(job.counts) if as_outages else job.counts
+    counts = as_outages(total) if as_outages else total
     if not counts.packets:  # too few packets for one whole message
         return Reading(value=0.0, packets=result.packets, dispersion=result.packets, result=result)
     # Long backlogs are what makes packets late only on a link that is nearly full.
@@ -173,7 +197,7 @@ def unmodelled_share(result: Result, figure: str) -> float:
     return unmodelled_misses(result) / per_packet(result.scenario, figure, 1.0)
 
 
-def _mean(figure: str, jobs: list[Job]) -> Reading:
+def _mean(figure: str, jobs: Sequence[Job]) -> Reading:
     results, chances = [job.result() for job in jobs], sum(_chances(figure, job) for job in jobs)
     values = [getattr(result, figure) or 0.0 for result in results]
     # A figure may be a ratio, and the mean of small runs' ratios is biased.

@@ -1,0 +1,70 @@
+"""The links that a check runs on the real PHY, and how many packets each can have."""
+
+import math
+from typing import NamedTuple
+
+from link.engines.common.chunks import chunks, shortest_link
+from link.engines.setup import Setup
+from link.scenario import Scenario
+from link.studies.search.methods import seconds_to_send
+from link.studies.search.trials import quiet_setup
+from phy.simd.lanes import LANES
+
+_TRAFFIC = ("arrivals", "load", "status_period", "reorder", "deadline")
+_FEWEST_RUNS, _MOST_RUNS = 2, 32
+_SHORT_LINKS = 128  # that a run starts with
+# Seeing 2 dB takes up to 400 independent errors, and so about this many independent fades.
+_LEAST_FADES = 2048
+_MOST_SECONDS_FOR_THEM = 20
+_LEAST_SECONDS = 0.25
+_MOST_OVERRUN = 2  # of its seconds, for the smallest run that keeps a link's traffic
+
+
+class Size(NamedTuple):
+    """Some runs on seeds of their own, and the packets that each counts."""
+
+    runs: int
+    packets: int
+
+
+def without_traffic(link: Scenario) -> Scenario:
+    """The link with a full queue and no outer ARQ or deadline. Its attempts keep their spacing."""
+    return link.replace(**dict.fromkeys(_TRAFFIC))
+
+
+def can_keep_traffic(link: Scenario, seconds: float) -> bool:
+    """Whether the real PHY has time for the warm-up that the link's traffic needs."""
+    setup = quiet_setup(link)
+    least = _FEWEST_RUNS * _packets_sent(setup, LANES * shortest_link(setup))
+    return least <= _MOST_OVERRUN * _affordable(without_traffic(link), seconds)
+
+
+def size_for(link: Scenario, seconds: float) -> Size:
+    """What the real PHY can count in about so many seconds of one core."""
+    setup, most = quiet_setup(link), _affordable(link, seconds)
+    packets, runs = LANES * shortest_link(setup), _FEWEST_RUNS
+    # A run's links grow longer as it goes on. That saves warm-ups, but meets fewer slow fades.
+    if setup.fade_slots > 2 * setup.warm_up:
+        each = _packets_sent(setup, _SHORT_LINKS * shortest_link(setup))
+        runs = min(max(math.ceil(most / each), runs), _MOST_RUNS)
+    while runs * _packets_sent(setup, more := math.ceil(1.1 * packets)) <= most:
+        packets = more
+    return Size(runs=runs, packets=packets)
+
+
+def _affordable(link: Scenario, seconds: float) -> float:
+    """The packets that may be sent, which even after a quick search are enough to show 2 dB."""
+    setup = quiet_setup(without_traffic(link))
+    each, shortest = seconds_to_send(link.replace(abstract=None), 1), shortest_link(setup)
+    # Links are independent, so even the slowest fade lasts for only one of them.
+    a_fade = min(setup.fade_slots, shortest) * (1 + setup.warm_up / shortest)
+    least = min(_LEAST_FADES * a_fade * each, _MOST_SECONDS_FOR_THEM)
+    return max(seconds, least, _LEAST_SECONDS) / each
+
+
+def _packets_sent(setup: Setup, counted: int) -> float:
+    """With each link's warm-up. An idle lane costs as much as a busy one."""
+    return sum(
+        LANES * math.ceil(chunk.links / LANES) * (chunk.packets / chunk.links + setup.warm_up)
+        for chunk in chunks(setup, counted)
+    )
