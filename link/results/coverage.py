@@ -8,8 +8,9 @@ it could add.
 from collections.abc import Iterable
 from dataclasses import replace
 
+from link.results.backlogs import unseen_lateness
 from link.results.counts import CAUSES, Counts, padded
-from link.results.interval import clustered_interval, refined_interval
+from link.results.interval import clustered_interval, refined_interval, with_least_low
 from link.results.operating_point import OperatingPoint
 from link.results.stretches import Stretch, bad_stretches
 from link.scenario import Scenario
@@ -19,10 +20,16 @@ Interval = tuple[float, float]
 
 
 def outage_interval(scenario: Scenario, counts: Counts, point: OperatingPoint) -> Interval:
-    """The 95% interval of the outage."""
+    """The 95% interval of the outage. If it counts the same packets as `late`, they share one."""
+    if scenario.deadline is not None and counts.late == counts.outages:
+        return late_interval(scenario, counts, point)
+    return _of_losses(scenario, counts, point)
+
+
+def _of_losses(scenario: Scenario, counts: Counts, point: OperatingPoint) -> Interval:
     measured = refined_interval(counts, _outage_cluster(counts, point), scenario)
     stretches = bad_stretches(scenario, counts, point, deadline=None)
-    low, high = _with_stretches(measured, counts, stretches)
+    low, high = with_least_low(_with_stretches(measured, counts, stretches), counts)
     if point.queue is None:
         return low, high
     with_overflows = min(measured[1] + point.queue.overflow, 1.0)
@@ -35,18 +42,26 @@ def outage_interval(scenario: Scenario, counts: Counts, point: OperatingPoint) -
 
 def late_interval(scenario: Scenario, counts: Counts, point: OperatingPoint) -> Interval:
     """The 95% interval of the share of packets that are late or lost."""
-    late, cluster = late_as_outages(counts), _late_together(scenario, point)
+    late, lost = late_as_outages(counts), _of_losses(scenario, counts, point)
+    measured = clustered_interval(late, _late_together(scenario, point))
+    if counts.late == counts.outages:  # any backlog that makes packets late is yet to be met
+        measured = lost[0], min(measured[1], lost[1] + unseen_lateness(scenario, point))
     stretches = bad_stretches(scenario, counts, point, deadline=scenario.deadline)
-    low, high = _with_stretches(clustered_interval(late, cluster), late, stretches)
-    return low, high if point.is_steady else 1.0
+    low, high = with_least_low(_with_stretches(measured, late, stretches), late)
+    # A lost packet is late too, so neither end can lie under the outage's.
+    return max(low, lost[0]), max(high, lost[1]) if point.is_steady else 1.0
 
 
 def messages_interval(scenario: Scenario, counts: Counts, point: OperatingPoint) -> Interval:
     """Likewise, of the share of messages."""
+    if packets_a_message(scenario) == 1:
+        of_packets = outage_interval if scenario.deadline is None else late_interval
+        return of_packets(scenario, counts, point)
     late = messages_as_packets(counts)
     cluster = max(_late_together(scenario, point) / packets_a_message(scenario), 1)
     stretches = bad_stretches(scenario, late, point, deadline=scenario.deadline, of_messages=True)
-    low, high = _with_stretches(clustered_interval(late, cluster), late, stretches)
+    measured = with_least_low(clustered_interval(late, cluster), late)
+    low, high = _with_stretches(measured, late, stretches)
     return low, high if point.is_steady else 1.0
 
 

@@ -29,6 +29,16 @@ def clustered_interval(counts: Counts, cluster: float) -> tuple[float, float]:
     return binomial_interval(counts.outages / factor, counts.packets / factor)
 
 
+def with_least_low(interval: tuple[float, float], counts: Counts) -> tuple[float, float]:
+    """The interval, with a lower end no less than that of one independent loss, if any was seen.
+
+    Scaled down, a few losses count as a small part of one, whose lower end can be 1e-45. But
+    however they cluster, a run of n packets loses any with a chance of n times the rate at most.
+    """
+    low, high = interval
+    return (max(low, _TAIL / counts.packets) if counts.outages else low), high
+
+
 def design_effect(counts: Counts, cluster: float) -> float:
     """The variance of the outages, over what it would be if they were independent.
 

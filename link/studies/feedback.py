@@ -13,7 +13,7 @@ from link.engines.setup import Setup
 from link.errors import InputError
 from link.planning.scenario_setup import setup_of
 from link.results.counts import Counts
-from link.results.interval import binomial_interval, clustered_interval
+from link.results.interval import binomial_interval, clustered_interval, with_least_low
 from link.runner.workers import threads, worker_count
 from link.scenario import Scenario
 from link.scenario.parsers.values import Number
@@ -78,7 +78,8 @@ def measure_feedback(scenario: Scenario, bits: int = 10**7) -> FeedbackRates:
     def interval(sent: int) -> tuple[float, float]:
         if not has_memory(channel.fading):
             return binomial_interval(totals[sent].outages, totals[sent].packets)
-        return clustered_interval(totals[sent], fade_slots(channel.fading))
+        measured = clustered_interval(totals[sent], fade_slots(channel.fading))
+        return with_least_low(measured, totals[sent])
 
     return FeedbackRates(
         fb_ebn0=setup.operating_point.fb_ebn0,

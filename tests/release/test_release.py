@@ -20,6 +20,11 @@ CORRECTED = {
     ("4d5700d", "slow/outage_ci"): "deep fades are short, so it was far too wide",
     ("82abf54", "far overload"): "it was counted before its queue had filled",
     ("82abf54", "deadline in time"): "a time left out the slot on air",
+    ("46b9212", "pucch/outage_ci"): "its lower end was less than one loss allows",
+    ("46b9212", "pucch, format 1/outage_ci"): "likewise",
+    ("46b9212", "reorder, reference/outage_ci"): "`late` had another for the same packets",
+    ("46b9212", "design, raced/best"): "likewise",
+    ("46b9212", "design, raced/front"): "likewise",
 }
 
 
@@ -29,7 +34,7 @@ def recorded(release, part):
     answers = {key: value for title, key, value in rows if title == part}
     for name, place in CORRECTED:
         key, _, member = place.partition("/")
-        if name == release and key in answers:
+        if name == release and key in answers and (not member or member in answers[key]):
             del (answers[key] if member else answers)[member or key]
     return answers
 

@@ -36,6 +36,7 @@ LINKS = {
     "missed grants": link.Scenario(pe=0.1, grant_loss=0.002, load=0.3, deadline=12),
     "slow fades": FADED.replace(doppler=0.003, esn0=22, processes=2, deadline=4),
     "a queue in them": FADED.replace(doppler=0.003, esn0=22, load=0.6, queue=20, deadline=20),
+    "a loose deadline": SAW.replace(attempts=2, pe=0.02, g=1, load=0.8, deadline=16),
     "fading feedback": SAW.replace(fb_channel="rayleigh", fb_ebn0=15, doppler=0.001, deadline=5),
     "a blockage": FADED.replace(gains=blocked(1000), esn0=16, deadline=2),
     "a queue in it": FADED.replace(gains=blocked(1000), esn0=16, load=0.6, queue=99, deadline=20),
@@ -102,3 +103,56 @@ def test_a_run_that_stops_on_precision_says_if_overflows_widen_its_interval():
     for queue, is_wider in (160, True), (1024, False):
         result = link.run(scenario.replace(queue=queue))
         assert (result.stopped_by, "wider than was asked" in str(result)) == ("precision", is_wider)
+
+
+# One packet in four slots, which needs two at most, so that no backlog can form.
+FACTORY = FADED.replace(
+    attempts=2, doppler=0.0175, esn0=60, processes=5, load=0.25, arrivals="periodic", deadline=9
+)
+
+
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        FACTORY,
+        FACTORY.replace(esn0=18),
+        SAW.replace(attempts=2, load=0.5, deadline=200),
+        FADED.replace(doppler=0.003, esn0=22, deadline=10),
+        SAW.replace(attempts=2, reorder=20, deadline=40),
+    ],
+)
+def test_a_deadline_that_no_delivery_can_miss_leaves_the_outages_interval(scenario):
+    timed = link.run(scenario.replace(packets=20_000))
+    untimed = link.run(scenario.replace(packets=20_000, deadline=None))
+    assert timed.late == timed.outage == untimed.outage
+    assert timed.late_ci == timed.outage_ci == pytest.approx(untimed.outage_ci)
+
+
+def test_the_same_packets_share_an_interval_that_allows_for_a_backlog_not_yet_met():
+    scenario = SAW.replace(load=0.87, deadline=70)
+    truth = link.run(scenario.replace(packets=4e6, seed=1000)).late
+    results = over_seeds(scenario.replace(packets=1000), SEEDS)
+    unmet = [result for result in results if result.late == 0]
+    assert unmet
+    assert truth > stats.binomtest(0, 1000).proportion_ci().high
+    assert all(each.late_ci == each.outage_ci and each.late_ci[1] > truth for each in unmet)
+
+
+def test_messages_of_one_packet_share_it_too(tmp_path):
+    np.savez(path := tmp_path / "a.npz", time_ms=3 * np.arange(50), length=np.full(50, 32))
+    result = link.run(SAW.replace(attempts=2, arrivals=path, packets=5000))
+    assert result.late_messages == result.outage > 0
+    assert result.late_messages_ci == result.outage_ci
+
+
+def test_a_lower_end_is_never_less_than_one_independent_loss_gives():
+    """Backlogs are long here, so a few losses count as a small part of one."""
+    scenario = SAW.replace(load=0.85, p=0.002, deadline=60, packets=5000)
+    results = [each for each in over_seeds(scenario, SEEDS) if each.outages]
+    one_loss = stats.binomtest(1, 5000).proportion_ci().low
+    assert results
+    for each in results:
+        assert 0.98 * one_loss < each.outage_ci[0] <= each.late_ci[0] < each.late
+    fading = link.Scenario(pe=0, fb_channel="rayleigh", fb_ebn0=25, doppler=1e-3)
+    rates = [link.measure_feedback(fading.replace(seed=seed), 2000) for seed in range(SEEDS)]
+    assert min(each.p1_ci[0] for each in rates if each.p1) > 0.025 / 2000
