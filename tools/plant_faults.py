@@ -40,6 +40,8 @@ FAULTS = {
     "no warm-up": ("link/engines/setup.py", "_WARM_UP_PER_BUFFER = 12", "_WARM_UP_PER_BUFFER = 0", "link/engines/test_statistics.py"),
     "interval ignores clusters": ("link/results/interval.py", "(spread + made_up**2) / (binomial + made_up)", "1.0", "link/engines/test_statistics.py"),
     "counting from any packet in a fade": ("link/engines/setup.py", "if traffic.load or not", "if True or not", "link/engines/test_statistics.py::test_short_links_on_measured_gains_equal_one_link_that_runs_through_them"),
+    "an outer ARQ's cycle biases the start": ("link/engines/setup.py", "SMOOTH_DRAWS if self.long_cycle else 1", "1", "link/planning/test_long_cycles.py"),
+    "late forgets unseen backlogs": ("link/results/coverage.py", "lost[1] + unseen_lateness(scenario, point)", "lost[1]", "link/results/test_coverage.py::test_the_same_packets_share_an_interval_that_allows_for_a_backlog_not_yet_met"),
     "silence always reads as NAK": ("link/engines/fast/mac_loop.py", "entries.FEEDBACK | entries.DTX", "entries.FEEDBACK", "link/engines/test_grants.py"),
     "a mixed buffer decodes in the solver": ("link/theory/growing_chain.py", "np.where(is_clean, frames[each, buffer], 0)", "frames[each, buffer]", "link/theory/test_missed_grants.py"),
     "numbered BCF forgets a skipped packet": ("mac/numbered.py", "self.decoded[at] = self.spent[at] = False", "self.decoded[at], self.spent[at] = False, True", "mac/test_numbered.py"),
