@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
-from link.results.result import Result
+from link.results.result import Result, Solution
 from link.results.summarised import Rows
 from link.scenario import Scenario
 from link.scenario.grids import varying_options
@@ -66,12 +67,14 @@ def floor_text(found: SearchedFound, nearest: float, parts: Mapping[str, float])
     return f"{start}. There, {rate(result.bler)} of first attempts fail{misread}"
 
 
-def _value_text(found: Found, value: Any, *, with_units: bool = True) -> str:
+def _value_text(
+    found: Found, value: Any, rounding: str = ROUND_HALF_EVEN, *, with_units: bool = True
+) -> str:
     value = float(Fraction(value))  # a code rate is text
-    scenario, low, high = found.result.scenario, *(found.value_ci or (0.0, math.inf))
+    scenario = found.result.scenario
     if unit := getattr(OPTIONS[found.option].parse, "unit", ""):
-        return f"{value:.2f} {unit}" if with_units else f"{value:.2f}"
-    digits = 5 if low == high else 3
+        number = _decimal(value).quantize(Decimal("0.01"), rounding)
+        return f"{number:z} {unit}" if with_units else f"{number:z}"
     if found.option == "doppler" and has_slot_time(scenario):
         value, unit = value / scenario.slot_time, " Hz"
     elif found.option == "load" and load_per_second(getattr(found, "scenario", scenario)):
@@ -80,16 +83,34 @@ def _value_text(found: Found, value: Any, *, with_units: bool = True) -> str:
         value, unit = (
             (1e9 * value, " ns") if found.option == "delay_spread" else (1e3 * value, " ms")
         )
-    if value < 1 and float(f"{value:.{digits}g}") == 1:  # a share that is nearly 1 is not 1
+    rounded = float(Context(5 if _is_exact(found) else 3, rounding).plus(_decimal(value)))
+    if value < 1 and rounded == 1:  # a share that is nearly 1 is not 1
         return f"{value:.8g}{unit * with_units}"
-    return f"{float(f'{value:.{digits}g}'):g}{unit * with_units}"
+    return f"{rounded:g}{unit * with_units}"
+
+
+def _decimal(value: float) -> Decimal:
+    """Without the binary noise that would round 2.5 down to 2.49."""
+    return Decimal(f"{value:.12g}")
+
+
+def _is_exact(found: Found) -> bool:
+    """A solved step's interval is only as wide as the root finder left it."""
+    if found.value_ci is None:
+        return False
+    is_solved = isinstance(found.result, Solution) and not found.result.estimate
+    return is_solved or found.value_ci[0] == found.value_ci[1]
 
 
 def answer_text(found: Found) -> str:
-    """The value, in few words."""
+    """The value in few words, rounded towards the side that meets the target."""
     if found.value is None:
         return {"always": "any", "check": "unknown", None: "unknown"}.get(found.stopped_by, "none")
-    return _value_text(found, found.value)
+    is_met_above = getattr(found, "is_met_above", None)
+    rounding = {True: ROUND_CEILING, False: ROUND_FLOOR, None: ROUND_HALF_EVEN}[is_met_above]
+    # Away from a step, a solved 0.09999999 is 0.1.
+    value = found.value if getattr(found, "is_at_a_step", False) else float(f"{found.value:.6g}")
+    return _value_text(found, value, rounding)
 
 
 def progress_note(result: Any) -> str:
@@ -102,9 +123,10 @@ def progress_note(result: Any) -> str:
 
 
 def _interval_text(found: Found) -> str | None:
-    if found.value_ci is None or found.value_ci[0] == found.value_ci[1]:
+    if found.value_ci is None or _is_exact(found):
         return None
-    return " to ".join(_value_text(found, end, with_units=False) for end in found.value_ci)
+    ends = zip(found.value_ci, (ROUND_FLOOR, ROUND_CEILING), strict=True)
+    return " to ".join(_value_text(found, *end, with_units=False) for end in ends)
 
 
 def found_notes(found: Found) -> list[str]:
@@ -115,6 +137,10 @@ def found_notes(found: Found) -> list[str]:
         includes = f", and the interval allows for its error of {error} dB in Es/N0"
         includes = includes if error and found.value_ci else ""
         notes.append(f"abstract: a model stood for the real PHY{includes}")
+    if found.value is not None and getattr(found, "is_at_a_step", False):
+        notes.append(
+            f"{found.figure} steps across its target, and the answer is on the side that meets it"
+        )
     if found.stopped_by is None:
         unchecked = ", and the real PHY has not checked it" * (found.method == "abstract")
         notes.append(f"the search is unfinished{unchecked}")

@@ -21,6 +21,7 @@ _STARTS = {
     "slot_time": 0.001,
     "code_rate": 0.5,
 }
+_ROUNDED = ("slot_time", "code_rate")  # they set a whole number of slots or of symbols
 _USUAL_START = 0.01
 _LEAST_VALUE = 1e-12
 
@@ -71,8 +72,17 @@ class Axis:
         value = float(f"{math.exp(place) if self.is_logarithmic else place:.8g}")
         return min(max(value, self.number.low), self.number.high)
 
-    def scale(self, tolerance: float | None) -> Scale:
+    def roundest(self, low: float, high: float) -> float:
+        """The place of the value with the fewest digits between two places."""
+        least, most = self.value_at(low), self.value_at(high)
+        rounded = (float(f"{(least + most) / 2:.{digits}g}") for digits in range(1, 18))
+        place = self.place_of(next(each for each in rounded if least <= each <= most))
+        return min(max(place, low), high)
+
+    def scale(self, tolerance: float | None, scenario: Scenario) -> Scale:
         """By default a place is found to 0.2 dB, which as a ratio is 5%."""
+        is_regular = self.option == "load" and scenario.arrivals not in (None, "poisson")
+        is_of_a_table = self.option == "esn0" and scenario.bler_table is not None
         usual = 0.05 if self.is_logarithmic else 0.2 if self.number.unit == "dB" else 0.02
         high = self.number.high * (0.999 if self.number.open_high else 1)
         return Scale(
@@ -80,4 +90,5 @@ class Axis:
             high=self.place_of(high),
             step=15 * usual,
             tolerance=tolerance or usual,
+            has_steps=self.option in _ROUNDED or is_regular or is_of_a_table,
         )

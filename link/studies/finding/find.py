@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, overload
 
 from link.errors import InputError
@@ -42,6 +43,7 @@ from link.studies.search.trials import (
     Trials,
     loss_parts,
     quiet_setup,
+    quietly,
     trials_on,
 )
 from link.studies.solving.prediction import with_prediction
@@ -64,6 +66,8 @@ _WAY_FORWARD = "search on the real PHY, with --method emulated and no --abstract
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Found(Summarised):
     """The `value` of an `option` at which a `figure` is at its `target`, and a 95% interval for it.
+
+    If the figure steps across the target, the value is on the side of the step that meets it.
 
     `method` is "solved", "abstract" or "emulated". An abstract interval includes the model's error.
     `result` is the one nearest to the answer. `stopped_by` is "tolerance" or "packets", or
@@ -101,6 +105,8 @@ class SearchedFound(Found):
 
     scenario: Scenario
     reached: float  # the figure at the answer, or with none where it comes nearest to the target
+    is_at_a_step: bool
+    is_met_above: bool  # whether it is the higher values that meet the target
     readings: dict[float, Reading]
 
 
@@ -256,9 +262,11 @@ class Question:
             link = link.replace(**{found.option: found.value})
             way_forward = f"don't rely on its answer of {answer_text(found)}, but {way_forward}"
         check = check_answer(trials, link, self.figure, found.reached)
+        # Any other answer is at its target, and its interval allows for the model's error.
+        must_meet = found.stopped_by == "always" or found.is_at_a_step
         if not agrees(check):
             why = disagreement(check, way_forward)
-        elif found.stopped_by == "always" and misses_target(check, self.target):
+        elif must_meet and misses_target(check, self.target):
             why = real_miss(check, way_forward)
         else:
             return replace(found, check=check)
@@ -306,20 +314,25 @@ class _Search:
         self, question: Question, trials: Trials, method: str, tell: Callable[[float, Found], None]
     ) -> None:
         self._question, self._trials, self._method, self._tell = question, trials, method, tell
-        self._scale = question.axis.scale(question.tolerance)
+        aside = trials.aside()
+        trials.tell = aside.tell = self._tell_of_progress
+        self._scale = question.axis.scale(question.tolerance, question.scenario)
         self._crossing = Crossing(
-            self._read,
+            partial(self._read, trials),
             self._scale,
             question.target,
             question.max_packets,
             ends_at_one=question.figure in _SHARES + _COSTS,
+            is_gain=question.figure in GAINS,
+            read_aside=partial(self._read, aside),
         )
-        trials.tell = self._tell_of_progress
 
     def run(self) -> SearchedFound:
         question, crossing = self._question, self._crossing
         try:
             stopped_by = crossing.run(question.axis.start_of(question.scenario))
+            if step := crossing.step:  # as at 2.5 ms, a step is often at a round value
+                crossing.prefer(question.axis.roundest(*step))
         except NoSuchPlaceError as error:
             raise InputError(str(error)) from None
         is_over = crossing.nearest.value > question.target
@@ -333,23 +346,26 @@ class _Search:
             found = replace(found, limited_by=why)
         return found
 
-    def _read(self, sizes: Sequence[tuple[float, int]]) -> list[Reading]:
+    def _read(self, trials: Trials, sizes: Sequence[tuple[float, int]]) -> list[Reading]:
         try:
-            return self._read_links([(self._link_at(place), packets) for place, packets in sizes])
+            return self._read_links(
+                trials, [(self._link_at(place), packets) for place, packets in sizes]
+            )
         except TooLargeError:
             raise
         except InputError as error:
             raise NoSuchPlaceError(str(error)) from None
 
     def _link_at(self, place: float) -> Scenario:
-        link = self._question.link_at(place)
-        return abstract_if_possible(link) if self._method == "abstract" else link
+        with quietly():
+            link = self._question.link_at(place)
+            return abstract_if_possible(link) if self._method == "abstract" else link
 
-    def _read_links(self, sizes: Sequence[tuple[Scenario, int]]) -> list[Reading]:
+    def _read_links(self, trials: Trials, sizes: Sequence[tuple[Scenario, int]]) -> list[Reading]:
         figure = self._question.figure
         if self._method == "solved":
-            return self._trials.solve(figure, sizes)
-        readings = self._trials.emulate(figure, sizes)
+            return trials.solve(figure, sizes)
+        readings = trials.emulate(figure, sizes)
         return (
             [each._replace(dispersion=0) for each in readings] if figure in FORMULAS else readings
         )
@@ -368,9 +384,11 @@ class _Search:
         if question.axis.option not in ("esn0", "ebn0"):
             worse = self._link_at(estimate.place).replace(esn0=self._esn0_at(estimate.place) - move)
             [reading] = self._read_links(
-                [(worse, max(self._crossing.packets_near // 4, nearest.packets // 2))]
+                self._trials, [(worse, max(self._crossing.packets_near // 4, nearest.packets // 2))]
             )
             value = reading.value or question.target / 2
+            if self._crossing.step:  # which has no slope to go by
+                return self._crossing.widened_for(value)
             move = abs(math.log(value / question.target) / estimate.slope)
         return estimate._replace(low=estimate.low - move, high=estimate.high + move)
 
@@ -379,7 +397,7 @@ class _Search:
 
     def _found(self, estimate: Estimate | None, stopped_by: str | None) -> SearchedFound:
         question, value_at = self._question, self._question.axis.value_at
-        result = self._crossing.nearest.result
+        result, is_at_target = self._crossing.nearest.result, estimate and not self._crossing.step
         # The option may have led to links that the abstraction does not cover.
         has_left_the_model = self._method == "abstract" and not result.scenario.abstract
         return SearchedFound(
@@ -393,7 +411,9 @@ class _Search:
             stopped_by=stopped_by,
             limited_by=None,
             scenario=question.scenario,
-            reached=question.target if estimate else self._crossing.nearest.value,
+            reached=question.target if is_at_target else self._crossing.nearest.value,
+            is_at_a_step=bool(estimate and self._crossing.step),
+            is_met_above=bool(estimate and (estimate.slope > 0) == (question.figure in GAINS)),
             readings={value_at(at): each for at, each in sorted(self._crossing.readings.items())},
         )
 

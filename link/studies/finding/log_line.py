@@ -26,6 +26,7 @@ class LogLine(NamedTuple):
     level: float
     slope: float
     covariance: tuple[float, float, float]  # level², level·slope and slope²
+    misfit: float  # chi-square for each degree of freedom, which is near 1 if the curve is straight
 
     @property
     def error(self) -> float:
@@ -73,9 +74,12 @@ def fitted_line(near: dict[float, Reading], centre: float, target: float) -> Log
     dispersion = np.average(dispersions, weights=packets * values)
     variances = dispersion * expected / target / packets
     # Readings that stray from the line by more than their noise show that it is not straight.
-    misfit = np.sum((values / target - expected) ** 2 / variances) / (len(near) + 1)
-    covariance = inverse * dispersion / target / packets.sum() * max(misfit, 1)
+    chi_square = np.sum((values / target - expected) ** 2 / variances)
+    covariance = (
+        inverse * dispersion / target / packets.sum() * max(chi_square / (len(near) + 1), 1)
+    )
     # They say where to read next, so they are rounded to be the same on any CPU.
     figures = logs[0], logs[1] / unit, *(covariance[[0, 0, 1], [0, 1, 1]] / [1, unit, unit**2])
     level, slope, of_level, of_both, of_slope = (float(f"{each:.8g}") for each in figures)
-    return LogLine(centre, level, slope, (of_level, of_both, of_slope))
+    misfit = float(f"{chi_square / max(len(near) - 2, 1):.4g}")
+    return LogLine(centre, level, slope, (of_level, of_both, of_slope), misfit)

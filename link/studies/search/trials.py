@@ -86,15 +86,19 @@ class Trials:
     `seconds` is a guess at what the emulated ones have cost, from their packets and not a clock.
     """
 
-    def __init__(self, dispatcher: Dispatcher, is_local: bool, seed: int) -> None:
+    def __init__(self, dispatcher: Dispatcher, is_local: bool, last_seed: int) -> None:
         self._dispatcher, self._is_local = dispatcher, is_local
-        self._last_seed = seed * _SEEDS_OF_A_SEARCH
+        self._last_seed = last_seed
         self.tell: Callable[[], None] = lambda: None
         self.seconds = 0.0
 
     def anew(self, seed: int) -> "Trials":
         """The same workers, for another search."""
-        return Trials(self._dispatcher, self._is_local, seed)
+        return Trials(self._dispatcher, self._is_local, seed * _SEEDS_OF_A_SEARCH)
+
+    def aside(self) -> "Trials":
+        """For readings that must not change the seeds of this search's later trials."""
+        return Trials(self._dispatcher, self._is_local, self._last_seed + _SEEDS_OF_A_SEARCH // 2)
 
     def emulate(self, figure: str, sizes: Sequence[tuple[Scenario, int]]) -> list[Reading]:
         """Read a figure from each link, with about so many packets."""
@@ -120,7 +124,7 @@ class Trials:
             if not without_frames(scenario):
                 packets = max(packets, LEAST_PACKETS * scenario.attempts)
                 scenario = self._seeded(scenario, packets)
-            with _quietly():
+            with quietly():
                 readings.append(_solved(figure, scenario, packets))
             self.tell()
         return readings
@@ -130,18 +134,18 @@ class Trials:
         return scenario.replace(seed=self._last_seed, packets=packets, errors=None, precision=None)
 
     def _jobs(self, scenario: Scenario, runs: int, packets: int) -> list[Job]:
-        if self._is_local:
-            with _quietly():
+        with quietly():
+            if self._is_local:
                 compile_kernels([scenario])
-        setup = quiet_setup(scenario)
-        packets = max(packets, math.ceil(_LEAST_LINKS / runs) * shortest_link(setup))
-        seeded = [self._seeded(scenario, packets) for _ in range(runs)]
+            setup = setup_of(scenario)
+            packets = max(packets, math.ceil(_LEAST_LINKS / runs) * shortest_link(setup))
+            seeded = [self._seeded(scenario, packets) for _ in range(runs)]
         return [Job(each, setup.with_seed(each.seed), {}) for each in seeded]
 
     def _drive(self, jobs: Sequence[Job]) -> None:
         for _ in drive(iter(jobs), self._dispatcher):
             self.tell()
-        with _quietly():
+        with quietly():
             for job in jobs:
                 sent = job.counts.packets + job.counts.links * job.setup.warm_up
                 self.seconds += seconds_to_send(job.scenario, sent)
@@ -152,11 +156,11 @@ def trials_on(executor: Executor | None, scenarios: Sequence[Scenario]) -> Itera
     """Trials on the scenarios' threads, or on a user's executor."""
     is_local = executor is None or isinstance(executor, ThreadPoolExecutor)
     with dispatching(executor, scenarios) as dispatcher:
-        yield Trials(dispatcher, is_local, scenarios[0].seed)
+        yield Trials(dispatcher, is_local, scenarios[0].seed * _SEEDS_OF_A_SEARCH)
 
 
 @contextmanager
-def _quietly() -> Iterator[None]:
+def quietly() -> Iterator[None]:
     """A search tries links that nobody asked for, such as overloaded ones."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", HarqlabWarning)
@@ -165,7 +169,7 @@ def _quietly() -> Iterator[None]:
 
 def quiet_setup(scenario: Scenario) -> Setup:
     """`setup_of`, for a link that a search tries."""
-    with _quietly():
+    with quietly():
         return setup_of(scenario)
 
 

@@ -14,7 +14,7 @@ from tests.helpers import assert_rate
 DECIBELS = Scale(low=-60, high=100, step=3, tolerance=0.2)
 
 
-def search(curve, target, *, seed=0, cluster=1, most_packets=10**10):
+def search(curve, target, *, seed=0, cluster=1, most_packets=10**10, scale=DECIBELS):
     """Losses come in clusters of one size. With a size of 0 the curve has no noise."""
     generator, asked = np.random.default_rng(seed), []
 
@@ -27,7 +27,7 @@ def search(curve, target, *, seed=0, cluster=1, most_packets=10**10):
             Reading(generator.binomial(n, p) / n, n * cluster, cluster, None) for p, n in trials
         ]
 
-    crossing = Crossing(read, DECIBELS, target, most_packets, ends_at_one=True)
+    crossing = Crossing(read, scale, target, most_packets, ends_at_one=True)
     return crossing.run(10.0), crossing.estimate, sum(asked)
 
 
@@ -105,6 +105,34 @@ def test_a_floor_just_over_the_target_is_named(floor):
         options = {"seed": seed, "most_packets": 2 * 10**8}
         outcome = search(lambda x: min(10 ** (-0.4 * x) + floor * 1e-3, 1), 1e-3, **options)
         assert outcome[:2] == ("floor", None)
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "slope", "is_expected"),
+    [(0.9, 5, 0, False), (0, 1.2, 0, False), (0.2, 1.5, 0.2, True), (1.3, 0.7, -0.2, True)],
+)
+def test_the_answer_at_a_step_is_on_the_side_that_meets_the_target(
+    before, after, slope, is_expected
+):
+    """A step that leaves no line to fit is found on any axis."""
+    scale = DECIBELS._replace(has_steps=True) if is_expected else DECIBELS
+    for seed in range(15):
+        step = 11 + seed / 7
+
+        def curve(x, step=step):
+            return 1e-2 * (before if x < step else after) * math.exp(slope * (x - step))
+
+        _, estimate, _ = search(curve, 1e-2, seed=seed, scale=scale)
+        assert curve(estimate.place) < 1e-2
+        assert estimate.low <= step <= estimate.high < estimate.low + 2 * DECIBELS.tolerance
+
+
+def test_a_step_beside_the_crossing_does_not_move_it():
+    def curve(x):
+        return 1e-2 * (1 if x < 12 else 3) * math.exp(0.5 * (x - 11.7))
+
+    estimates = [search(curve, 1e-2, seed=seed)[1] for seed in range(40)]
+    assert_rate(sum(each.low <= 11.7 <= each.high for each in estimates), 40, 0.95)
 
 
 def test_places_that_do_not_exist_are_left_alone():
