@@ -39,7 +39,8 @@ _FAR_DB = 40  # over a link's own Es/N0, where only its floor is left
 _OF_FEEDBACK = ("p0", "p1", "dtx_ack")
 
 _LEAST_EVENTS, _AMPLE_EVENTS = 40, 400  # the latter show 2 dB even with no diversity
-_EXCESS_DB, _SIGMAS_TO_SHOW = 1.5, 6.5  # 2 dB less the stated error must be this plain
+# 2 dB less the stated error must be this plain in a pilot: 6.5 to show, and more for its luck.
+_EXCESS_DB, _SIGMAS_TO_SHOW = 1.5, 10
 _COMMON_RATE = 0.3  # a higher one would flatten
 _DROPS_DB, _FINEST_DB = (0, 1, 2, 4, 8, 16, 32, 64, 128), 0.25
 

@@ -18,6 +18,7 @@ _LEAST_FADES = 2048
 _MOST_SECONDS_FOR_THEM = 20
 _LEAST_SECONDS = 0.25
 _MOST_OVERRUN = 2  # of its seconds, for the smallest run that keeps a link's traffic
+_SECONDS_FOR_TRAFFIC = 1  # that such a run has even after a quick search
 
 
 class Size(NamedTuple):
@@ -36,7 +37,7 @@ def can_keep_traffic(link: Scenario, seconds: float) -> bool:
     """Whether the real PHY has time for the warm-up that the link's traffic needs."""
     setup = quiet_setup(link)
     least = _FEWEST_RUNS * _packets_sent(setup, LANES * shortest_link(setup))
-    return least <= _MOST_OVERRUN * _affordable(without_traffic(link), seconds)
+    return least <= _MOST_OVERRUN * _affordable(link, max(seconds, _SECONDS_FOR_TRAFFIC))
 
 
 def size_for(link: Scenario, seconds: float) -> Size:

@@ -145,6 +145,13 @@ def test_traffic_is_kept_at_the_answer_unless_its_warm_up_is_too_long():
     assert (first["figure"], first["changes"]) == ("outage", {"load": None, "deadline": None})
 
 
+def test_the_deep_run_has_the_errors_to_show_2_db_with_no_diversity(hopeful_by):
+    """One attempt in Rayleigh fading: 2 dB is only 58% more errors."""
+    hopeful_by(2)
+    for seed in range(4):
+        assert not checked(FLAT.replace(esn0=35, attempts=1, seed=seed))[-1]["agrees"]
+
+
 def test_the_real_packets_grow_with_the_search_and_depend_on_the_seed_alone():
     scenario = FLAT.replace(esn0=0)
     short, long = checked(scenario, seconds=3), checked(scenario, seconds=6)
