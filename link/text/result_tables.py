@@ -100,7 +100,7 @@ def front_table(design: Design) -> Table:
                 "order": row["order"],
                 "threshold": threshold_label(row),
                 "MCS": row["mcs"] if has_many_mcs else None,
-                figure: table_rate(row["outage_bound"]),
+                f"{figure} at most": table_rate(row["outage_bound"]),
                 "N-bar": f"{row['n_bar']:.4f}",
                 "T-bar": f"{row['t_bar']:.4f}",
                 "feedback": f"{row['feedback_symbols']:.4f}",
@@ -111,6 +111,28 @@ def front_table(design: Design) -> Table:
             if at in kept
         ]
     )
+
+
+def front_notes(design: Design) -> list[str]:
+    """What the front's columns are, where that is not the plain figure."""
+    best = design.best
+    bound = f"'{design.figure} at most' is the upper bound that was held against the target"
+    if isinstance(best, Result):
+        model = " on the abstraction" * (design.method == "abstract")
+        notes = [f"{bound}: the end of the 95% interval of a run{model}, which may be a short one"]
+    elif best.estimate:
+        notes = [
+            f"{bound}. It and the costs are solved at the upper ends of the failure curve's 95% "
+            "intervals, so the costs are upper bounds too"
+        ]
+    else:
+        notes = []  # the bound is the figure itself, but for the solver's own error
+    search = getattr(design, "search", None)
+    if search and search.weighs_latency:
+        notes.append(
+            f"'latency' is the delay that {100 * search.quantile:g}% of packets are within"
+        )
+    return notes
 
 
 def results_table(results: Sequence[Result | Solution]) -> Table:

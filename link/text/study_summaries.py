@@ -115,8 +115,9 @@ def limited_by(
     target = search.target
     failure = curve.upper or curve.failure
     if (floor := math.prod(failure)) > target:
+        up_to = "up to " * (failure != curve.failure)
         return (
-            f"the data channel: all {len(failure)} attempts fail with chance {floor:.3g}, "
+            f"the data channel: all {len(failure)} attempts fail with chance {up_to}{floor:.3g}, "
             "whatever the feedback; allow more attempts or raise the SNR"
         )
     if (misses := failure[0] * curve.miss_odds) + floor > target:

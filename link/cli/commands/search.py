@@ -165,7 +165,7 @@ def design(
     checked on the real PHY. If that disagrees, or nothing meets the target, it says why and the
     exit status is 1. Ctrl-C prints the best so far.
     """
-    from link.text.result_tables import front_table
+    from link.text.result_tables import front_notes, front_table
 
     figure, _, target = flags["target"].rpartition("=")
     question = without_unset(flags | {"target": target, "figure": figure or None})
@@ -198,6 +198,7 @@ def design(
         if plot:
             console.tell(f"interrupted, so {plot} was not drawn")
     front = f"\n\nThe trade-off front, thinned; --json has it all:\n{front_table(answer)}"
+    front += "".join(f"\n\n{textwrap.fill(f'Note: {note}', 80)}" for note in front_notes(answer))
     console.show(answer, f"{answer}{front if answer.front else ''}", as_json)
     return status
 

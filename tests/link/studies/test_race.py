@@ -142,6 +142,20 @@ def test_the_star_in_the_front_marks_the_answer(cli, flags):
     ]
 
 
+def test_the_front_says_which_of_its_figures_are_upper_bounds(cli):
+    line = "design --pe 0.1 --load 0.3 --deadline 9 --target 3e-2 --max-attempts 2 --scheme saw"
+    answer, text = (
+        cli(f"{line} --max-packets 1e4 --json").json,
+        cli(f"{line} --max-packets 1e4").out,
+    )
+    assert answer["front"][-1]["outage_bound"] == answer["best"]["late_ci"][1]
+    assert "  late at most  " in text
+    assert "'late at most' is the upper bound" in text
+    solved = cli("design --esn0 5 --scheme saw --p 0 -M 2 --target 1e-6 --packets 2000").out
+    assert "the costs are upper bounds too" in " ".join(solved.split())
+    assert "fail with chance up to" in solved
+
+
 def test_a_blind_winner_keeps_the_links_slot_time():
     uplink = link.Scenario(pe=0.1, pucch=0, fb_channel="tdla30", deadline="2ms")
     question = {"minimize": "feedback", "fixed": "dtx_ack", **SMALL_SPACE}
