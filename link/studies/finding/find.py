@@ -13,7 +13,7 @@ from link.results.figures import FIGURES
 from link.results.result import Result, Solution
 from link.results.summarised import Rows, Summarised, json_object
 from link.scenario import Scenario
-from link.scenario.parsers.values import SHARE, Choice, Number, delay_within, rate_of_loss
+from link.scenario.parsers.values import SHARE, TIME, Choice, Number, delay_within, rate_of_loss
 from link.scenario.protocol import (
     abstraction_error_db,
     has_messages,
@@ -164,6 +164,11 @@ def find(
     if not links or not all(isinstance(each, Scenario) for each in links):
         raise InputError("find needs a scenario, or several")
     axis, figure = Axis.named(option), Choice(FINDABLE)("until", figure)
+    if (axis.option, figure) == ("slot_time", "mean_delay") and TIME.fullmatch(str(target)):
+        raise InputError(
+            f"`until` {target} would be another number of slots at each `slot_time`; give it in "
+            "slots, or ask for late with a `deadline`"
+        )
     tolerances = Number(1e-3, 10, is_share=axis.is_logarithmic)
     questions = [
         Question(

@@ -182,6 +182,7 @@ def test_the_options_that_can_be_found():
         ("code-rate --until bler=0.1", "give --code ldpc"),
         ("a.toml --until bler=0.1", "comes before the file"),
         ("p --until n_bar=0.5", "for n_bar, --until must be a number above 1"),
+        ("slot-time --pe 0.1 --load 100/s --until mean_delay=4ms", "give it in slots"),
         ("p --until utilisation=0.5", "needs a --load"),
         ("esno --until outage=1e-3", "did you mean esn0"),
         ("esn0 --until outage", "FIGURE=VALUE"),
