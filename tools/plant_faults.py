@@ -23,6 +23,8 @@ FAULTS = {
     "the abstraction forgets versions": ("link/engines/decoding/abstraction.py", "own = tables.version_of[copy.attempt]", "own = 0", "link/engines/decoding/test_abstraction.py"),
     "abstract fades twice as fast": ("phy/abstract/modes.py", "j0(2 * math.pi * cycles)", "j0(4 * math.pi * cycles)", "phy/abstract/test_modes.py"),
     "find's interval is too narrow": ("link/studies/finding/log_line.py", "_Z = 2.05", "_Z = 1.05", "link/studies/test_crossing.py"),
+    "find answers on the wrong side of a step": ("link/studies/finding/survey.py", "(max if self._is_gain else min)", "(min if self._is_gain else max)", "link/studies/test_steps.py"),
+    "the check runs the abstraction twice": ("link/studies/search/check.py", "link.replace(abstract=None), *size", "link, *size", "link/studies/test_check.py"),
     "the race drops the wrong side": ("link/studies/designing/race.py", "for each in (by_feedback, by_others)", "for each in (by_others, by_feedback)", "link/studies/test_race.py"),
     "flipped LLR sign": ("phy/modem.py", "np.float32(4 * 10", "np.float32(-4 * 10", "phy/test_modem.py"),
     "3 dB noise error": ("phy/modem.py", "(2 * 10 ** (snr / 10))", "(10 ** (snr / 10))", "phy/test_modem.py"),
