@@ -33,7 +33,7 @@ _NEAR, _CENTRED = 1.6, 0.7  # in reaches: the readings that are fitted, and wher
 _ENOUGH = 1.2  # times the packets so far. To lack less is not worth another round
 _LEAST_GROWTH, _MOST_GROWTH = 0.3, 3  # of a round, over the packets so far
 _MOST_ROUNDS = 30
-_BRACKET_EVENTS, _BRACKET_TRIES = 30, 3
+_BRACKET_EVENTS, _BRACKET_TRIES = 16, 4
 
 _STEP_WIDTH = 1 / 8  # of the tolerance
 # Events in each reading that looks for a step: one that has upset a fit, or one of only a half.
@@ -193,12 +193,12 @@ class Crossing:
         """Read past the answer, on any side of the target that has not been seen clearly."""
         assert self.estimate is not None
         survey, (place, low, high, slope) = self._survey, self.estimate
-        distance = max(2 * self._straight / abs(slope), min(high - low, self._scale.step))
+        distance = max(4 * self._straight / abs(slope), min(high - low, self._scale.step))
         enough = math.ceil(_BRACKET_EVENTS * self.nearest.dispersion / self._target)
         for is_over in False, True:
             beyond = self._existing(place + math.copysign(distance, slope if is_over else -slope))
             for tries in range(_BRACKET_TRIES):
-                packets = min(max(self.packets_near // 8, enough) * 3**tries, survey.packets_left)
+                packets = min(max(self.packets_near // 16, enough) * 3**tries, survey.packets_left)
                 if is_over not in survey.sides_seen() and packets >= FIRST_PACKETS // 8:
                     with suppress(NoSuchPlaceError):
                         survey.take([(beyond, packets)])
