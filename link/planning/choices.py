@@ -93,7 +93,7 @@ def _real_phy(scenario: Scenario, channel: Channel) -> RealPhy | None:
         esn0 = esn0_for_bler(frame, channel, scenario.bler)
     elif scenario.ebn0 is not None:
         esn0 = scenario.ebn0 - frame.symbols_per_bit_db
-    return RealPhy.sending(frame, esn0, scenario.grant_boost)
+    return RealPhy.sending(frame, channel, esn0, scenario.grant_boost)
 
 
 def model_failure(scenario: Scenario) -> tuple[float, ...]:

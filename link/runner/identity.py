@@ -38,7 +38,7 @@ _Filed = Gains | Messages | BlerTable | TableOrder
 
 @lru_cache(maxsize=256)
 def bits_key(setup: Setup) -> str:
-    """A hash of everything that affects the bits, in the precision that the kernels use."""
+    """The decoder's version, and a hash of all that affects the bits, as the kernels round it."""
     physics: dict[str, Any] = {
         "bit_stream": setup.bit_stream,
         "seed": setup.seed,
@@ -56,7 +56,7 @@ def bits_key(setup: Setup) -> str:
         physics["traffic"] = _traffic(setup.traffic)
     if setup.long_cycle:
         physics["long_cycle"] = setup.long_cycle
-    return _sha256(physics)
+    return setup.decoder.version + _sha256(physics)
 
 
 def _traffic(traffic: Traffic) -> dict[str, Any]:

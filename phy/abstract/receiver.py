@@ -17,8 +17,9 @@ from phy.nr.numerology import (
     SYMBOLS_PER_SLOT,
 )
 from phy.ofdm.channel import OfdmChannel
+from phy.ofdm.interpolation import STRAIGHT_LINE, TIMES
 from phy.ofdm.receiver import estimate_channel
-from phy.ofdm.wiener import SLOPE_FACTORS, WINDOW_PRBS, filters, window_start
+from phy.ofdm.wiener import WINDOW_PRBS, filters, window_start
 
 Floats = NDArray[np.float64]
 
@@ -52,7 +53,7 @@ def estimation_error(channel: Channel, esn0: float) -> EstimationError:
     prbs = min(channel.prbs, 2 * WINDOW_PRBS)  # further blocks are like the middle ones
     rays = _rays_of(channel, prbs)
     received = (rays[:, None, ::PILOT_SPACING][..., DMRS_SYMBOLS] * _PILOT).astype(np.complex64)
-    estimate = estimate_channel(received, np.asarray(_PILOT), esn0).channel[:, 0]
+    estimate = estimate_channel(received, np.asarray(_PILOT), esn0, STRAIGHT_LINE).channel[:, 0]
     true, believed = rays[..., DATA_SYMBOLS], estimate[..., DATA_SYMBOLS].astype(complex)
     shrinkage = np.vdot(true, believed).real / np.vdot(true, true).real
     distortion = np.sum(np.mean(abs(believed / shrinkage - true) ** 2, axis=(1, 2)))
@@ -85,7 +86,7 @@ def _noise_gain(prbs: int, esn0: float) -> float:
     energies = np.sum(abs(filters(prbs, esn0).astype(complex)) ** 2, axis=2)
     mean, slope = energies.reshape(2, -1, SUBCARRIERS_PER_PRB)[:, in_window].mean(axis=(1, 2))
     of_an_input = len(DMRS_SYMBOLS) * abs(complex(_PILOT)) ** 2
-    return float(of_an_input * (mean + slope * np.mean(SLOPE_FACTORS[list(DATA_SYMBOLS)] ** 2.0)))
+    return float(of_an_input * (mean + slope * np.mean(TIMES[list(DATA_SYMBOLS)] ** 2.0)))
 
 
 def information(modulation: Modulation, snr_db: Any) -> Floats:

@@ -64,6 +64,10 @@ class Channel(ABC):
         """What `carry_lanes` takes, if it needs more than the fades."""
         return fades
 
+    def receiver_version(self, esn0: float) -> int:
+        """Over 1 where a correction has changed the bits, so that old counts never merge."""
+        return 1
+
     @abstractmethod
     def plain(self, fades: Any, seed: int, link: int) -> Callable[[int], Fade]:
         """Gives each slot of one link, whose fades are in the first row."""

@@ -33,8 +33,9 @@ from phy.modulations.modulation import demodulate_lanes, modulate_lanes
 from phy.nr.dmrs import PILOT_SPACING, PILOTS_PER_PRB, pilot_bits
 from phy.nr.mcs import SYMBOLS_PER_PRB
 from phy.nr.numerology import DATA_SYMBOLS, DMRS_SYMBOLS, SUBCARRIERS_PER_PRB, slots_per_frame
+from phy.ofdm.interpolation import Interpolation, effective_noise, interpolation_for
 from phy.ofdm.receiver import LEAST_LEVEL
-from phy.ofdm.wiener import BEND_FACTORS, SLOPE_FACTORS, doubted_noise, filters, window_start
+from phy.ofdm.wiener import filters, window_start
 from phy.random import four_normals, philox
 from phy.simd.jit import implements, inline, inline_or_python, subkernel
 from phy.simd.lanes import LANES, Lanes, convert, load, rows, sqrt, store, where
@@ -54,6 +55,7 @@ class Carrier(NamedTuple):
     series: NDArray[np.float32]
     estimates: bool
     filters: Complexes
+    in_time: Interpolation
     pilot_words: NDArray[np.uint32]  # (slots of a radio frame, words), lowest bit first
 
     sent_words: NDArray[np.uint32]  # one row, for each lane's word in hand
@@ -62,7 +64,7 @@ class Carrier(NamedTuple):
     estimate: NDArray[np.float32]  # (antennas, mean and slope, a block's subcarriers)
     gains: NDArray[np.float32]  # what each of a block's data elements met, after combining
     levels: NDArray[np.float32]  # and what the receiver believes of that
-    trust: NDArray[np.float32]  # by data symbol: it scales the doubted noise down to N0
+    scaling: NDArray[np.float32]  # by data symbol: it brings the effective noise down to N0
 
     @classmethod
     def allocate(cls, line: DelayLine, prbs: int, *, estimates: bool, esn0: float) -> Self:
@@ -75,6 +77,7 @@ class Carrier(NamedTuple):
             series=line.series,
             estimates=estimates,
             filters=filters(prbs, esn0),
+            in_time=interpolation_for(line, prbs, esn0),
             pilot_words=np.stack(
                 [_as_words(pilot_bits(prbs, slot)) for slot in range(slots_per_frame(line.scs))]
             ),
@@ -84,7 +87,7 @@ class Carrier(NamedTuple):
             estimate=complex_rows(antennas, 2, SUBCARRIERS_PER_PRB),
             gains=complex_rows(SYMBOLS_PER_PRB),
             levels=rows(SYMBOLS_PER_PRB, np.float32),
-            trust=np.ones((len(DATA_SYMBOLS), LANES), np.float32),
+            scaling=np.ones((len(DATA_SYMBOLS), LANES), np.float32),
         )
 
 
@@ -113,7 +116,7 @@ def _carry(carrier: Carrier, batch: Batch, modem: Any) -> None:
         draw_taps(carrier.taps, batch.seed, batch.link, batch.slot, np.int64(EACH_ITS_OWN))
     if carrier.estimates:
         hear_pilots(carrier, batch)
-        _weigh_doubt(carrier, batch.sigma)
+        _scale_for_error(carrier, batch.sigma)
     per_symbol = len(carrier.steering) * batch.samples_per_symbol
     per_block = SUBCARRIERS_PER_PRB * batch.samples_per_symbol
     for block in range(len(carrier.steering) // SUBCARRIERS_PER_PRB):
@@ -159,7 +162,7 @@ def _sound(gain: Pair, bits: Lanes, noise: Pair) -> Pair:
 
 
 @subkernel
-def _weigh_doubt(carrier: Carrier, sigma: np.float32) -> None:
+def _scale_for_error(carrier: Carrier, sigma: np.float32) -> None:
     antennas, _, pilots = carrier.heard.shape[:3]
     mean_energy = slope_energy = convert(0, np.float32)
     for antenna in range(antennas):
@@ -167,10 +170,9 @@ def _weigh_doubt(carrier: Carrier, sigma: np.float32) -> None:
             mean_energy += power_of(load_pair(carrier.heard[antenna, _MEAN], pilot))
             slope_energy += power_of(load_pair(carrier.heard[antenna, _SLOPE], pilot))
     for number, symbol in enumerate(DATA_SYMBOLS):
-        noise = doubted_noise(
-            mean_energy, slope_energy, BEND_FACTORS[symbol], antennas * pilots, sigma
-        )
-        store(carrier.trust, number, 1 / sqrt(noise))
+        bend, error = carrier.in_time.bend[symbol], carrier.in_time.error[symbol]
+        noise = effective_noise(mean_energy, slope_energy, antennas * pilots, sigma, bend, error)
+        store(carrier.scaling, number, 1 / sqrt(noise))
 
 
 @subkernel
@@ -195,12 +197,13 @@ def combine_block(carrier: Carrier, block: int) -> None:
         respond(carrier.taps.terms, steering, carrier.response)
         for number, symbol in enumerate(DATA_SYMBOLS):
             total, power = zero(), convert(0, np.float32)
+            of_mean, of_slope = carrier.in_time.mean[symbol], carrier.in_time.slope[symbol]
             for antenna in range(len(carrier.response)):
                 gain = believed = in_symbol(carrier.response, antenna, carrier.series[symbol])
                 if carrier.estimates:
                     mean = load_pair(carrier.estimate[antenna, _MEAN], subcarrier)
                     slope = load_pair(carrier.estimate[antenna, _SLOPE], subcarrier)
-                    believed = plus(mean, scaled(slope, SLOPE_FACTORS[symbol]))
+                    believed = plus(scaled(mean, of_mean), scaled(slope, of_slope))
                 total = plus(total, times(gain, conjugate(believed)))
                 power += power_of(believed)
             element, level = SUBCARRIERS_PER_PRB * number + subcarrier, sqrt(power)
@@ -215,7 +218,7 @@ def _pass_samples(
 ) -> None:
     """Modulate, fade, add noise and demodulate the samples of one symbol of one block."""
     link, slot = load(batch.link, 0), load(batch.slot, 0)
-    is_complex, trust = batch.samples_per_symbol - 1, load(carrier.trust, symbol)
+    is_complex, scaling = batch.samples_per_symbol - 1, load(carrier.scaling, symbol)
     for index in range(first // 4, end // 4):
         words = philox(batch.seed, index, slot, link, batch.noise_purpose)
         noise = four_normals(words)
@@ -227,7 +230,7 @@ def _pass_samples(
             if is_complex:  # an estimate's wrong phase turns each part into the other
                 leak = modulate_lanes(modem, batch.sent, sample ^ 1, across)
                 faded = faded + leak if offset & 1 else faded - leak
-            value = (faded + noise[offset] * batch.sigma) * trust
-            level = load(carrier.levels, element) * trust
+            value = (faded + noise[offset] * batch.sigma) * scaling
+            level = load(carrier.levels, element) * scaling
             weight = level * batch.llr_factor * SOFT_SCALE
             demodulate_lanes(modem, batch.received, sample, value, level, weight)

@@ -19,6 +19,7 @@ from phy.modem import noise_sigma
 from phy.nr.dmrs import PILOT_SPACING, pilot_bits, pilots_of
 from phy.nr.numerology import DMRS_SYMBOLS, SUBCARRIERS_PER_PRB, slots_per_frame
 from phy.ofdm.carrier import Carrier, pilot_stream
+from phy.ofdm.interpolation import STRAIGHT_LINE, Interpolation, interpolation_for
 from phy.ofdm.receiver import Estimate, combine_antennas, data_elements, estimate_channel
 from phy.random import normals
 from phy.simd.lanes import LANES
@@ -41,6 +42,13 @@ class OfdmChannel(Channel):
     @property
     def steering(self) -> Complexes:
         return _steering(self.line.profile, self.scs, self.prbs)
+
+    def in_time(self, esn0: float) -> Interpolation:
+        """How the receiver estimates each symbol, if it does."""
+        return interpolation_for(self.line, self.prbs, esn0)
+
+    def receiver_version(self, esn0: float) -> int:
+        return 2 if self.estimates and self.in_time(esn0) is not STRAIGHT_LINE else 1
 
     def for_kernels(self, links: int) -> FlatFades:
         """Taps are costly, so they are drawn only for a slot that has a frame, by `carrier`."""
@@ -109,7 +117,7 @@ class OfdmFade(Fade):
             noise = normals(2 * own.size, self.seed, self.link, self.slot, stream)
             own += (noise * noise_sigma(esn0)).view(np.complex64).reshape(own.shape)
         estimate = (
-            estimate_channel(received, sent, esn0)
+            estimate_channel(received, sent, esn0, channel.in_time(esn0))
             if channel.estimates
             else Estimate.ideal(response)
         )
@@ -122,10 +130,10 @@ class OfdmFade(Fade):
         response, _, estimate = self.sound(frame, esn0)
         parts = frame.modulation.samples_per_symbol
         grids = *combine_antennas(response, estimate.channel), 1 / np.sqrt(estimate.noise)
-        gains, levels, trust = (data_elements(grid)[: len(sent) // parts] for grid in grids)
+        gains, levels, scaling = (data_elements(grid)[: len(sent) // parts] for grid in grids)
         if parts == 1:
             faded = sent * gains.real
         else:
             faded = product(sent.view(np.complex64), gains).view(np.float32)
-        samples = (faded + noise * noise_sigma(esn0)) * trust.repeat(parts)
-        return Received(samples=samples, levels=(levels * trust).repeat(parts))
+        samples = (faded + noise * noise_sigma(esn0)) * scaling.repeat(parts)
+        return Received(samples=samples, levels=(levels * scaling).repeat(parts))

@@ -1,6 +1,7 @@
 """`Multipath`: 3GPP's tapped delay lines by themselves."""
 
 from dataclasses import KW_ONLY, dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -10,9 +11,17 @@ from phy.channels.profiles import PROFILES, SCALED_PROFILES, overrun_of, profile
 from phy.channels.taps import DelayLine, Taps, taps_in
 from phy.errors import real_number, whole_number
 from phy.nr.numerology import SUBCARRIERS_PER_PRB, SYMBOLS_PER_SLOT, slot_time
-from phy.ofdm.resource_grid import ResourceGrid
 
 _VALUES_AT_ONCE = 2**20
+
+
+class Grid(Protocol):
+    """What a channel needs to know of a `ResourceGrid`."""
+
+    @property
+    def prbs(self) -> int: ...
+    @property
+    def scs(self) -> int: ...
 
 
 @dataclass(frozen=True)
@@ -23,6 +32,7 @@ class Multipath:
     tdl-e, and is 100 ns if left out. With `doppler_hz` each tap has Clarke's spectrum, and
     otherwise slots are independent. So are antennas.
 
+    >>> from phy import ResourceGrid
     >>> h = Multipath("tdlc300", antennas=2).response(ResourceGrid(prbs=4), slots=1000)
     >>> h.shape, round(float(np.mean(abs(h) ** 2)), 1)
     ((1000, 2, 48, 14), 1.0)
@@ -47,7 +57,7 @@ class Multipath:
 
     def response(
         self,
-        grid: ResourceGrid,
+        grid: Grid,
         slots: int = 1,
         *,
         seed: int = 0,
@@ -58,7 +68,7 @@ class Multipath:
 
         It is what a run with that seed meets. Slots count from 0 here, and from 1 in a trace.
         """
-        line, slots = self._line(grid.scs), whole_number("slots", slots, 0, 2**31)
+        line, slots = line_of(self, grid.scs), whole_number("slots", slots, 0, 2**31)
         numbers = whole_number("first_slot", first_slot, 0, 2**31) + 1 + np.arange(slots)
         seed, link = (
             whole_number("seed", seed, 0, 2**64 - 1),
@@ -75,13 +85,14 @@ class Multipath:
             response[first : first + step] = line.response(taps, steering)
         return response
 
-    def _line(self, scs: int) -> DelayLine:
-        profile, highest = profile_named(self.profile, self.delay_spread), 0.5 / slot_time(scs)
-        if problem := overrun_of(profile, scs):
-            raise ValueError(f"{self.profile} {problem}")
-        if (self.doppler_hz or 0) > highest:
-            raise ValueError(f"doppler_hz must be at most {highest:g} at {scs} kHz")
-        doppler = self.doppler_hz * slot_time(scs) if self.doppler_hz else None
-        return DelayLine(
-            profile=profile, fading=Fading(doppler=doppler, antennas=int(self.antennas)), scs=scs
-        )
+
+def line_of(channel: Multipath, scs: int) -> DelayLine:
+    """The channel at a subcarrier spacing in kHz, if it suits that."""
+    profile = profile_named(channel.profile, channel.delay_spread)
+    if problem := overrun_of(profile, scs):
+        raise ValueError(f"{channel.profile} {problem}")
+    if (channel.doppler_hz or 0) > (highest := 0.5 / slot_time(scs)):
+        raise ValueError(f"doppler_hz must be at most {highest:g} at {scs} kHz")
+    doppler = channel.doppler_hz * slot_time(scs) if channel.doppler_hz else None
+    fading = Fading(doppler=doppler, antennas=int(channel.antennas))
+    return DelayLine(profile=profile, fading=fading, scs=scs)

@@ -11,15 +11,16 @@ from numpy.typing import NDArray
 from phy.channels.phasors import Complexes, complex_of, pair_of, power_of, product, sum_in_order
 from phy.modem import noise_sigma
 from phy.nr.dmrs import PILOTS_PER_PRB
-from phy.nr.numerology import DATA_SYMBOLS, SUBCARRIERS_PER_PRB
-from phy.ofdm.wiener import BEND_FACTORS, SLOPE_FACTORS, doubted_noise, filters, window_start
+from phy.nr.numerology import DATA_SYMBOLS
+from phy.ofdm.interpolation import Interpolation, effective_noise
+from phy.ofdm.wiener import filtered, filters
 
 LEAST_LEVEL = np.float32(1e-18)
 """An estimate of zero can't be divided by."""
 
 
 class Estimate(NamedTuple):
-    """Ĥ, and the noise over N0 that the demapper allows for, which is one grid for all antennas."""
+    """Ĥ, and the effective noise variance over N0, which is one grid for all antennas."""
 
     channel: Complexes
     noise: NDArray[np.float32]
@@ -30,28 +31,24 @@ class Estimate(NamedTuple):
         return cls(channel, noise=np.ones((*channel.shape[:-3], *channel.shape[-2:]), np.float32))
 
 
-def estimate_channel(received: Complexes, pilots: Complexes, esn0: float) -> Estimate:
+def estimate_channel(
+    received: Complexes, pilots: Complexes, esn0: float, in_time: Interpolation
+) -> Estimate:
     """From what arrived in the pilots' places: shape (..., antennas, pilots, DM-RS symbols)."""
     first, second = np.moveaxis(product(received, pilots.conj()), -1, 0)
     prbs, parts = first.shape[-1] // PILOTS_PER_PRB, (second + first, second - first)
-    weights, subcarriers = filters(prbs, esn0), np.arange(SUBCARRIERS_PER_PRB * prbs)
-    starts = np.repeat([window_start(block, prbs) for block in range(prbs)], SUBCARRIERS_PER_PRB)
-    windows = PILOTS_PER_PRB * starts[:, None] + np.arange(weights.shape[2])
-    mean, slope = (
-        sum_in_order(
-            product(part[..., windows], own[subcarriers - SUBCARRIERS_PER_PRB * starts]), -1
-        )
-        for part, own in zip(parts, weights, strict=True)
-    )
+    mean, slope = map(filtered, parts, filters(prbs, esn0))
     count = first.shape[-2] * first.shape[-1]
     mean_energy, slope_energy = (
         power_of(pair_of(part)).reshape(*part.shape[:-2], count).cumsum(axis=-1)[..., -1:]
         for part in parts
     )
-    noise = doubted_noise(mean_energy, slope_energy, BEND_FACTORS, count, noise_sigma(esn0))
+    noise = effective_noise(
+        mean_energy, slope_energy, count, noise_sigma(esn0), in_time.bend, in_time.error
+    )
     return Estimate(
-        channel=mean[..., None] + slope[..., None] * SLOPE_FACTORS,
-        noise=noise[..., None, :].repeat(len(subcarriers), axis=-2),
+        channel=mean[..., None] * in_time.mean + slope[..., None] * in_time.slope,
+        noise=noise[..., None, :].repeat(mean.shape[-1], axis=-2),
     )
 
 

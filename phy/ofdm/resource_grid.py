@@ -21,6 +21,8 @@ from phy.nr.numerology import (
     slots_per_frame,
 )
 from phy.nr.scrambling import gold_sequence
+from phy.ofdm.interpolation import STRAIGHT_LINE, interpolation_for
+from phy.ofdm.multipath import Multipath, line_of
 from phy.ofdm.receiver import Estimate, combine_antennas, data_elements, estimate_channel
 
 
@@ -79,9 +81,21 @@ class ResourceGrid:
         grid[..., ::PILOT_SPACING, DMRS_SYMBOLS] = self._pilots(slot, bits.shape[:-1])
         return grid
 
-    def estimate(self, received: ArrayLike, esn0: float, slot: ArrayLike = 0) -> Complexes:
-        """Ĥ from the pilots of received grids, in their shape. The noise is `esn0` dB under 1."""
-        return self._estimate(grids_of(received, "received", self.prbs), esn0, slot).channel
+    def estimate(
+        self,
+        received: ArrayLike,
+        esn0: float,
+        slot: ArrayLike = 0,
+        *,
+        statistics: Multipath | None = None,
+    ) -> Complexes:
+        """Ĥ from the pilots of received grids, in their shape. The noise is `esn0` dB under 1.
+
+        `statistics` tells the receiver the profile and the Doppler, as a link's receiver is told.
+        Without them Ĥ is a straight line in time, which suits only a slow channel or a low SNR.
+        """
+        received = grids_of(received, "received", self.prbs)
+        return self._estimate(received, esn0, slot, statistics).channel
 
     def demodulate(
         self,
@@ -90,17 +104,21 @@ class ResourceGrid:
         slot: ArrayLike = 0,
         *,
         channel: ArrayLike | None = None,
+        statistics: Multipath | None = None,
     ) -> NDArray[np.float32]:
         """Estimate, combine the antennas, demap and descramble: LLRs of shape (..., G).
 
         Positive means 0. A `channel` in the shape of `received` takes the estimate's place.
+        With `statistics`, as in `estimate`, the LLRs allow for the estimate's mean squared error.
         """
         received, esn0 = (
             grids_of(received, "received", self.prbs),
             real_number("esn0", esn0, -100, 100),
         )
         if channel is None:
-            estimate = self._estimate(received, esn0, slot)
+            estimate = self._estimate(received, esn0, slot, statistics)
+        elif statistics is not None:
+            raise ValueError("statistics has no effect with channel, which needs no estimate")
         else:
             estimate = Estimate.ideal(grids_of(channel, "channel", self.prbs))
         if received.shape != estimate.channel.shape:
@@ -122,11 +140,16 @@ class ResourceGrid:
     def _scrambler(self) -> NDArray[np.uint8]:
         return gold_sequence(self.coded_bits, 2**15 * self.rnti + self.cell_id)
 
-    def _estimate(self, received: Complexes, esn0: float, slot: ArrayLike) -> Estimate:
+    def _estimate(
+        self, received: Complexes, esn0: float, slot: ArrayLike, statistics: Multipath | None
+    ) -> Estimate:
+        esn0, in_time = real_number("esn0", esn0, -100, 100), STRAIGHT_LINE
+        if isinstance(statistics, Multipath):
+            in_time = interpolation_for(line_of(statistics, self.scs), self.prbs, esn0)
+        elif statistics is not None:
+            raise ValueError(f"statistics must be a Multipath, not {statistics!r}")
         heard = received[..., ::PILOT_SPACING, DMRS_SYMBOLS]
-        return estimate_channel(
-            heard, self._pilots(slot, received.shape[:-3]), real_number("esn0", esn0, -100, 100)
-        )
+        return estimate_channel(heard, self._pilots(slot, received.shape[:-3]), esn0, in_time)
 
     def _pilots(self, slot: ArrayLike, batch: tuple[int, ...]) -> Complexes:
         slots = slots_in_frame(slot, self.scs, batch)

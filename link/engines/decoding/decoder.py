@@ -71,6 +71,7 @@ class Decoder(ABC):
     ebn0: float | None = None
     payload_bytes: int = 0
     buffer_bytes: int = 0  # what a worker must have for each of a link's soft buffers
+    version: str = ""  # of one whose results were corrected. It leads their keys in a database
     work_bits: int = 8  # a frame takes about as long as a block of this many bits
 
     @abstractmethod

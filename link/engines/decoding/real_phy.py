@@ -13,12 +13,19 @@ from link.engines.reference.plain_phy import PlainPhy
 from link.engines.setup import Setup
 from link.errors import InputError
 from phy.chain import Chain
+from phy.channels.channel import Channel
 from phy.codes.code import kept_rows
 from phy.frame import Frame
 from phy.grant import GRANT_FRAME
 from phy.simd.lanes import LANES
 
 _BITS_BETWEEN_CHECKS = 2**20  # per lane; a tenth of a second, so that Ctrl-C is prompt
+
+
+def receiver_version(channel: Channel, esn0: float, grant_boost: float | None) -> str:
+    """It is empty where the data and the grants get the bits that the first receiver gave."""
+    number = channel.receiver_version(esn0 + max(grant_boost or 0, 0))
+    return f"receiver-{number}:" if number > 1 else ""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,7 +35,9 @@ class RealPhy(Decoder):
     grant_esn0: float | None  # where grants are real frames too
 
     @classmethod
-    def sending(cls, frame: Frame, esn0: float, grant_boost: float | None) -> Self:
+    def sending(
+        cls, frame: Frame, channel: Channel, esn0: float, grant_boost: float | None
+    ) -> Self:
         """The PHY of one frame format, at an Es/N0 in dB."""
         # A code that keeps rows takes frames one by one, and can do with one link at a time.
         least_lanes = 1 if kept_rows(frame.code) else LANES
@@ -36,6 +45,7 @@ class RealPhy(Decoder):
             frame=frame,
             esn0=esn0,
             grant_esn0=None if grant_boost is None else esn0 + grant_boost,
+            version=receiver_version(channel, esn0, grant_boost),
             ebn0=esn0 + frame.symbols_per_bit_db,
             payload_bytes=frame.payload_bytes,
             buffer_bytes=2 * frame.soft_length * least_lanes,

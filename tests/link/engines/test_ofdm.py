@@ -7,7 +7,14 @@ import pytest
 
 import link
 import phy
-from tests.helpers import SIGMAS, assert_mean, assert_rate, over_seeds, same_bits
+from tests.helpers import (
+    SIGMAS,
+    assert_mean,
+    assert_rate,
+    over_seeds,
+    same_bits,
+    without_predictions,
+)
 from tools.requirements.checks import all_checks
 
 ONE_ATTEMPT = link.Scenario(scheme="saw", p=0, attempts=1, channel="tdlc300", antennas=2)
@@ -26,6 +33,7 @@ SMALL = {"mcs": 4, "prbs": 2}
             "doppler": 0.01,
             **SMALL,
         },
+        {"channel": "tdl-e", "mcs": 28, "prbs": 1, "esn0": 19, "doppler": "1kHz"},
         {"channel": "tdla30", "estimation": "ideal", "esn0": -3, "combining": "ir", **SMALL},
         {
             "scs": 15,
@@ -98,6 +106,20 @@ def test_more_snr_never_hurts_on_a_fast_channel():
     scenario = ONE_ATTEMPT.replace(mcs=10, prbs=6, antennas=1, doppler="1kHz", packets=1500)
     lost = [link.run(scenario.replace(esn0=esn0)).outages for esn0 in (15, 25, 60)]
     assert max(lost[1:]) <= lost[0] + SIGMAS * (2 * lost[0]) ** 0.5
+
+
+def test_on_a_floor_neither_more_snr_nor_combining_hurts():
+    fast = link.Scenario(scheme="saw", p=0, mcs=20, prbs=4, channel="tdlb100", doppler="900Hz")
+    with without_predictions():
+        lost = {
+            (name, esn0): link.run(fast.replace(combining=name, esn0=esn0, packets=1500)).outages
+            for name in ("none", "chase", "ir")
+            for esn0 in (17.6, 30)
+        }
+    for (name, esn0), count in lost.items():
+        for bound in lost[name, 17.6], lost["none", esn0]:
+            assert count <= bound + SIGMAS * (count + bound) ** 0.5, lost
+    assert lost["none", 17.6] > 20
 
 
 def test_a_sample_of_the_standard_s_requirements(monkeypatch):

@@ -1,0 +1,76 @@
+"""The estimate along the slot, against Clarke's formula and against channels that are drawn."""
+
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given, strategies as st
+from scipy.special import expit, j0
+
+import phy
+from phy.ofdm.interpolation import STRAIGHT_LINE, interpolation_for, wiener_weights
+from phy.ofdm.multipath import line_of
+from tests.helpers import assert_mean
+from tests.phy.ofdm.test_resource_grid import noise_like, random_bits
+
+GRID = phy.ResourceGrid(prbs=2)
+
+
+def received_on(channel, esn0, slots=600):
+    """Each slot is of a link of its own, so that they are independent."""
+    h = np.concatenate([channel.response(GRID, link=number) for number in range(slots)])
+    bits = random_bits(GRID, slots)
+    return h, bits, h * GRID.modulate(bits) + noise_like(h, esn0)
+
+
+@given(st.floats(20, 1000))
+def test_the_weights_solve_the_wiener_hopf_equations(hertz):
+    def correlation(symbols):
+        return j0(2 * math.pi * hertz * 0.0005 * symbols / 14)
+
+    pilots = np.array([[2], [11]])
+    early, late = np.linalg.solve(correlation(pilots - pilots.T), correlation(pilots - range(14)))
+    mean, slope = wiener_weights(line_of(phy.Multipath("tdla30", doppler_hz=hertz), 30))
+    np.testing.assert_allclose([mean, slope], [late + early, late - early], atol=1e-6)
+
+
+@pytest.mark.parametrize(("profile", "hertz"), [("tdlb100", 900), ("tdlc300", 300), ("tdl-d", 1e3)])
+def test_each_symbol_is_given_the_error_that_its_estimate_really_has(profile, hertz):
+    channel, esn0 = phy.Multipath(profile, doppler_hz=hertz), 70
+    h, _, received = received_on(channel, esn0)
+    squares = abs(GRID.estimate(received, esn0, statistics=channel) - h).astype(float) ** 2
+    claimed = interpolation_for(line_of(channel, 30), GRID.prbs, esn0).error / 10 ** (esn0 / 10)
+    for symbol in 0, 3, 6, 13:
+        assert_mean(squares[..., symbol].mean(axis=(1, 2)), claimed[symbol])
+
+
+def test_llrs_on_a_floor_say_how_often_they_are_wrong():
+    channel = phy.Multipath("tdlb100", doppler_hz=1000)
+    _, bits, received = received_on(channel, 50, slots=2000)
+    llrs = GRID.demodulate(received, 50, statistics=channel).astype(float)
+    wrong, expected = ((llrs < 0) != bits).mean(axis=1), expit(-abs(llrs)).mean(axis=1)
+    assert_mean(wrong - expected, 0)
+    assert wrong.mean() > 0.003
+
+
+@given(st.floats(1, 1000), st.floats(-20, 50), st.integers(1, 8))
+def test_the_straight_line_stays_while_its_error_is_small_beside_the_noise(hertz, esn0, antennas):
+    line = line_of(phy.Multipath("tdla30", doppler_hz=hertz, antennas=antennas), 30)
+    # The second term of Taylor's series, for Clarke's spectrum. Two thirds of it is bias.
+    turn, times = 2 * math.pi * hertz * 0.0005 * 4.5 / 14, (np.arange(14) - 6.5) / 4.5
+    error = 3 / 32 * turn**4 * np.sum((times**2 - 1) ** 2) / 12 * (1 + 2 * antennas) / 3
+    over_noise = error * 10 ** (esn0 / 10)
+    is_straight = interpolation_for(line, 4, esn0) is STRAIGHT_LINE
+    assert is_straight == (over_noise < 0.25) or 0.2 < over_noise < 0.35
+
+
+@pytest.mark.parametrize(
+    ("keywords", "words"),
+    [
+        ({"statistics": "tdla30"}, "must be a Multipath"),
+        ({"statistics": phy.Multipath("tdla30"), "channel": np.ones((1, 24, 14))}, "no effect"),
+    ],
+)
+def test_what_is_refused(keywords, words):
+    with pytest.raises(ValueError, match=words):
+        GRID.demodulate(np.ones((1, 24, 14)), 10, **keywords)
