@@ -97,7 +97,7 @@ def prbs_of(scenario: Scenario) -> int:
 
 def check_first_attempt(frame: Frame, scenario: Scenario) -> None:
     """NR's rate leaves out the CRC, so a short block at a high rate can be sent too few bits."""
-    if _decodes_without_noise(frame.code, 1):
+    if decodes_without_noise(frame.code, (1,)):
         return
     problem = (
         f"a first attempt never decodes, even without noise: {len(frame.code.positions(1))} coded "
@@ -113,11 +113,13 @@ def starting_attempts(frame: Frame, attempts: int) -> NDArray[np.bool_]:
     """Which attempts can be decoded alone. At a high rate, some of NR's versions are all parity."""
     if not frame.scrambled:  # as only NR's chain is
         return np.ones(attempts, np.bool_)
-    return np.array([_decodes_without_noise(frame.code, each + 1) for each in range(attempts)])
+    return np.array([decodes_without_noise(frame.code, (each + 1,)) for each in range(attempts)])
 
 
 @lru_cache(maxsize=1024)
-def _decodes_without_noise(code: Code, attempt: int) -> bool:
+def decodes_without_noise(code: Code, attempts: tuple[int, ...]) -> bool:
+    """Whether a buffer that holds these attempts can ever be decoded."""
     zeros = np.zeros(code.length + kept_rows(code), np.int16)
-    zeros[code.positions(attempt)] = SOFT_LIMIT
+    for attempt in attempts:
+        zeros[code.positions(attempt)] = SOFT_LIMIT
     return bool(reference_decode(code, zeros).accepted)

@@ -7,7 +7,7 @@ times exp(−t·power) is Gaussian again, with less power the larger the *tilt* 
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -81,7 +81,7 @@ class _FlatTilting(Tilting):
         return Drawn(fades=np.sqrt(power).astype(np.float32), power=power)
 
 
-class _Modes(NamedTuple):
+class BandModes(NamedTuple):
     """The eigenbasis in which the power is Σ λ·|z|², for unit Gaussians z with these means."""
 
     eigenvalues: Floats
@@ -90,25 +90,31 @@ class _Modes(NamedTuple):
     to_taps: NDArray[np.complex128]
 
 
+@lru_cache(maxsize=16)
+def band_modes(channel: OfdmChannel) -> BandModes:
+    """Of a channel that has some scattered power."""
+    profile, steering = channel.line.profile, channel.steering.astype(complex)
+    scatter = np.sqrt(profile.powers)
+    paths = steering * scatter
+    eigenvalues, vectors = np.linalg.eigh(paths.conj().T @ paths / len(paths))
+    from_taps = vectors.conj() / scatter[:, None]
+    return BandModes(
+        eigenvalues=np.maximum(eigenvalues, 0),
+        means=math.sqrt(profile.line_of_sight) * from_taps[0],
+        from_taps=from_taps,
+        to_taps=vectors.T * scatter,
+    )
+
+
 @dataclass(frozen=True)
 class _OfdmTilting(Tilting):
     """It draws real taps, and moves them. With a Doppler, that holds for one attempt only."""
 
     channel: OfdmChannel
 
-    @cached_property
-    def _modes(self) -> _Modes:
-        profile, steering = self.channel.line.profile, self.channel.steering.astype(complex)
-        scatter = np.sqrt(profile.powers)
-        paths = steering * scatter
-        eigenvalues, vectors = np.linalg.eigh(paths.conj().T @ paths / len(paths))
-        from_taps = vectors.conj() / scatter[:, None]
-        return _Modes(
-            eigenvalues=np.maximum(eigenvalues, 0),
-            means=math.sqrt(profile.line_of_sight) * from_taps[0],
-            from_taps=from_taps,
-            to_taps=vectors.T * scatter,
-        )
+    @property
+    def _modes(self) -> BandModes:
+        return band_modes(self.channel)
 
     def tilts_for(self, mean_powers: Floats) -> Floats:
         eigenvalues, means, *_ = self._modes

@@ -1,10 +1,12 @@
 """The real PHY by itself, with no MAC: each packet is sent again until its CRC passes."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from phy.batch import Batch
 from phy.chain import Chain, draw_payloads, receive, transmit
 from phy.channels.channel import Channel, impose_fade
 from phy.frame import Frame
@@ -20,26 +22,44 @@ class Outcomes(NamedTuple):
 
 
 def send_packets(
-    frame: Frame, channel: Channel, fades: NDArray[Any], *, esn0: float, seed: int, first_link: int
+    frame: Frame,
+    channel: Channel,
+    fades: NDArray[Any],
+    *,
+    esn0: float,
+    seed: int,
+    first_link: int,
+    attempts: Sequence[int] = (),
+    only_last: bool = False,
 ) -> Outcomes:
-    """Send a packet for each row of fades: shape (packets, attempts, ...), for `impose_fade`."""
-    packets, attempts = fades.shape[:2]
+    """Send a packet for each row of fades: shape (packets, copies, ...), for `impose_fade`.
+
+    `attempts` numbers the copies, which sets their redundancy versions. By default they are 1, 2, …
+    With `only_last`, an iterative decoder hardly tries until it has all the copies.
+    """
+    packets, numbers = len(fades), np.array(attempts or range(1, fades.shape[1] + 1), np.int64)
     carrier = channel.carrier(channel.for_kernels(LANES), esn0)
     chain = Chain.allocate(
-        frame, carrier, esn0=esn0, seed=seed, attempts=attempts, banks=int(frame.combining)
+        frame, carrier, esn0=esn0, seed=seed, attempts=int(numbers[-1]), banks=int(frame.combining)
     )
     outcomes = Outcomes(
         failures=np.zeros(packets, np.uint8), undetected=np.zeros(packets, np.bool_)
     )
-    _send_until_decoded(chain, frame.combining, first_link, np.ascontiguousarray(fades), outcomes)
+    early, work = chain.receiver, chain.receiver.work
+    if only_last and hasattr(work, "iterations"):
+        early = early._replace(work=work._replace(iterations=1))
+    fades = np.ascontiguousarray(fades)
+    _send_until_decoded(chain, early, frame.combining, first_link, numbers, fades, outcomes)
     return outcomes
 
 
 @kernel
 def _send_until_decoded(
     chain: Chain,
+    early_receiver: Any,
     combining: bool,
     first_link: int,
+    attempts: NDArray[np.int64],
     fades: NDArray[Any],
     outcomes: Outcomes,
 ) -> None:
@@ -50,15 +70,15 @@ def _send_until_decoded(
             batch.link[at], batch.packet[at] = first_link + first + at, 1
         draw_payloads(batch)
         pending = (1 << count) - 1
-        for attempt in range(1, fades.shape[1] + 1):
+        for copy, attempt in enumerate(attempts):
             for at in range(count):
                 batch.slot[at] = attempt
                 batch.version[at] = batch.version_of[attempt]
-                impose_fade(chain.carrier, at, attempt, fades[first + at, attempt - 1])
+                impose_fade(chain.carrier, at, attempt, fades[first + at, copy])
             transmit(chain)
-            passed, wrong = _receive_all(
-                chain, pending, 0 if combining and attempt > 1 else pending
-            )
+            receiver = chain.receiver if copy == len(attempts) - 1 else early_receiver
+            cleared = 0 if combining and copy else pending
+            passed, wrong = _receive_all(batch, receiver, pending, cleared)
             for at in range(count):
                 outcomes.failures[first + at] += has_lane(pending & ~passed, at)
                 outcomes.undetected[first + at] |= has_lane(pending & passed & wrong, at)
@@ -68,10 +88,10 @@ def _send_until_decoded(
 
 
 @inline
-def _receive_all(chain: Chain, lanes: Mask, cleared: Mask) -> tuple[Mask, Mask]:
+def _receive_all(batch: Batch, receiver: Any, lanes: Mask, cleared: Mask) -> tuple[Mask, Mask]:
     fresh, passed, wrong = lanes, 0, 0
     while lanes:
-        finished, passes, is_wrong = receive(chain.batch, chain.receiver, fresh, cleared)
+        finished, passes, is_wrong = receive(batch, receiver, fresh, cleared)
         fresh, lanes = 0, lanes & ~finished
         passed, wrong = passed | passes, wrong | is_wrong
     return passed, wrong
