@@ -20,7 +20,7 @@ _MOST_SECONDS = 1800  # for one fault, since it may send a kernel into an endles
 # A file, its right text, the wrong text, and the tests to try first, which saves minutes.
 # fmt: off
 FAULTS = {
-    "the abstraction forgets versions": ("link/engines/decoding/abstraction.py", "own = tables.version_of[copy.attempt]", "own = 0", "link/engines/decoding/test_abstraction.py"),
+    "the abstraction forgets versions": ("link/engines/decoding/effective_sinr.py", "count - 1], tables.version_of[copy.attempt]", "count - 1], 0", "link/engines/decoding/test_abstraction.py"),
     "abstract fades twice as fast": ("phy/abstract/modes.py", "j0(2 * math.pi * cycles)", "j0(4 * math.pi * cycles)", "phy/abstract/test_modes.py"),
     "find's interval is too narrow": ("link/studies/finding/log_line.py", "_Z = 2.05", "_Z = 1.05", "link/studies/test_crossing.py"),
     "find answers on the wrong side of a step": ("link/studies/finding/survey.py", "(max if self._is_gain else min)", "(min if self._is_gain else max)", "link/studies/test_steps.py"),
@@ -59,7 +59,8 @@ FAULTS = {
     "taps hold still within a slot": ("phy/channels/taps.py", "shift * (2 * math.pi)", "shift * 0.0", "phy/ofdm/test_multipath.py"),
     "all antennas' pilots meet one noise": ("phy/ofdm/carrier.py", "noise_purpose | antenna + 1 <<", "noise_purpose | 1 <<", "link/engines/test_ofdm.py"),
     "a tilt forgets the line of sight": ("link/planning/tilting.py", "tilted = means / d + (z - means)", "tilted = means + (z - means)", "link/engines/test_ofdm.py"),
-    "the demapper trusts any estimate": ("phy/ofdm/wiener.py", "_BEND = 3 / 8", "_BEND = 0", "link/engines/test_ofdm.py::test_more_snr_never_hurts_on_a_fast_channel"),
+    "the demapper trusts any estimate": ("phy/ofdm/interpolation.py", "np.float32(1)) + error", "np.float32(1)) + 0 * error", "phy/ofdm/test_interpolation.py"),
+    "the abstract receiver follows any bend": ("phy/abstract/receiver.py", "true - believed, in_time", "0 * true, in_time", "phy/abstract/test_reception.py"),
     "a PUCCH never hops": ("phy/nr/pucch.py", "* (self.carrier_prbs - 1)", "* 0", "phy/feedback/test_pucch.py"),
     "a PUCCH's threshold is for twice the noise": ("phy/feedback/pucch_detector.py", "* 2 * sigma * sigma", "* 4 * sigma * sigma", "phy/feedback/test_pucch.py"),
     "a status report takes no time": ("link/engines/traffic/outer_arq.py", " + traffic.round_trip", " + 1", "link/engines/traffic/test_values.py"),

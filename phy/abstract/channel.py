@@ -1,8 +1,8 @@
-"""A data channel of which only the strength is drawn, and only at a few points of the grid."""
+"""A data channel that is drawn only at a few points of the grid, and carries no samples."""
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from functools import lru_cache
 from typing import Any, NamedTuple, Self
 
@@ -10,67 +10,74 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phy.abstract.modes import Modes, draw_modes, factor_of, gain_at
+from phy.abstract.points import Points
+from phy.abstract.receiver import MOMENTS, Tracking, tracking_of
 from phy.channels.channel import Channel, Fade, Received, column_of, draw_fades
-from phy.channels.phasors import Complexes, power_of
+from phy.channels.phasors import (
+    Complexes,
+    Pair,
+    complex_rows,
+    conjugate,
+    load_pair,
+    plus,
+    power_of,
+    scaled,
+    store_pair,
+    times,
+    zero,
+)
 from phy.channels.taps import DelayLine
 from phy.frame import Frame
-from phy.nr.numerology import MIDDLE_OF_SLOT, SUBCARRIERS_PER_PRB, SYMBOLS_PER_SLOT
+from phy.modem import noise_sigma
+from phy.nr.numerology import MIDDLE_OF_SLOT, SYMBOLS_PER_SLOT
 from phy.ofdm.channel import OfdmChannel
+from phy.ofdm.interpolation import effective_noise
+from phy.ofdm.wiener import INPUT_GAIN
 from phy.random import Purpose
-from phy.simd.jit import implements
+from phy.simd.jit import implements, inline, subkernel
 from phy.simd.lanes import LANES, convert, rows, sqrt, store
 from phy.simd.references import by_reference
 
-LEAST_DOPPLER_IN_A_SLOT = 1 / 64
-"""Under this, the channel is taken to hold still for a slot."""
-_MOST_POINTS = 256
-_POINTS_PER_CYCLE = 8  # of the response across the band, or of the Doppler along the slot
+LEVEL, NOISE, IN_PHASE, QUADRATURE = KINDS = range(4)
+"""What is kept of a point: |Ĥ|, and if the channel moves, the rest of its `Reception`."""
+
+_EARLY, _LATE = 0, len(MOMENTS) - 1
+_LEAST_POWER = np.float32(1e-18)
 
 
-class Point(NamedTuple):
-    """A place on the grid."""
+class FramePoints(NamedTuple):
+    """The points of one frame format, and the Es/N0 that its receiver is set for."""
 
-    subcarrier: int
-    symbol: float
-
-
-ONE_POINT = (Point(0, MIDDLE_OF_SLOT),)
+    points: Points
+    esn0: float
 
 
-def points_of(channel: OfdmChannel, frame: Frame) -> tuple[Point, ...]:
-    """Points that are spread evenly over the part of the grid that a frame fills."""
-    band = SUBCARRIERS_PER_PRB * channel.prbs
-    width = min(band, frame.symbols(1))
-    length = min(math.ceil(frame.symbols(1) / band) * 7 / 6, SYMBOLS_PER_SLOT)  # with the DM-RS
-    doppler = channel.fading.doppler or 0
-    along = 1 + math.ceil(_POINTS_PER_CYCLE * doppler * length / SYMBOLS_PER_SLOT)
-    if doppler < LEAST_DOPPLER_IN_A_SLOT:
-        along, length = 1, SYMBOLS_PER_SLOT
-    cycles = 1000 * channel.scs * width * channel.line.profile.delay_spread
-    across = min(3 + math.ceil(_POINTS_PER_CYCLE * cycles), width, _MOST_POINTS // along)
-    across = across if cycles else 1
-    return tuple(
-        Point(int((k + 0.5) * width / across), (t + 0.5) * length / along - 0.5)
-        for k in range(across)
-        for t in range(along)
-    )
+class _Symbols(NamedTuple):
+    """Each symbol of each frame format is a row here."""
+
+    tracking: Tracking
+    sigma: NDArray[np.float32]
+    subcarriers: NDArray[np.int64]  # the first and the end, among all that are drawn
 
 
 @by_reference
 class PointFades(NamedTuple):
     modes: Modes
-    levels: NDArray[np.float32]  # (links, points, LANES): |h| after combining the antennas
-    level: NDArray[np.float32]  # unused, as on any channel that has no one |h|
+    symbols: _Symbols  # empty if the channel holds still
+    gains: NDArray[np.float32]  # complex, (subcarriers, antennas, MOMENTS)
+    at_points: NDArray[np.float32]  # (links, points, kinds, LANES)
+    level: NDArray[np.float32]  # the first antenna's |H| at one point, for reciprocal feedback
 
 
 @dataclass(frozen=True, kw_only=True)
 class PointFade(Fade):
-    """Its `gain` is the root mean square of its `levels`."""
+    """Its `gain` is the root mean square of its levels."""
 
-    levels: NDArray[np.float32]
+    at_points: NDArray[np.float32]  # (points, kinds)
 
     def with_gain(self, gain: complex) -> Self:
-        return replace(self, gain=gain, levels=np.full_like(self.levels, abs(gain)))
+        flat = np.full_like(self.at_points, as_if_flat(abs(gain), self.at_points.shape[1]))
+        return replace(self, gain=gain, at_points=flat)
 
     def carry(
         self, frame: Frame, sent: NDArray[np.float32], esn0: float, noise: NDArray[np.float32]
@@ -78,60 +85,145 @@ class PointFade(Fade):
         raise TypeError("an abstract channel carries no samples")
 
 
+def as_if_flat(level: Any, kinds: int) -> tuple[Any, ...]:
+    """What every point has on a flat channel that holds still."""
+    return (level, 1, 0, 0)[:kinds]
+
+
 @dataclass(frozen=True, kw_only=True)
 class PointChannel(Channel):
-    """A delay line's gains at some points, but for modes that are weaker than the `residue`."""
+    """The `real` channel at some frames' points, but for modes weaker than the `residue`."""
 
-    line: DelayLine
-    points: tuple[Point, ...]
+    real: OfdmChannel
+    frames: tuple[FramePoints, ...]
     residue: float
 
     def for_kernels(self, links: int) -> PointFades:
-        factor, line_of_sight = _gains_of(self.line, self.points, self.residue)
+        moves, antennas = self.frames[0].points.moves, self.fading.antennas
+        subcarriers = tuple(k for each in self.frames for k in each.points.subcarriers.tolist())
+        moments = MOMENTS if moves else (MIDDLE_OF_SLOT,)
+        factor, line_of_sight = _gains_of(self.real.line, subcarriers, moments, self.residue)
         modes = Modes.allocate(
             factor,
             Purpose.FADE_MODES,
             links=links,
-            antennas=self.fading.antennas,
+            antennas=antennas,
             doppler=self.fading.doppler,
-            moments=[point.symbol / SYMBOLS_PER_SLOT for point in self.points],
+            moments=[moment / SYMBOLS_PER_SLOT for moment in moments] * len(subcarriers),
             line_of_sight=line_of_sight,
-            line_of_sight_doppler=self.line.profile.line_of_sight_doppler,
+            line_of_sight_doppler=self.real.line.profile.line_of_sight_doppler,
         )
-        levels = rows(links * len(self.points), np.float32).reshape(links, -1, LANES)
-        return PointFades(modes=modes, levels=levels, level=rows(links, np.float32))
+        shape = links, sum(len(each.points) for each in self.frames), len(KINDS) if moves else 1
+        return PointFades(
+            modes=modes,
+            symbols=_symbols_of(self.real, self.frames if moves else ()),
+            gains=complex_rows(len(subcarriers), antennas, len(MOMENTS)),
+            at_points=rows(math.prod(shape), np.float32).reshape(*shape, LANES),
+            level=rows(links, np.float32),
+        )
 
     def plain(self, fades: PointFades, seed: int, link: int) -> Callable[[int], PointFade]:
         def fade(slot: int) -> PointFade:
-            levels = fades.levels[0, :, column_of(slot)].copy()
-            gain = np.float32(math.hypot(*levels.tolist()) / math.sqrt(len(levels)))
-            return PointFade(gain=complex(gain), levels=levels)
+            at_points = fades.at_points[0, :, :, column_of(slot)].copy()
+            levels = at_points[:, LEVEL].tolist()
+            gain = np.float32(math.hypot(*levels) / math.sqrt(len(levels)))
+            return PointFade(gain=complex(gain), at_points=at_points)
 
         return fade
 
     def key(self) -> list[Any]:
-        return ["points", *self.line.key(), self.points, self.residue]
+        points = [astuple(each.points) for each in self.frames]
+        return ["points", *self.real.key(), points, self.residue]
 
 
 @lru_cache(maxsize=32)
 def _gains_of(
-    line: DelayLine, points: tuple[Point, ...], residue: float
+    line: DelayLine, subcarriers: tuple[int, ...], moments: tuple[float, ...], residue: float
 ) -> tuple[Complexes, NDArray[np.complex128]]:
-    """The factor of the scattered part, and the line of sight."""
-    profile, (subcarriers, symbols) = line.profile, np.transpose(points)
-    paths = line.steering(subcarriers) * np.sqrt(profile.powers)
-    angles = 2 * math.pi * (line.fading.doppler or 0) * symbols / SYMBOLS_PER_SLOT
-    covariance = paths @ paths.conj().T
-    turned = np.exp(1j * profile.line_of_sight_doppler * angles)
-    return factor_of(covariance, residue), math.sqrt(profile.line_of_sight) * turned
+    """The factor of the scattered part, and the line of sight, for each moment of each one."""
+    profile = line.profile
+    paths = line.steering(np.array(subcarriers)) * np.sqrt(profile.powers)
+    angles = 2 * math.pi * (line.fading.doppler or 0) * np.array(moments) / SYMBOLS_PER_SLOT
+    turned = np.tile(np.exp(1j * profile.line_of_sight_doppler * angles), len(subcarriers))
+    factor = factor_of(paths @ paths.conj().T, residue).repeat(len(moments), axis=0)
+    return factor, math.sqrt(profile.line_of_sight) * turned
+
+
+@lru_cache(maxsize=32)
+def _symbols_of(channel: OfdmChannel, frames: tuple[FramePoints, ...]) -> _Symbols:
+    weights, values = np.zeros((0, len(MOMENTS)), np.float32), np.zeros(0, np.float32)
+    trackings, sigmas, spans, first = [Tracking(weights, weights, values, values)], [], [], 0
+    for points, esn0 in frames:
+        trackings.append(tracking_of(channel, points, esn0))
+        sigmas += [noise_sigma(esn0)] * len(points.symbols)
+        spans += [(first, first + points.across)] * len(points.symbols)
+        first += points.across
+    return _Symbols(
+        tracking=Tracking._make(map(np.concatenate, zip(*trackings, strict=True))),
+        sigma=np.array(sigmas, np.float32),
+        subcarriers=np.array(spans, np.int64).reshape(-1, 2),
+    )
 
 
 @implements(draw_fades, PointFades)
 def _draw(fades: PointFades, row: int, seed: Any, link: int, first_slot: int) -> None:
     draw_modes(fades.modes, row, seed, link, first_slot)
-    points = fades.levels.shape[1]
-    for point in range(points):
+    if len(fades.symbols.sigma):
+        _draw_moving(fades, row)
+    else:
+        _draw_still(fades, row)
+
+
+@subkernel
+def _draw_still(fades: PointFades, row: int) -> None:
+    for point in range(fades.at_points.shape[1]):
         power = convert(0, np.float32)
         for antenna in range(fades.modes.antennas):
             power += power_of(gain_at(fades.modes, point, antenna))
-        store(fades.levels, row * points + point, sqrt(power))
+            if point == antenna == 0:
+                store(fades.level, row, sqrt(power))
+        store(fades.at_points[row], point, sqrt(power))
+
+
+@subkernel
+def _draw_moving(fades: PointFades, row: int) -> None:
+    """`reception_of`, for LANES slots."""
+    gains, (tracking, sigma, spans) = fades.gains, fades.symbols
+    subcarriers, antennas, moments = gains.shape[:3]
+    mean_energy = slope_energy = convert(0, np.float32)
+    for subcarrier in range(subcarriers):
+        for antenna in range(antennas):
+            own = gains[subcarrier, antenna]
+            for moment in range(moments):
+                store_pair(
+                    own, moment, gain_at(fades.modes, subcarrier * moments + moment, antenna)
+                )
+            early, late = load_pair(own, _EARLY), load_pair(own, _LATE)
+            mean_energy += power_of(scaled(plus(late, early), INPUT_GAIN / 2))
+            slope_energy += power_of(scaled(plus(late, scaled(early, -1)), INPUT_GAIN / 2))
+    store(fades.level, row, sqrt(power_of(load_pair(gains, 1))))
+    point, count = 0, subcarriers * antennas
+    for symbol in range(len(sigma)):
+        bend, error = tracking.bend[symbol], tracking.error[symbol]
+        noise = effective_noise(mean_energy, slope_energy, count, sigma[symbol], bend, error)
+        for subcarrier in range(spans[symbol, 0], spans[symbol, 1]):
+            power, leak = convert(_LEAST_POWER, np.float32), zero()
+            for antenna in range(antennas):
+                believed = _weighted(gains[subcarrier, antenna], tracking.believed[symbol])
+                missed = _weighted(gains[subcarrier, antenna], tracking.missed[symbol])
+                power += power_of(believed)
+                leak = plus(leak, times(missed, conjugate(believed)))
+            kept = fades.at_points[row, point]
+            store(kept, LEVEL, sqrt(power))
+            store(kept, IN_PHASE, leak[0] / power)
+            store(kept, QUADRATURE, leak[1] / power)
+            store(kept, NOISE, noise)
+            point += 1
+
+
+@inline
+def _weighted(gains: NDArray[np.float32], weights: NDArray[np.float32]) -> Pair:
+    total = zero()
+    for moment in range(len(MOMENTS)):
+        total = plus(total, scaled(load_pair(gains, moment), weights[moment]))
+    return total

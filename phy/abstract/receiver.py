@@ -1,109 +1,124 @@
-"""What a receiver gets from an SNR: the loss to channel estimation, and the mutual information."""
+"""What channel estimation costs the receiver, at the points that the abstraction samples.
 
-import math
+The error has two parts. Noise on the pilots, and the frequency filter's own error, are taken at
+their mean: `EstimationLoss`. The channel's bend within the slot sets error floors, and differs
+greatly from slot to slot, so it is drawn: `Tracking` gives it from the channel at three MOMENTS.
+"""
+
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from phy.channels.channel import Channel
-from phy.modulations.modulation import Modulation
-from phy.nr.dmrs import PILOT_SPACING
-from phy.nr.numerology import (
-    DATA_SYMBOLS,
-    DMRS_SYMBOLS,
-    SUBCARRIERS_PER_PRB,
-    SYMBOLS_PER_SLOT,
-)
+from phy.abstract.points import Points
+from phy.modem import noise_sigma
+from phy.nr.numerology import DATA_SYMBOLS, DMRS_SYMBOLS, MIDDLE_OF_SLOT, SUBCARRIERS_PER_PRB
 from phy.ofdm.channel import OfdmChannel
-from phy.ofdm.interpolation import STRAIGHT_LINE, TIMES
-from phy.ofdm.receiver import estimate_channel
-from phy.ofdm.wiener import WINDOW_PRBS, filters, window_start
+from phy.ofdm.interpolation import (
+    TIMES,
+    Floats,
+    doppler_rays,
+    effective_noise,
+    frequency_error,
+    wiener_weights,
+)
+from phy.ofdm.wiener import INPUT_GAIN, filters, window_start
 
-Floats = NDArray[np.float64]
+MOMENTS = (DMRS_SYMBOLS[0], MIDDLE_OF_SLOT, DMRS_SYMBOLS[1])
+"""In symbols."""
+# Each is a weight for each moment.
+_MEAN, _SLOPE, _MIDDLE = np.array([[0.5, 0, 0.5], [-0.5, 0, 0.5], [0, 1, 0]])
+_WEIGHT_STEP = 2.0**-22
 
-_SNRS_DB = np.arange(-30, 50, 0.25)
-_RAYS = 6  # enough for J0 over one slot, at the highest Doppler
-_FADED_SHARE = 2 / 3  # of the curvature of a gain with Clarke's spectrum, which fades with it
-_PILOT = np.complex64(1 + 1j)
 
-
-class EstimationError(NamedTuple):
-    """The power of an estimate's error: `noise` times N0, and `distortion` times E|h|²."""
+class EstimationLoss(NamedTuple):
+    """The power of the estimate's error: `noise` times N0, and `distortion` times E|H|²."""
 
     noise: float = 0.0
     distortion: float = 0.0
+
+    def error(self, mean_snr: Any) -> Any:
+        """Over N0."""
+        return self.noise + self.distortion * mean_snr
 
     def snr_left(self, snr: Any, mean_snr: Any, antennas: int) -> Any:
         """The SNR after combining by the estimate, given that by the true channel. All are linear.
 
         The error leaks into the signal, and turns the combiner away from it.
         """
-        bending = _FADED_SHARE * snr / antennas + (1 - _FADED_SHARE) * mean_snr
-        error = self.noise + self.distortion * bending
+        error = self.error(mean_snr)
         return snr * snr / (snr * (1 + error) + antennas * error + 1e-300)
 
 
 @lru_cache(maxsize=256)
-def estimation_error(channel: Channel, esn0: float) -> EstimationError:
-    """The estimator is linear, so this is the sum of what it does to each ray of each tap."""
-    if not (isinstance(channel, OfdmChannel) and channel.estimates):
-        return EstimationError()
-    prbs = min(channel.prbs, 2 * WINDOW_PRBS)  # further blocks are like the middle ones
-    rays = _rays_of(channel, prbs)
-    received = (rays[:, None, ::PILOT_SPACING][..., DMRS_SYMBOLS] * _PILOT).astype(np.complex64)
-    estimate = estimate_channel(received, np.asarray(_PILOT), esn0, STRAIGHT_LINE).channel[:, 0]
-    true, believed = rays[..., DATA_SYMBOLS], estimate[..., DATA_SYMBOLS].astype(complex)
-    shrinkage = np.vdot(true, believed).real / np.vdot(true, true).real
-    distortion = np.sum(np.mean(abs(believed / shrinkage - true) ** 2, axis=(1, 2)))
-    noise = _noise_gain(prbs, esn0) / shrinkage**2
-    return EstimationError(noise=float(f"{noise:.3g}"), distortion=float(f"{distortion:.2g}"))
-
-
-def _rays_of(channel: OfdmChannel, prbs: int) -> NDArray[np.complex128]:
-    """Each one's response, shape (rays, subcarriers, symbols). Their powers add up to 1."""
-    profile, doppler = channel.line.profile, channel.fading.doppler or 0
-    steering = channel.steering[: SUBCARRIERS_PER_PRB * prbs].T
-    shares = np.cos(math.pi * (np.arange(_RAYS) + 0.5) / _RAYS) if doppler else np.zeros(1)
-    rays = [
-        (power / len(shares), tap, share)
-        for tap, power in enumerate(profile.powers)
-        for share in shares
-    ]
-    rays.append((profile.line_of_sight, 0, profile.line_of_sight_doppler))
-    angles = 2 * math.pi * doppler * np.arange(SYMBOLS_PER_SLOT) / SYMBOLS_PER_SLOT
-    return np.array(
-        [
-            math.sqrt(power) * np.outer(steering[tap], np.exp(1j * share * angles))
-            for power, tap, share in rays
-        ]
-    )
-
-
-def _noise_gain(prbs: int, esn0: float) -> float:
+def estimation_loss(channel: OfdmChannel, esn0: float) -> EstimationLoss:
+    """As a mean over the data's elements."""
+    if not channel.estimates:
+        return EstimationLoss()
+    prbs, in_time = channel.prbs, channel.in_time(esn0)
     in_window = [block - window_start(block, prbs) for block in range(prbs)]
     energies = np.sum(abs(filters(prbs, esn0).astype(complex)) ** 2, axis=2)
-    mean, slope = energies.reshape(2, -1, SUBCARRIERS_PER_PRB)[:, in_window].mean(axis=(1, 2))
-    of_an_input = len(DMRS_SYMBOLS) * abs(complex(_PILOT)) ** 2
-    return float(of_an_input * (mean + slope * np.mean(TIMES[list(DATA_SYMBOLS)] ** 2.0)))
+    across = energies.reshape(2, -1, SUBCARRIERS_PER_PRB)[:, in_window].mean(axis=(1, 2))
+    along = [np.mean(each[list(DATA_SYMBOLS)] ** 2.0) for each in (in_time.mean, in_time.slope)]
+    # At a low SNR the filter shrinks its output, which costs the combiner nothing.
+    shrinkage, distortion = frequency_error(channel.line, prbs, esn0)
+    noise = INPUT_GAIN * (across @ along) / shrinkage**2
+    return EstimationLoss(noise=float(f"{noise:.3g}"), distortion=float(f"{distortion:.2g}"))
 
 
-def information(modulation: Modulation, snr_db: Any) -> Floats:
-    """A symbol's mutual information on AWGN, as a share of its bits."""
-    logs = _log_information(modulation.bits_per_symbol, modulation.samples_per_symbol)
-    below = np.minimum(snr_db - _SNRS_DB[0], 0)  # there it is in proportion to the SNR
-    return np.asarray(np.exp(np.interp(snr_db, _SNRS_DB, logs) + below * (math.log(10) / 10)))
+class Tracking(NamedTuple):
+    """How a receiver follows a channel that moves. Each field has a row for each symbol."""
+
+    believed: NDArray[np.float32]  # Ĥ without its noise, as a weight for each of the MOMENTS
+    missed: NDArray[np.float32]  # H − Ĥ, likewise
+    bend: NDArray[np.float32]  # these two are the `Interpolation`'s
+    error: NDArray[np.float32]
 
 
-@lru_cache(maxsize=8)
-def _log_information(bits: int, samples: int) -> Floats:
-    """Each sample is an evenly spaced amplitude in noise, which Gauss-Hermite nodes average."""
-    levels = np.arange(2 ** (bits // samples), dtype=float)
-    nodes, weights = np.polynomial.hermite_e.hermegauss(40)
-    sigmas = np.sqrt(10 ** (-_SNRS_DB / 10) / 2)
-    gaps = (levels[:, None] - levels) / math.sqrt(samples * levels.var())
-    distances = (gaps / sigmas[:, None, None])[..., None]
-    doubt = np.log2(np.exp(-distances * (distances / 2 + nodes)).sum(axis=2))
-    lost = (doubt @ weights).mean(axis=1) / weights.sum()
-    return np.asarray(np.log(1 - lost / (bits // samples)))
+def tracking_of(channel: OfdmChannel, points: Points, esn0: float) -> Tracking:
+    """In the symbols of some points."""
+    true, in_time = _true_weights(channel), channel.in_time(esn0)
+    believed = np.outer(in_time.mean, _MEAN) + np.outer(in_time.slope, _SLOPE)
+    fields = believed, true - believed, in_time.bend, in_time.error
+    if not channel.estimates:
+        fields = true, 0 * true, 0 * in_time.bend, 0 * in_time.error
+    return Tracking._make(each[list(points.symbols)].astype(np.float32) for each in fields)
+
+
+def _true_weights(channel: OfdmChannel) -> Floats:
+    """Those that give H in each symbol with the least error, which is under 7% of Ĥ's."""
+    powers, turns = doppler_rays(channel.line)
+    roots, curvature = np.sqrt(powers)[:, None], np.cos(turns) - 1
+    unit = abs(curvature).max()
+    known = roots * np.column_stack([np.ones_like(turns), curvature / unit])
+    of_middle, of_curvature = np.linalg.lstsq(known, roots * np.cos(np.outer(turns, TIMES)))[0]
+    weights = _in_steps(np.array([of_middle, of_curvature / unit, wiener_weights(channel.line)[1]]))
+    return np.asarray(weights.T @ [_MIDDLE, _MEAN - _MIDDLE, _SLOPE])
+
+
+def _in_steps(weights: Floats) -> Floats:
+    return np.asarray(np.round(weights / _WEIGHT_STEP) * _WEIGHT_STEP)
+
+
+class Reception(NamedTuple):
+    """What a frame meets at each of its points, after the antennas are combined."""
+
+    power: Floats  # |Ĥ|²
+    error: NDArray[Any]  # complex: an equalised symbol x arrives as (1 + error)·x
+    noise: Floats  # the effective noise variance that the LLRs are scaled for, over N0
+
+
+def reception_of(gains: NDArray[Any], tracking: Tracking, esn0: float) -> Reception:
+    """From H of shape (..., antennas, subcarriers, MOMENTS). channel.py's kernel does the same."""
+    believed, missed = gains @ tracking.believed.T, gains @ tracking.missed.T
+    power = np.sum(abs(believed) ** 2, axis=-3) + 1e-30
+    error = np.sum(missed * believed.conj(), axis=-3) / power
+    mean_energy, slope_energy = (
+        np.sum(abs(gains @ (INPUT_GAIN * each)) ** 2, axis=(-2, -1))[..., None, None]
+        for each in (_MEAN, _SLOPE)
+    )
+    count, sigma = gains.shape[-3] * gains.shape[-2], noise_sigma(esn0)
+    noise = effective_noise(mean_energy, slope_energy, count, sigma, tracking.bend, tracking.error)
+    grids = np.broadcast_arrays(power, error, noise)
+    return Reception._make(each.swapaxes(-1, -2).reshape(*each.shape[:-2], -1) for each in grids)

@@ -84,6 +84,12 @@ class Profile(NamedTuple):
         mean = math.fsum(delay * power for delay, power in taps)
         return math.sqrt(math.fsum(delay * delay * power for delay, power in taps) - mean * mean)
 
+    @property
+    def scattered_delay_spread(self) -> float:
+        """That of the taps alone, without the line of sight."""
+        total = math.fsum(self.powers) or 1
+        return Profile(self.delays, tuple(power / total for power in self.powers)).delay_spread
+
 
 def profile_named(name: str, delay_spread: float | None = None) -> Profile:
     """One of PROFILES. A delay spread, in seconds, is for the SCALED_PROFILES."""

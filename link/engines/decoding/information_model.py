@@ -1,51 +1,97 @@
-"""The model behind `abstract`: a buffer decodes once it has enough mutual information.
+"""The model behind `abstract`: mutual-information effective SINR mapping (MIESM), for HARQ.
 
-At each point of the grid, the SNRs of the copies of one redundancy version add up. Each version's
-sum gives its information. A *condition* weighs the versions' information, and needs a total of 1,
-as a mean over the points. The buffer decodes if it meets every condition.
+1. At each point of the grid, the copies of one redundancy version combine to one SINR.
+2. That SINR, less β, gives a mutual information. Its mean over a code block is the version's.
+3. A *condition* takes a weighted mean over the versions, and needs as much as one SINR, its
+   threshold, would give. A buffer decodes if each code block meets every condition.
+
+Noise, and whatever the model leaves out, make the thresholds random.
 """
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
-from phy.abstract.receiver import Floats, information
-from phy.modulations.modulation import Modulation
+from phy.abstract.information import Floats
+
+LEAST_GAIN = 0.05
+MODEL_VERSION = 2
+"""Raise this with any change to the model or its calibration, so that their counts never merge."""
+
+
+class Combining(NamedTuple):
+    """Step 1. The receiver weighs each copy by the SINR that it believes.
+
+    With a wrong estimate, an equalised symbol x arrives as (1 + ε)·x. So its strength is not what
+    the receiver believes, and the noise is off by a *mismatch*: the true noise and the distortion
+    from ε, over the effective noise that the LLRs are scaled for.
+    """
+
+    # Believed SINRs add up as this power. It is over 1 for QAM, whose LLRs add up worse than its
+    # symbols would.
+    exponent: float = 1.0
+    gain: float = 1.0  # the share of ε's real part that changes the signal's amplitude
+    # The noise power that does as much harm as a unit of distortion, for each of ε's two parts.
+    in_phase: float = 0.7
+    quadrature: float = 1.0
+    # A smaller mismatch gains nothing, since min-sum's offset swallows LLRs that are too small.
+    least_mismatch: float = 0.75
+    # A mismatch costs this power of itself. It is over 1, since LLRs that are too sure mislead.
+    overconfidence: float = 1.4
+    # The decoder doesn't know where the distortion fell, so this share of it counts at all points.
+    pooling: float = 0.3
+
+    def penalty(self, mismatch: Any) -> Floats:
+        """What the believed SINR is divided by."""
+        least = self.least_mismatch
+        return np.asarray(
+            np.sqrt(((mismatch**self.overconfidence) ** 2 + least**2) / (1 + least**2))
+        )
+
+
+class Condition(NamedTuple):
+    """The weights add up to 1. There is one for each version in the buffer, in their order."""
+
+    threshold_db: float
+    weights: tuple[float, ...]
+
+
+class Spread(NamedTuple):
+    """The factor on the thresholds, as measured at one Es/N0.
+
+    Its mean and deviation are of its logarithm, unless the model has a `long_tail`.
+    """
+
+    esn0: float
+    mean: float
+    deviation: float
 
 
 @dataclass(frozen=True, kw_only=True)
 class InformationModel:
-    """One frame format's constants, which link/planning/abstraction fits to the real PHY."""
+    """For buffers that hold some `attempts` of one frame format, on one kind of channel.
 
-    gap_db: float  # the SNR is cut by this before it is turned into information
-    # Copies add up as this power of their SNRs. It is over 1 for QAM, whose LLRs add up worse than
-    # its symbols would.
-    exponent: float
-    # Near 0, a good part of the band makes up for a bad one. If it is large, the worst decides.
-    locality: float
-    # Each condition's weight for each version. With several, one condition asks for enough in all,
-    # and the others for enough of the versions that a decoder can start from.
-    conditions: tuple[tuple[float, ...], ...]
-    # Noise makes each buffer need its own multiple of the model's SNR. These are its mean and its
-    # deviation, for 1, 2, ... copies. They are of the logarithm, unless it has a `long_tail`.
-    needs: tuple[tuple[float, float], ...] = ()
+    link/planning/abstraction fits it to the real PHY. With no `spreads`, they never decode.
+    """
+
+    attempts: tuple[int, ...]
+    combining: Combining
+    # The larger it is, the more a strong part of the band or a strong version makes up for a weak.
+    beta_db: float
+    # One asks for enough in all. Others ask for enough of the versions that a decoder starts from.
+    conditions: tuple[Condition, ...]
+    spreads: tuple[Spread, ...] = ()
     long_tail: bool = False  # as for a code that fails when any one of many short stretches does
 
-    def information_of(self, modulation: Modulation, strength: Any) -> Floats:
-        """That of a version's copies at a point. Their *strength* is Σ SNR^exponent."""
-        snr_db = 10 / self.exponent * np.log10(strength + 1e-300)
-        return information(modulation, snr_db - self.gap_db)
-
-    def shortfall(self, total: Any) -> Floats:
-        """Of a condition's total at a point. The condition is met if its mean is 1 or less."""
-        return np.asarray(np.exp(self.locality * (1 - total)))
-
-    def need(self, copies: int, chance: Floats) -> Floats:
-        """The multiple of the model's SNR that buffers need more than, with each chance."""
-        mean, deviation = self.needs[min(copies, len(self.needs)) - 1]
+    def threshold_factor(self, esn0: float, chance: Floats) -> Floats:
+        """The factor that the thresholds exceed with each chance."""
+        if not self.spreads:
+            return np.full_like(chance, np.inf)
+        levels, *moments = np.transpose(self.spreads)
+        mean, deviation = (np.interp(esn0, levels, each) for each in moments)
         if not self.long_tail:
             return np.asarray(np.exp(mean - deviation * ndtri(chance)))
         gumbel = (-np.log(-np.log1p(-chance)) - np.euler_gamma) * math.sqrt(6) / math.pi

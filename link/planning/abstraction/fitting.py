@@ -8,53 +8,54 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.special import softmax
 
-from link.engines.decoding.information_model import InformationModel
-from link.planning.abstraction.thresholds import Thresholds, version_count
-from phy.abstract.receiver import Floats, information
-from phy.frame import Frame
+from link.engines.decoding.information_model import Combining, Condition, InformationModel, Spread
+from link.planning.abstraction.calibration import Calibration
+from link.planning.abstraction.margins import Buffers, Copies
+from link.planning.abstraction.thresholds import Group, measure_thresholds
+from phy.abstract.information import Floats, snr_db_for
 
-# Logarithms of weights, for NR's versions 0, 2, 3 and 1. The first condition is for information in
-# all, and the others lean on the versions that hold systematic bits.
-_FIRST_CONDITIONS = (
-    (0, 0, 0, 0),
-    (1, -0.5, -0.5, -0.5),
-    (1.5, -1.5, 1, -1),
-    (0.3, 0.3, -0.3, -0.3),
-)
 _DB = 10 / math.log(10)  # in a factor of e
 _PULL = 0.5  # dB of misfit that a factor of e from the first guess counts as
-_OUTLIER_DB = 2.5
-_LEAST_SLOPE = 0.002  # of a margin, per dB
+_OUTLIER_DB = 1.5
 _MOST_STEPS = 16
-_NEVER = 100.0, 0.0
-_MOST_LOCALITY = 80  # more would overflow a table
+# For each of `Combining`'s constants: a unit of its logarithm, so that all have about the same
+# effect, and its most.
+_UNITS, _MOST = np.array([[0.25, 0.5, 1, 1, 1, 0.25, 1], [2, 3, 10, 10, 3, 2.5, 1]])
+_BETA = len(Combining._fields)  # its place among the constants
+_MOST_INFORMATION = 1 - 1e-4  # at a threshold. Single precision could not tell more apart
+# A first guess at a condition for starting the decoder: the useless versions' share of the weight,
+# and the information that is needed.
+_USELESS_SHARE, _TO_START = 0.05, 0.08
 
 
-def fit_model(frame: Frame, groups: list[Thresholds]) -> InformationModel:
-    """The model whose thresholds are nearest to those that were measured."""
-    fit = _Fit(frame=frame, groups=groups, usual_db=_usual_snr_db(groups))
-    model = fit.model(_least_squares(fit.misfits, fit.first_guess()))
-    has_long_tail = not frame.scrambled  # which only NR's chain is
-    needs = (_mean_and_deviation(fit.needs(model, group), has_long_tail) for group in groups)
-    return replace(model, needs=tuple(needs), long_tail=has_long_tail)
+def fit_model(calibration: Calibration) -> InformationModel:
+    """The model whose thresholds are nearest to those that are measured."""
+    groups = [group for group in measure_thresholds(calibration) if group.is_reached.mean() > 0.5]
+    if not groups:
+        return calibration.first_guess
+    copies = Copies._make(map(np.concatenate, zip(*(each.copies for each in groups), strict=True)))
+    fit = _Fit(
+        calibration=calibration,
+        buffers=calibration.buffers(copies),
+        is_reached=np.concatenate([group.is_reached for group in groups]),
+    )
+    model = fit.model(_least_squares(fit.misfits, fit.first_guess(), fit.is_free()))
+    model = replace(model, long_tail=not calibration.is_ldpc)
+    spreads = (_spread(calibration, model, group) for group in groups if group.is_usual)
+    return replace(model, spreads=tuple(spreads))
 
 
-def _usual_snr_db(groups: list[Thresholds]) -> float:
-    """About where the fewest copies decode that can."""
-    group = next((each for each in groups if each.is_reached.mean() > 0.5), groups[-1])
-    return round(_DB * float(np.median(np.log(group.snr.sum(axis=1)).mean(axis=1))), 1)
-
-
-def _mean_and_deviation(needs: Floats, has_long_tail: bool) -> tuple[float, float]:
-    if len(needs) < 2:
-        return (1e20, 0.0) if has_long_tail else _NEVER
+def _spread(calibration: Calibration, model: InformationModel, group: Group) -> Spread:
+    logs = -calibration.buffers(group.copies).shortfall_db(model) / _DB
     # A few packets in corners that the model misses must not give every packet a long tail.
-    middle = np.median(needs)
-    reach = 5 * np.median(abs(needs - middle)) / 0.6745
-    kept = np.clip(needs, middle - reach, middle + reach)
-    values = np.exp(kept) if has_long_tail else kept
-    return _rounded(values.mean()), _rounded(values.std(ddof=1))
+    middle = np.median(logs)
+    reach = 5 * np.median(abs(logs - middle)) / 0.6745
+    kept = np.clip(logs, middle - reach, middle + reach)
+    values = np.exp(kept) if model.long_tail else kept
+    return Spread(group.esn0, round(float(values.mean()), 4), round(float(values.std(ddof=1)), 4))
 
 
 def _rounded(value: float) -> float:
@@ -63,82 +64,80 @@ def _rounded(value: float) -> float:
 
 @dataclass(frozen=True, kw_only=True)
 class _Fit:
-    """It searches the logarithms of the model's constants, with the conditions' weights last."""
+    """It searches logarithms: `Combining`'s, β, and each condition's threshold and weights."""
 
-    frame: Frame
-    groups: list[Thresholds]
-    usual_db: float
+    calibration: Calibration
+    buffers: Buffers
+    is_reached: NDArray[np.bool_]
+
+    @property
+    def _versions(self) -> int:
+        return self.calibration.version_count
 
     def first_guess(self) -> Floats:
-        code, modulation = self.frame.code, self.frame.modulation
-        rate = min(code.block_bits / len(code.positions(1)), 0.9)
-        snrs = np.arange(-30, 50, 0.5)
-        gap_db = self.usual_db - snrs[information(modulation, snrs).searchsorted(rate)]
-        versions = version_count(self.frame)
-        conditions = _FIRST_CONDITIONS if versions > 1 else _FIRST_CONDITIONS[:1]
-        weights = np.concatenate([np.resize(each, versions) for each in conditions])
-        return np.asarray(np.round([gap_db / _DB, 0, 0, *weights], 2))
+        guess, count = self.calibration.first_guess, self._versions
+        offset_db = -np.median(self.buffers.shortfall_db(guess))
+        beta_db, threshold_db = guess.beta_db + offset_db, guess.conditions[0][0] + offset_db
+        conditions = [[threshold_db / _DB, *[0] * count]]
+        if count > 1:  # the first version has the systematic bits, and so counts for more
+            conditions.append([(threshold_db - 1) / _DB, 1, *[0] * (count - 1)])
+        to_start_db = float(snr_db_for(self.buffers.modulation, _TO_START)) + beta_db
+        for useless in self.calibration.useless_sets:
+            shares = np.full(count, (1 - _USELESS_SHARE) / (count - len(useless)))
+            shares[list(useless)] = _USELESS_SHARE / len(useless)
+            conditions.append([to_start_db / _DB, *np.log(shares)])
+        combining = np.log(guess.combining) / _UNITS
+        return np.asarray(np.round([*combining, beta_db / _DB, *np.ravel(conditions)], 2))
+
+    def is_free(self) -> NDArray[np.bool_]:
+        """Which constants have any effect."""
+        free = np.ones(len(self.first_guess()), np.bool_)
+        free[0] = len(self.calibration.attempts) > self._versions
+        free[1:_BETA] = self.buffers.points.moves and self.calibration.source.channel.estimates
+        free[_BETA + 2 :: self._versions + 1] = False  # only the weights' ratios matter
+        return free
 
     def model(self, logs: Floats) -> InformationModel:
-        _, exponent, locality, *weights = np.exp(logs)
-        gap_db = _rounded(_DB * logs[0])
-        usual = information(self.frame.modulation, self.usual_db - gap_db)
-        conditions = np.reshape(weights / usual, (-1, version_count(self.frame)))
+        beta_db = round(float(_DB * logs[_BETA]), 3)
+        highest_db = beta_db + float(snr_db_for(self.buffers.modulation, _MOST_INFORMATION))
+        combining = Combining._make(map(_rounded, np.minimum(np.exp(_UNITS * logs[:_BETA]), _MOST)))
+        conditions = tuple(
+            Condition(
+                threshold_db=round(float(min(_DB * threshold, highest_db)), 3),
+                weights=tuple(round(float(each), 6) for each in softmax(weights)),
+            )
+            for threshold, *weights in logs[_BETA + 1 :].reshape(-1, self._versions + 1)
+        )
         return InformationModel(
-            gap_db=gap_db,
-            exponent=_rounded(min(exponent, 2)),
-            locality=_rounded(min(locality, _MOST_LOCALITY)),
-            conditions=tuple(tuple(map(_rounded, each)) for each in conditions),
+            attempts=self.calibration.attempts,
+            combining=combining,
+            beta_db=beta_db,
+            conditions=conditions,
         )
 
     def misfits(self, logs: Floats) -> Floats:
-        """About how many dB each packet's threshold is over the model's."""
-        model, parts = self.model(logs), []
-        for group in self.groups:
-            tally = self._tally(model, group)
-            above, below = (self._margin(model, tally, db) for db in (0.25, -0.25))
-            misfit = (above + below) / 2 / np.maximum(2 * (above - below), _LEAST_SLOPE)
-            parts.append(np.where(group.is_reached, misfit, np.maximum(misfit, 0)))
-        return np.asarray(_OUTLIER_DB * np.arcsinh(np.concatenate(parts) / _OUTLIER_DB))
-
-    def needs(self, model: InformationModel, group: Thresholds) -> Floats:
-        """The logarithm of each usual packet's threshold over the model's, by bisection."""
-        tally = self._tally(model, group)[group.is_reached & group.is_usual]
-        decibels = np.zeros(len(tally))
-        for step in 16 / 2.0 ** np.arange(13):
-            decibels += np.where(self._margin(model, tally, -decibels) > 0, step, -step)
-        return np.asarray(decibels / _DB)
-
-    def _tally(self, model: InformationModel, group: Thresholds) -> Floats:
-        """Shape (packets, the versions that they have, points)."""
-        strength = group.snr**model.exponent
-        versions = np.array([self.frame.version(at + 1) for at in range(strength.shape[1])])
-        by_version = (strength[:, versions == each] for each in range(versions.max() + 1))
-        return np.stack([each.sum(axis=1) for each in by_version], axis=1)
-
-    def _margin(self, model: InformationModel, tally: Floats, decibels: float | Floats) -> Floats:
-        """The logarithm of the weakest condition's total, with the SNR raised by some dB."""
-        gain = np.reshape(10 ** (model.exponent * np.asarray(decibels) / 10), (-1, 1, 1))
-        informations = model.information_of(self.frame.modulation, tally * gain)
-        totals = np.array(model.conditions)[:, : tally.shape[1]] @ informations
-        shortfall = model.shortfall(totals).mean(axis=2).max(axis=1)
-        return np.asarray(np.log(np.maximum(1 - np.log(shortfall + 1e-300) / model.locality, 1e-9)))
+        """How many dB each packet's threshold is over the model's, with outliers made smaller."""
+        misfits = -self.buffers.shortfall_db(self.model(logs))
+        misfits = np.where(self.is_reached, misfits, np.maximum(misfits, 0))
+        return np.asarray(_OUTLIER_DB * np.arcsinh(misfits / _OUTLIER_DB))
 
 
-def _least_squares(misfits: Callable[[Floats], Floats], guess: Floats) -> Floats:
+def _least_squares(
+    misfits: Callable[[Floats], Floats], guess: Floats, is_free: NDArray[np.bool_]
+) -> Floats:
     """Levenberg and Marquardt's method. SciPy's would stop at other digits on another CPU."""
 
     def residuals(logs: Floats) -> Floats:
         return np.concatenate([misfits(logs), _PULL * (logs - guess)])
 
-    logs, now, damping, unit = guess, residuals(guess), 1.0, np.eye(len(guess))
+    logs, now, damping, axes = guess, residuals(guess), 1.0, np.eye(len(guess))[is_free]
     for _ in range(_MOST_STEPS):
-        slopes = np.array([(residuals(logs + 0.02 * each) - now) / 0.02 for each in unit])
+        slopes = np.array([(residuals(logs + 0.02 * each) - now) / 0.02 for each in axes])
         for _ in range(6):
-            step = np.linalg.solve(slopes @ slopes.T + damping * unit, -slopes @ now)
-            moved = np.round(logs + step / max(abs(step).max(), 1), 3)
+            step = np.linalg.solve(slopes @ slopes.T + damping * np.eye(len(axes)), -slopes @ now)
+            moved = np.round(logs + step / max(abs(step).max(), 1) @ axes, 3)
             then = residuals(moved)
-            if then @ then < 0.998 * (now @ now):
+            if then @ then < 0.995 * (now @ now):
                 logs, now, damping = moved, then, damping / 4
                 break
             damping *= 6

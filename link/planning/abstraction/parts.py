@@ -1,45 +1,62 @@
 """The abstract decoder and channel that stand for a real PHY on its channel."""
 
 import math
+import os
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from functools import lru_cache
+from itertools import combinations
 
-from link.engines.decoding.abstraction import Abstraction, ModelledFrame
+from link.engines.decoding.abstraction import Abstraction
+from link.engines.decoding.effective_sinr import ModelledFrame, versions_of
+from link.engines.decoding.information_model import InformationModel
 from link.engines.decoding.real_phy import RealPhy
+from link.planning.abstraction.calibration import Calibration
+from link.planning.abstraction.fades import FadeSource
 from link.planning.abstraction.saved_models import model_for
 from link.planning.tilting import require_flat
-from phy.abstract.channel import ONE_POINT, Point, PointChannel, points_of
-from phy.abstract.receiver import estimation_error
+from link.scenario.protocol import Protocol
+from phy.abstract.channel import FramePoints, PointChannel
+from phy.abstract.points import ONE_POINT, points_of
+from phy.abstract.receiver import estimation_loss
 from phy.channels.channel import Channel
+from phy.channels.fading import NO_FADING, Fading
 from phy.channels.flat import FlatChannel
-from phy.channels.profiles import single_tap
-from phy.channels.taps import DelayLine
 from phy.frame import Frame
 from phy.grant import GRANT_FRAME
-from phy.nr.numerology import USUAL_SPACING
+from phy.nr.numerology import SUBCARRIERS_PER_PRB, USUAL_SPACING
 from phy.ofdm.channel import OfdmChannel
+from phy.ofdm.wiener import WINDOW_PRBS
 
 _RESIDUE = 0.02  # of the power at which a frame's last attempt might decode
 _MOST_RESIDUE, _LEAST_RESIDUE = 1e-3, 1e-7
-_USUAL_COPIES = 4
+_SLOPE_POWER = math.pi**2 / 6  # the mean of |H − H(mid-slot)|² over a slot, at a Doppler of 1
+_LEAST_DOPPLER = 2**-9  # a slower channel is calibrated as if it held still for a slot
+_INDEPENDENT = 0.2  # from this Doppler on, a flat channel's attempts are calibrated as independent
+_LONG_ROUND_TRIP = 8
 
 
-def abstracted(phy: RealPhy, channel: Channel, *, keeps_fades: bool) -> tuple[Abstraction, Channel]:
-    """With `keeps_fades` a flat channel's are the real ones, as reciprocal feedback needs."""
-    ofdm = channel if isinstance(channel, OfdmChannel) else None
-    fading = (ofdm or require_flat(channel, "`abstract` needs")).fading
-    is_flat = not (ofdm and ofdm.profile) and (keeps_fades or not fading.doppler)
-    points: list[Point] = []
+def abstracted(phy: RealPhy, channel: Channel, protocol: Protocol) -> tuple[Abstraction, Channel]:
+    """Without multipath or a Doppler, the fades are the real ones."""
+    real = _as_ofdm(channel)
+    residue, doppler = _residue(phy, protocol.settings.attempts), real.fading.doppler or 0
+    moves = phy.frame.on_grid and _SLOPE_POWER * doppler**2 > residue
+    is_drawn = bool(real.profile or doppler)
+    drawn: list[FramePoints] = []
 
     def modelled(frame: Frame, esn0: float) -> ModelledFrame:
-        first = 0 if is_flat else len(points)
-        own = points_of(ofdm, frame) if ofdm and not is_flat else ONE_POINT
-        points.extend(own)
+        frame = replace(frame, on_grid=phy.frame.on_grid)
+        points = points_of(real, frame, moves=moves) if is_drawn and frame.on_grid else ONE_POINT
+        first_point = is_drawn * sum(len(each.points) for each in drawn)
+        drawn.append(FramePoints(points, esn0))
         return ModelledFrame(
             frame=frame,
-            model=model_for(frame, channel),
+            models=_models(frame, _as_calibrated(real, frame), _buffers_of(frame, protocol)),
             esn0=esn0,
-            error=estimation_error(channel, esn0),
-            antennas=fading.antennas,
-            points=range(first, first + len(own)),
+            loss=estimation_loss(real, esn0),
+            antennas=real.fading.antennas,
+            points=points,
+            first_point=first_point,
         )
 
     decoder = Abstraction(
@@ -47,17 +64,68 @@ def abstracted(phy: RealPhy, channel: Channel, *, keeps_fades: bool) -> tuple[Ab
         grant=None if phy.grant_esn0 is None else modelled(GRANT_FRAME, phy.grant_esn0),
         esn0=phy.esn0,
         ebn0=phy.ebn0,
-        work_bits=64,
+        work_bits=64 * math.ceil(len(drawn[0].points) / 32),
     )
-    if is_flat:
-        return decoder, FlatChannel(fading)
-    one_tap = DelayLine(profile=single_tap(fading.k_factor), fading=fading, scs=USUAL_SPACING)
-    line = ofdm.line if ofdm else one_tap
-    return decoder, PointChannel(fading, line=line, points=tuple(points), residue=_residue(phy))
+    if not is_drawn:
+        return decoder, FlatChannel(real.fading)
+    return decoder, PointChannel(real.fading, real=real, frames=tuple(drawn), residue=residue)
 
 
-def _residue(phy: RealPhy) -> float:
+def _as_ofdm(channel: Channel) -> OfdmChannel:
+    """A flat channel is one tap, whose receiver is told it."""
+    if isinstance(channel, OfdmChannel):
+        return channel
+    fading = require_flat(channel, "`abstract` needs").fading
+    return OfdmChannel(fading=fading, profile=None, scs=USUAL_SPACING, prbs=1, estimates=False)
+
+
+def _residue(phy: RealPhy, attempts: int) -> float:
     """The power of a mode that is too weak to matter in any fade."""
-    bits_per_symbol = phy.frame.code.block_bits / phy.frame.symbols(1) / _USUAL_COPIES
+    copies = attempts if phy.frame.combining else 1
+    bits_per_symbol = phy.frame.code.block_bits / phy.frame.symbols(1) / copies
     shannon = (math.pow(2, bits_per_symbol) - 1) / math.pow(10, phy.esn0 / 10)
     return float(f"{min(max(_RESIDUE * shannon, _LEAST_RESIDUE), _MOST_RESIDUE):.1g}")
+
+
+def _buffers_of(frame: Frame, protocol: Protocol) -> tuple[tuple[int, ...], ...]:
+    """The attempts that a buffer may hold. Each gets a model of its own."""
+    attempts = tuple(range(1, protocol.settings.attempts + 1 if frame.combining else 2))
+    buffers = [attempts[:count] for count in attempts]
+    may_lack_versions = protocol.misses_grants or not protocol.is_built_in
+    if may_lack_versions and frame.scrambled:  # NR has four, and so few enough sets of them
+        firsts = attempts[: len(versions_of(frame, attempts))]
+        buffers += [each for count in firsts for each in combinations(firsts, count)]
+    return tuple(dict.fromkeys(buffers))
+
+
+def _as_calibrated(channel: OfdmChannel, frame: Frame) -> FadeSource:
+    """The channel, less what a model can do without, so that many links share one."""
+    fading, doppler = channel.fading, channel.fading.doppler or 0
+    if not (frame.on_grid or frame.combining):
+        return FadeSource(_as_ofdm(FlatChannel(NO_FADING)), spacings=(1,))
+    k_factor = fading.k_factor
+    if 0 < k_factor < math.inf:
+        k_factor = 2 ** round(math.log2(k_factor + 1)) - 1
+    if frame.on_grid and doppler >= _LEAST_DOPPLER:
+        half_octave = round(2 ** (round(2 * math.log2(doppler)) / 2), 6)
+        spacings = 1, _LONG_ROUND_TRIP
+    else:
+        has_memory = fading.measured is not None or 0 < doppler < _INDEPENDENT
+        half_octave, spacings = None, (1, 0 if has_memory else 1)
+    fading = Fading(k_factor=k_factor, doppler=half_octave, antennas=fading.antennas)
+    # A grant fills only the first PRBs, and their estimates don't reach the others.
+    prbs = min(channel.prbs, math.ceil(frame.symbols(1) / SUBCARRIERS_PER_PRB) + WINDOW_PRBS // 2)
+    return FadeSource(replace(channel, fading=fading, prbs=prbs), spacings)
+
+
+@lru_cache(maxsize=256)
+def _models(
+    frame: Frame, source: FadeSource, buffers: tuple[tuple[int, ...], ...]
+) -> tuple[InformationModel, ...]:
+    first, *others = (Calibration(frame=frame, source=source, attempts=each) for each in buffers)
+    models = [model_for(first)]  # alone, since it may compile
+    pool = ThreadPoolExecutor(os.cpu_count())
+    try:
+        return (*models, *pool.map(model_for, others))
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)  # for Ctrl-C

@@ -1,124 +1,197 @@
 """Packets that the real PHY only just decodes.
 
 Each packet keeps its payload, its noise and the shape of its fades, and bisection finds the scale
-of those fades at which it gets through.
+of those fades at which it gets through. The receiver depends on the Es/N0 that it is set for, so
+packets come in *groups*, each at its own Es/N0 and in fades like those that fail there.
 """
 
 import math
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from link.engines.fast.packet_loop import send_packets
-from link.planning.frames import starting_attempts
-from phy.abstract.channel import points_of
-from phy.abstract.receiver import Floats, estimation_error
+from link.planning.abstraction.calibration import Calibration
+from link.planning.abstraction.fades import Fades
+from link.planning.abstraction.margins import Copies
+from phy.abstract.information import Floats
+from phy.abstract.points import spare_share
 from phy.channels.channel import Channel
-from phy.channels.taps import Taps, taps_in
-from phy.frame import Frame
-from phy.ofdm.channel import OfdmChannel
+from phy.channels.fading import NO_FADING
+from phy.channels.flat import FlatChannel
 from phy.random import Purpose, words
 from phy.simd.lanes import LANES
 
 _SEED = 0xAB57
-_BITS_IN_A_GROUP, _MOST_IN_A_GROUP = 2**19, 512
-_LOWEST_DB, _SPAN_DB, _HALVINGS = -5, 40, 9  # from Shannon's limit
-_ESN0_DB = 8  # over that limit, so that the estimator expects a fade of usual depth
-# Attempts' powers are those of Rayleigh fades, to these exponents.
-_SPREADS, _SPREADS_UNDER_OFDM = (0.5, 1, 1.5, 1), (0, 0.5, 0.75, 0.5)
-_DEEPEST_DB = 40
-_MOST_ATTEMPTS = 32
+# In all groups, each of which has LANES packets or more. Noise spreads a short frame's thresholds.
+_CODED_BITS, _MOST_COPIES, _ENOUGH_PACKETS = 2**21, 4096, 1024
+_RARITIES = 0, 2, 6, 16  # of the groups' fades, as minus the logarithm of their chance
+_DEEPEST_DB, _LEAST_STEP_DB = 36, 2
+_NOISE_ON_A_FLOOR = 1 / 30  # of the bend's power
+_LARGEST_BEND = 12  # times its mean power
+_BEND_THAT_MATTERS = 0.2  # of the noise
+_LITTLE_TO_SPARE = 0.55  # of a code block. Then a notch can fail it while the band is strong
+_FAR_DB = 3  # a first group whose Es/N0 proves to be off by more is measured again
+_CORNER_DB, _CORNER_DEPTHS_DB = 12, (6, 36)
+_USUAL_REACH_DB, _CORNER_REACH_DB, _FARTHEST_DB = 2.5, 8, 40  # of a threshold from its guess
 
 
-class Thresholds(NamedTuple):
-    """A group of packets that have the same number of copies."""
+class Group(NamedTuple):
+    """Packets at one Es/N0, with what their buffers held at their thresholds."""
 
-    snr: Floats  # (packets, copies, points): linear, and less the loss to estimation
-    is_reached: NDArray[np.bool_]  # or the packet failed even at that SNR, which is the highest
-    is_usual: NDArray[np.bool_]  # or some of its attempts were faded on purpose
-
-
-def version_count(frame: Frame) -> int:
-    """How many redundancy versions a frame format has."""
-    return 1 + max(frame.version(attempt + 1) for attempt in range(_MOST_ATTEMPTS))
+    esn0: float
+    copies: Copies
+    is_reached: NDArray[np.bool_]  # or the packet failed even at that SINR, which is the highest
+    is_usual: bool  # or some of its versions were faded on purpose
 
 
-def measure_thresholds(frame: Frame, channel: Channel) -> list[Thresholds]:
-    """For packets of one to four copies, and last of every version if there are more."""
-    counts = sorted({1, 2, 3, 4, version_count(frame)}) if frame.combining else [1]
-    first = _measure(frame, channel, 1)  # alone, since it may compile
-    pool = ThreadPoolExecutor()
-    try:
-        return [first, *pool.map(lambda copies: _measure(frame, channel, copies), counts[1:])]
-    finally:
-        pool.shutdown(wait=False)  # for Ctrl-C
+def measure_thresholds(calibration: Calibration) -> list[Group]:
+    """There are none if the buffers never decode."""
+    if any(len(each) == calibration.version_count for each in calibration.useless_sets):
+        return []
+    return _Measurement(calibration).groups()
 
 
-def _measure(frame: Frame, channel: Channel, copies: int) -> Thresholds:
-    packets = min(max(_BITS_IN_A_GROUP // frame.code.block_bits, LANES), _MOST_IN_A_GROUP)
-    packets -= packets % LANES
-    fades, powers = _shapes(frame, channel, packets, copies)
-    bits_per_symbol = frame.code.block_bits / frame.symbols(1) / copies
-    shannon = math.pow(2, bits_per_symbol) - 1
-    esn0 = round(10 * math.log10(shannon / channel.fading.antennas) + _ESN0_DB)
-    snr = math.pow(10, esn0 / 10)
-    weights, is_usual = _attempt_powers(frame, channel, packets, copies)
-    at_the_limit = shannon / snr / np.mean(weights * powers.mean(axis=2), axis=1)
+class _Measurement:
+    def __init__(self, calibration: Calibration) -> None:
+        self._calibration, self._source = calibration, calibration.source
+        frame, copies = calibration.frame, len(calibration.attempts)
+        most = max(_MOST_COPIES // copies, _ENOUGH_PACKETS)
+        most = min(_CODED_BITS // len(frame.code.positions(1)), most)
+        # Without OFDM nothing depends on the Es/N0, so one group does. Long frames get two.
+        rarities: tuple[int, ...] = _RARITIES if most >= LANES * len(_RARITIES) else _RARITIES[::2]
+        if not (frame.on_grid and self._source.is_random):
+            rarities = _RARITIES[1:2]
+        self._depths_db = sorted({self._depth_db(rarity) for rarity in rarities})
+        self._packets = max(most // len(self._depths_db) // LANES, 1) * LANES
+        self._halvings = 7 if most > LANES or not self._source.is_random else 6
 
-    def scales(decibels: Floats) -> Floats:
-        """Of each attempt's power. They set bits, so they are rounded."""
-        whole = 10 * np.log10(weights * at_the_limit[:, None]) + decibels[:, None]
-        return np.asarray(10 ** (whole.round(2) / 10))
+        # What is known so far: the SINR per antenna at which a usual fade just decodes, and how far
+        # the thresholds are over the first guess's.
+        combined = copies / calibration.version_count * self._source.channel.fading.antennas
+        threshold_db = calibration.first_guess.conditions[0].threshold_db
+        self._usual_db, self._offset_db = threshold_db - 10 * math.log10(combined), 0.0
 
-    decibels, is_reached = np.full(packets, _LOWEST_DB + _SPAN_DB / 2), np.zeros(packets, np.bool_)
-    for halving in range(_HALVINGS):
-        levels = np.sqrt(scales(decibels)).astype(np.float32)
-        scaled = fades * levels.reshape(packets, copies, *[1] * (fades.ndim - 2))
+    def groups(self) -> list[Group]:
+        for _ in range(2):
+            first, correction_db = self._usual_group(0, *self._settings()[0])
+            self._usual_db += correction_db
+            if abs(correction_db) < _FAR_DB:
+                break
+        groups = [first]
+        for number, (esn0, depth_db) in enumerate(self._settings()):
+            if number and esn0 >= groups[-1].esn0 + _LEAST_STEP_DB:
+                groups.append(self._usual_group(number, esn0, depth_db)[0])
+        if self._calibration.useless_sets and self._source.is_random:
+            groups.append(self._corner_group(number=len(_RARITIES) + 1))
+        return groups
+
+    def _depth_db(self, rarity: float) -> float:
+        return min(self._source.depth_db(rarity), _DEEPEST_DB)
+
+    def _noise_for(self, depth_db: float) -> float:
+        """The power of noise and bend at which a fade of this depth just decodes."""
+        return math.pow(10, -(self._usual_db + depth_db) / 10)
+
+    def _settings(self) -> list[tuple[float, float]]:
+        """Each group's Es/N0, and the depth of the fades that just decode there.
+
+        The bend adds to the noise, so from some depth on no Es/N0 will do, and that is a floor.
+        If even a usual fade is under the floor, the depth is negative.
+        """
+        bend = self._source.hidden_power
+        noises = [self._noise_for(depth_db) - bend for depth_db in self._depths_db]
+        if noises[0] < bend:
+            noises = [bend, 0]
+        elif _LARGEST_BEND * bend > self._noise_for(self._depth_db(_RARITIES[-1])):
+            noises.append(0)
+        settings = []
+        for wanted in noises:
+            noise = max(wanted, _NOISE_ON_A_FLOOR * bend)
+            depth_db = 10 * math.log10(self._noise_for(0) / (noise + bend))
+            settings.append((round(-10 * math.log10(noise), 1), round(depth_db, 1)))
+        return settings
+
+    def _needs_a_search(self, esn0: float, depth_db: float) -> bool:
+        """Whether packets fail in other ways than by a fade of the whole band's mean and slope."""
+        calibration, source = self._calibration, self._source
+        if calibration.points.across > 1 and spare_share(calibration.frame) < _LITTLE_TO_SPARE:
+            return True
+        # A receiver that is told the channel gains from the bend, as from one more mode.
+        rival_db = esn0 if source.channel.estimates else depth_db
+        return source.bend_power > _BEND_THAT_MATTERS * math.pow(10, -rival_db / 10)
+
+    def _usual_group(self, number: int, esn0: float, depth_db: float) -> tuple[Group, float]:
+        """Also how far its median threshold is over what `_usual_db` says."""
+        source, attempts = self._source, self._calibration.attempts
+        # Under a floor, the packets that get through are those whose channel hardly bends.
+        bends_db = np.resize([0, 0.5, 1, 1.5], self._packets) * min(depth_db, 0)
+        if number and depth_db > 0 and self._needs_a_search(esn0, depth_db):
+            fades = source.draw_failing(attempts, self._packets, lambda own: self._guess(own, esn0))
+        else:
+            depths_db = np.full((self._packets, len(attempts)), max(depth_db, 0))
+            fades = source.draw(attempts, depths_db, _SEED + number).bent(bends_db)
+        guess_db = self._guess(fades, esn0)
+        scale_db, is_reached = self._bisect(fades, esn0, guess_db, _USUAL_REACH_DB, number)
+        self._offset_db += round(float(np.median(scale_db - guess_db)), 1)
+        sinr_db = -10 * math.log10(math.pow(10, -esn0 / 10) + source.hidden_power)
+        needed_db = sinr_db - max(depth_db, 0) + float(np.median(scale_db[bends_db == 0]))
+        group = Group(esn0, self._calibration.copies(fades, esn0, scale_db), is_reached, True)
+        return group, round(needed_db - self._usual_db, 1)
+
+    def _corner_group(self, number: int) -> Group:
+        """Rare outages are often those where only the versions that can start a decoder fade."""
+        calibration, packets = self._calibration, max(self._packets // 2 // LANES, 1) * LANES
+        spared = np.array([np.isin(calibration.versions, own) for own in calibration.useless_sets])
+        is_faded = ~np.resize(spared, (packets, len(calibration.attempts)))
+        depths_db = np.linspace(*_CORNER_DEPTHS_DB, packets)[:, None] * is_faded
+        fades = self._source.draw(calibration.attempts, depths_db, _SEED + number)
+        esn0 = round(self._usual_db + _CORNER_DB, 1)
+        guess_db = self._guess(fades, esn0) + _CORNER_DB / 2  # the first guess knows of no corners
+        scale_db, is_reached = self._bisect(fades, esn0, guess_db, _CORNER_REACH_DB, number)
+        return Group(esn0, calibration.copies(fades, esn0, scale_db), is_reached, is_usual=False)
+
+    def _guess(self, fades: Fades, esn0: float) -> Floats:
+        """How many dB each packet is likely to fall short."""
+        calibration = self._calibration
+        buffers = calibration.buffers(calibration.copies(fades, esn0, np.zeros(len(fades.shown))))
+        return buffers.shortfall_db(calibration.first_guess) + self._offset_db
+
+    def _bisect(
+        self, fades: Fades, esn0: float, guess_db: Floats, reach_db: float, number: int
+    ) -> tuple[Floats, NDArray[np.bool_]]:
+        """On a Cauchy distribution's quantiles, which are dense within `reach_db` of the guess."""
+        seed = _SEED + 16 * len(self._calibration.attempts) + number
+        # The dither keeps equal packets from all being rounded the same way.
+        guess_db = guess_db.round(1) + words(len(guess_db), seed, 0, 0, Purpose.FADE) / 2**33
+
+        def scale_db(quantiles: Floats) -> Floats:
+            away = reach_db * np.tan(math.pi * (quantiles - 0.5))
+            return np.asarray(guess_db + np.clip(away, -_FARTHEST_DB, _FARTHEST_DB))
+
+        quantiles, is_reached = np.full(len(guess_db), 0.5), np.zeros(len(guess_db), np.bool_)
+        for halving in range(self._halvings):
+            passes = self._passes(fades.scaled(scale_db(quantiles)), esn0, seed)
+            quantiles += np.where(passes, -1, 1) / 2 ** (halving + 2)
+            is_reached |= passes
+        return scale_db(quantiles).round(2), is_reached
+
+    def _passes(self, fades: NDArray[Any], esn0: float, seed: int) -> NDArray[np.bool_]:
+        frame, attempts = self._calibration.frame, self._calibration.attempts
+        channel: Channel = self._source.channel
+        if not frame.on_grid:  # then a fade is the level after combining the antennas
+            powers = np.sum(abs(fades.astype(complex)) ** 2, axis=(2, 3, 4))
+            channel, fades = FlatChannel(NO_FADING), np.sqrt(powers).astype(np.float32)
         failures, undetected = send_packets(
-            frame, channel, scaled, esn0=esn0, seed=_SEED + copies, first_link=0
+            frame,
+            channel,
+            fades,
+            esn0=esn0,
+            seed=seed,
+            first_link=0,
+            attempts=attempts,
+            # Only near a floor can one more copy spoil a buffer that would have decoded.
+            only_last=self._source.hidden_power < _BEND_THAT_MATTERS * math.pow(10, -esn0 / 10),
         )
-        passes = (failures < copies) & ~undetected
-        decibels += np.where(passes, -1, 1) * _SPAN_DB / 4 / 2**halving
-        is_reached |= passes
-    mean_snr = snr * scales(decibels)[..., None]
-    left = estimation_error(channel, esn0).snr_left(
-        mean_snr * powers, mean_snr, channel.fading.antennas
-    )
-    return Thresholds(snr=left, is_reached=is_reached, is_usual=is_usual)
-
-
-def _attempt_powers(
-    frame: Frame, channel: Channel, packets: int, copies: int
-) -> tuple[Floats, NDArray[np.bool_]]:
-    """They differ less under OFDM, where the shapes differ too, and with more antennas."""
-    uniform = (words(packets * copies, _SEED, copies, 0, Purpose.FADE) + 0.5) / 2**32
-    rayleigh, diversity = -np.log(uniform).reshape(packets, copies), channel.fading.antennas
-    spreads = _SPREADS_UNDER_OFDM if isinstance(channel, OfdmChannel) else _SPREADS
-    powers = rayleigh ** (np.resize(spreads, packets)[:, None] / diversity)
-    is_usual = np.ones(packets, np.bool_)
-    # Rare outages are often those where only the versions that can start a decoder have faded.
-    if not (starts := starting_attempts(frame, copies)).all():
-        first, every = np.arange(copies) == 0, 4 if diversity == 1 else 8
-        for start, faded in (1, starts | first), (3, first):
-            decibels = np.linspace(0, _DEEPEST_DB / faded.sum(), packets // every)
-            powers[start::every, faded] *= 10 ** (-decibels[:, None] / 10)
-            is_usual[start::every] = False
-    return powers, is_usual
-
-
-def _shapes(
-    frame: Frame, channel: Channel, packets: int, copies: int
-) -> tuple[NDArray[Any], Floats]:
-    """Fades as `send_packets` takes them, and their Σ|h|² at each of the frame's points."""
-    if not isinstance(channel, OfdmChannel):
-        return np.ones((packets, copies), np.float32), np.ones((packets, copies, 1))
-    links = np.arange(packets * copies).reshape(packets, copies)
-    links[::4] = links[::4, :1]  # these meet one shape again, as in slow fading
-    taps = taps_in(Taps.allocate(channel.line), _SEED + copies, links.ravel(), 0)
-    subcarriers, symbols = np.transpose(points_of(channel, frame))
-    series = [np.interp(symbols, range(len(term)), term) for term in channel.line.series.T]
-    by_term = taps.astype(complex) @ channel.line.steering(subcarriers).T
-    powers = np.sum(abs(np.sum(by_term * series, axis=2)) ** 2, axis=1)
-    return taps.reshape(packets, copies, *taps.shape[1:]), powers.reshape(packets, copies, -1)
+        return np.asarray((failures < len(attempts)) & ~undetected)

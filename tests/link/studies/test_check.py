@@ -24,9 +24,9 @@ def hopeful_by(monkeypatch):
     abstracted = scenario_setup.abstracted
 
     def plant(db):
-        def wrong(phy, channel, *, keeps_fades):
+        def wrong(phy, channel, protocol):
             better = replace(phy, esn0=phy.esn0 + db)
-            decoder, channel = abstracted(better, channel, keeps_fades=keeps_fades)
+            decoder, channel = abstracted(better, channel, protocol)
             return replace(decoder, esn0=phy.esn0, ebn0=phy.ebn0), channel
 
         monkeypatch.setattr(scenario_setup, "abstracted", wrong)

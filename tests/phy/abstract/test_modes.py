@@ -10,8 +10,8 @@ from scipy import integrate, special, stats
 import link
 from link.engines.common.draws import fill_draws
 from link.planning.scenario_setup import setup_of
+from phy.abstract.information import information, snr_db_for
 from phy.abstract.modes import doppler_filter, factor_of
-from phy.abstract.receiver import information
 from phy.catalogue import make_modulation
 from phy.simd.lanes import LANES
 from tests.helpers import assert_mean, assert_rate
@@ -48,7 +48,7 @@ def powers_of(setup, links, first_slots=(1,)):
         own = []
         for first in first_slots:
             fill_draws(draws, 0, number, first)
-            own.append(draws.fades.levels[0].astype(float) ** 2)
+            own.append(draws.fades.at_points[0, :, 0].astype(float) ** 2)
         rows.append(np.hstack(own))
     return np.array(rows)
 
@@ -66,9 +66,12 @@ def test_powers_correlate_across_the_band_and_from_row_to_row_as_the_taps_do():
     options = {"channel": "tdlc300", "mcs": 4, "prbs": 2, "doppler": 0.0125, "esn0": 0}
     setup = setup_of(link.Scenario(abstract=True, **options))
     excess = powers_of(setup, 6000, first_slots=(993, 1025)) - 1  # across two blocks of noise
-    points, (delays, powers, *_) = setup.channel.points, setup.channel.line.profile
+    points, (delays, powers, *_) = (
+        setup.decoder.data.points.subcarriers,
+        setup.channel.real.line.profile,
+    )
     for point, lag in (0, 0), (0, 10), (len(points) - 1, 0), (2, 14):
-        hertz = 30e3 * (points[point].subcarrier - points[0].subcarrier)
+        hertz = 30e3 * (points[point] - points[0])
         across = abs(np.exp(-2j * math.pi * hertz * np.array(delays)) @ powers)
         expected = (across * special.j0(2 * math.pi * 0.0125 * lag)) ** 2
         assert_mean(excess[:, 0, 25] * excess[:, point, 25 + lag], expected)
@@ -82,6 +85,12 @@ def test_the_information_of_bpsk_and_qpsk_is_the_textbook_integral(snr_db):
     expected = pytest.approx(1 - lost / math.log(2), rel=3e-3)
     assert information(make_modulation("bpsk"), snr_db) == expected
     assert information(make_modulation("qpsk"), snr_db + 10 * math.log10(2)) == expected
+
+
+@given(st.sampled_from(["bpsk", "16qam", "256qam"]), st.floats(1e-6, 0.9999))
+def test_the_snr_for_some_information_gives_it_back(name, share):
+    modulation = make_modulation(name)
+    assert information(modulation, snr_db_for(modulation, share)) == pytest.approx(share)
 
 
 def test_qam_nears_shannons_limit_and_then_its_own_bits():

@@ -4,21 +4,35 @@ import csv
 import json
 import math
 
+import numpy as np
 import pytest
+from hypothesis import given, settings, strategies as st
 
 import link
+from link.engines.decoding.abstraction import OneBuffer
+from link.engines.decoding.decoder import Air
+from link.engines.decoding.effective_sinr import ModelledFrame, versions_of
+from link.engines.decoding.information_model import Combining, Condition, InformationModel, Spread
 from link.planning.abstraction import saved_models
+from link.planning.abstraction.calibration import Calibration
+from link.planning.abstraction.fades import FadeSource
+from link.planning.abstraction.margins import Buffers, Copies
 from link.planning.choices import feedback_of
 from link.planning.frames import frame_of
 from link.scenario.protocol import abstraction_error_db
+from link.studies.search.agreement import stated_band
+from phy.abstract.channel import PointFade
+from phy.abstract.points import Points
+from phy.abstract.receiver import EstimationLoss
 from phy.channels.fading import NO_FADING
-from phy.channels.flat import FlatChannel
+from phy.ofdm.channel import OfdmChannel
 from tests.helpers import ROOT, SIGMAS, assert_rate, same_bits, without_predictions
 from tests.link.engines.test_physics import uncoded_failure
 
 SAW = link.Scenario(scheme="saw", p=0, abstract=True)
 SMALL = {"mcs": 4, "prbs": 2}
 HIGH_RATE = {"mcs": 27, "prbs": 1, "combining": "ir"}
+FAST = {"mcs": 20, "prbs": 4, "channel": "tdlb100", "doppler": "900Hz"}
 URLLC = link.Scenario.from_file(ROOT / "link/examples/urllc.toml", abstract=True, errors=None)
 
 
@@ -29,9 +43,10 @@ URLLC = link.Scenario.from_file(ROOT / "link/examples/urllc.toml", abstract=True
         SAW.replace(scheme="bcf", p=0.1, esn0=12, grant_loss=0.2, attempts=7, **HIGH_RATE),
         SAW.replace(esn0=-2, gains=[1, 0, 0.5j, 0.3], p=0.2, fb_reciprocal=True),
         SAW.replace(esn0=-3, channel="tdlc300", doppler=0.0125, **SMALL),
+        SAW.replace(esn0=40, grant_boost=-25, attempts=2, **FAST | {"mcs": 27, "prbs": 1}),
         URLLC.replace(esn0=-7, fb_snr=-6, grant_boost=2, acks=2, doppler=0.015, load=None),
     ],
-    ids=["no combining", "missed versions", "measured", "multipath", "urllc"],
+    ids=["no combining", "missed versions", "measured", "multipath", "floor", "urllc"],
 )
 def test_both_engines_agree(scenario):
     scenario = scenario.replace(packets=16 if scenario.processes > 1 else 160, workers=1)
@@ -66,6 +81,98 @@ def test_the_real_phys_outage_is_within_the_stated_error(options):
     allowed = SIGMAS * math.hypot(sigma, real.outage / math.sqrt(1000))
     assert lower.outage - allowed < real.outage < higher.outage + allowed
     assert allowed < real.outage / 2
+
+
+@pytest.mark.parametrize(
+    ("options", "packets"),
+    [
+        ({**FAST, "scs": 15, "doppler": "400Hz", "antennas": 2, "esn0": 25, "attempts": 1}, 20_000),
+        ({**FAST, "esn0": 30, "attempts": 2}, 20_000),
+        ({**HIGH_RATE, "esn0": 50, "grant_loss": 0.2, "fb_ebn0": 14, "dtx_ack": 1e-4}, 4000),
+        ({"mcs": 27, "mcs_table": 2, "prbs": 2, "channel": "tdlc300", "attempts": 1}, 10_000),
+    ],
+    ids=["a floor on two antennas", "a floor with Chase", "missed versions", "notches"],
+)
+def test_it_follows_the_real_phy_onto_floors_and_into_notches(options, packets):
+    scenario = SAW.replace(**{"esn0": 42} | options, packets=packets)
+    error = abstraction_error_db(scenario)
+    with without_predictions():
+        real = link.run(scenario.replace(abstract=None))
+        better, worse, floor = (
+            link.run(scenario.replace(esn0=esn0, packets=3 * packets)).outage
+            for esn0 in (scenario.esn0 + error, scenario.esn0 - error, 100)
+        )
+    low, high = stated_band(at_more_snr=better, at_less_snr=worse, floor=floor)
+    sigma = (real.outage_ci[1] - real.outage_ci[0]) / 3.92 * math.sqrt(1 + 1 / 3)
+    assert low - SIGMAS * sigma < real.outage < high + SIGMAS * sigma
+    assert SIGMAS * sigma < real.outage
+
+
+@settings(max_examples=10)
+@given(st.integers(0, 1000), st.sampled_from([(1,), (1, 2), (2, 3), (1, 2, 3, 4, 5)]))
+def test_the_kernel_and_the_fit_are_one_model(seed, attempts):
+    rng, esn0 = np.random.default_rng(seed), 10
+    frame = frame_of(SAW.replace(**HIGH_RATE))
+    points = Points(band=12, elements=144, pieces=5, together=2, across=3, moves=True)
+    held = versions_of(frame, attempts)
+    model = InformationModel(
+        attempts=attempts,
+        combining=Combining(*rng.uniform([1, 0.5, 0.3, 0.3, 0.3, 1, 0], [1.3, 2, 1, 1, 1, 2, 1])),
+        beta_db=rng.uniform(-2, 4),
+        conditions=tuple(Condition(db, tuple(rng.dirichlet([3] * len(held)))) for db in (9, 8)),
+        spreads=(Spread(esn0, 0, 0),),
+    )
+    buffer = OneBuffer(
+        ModelledFrame(
+            frame=frame,
+            models=(model,),
+            esn0=esn0,
+            loss=EstimationLoss(),
+            antennas=1,
+            points=points,
+            first_point=0,
+        )
+    )
+    shape = 60, len(attempts), len(points)
+    levels = rng.rayleigh(size=shape) * np.geomspace(0.3, 6, 60)[:, None, None]
+    noises, errors = rng.uniform(1, 2, shape), rng.normal(0, 0.05, (2, *shape))
+    copies = Copies(10 * levels**2 / noises, 1 / noises, *errors)
+    versions = tuple(held.index(frame.version(attempt)) for attempt in attempts)
+    shortfalls = Buffers(frame.modulation, points, versions, copies).shortfall_db(model)
+    at_points = np.stack([levels, noises, *errors], axis=-1).astype(np.float32)
+    for own, shortfall in zip(at_points, shortfalls, strict=True):
+        airs = tuple(
+            Air(1, PointFade(gain=1, at_points=each), 0, 0, attempt)
+            for each, attempt in zip(own, attempts, strict=True)
+        )
+        assert buffer.decodes(airs, 2**31) == (shortfall < 0) or abs(shortfall) < 0.1
+    assert shortfalls.min() < -1 < 1 < shortfalls.max()
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        ("--mcs 20 --prbs 1 -M 32 --esn0 1.8", "up to 8 attempts"),
+        ("--modulation qpsk --payload-bytes 500 --channel tdlc300 --esn0 30.4", "--code ldpc"),
+        ("--code none --scs 30 --doppler 0.1 --esn0 20", "--code ldpc"),
+        ("--combining ir --grant-loss 0.1 --esn0 3", "--code ldpc"),
+    ],
+)
+@pytest.mark.parametrize("command", ["run", "sweep", "trace", "find esn0 --until 0.1"])
+def test_what_it_was_not_checked_on_is_refused_in_one_line(cli, command, flags, words):
+    outcome = cli(f"{command} {flags} --abstract")
+    assert (outcome.status, outcome.err.count("\n")) == (2, 1)
+    assert words in outcome.err
+
+
+def test_reciprocal_feedback_fades_with_the_abstract_data():
+    """Then a failed frame's NAK is misread far more often than it is over all fades."""
+    options = {"scs": 30, "doppler": 0.2, "fb_ebn0": 8, "fb_reciprocal": True, "attempts": 1}
+    scenario = SAW.replace(esn0=10, packets=20_000, **options, **SMALL)
+    with without_predictions():
+        result = link.run(scenario)
+    assert result.outages > 300
+    assert result.p0 > 3 * result.p0_theory
 
 
 @pytest.mark.parametrize("esn0", [5.5, 8, 10.5])
@@ -110,18 +217,22 @@ def test_scripts_reach_it():
 def test_a_model_is_fitted_once_and_a_damaged_one_again(tmp_path, monkeypatch):
     monkeypatch.setattr(saved_models, "cache_folder", lambda _: tmp_path / "models")
     frame = frame_of(SAW.replace(combining="none", payload_bytes=2))
+    awgn = OfdmChannel(fading=NO_FADING, profile=None, scs=30, prbs=1, estimates=False)
+    calibration = Calibration(frame=frame, source=FadeSource(awgn, (1,)), attempts=(1,))
 
     def model():
-        return saved_models._saved_or_fitted.__wrapped__(frame, FlatChannel(NO_FADING))
+        return saved_models.model_for.__wrapped__(calibration)
 
     fitted = model()
     [path] = (tmp_path / "models").iterdir()
     saved = json.loads(path.read_text())
-    saved["model"]["gap_db"] += 1
-    for damage in "", "[]", json.dumps(saved):
+    other_version = saved | {"version": 1}
+    changed = saved | {"model": saved["model"] | {"beta_db": 9}}
+    for damage in "", "[]", json.dumps(other_version), json.dumps(changed):
         path.write_text(damage)
         assert model() == fitted
-    monkeypatch.setattr(saved_models, "measure_thresholds", pytest.fail)
+        assert json.loads(path.read_text()) == saved
+    monkeypatch.setattr(saved_models, "fit_model", pytest.fail)
     assert model() == fitted
 
 

@@ -1,0 +1,268 @@
+"""A frame format's `InformationModel`s as tables, and the kernel that decodes by them.
+
+Both engines call this kernel. link/planning/abstraction/margins.py is the same model in NumPy.
+"""
+
+from dataclasses import asdict, astuple, dataclass
+from functools import lru_cache
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from link.engines.decoding.decoder import Copy
+from link.engines.decoding.information_model import LEAST_GAIN, Combining, InformationModel
+from link.engines.decoding.steps import STEP_VALUES, step_of
+from phy.abstract.channel import IN_PHASE, LEVEL, NOISE, QUADRATURE
+from phy.abstract.information import information
+from phy.abstract.points import Points
+from phy.abstract.receiver import EstimationLoss
+from phy.frame import Frame
+from phy.modulations.modulation import Modulation
+from phy.simd.jit import inline, inline_or_python, subkernel
+from phy.simd.references import by_reference
+
+MOST_ATTEMPTS = 32
+
+_SINR, _NOISE_SHARE = LEVEL, NOISE  # what a kept copy has in their places
+_GAIN, _OF_IN_PHASE, _OF_QUADRATURE, _POOLING = map(
+    Combining._fields.index, ("gain", "in_phase", "quadrature", "pooling")
+)
+_VALUES = np.r_[0, STEP_VALUES[1:].astype(float)]
+_LARGEST = 2.0**50
+_PER_UNIFORM = np.float32(2**-32)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelledFrame:
+    """A frame format at one Es/N0, on its points of the channel, which start at `first_point`."""
+
+    frame: Frame
+    models: tuple[InformationModel, ...]
+    esn0: float
+    loss: EstimationLoss
+    antennas: int
+    points: Points
+    first_point: int
+
+    def key(self) -> list[Any]:
+        """All that its verdicts depend on."""
+        numbers = [*map(asdict, self.models), self.loss, astuple(self.points), self.first_point]
+        return [type(self.frame.code).__name__, self.frame, f"{self.esn0:.9f}", *numbers]
+
+
+def versions_of(frame: Frame, attempts: tuple[int, ...]) -> list[int]:
+    """The redundancy versions among some attempts, in order."""
+    return sorted({frame.version(attempt) for attempt in attempts})
+
+
+@by_reference
+class _Tables(NamedTuple):
+    """In single precision, they are the same on any CPU. A table of steps is as in steps.py."""
+
+    first_point: int
+    shares: NDArray[np.float32]  # (code blocks, points)
+    version_of: NDArray[np.int64]  # by attempt, from 1
+    sinr: NDArray[np.float32]  # by step of |Ĥ|, with the noise and the `EstimationLoss`
+    true_noise: np.float32  # those two together, over N0
+    model_of: NDArray[np.int64]  # by a mask of a buffer's versions, and its copies
+
+    # The rest have a row for each model. A *strength* is an SINR to the power of its exponent.
+    strength: NDArray[np.float32]  # by step of an SINR
+    by_chance: NDArray[np.float32]  # by step of a chance: what a strength is multiplied by
+    by_mismatch: NDArray[np.float32]  # likewise
+    information: NDArray[np.float32]  # by step of a strength
+    combining: NDArray[np.float32]
+    conditions: NDArray[np.float32]  # (conditions, versions): weights that must give 1 or more
+
+
+@lru_cache(maxsize=32)
+def _tables_of(modelled: ModelledFrame) -> _Tables:
+    frame, models, snr = modelled.frame, modelled.models, 10 ** (modelled.esn0 / 10)
+    versions = [versions_of(frame, model.attempts) for model in models]
+    count = 1 + max(map(max, versions))
+    conditions = np.zeros((len(models), max(len(each.conditions) for each in models), count))
+    for rows, model, own in zip(conditions, models, versions, strict=True):
+        weights = [
+            np.divide(weights, information(frame.modulation, threshold_db - model.beta_db))
+            for threshold_db, weights in model.conditions
+        ]
+        rows[:, own] = np.resize(weights, (len(rows), len(own)))
+    chances = np.clip(_VALUES, 2**-33, 1 - 2**-11)
+    by_chance = [
+        model.threshold_factor(modelled.esn0, chances) ** -model.combining.exponent
+        for model in models
+    ]
+    strength, by_mismatch, informations = np.swapaxes(
+        [_curves_of(model, frame.modulation) for model in models], 0, 1
+    )
+    return _Tables(
+        first_point=modelled.first_point,
+        shares=modelled.points.shares,
+        version_of=np.array([0, *(frame.version(n + 1) % count for n in range(MOST_ATTEMPTS))]),
+        sinr=_single(modelled.loss.snr_left(snr * _VALUES**2, snr, modelled.antennas)),
+        true_noise=np.float32(1 + modelled.loss.error(snr)),
+        model_of=_nearest_models(versions, [len(model.attempts) for model in models]),
+        strength=_single(strength),
+        by_chance=_single(by_chance),
+        by_mismatch=_single(by_mismatch),
+        information=_single(informations),
+        combining=_single([model.combining for model in models]),
+        conditions=_single(conditions),
+    )
+
+
+def _single(values: Any) -> NDArray[np.float32]:
+    return np.ascontiguousarray(np.minimum(values, _LARGEST), np.float32)
+
+
+@lru_cache(maxsize=64)
+def _curves_of(model: InformationModel, modulation: Modulation) -> NDArray[np.float32]:
+    """The tables that are the same at any Es/N0."""
+    exponent = model.combining.exponent
+    sinr_db = 10 / exponent * np.log10(_VALUES + 1e-300)
+    return _single(
+        [
+            _VALUES**exponent,
+            model.combining.penalty(_VALUES) ** -exponent,
+            information(modulation, sinr_db - model.beta_db),
+        ]
+    )
+
+
+def _nearest_models(versions: list[list[int]], copies: list[int]) -> NDArray[np.int64]:
+    """Of the models that have all a buffer's versions: the fewest more, and the nearest copies."""
+    masks = np.array([sum(1 << version for version in own) for own in versions])
+    held, count = np.ogrid[: 1 << 1 + max(map(max, versions)), : max(copies) + 1]
+    held, count = held[..., None], count[..., None]
+    extra = np.where(held & ~masks, MOST_ATTEMPTS, np.bitwise_count(masks & ~held))
+    distances = MOST_ATTEMPTS * extra.astype(int) + abs(count - copies)
+    return np.asarray(distances.argmin(axis=-1))
+
+
+@by_reference
+class InformationRule(NamedTuple):
+    tables: _Tables
+    combining: bool
+    at_points: NDArray[np.float32]  # the channel's: (links, points, kinds, LANES)
+    copies: NDArray[np.float32]  # (buffers, copies, points, kinds)
+    versions: NDArray[np.int64]  # (buffers, copies)
+    mismatch: NDArray[np.float32]  # (points,), like the next for one buffer at a time
+    informations: NDArray[np.float32]  # (versions, points)
+    totals: NDArray[np.float32]  # (versions,)
+
+    @classmethod
+    def allocate(
+        cls, modelled: ModelledFrame, at_points: NDArray[np.float32], buffers: int
+    ) -> Self:
+        """Pages that are never touched take no memory."""
+        tables, points = _tables_of(modelled), len(modelled.points)
+        copies, versions = tables.model_of.shape[1] - 1, tables.conditions.shape[2]
+        return cls(
+            tables=tables,
+            combining=modelled.frame.combining,
+            at_points=at_points,
+            copies=np.zeros((buffers, copies, points, at_points.shape[2]), np.float32),
+            versions=np.zeros((buffers, copies), np.int64),
+            mismatch=np.zeros(points, np.float32),
+            informations=np.zeros((versions, points), np.float32),
+            totals=np.zeros(versions, np.float32),
+        )
+
+
+@inline_or_python
+def noise_share(true_noise: Any, effective_noise: Any) -> Any:
+    """The part of what the LLRs allow for that is noise. The rest is meant for the bend."""
+    return true_noise / (true_noise + (effective_noise - np.float32(1)))
+
+
+@inline
+def decodes(rule: InformationRule, copy: Copy, count: int, uniform: Any) -> bool:
+    """Keep a copy as the `count`th of its buffer, and say whether that now decodes."""
+    tables = rule.tables
+    count = min(count, rule.copies.shape[1])
+    kept, version = rule.copies[copy.buffer, count - 1], tables.version_of[copy.attempt]
+    rule.versions[copy.buffer, count - 1] = version
+    moves = kept.shape[1] > 1
+    for point in range(len(kept)):
+        met = rule.at_points[copy.row, tables.first_point + point]
+        sinr = tables.sinr[step_of(met[LEVEL, copy.column])]
+        if moves:
+            kept[point, _NOISE_SHARE] = share = noise_share(
+                tables.true_noise, met[NOISE, copy.column]
+            )
+            sinr *= share
+            kept[point, IN_PHASE] = met[IN_PHASE, copy.column]
+            kept[point, QUADRATURE] = met[QUADRATURE, copy.column]
+        kept[point, _SINR] = sinr
+    chance = step_of(np.float32(uniform) * _PER_UNIFORM)
+    if count > 1 or moves or len(tables.shares) > 1:
+        return _buffer_decodes(rule, copy.buffer, count, chance)
+    # Most frames come this way, which gives the same with less work.
+    model, total = tables.model_of[1 << version, 1], np.float32(0)
+    for point in range(len(kept)):
+        strength = tables.strength[model, step_of(kept[point, _SINR])]
+        strength *= tables.by_chance[model, chance]
+        total += tables.shares[0, point] * tables.information[model, step_of(strength)]
+    passes = True
+    for condition in range(tables.conditions.shape[1]):
+        passes &= tables.conditions[model, condition, version] * total >= 1
+    return passes
+
+
+@subkernel
+def _buffer_decodes(rule: InformationRule, buffer: int, count: int, chance: Any) -> bool:
+    tables, held = rule.tables, 0
+    for copy in range(count):
+        held |= 1 << rule.versions[buffer, copy]
+    model = tables.model_of[held, count]
+    for version in range(len(rule.totals)):
+        if held >> version & 1:
+            _combine(rule, buffer, count, version, model, tables.by_chance[model, chance])
+    for shares in tables.shares:
+        for version in range(len(rule.totals)):
+            total = np.float32(0)
+            for point in range(len(shares) if held >> version & 1 else 0):
+                total += shares[point] * rule.informations[version, point]
+            rule.totals[version] = total
+        for weights in tables.conditions[model]:
+            total = np.float32(0)
+            for version in range(len(weights)):
+                total += weights[version] * rule.totals[version]
+            if total < 1:
+                return False
+    return True
+
+
+@inline
+def _combine(
+    rule: InformationRule, buffer: int, count: int, version: int, model: int, by_chance: Any
+) -> None:
+    """Fill one version's `informations`, which hold its strengths on the way."""
+    tables, values, copies = rule.tables, rule.informations[version], rule.copies[buffer]
+    moves, constants, pooled = copies.shape[2] > 1, tables.combining[model], np.float32(0)
+    for point in range(len(values)):
+        total = mismatch = error = np.float32(0)
+        for copy in range(count):
+            if rule.versions[buffer, copy] == version:
+                kept = copies[copy, point]
+                strength = tables.strength[model, step_of(kept[_SINR])]
+                total += strength
+                if moves:
+                    distortion = constants[_OF_IN_PHASE] * kept[IN_PHASE] * kept[IN_PHASE]
+                    distortion += constants[_OF_QUADRATURE] * kept[QUADRATURE] * kept[QUADRATURE]
+                    mismatch += strength * (kept[_NOISE_SHARE] + kept[_SINR] * distortion)
+                    error += strength * kept[IN_PHASE]
+        values[point], rule.mismatch[point] = total * by_chance, 1
+        if moves and total:
+            gain = max(np.float32(1) + constants[_GAIN] * error / total, np.float32(LEAST_GAIN))
+            values[point] *= tables.strength[model, step_of(gain * gain)]
+            rule.mismatch[point] = mismatch / total
+        pooled += rule.mismatch[point]
+    pooling = constants[_POOLING]
+    pooled *= pooling / np.float32(len(values))
+    for point in range(len(values)):
+        if moves:
+            mismatch = (np.float32(1) - pooling) * rule.mismatch[point] + pooled
+            values[point] *= tables.by_mismatch[model, step_of(mismatch)]
+        values[point] = tables.information[model, step_of(values[point])]
