@@ -51,6 +51,7 @@ class StoredPoint(NamedTuple):
     chunks: dict[ChunkKey, Counted]
     bit_stream: int
     is_outdated: bool = False  # today the same scenario would be counted in another way
+    is_wrong: bool = False  # and that is a correction
 
 
 class Store:

@@ -1,40 +1,58 @@
 """Stored points that would be counted in another way today.
 
 The queues in version 2 of the database have no outlook, and may not have settled. An outer ARQ in
-long fades was once counted from a biased start.
+long fades was once counted from a biased start. The OFDM receiver and the abstraction have
+versions, which lead their points' keys.
 """
 
 from collections.abc import Sequence
 from dataclasses import replace
 
+from link.engines.decoding.abstraction import Abstraction
+from link.engines.decoding.real_phy import receiver_version
 from link.engines.setup import Setup
 from link.errors import InputError
+from link.planning.choices import channel_of
 from link.planning.scenario_setup import setup_of
 from link.results.result import Solution
 from link.runner.identity import bits_key
 from link.runner.store import StoredPoint
 from link.scenario import Scenario
 from link.scenario.options import LIMITS
+from link.scenario.protocol import uses_ofdm, without_frames
 
 
 def upgraded(points: Sequence[StoredPoint | Solution]) -> list[StoredPoint | Solution]:
     """The points with their queues' outlooks, less those whose place others have taken."""
-    points = [
-        _with_start_checked(_with_outlook(each)) if isinstance(each, StoredPoint) else each
-        for each in points
-    ]
-    queued = [
-        each
-        for each in points
-        if isinstance(each, StoredPoint)
-        and (each.operating_point.load or each.scenario.status_period)
-    ]
-    counted_again = {_link_of(each) for each in queued if not each.is_outdated}
+    points = [_checked(each) if isinstance(each, StoredPoint) else each for each in points]
+    counted = [each for each in points if isinstance(each, StoredPoint)]
+    if not any(each.is_outdated for each in counted):
+        return points
+    counted_again = {_link_of(each) for each in counted if not each.is_outdated}
     return [
         each
         for each in points
         if isinstance(each, Solution) or not (each.is_outdated and _link_of(each) in counted_again)
     ]
+
+
+def _checked(stored: StoredPoint) -> StoredPoint:
+    if not stored.key.startswith(_decoder_version(stored)):
+        return stored._replace(is_outdated=True, is_wrong=True)
+    return _with_start_checked(_with_outlook(stored))
+
+
+def _decoder_version(stored: StoredPoint) -> str:
+    """That which would count the point today. Working it out runs nothing."""
+    scenario, esn0 = stored.scenario, stored.operating_point.esn0
+    if scenario.abstract and not without_frames(scenario):
+        return Abstraction.version
+    if esn0 is None or not uses_ofdm(scenario):
+        return ""
+    try:
+        return receiver_version(channel_of(scenario), esn0, scenario.grant_boost)
+    except InputError:  # it has a user's own code, which a database doesn't keep
+        return ""
 
 
 def _with_outlook(stored: StoredPoint) -> StoredPoint:
@@ -61,7 +79,8 @@ def _with_start_checked(stored: StoredPoint) -> StoredPoint:
         setup = setup_of(scenario)
     except InputError:  # it has a user's own code
         return stored
-    return stored._replace(is_outdated=True) if bits_key(setup) != stored.key else stored
+    is_wrong = bits_key(setup) != stored.key
+    return stored._replace(is_outdated=is_wrong, is_wrong=is_wrong)
 
 
 def _without_messages(setup: Setup) -> Setup:
@@ -73,5 +92,6 @@ def _without_messages(setup: Setup) -> Setup:
 
 
 def _link_of(stored: StoredPoint) -> Scenario:
-    """Without the deadline, since one that is typed as a time now allows a slot less."""
-    return stored.scenario.replace(deadline=None, **dict.fromkeys(LIMITS))
+    """Without a queue's deadline, since one that is typed as a time now allows a slot less."""
+    unset = (*LIMITS, "deadline") if stored.operating_point.load else LIMITS
+    return stored.scenario.replace(**dict.fromkeys(unset))

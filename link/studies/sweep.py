@@ -178,7 +178,7 @@ def load(db: AnyPath) -> list[Any]:
         if not point.operating_point.is_steady:
             advice = "run their sweep again" if point.is_outdated else "lower `queue`"
             warn(f"{db} has points that did not reach the steady state, and read low; {advice}")
-        elif point.is_outdated and not point.operating_point.load:
+        elif point.is_wrong:
             warn(f"{db} has points that an earlier release counted wrongly; run their sweep again")
     return Listing(results, results_table)
 

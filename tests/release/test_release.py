@@ -19,6 +19,11 @@ pytestmark = [pytest.mark.pinned, pytest.mark.filterwarnings("ignore:.*a load of
 CORRECTED = {
     ("4d5700d", "slow/outage_ci"): "deep fades are short, so it was far too wide",
     ("82abf54", "far overload"): "it was counted before its queue had filled",
+    ("46b9212", "900 Hz at 30 dB"): "the LLRs left out most of the estimate's error",
+    **{
+        ("46b9212", place): "it came from the first version of the abstraction"
+        for place in ("abstract, flat", "abstract, multipath", "find, abstract", "design, abstract")
+    },
     ("82abf54", "deadline in time"): "a time left out the slot on air",
     ("46b9212", "pucch/outage_ci"): "its lower end was less than one loss allows",
     ("46b9212", "pucch, format 1/outage_ci"): "likewise",
@@ -95,6 +100,24 @@ def test_stored_chunks_are_reused_and_not_counted_again(release, tmp_path, monke
     for name, result in zip(still_right, resumed, strict=True):
         assert_kept(expected[name], as_json(result), name)
         assert (stored[name].digest, stored[name].packets) == (result.digest, result.packets)
+
+
+@pytest.mark.parametrize("name", ["900 Hz at 30 dB", "abstract, multipath"])
+def test_corrected_counts_open_with_a_warning_and_never_merge(name, tmp_path, monkeypatch):
+    def stored():
+        return [each for each in link.load(db) if each.scenario == scenario]
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("link.studies.sweep.with_prediction", lambda result: result)
+    db, scenario = shutil.copy(FOLDER / "46b9212.db", tmp_path), program_46b9212.scenarios()[name]
+    rows = map(json.loads, (FOLDER / "46b9212.jsonl").read_text("utf-8").splitlines())
+    [then] = [value for _, key, value in rows if key == name]
+    with pytest.warns(UserWarning, match="an earlier release counted wrongly"):
+        [old] = stored()
+    assert (old.digest, old.outages) == (then["digest"], then["outages"])
+    [again] = link.sweep([scenario], db=db)
+    assert again.digest == link.run(scenario).digest != old.digest
+    assert [each.digest for each in stored()] == [again.digest]
 
 
 @pytest.mark.parametrize("release", ["82abf54", "46b9212"])
