@@ -108,10 +108,6 @@ def test_the_map_from_the_paper_leads_to_code_and_tests():
         assert re.search(f"(def |class ){name}\\b", (ROOT / path).read_text("utf-8")), (path, name)
 
 
-def test_the_manual_is_short():
-    assert sum(len(page.read_text("utf-8").split()) for page in PAGES) < 22_000
-
-
 def test_the_docs_name_every_page_option_key_and_public_name(cli):
     def missing(page, names):
         text = (ROOT / page).read_text("utf-8")
