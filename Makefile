@@ -5,7 +5,7 @@ BIN := .venv/bin
 # make it for every module, nor each of the tests' many processes again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test pytest lint docs bench lowest faults conformance
+.PHONY: demo test pytest lint docs bench lowest faults conformance validate
 
 demo: .venv/has-base
 	$(BIN)/harqlab run --scheme bcf -L 2 -M 4 --p 0.02 --packets 2e6
@@ -32,6 +32,11 @@ bench: .venv/has-bench
 
 conformance: .venv/has-base
 	$(BIN)/python tools/conformance.py
+
+# Each tool takes more links, and another seed, by hand.
+validate: .venv/has-base
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python tools/receiver_sanity.py 20
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python tools/abstraction_error.py 34
 
 faults: .venv/has-dev
 	$(BIN)/python tools/plant_faults.py
