@@ -133,7 +133,7 @@ def judged(seed: str) -> tuple[link.Scenario, list[Comparison]]:
     return scenario, first + comparisons("outage", scenario, dice)
 
 
-def main(links: str = "100", seed: str = "0") -> int:
+def main(links: str = "100", seed: str = "1") -> int:
     """Print each link as it comes."""
     counts, made = Counter[str](), list[Comparison]()
     seeds = [f"{seed}:{number}" for number in range(int(links))]

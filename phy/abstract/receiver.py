@@ -23,7 +23,7 @@ from phy.ofdm.interpolation import (
     frequency_error,
     wiener_weights,
 )
-from phy.ofdm.wiener import INPUT_GAIN, filters, window_start
+from phy.ofdm.wiener import INPUT_GAIN, MEAN, SLOPE, filters, window_start
 
 MOMENTS = (DMRS_SYMBOLS[0], MIDDLE_OF_SLOT, DMRS_SYMBOLS[1])
 """In symbols."""
@@ -76,10 +76,16 @@ class Tracking(NamedTuple):
     error: NDArray[np.float32]
 
 
+@lru_cache(maxsize=64)
 def tracking_of(channel: OfdmChannel, points: Points, esn0: float) -> Tracking:
     """In the symbols of some points."""
     true, in_time = _true_weights(channel), channel.in_time(esn0)
-    believed = np.outer(in_time.mean, _MEAN) + np.outer(in_time.slope, _SLOPE)
+    # At a low SNR the slope's filter shrinks its output more than the mean's does.
+    of_mean, of_slope = (
+        frequency_error(channel.line, channel.prbs, esn0, part)[0] for part in (MEAN, SLOPE)
+    )
+    slope = in_time.slope * round(of_slope / of_mean, 4)
+    believed = np.outer(in_time.mean, _MEAN) + np.outer(slope, _SLOPE)
     fields = believed, true - believed, in_time.bend, in_time.error
     if not channel.estimates:
         fields = true, 0 * true, 0 * in_time.bend, 0 * in_time.error

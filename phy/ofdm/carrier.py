@@ -35,13 +35,12 @@ from phy.nr.mcs import SYMBOLS_PER_PRB
 from phy.nr.numerology import DATA_SYMBOLS, DMRS_SYMBOLS, SUBCARRIERS_PER_PRB, slots_per_frame
 from phy.ofdm.interpolation import Interpolation, effective_noise, interpolation_for
 from phy.ofdm.receiver import LEAST_LEVEL
-from phy.ofdm.wiener import filters, window_start
+from phy.ofdm.wiener import MEAN, SLOPE, filters, window_start
 from phy.random import four_normals, philox
 from phy.simd.jit import implements, inline, inline_or_python, subkernel
 from phy.simd.lanes import LANES, Lanes, convert, load, rows, sqrt, store, where
 from phy.simd.references import by_reference
 
-_MEAN, _SLOPE = 0, 1
 _PILOTS_PER_WORD = 8  # each has two bits in each of two symbols
 
 
@@ -149,8 +148,8 @@ def hear_pilots(carrier: Carrier, batch: Batch) -> None:
             noise = four_normals(words)
             early = _sound(early, bits, scaled(noise[:2], batch.sigma))
             late = _sound(late, bits >> 2, scaled(noise[2:], batch.sigma))
-            store_pair(carrier.heard[antenna, _MEAN], pilot, plus(late, early))
-            store_pair(carrier.heard[antenna, _SLOPE], pilot, plus(late, scaled(early, -1)))
+            store_pair(carrier.heard[antenna, MEAN], pilot, plus(late, early))
+            store_pair(carrier.heard[antenna, SLOPE], pilot, plus(late, scaled(early, -1)))
 
 
 @inline
@@ -167,8 +166,8 @@ def _scale_for_error(carrier: Carrier, sigma: np.float32) -> None:
     mean_energy = slope_energy = convert(0, np.float32)
     for antenna in range(antennas):
         for pilot in range(pilots):
-            mean_energy += power_of(load_pair(carrier.heard[antenna, _MEAN], pilot))
-            slope_energy += power_of(load_pair(carrier.heard[antenna, _SLOPE], pilot))
+            mean_energy += power_of(load_pair(carrier.heard[antenna, MEAN], pilot))
+            slope_energy += power_of(load_pair(carrier.heard[antenna, SLOPE], pilot))
     for number, symbol in enumerate(DATA_SYMBOLS):
         bend, error = carrier.in_time.bend[symbol], carrier.in_time.error[symbol]
         noise = effective_noise(mean_energy, slope_energy, antennas * pilots, sigma, bend, error)
@@ -201,8 +200,8 @@ def combine_block(carrier: Carrier, block: int) -> None:
             for antenna in range(len(carrier.response)):
                 gain = believed = in_symbol(carrier.response, antenna, carrier.series[symbol])
                 if carrier.estimates:
-                    mean = load_pair(carrier.estimate[antenna, _MEAN], subcarrier)
-                    slope = load_pair(carrier.estimate[antenna, _SLOPE], subcarrier)
+                    mean = load_pair(carrier.estimate[antenna, MEAN], subcarrier)
+                    slope = load_pair(carrier.estimate[antenna, SLOPE], subcarrier)
                     believed = plus(scaled(mean, of_mean), scaled(slope, of_slope))
                 total = plus(total, times(gain, conjugate(believed)))
                 power += power_of(believed)

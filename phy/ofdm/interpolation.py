@@ -28,7 +28,7 @@ from phy.nr.numerology import (
     SUBCARRIERS_PER_PRB,
     SYMBOLS_PER_SLOT,
 )
-from phy.ofdm.wiener import INPUT_GAIN, WINDOW_PRBS, filtered, filters
+from phy.ofdm.wiener import INPUT_GAIN, MEAN, WINDOW_PRBS, filtered, filters
 from phy.simd.jit import inline_or_python
 
 Floats = NDArray[np.float64]
@@ -132,14 +132,16 @@ def _mean_squared_error(powers: Floats, turns: Floats, mean: Any, slope: Any) ->
     return np.asarray(powers @ (even**2 + odd**2))
 
 
-def frequency_error(line: DelayLine, prbs: int, esn0: float) -> tuple[float, float]:
-    """What the filter for an Es/N0 does to a profile without noise, as means over the band.
+def frequency_error(
+    line: DelayLine, prbs: int, esn0: float, part: int = MEAN
+) -> tuple[float, float]:
+    """What a filter for an Es/N0 does to a profile without noise, as means over the band.
 
     That is its gain, and the power of the error that stays when a subcarrier fades.
     """
     prbs = min(prbs, 2 * WINDOW_PRBS)  # further blocks are like the middle ones
     taps = line.steering(np.arange(SUBCARRIERS_PER_PRB * prbs)).T
-    estimates = filtered(INPUT_GAIN * taps[:, ::PILOT_SPACING], filters(prbs, esn0)[0])
+    estimates = filtered(INPUT_GAIN * taps[:, ::PILOT_SPACING], filters(prbs, esn0)[part])
     ratios, powers = estimates.astype(complex) / taps, np.array(line.profile.powers)
     powers[0] += line.profile.line_of_sight
     gains = powers @ ratios

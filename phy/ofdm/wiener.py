@@ -17,6 +17,7 @@ from phy.simd.jit import inline_or_python
 
 WINDOW_PRBS = 9
 """A block is estimated from the pilots of this many blocks around it."""
+MEAN, SLOPE = range(2)
 INPUT_GAIN = 4
 """The filters take the sum or the difference of y·x* over two symbols, and |x|² is 2."""
 

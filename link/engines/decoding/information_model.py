@@ -62,12 +62,14 @@ class Condition(NamedTuple):
 class Spread(NamedTuple):
     """The factor on the thresholds, as measured at one Es/N0.
 
-    Its mean and deviation are of its logarithm, unless the model has a `long_tail`.
+    These are its median, and the scale of its distribution on each side of that. They are of its
+    logarithm, unless the model has a `long_tail`.
     """
 
     esn0: float
-    mean: float
-    deviation: float
+    centre: float
+    above: float
+    below: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,8 +93,12 @@ class InformationModel:
         if not self.spreads:
             return np.full_like(chance, np.inf)
         levels, *moments = np.transpose(self.spreads)
-        mean, deviation = (np.interp(esn0, levels, each) for each in moments)
-        if not self.long_tail:
-            return np.asarray(np.exp(mean - deviation * ndtri(chance)))
-        gumbel = (-np.log(-np.log1p(-chance)) - np.euler_gamma) * math.sqrt(6) / math.pi
-        return np.asarray(np.maximum(mean + deviation * gumbel, mean / 20))
+        centre, above, below = (np.interp(esn0, levels, each) for each in moments)
+        values = centre + np.where(chance < 0.5, above, below) * self.variate(chance)
+        return np.asarray(np.maximum(values, centre / 20) if self.long_tail else np.exp(values))
+
+    def variate(self, chance: Floats) -> Floats:
+        """How far over its median a standard Gumbel or normal variable is, with each chance."""
+        if self.long_tail:
+            return np.asarray(-np.log(-np.log1p(-chance) / math.log(2)))
+        return np.asarray(-ndtri(chance))

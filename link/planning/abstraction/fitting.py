@@ -21,9 +21,10 @@ _DB = 10 / math.log(10)  # in a factor of e
 _PULL = 0.5  # dB of misfit that a factor of e from the first guess counts as
 _OUTLIER_DB = 1.5
 _MOST_STEPS = 16
+_LEAST_MISMATCH = 0.05  # of its logarithm, on average
 # For each of `Combining`'s constants: a unit of its logarithm, so that all have about the same
 # effect, and its most.
-_UNITS, _MOST = np.array([[0.25, 0.5, 1, 1, 1, 0.25, 1], [2, 3, 10, 10, 3, 2.5, 1]])
+_UNITS, _MOST = np.array([[0.25, 0.5, 1, 1, 1, 0.25, 1], [2, 2.5, 3, 3, 2, 2, 1]])
 _BETA = len(Combining._fields)  # its place among the constants
 _MOST_INFORMATION = 1 - 1e-4  # at a threshold. Single precision could not tell more apart
 # A first guess at a condition for starting the decoder: the useless versions' share of the weight,
@@ -53,9 +54,12 @@ def _spread(calibration: Calibration, model: InformationModel, group: Group) -> 
     # A few packets in corners that the model misses must not give every packet a long tail.
     middle = np.median(logs)
     reach = 5 * np.median(abs(logs - middle)) / 0.6745
-    kept = np.clip(logs, middle - reach, middle + reach)
-    values = np.exp(kept) if model.long_tail else kept
-    return Spread(group.esn0, round(float(values.mean()), 4), round(float(values.std(ddof=1)), 4))
+    values = np.sort(np.clip(logs, middle - reach, middle + reach))[::-1]
+    values = np.exp(values) if model.long_tail else values
+    # Each side's scale is the slope of its quantiles against the variate's.
+    centre, variates = np.median(values), model.variate((np.arange(len(logs)) + 0.5) / len(logs))
+    scales = ((values - centre) @ z / (z @ z) for z in (variates.clip(0), variates.clip(None, 0)))
+    return Spread(group.esn0, *(round(float(each), 4) for each in (centre, *scales)))
 
 
 def _rounded(value: float) -> float:
@@ -93,7 +97,10 @@ class _Fit:
         """Which constants have any effect."""
         free = np.ones(len(self.first_guess()), np.bool_)
         free[0] = len(self.calibration.attempts) > self._versions
-        free[1:_BETA] = self.buffers.points.moves and self.calibration.source.channel.estimates
+        # Where the bend hardly shows, its constants would only follow the noise.
+        sinr, noise_share, in_phase, quadrature = self.buffers.copies
+        mismatch = np.mean(noise_share + sinr * (in_phase**2 + quadrature**2), axis=(1, 2))
+        free[1:_BETA] = np.mean(abs(np.log(mismatch))) > _LEAST_MISMATCH
         free[_BETA + 2 :: self._versions + 1] = False  # only the weights' ratios matter
         return free
 

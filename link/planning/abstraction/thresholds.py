@@ -32,6 +32,7 @@ _NOISE_ON_A_FLOOR = 1 / 30  # of the bend's power
 _LARGEST_BEND = 12  # times its mean power
 _BEND_THAT_MATTERS = 0.2  # of the noise
 _LITTLE_TO_SPARE = 0.55  # of a code block. Then a notch can fail it while the band is strong
+_SHORT_BLOCK_BITS = 256
 _FAR_DB = 3  # a first group whose Es/N0 proves to be off by more is measured again
 _CORNER_DB, _CORNER_DEPTHS_DB = 12, (6, 36)
 _USUAL_REACH_DB, _CORNER_REACH_DB, _FARTHEST_DB = 2.5, 8, 40  # of a threshold from its guess
@@ -183,6 +184,8 @@ class _Measurement:
         if not frame.on_grid:  # then a fade is the level after combining the antennas
             powers = np.sum(abs(fades.astype(complex)) ** 2, axis=(2, 3, 4))
             channel, fades = FlatChannel(NO_FADING), np.sqrt(powers).astype(np.float32)
+        # Only on a floor, or with a short block's luck, can a copy spoil a buffer that had decoded.
+        is_near_a_floor = self._source.hidden_power > _BEND_THAT_MATTERS * math.pow(10, -esn0 / 10)
         failures, undetected = send_packets(
             frame,
             channel,
@@ -191,7 +194,6 @@ class _Measurement:
             seed=seed,
             first_link=0,
             attempts=attempts,
-            # Only near a floor can one more copy spoil a buffer that would have decoded.
-            only_last=self._source.hidden_power < _BEND_THAT_MATTERS * math.pow(10, -esn0 / 10),
+            only_last=not (is_near_a_floor or frame.code.block_bits < _SHORT_BLOCK_BITS),
         )
         return np.asarray((failures < len(attempts)) & ~undetected)

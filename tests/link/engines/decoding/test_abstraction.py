@@ -120,7 +120,7 @@ def test_the_kernel_and_the_fit_are_one_model(seed, attempts):
         combining=Combining(*rng.uniform([1, 0.5, 0.3, 0.3, 0.3, 1, 0], [1.3, 2, 1, 1, 1, 2, 1])),
         beta_db=rng.uniform(-2, 4),
         conditions=tuple(Condition(db, tuple(rng.dirichlet([3] * len(held)))) for db in (9, 8)),
-        spreads=(Spread(esn0, 0, 0),),
+        spreads=(Spread(esn0, 0, 0, 0),),
     )
     buffer = OneBuffer(
         ModelledFrame(
