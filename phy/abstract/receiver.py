@@ -20,16 +20,16 @@ from phy.ofdm.interpolation import (
     Floats,
     doppler_rays,
     effective_noise,
-    frequency_error,
+    in_steps,
+    interpolation_for,
     wiener_weights,
 )
-from phy.ofdm.wiener import INPUT_GAIN, MEAN, SLOPE, filters, window_start
+from phy.ofdm.wiener import INPUT_GAIN, MEAN, filter_error, filters, window_start
 
 MOMENTS = (DMRS_SYMBOLS[0], MIDDLE_OF_SLOT, DMRS_SYMBOLS[1])
 """In symbols."""
 # Each is a weight for each moment.
 _MEAN, _SLOPE, _MIDDLE = np.array([[0.5, 0, 0.5], [-0.5, 0, 0.5], [0, 1, 0]])
-_WEIGHT_STEP = 2.0**-22
 
 
 class EstimationLoss(NamedTuple):
@@ -56,13 +56,14 @@ def estimation_loss(channel: OfdmChannel, esn0: float) -> EstimationLoss:
     """As a mean over the data's elements."""
     if not channel.estimates:
         return EstimationLoss()
-    prbs, in_time = channel.prbs, channel.in_time(esn0)
+    prbs, in_time = channel.prbs, interpolation_for(channel.line, esn0)
+    weights = filters(channel.line, prbs, esn0)
     in_window = [block - window_start(block, prbs) for block in range(prbs)]
-    energies = np.sum(abs(filters(prbs, esn0).astype(complex)) ** 2, axis=2)
+    energies = np.sum(abs(weights.astype(complex)) ** 2, axis=2)
     across = energies.reshape(2, -1, SUBCARRIERS_PER_PRB)[:, in_window].mean(axis=(1, 2))
     along = [np.mean(each[list(DATA_SYMBOLS)] ** 2.0) for each in (in_time.mean, in_time.slope)]
     # At a low SNR the filter shrinks its output, which costs the combiner nothing.
-    shrinkage, distortion = frequency_error(channel.line, prbs, esn0)
+    shrinkage, distortion = map(np.mean, filter_error(channel.line, prbs, weights[MEAN]))
     noise = INPUT_GAIN * (across @ along) / shrinkage**2
     return EstimationLoss(noise=float(f"{noise:.3g}"), distortion=float(f"{distortion:.2g}"))
 
@@ -79,14 +80,15 @@ class Tracking(NamedTuple):
 @lru_cache(maxsize=64)
 def tracking_of(channel: OfdmChannel, points: Points, esn0: float) -> Tracking:
     """In the symbols of some points."""
-    true, in_time = _true_weights(channel), channel.in_time(esn0)
+    true, in_time = _true_weights(channel), interpolation_for(channel.line, esn0)
     # At a low SNR the slope's filter shrinks its output more than the mean's does.
     of_mean, of_slope = (
-        frequency_error(channel.line, channel.prbs, esn0, part)[0] for part in (MEAN, SLOPE)
+        float(filter_error(channel.line, channel.prbs, weights)[0].mean())
+        for weights in filters(channel.line, channel.prbs, esn0)
     )
     slope = in_time.slope * round(of_slope / of_mean, 4)
     believed = np.outer(in_time.mean, _MEAN) + np.outer(slope, _SLOPE)
-    fields = believed, true - believed, in_time.bend, in_time.error
+    fields: tuple[NDArray[Any], ...] = believed, true - believed, in_time.bend, in_time.error
     if not channel.estimates:
         fields = true, 0 * true, 0 * in_time.bend, 0 * in_time.error
     return Tracking._make(each[list(points.symbols)].astype(np.float32) for each in fields)
@@ -99,12 +101,8 @@ def _true_weights(channel: OfdmChannel) -> Floats:
     unit = abs(curvature).max()
     known = roots * np.column_stack([np.ones_like(turns), curvature / unit])
     of_middle, of_curvature = np.linalg.lstsq(known, roots * np.cos(np.outer(turns, TIMES)))[0]
-    weights = _in_steps(np.array([of_middle, of_curvature / unit, wiener_weights(channel.line)[1]]))
+    weights = in_steps(np.array([of_middle, of_curvature / unit, wiener_weights(channel.line)[1]]))
     return np.asarray(weights.T @ [_MIDDLE, _MEAN - _MIDDLE, _SLOPE])
-
-
-def _in_steps(weights: Floats) -> Floats:
-    return np.asarray(np.round(weights / _WEIGHT_STEP) * _WEIGHT_STEP)
 
 
 class Reception(NamedTuple):

@@ -75,8 +75,8 @@ class Carrier(NamedTuple):
             steering=line.steering(np.arange(SUBCARRIERS_PER_PRB * prbs)),
             series=line.series,
             estimates=estimates,
-            filters=filters(prbs, esn0),
-            in_time=interpolation_for(line, prbs, esn0),
+            filters=filters(line, prbs, esn0),
+            in_time=interpolation_for(line, esn0),
             pilot_words=np.stack(
                 [_as_words(pilot_bits(prbs, slot)) for slot in range(slots_per_frame(line.scs))]
             ),

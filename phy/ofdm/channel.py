@@ -19,8 +19,9 @@ from phy.modem import noise_sigma
 from phy.nr.dmrs import PILOT_SPACING, pilot_bits, pilots_of
 from phy.nr.numerology import DMRS_SYMBOLS, SUBCARRIERS_PER_PRB, slots_per_frame
 from phy.ofdm.carrier import Carrier, pilot_stream
-from phy.ofdm.interpolation import STRAIGHT_LINE, Interpolation, interpolation_for
+from phy.ofdm.interpolation import STRAIGHT_LINE, interpolation_for
 from phy.ofdm.receiver import Estimate, combine_antennas, data_elements, estimate_channel
+from phy.ofdm.wiener import is_matched
 from phy.random import normals
 from phy.simd.lanes import LANES
 
@@ -43,12 +44,11 @@ class OfdmChannel(Channel):
     def steering(self) -> Complexes:
         return _steering(self.line.profile, self.scs, self.prbs)
 
-    def in_time(self, esn0: float) -> Interpolation:
-        """How the receiver estimates each symbol, if it does."""
-        return interpolation_for(self.line, self.prbs, esn0)
-
     def receiver_version(self, esn0: float) -> int:
-        return 2 if self.estimates and self.in_time(esn0) is not STRAIGHT_LINE else 1
+        """The first receiver made no use of the channel's statistics."""
+        is_straight = interpolation_for(self.line, esn0) is STRAIGHT_LINE
+        is_as_first = is_straight and not is_matched(self.line, self.prbs, esn0)
+        return 2 if self.estimates and not is_as_first else 1
 
     def for_kernels(self, links: int) -> FlatFades:
         """Taps are costly, so they are drawn only for a slot that has a frame, by `carrier`."""
@@ -117,7 +117,7 @@ class OfdmFade(Fade):
             noise = normals(2 * own.size, self.seed, self.link, self.slot, stream)
             own += (noise * noise_sigma(esn0)).view(np.complex64).reshape(own.shape)
         estimate = (
-            estimate_channel(received, sent, esn0, channel.in_time(esn0))
+            estimate_channel(received, sent, esn0, channel.line)
             if channel.estimates
             else Estimate.ideal(response)
         )

@@ -20,15 +20,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phy.channels.taps import DelayLine
-from phy.nr.dmrs import PILOT_SPACING
 from phy.nr.numerology import (
     DATA_SYMBOLS,
     DMRS_SYMBOLS,
     MIDDLE_OF_SLOT,
-    SUBCARRIERS_PER_PRB,
     SYMBOLS_PER_SLOT,
 )
-from phy.ofdm.wiener import INPUT_GAIN, MEAN, WINDOW_PRBS, filtered, filters
+from phy.ofdm.wiener import INPUT_GAIN, SMALL_ERROR
 from phy.simd.jit import inline_or_python
 
 Floats = NDArray[np.float64]
@@ -36,12 +34,11 @@ Floats = NDArray[np.float64]
 TIMES = (np.arange(SYMBOLS_PER_SLOT) - MIDDLE_OF_SLOT) / (DMRS_SYMBOLS[1] - MIDDLE_OF_SLOT)
 """By symbol: −1 at the first DM-RS, and 1 at the second."""
 
-# The straight line's error after combining, over N0. Between them, one rule fades into the other.
-_SMALL_ERROR, _LARGE_ERROR = 0.25, 1.0
+# The straight line's error after combining, over N0. Up to this, one rule fades into the other.
+_LARGE_ERROR = 1.0
 _BEND = 3 / 8  # for Clarke's spectrum
 _RAYS = 8  # Gauss-Chebyshev nodes, enough for Clarke's spectrum over one slot
-_WEIGHT_STEP = 2.0**-16  # weights set bits, so they are rounded to be the same on any CPU
-_NO_NOISE_DB = 100
+_WEIGHT_STEP = 2.0**-16
 
 
 class Interpolation(NamedTuple):
@@ -78,21 +75,20 @@ def effective_noise(
 
 
 @lru_cache(maxsize=256)
-def interpolation_for(line: DelayLine, prbs: int, esn0: float) -> Interpolation:
+def interpolation_for(line: DelayLine, esn0: float) -> Interpolation:
     """That of a receiver that knows the channel's statistics, and the Es/N0 in dB."""
     snr, (powers, turns) = math.pow(10, esn0 / 10), doppler_rays(line)
     mean, slope = wiener_weights(line)
-    _, floor = frequency_error(line, prbs, _NO_NOISE_DB)
-    left = _mean_squared_error(powers, turns, mean, slope) + floor
-    bias = _mean_squared_error(powers, turns, 1, TIMES) + floor - left
+    left = _mean_squared_error(powers, turns, mean, slope)
+    bias = _mean_squared_error(powers, turns, 1, TIMES) - left
     # The bias is the same at every antenna, so combining adds it up as it does the signal.
     over_noise = snr * np.mean((left + line.fading.antennas * bias)[list(DATA_SYMBOLS)])
-    share = round(min((over_noise - _SMALL_ERROR) / (_LARGE_ERROR - _SMALL_ERROR), 1), 3)
+    share = round(min((over_noise - SMALL_ERROR) / (_LARGE_ERROR - SMALL_ERROR), 1), 3)
     if share <= 0:
         return STRAIGHT_LINE
     return Interpolation(
-        mean=_in_steps(1 + share * (mean - 1)),
-        slope=_in_steps(TIMES + share * (slope - TIMES)),
+        mean=in_steps(1 + share * (mean - 1)),
+        slope=in_steps(TIMES + share * (slope - TIMES)),
         bend=STRAIGHT_LINE.bend * np.float32(1 - share),
         error=np.array([float(f"{each:.3g}") for each in share * snr * left], np.float32),
     )
@@ -132,21 +128,6 @@ def _mean_squared_error(powers: Floats, turns: Floats, mean: Any, slope: Any) ->
     return np.asarray(powers @ (even**2 + odd**2))
 
 
-def frequency_error(
-    line: DelayLine, prbs: int, esn0: float, part: int = MEAN
-) -> tuple[float, float]:
-    """What a filter for an Es/N0 does to a profile without noise, as means over the band.
-
-    That is its gain, and the power of the error that stays when a subcarrier fades.
-    """
-    prbs = min(prbs, 2 * WINDOW_PRBS)  # further blocks are like the middle ones
-    taps = line.steering(np.arange(SUBCARRIERS_PER_PRB * prbs)).T
-    estimates = filtered(INPUT_GAIN * taps[:, ::PILOT_SPACING], filters(prbs, esn0)[part])
-    ratios, powers = estimates.astype(complex) / taps, np.array(line.profile.powers)
-    powers[0] += line.profile.line_of_sight
-    gains = powers @ ratios
-    return float(gains.real.mean()), float(np.mean(powers @ abs(ratios / gains - 1) ** 2))
-
-
-def _in_steps(weights: Floats) -> NDArray[np.float32]:
+def in_steps(weights: Floats) -> NDArray[np.float32]:
+    """Weights set bits, so they are rounded to be the same on any CPU."""
     return np.asarray(np.round(weights / _WEIGHT_STEP) * _WEIGHT_STEP, np.float32)

@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phy.channels.phasors import Complexes, complex_of, pair_of, power_of, product, sum_in_order
+from phy.channels.taps import DelayLine
 from phy.modem import noise_sigma
 from phy.nr.dmrs import PILOTS_PER_PRB
 from phy.nr.numerology import DATA_SYMBOLS
-from phy.ofdm.interpolation import Interpolation, effective_noise
+from phy.ofdm.interpolation import STRAIGHT_LINE, effective_noise, interpolation_for
 from phy.ofdm.wiener import filtered, filters
 
 LEAST_LEVEL = np.float32(1e-18)
@@ -32,12 +33,16 @@ class Estimate(NamedTuple):
 
 
 def estimate_channel(
-    received: Complexes, pilots: Complexes, esn0: float, in_time: Interpolation
+    received: Complexes, pilots: Complexes, esn0: float, line: DelayLine | None
 ) -> Estimate:
-    """From what arrived in the pilots' places: shape (..., antennas, pilots, DM-RS symbols)."""
+    """From what arrived in the pilots' places: shape (..., antennas, pilots, DM-RS symbols).
+
+    The receiver knows the statistics of the `line`, if there is one.
+    """
+    in_time = interpolation_for(line, esn0) if line else STRAIGHT_LINE
     first, second = np.moveaxis(product(received, pilots.conj()), -1, 0)
     prbs, parts = first.shape[-1] // PILOTS_PER_PRB, (second + first, second - first)
-    mean, slope = map(filtered, parts, filters(prbs, esn0))
+    mean, slope = map(filtered, parts, filters(line, prbs, esn0))
     count = first.shape[-2] * first.shape[-1]
     mean_energy, slope_energy = (
         power_of(pair_of(part)).reshape(*part.shape[:-2], count).cumsum(axis=-1)[..., -1:]

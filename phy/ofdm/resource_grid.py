@@ -21,7 +21,6 @@ from phy.nr.numerology import (
     slots_per_frame,
 )
 from phy.nr.scrambling import gold_sequence
-from phy.ofdm.interpolation import STRAIGHT_LINE, interpolation_for
 from phy.ofdm.multipath import Multipath, line_of
 from phy.ofdm.receiver import Estimate, combine_antennas, data_elements, estimate_channel
 
@@ -143,13 +142,14 @@ class ResourceGrid:
     def _estimate(
         self, received: Complexes, esn0: float, slot: ArrayLike, statistics: Multipath | None
     ) -> Estimate:
-        esn0, in_time = real_number("esn0", esn0, -100, 100), STRAIGHT_LINE
-        if isinstance(statistics, Multipath):
-            in_time = interpolation_for(line_of(statistics, self.scs), self.prbs, esn0)
-        elif statistics is not None:
+        if not isinstance(statistics, Multipath | None):
             raise ValueError(f"statistics must be a Multipath, not {statistics!r}")
-        heard = received[..., ::PILOT_SPACING, DMRS_SYMBOLS]
-        return estimate_channel(heard, self._pilots(slot, received.shape[:-3]), esn0, in_time)
+        esn0, heard = (
+            real_number("esn0", esn0, -100, 100),
+            received[..., ::PILOT_SPACING, DMRS_SYMBOLS],
+        )
+        line = line_of(statistics, self.scs) if statistics else None
+        return estimate_channel(heard, self._pilots(slot, received.shape[:-3]), esn0, line)
 
     def _pilots(self, slot: ArrayLike, batch: tuple[int, ...]) -> Complexes:
         slots = slots_in_frame(slot, self.scs, batch)

@@ -1,15 +1,29 @@
-"""The channel estimator's filters across frequency. They depend on the noise alone.
+"""The channel estimator's filters across frequency.
 
 The sum of the two DM-RS symbols gives the channel's *mean* over the slot, and their difference its
 *slope*. Each has a Wiener filter of its own. interpolation.py makes each symbol's estimate of them.
+
+The usual filters suit any profile, and so leave a small error with no noise at all. At a very high
+SNR that would set an error floor, so there the filters are matched to the channel's own profile.
 """
 
+import math
 from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from phy.channels.phasors import Complexes, complex_of, phasors, product, sum_in_order
+from phy.channels.phasors import (
+    Complexes,
+    complex_of,
+    conjugate,
+    pair_of,
+    phasors,
+    product,
+    sum_in_order,
+    times,
+)
+from phy.channels.taps import DelayLine
 from phy.modem import noise_sigma
 from phy.nr.dmrs import PILOT_SPACING, PILOTS_PER_PRB
 from phy.nr.numerology import CYCLIC_PREFIX, SUBCARRIERS_PER_PRB
@@ -17,6 +31,8 @@ from phy.simd.jit import inline_or_python
 
 WINDOW_PRBS = 9
 """A block is estimated from the pilots of this many blocks around it."""
+SMALL_ERROR = 0.25
+"""An estimate's mean squared error is small beside the noise if it is under this share of it."""
 MEAN, SLOPE = range(2)
 INPUT_GAIN = 4
 """The filters take the sum or the difference of y·x* over two symbols, and |x|² is 2."""
@@ -27,7 +43,8 @@ INPUT_GAIN = 4
 _DELAY_SPANS = ((0.9, -1 / 32, 1 / 4), (0.099, -1 / 32, 5 / 4), (0.001, -1 / 4, 3))
 _DELAYS_PER_SPAN = 128
 _SLOPE_POWER = 0.1  # of the mean's, as at a Doppler of 1.5% of the spacing
-_LEAST_NOISE = 1e-5  # keeps the equations well conditioned
+_LEAST_NOISE, _LEAST_NOISE_IF_MATCHED = 1e-5, 1e-10  # they keep the equations well conditioned
+_NO_NOISE_DB = 100
 
 
 @inline_or_python
@@ -45,17 +62,66 @@ def filtered(inputs: Complexes, weights: Complexes) -> Complexes:
     return sum_in_order(product(inputs[..., windows], weights[in_window]), -1)
 
 
+def filters(line: DelayLine | None, prbs: int, esn0: float) -> Complexes:
+    """Shape (2, a window's subcarriers, its pilots): for the mean, and for the slope.
+
+    Without a `line` the receiver knows nothing of the channel.
+    """
+    matched_to = line if line and is_matched(line, prbs, esn0) else None
+    return _filters(matched_to, min(prbs, WINDOW_PRBS), esn0)
+
+
+def is_matched(line: DelayLine, prbs: int, esn0: float) -> bool:
+    """Whether the usual filters' own error is not small beside the noise, at some subcarrier."""
+    return _worst_error(line, prbs) * math.pow(10, esn0 / 10) > SMALL_ERROR
+
+
+@lru_cache(maxsize=256)
+def _worst_error(line: DelayLine, prbs: int) -> float:
+    _, errors = filter_error(line, prbs, filters(None, prbs, _NO_NOISE_DB)[MEAN])
+    return float(f"{errors.max():.2g}")
+
+
+def filter_error(
+    line: DelayLine, prbs: int, weights: Complexes
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """What one of the `filters` does to a profile without noise, by subcarrier.
+
+    That is its gain, and the power of the error that stays when the subcarrier fades.
+    """
+    prbs = min(prbs, 2 * WINDOW_PRBS)  # further blocks are like the middle ones
+    taps = line.steering(np.arange(SUBCARRIERS_PER_PRB * prbs)).T
+    ratios = filtered(INPUT_GAIN * taps[:, ::PILOT_SPACING], weights).astype(complex) / taps
+    gains = _tap_powers(line) @ ratios
+    return gains.real, _tap_powers(line) @ abs(ratios / gains - 1) ** 2
+
+
+def _tap_powers(line: DelayLine) -> NDArray[np.float64]:
+    first, *others = line.profile.powers
+    return np.array([first + line.profile.line_of_sight, *others])
+
+
 @lru_cache(maxsize=64)
-def filters(prbs: int, esn0: float) -> Complexes:
-    """Shape (2, a window's subcarriers, its pilots): for the mean, and for the slope."""
-    subcarriers = np.arange(SUBCARRIERS_PER_PRB * min(prbs, WINDOW_PRBS))
-    pilots, correlation = subcarriers[::PILOT_SPACING], _correlation()
-    among_pilots = correlation[pilots - pilots[:, None]]
-    with_pilots = correlation[subcarriers - pilots[:, None]]
-    sigma = float(noise_sigma(esn0))
-    noise = max(sigma * sigma / 2, _LEAST_NOISE)  # N0, over the four times that it is averaged
+def _filters(matched_to: DelayLine | None, prbs: int, esn0: float) -> Complexes:
+    subcarriers = np.arange(SUBCARRIERS_PER_PRB * prbs)
+    if matched_to:
+        with_pilots, least_noise = _covariance(matched_to, subcarriers), _LEAST_NOISE_IF_MATCHED
+    else:
+        lags = subcarriers - subcarriers[::PILOT_SPACING, None]
+        with_pilots, least_noise = _correlation()[lags], _LEAST_NOISE
+    among_pilots, sigma = with_pilots[:, ::PILOT_SPACING], float(noise_sigma(esn0))
+    noise = max(sigma * sigma / 2, least_noise)  # N0, over the four times that it is averaged
     solved = [_solve(among_pilots, noise / power, with_pilots) for power in (1, _SLOPE_POWER)]
     return np.ascontiguousarray(np.stack(solved).transpose(0, 2, 1) * np.float32(1 / INPUT_GAIN))
+
+
+def _covariance(line: DelayLine, subcarriers: NDArray[np.int64]) -> NDArray[np.complex128]:
+    """E[H(subcarrier)·H(pilot)*], of shape (pilots, subcarriers), by steps that round alike."""
+    taps = line.steering(subcarriers).astype(np.complex128)
+    parts = times(pair_of(taps), conjugate(pair_of(taps[::PILOT_SPACING, None])))
+    powers = _tap_powers(line).astype(np.float32)
+    real, imag = (sum_in_order(part * powers, axis=-1) for part in parts)
+    return np.asarray(real + 1j * imag)
 
 
 @lru_cache(maxsize=1)

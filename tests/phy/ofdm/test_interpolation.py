@@ -39,7 +39,7 @@ def test_each_symbol_is_given_the_error_that_its_estimate_really_has(profile, he
     channel, esn0 = phy.Multipath(profile, doppler_hz=hertz), 70
     h, _, received = received_on(channel, esn0)
     squares = abs(GRID.estimate(received, esn0, statistics=channel) - h).astype(float) ** 2
-    claimed = interpolation_for(line_of(channel, 30), GRID.prbs, esn0).error / 10 ** (esn0 / 10)
+    claimed = interpolation_for(line_of(channel, 30), esn0).error / 10 ** (esn0 / 10)
     for symbol in 0, 3, 6, 13:
         assert_mean(squares[..., symbol].mean(axis=(1, 2)), claimed[symbol])
 
@@ -60,8 +60,28 @@ def test_the_straight_line_stays_while_its_error_is_small_beside_the_noise(hertz
     turn, times = 2 * math.pi * hertz * 0.0005 * 4.5 / 14, (np.arange(14) - 6.5) / 4.5
     error = 3 / 32 * turn**4 * np.sum((times**2 - 1) ** 2) / 12 * (1 + 2 * antennas) / 3
     over_noise = error * 10 ** (esn0 / 10)
-    is_straight = interpolation_for(line, 4, esn0) is STRAIGHT_LINE
+    is_straight = interpolation_for(line, esn0) is STRAIGHT_LINE
     assert is_straight == (over_noise < 0.25) or 0.2 < over_noise < 0.35
+
+
+@pytest.mark.parametrize(("prbs", "esn0"), [(1, 60), (1, 90), (9, 90)])
+@pytest.mark.parametrize(("profile", "spread"), [("tdlc300", None), ("tdl-e", 4e-7)])
+def test_at_a_very_high_snr_the_error_is_the_least_possible(profile, spread, prbs, esn0):
+    grid, channel = phy.ResourceGrid(prbs=prbs), phy.Multipath(profile, delay_spread=spread)
+    h = channel.response(grid, 300)
+    received = h * grid.modulate(random_bits(grid, 300)) + noise_like(h, esn0)
+    squares = abs(grid.estimate(received, esn0, statistics=channel) - h).astype(float) ** 2
+
+    # The linear estimator's error, from the taps' covariance given the pilots of both symbols.
+    delays, powers, line_of_sight, _ = line_of(channel, 30).profile
+    paths = np.exp(-2j * math.pi * 30e3 * np.outer(range(12 * prbs), delays))
+    paths *= np.sqrt(np.r_[powers[0] + line_of_sight, powers[1:]])
+    _, strengths, modes = np.linalg.svd(paths[::2])
+    left = 1 / (
+        1 + 4 * 10 ** (esn0 / 10) * np.pad(strengths, (0, len(modes) - len(strengths))) ** 2
+    )
+    least = np.mean(abs(paths @ modes.conj().T) ** 2 @ left)
+    assert_mean(squares[..., 6].mean(axis=(1, 2)), least)
 
 
 @pytest.mark.parametrize(
