@@ -27,6 +27,11 @@ class Frame:
     noise_purpose: Purpose = Purpose.NOISE
 
     @property
+    def is_ldpc(self) -> bool:
+        """Only NR's chain is scrambled. Asking the code's type would load LDPC's kernels."""
+        return self.scrambled
+
+    @property
     def payload_bytes(self) -> int:
         return (self.code.block_bits - self.crc.bits) // 8
 

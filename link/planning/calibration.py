@@ -119,7 +119,7 @@ def _waterfall(frame: Frame, bler: float, unfaded: bool) -> tuple[list[float], l
     while _error_rate(frame, esn0 + 1, errors=64, most_frames=64) == 1:
         esn0 += 1
     start, step = esn0 - 1, _STEP_DB
-    if frame.scrambled:
+    if frame.is_ldpc:
         # NR's waterfall is steep, and steeper the longer the block.
         start, step = esn0, min(_STEP_DB, _STEEPNESS / math.sqrt(frame.code.block_bits))
         while _error_rate(frame, start + 4 * step, errors=64, most_frames=64) == 1:

@@ -111,7 +111,7 @@ def check_first_attempt(frame: Frame, scenario: Scenario) -> None:
 
 def starting_attempts(frame: Frame, attempts: int) -> NDArray[np.bool_]:
     """Which attempts can be decoded alone. At a high rate, some of NR's versions are all parity."""
-    if not frame.scrambled:  # as only NR's chain is
+    if not frame.is_ldpc:
         return np.ones(attempts, np.bool_)
     return np.array([decodes_without_noise(frame.code, (each + 1,)) for each in range(attempts)])
 

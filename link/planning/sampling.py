@@ -5,7 +5,8 @@ encoded, sent and decoded. Each packet is weighted back. Several tilts are mixed
 which bounds the weights.
 
 At a high code rate, some of NR's redundancy versions can't be decoded without the others. Then a
-packet also fails if only those others fade, so some packets have only those tilted.
+packet also fails if only those others fade, so some packets have only those tilted. On multipath a
+weak code also fails in a notch of a channel that is strong, so it gets every milder tilt too.
 """
 
 import math
@@ -20,20 +21,34 @@ from scipy.special import logsumexp
 from link.engines.fast.packet_loop import send_packets
 from link.planning.frames import starting_attempts
 from link.planning.tilting import Floats, tilting_of
+from phy.abstract.points import STRETCH_BITS, spare_share
 from phy.channels.channel import Channel
 from phy.channels.flat import FlatChannel
 from phy.frame import Frame
+from phy.nr.numerology import SUBCARRIERS_PER_PRB
+from phy.ofdm.channel import OfdmChannel
 from phy.simd.lanes import LANES
 
 AIMS = (0.4, 0.6, 0.6, 0.8, 0.8, 0.8, 1.0, 1.0, 1.0, 1.0, 1.3, 1.3, 1.8, 2.5, 4.0, math.inf)
 """Packets take these in turn. Each aims their total power at this multiple of a critical one."""
 _CORNER_AIMS = np.geomspace(0.01, 0.7, len(AIMS) // 2)
 _RARE_POWER = 0.25  # of the mean. At more, packets with no tilt meet every way to fail
+_NARROW = 0.25  # of the band. A wider notch comes with a fade of the whole, which AIMS reach
 _BLOCK_BITS = 2**22
 _MOST_IN_A_BLOCK_OF_TAPS = 1024
 _TRIAL_PACKETS = 128
 _TRIAL_AIMS = np.append(np.geomspace(1, 50, len(AIMS) - 1), math.inf)  # over Shannon's limit
 _TRIAL_SEED = 0x7117
+
+
+def fails_in_narrow_notches(frame: Frame, channel: Channel) -> bool:
+    """Whether a small part of the band can fail a packet, while the rest is strong."""
+    if not (isinstance(channel, OfdmChannel) and channel.profile):
+        return False
+    if frame.is_ldpc:
+        return spare_share(frame) < _NARROW
+    subcarriers = STRETCH_BITS / frame.modulation.bits_per_symbol
+    return subcarriers < _NARROW * SUBCARRIERS_PER_PRB * channel.prbs
 
 
 class Failed(NamedTuple):
@@ -77,6 +92,11 @@ class Sampler:
             self._tilts_of(each, _CORNER_AIMS * critical_power) for each in (first, starts | first)
         )
         return np.vstack([tilts, *corners])
+
+    def tilts_for_notches(self, critical_power: float) -> Floats:
+        """For a frame that a notch can fail: it does so at any power up to the usual one."""
+        usual = self.attempts * self.channel.fading.antennas
+        return self.tilts(np.geomspace(min(critical_power, usual), usual, len(AIMS)))
 
     def _tilts_of(self, attempts: NDArray[np.bool_], aims: Floats) -> Floats:
         tilting, fades = tilting_of(self.channel), attempts.sum() * self.channel.fading.antennas

@@ -16,9 +16,11 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import NamedTuple
 
+from link.engines.decoding.real_phy import RealPhy
 from link.engines.setup import Setup
 from link.errors import RunError, warn
 from link.files.reading import AnyPath
+from link.planning.sampling import fails_in_narrow_notches
 from link.results.counts import Counts
 from link.results.operating_point import OperatingPoint, QueueOutlook
 from link.results.result import Solution
@@ -188,7 +190,11 @@ class Store:
 
 
 def _solved_key(scenario: Scenario, setup: Setup) -> str:
-    return f"{_SOLVED}{bits_key(setup)}:{scenario.given.get('packets')}"
+    decoder, key = setup.decoder, f"{_SOLVED}{bits_key(setup)}:{scenario.given.get('packets')}"
+    # The first solver missed such failures, and its answers must not be used again.
+    if isinstance(decoder, RealPhy) and fails_in_narrow_notches(decoder.frame, setup.channel):
+        return f"{key}:notches"
+    return key
 
 
 def _with_deadline_as_counted(scenario: Scenario, identity: str) -> Scenario:

@@ -1,6 +1,7 @@
 """A scenario's MAC: the scheme's classes, and the settings that both ends are built with."""
 
 import math
+import os
 from typing import Any, NamedTuple
 
 from link.scenario.conditions import REAL_FRAMES, as_scheme
@@ -47,6 +48,12 @@ def protocol_of(scenario: Scenario) -> Protocol:
         misses_grants=misses_grants(scenario),
         sends_grants=scenario.grant_boost is not None,
     )
+
+
+def worker_count(scenario: Scenario) -> int:
+    """The scenario's workers, or all the cores that this process may use."""
+    affinity = getattr(os, "sched_getaffinity", None)
+    return scenario.workers or (len(affinity(0)) if affinity else os.cpu_count() or 1)
 
 
 def schemes_for(scenario: Scenario) -> list[str]:

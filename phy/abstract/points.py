@@ -3,12 +3,12 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from phy.codes.ldpc.code import LdpcCode
 from phy.frame import Frame
 from phy.nr.numerology import DATA_SYMBOLS, SUBCARRIERS_PER_PRB
 from phy.ofdm.channel import OfdmChannel
@@ -21,7 +21,8 @@ _SPARE_POINTS = 2.5
 _LEAST_TO_SPARE, _TO_SPARE_OF_A_STRETCH = 0.05, 0.5
 _FEW_ITERATIONS = 8  # with fewer, a decoder fills in less than its rate would allow
 # A convolutional code fails where any stretch does that is as long as its likely error events.
-_PIECE_BITS, _PIECES_IN_A_STRETCH = 12, 4
+STRETCH_BITS, _PIECES_IN_A_STRETCH = 48, 4
+_PIECE_BITS = STRETCH_BITS // _PIECES_IN_A_STRETCH
 _SHARE_STEP = 2.0**-20
 
 
@@ -74,17 +75,19 @@ ONE_POINT = Points()
 
 def spare_share(frame: Frame) -> float:
     """About how much of a code block a first attempt can lose, and still decode."""
-    if not isinstance(code := frame.code, LdpcCode):
+    code: Any = frame.code
+    if not frame.is_ldpc:
         return _TO_SPARE_OF_A_STRETCH
     parity = 1 - code.block_bits / code.coded_bits
-    return max(parity * min(code.iterations / _FEW_ITERATIONS, 1), _LEAST_TO_SPARE)
+    return float(max(parity * min(code.iterations / _FEW_ITERATIONS, 1), _LEAST_TO_SPARE))
 
 
 def points_of(channel: OfdmChannel, frame: Frame, *, moves: bool) -> Points:
     """Enough to follow the channel over the part of the grid that a frame fills."""
     band, elements = SUBCARRIERS_PER_PRB * channel.prbs, frame.symbols(1)
-    width, code = min(band, elements), frame.code
-    if isinstance(code, LdpcCode):
+    width = min(band, elements)
+    code: Any = frame.code
+    if frame.is_ldpc:
         pieces, together = code.cut.blocks, 1
     else:
         pieces = max(min(len(code.positions(1)) // _PIECE_BITS, elements, _MOST_ACROSS), 1)

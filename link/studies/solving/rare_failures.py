@@ -10,11 +10,12 @@ from scipy.special import gammaincinv
 
 from link.engines.decoding.real_phy import RealPhy
 from link.planning.calibration import esn0_for_bler
-from link.planning.sampling import AIMS, Sampler, rate_of
+from link.planning.sampling import AIMS, Sampler, fails_in_narrow_notches, rate_of
 from link.planning.scenario_setup import setup_of
 from link.results.interval import binomial_interval
-from link.runner.workers import threads, worker_count
+from link.runner.workers import threads
 from link.scenario import Scenario
+from link.scenario.protocol import worker_count
 from phy.channels.fading import NO_FADING, Fading
 from phy.channels.flat import FlatChannel
 
@@ -103,14 +104,17 @@ def _note(fading: Fading, estimates: list[_Estimate], packets: int) -> str | Non
 
 def _undecoded(scenario: Scenario, sampler: Sampler, packets: int) -> _Estimate:
     """The chance that all the sampler's attempts fail."""
-    tilts = sampler.tilts_around(_critical_power(sampler))
+    tilts = sampler.tilts_around(critical_power := _critical_power(sampler))
+    if in_notches := fails_in_narrow_notches(sampler.frame, sampler.channel):
+        tilts = np.vstack([tilts, sampler.tilts_for_notches(critical_power)])
     with threads(worker_count(scenario)) as (pool, _):
         send = partial(sampler.send, tilts, scenario.seed)
         value, hits = rate_of(pool.map(send, sampler.blocks(range(packets))))
-    if value == 0:
-        return _Estimate(
-            0.0, 0.0, min(3.69 / packets / float(np.mean(~tilts.any(axis=1))), 1.0), 0.0
-        )
+    # No tilt makes a notch likely, so only the packets without one bound what was not seen.
+    if value == 0 or (in_notches and hits < _RESOLVED):
+        untilted = packets * float(np.mean(~tilts.any(axis=1)))
+        _, high = binomial_interval(value * untilted, untilted) if value else (0, 3.69 / untilted)
+        return _Estimate(value, 0.0, min(high, 1.0), hits)
     if value < 1e-4:
         low, high = gammaincinv([hits, hits + 1], [0.025, 0.975]) * value / hits
         return _Estimate(value, float(low), float(high), hits)

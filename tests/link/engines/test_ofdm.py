@@ -1,6 +1,7 @@
 """Whole links under OFDM. The reference values are from a separate NumPy program."""
 
 import io
+import math
 
 import numpy as np
 import pytest
@@ -179,6 +180,21 @@ def test_the_solver_s_interval_covers_a_rare_failure():
     assert truth < 1e-6
     assert_mean([each.outage for each in solved], truth)
     assert_rate(sum(not s.outage_ci[0] <= truth <= s.outage_ci[1] for s in solved), 30, 0.05)
+
+
+NOTCHED = ONE_ATTEMPT.replace(mcs=27, mcs_table=2, prbs=1, antennas=1, esn0=100)
+
+
+def test_a_still_channel_has_no_floor():
+    with without_predictions():
+        assert link.run(NOTCHED.replace(packets=10_000)).outages == 0
+
+
+def test_the_solver_s_interval_allows_for_a_notch_in_a_strong_channel():
+    """This code can spare 7% of its bits, so it is lost if one subcarrier in 12 is under 0 dB."""
+    solved = link.exact(NOTCHED.replace(estimation="ideal", packets=2048))
+    assert solved.outage_ci[1] > 1 - math.exp(-1e-10)
+    assert "not resolved" in solved.note
 
 
 def test_the_largest_payload_arrives():
