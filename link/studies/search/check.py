@@ -35,6 +35,7 @@ SHARE_OF_THE_TIME = 0.2
 _FALSE_ALARM = 1e-4  # for each figure. A check has up to six, and their spreads are estimates
 _WORTH_A_LOOK = 0.01
 _LEAST_MODEL_RUNS = 8  # whose spread gives a figure's variance
+_MORE_FOR_RARE = 8
 _FAR_DB = 40  # over a link's own Es/N0, where only its floor is left
 _OF_FEEDBACK = ("p0", "p1", "dtx_ack")
 
@@ -153,8 +154,11 @@ class _Model:
 
         @cache
         def at(change_db: float) -> dict[str, Reading]:
-            moved = _with_snr(link, "esn0", change_db)
-            readings = trials.emulate_runs(figures, moved, runs, size.packets)
+            moved, count = _with_snr(link, "esn0", change_db), runs
+            # A model that has seen next to nothing could not refute a few real events.
+            if change_db and min(map(effective_events, at(0.0).values())) < _LEAST_EVENTS:
+                count *= _MORE_FOR_RARE
+            readings = trials.emulate_runs(figures, moved, count, size.packets)
             return {name: _with_clusters(name, each) for name, each in readings.items()}
 
         self._at, self._link = at, link

@@ -24,9 +24,9 @@ def hopeful_by(monkeypatch):
     abstracted = scenario_setup.abstracted
 
     def plant(db):
-        def wrong(phy, channel, protocol):
+        def wrong(phy, *rest):
             better = replace(phy, esn0=phy.esn0 + db)
-            decoder, channel = abstracted(better, channel, protocol)
+            decoder, channel = abstracted(better, *rest)
             return replace(decoder, esn0=phy.esn0, ebn0=phy.ebn0), channel
 
         monkeypatch.setattr(scenario_setup, "abstracted", wrong)
@@ -187,3 +187,15 @@ def test_equal_rates_seldom_seem_to_differ(events):
         )
         alarms += chance_of_excess(*readings) < 0.01
     assert_rate(alarms if events > 100 else max(alarms, 100), trials, 0.01)
+
+
+def test_a_few_real_losses_refute_a_model_that_has_none():
+    """A model's run of the usual size sees none either way, and so proves nothing by itself."""
+    safe, size = FLAT.replace(esn0=30), check.Size(runs=2, packets=10_000)
+    with trials_on(None, [safe]) as trials:
+        model = check._Model(trials, safe, ["outage"], size)
+        rows = [
+            model.compared_with("outage", Reading(lost / 20_000, 20_000, 1, None))
+            for lost in (0, 5)
+        ]
+    assert [row["agrees"] for row in rows] == [True, False]
