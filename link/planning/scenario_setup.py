@@ -13,7 +13,7 @@ from link.planning.choices import channel_of, decoder_of, feedback_of
 from link.planning.long_cycles import with_long_cycle
 from link.planning.traffic import with_traffic
 from link.scenario import Scenario
-from link.scenario.protocol import protocol_of
+from link.scenario.protocol import protocol_of, worker_count
 from phy.abstract.channel import PointChannel
 from phy.feedback.symbol import SymbolFeedback
 
@@ -26,7 +26,7 @@ def setup_of(scenario: Scenario) -> Setup:
     check_scheme(protocol)
     decoder, feedback = decoder_of(scenario, channel), feedback_of(scenario)
     if scenario.abstract and isinstance(decoder, RealPhy):
-        decoder, channel = abstracted(decoder, channel, protocol)
+        decoder, channel = abstracted(decoder, channel, protocol, worker_count(scenario))
         if isinstance(channel, PointChannel) and isinstance(feedback, SymbolFeedback):
             # Such a channel has fades of its own, and gives the first antenna's as its level.
             feedback = replace(feedback, shares_level=feedback.reciprocal)

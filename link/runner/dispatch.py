@@ -19,8 +19,9 @@ from link.results.counts import Counts
 from link.runner.cluster import ClusterSize
 from link.runner.jobs import Job
 from link.runner.remote_chunk import RemoteChunk, emulate_remote
-from link.runner.workers import emulate, threads, worker_count
+from link.runner.workers import emulate, threads
 from link.scenario import Scenario
+from link.scenario.protocol import worker_count
 from phy.errors import InstallationError
 
 _MOST_FAILURES = 3

@@ -1,6 +1,5 @@
 """What a worker runs, and the threads that are the usual workers."""
 
-import os
 import threading
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
@@ -20,12 +19,6 @@ from link.scenario.protocol import has_traffic
 
 _ENGINES = {"fast": fast, "reference": reference}
 _compiled: set[tuple[object, ...]] = set()
-
-
-def worker_count(scenario: Scenario) -> int:
-    """The scenario's workers, or all the cores that this process may use."""
-    affinity = getattr(os, "sched_getaffinity", None)
-    return scenario.workers or (len(affinity(0)) if affinity else os.cpu_count() or 1)
 
 
 @contextmanager

@@ -14,10 +14,10 @@ from link.errors import InputError
 from link.planning.scenario_setup import setup_of
 from link.results.counts import Counts
 from link.results.interval import binomial_interval, clustered_interval, with_least_low
-from link.runner.workers import threads, worker_count
+from link.runner.workers import threads
 from link.scenario import Scenario
 from link.scenario.parsers.values import Number
-from link.scenario.protocol import pucch_snr, scheme_of
+from link.scenario.protocol import pucch_snr, scheme_of, worker_count
 from phy.channels.coherence import fade_slots, has_memory
 from phy.feedback.feedback import Feedback
 from phy.simd.lanes import LANES

@@ -22,9 +22,10 @@ from link.files.writing import replacing, write_all
 from link.planning.scenario_setup import setup_of
 from link.results.counts import Counts
 from link.results.summarised import Rows, Summarised, json_object
-from link.runner.workers import compile_kernels, emulate, threads, worker_count
+from link.runner.workers import compile_kernels, emulate, threads
 from link.scenario import Scenario
 from link.scenario.options import OF_ARRIVALS
+from link.scenario.protocol import worker_count
 from link.studies.progress import bar_if_asked
 from link.text.study_summaries import transfer_rows
 from phy.simd.lanes import LANES

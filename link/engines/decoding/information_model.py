@@ -62,8 +62,8 @@ class Condition(NamedTuple):
 class Spread(NamedTuple):
     """The factor on the thresholds, as measured at one Es/N0.
 
-    These are its median, and the scale of its distribution on each side of that. They are of its
-    logarithm, unless the model has a `long_tail`.
+    These are its logarithm's median, and that logarithm's scale on each side. But with a
+    `long_tail`, the scale above is of the factor itself, over its median.
     """
 
     esn0: float
@@ -94,8 +94,8 @@ class InformationModel:
             return np.full_like(chance, np.inf)
         levels, *moments = np.transpose(self.spreads)
         centre, above, below = (np.interp(esn0, levels, each) for each in moments)
-        values = centre + np.where(chance < 0.5, above, below) * self.variate(chance)
-        return np.asarray(np.maximum(values, centre / 20) if self.long_tail else np.exp(values))
+        rise, fall = above * self.variate(chance).clip(0), below * ndtri(chance).clip(0)
+        return np.asarray(np.exp(centre - fall) * (1 + rise if self.long_tail else np.exp(rise)))
 
     def variate(self, chance: Floats) -> Floats:
         """How far over its median a standard Gumbel or normal variable is, with each chance."""

@@ -14,7 +14,6 @@ from link.planning.frames import decodes_without_noise
 from phy.abstract.information import Floats, snr_db_for
 from phy.abstract.points import Points, points_of
 from phy.abstract.receiver import estimation_loss, reception_of, tracking_of
-from phy.codes.ldpc.code import LdpcCode
 from phy.frame import Frame
 
 _LDPC_GAP_DB, _OTHER_GAP_DB = 1.5, 4  # to the SNR at which the information is the code's rate
@@ -27,10 +26,6 @@ class Calibration:
     frame: Frame
     source: FadeSource
     attempts: tuple[int, ...]
-
-    @property
-    def is_ldpc(self) -> bool:
-        return isinstance(self.frame.code, LdpcCode)
 
     @cached_property
     def versions(self) -> tuple[int, ...]:
@@ -52,7 +47,7 @@ class Calibration:
         """Plain MIESM, for a code that is a little way from capacity."""
         code, modulation, count = self.frame.code, self.frame.modulation, self.version_count
         rate = min(code.block_bits / len(code.positions(1)) / count, _MOST_RATE)
-        gap_db = _LDPC_GAP_DB if self.is_ldpc else _OTHER_GAP_DB
+        gap_db = _LDPC_GAP_DB if self.frame.is_ldpc else _OTHER_GAP_DB
         threshold_db = round(float(snr_db_for(modulation, rate)) + gap_db, 2)
         return InformationModel(
             attempts=self.attempts,
@@ -64,7 +59,7 @@ class Calibration:
     @cached_property
     def useless_sets(self) -> list[tuple[int, ...]]:
         """The largest sets of versions that can't be decoded without others, at any SNR."""
-        if not self.is_ldpc:
+        if not self.frame.is_ldpc:
             return []
         versions = range(self.version_count)
         firsts = [self.attempts[self.versions.index(version)] for version in versions]

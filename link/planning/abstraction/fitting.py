@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import softmax
+from scipy.special import ndtri, softmax
 
 from link.engines.decoding.information_model import Combining, Condition, InformationModel, Spread
 from link.planning.abstraction.calibration import Calibration
@@ -44,7 +44,7 @@ def fit_model(calibration: Calibration) -> InformationModel:
         is_reached=np.concatenate([group.is_reached for group in groups]),
     )
     model = fit.model(_least_squares(fit.misfits, fit.first_guess(), fit.is_free()))
-    model = replace(model, long_tail=not calibration.is_ldpc)
+    model = replace(model, long_tail=not calibration.frame.is_ldpc)
     spreads = (_spread(calibration, model, group) for group in groups if group.is_usual)
     return replace(model, spreads=tuple(spreads))
 
@@ -54,12 +54,13 @@ def _spread(calibration: Calibration, model: InformationModel, group: Group) -> 
     # A few packets in corners that the model misses must not give every packet a long tail.
     middle = np.median(logs)
     reach = 5 * np.median(abs(logs - middle)) / 0.6745
-    values = np.sort(np.clip(logs, middle - reach, middle + reach))[::-1]
-    values = np.exp(values) if model.long_tail else values
-    # Each side's scale is the slope of its quantiles against the variate's.
-    centre, variates = np.median(values), model.variate((np.arange(len(logs)) + 0.5) / len(logs))
-    scales = ((values - centre) @ z / (z @ z) for z in (variates.clip(0), variates.clip(None, 0)))
-    return Spread(group.esn0, *(round(float(each), 4) for each in (centre, *scales)))
+    away = np.sort(np.clip(logs - middle, -reach, reach))[::-1]
+    # Each side's scale is the slope of its quantiles against those of a standard variable.
+    chances = (np.arange(len(logs)) + 0.5) / len(logs)
+    rises, falls = model.variate(chances).clip(0), ndtri(chances).clip(0)
+    above = (np.expm1(away) if model.long_tail else away) @ rises / (rises @ rises)
+    below = -away @ falls / (falls @ falls)
+    return Spread(group.esn0, *(round(float(each), 4) for each in (middle, above, below)))
 
 
 def _rounded(value: float) -> float:

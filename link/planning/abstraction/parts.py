@@ -1,7 +1,6 @@
 """The abstract decoder and channel that stand for a real PHY on its channel."""
 
 import math
-import os
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import lru_cache
@@ -36,7 +35,9 @@ _INDEPENDENT = 0.2  # from this Doppler on, a flat channel's attempts are calibr
 _LONG_ROUND_TRIP = 8
 
 
-def abstracted(phy: RealPhy, channel: Channel, protocol: Protocol) -> tuple[Abstraction, Channel]:
+def abstracted(
+    phy: RealPhy, channel: Channel, protocol: Protocol, workers: int
+) -> tuple[Abstraction, Channel]:
     """Without multipath or a Doppler, the fades are the real ones."""
     real = _as_ofdm(channel)
     residue, doppler = _residue(phy, protocol.settings.attempts), real.fading.doppler or 0
@@ -51,7 +52,9 @@ def abstracted(phy: RealPhy, channel: Channel, protocol: Protocol) -> tuple[Abst
         drawn.append(FramePoints(points, esn0))
         return ModelledFrame(
             frame=frame,
-            models=_models(frame, _as_calibrated(real, frame), _buffers_of(frame, protocol)),
+            models=_models(
+                frame, _as_calibrated(real, frame), _buffers_of(frame, protocol), workers
+            ),
             esn0=esn0,
             loss=estimation_loss(real, esn0),
             antennas=real.fading.antennas,
@@ -92,7 +95,7 @@ def _buffers_of(frame: Frame, protocol: Protocol) -> tuple[tuple[int, ...], ...]
     attempts = tuple(range(1, protocol.settings.attempts + 1 if frame.combining else 2))
     buffers = [attempts[:count] for count in attempts]
     may_lack_versions = protocol.misses_grants or not protocol.is_built_in
-    if may_lack_versions and frame.scrambled:  # NR has four, and so few enough sets of them
+    if may_lack_versions and frame.is_ldpc:  # NR has four, and so few enough sets of them
         firsts = attempts[: len(versions_of(frame, attempts))]
         buffers += [each for count in firsts for each in combinations(firsts, count)]
     return tuple(dict.fromkeys(buffers))
@@ -120,11 +123,11 @@ def _as_calibrated(channel: OfdmChannel, frame: Frame) -> FadeSource:
 
 @lru_cache(maxsize=256)
 def _models(
-    frame: Frame, source: FadeSource, buffers: tuple[tuple[int, ...], ...]
+    frame: Frame, source: FadeSource, buffers: tuple[tuple[int, ...], ...], workers: int
 ) -> tuple[InformationModel, ...]:
     first, *others = (Calibration(frame=frame, source=source, attempts=each) for each in buffers)
     models = [model_for(first)]  # alone, since it may compile
-    pool = ThreadPoolExecutor(os.cpu_count())
+    pool = ThreadPoolExecutor(workers)
     try:
         return (*models, *pool.map(model_for, others))
     finally:

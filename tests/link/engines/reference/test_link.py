@@ -49,7 +49,7 @@ def test_a_slot_is_what_its_class_would_make():
     [
         {"combining": "ir", "code_rate": "3/4", "grant_boost": 0},
         {"code": "ldpc", "combining": "ir"},
-        {"abstract": True, "combining": "ir", "grant_boost": 0},
+        {"abstract": True, "code": "ldpc", "combining": "ir", "grant_boost": 0},
         {"abstract": True, "combining": "none"},
     ],
     ids=str,
