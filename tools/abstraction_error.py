@@ -113,7 +113,7 @@ def comparisons(what: str, scenario: link.Scenario, dice: Dice) -> list[Comparis
         is_over = model(middle, _PROBE_PACKETS).value > floor + share * (1 - floor)
         low, high = (middle, high) if is_over else (low, middle)
     found = [compared(low, on_floor=False)]
-    if floor or misses_grants(scenario) or (uses_ofdm(scenario) and scenario.doppler):
+    if floor or misses_grants(scenario) or uses_ofdm(scenario):
         found.append(compared(round(dice.uniform(*_FLOOR_DB)), on_floor=True))
     return found
 
@@ -133,7 +133,7 @@ def judged(seed: str) -> tuple[link.Scenario, list[Comparison]]:
     return scenario, first + comparisons("outage", scenario, dice)
 
 
-def main(links: str = "100", seed: str = "1") -> int:
+def main(links: str = "100", seed: str = "2") -> int:
     """Print each link as it comes."""
     counts, made = Counter[str](), list[Comparison]()
     seeds = [f"{seed}:{number}" for number in range(int(links))]
