@@ -20,14 +20,7 @@ from numpy.typing import NDArray
 from phy.abstract.modes import Modes, draw_modes, factor_of, gain_at
 from phy.channels.channel import column_of
 from phy.channels.taps import DelayLine
-from phy.feedback.feedback import (
-    SENDS_ACK,
-    SENDS_NAK,
-    SENDS_NOTHING,
-    RandomStream,
-    draw_feedback,
-    reads_ack,
-)
+from phy.feedback.feedback import SENDS_NAK, RandomStream, draw_feedback, reads_ack, symbol_of
 from phy.feedback.pucch_channel import HYPOTHESES, PucchFeedback, decide, reading_of
 from phy.feedback.pucch_detector import correlations_of, margin_of, threshold_of
 from phy.nr.pucch import ACK, NAK, PucchResource
@@ -89,7 +82,7 @@ class AbstractPucch(PucchFeedback):
         flip: bool,
     ) -> tuple[float, bool]:
         """The detector's margin in one slot and whether it outputs ACK, from the energies drawn."""
-        hypothesis = (SENDS_NOTHING if ack is None else SENDS_ACK if ack else SENDS_NAK) - SENDS_NAK
+        hypothesis = symbol_of(ack) - SENDS_NAK
         energies = draws.energies[2 * hypothesis : 2 * hypothesis + 2, column_of(stream.slot)]
         return reading_of(float(margin_of(energies, draws.threshold)), ack, flip=flip)
 

@@ -19,6 +19,11 @@ from phy.channels.fading import NO_FADING, Fading
 SENDS_NAK, SENDS_NOTHING, SENDS_ACK = -1, 0, 1
 
 
+def symbol_of(ack: bool | None) -> int:
+    """What is sent: SENDS_ACK or SENDS_NAK for a bit, and SENDS_NOTHING for None, which is DTX."""
+    return SENDS_NOTHING if ack is None else SENDS_ACK if ack else SENDS_NAK
+
+
 class RandomStream(NamedTuple):
     """The seed, link and slot, which fix a slot's random numbers for any one purpose."""
 

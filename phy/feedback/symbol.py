@@ -18,35 +18,21 @@ from numpy.typing import NDArray
 
 from phy.channels.channel import Channel, column_of
 from phy.channels.fading import NO_FADING, Fading, FlatFades, fill_gains, mean_over_fade
-from phy.feedback.feedback import (
-    SENDS_ACK,
-    SENDS_NAK,
-    SENDS_NOTHING,
-    Feedback,
-    RandomStream,
-    draw_feedback,
-    reads_ack,
-)
+from phy.feedback.feedback import Feedback, RandomStream, draw_feedback, reads_ack, symbol_of
 from phy.modem import amplitude, noise_sigma
 from phy.random import Purpose, long_tailed_normal, philox
-from phy.simd.jit import implements, inline_or_python
+from phy.simd.jit import implements, inline, inline_or_python
 from phy.simd.lanes import lane_numbers, load, rows, store
 from phy.simd.references import by_reference
 
 _BEYOND_THE_NOISE = 28.0  # erfc(28)/2 underflows to zero
-_NAK, _SILENCE, _ACK = map(np.float32, (SENDS_NAK, SENDS_NOTHING, SENDS_ACK))
 
 
 @inline_or_python
-def _detect(symbol: Any, level: Any, noise: Any, sigma: Any, alpha: Any) -> tuple[Any, bool]:
+def detect(symbol: Any, level: Any, noise: Any, sigma: Any, alpha: Any) -> tuple[Any, bool]:
     """The received sample, and whether it exceeds the threshold α·|h|. All values are float32."""
     sample = symbol * level + sigma * noise
     return sample, sample > alpha * level
-
-
-def _symbol_of(ack: bool | None) -> np.float32:
-    """The amplitude that is sent: +1 for ACK, −1 for NAK, and 0 for None, which is DTX."""
-    return _SILENCE if ack is None else _ACK if ack else _NAK
 
 
 @dataclass(frozen=True)
@@ -118,7 +104,7 @@ class FeedbackChannel:
         """
         with np.errstate(all="ignore"):  # as in a kernel
             values = np.array([level, noise, noise_sigma(self.ebn0), self.alpha], np.float32)
-            sample, observed = _detect(_symbol_of(ack), *values)
+            sample, observed = detect(np.float32(symbol_of(ack)), *values)
         return float(sample), bool(observed)
 
     @property
@@ -174,18 +160,28 @@ class SymbolFeedback(FeedbackChannel, Feedback):
         data_gain: complex | None,
         flip: bool,
     ) -> tuple[float, bool]:
-        """Detect one slot's symbol, with the noise and the fade that were drawn for it.
+        """Detect one slot's symbol, with the noise and the fade that were drawn for it."""
+        level = self.level_in(draws, stream.slot, data_gain)
+        return self.decide(
+            draws, symbol_of(ack), level, draws.noise[0, column_of(stream.slot)], flip
+        )
 
-        A flipped decision has its sample mirrored about the threshold.
-        """
-        column = column_of(stream.slot)
-        level, noise = draws.fades.level[0, column], draws.noise[0, column]
+    def level_in(self, draws: SymbolDraws, slot: int, data_gain: complex | None) -> Any:
+        """A slot's |h|, as drawn. A reciprocal channel follows a script's `data_gain`."""
         if self.reciprocal and data_gain is not None:
-            level = amplitude(data_gain)
-        sample, observed = _detect(_symbol_of(ack), level, noise, draws.sigma, draws.alpha)
-        if flip and observed == bool(ack):
-            threshold = self.alpha * float(level)
-            return 2 * threshold - float(sample), not ack
+            return amplitude(data_gain)
+        return draws.fades.level[0, column_of(slot)]
+
+    def decide(
+        self, draws: SymbolDraws, sent: int, level: Any, noise: Any, flip: bool
+    ) -> tuple[float, bool]:
+        """One symbol's sample, and whether it reads as ACK.
+
+        With `flip`, a right decision is inverted, and its sample mirrored about the threshold.
+        """
+        sample, observed = detect(np.float32(sent), level, noise, draws.sigma, draws.alpha)
+        if flip and observed == (sent > 0):
+            return 2 * self.alpha * float(level) - float(sample), not observed
         return float(sample), bool(observed)
 
     def key(self) -> list[Any]:
@@ -194,9 +190,23 @@ class SymbolFeedback(FeedbackChannel, Feedback):
 
 @implements(draw_feedback, SymbolDraws)
 def _draw(draws: SymbolDraws, row: int, seed: Any, link: int, first_slot: int, fades: Any) -> None:
-    """Draw one row's noise, and its |h|: the data channel's if shared, or else its own."""
+    """Draw one row's noise and |h|."""
+    draw_noise(draws, row, seed, link, first_slot)
+    draw_levels(draws, row, seed, link, first_slot, fades)
+
+
+@inline
+def draw_noise(draws: SymbolDraws, row: int, seed: Any, link: int, first_slot: int) -> None:
+    """Draw one row's standard normal noise."""
     words = philox(seed, 0, lane_numbers() + first_slot, link, Purpose.FEEDBACK.value)
     store(draws.noise, row, long_tailed_normal(words[0], words[1], words[2]))
+
+
+@inline
+def draw_levels(
+    draws: SymbolDraws, row: int, seed: Any, link: int, first_slot: int, fades: Any
+) -> None:
+    """Draw one row's |h|: the data channel's if shared, or else its own."""
     if draws.shares_level:
         store(draws.fades.level, row, load(fades.level, row))
     elif draws.fades.scatter > 0:
@@ -207,7 +217,7 @@ def _draw(draws: SymbolDraws, row: int, seed: Any, link: int, first_slot: int, f
 def _reads_ack(draws: SymbolDraws, row: int, slot: int, sent: int) -> bool:
     """Whether the amplitude `sent`, with its slot's fade and noise, exceeds the threshold."""
     level, noise = draws.fades.level[row, column_of(slot)], draws.noise[row, column_of(slot)]
-    return _detect(np.float32(sent), level, noise, draws.sigma, draws.alpha)[1]
+    return detect(np.float32(sent), level, noise, draws.sigma, draws.alpha)[1]
 
 
 def _crossing_rate(margin: float, fading: Fading) -> float:
