@@ -34,7 +34,7 @@ def unseen_lateness(scenario: Scenario, point: OperatingPoint) -> float:
         return 1.0
     if not (point.queue and point.load):
         return 0.0
-    least = timing.round_trip / timing.processes  # slots for a packet
+    least = 1 / timing.usable_share  # slots for a packet
     mean, most = point.queue.demand / point.load, turns * least
     # No time between `least` and `most` has a larger variance (Bhatia and Davis).
     variance = max((most - mean) * (mean - least) / mean**2, _LEAST_VARIANCE)

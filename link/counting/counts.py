@@ -64,6 +64,9 @@ class Counts:
     messages_yy: int = 0  # as above, for y late messages of n
     messages_yn: int = 0
     messages_nn: int = 0
+    # These are zero without asynchronous HARQ.
+    stalls: int = 0  # data slots in which a packet waited, and so did every process
+    reports: tuple[int, ...] = ()  # by the bits that the transmitter expected
 
     @classmethod
     def of(cls, **values: Any) -> "Counts":

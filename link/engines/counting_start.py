@@ -11,6 +11,9 @@ in a long fade. Where the cycle's length is known, the slot is uniform over whol
 a bound on it is, the slot is the sum of `SMOOTH_DRAWS` such draws. The sum's spectrum is sinc⁴,
 whose sidelobes are under 0.0023, so it is that near to uniform over any shorter cycle.
 
+Under asynchronous HARQ most slots may have no frame. There the start is drawn among those that do,
+and "slot n" means the slot of the link's nth frame.
+
 A *link* is one of a run's independent copies of the link, whose number picks its random streams.
 Those that are tried in its place are *candidates*.
 """

@@ -34,6 +34,15 @@ def taking_word(packet: Any, slot: Any) -> Any:
     return (packet & 0x7FFFFFFF) << 32 | slot & 0xFFFFFFFF
 
 
+@inline_or_python
+def answer_word(frame_slot: Any, sent: Any, is_read_as_ack: Any) -> Any:
+    """The word for one answer in a report: its frame's slot, and the bit as sent and as read.
+
+    `sent` is SENDS_NAK (−1), SENDS_NOTHING (0) or SENDS_ACK (1).
+    """
+    return frame_slot << 3 | (sent + 1) << 1 | is_read_as_ack
+
+
 def absorb(state: int, word: int) -> int:
     """Take one slot's word into a link's hash, which starts as the link's number.
 

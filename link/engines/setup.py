@@ -21,6 +21,7 @@ from link.engines.draws import Draws, limit_of
 from link.engines.traffic.plan import Traffic
 from link.engines.traffic.state import TrafficState
 from link.machine.rules import window_of
+from link.scenario.parts.schedule import Schedule
 from link.scenario.protocol import Protocol
 from phy.channels.channel import Channel
 from phy.channels.coherence import fade_slots, has_memory
@@ -61,6 +62,11 @@ class Setup:
     @property
     def processes(self) -> int:
         return self.traffic.processes if self.traffic else 1
+
+    @property
+    def schedule(self) -> Schedule | None:
+        """The timing of asynchronous HARQ, or None for fixed turns."""
+        return self.traffic.schedule if self.traffic else None
 
     @property
     def round_trip(self) -> int:
@@ -114,6 +120,13 @@ class Setup:
         # The span is whole cycles, so that it favours no part of one, and outlasts a status period.
         cycle = self.usual_cycle * self.processes
         to_outlast = self.long_cycle or traffic.status_period * self.processes // self.round_trip
+        if traffic.schedule:  # it keeps to no known cycle, and only slots with a frame are counted
+            to_outlast = max(to_outlast, len(traffic.schedule.data_slots))
+            return CountingStart(
+                warm_up=self.warm_up + in_a_fade,
+                span=(1 + to_outlast // cycle) * cycle,
+                draws=SMOOTH_DRAWS,
+            )
         return CountingStart(
             warm_up=self.warm_up + in_a_fade,
             span=(1 + to_outlast // cycle) * cycle,

@@ -80,8 +80,8 @@ class Direction:
         """Run one slot, and give the datagrams that come out at its end."""
         slot = self._stepper.run_slot()
         self.flow.transmissions += slot.packet is not None
-        if slot.outage:
-            self._lose(slot.outage.packet)
+        for outage in slot.outages:
+            self._lose(outage.packet)
         if slot.delivered is not None:
             self._take_decoded(slot)
         right = [number for number, _ in slot.handed_up or ()]

@@ -137,6 +137,27 @@ def grant_fields(entry: Entry) -> Any:
 
 
 @inline_or_python
+def asks_for_feedback(entry: Entry) -> Any:
+    """Whether the transmitter listens for a bit on this slot, whether or not one is sent."""
+    return entry & (FEEDBACK | DTX) != 0
+
+
+@inline_or_python
+def feedback_sent(entry: Entry) -> Any:
+    """What the receiver feeds back: SENDS_ACK (1), SENDS_NAK (−1) or SENDS_NOTHING (0).
+
+    An ACK has both flags and a NAK only FEEDBACK, so this needs no branch.
+    """
+    return 2 * (entry & ACK != 0) - (entry & FEEDBACK != 0)
+
+
+@inline_or_python
+def without_feedback(entry: Entry) -> Any:
+    """The events of a slot whose feedback goes in a later one."""
+    return entry & ~(FEEDBACK | ACK | DTX)
+
+
+@inline_or_python
 def next_state(entry: Entry) -> Any:
     """The state after the slot."""
     return entry >> _TARGET_SHIFT
@@ -152,6 +173,12 @@ def answer_index(entry: Entry, count: Any) -> Any:
 def index_of(state: Any, observed_ack: Any, passed: Any) -> Any:
     """Where the entry is for a state and a slot's inputs, if the grant is heard."""
     return state + _OBSERVED_INPUT * observed_ack + _PASSED_INPUT * passed
+
+
+@inline_or_python
+def with_observed(index: Any, observed_ack: Any) -> Any:
+    """The index of the same slot, now that the feedback before it has been read. It had a NAK."""
+    return index | _OBSERVED_INPUT * observed_ack
 
 
 @inline_or_python

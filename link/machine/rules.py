@@ -8,6 +8,7 @@ ends *keep step* if no grant can be missed, and must then agree on every packet.
 from link.machine.probe import Trial
 from link.machine.returns import whole_number
 from link.machine.scheme_error import SchemeError
+from link.scenario.parsers.timing import WHY_NO_SILENCE
 from link.scenario.protocol import Protocol
 from mac import Reception, Scheme, Transmission
 
@@ -35,6 +36,8 @@ def broken_rule(protocol: Protocol, trial: Trial, attempts: bytes) -> str | None
     is_first_attempt = sent is not None and sent.attempt == 1
     if trial.packets_taken != is_first_attempt:
         return "must take a packet just when it sends a first attempt"
+    if sent is None and protocol.is_scheduled:
+        return WHY_NO_SILENCE
     if trial.refusal and not protocol.misses_grants:
         return f"has ends that disagree: {trial.refusal}"
     if sent is not None and (rule := _transmitter_rule(protocol, trial, sent, attempts)):

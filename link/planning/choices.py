@@ -39,6 +39,7 @@ from phy.channels.taps import DelayLine
 from phy.feedback.feedback import Feedback
 from phy.feedback.pucch_channel import PucchFeedback
 from phy.feedback.symbol import SymbolFeedback
+from phy.feedback.symbol_reports import SymbolReports
 from phy.nr.numerology import SPACINGS, USUAL_DTX_ACK
 from phy.nr.pucch import PucchResource
 from phy.ofdm.channel import OfdmChannel
@@ -140,14 +141,15 @@ def _symbol_of_quality(scenario: Scenario, fading: Fading) -> SymbolFeedback:
     rates at which a NAK and silence are to read as ACK. A rate that is out of reach raises an
     InputError.
     """
+    kind = SymbolReports if scenario.parts.timing.is_asynchronous else SymbolFeedback
     try:
         if scenario.p0 is not None and scenario.p1 is not None:
-            return SymbolFeedback.from_error_rates(scenario.p0, scenario.p1, fading=fading)
+            return kind.from_error_rates(scenario.p0, scenario.p1, fading=fading)
         ebn0 = scenario.fb_ebn0
         if ebn0 is None:
             p = scenario.p or 0.0
             ebn0 = SymbolFeedback.from_error_rates(p, p, fading=fading).ebn0
-        channel = SymbolFeedback(ebn0, alpha=scenario.alpha or 0.0, fading=fading)
+        channel = kind(ebn0, alpha=scenario.alpha or 0.0, fading=fading)
         if scenario.dtx_ack is not None:
             return channel.with_dtx_ack_rate(scenario.dtx_ack)
         return channel if scenario.q0 is None else channel.with_false_ack_rate(scenario.q0)

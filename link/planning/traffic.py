@@ -26,20 +26,23 @@ from link.scenario.parts.traffic import TrafficPart
 from phy.channels.fading import Fading, levels_of
 
 _BACKLOGS_IN_A_WARM_UP = 8
+_PATTERNS_IN_A_WARM_UP = 16  # so that links start to count evenly over a TDD pattern
 _MOST_SOFT_BYTES = 4 * 10**9
 
 
 def with_traffic(setup: Setup, scenario: Scenario) -> Setup:
     """The setup with the scenario's traffic, if it has any.
 
-    The warm-up grows to cover all of an outer ARQ's rounds, the queue's settling time and the
-    reordering timer. A link whose soft buffers would not fit in memory raises an InputError.
+    The warm-up grows to cover all of an outer ARQ's rounds, many TDD patterns, the queue's settling
+    time and the reordering timer. A link whose soft buffers would not fit in memory raises an
+    InputError.
     """
     timing, asked = scenario.parts.timing, scenario.parts.traffic
     traffic = Traffic(
         processes=timing.processes,
         propagation=timing.propagation,
         pause=timing.pause,
+        schedule=timing.schedule,
         status_period=asked.status_period,
         deadline=asked.deadline,
         reorder=asked.reorder,
@@ -53,9 +56,12 @@ def with_traffic(setup: Setup, scenario: Scenario) -> Setup:
     if traffic == Traffic():
         return setup
     _check_memory(setup, traffic)
+    slots = 0
     if traffic.status_period:
-        slots = MOST_ROUNDS * (traffic.status_period + traffic.round_trip)
-        traffic = replace(traffic, warm_up=math.ceil(slots * traffic.most_a_slot))
+        slots += MOST_ROUNDS * (traffic.status_period + max(traffic.status_delays))
+    if traffic.schedule:
+        slots += _PATTERNS_IN_A_WARM_UP * traffic.schedule.period
+    traffic = replace(traffic, warm_up=math.ceil(slots * traffic.most_a_slot))
     setup = replace(setup, traffic=traffic)
     return _with_settled_reordering(_with_settled_queue(setup, traffic) if traffic.load else setup)
 
@@ -181,7 +187,7 @@ def _queue_of(setup: Setup, traffic: Traffic) -> Queue:
     t_bar = busy.slots / busy.packets * mean_rounds
     service_variance = _variance_of_slots(busy, t_bar, setup) / t_bar**2
     is_periodic = traffic.pattern is not None and len(traffic.pattern.times) == 1
-    slots_a_turn = traffic.round_trip / traffic.processes
+    slots_a_turn = traffic.slots_a_turn * (1 + busy.stalls / busy.slots)
     return Queue(
         size=traffic.queue_size,
         load=traffic.load,

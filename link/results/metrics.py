@@ -159,6 +159,7 @@ _QUEUE = Need("a `load`", lambda parts: parts.traffic.has_queue)
 _FRAMES = Need("real frames", lambda parts: parts.carrier.has_frames)
 _MISSED_GRANTS = Need("`grant_loss` or `grant_boost`", lambda parts: parts.carrier.misses_grants)
 _FEEDBACK = Need("a scheme with feedback", lambda parts: parts.feedback.is_used)
+_ASYNCHRONOUS = Need("`tdd` or `k1`", lambda parts: parts.timing.is_asynchronous)
 
 OUTAGE = Metric(
     name="outage",
@@ -274,6 +275,24 @@ UTILISATION = Metric(
     needs=(_QUEUE,),
     is_laid_out=True,
 )
+STALLED = Metric(
+    name="stalled",
+    title="Stalled",
+    label="Share of slots lost as every process waited",
+    kind=Kind.SHARE,
+    unit="of slots",
+    needs=(_ASYNCHRONOUS,),
+    is_laid_out=True,
+    columns=("round_trip", "stalled"),
+)
+BITS_PER_REPORT = Metric(
+    name="bits_per_report",
+    title="Bits in a report",
+    label="Bits in a report",
+    kind=Kind.MEAN,
+    needs=(_ASYNCHRONOUS, _FEEDBACK),
+    is_laid_out=True,
+)
 P0 = Metric(
     name="p0",
     title="False ACKs (p0)",
@@ -335,7 +354,7 @@ METRICS = {
     for metric in (
         *(OUTAGE, N_BAR, T_BAR, FEEDBACK_SYMBOLS, BLER, GOODPUT, THROUGHPUT, MEAN_DELAY),
         *(LATE, UTILISATION, LATE_MESSAGES, P0, P1, MISSED_GRANTS, DTX_ACK),
-        *(_formula_for(P0), _formula_for(P1)),
+        *(_formula_for(P0), _formula_for(P1), STALLED, BITS_PER_REPORT),
     )
 }
 """Every metric by its name, in the order of an export's columns."""

@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
+from statistics import fmean
 from typing import Any
 
 from link.counting.counts import CAUSES, Counts, Outage, padded
@@ -18,12 +19,22 @@ from link.counting.delays import mean_of
 from link.counting.operating_point import OperatingPoint
 from link.results.cost_rows import cost_rows
 from link.results.metric_rows import metric_row, metric_text, plain_rows
-from link.results.metrics import LATE, LATE_MESSAGES, METRICS, OUTAGE, P0, P1, UTILISATION
+from link.results.metrics import (
+    BITS_PER_REPORT,
+    LATE,
+    LATE_MESSAGES,
+    METRICS,
+    OUTAGE,
+    P0,
+    P1,
+    STALLED,
+    UTILISATION,
+)
 from link.results.notes import run_notes
 from link.results.solution import Solution
 from link.results.summarised import Summarised, json_object
 from link.scenario import Scenario
-from link.text.links import link_rows, pucch_label
+from link.text.links import link_rows, pucch_label, round_trip_label
 from link.text.numbers import rate
 from link.text.table import Rows
 
@@ -172,11 +183,35 @@ class Result(Summarised):
     def utilisation(self) -> float:
         """The share of slots that are not idle: the load times T-bar, if there are that many.
 
-        With no load the queue is always full, and the link takes every slot in which a HARQ process
-        has a turn.
+        With no load the queue is always full, and the link takes every slot that its HARQ processes
+        can use.
         """
-        most = self.scenario.parts.timing.usable_share
+        slots, stalls = max(self.slots, 1), self._counts.stalls
+        most = self.scenario.parts.timing.offered_share * (slots / (slots + stalls))
         return min(self._point.load * self.t_bar, most) if self._point.load else most
+
+    @property
+    def round_trip(self) -> float:
+        """The HARQ round trip in slots: from a process's frame until it can send its next.
+
+        Under a TDD pattern it is the mean over the pattern's data slots.
+        """
+        return fmean(self.scenario.parts.timing.round_trips)
+
+    @property
+    def stalled(self) -> float | None:
+        """The share of all slots that were lost because a packet waited, and so did every process.
+
+        It is None without asynchronous HARQ.
+        """
+        if not self.scenario.parts.timing.is_asynchronous:
+            return None
+        return self.utilisation * self._counts.stalls / max(self.slots, 1)
+
+    @property
+    def bits_per_report(self) -> float | None:
+        """The mean length of a report as the transmitter expected it, or None if there was none."""
+        return mean_of(self._counts.reports)
 
     @property
     def n_bar(self) -> float:
@@ -342,6 +377,7 @@ def result_rows(result: Result) -> Rows:
     rows += cost_rows(result, result.packets)
     if scenario.parts.traffic.has_queue or result.utilisation < 1:
         rows.append(metric_row(UTILISATION, result))
+    rows += _timing_rows(result)
     for metric, theory_rate in (P0, result.p0_theory), (P1, result.p1_theory):
         if theory_rate is not None:
             text = f"{metric_text(metric, result)}  (theory {rate(theory_rate)})"
@@ -354,3 +390,18 @@ def result_rows(result: Result) -> Rows:
             rows.append((label, f"{' '.join(each.place for each in first[:5])}  (LINK:PACKET)"))
     rows += [("Note", note) for note in run_notes(result)]
     return [*rows, ("Digest", result.digest)]
+
+
+def _timing_rows(result: Result) -> Rows:
+    """The rows on the waits and the reports of asynchronous HARQ, if the link has that."""
+    scenario = result.scenario
+    if not (schedule := scenario.parts.timing.schedule):
+        return []
+    rows = [
+        ("HARQ round trip", round_trip_label(scenario)),
+        (STALLED.title, f"{metric_text(STALLED, result)}, as every process was waiting"),
+    ]
+    if result.bits_per_report is not None:
+        bits = f"mean {result.bits_per_report:.2f}, with room for {schedule.most_report_bits}"
+        rows.append((BITS_PER_REPORT.title, bits))
+    return rows

@@ -10,7 +10,7 @@ import hashlib
 import json
 import re
 from collections.abc import Mapping, Reversible
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import lru_cache
 from types import CodeType, FunctionType
 from typing import Any
@@ -97,6 +97,7 @@ def _traffic(traffic: Traffic) -> dict[str, Any]:
         "pause": traffic.pause,
         "reorder": traffic.reorder,
         "is_live": traffic.is_live,
+        "schedule": traffic.schedule and asdict(traffic.schedule),
         "messages": pattern and have_ties and hashlib.sha256(pattern.sizes).hexdigest(),
     }
     return always | {name: value for name, value in if_used.items() if value}

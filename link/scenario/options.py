@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 from link.errors import InputError, nearest
 from link.scenario import conditions as when
 from link.scenario.option import Converted, Derived, Option, declare, frozen_record
-from link.scenario.parsers import air, nr, order_file, tables, traffic, uplink, user_options
+from link.scenario.parsers import air, nr, order_file, tables, timing, traffic, uplink, user_options
 from link.scenario.parsers.lists import curve
 from link.scenario.parsers.values import (
     PROBABILITY,
@@ -54,6 +54,7 @@ _symbol_threshold = partial(
 )
 _grants = partial(declare, "Grants")
 _frame = partial(declare, "Frame")
+_timing = partial(declare, "Timing")
 _traffic = partial(declare, "Traffic")
 _run = partial(declare, "Run")
 
@@ -339,6 +340,7 @@ class Options:
         "FORMAT",
         "Send the bit on this format of NR's uplink control channel",
         when_absent="the paper's symbol",
+        check=uplink.check_timing,
     )
     pucch_symbols: int | None = _pucch(
         Number(1, 14, whole=True),
@@ -463,14 +465,48 @@ class Options:
         also_replaces=("payload_bytes",),
     )
 
-    processes: int = _traffic(
+    tdd: str | None = _timing(
+        timing.TddPattern(),
+        "PATTERN",
+        "The TDD pattern of downlink, special and uplink slots, which turns on asynchronous HARQ",
+    )
+    k1: Converted[int | str, int | None] = _timing(
+        timing.K1,
+        "TIME",
+        "The least time from a frame to its report. By itself it gives asynchronous HARQ in FDD",
+        default=Derived(
+            f"{timing.USUAL_K1} with `tdd`, and otherwise fixed turns",
+            lambda value: value("tdd") and timing.USUAL_K1,
+        ),
+        convert=traffic.in_whole_slots("k1", timing.K1),
+        check=timing.check_scheme,
+    )
+    k3: Converted[int | str, int | None] = _timing(
+        timing.K3,
+        "TIME",
+        "The time from a report's arrival until its processes can send again",
+        default=1,
+        only=(timing.ASYNCHRONOUS,),
+        convert=traffic.in_whole_slots("k3", timing.K3),
+    )
+    codebook: str | None = _timing(
+        Choice(("dynamic", "static")),
+        "NAME",
+        "Whether a report has a bit for each grant (type 2), or for each slot (type 1)",
+        default="dynamic",
+        only=(timing.ASYNCHRONOUS, when.HAS_FEEDBACK),
+    )
+    processes: int = _timing(
         Number(1, 32, whole=True),
         "N",
-        "Copies of the scheme that take turns, which makes the round trip N slots or more",
-        default=1,
+        "HARQ processes, each a copy of the scheme. Fixed turns make the round trip at least N",
+        default=Derived(
+            f"1, or {timing.USUAL_PROCESSES} with `tdd` or `k1`",
+            lambda value: timing.USUAL_PROCESSES if timing.is_asynchronous(value) else 1,
+        ),
         as_released=1,
     )
-    propagation: Converted[int | str, int | None] = _traffic(
+    propagation: Converted[int | str, int | None] = _timing(
         traffic.PROPAGATION,
         "TIME",
         "The one-way delay T, which makes the round trip at least 2T + 1 slots",

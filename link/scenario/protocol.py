@@ -4,6 +4,7 @@ import os
 from typing import Any, NamedTuple
 
 from link.scenario.conditions import as_scheme
+from link.scenario.parsers.timing import NEED_FIXED_TURNS
 from link.scenario.parsers.values import hertz_of
 from link.scenario.scenario import Scenario
 from mac import ORDERS, SCHEMES, Scheme, Settings, TableOrder
@@ -16,6 +17,7 @@ class Protocol(NamedTuple):
     settings: Settings
     misses_grants: bool = False
     sends_grants: bool = False  # as real frames, so that their bits matter
+    is_scheduled: bool = False  # under asynchronous HARQ, where each turn must have a frame
 
     @property
     def is_built_in(self) -> bool:
@@ -43,6 +45,7 @@ def protocol_of(scenario: Scenario) -> Protocol:
         settings,
         misses_grants=scenario.parts.carrier.misses_grants,
         sends_grants=scenario.parts.carrier.sends_grants,
+        is_scheduled=scenario.parts.timing.is_asynchronous,
     )
 
 
@@ -53,8 +56,14 @@ def worker_count(scenario: Scenario) -> int:
 
 
 def schemes_for(scenario: Scenario) -> list[str]:
-    """The built-in schemes to weigh on a link. Numbered BCF is just BCF if no grant is missed."""
-    return [name for name in SCHEMES if name != "bcf-sn" or scenario.parts.carrier.misses_grants]
+    """The built-in schemes that can run on a link, and differ there.
+
+    Numbered BCF is just BCF if no grant is missed.
+    """
+    left_out = list(NEED_FIXED_TURNS if scenario.parts.timing.is_asynchronous else ())
+    if not scenario.parts.carrier.misses_grants:
+        left_out.append(SCHEMES["bcf-sn"])
+    return [name for name, scheme in SCHEMES.items() if scheme not in left_out]
 
 
 def with_same_slots(scenario: Scenario, **changes: Any) -> Scenario:

@@ -31,7 +31,7 @@ def compare(
     Numbered BCF joins them if grants can be missed, and so does the scenario's own scheme. A
     threshold given as `alpha` or `q0` goes to Asym-SAW alone, and the others keep the symmetric
     detector. `dtx_ack`, or `p0` and `p1`, set the threshold of all alike, so with them Asym-SAW
-    equals Reg-SAW.
+    equals Reg-SAW. Asynchronous HARQ leaves out L-Rep-ACK and L-ACK-SAW, which need fixed turns.
 
     >>> best = min(compare(Scenario(pe=0.1), exact=True), key=lambda row: row.t_bar)
     >>> best.scenario.scheme

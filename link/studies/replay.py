@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from link.counting.counts import LATE, Outage
 from link.engines.reference.slot import Slot, is_pause
-from link.engines.reference.stepper import Step, Stepper
+from link.engines.reference.stepper import Step, Stepper, with_answers
 from link.errors import InputError, shown
 from link.planning.scenario_setup import setup_of
 from link.scenario import Scenario
@@ -53,6 +53,7 @@ def replay_steps(scenario: Scenario, outage: Outage | str) -> tuple[Replay, list
     stepper = Stepper(setup_of(scenario), link, compiled=True)
     if stepper.source:
         lost, steps = _follow_packet(stepper, packet, scenario.deadline)
+        steps = with_answers(steps)
         slots = [step.slot for step in steps]
         reason = reason_with_traffic(lost, slots, scenario)
     else:
@@ -101,15 +102,17 @@ def _follow_packet(
         step = stepper.step()
         slot = step.slot
         assert slot.turn is not None
-        if is_pause(slot) and not (slot.turn.arrivals or slot.turn.requeued or slot.handed_up):
+        events = slot.turn.arrivals, slot.turn.requeued, slot.handed_up, slot.report, slot.outages
+        if is_pause(slot) and not any(events):
             continue
         steps.append(step)
         if packet in slot.turn.arrivals:
             steps, arrival = deque(steps, maxlen=_MOST_SLOTS), slot.slot
             if packet > slot.turn.arrivals[-1] - slot.turn.overflow:
                 return Outage(slot.link, packet, arrival, "queue-full"), list(steps)
-        if slot.outage and slot.outage.packet == packet:
-            return slot.outage, list(steps)
+        for outage in slot.outages:
+            if outage.packet == packet:
+                return outage, list(steps)
         if (delay := dict(slot.handed_up or ()).get(packet)) is not None:
             if deadline is not None and delay > deadline:
                 return Outage(slot.link, packet, arrival, LATE), list(steps)

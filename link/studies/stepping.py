@@ -1,7 +1,7 @@
 """`Link`: the stepper, as users drive it."""
 
-from link.engines.reference.slot import Slot
-from link.engines.reference.stepper import Faults, Stepper
+from link.engines.reference.slot import Faults, Slot
+from link.engines.reference.stepper import Stepper
 from link.errors import InputError
 from link.planning.scenario_setup import setup_of
 from link.scenario import Scenario
@@ -57,6 +57,7 @@ class Link:
         `gain` takes the place of the data channel's. `fail_decode` erases the frame, as a total
         fade would. `flip_feedback` puts the feedback sample on the wrong side of the threshold,
         which for silence is above it. `miss_grant` makes the receiver miss this slot's grant.
+        Under asynchronous HARQ, the bit that is flipped is the later answer to this slot's frame.
         """
         if gain is None and not (fail_decode or flip_feedback or miss_grant):
             return self._stepper.run_slot()

@@ -5,8 +5,8 @@ from collections.abc import Collection
 from fractions import Fraction
 from functools import partial
 
-from link.engines.reference.slot import Slot
-from link.engines.reference.stepper import Faults, Step
+from link.engines.reference.slot import Faults, Slot
+from link.engines.reference.stepper import Step, with_answers
 from link.errors import InputError, warn
 from link.scenario import Scenario
 from link.scenario.parsers.values import Duration, Number, slots_to_cover
@@ -88,10 +88,13 @@ def trace_steps(
         raise InputError(
             f"`flip_feedback` has no effect with the {scheme_of(scenario).name} scheme"
         )
+    schedule = scenario.parts.timing.schedule
+    for name, faulty in ("fail_decode", fails), ("flip_feedback", flips), ("miss_grant", misses):
+        if uplink := [slot for slot in faulty if schedule and not schedule.carries_data(slot)]:
+            raise InputError(f"`{name}` {min(uplink)} is a U slot; give the slot of a frame")
     stepper = stepper_for(scenario, link)
-    return [
-        stepper.step(
-            Faults(fail_decode=n in fails, flip_feedback=n in flips, miss_grant=n in misses)
-        )
+    script = (
+        Faults(fail_decode=n in fails, flip_feedback=n in flips, miss_grant=n in misses)
         for n in range(1, slots + 1)
-    ]
+    )
+    return with_answers([stepper.step(faults) for faults in script])

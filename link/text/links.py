@@ -1,7 +1,8 @@
 """A link in words: its scheme, its channel, its files and its traffic."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
+from statistics import fmean
 from typing import Any
 
 from link.scenario import Scenario
@@ -9,10 +10,12 @@ from link.scenario.conditions import CUSTOM_PROFILE, MULTIPATH
 from link.scenario.parts.traffic import TrafficPart
 from link.scenario.scenario import plain
 from link.text.labels import label_of, with_unit
-from link.text.numbers import duration_text, plural, slots_and_time
+from link.text.numbers import duration_text, in_ms, plural, slots_and_time
 from link.text.table import Rows
 from phy.channels.profiles import SCALED_PROFILES
 from phy.nr.segmentation import crc_bits, segment
+
+_MOST_LISTED = 10
 
 
 def scheme_label(scenario: Scenario) -> str:
@@ -123,7 +126,7 @@ def _frame_words(scenario: Scenario) -> Iterator[str]:
 
 
 def link_rows(scenario: Scenario, esn0: float | None) -> Rows:
-    """The rows that start every summary: the scheme, channel, files, LDPC code and traffic."""
+    """The rows that start every summary: the scheme, channel, files, code, timing and traffic."""
     rows = [("Scheme", scheme_label(scenario)), ("Channel", channel_label(scenario, esn0))]
     rows += file_rows(scenario)
     if scenario.code == "ldpc":
@@ -132,6 +135,8 @@ def link_rows(scenario: Scenario, esn0: float | None) -> Rows:
         blocks = f"{cut.blocks} {plural('code block', cut.blocks)}"
         graph = f"base graph {cut.base_graph}, Z = {cut.lifting}, {blocks}"
         rows.append(("LDPC", f"{graph}, up to {scenario.iterations} iterations"))
+    if timing := timing_label(scenario):
+        rows.append(("Timing", timing))
     if traffic := traffic_label(scenario):
         rows.append(("Traffic", traffic))
     return rows
@@ -163,13 +168,44 @@ def file_rows(scenario: Scenario) -> Rows:
     return rows
 
 
+def timing_label(scenario: Scenario) -> str:
+    """The timing of asynchronous HARQ, or nothing for fixed turns."""
+    if not (schedule := scenario.parts.timing.schedule):
+        return ""
+    phrases = [f"TDD {scenario.tdd}" if scenario.tdd else "FDD"]
+    if schedule.asks_for_feedback:
+        k1s = schedule.k1_by_frame
+        listed = " ".join(map(str, k1s)) if len(k1s) <= _MOST_LISTED else _range_text(k1s)
+        phrases += [f"K1 {listed}", f"K3 {schedule.k3}", f"{scenario.codebook} codebook"]
+    phrases.append(f"{schedule.processes} process{'es' * (schedule.processes > 1)}")
+    if schedule.propagation:
+        phrases.append(f"{duration_text(schedule.propagation, scenario)} each way")
+    return ", ".join(phrases)
+
+
+def round_trip_label(scenario: Scenario) -> str:
+    """The slots from a process's frame until it can send its next, and their range if they vary."""
+    timing = scenario.parts.timing
+    if timing.is_asynchronous and not scenario.parts.feedback.is_used:
+        return "none, since no frame waits for feedback"
+    if len(set(timing.round_trips)) == 1:
+        return duration_text(timing.round_trip, scenario)
+    mean = fmean(timing.round_trips)
+    time = f" ({in_ms(mean, scenario)})" if timing.has_slot_time else ""
+    return f"{_range_text(timing.round_trips)} slots, mean {mean:.2f}{time}"
+
+
+def _range_text(slots: Sequence[int]) -> str:
+    return f"{min(slots):,} to {max(slots):,}"
+
+
 def traffic_label(scenario: Scenario) -> str:
-    """The timing and the traffic, or nothing if the link has neither."""
+    """Any fixed turns and the traffic, or nothing if the link has neither."""
     timing, traffic = scenario.parts.timing, scenario.parts.traffic
     phrases = []
-    if timing.has_processes:
+    if timing.has_processes and not timing.is_asynchronous:
         phrases.append(f"{timing.processes} processes")
-    if timing.has_propagation:
+    if timing.has_propagation and not timing.is_asynchronous:
         each_way = duration_text(timing.propagation, scenario)
         phrases.append(f"{each_way} each way, so a round trip of {timing.round_trip:,}")
     if traffic.has_queue:
@@ -208,4 +244,5 @@ def comparison_label(row: Any) -> str:
     settings = f"L={scenario.acks}, M={scenario.attempts}"
     channel = channel_label(scenario, row.esn0)
     feedback = pucch_label(scenario) if scenario.parts.feedback.is_pucch else None
-    return "; ".join(filter(None, [settings, channel, feedback, traffic_label(scenario)]))
+    in_time = timing_label(scenario), traffic_label(scenario)
+    return "; ".join(filter(None, [settings, channel, feedback, *in_time]))

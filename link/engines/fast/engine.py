@@ -14,6 +14,8 @@ from numpy.typing import NDArray
 from link.counting.counts import Counts
 from link.engines.chunks import Chunk, Payloads
 from link.engines.fast.decoder import TooManyLanesError, Work, decoder_loop
+from link.engines.fast.fixed_turns import FixedTurns
+from link.engines.fast.scheduler import Scheduler
 from link.engines.fast.state import STUCK, UNUSED, ChunkState
 from link.engines.setup import Setup
 from link.errors import warn
@@ -37,6 +39,11 @@ def emulate(setup: Setup, chunk: Chunk, payloads: Payloads | None, stop: threadi
             if not has_overflowed:
                 return counts
     return _count(setup, chunk, payloads, stop)[0]
+
+
+def _timing_of(setup: Setup) -> FixedTurns | Scheduler:
+    """The link's timing, as kernels take it."""
+    return Scheduler.allocate(setup.schedule) if setup.schedule else FixedTurns(setup.round_trip)
 
 
 def _with_queue(setup: Setup, size: int) -> Setup:
@@ -68,7 +75,7 @@ def count_on_lanes(
     It runs the compiled loop, learns the entries that lanes have stalled on, and runs it again. It
     raises `SchemeError` for a scheme that never lets a packet go.
     """
-    state = ChunkState.allocate(setup, chunk)
+    state = ChunkState.allocate(setup, chunk, _timing_of(setup))
     state.lanes["phase"][lanes:] = UNUSED
     sizes = np.diff(state.starts)
     traffic = setup.traffic_state(min(LANES, chunk.links), sizes.tolist())
@@ -100,7 +107,8 @@ def count_on_lanes(
 
 def compile_kernels(setup: Setup, payloads: Payloads | None) -> None:
     """Compile the loops by entering them once, with an empty table that stalls them at once."""
-    state = ChunkState.allocate(setup, Chunk(number=0, first_link=0, links=1, packets=1))
+    chunk = Chunk(number=0, first_link=0, links=1, packets=1)
+    state = ChunkState.allocate(setup, chunk, _timing_of(setup))
     traffic = _with_queue(setup, 1).traffic_state(at_once=1, sizes=[1])
     proceed = decoder_loop(setup.decoder, setup, Work(state, traffic, setup.draws(LANES), payloads))
     proceed(np.zeros(ENTRIES_PER_STATE, np.int64))

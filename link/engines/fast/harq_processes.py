@@ -1,9 +1,10 @@
-"""A lane with traffic options: its processes take turns, and draw their packets from the queue.
+"""The HARQ processes of a lane with traffic options, which draw their packets from one queue.
 
-A *lane* runs one link, and `row` is its number. A *turn* is a slot that belongs to one HARQ
-process. That process's fields are in the lane during its turn, and *parked* between turns. An
-`entry`, or its `events`, is what the scheme does in the slot (link/machine/entries.py). *Filler* is
-a dummy packet that pushes real ones out of a process's window when the queue is empty.
+This is what both timings (timing.py) do for them. A *lane* runs one link, and `row` is its number.
+A *turn* is a slot that is given to one process. That process's fields are *loaded* into the lane
+for its turn, and *parked* between turns. An `entry`, or its `events`, is what the scheme does in
+the slot (link/machine/entries.py). *Filler* is a dummy packet that pushes real ones out of a
+process's window when the queue is empty.
 
 A *link* is one of a run's independent copies of the link. Its *counted* packets are those after its
 warm-up, or from the lane's `start_slot` on if that is not 0 (counting_start.py). A packet's *age*
@@ -15,12 +16,7 @@ from typing import Any
 from link.engines.digest import absorb_compiled, taking_word
 from link.engines.fast.links import count_after, open_packet, stop_counting
 from link.engines.fast.state import (
-    FREE,
-    RETRYING,
     RIGHT,
-    SENDING,
-    STUCK,
-    TAKING,
     WRONG_DELIVERIES,
     ChunkState,
     cause_if_lost,
@@ -36,7 +32,7 @@ from phy.simd.jit import inline, subkernel
 
 
 @subkernel
-def begin_turns(state: ChunkState, traffic: TrafficState, row: int, lane: Any) -> None:
+def begin_processes(state: ChunkState, traffic: TrafficState, row: int, lane: Any) -> None:
     """Start a link's queue, and give each HARQ process the lane's starting state.
 
     Unless the link is to count from a `start_slot`, this also fixes where its warm-up ends.
@@ -51,6 +47,18 @@ def begin_turns(state: ChunkState, traffic: TrafficState, row: int, lane: Any) -
 
 
 @inline
+def start_counting(
+    state: ChunkState, traffic: TrafficState, row: int, lane: Any, entry: Any
+) -> bool:
+    """In the `start_slot`: count from the packet that arrives now, or say that none does."""
+    link = traffic.links[row]
+    if not entry & NEW or link.length:
+        return False
+    _count_after(state, traffic, row, lane, link.arrived)
+    return True
+
+
+@inline
 def _count_after(state: ChunkState, traffic: TrafficState, row: int, lane: Any, last: int) -> None:
     """Start counting with the packet after number `last`, in both the lane and its traffic."""
     count_after(state, lane, last)
@@ -58,46 +66,33 @@ def _count_after(state: ChunkState, traffic: TrafficState, row: int, lane: Any, 
 
 
 @inline
-def open_turn(state: ChunkState, traffic: TrafficState, row: int, lane: Any, entry: Any) -> None:
-    """Begin a process's slot, and give it a packet from the queue if its scheme asks for one.
-
-    The lane stays TAKING only if the process goes on to use the slot. It is RETRYING if the link
-    had to start a packet in this slot and can't, FREE if the link has ended, and STUCK if the
-    process has gone too long without a new packet. With nothing to send, the turn passes on.
-    """
-    lane.slot += 1
-    link, parked = traffic.links[row], state.parked[row, lane.process]
-    turns.begin_slot(traffic, row, lane.slot)
-    if lane.slot == lane.start_slot:
-        if not entry & NEW or link.length:
-            lane.phase = RETRYING
-            return
-        _count_after(state, traffic, row, lane, link.arrived)
-    taken = 0
-    if entry & NEW:
-        turns.retire_oldest(traffic, row, lane.process, lane.slot)
-        taken = turns.take(traffic, row, lane.process, lane.slot)
-    parked.turns_since_new = 0 if entry & NEW else parked.turns_since_new + 1
-
-    if not link.unsettled:
-        stop_counting(state, lane)
-    if not link.unsettled and not link.awaited:
-        lane.phase = FREE
-    elif parked.turns_since_new > MAX_SLOTS_IN_FLIGHT:
-        lane.phase = STUCK
-    elif taken:
-        open_packet(state, lane)
-        if not traffic.only_times_packets:
-            lane.digest = absorb_compiled(lane.digest, taking_word(taken, lane.slot))
-    elif entry & NEW:  # the entry is not used up, so the scheme will ask again
-        lane.phase = SENDING
-        _pass_turn(state, traffic, row, lane)
-    if lane.phase == TAKING:
-        _charge(traffic, row, lane, entry)
+def has_ended(state: ChunkState, traffic: TrafficState, row: int, lane: Any) -> Any:
+    """Whether the link is done. It stops counting slots once no counted packet needs another."""
+    link = traffic.links[row]
+    if link.unsettled:
+        return False
+    stop_counting(state, lane)
+    return not link.awaited
 
 
 @inline
-def _charge(traffic: TrafficState, row: int, lane: Any, entry: Any) -> None:
+def is_stuck(state: ChunkState, row: int, lane: Any, entry: Any) -> Any:
+    """Count a turn of the loaded process, and say if it has had too many with no new packet."""
+    parked = state.parked[row, lane.process]
+    parked.turns_since_new = 0 if entry & NEW else parked.turns_since_new + 1
+    return parked.turns_since_new > MAX_SLOTS_IN_FLIGHT
+
+
+@inline
+def note_taken(state: ChunkState, traffic: TrafficState, lane: Any, number: int) -> None:
+    """Record the packet that the loaded process has just taken, which may be filler."""
+    open_packet(state, lane)
+    if not traffic.only_times_packets:
+        lane.digest = absorb_compiled(lane.digest, taking_word(number, lane.slot))
+
+
+@inline
+def charge(traffic: TrafficState, row: int, lane: Any, entry: Any) -> None:
     """Note which packet is on air, and which is charged for the slot's airtime.
 
     Filler is charged to its process's newest real packet, which it protects.
@@ -110,28 +105,31 @@ def _charge(traffic: TrafficState, row: int, lane: Any, entry: Any) -> None:
 
 
 @inline
-def close_turn(state: ChunkState, traffic: TrafficState, row: int, lane: Any, events: Any) -> None:
-    """End a slot that the process has used: report its frame's outcome, and pass the turn on."""
+def note_outcome(
+    state: ChunkState, traffic: TrafficState, row: int, lane: Any, events: Any
+) -> None:
+    """Tell the traffic what became of the frame in a slot that a process has used."""
     if events & SENDS:
         packet = packet_of(state, lane.ring, lane.current)
         outcome = DELIVERED if packet.fate & RIGHT else cause_if_lost(state, packet)
         turns.note_attempt(traffic, row, lane.process, entries.age(events), lane.slot, outcome)
     if lane.wrong and events & PASSED and not state.misses_grants:  # or it is counted already
         state.grant_tallies[WRONG_DELIVERIES] += is_counted(lane, lane.charged)
-    _pass_turn(state, traffic, row, lane)
 
 
 @inline
-def _pass_turn(state: ChunkState, traffic: TrafficState, row: int, lane: Any) -> None:
-    """Park this process's state, skip to the next eventful turn, and load that turn's process.
-
-    Turns in which nothing can happen, as the process is idle and nothing arrives, are not run.
-    """
+def park(state: ChunkState, row: int, lane: Any) -> None:
+    """Put the loaded process's fields away."""
     _copy_process(lane, state.parked[row, lane.process])
-    lane.slot = turns.next_eventful_turn(traffic, row, lane.slot) - 1
-    lane.process = turns.process_of(traffic.round_trip, lane.slot + 1)
-    lane.ring = row * traffic.processes + lane.process
-    _copy_process(state.parked[row, lane.process], lane)
+
+
+@inline
+def load_process(
+    state: ChunkState, traffic: TrafficState, row: int, lane: Any, process: Any
+) -> None:
+    """Bring a process's fields into the lane."""
+    lane.process, lane.ring = process, row * traffic.processes + process
+    _copy_process(state.parked[row, process], lane)
     lane.newest_before = lane.newest
 
 

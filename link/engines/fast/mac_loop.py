@@ -3,7 +3,8 @@
 Each of LANES lanes runs one link at a time, at its own pace, until it needs something: a frame
 decoded, or a table entry learned. Silent slots and needless copies therefore cost no PHY time.
 
-Without traffic options `traffic` is None, and numba compiles none of the code for them.
+Without traffic options `traffic` is None, and numba compiles none of the code for them. With them,
+`state.timing` says which HARQ process has each slot, and when its feedback comes (timing.py).
 
 An index is made unsigned where the loop is hot, which spares numba's check for a negative one.
 
@@ -23,10 +24,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from link.engines.digest import absorb_compiled, slot_word
-from link.engines.draws import Draws, fill_draws
+from link.engines.draws import Draws
 from link.engines.fast.decoder import LATER, PASSES, Copy, verdict_on
-from link.engines.fast.harq_processes import begin_turns, close_turn, open_turn
-from link.engines.fast.links import begin_link, claim_link, longest_in_flight, open_slot
+from link.engines.fast.harq_processes import begin_processes, note_outcome
+from link.engines.fast.links import begin_link, claim_link, draw_slot, longest_in_flight, open_slot
 from link.engines.fast.out_of_step import clean_copies, follow_receiver
 from link.engines.fast.state import (
     DECODING,
@@ -45,11 +46,11 @@ from link.engines.fast.state import (
     is_counted,
     packet_of,
 )
+from link.engines.fast.timing import feed_back, first_turn, open_turn, pass_turn
 from link.engines.traffic.state import TrafficState
 from link.machine import entries
 from link.machine.rules import MAX_SLOTS_IN_FLIGHT
 from phy.channels.channel import column_of
-from phy.feedback.feedback import reads_ack
 from phy.simd.jit import inline, kernel
 from phy.simd.lanes import LANES
 
@@ -79,7 +80,8 @@ def advance(
                     break
                 begin_link(state, row, lane, draws.seed)
                 if traffic is not None:
-                    begin_turns(state, traffic, row, lane)
+                    begin_processes(state, traffic, row, lane)
+                    first_turn(state.timing, state, traffic, row, lane, draws)
             entry = _look_up(state, lane, table)
             if entry and lane.phase == SENDING:
                 _send(state, traffic, row, lane, entry, draws)
@@ -130,17 +132,14 @@ def _send(
     if traffic is None:
         open_slot(state, lane, entry)
     else:
-        open_turn(state, traffic, row, lane, entry)
+        open_turn(state.timing, state, traffic, row, lane, entry, draws)
     if lane.phase != TAKING:
         return
     lane.wrong = lane.fingerprint = 0
-    column = column_of(lane.slot)
-    if lane.slot > lane.drawn_to:
-        fill_draws(draws, row, lane.link, lane.slot - column)
-        lane.drawn_to = lane.slot - column + LANES - 1
-        if traffic is None and longest_in_flight(state, lane) > MAX_SLOTS_IN_FLIGHT:
-            lane.phase = STUCK
-            return
+    column, has_drawn = column_of(lane.slot), draw_slot(draws, row, lane)
+    if traffic is None and has_drawn and longest_in_flight(state, lane) > MAX_SLOTS_IN_FLIGHT:
+        lane.phase = STUCK
+        return
     if entry & entries.SENDS:
         if state.sends_grants:
             lane.grant, lane.phase = entries.grant_fields(entry), GRANT_ON_AIR
@@ -189,9 +188,8 @@ def _receive(
     state: ChunkState, traffic: TrafficState | None, row: int, lane: Any, entry: Any, draws: Draws
 ) -> None:
     """The end of a slot: the delivery, the feedback bit, and the counts."""
-    is_ack = reads_ack(draws.feedback, row, lane.slot, _feedback_sent(entry))
-    observed_ack = np.int64(is_ack & (entry & (entries.FEEDBACK | entries.DTX) != 0))
-    events = entry | entries.OBSERVED_ACK * observed_ack
+    events = feed_back(state.timing, row, lane, entry, draws)
+    observed_ack = events & entries.OBSERVED_ACK != 0
     copies = _copies(state, lane, entry)
     if state.misses_grants:
         follow_receiver(state, lane, events)
@@ -201,16 +199,8 @@ def _receive(
     lane.phase, lane.newest_before = SENDING, lane.newest
     lane.newest_buffer += entries.buffers_opened(entry)
     if traffic is not None:
-        close_turn(state, traffic, row, lane, events)
-
-
-@inline
-def _feedback_sent(entry: Any) -> Any:
-    """What the receiver feeds back: SENDS_ACK (1), SENDS_NAK (−1) or SENDS_NOTHING (0).
-
-    An ACK has both flags and a NAK only FEEDBACK, so this needs no branch.
-    """
-    return 2 * (entry & entries.ACK != 0) - (entry & entries.FEEDBACK != 0)
+        note_outcome(state, traffic, row, lane, events)
+        pass_turn(state.timing, state, traffic, row, lane, draws)
 
 
 @inline

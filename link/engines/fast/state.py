@@ -94,6 +94,7 @@ class ChunkState(NamedTuple):
     attempts: int  # M, the most for a packet
     misses_grants: bool
     sends_grants: bool
+    timing: Any  # see timing.py
 
     lanes: NDArray[Any]  # (LANES,) of LANE
     parked: NDArray[Any]  # (LANES, processes) of PARKED
@@ -111,7 +112,7 @@ class ChunkState(NamedTuple):
     link_digests: NDArray[np.uint64]  # (links,)
 
     @classmethod
-    def allocate(cls, setup: Setup, chunk: Chunk) -> Self:
+    def allocate(cls, setup: Setup, chunk: Chunk, timing: Any) -> Self:
         """A chunk of which nothing has been run."""
         rings = LANES * setup.processes, _RING
         return cls(
@@ -123,6 +124,7 @@ class ChunkState(NamedTuple):
             attempts=setup.attempts,
             misses_grants=setup.protocol.misses_grants,
             sends_grants=setup.protocol.sends_grants,
+            timing=timing,
             lanes=np.zeros(LANES, LANE),
             parked=np.zeros((LANES, setup.processes), PARKED),
             packets=np.zeros(rings, PACKET),
@@ -160,7 +162,8 @@ class ChunkState(NamedTuple):
         symbol = flags & (entries.FEEDBACK | entries.ACK | entries.OBSERVED_ACK)
         tallies = self.grant_tallies.tolist()
         lost, sizes = self.link_outages, np.diff(self.starts)
-        return Counts.of(
+        of_timing: Counts = self.timing.counts()
+        return of_timing + Counts.of(
             links=len(sizes),
             packets=int(sizes.sum()),
             transmissions=int(slots[flags & entries.SENDS != 0].sum()),

@@ -16,14 +16,15 @@ import numpy as np
 from link.counting.counts import Counts
 from link.engines.chunks import Chunk, Payloads
 from link.engines.counting_start import MOST_TRIES, candidate_link
-from link.engines.digest import absorb, slot_word, taking_word
-from link.engines.reference.slot import is_first_delivery
+from link.engines.digest import absorb, answer_word, slot_word, taking_word
+from link.engines.reference.slot import Slot, is_first_delivery
 from link.engines.reference.stepper import Step, Stepper
 from link.engines.reference.tally import Tally
 from link.engines.setup import Setup
 from link.engines.traffic.turns import own_warm_up
 from link.machine import entries
 from link.machine.rules import MAX_SLOTS_IN_FLIGHT, never_leaves
+from phy.feedback.feedback import symbol_of
 from phy.fingerprint import fingerprint
 
 
@@ -115,45 +116,81 @@ def _emulate_link_with_traffic(
     """One link's counts with traffic options. Slots are counted here, packets in `source`.
 
     It gives None if nothing arrives in its `start_slot`, unless that is 0. Slots count until no
-    counted packet will be sent again. One that carries filler, a dummy packet, counts if its
-    process's newest real packet does.
+    counted packet will be sent again.
     """
     setup, source = stepper.setup, stepper.source
     assert source is not None
-    counted, tally, digest = range(0), Tally(payloads), stepper.link
-    sent_last, newest_real, last_new = ([0] * setup.processes for _ in range(3))
+    books = _Books(setup, stepper.link, Tally(payloads))
     while not stop.is_set():
-        if stepper.slot + 1 == (start_slot or 1):
+        is_at_start = stepper.timing.clock + 1 == (start_slot or 1)
+        if is_at_start and not books.counted:
             warm_up = own_warm_up(source.state, stepper.link, setup.warm_up)
-            counted = source.count_after(source.arrived if start_slot else warm_up, packets)
-            _offer(stepper, payloads, counted)
+            books.counted = source.count_after(source.arrived if start_slot else warm_up, packets)
+            _offer(stepper, payloads, books.counted)
         step = stepper.step()
-        slot, turn = step.slot, step.slot.turn
+        turn = step.slot.turn
         assert turn is not None
-        if slot.slot == start_slot and not turn.arrivals:
+        if is_at_start and 0 < start_slot == stepper.timing.clock and not turn.arrivals:
             return None
         if source.is_finished:
             break
-        if turn.process is None:
-            continue
-        if slot.attempt == 1 or turn.idle:
-            last_new[turn.process] = slot.slot
-        if slot.slot - last_new[turn.process] > MAX_SLOTS_IN_FLIGHT * setup.round_trip:
-            raise never_leaves(setup.protocol.scheme)
-        if turn.idle or source.is_settled:
-            continue
-        packet = sent_last[turn.process] = slot.packet or sent_last[turn.process]
+        books.check_progress(step.slot)
+        if not source.is_settled:
+            books.add(step)
+    counts = books.tally.counts(packets, books.digest)
+    return source.state.added_to(counts, np.array([packets]))
+
+
+class _Books:
+    """The airtime and the digest of a link with traffic options.
+
+    A slot counts if its packet does. One that carries filler, a dummy packet, counts if its
+    process's newest real packet does. A stall counts if the next frame does.
+    """
+
+    def __init__(self, setup: Setup, link: int, tally: Tally) -> None:
+        self.tally, self.digest, self.counted = tally, link, range(0)
+        self._setup, self._stalls = setup, 0
+        # By process.
+        self._sent_last, self._newest_real = [0] * setup.processes, [0] * setup.processes
+        self._turns_since_new = [0] * setup.processes
+
+    def check_progress(self, slot: Slot) -> None:
+        """Raise `SchemeError` if a process has had too many turns without a new packet."""
+        if not slot.turn or (process := slot.turn.process) is None:
+            return
+        self._turns_since_new[process] += 1
+        if slot.attempt == 1 or slot.turn.idle:
+            self._turns_since_new[process] = 0
+        if self._turns_since_new[process] > MAX_SLOTS_IN_FLIGHT:
+            raise never_leaves(self._setup.protocol.scheme)
+
+    def add(self, step: Step) -> None:
+        """Add a slot's turn, and then its report."""
+        slot = step.slot
+        self._stalls += slot.stalled
+        if slot.turn and slot.turn.process is not None and not slot.turn.idle:
+            self._add_turn(step, slot.turn.process)
+        if slot.report:
+            self.tally.add_report(slot.report)
+            for answer in slot.report.answers:
+                word = answer_word(answer.slot, symbol_of(answer.sent), answer.observed)
+                self.digest = absorb(self.digest, word)
+
+    def _add_turn(self, step: Step, process: int) -> None:
+        """Add a slot that a process has used. A silent one belongs to the packet it sent last."""
+        slot, traffic = step.slot, self._setup.traffic
+        packet = self._sent_last[process] = slot.packet or self._sent_last[process]
         if slot.attempt == 1:
             if packet > 0:  # and so not filler
-                newest_real[turn.process] = packet
-            if not source.state.only_times_packets:
-                digest = absorb(digest, taking_word(packet, slot.slot))
-        digest = absorb(digest, _digest_word(step))
-        if packet in counted:
-            tally.add(step, packet - counted[0])
-        elif packet < 0 and newest_real[turn.process] in counted:
-            tally.add(step, None)
-    return source.state.added_to(tally.counts(packets, digest), np.array([packets]))
+                self._newest_real[process] = packet
+            if traffic and not traffic.only_times_packets:
+                self.digest = absorb(self.digest, taking_word(packet, slot.slot))
+        self.digest = absorb(self.digest, _digest_word(step))
+        if (packet if packet > 0 else self._newest_real[process]) in self.counted:
+            self.tally.add(step, packet - self.counted[0] if packet > 0 else None)
+            self.tally.stalls += self._stalls
+        self._stalls = 0
 
 
 def _offer(stepper: Stepper, payloads: Payloads | None, counted: range) -> None:

@@ -22,7 +22,8 @@ class Process:
     one, and its frame is held back in `waiting` until there is a packet to fill that in.
     """
 
-    def __init__(self, setup: Setup, link: int, decoder: PlainDecoder) -> None:
+    def __init__(self, setup: Setup, link: int, number: int, decoder: PlainDecoder) -> None:
+        self.number = number  # among the link's processes, from 0
         self._decoder, self._attempts = decoder, setup.attempts
         self.ledger = Ledger(link, setup.window, setup.attempts)
         self.asked = 0  # how many packets the transmitter has asked for
@@ -35,6 +36,11 @@ class Process:
         self.receiver = scheme.receiver(settings, self._decode, decoder.combine)
         self._receiver_counters = counter_names(self.receiver)
         self.counters = self.transmitter.counters(), self.receiver.counters()
+
+    @property
+    def is_free(self) -> bool:
+        """Whether it waits for a new packet to send."""
+        return self.waiting is not None and self.waiting.attempt == 1
 
     def transmit(self) -> Transmission[SentPacket] | None:
         """This turn's frame, if any: one that was held back, or else the transmitter's next."""

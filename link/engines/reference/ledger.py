@@ -34,6 +34,11 @@ class Ledger:
         # By buffer: the receiver's own number for its packet, and the serials of its frames.
         self._buffers: list[tuple[int, list[int]]] = [(0, []) for _ in range(window)]
 
+    @property
+    def holds_real_packet(self) -> bool:
+        """Whether any packet in flight is one from the queue, and not filler or still blank."""
+        return any(packet.number > 0 for packet in self._in_flight)
+
     def add(self, packet: SentPacket) -> None:
         """Note a new packet."""
         self._in_flight.append(packet)

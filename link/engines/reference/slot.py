@@ -5,16 +5,58 @@ belongs to a HARQ process.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, get_type_hints
 
 from link.counting.counts import Outage
+
+SlotFields = dict[str, Any]
+"""A `Slot`'s fields, while the stages of the slot fill them in."""
+
+
+class Faults(NamedTuple):
+    """What a script does to one slot. `Link.step` says what each means."""
+
+    gain: complex | None = None
+    fail_decode: bool = False
+    flip_feedback: bool = False
+    miss_grant: bool = False
+
+
+class Answer(NamedTuple):
+    """The bit of a report that the transmitter takes as the feedback on one frame.
+
+    `slot`, `process` and `packet` are that frame's, and `position` is the bit's, from 0. `sent` is
+    what the receiver put there: True for ACK, False for NAK, or None if its report was too short.
+    """
+
+    slot: int
+    process: int
+    packet: int
+    position: int
+    sent: bool | None
+    sample: float
+    observed: bool
+
+
+class Report(NamedTuple):
+    """The HARQ-ACK bits of one uplink slot, under asynchronous HARQ.
+
+    `sent` has the receiver's bits, and is empty if it heard no grant. `observed` has the bits as
+    they were read, and is as long as the transmitter expected. The processes get their `answers` in
+    `arrival_slot`.
+    """
+
+    sent: tuple[bool, ...]
+    observed: tuple[bool, ...]
+    answers: tuple[Answer, ...]
+    arrival_slot: int
 
 
 class Turn(NamedTuple):
     """A slot of a link with traffic options, as the queue sees it.
 
-    `process` counts from 0, and is None in the part of a round trip that no process fills.
+    `process` counts from 0, and is None if the slot is given to no process.
     `arrivals` has the numbers of the packets that arrived, of which the last `overflow` found the
     queue full. A status report put `requeued` packets at its head, and `queue` is its length once
     the process has had its turn. `arrival_slot` and `round` belong to the real packet on air, if
@@ -54,6 +96,12 @@ class Slot:
     each right packet that the receiver passes on as this slot's frame reaches it. With `reorder`
     those may have been decoded earlier. With a file of arrivals, `message` is the one that the
     packet on air belongs to, counting from 1.
+
+    Under asynchronous HARQ `slot_type` is D, S or U if there is a TDD pattern. A frame's feedback
+    goes in the `report` of a later slot, `report_slot`. A trace that reaches that slot copies it to
+    the frame's feedback fields, which `Link.step` has to leave empty. The counters are those from
+    before it. A slot is `stalled` if a packet waited and so did every process. Several packets may
+    be lost as a slot begins: `outages` has all, and `outage` the first.
     """
 
     link: int
@@ -84,6 +132,11 @@ class Slot:
     turn: Turn | None = None
     handed_up: tuple[tuple[int, int], ...] | None = None
     message: int | None = None
+    slot_type: str | None = None
+    report_slot: int | None = None
+    report: Report | None = None
+    stalled: bool = False
+    outages: tuple[Outage, ...] = ()
 
     @property
     def feedback_error(self) -> bool:
@@ -95,13 +148,13 @@ class Slot:
         return {name: _plain(value) for name, value in vars(self).items()}
 
 
-SILENT_SLOT: dict[str, Any] = {
+SILENT_SLOT: SlotFields = {
     name: False if kind is bool else None for name, kind in get_type_hints(Slot).items()
-}
+} | {"outages": ()}
 """The fields of a slot in which nothing happens."""
 
 
-def slot_of(values: dict[str, Any]) -> Slot:
+def slot_of(values: SlotFields) -> Slot:
     """``Slot(**values)`` in a fifth of the time, given every field in its order.
 
     A frozen dataclass sets its fields one call at a time.
@@ -118,13 +171,24 @@ def _plain(value: Any) -> Any:
             return value.hex()
         case complex():
             return [value.real, value.imag]
-        case Outage() | Turn():
+        case Outage() | Turn() | Report() | Answer():
             return _plain(value._asdict())
         case dict():
             return {name: _plain(item) for name, item in value.items()}
         case tuple() | frozenset():
             return [_plain(item) for item in value]
     return value
+
+
+def with_answer(slot: Slot, answer: Answer) -> Slot:
+    """A frame's slot, with the feedback that a later report gave it."""
+    return replace(
+        slot,
+        feedback_sent=answer.sent,
+        feedback_sample=answer.sample,
+        feedback_observed=answer.observed,
+        dtx=answer.sent is None,
+    )
 
 
 def is_upset(slot: Slot) -> bool:
@@ -138,7 +202,7 @@ def harq_process(slot: Slot) -> int | None:
 
 
 def is_pause(slot: Slot) -> bool:
-    """Whether a slot belongs to no HARQ process, since all are waiting for their feedback."""
+    """Whether a slot is given to no HARQ process."""
     return slot.turn is not None and slot.turn.process is None
 
 

@@ -11,10 +11,9 @@ progress, and here there is only one: hence the 0 that leads each index and call
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
 
 from link.counting.counts import CAUSES, Outage
-from link.engines.reference.slot import Turn
+from link.engines.reference.slot import SlotFields, Turn
 from link.engines.traffic import turns
 from link.engines.traffic.plan import Pattern
 from link.engines.traffic.state import DELIVERED, TrafficState
@@ -38,13 +37,18 @@ class Source:
         self._take: Callable[..., int] = bound(turns.take, state)
         self._note_attempt: Callable[..., None] = bound(turns.note_attempt, state)
         turns.begin_link(state, 0, link, 0)
-        self._slot = self._process = 0
+        self._slot = 0
         self._arrived_before = self._requeued = self._overflow = 0
 
     @property
     def arrived(self) -> int:
         """How many packets have arrived."""
         return int(self._link["arrived"])
+
+    @property
+    def has_packet(self) -> bool:
+        """Whether the queue has a packet. With no gap between arrivals, it is always full."""
+        return bool(self._totals.item()[1]) or not self.state.mean_gap
 
     @property
     def is_settled(self) -> bool:
@@ -74,7 +78,7 @@ class Source:
 
         It also notes how many packets were queued again, and how many found the queue full.
         """
-        self._slot, self._process = slot, turns.process_of(self.state.round_trip, slot)
+        self._slot = slot
         arrived, length, lacking = self._totals.item()
         self._begin_slot(0, slot)
         now_arrived, now_length, now_lacking = self._totals.item()
@@ -82,49 +86,31 @@ class Source:
         admitted = now_length - length - self._requeued
         self._overflow = now_arrived - arrived - admitted
 
-    def retire_oldest(self) -> Outage | None:
-        """The process's oldest packet leaves. Gives it if it is lost for good."""
-        number, arrival, cause = self._fates.item(self._window_index(self.state.window - 1))
-        if not self._retire_oldest(0, self._process, self._slot):
+    def retire_oldest(self, process: int) -> Outage | None:
+        """A process's oldest packet leaves. Gives it if it is lost for good."""
+        oldest = self._window_index(process, self.state.window - 1)
+        number, arrival, cause = self._fates.item(oldest)
+        if not self._retire_oldest(0, process, self._slot):
             return None
         return Outage(link=self._number, packet=number, slot=arrival, cause=CAUSES[cause])
 
-    def take(self) -> int:
-        """The number of the process's next packet: negative for filler, or 0 for none."""
-        return self._take(0, self._process, self._slot)
+    def take(self, process: int) -> int:
+        """The number of a process's next packet: negative for filler, or 0 for none."""
+        return self._take(0, process, self._slot)
 
-    def note_attempt(self, age: int, cause_if_lost: str | None) -> None:
+    def note_attempt(self, process: int, age: int, cause_if_lost: str | None) -> None:
         """Record the outcome of a frame. `cause_if_lost` is None once its packet is delivered."""
         outcome = CAUSES.index(cause_if_lost) if cause_if_lost else DELIVERED
-        self._note_attempt(0, self._process, age, self._slot, outcome)
+        self._note_attempt(0, process, age, self._slot, outcome)
 
-    def report(self, age: int | None, is_idle: bool) -> dict[str, Any]:
+    def fields(self, process: int | None, age: int | None, is_idle: bool) -> SlotFields:
         """The `Slot` fields that tell of the traffic. `age` is that of the packet on air."""
-        turn = self._turn(age, is_idle)
-        return {"turn": turn, "handed_up": self._hand_ups(), "message": self._message_of(age)}
-
-    @cached_property
-    def _let_in(self) -> Callable[..., int]:
-        """The kernel behind `let_in`, bound on first use so that only a live link compiles it."""
-        return bound(turns.let_in, self.state)
-
-    def _message_of(self, age: int | None) -> int | None:
-        """The number of the message that the packet on air belongs to, from 1, if it has one."""
-        if age is None or not (self._pattern and self._pattern.sizes):
-            return None
-        number = self._rounds.item(self._window_index(age))[0]
-        first = self._link["first_in_pattern"]
-        before = self._pattern.message_at(int(first) + number - 1)
-        return 1 + before - self._pattern.message_at(int(first)) if number > 0 else None
-
-    def _turn(self, age: int | None, is_idle: bool) -> Turn:
-        """This slot as the queue saw it. `age` is that of the packet on air, if any."""
         arrived, length, _ = self._totals.item()  # with no load, a packet arrives as it is taken
         number = arrival = rounds = 0
-        if age is not None:
-            number, arrival, rounds = self._rounds.item(self._window_index(age))
-        return Turn(
-            process=self._process if self._process < self.state.processes else None,
+        if process is not None and age is not None:
+            number, arrival, rounds = self._rounds.item(self._window_index(process, age))
+        turn = Turn(
+            process=process,
             arrivals=tuple(range(self._arrived_before + 1, arrived + 1)),
             overflow=self._overflow,
             requeued=self._requeued,
@@ -133,13 +119,26 @@ class Source:
             arrival_slot=arrival if number > 0 else None,
             round=rounds if number > 0 else None,
         )
+        return {"turn": turn, "handed_up": self._hand_ups(), "message": self._message_of(number)}
+
+    @cached_property
+    def _let_in(self) -> Callable[..., int]:
+        """The kernel behind `let_in`, bound on first use so that only a live link compiles it."""
+        return bound(turns.let_in, self.state)
+
+    def _message_of(self, packet: int) -> int | None:
+        """The number of the message that a packet belongs to, from 1, if it has one."""
+        if packet <= 0 or not (self._pattern and self._pattern.sizes):
+            return None
+        first = int(self._link["first_in_pattern"])
+        return 1 + self._pattern.message_at(first + packet - 1) - self._pattern.message_at(first)
 
     def _hand_ups(self) -> tuple[tuple[int, int], ...]:
         """The number and the delay of each packet that was handed up in this slot."""
         count = self._handed_up.item()
         return tuple(sorted(self.state.handed_up[0, :count].tolist())) if count else ()
 
-    def _window_index(self, age: int) -> tuple[int, int, int]:
-        """Where in `state.windows` the process holds a packet."""
-        taken = self._taken.item(0, self._process)
-        return 0, self._process, turns.index_in_window(taken, age, self.state.window)
+    def _window_index(self, process: int, age: int) -> tuple[int, int, int]:
+        """Where in `state.windows` a process holds a packet."""
+        taken = self._taken.item(0, process)
+        return 0, process, turns.index_in_window(taken, age, self.state.window)

@@ -1,15 +1,16 @@
 """One link, slot by slot: the MAC classes on a plain PHY. This is the code to read first.
 
 A *frame* is one transmission of a packet, and a *grant* is the control message that announces it.
-With traffic options, HARQ processes take slots in *turns*, and packets come from a `source`. Each
-stage of a slot fills in its part of the `report`, which becomes a `Slot`.
+With traffic options, a `timing` gives HARQ processes their *turns*, and packets come from a
+`source`. Each stage of a slot fills in its part of the `fields`, which become a `Slot`.
 
 A *link* is one of a run's independent copies of the link, whose number picks its random streams.
 Its *draws* hold the random values of 32 slots in row 0, with a column for each, and are refilled at
 column 0. A *script* is a user's list of faults to force.
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,32 +19,22 @@ from link.engines.draws import fill_draws
 from link.engines.reference.decoder import Air, Stages, plain_decoder
 from link.engines.reference.harq_process import Process
 from link.engines.reference.ledger import SentPacket
-from link.engines.reference.slot import SILENT_SLOT, Slot, slot_of
+from link.engines.reference.scheduler import Scheduler
+from link.engines.reference.slot import SILENT_SLOT, Faults, Slot, SlotFields, slot_of, with_answer
 from link.engines.reference.source import Source
+from link.engines.reference.timing import FixedTurns, Timing
 from link.engines.setup import Setup
-from link.engines.traffic.turns import process_of
 from link.machine.grants import named_fields
 from mac import Reception, Transmission
 from phy import random
 from phy.channels.channel import Fade, column_of
 from phy.channels.flat import FlatFade
-from phy.feedback.feedback import RandomStream
-
-
-class Faults(NamedTuple):
-    """What a script does to one slot. `Link.step` says what each means."""
-
-    gain: complex | None = None
-    fail_decode: bool = False
-    flip_feedback: bool = False
-    miss_grant: bool = False
-
 
 NO_FAULTS = Faults()
 _TOTAL_FADE = FlatFade(0j)
 
 _Frame = Transmission[SentPacket]
-_Report = dict[str, Any]  # a `Slot`'s fields, which each stage of the slot fills in
+_Drawn = tuple[Fade, int, int]  # a slot's fade, and the random words for its frame and its grant
 
 
 class Step(NamedTuple):
@@ -73,14 +64,27 @@ class Stepper:
         self._fade_in = setup.channel.plain(self._draws.fades, setup.seed, link)
         self.decoder = plain_decoder(setup.decoder, setup, link)
         self.decoder.compiled = compiled
-        self.processes = [Process(setup, link, self.decoder) for _ in range(setup.processes)]
-        self._round_trip = setup.round_trip
+        self.processes = [Process(setup, link, n, self.decoder) for n in range(setup.processes)]
         state = setup.traffic_state(1, [counted])
         pattern = setup.traffic.pattern if setup.traffic else None
         self.source = Source(state, link, pattern) if state else None
+        self.timing = self._timing()
         # Of the latest frame, as `Step` explains them.
         self._copies = 0
         self._age: int | None = None
+
+    def _timing(self) -> Timing:
+        """Asynchronous HARQ if the link has a schedule, and otherwise fixed turns."""
+        if not (self.setup.schedule and self.source):
+            return FixedTurns(self.setup, self.link, self._draws, self.processes)
+        return Scheduler(
+            self.setup,
+            self.link,
+            self._draws,
+            self.processes,
+            schedule=self.setup.schedule,
+            source=self.source,
+        )
 
     def step(self, faults: Faults = NO_FAULTS) -> Step:
         """Run one slot, and add the details that the engine and the traces need."""
@@ -90,44 +94,52 @@ class Stepper:
         return Step(slot, self.decoder.stages, self.decoder.grant_stages, self._copies, self._age)
 
     def run_slot(self, faults: Faults = NO_FAULTS) -> Slot:
-        """Run one slot: draw the fade, transmit, receive, and feed back. Returns its report."""
+        """Run one slot: draw the fade, let a process have its turn, and send any report."""
         self.slot += 1
-        report = SILENT_SLOT.copy()
-        report["link"], report["slot"] = self.link, self.slot
-        fade, uniform, grant_uniform = self._draw(faults.gain)
+        fields = SILENT_SLOT.copy()
+        fields["link"], fields["slot"] = self.link, self.slot
+        drawn = self._draw(faults.gain)
         if self.setup.decoder.esn0 is not None:
-            report["gain"] = _TOTAL_FADE.gain if faults.fail_decode else fade.gain
+            fields["gain"] = _TOTAL_FADE.gain if faults.fail_decode else drawn[0].gain
         if self.source:
             self.source.begin_slot(self.slot)
-        if (whose := process_of(self._round_trip, self.slot)) >= len(self.processes):
-            return self._pause(report)
-        process = self.processes[whose]
 
-        sent, report["outage"] = self._transmit(process)
-        is_idle, self._age = process.waiting is not None, None
+        process, self._age = self.timing.begin_slot(fields), None
+        if process:
+            self._run_turn(process, drawn, faults, fields)
+        self.timing.end_slot(faults, fields)
+
+        fields["transmitter"], fields["receiver"] = process.counters if process else ({}, {})
+        fields["outage"] = fields["outages"][0] if fields["outages"] else None
+        if self.source:
+            is_idle = process is None or process.waiting is not None
+            fields |= self.source.fields(process.number if process else None, self._age, is_idle)
+        return slot_of(fields)
+
+    def _run_turn(
+        self, process: Process, drawn: _Drawn, faults: Faults, fields: SlotFields
+    ) -> None:
+        """Transmit, receive and feed back. A process that finds the queue empty stays idle."""
+        sent, outage = self._transmit(process)
+        if outage:
+            fields["outages"] += (outage,)
+        if process.waiting:
+            process.is_quiet = True
+            return
         if sent:
             sent.packet.attempts += 1
-            air = Air(self.slot, fade, uniform, grant_uniform, sent.packet.attempts)
-            reception = self._carry(process, sent, air, faults, report)
-            self._settle(process, sent, reception, report)
+            air = Air(self.slot, *drawn, sent.packet.attempts)
+            reception = self._carry(process, sent, air, faults, fields)
+            self._settle(process, sent, reception, fields)
         else:
-            reception = None if is_idle else process.listen()
-        process.is_quiet, report["crc_passed"] = reception is None, process.crc_passed
+            reception = process.listen()
+        process.is_quiet, fields["crc_passed"] = reception is None, process.crc_passed
 
-        if not is_idle:
-            self._feed_back(process, reception, faults, report)
-            process.counters = process.transmitter.counters(), process.receiver.counters()
-        report["transmitter"], report["receiver"] = process.counters
-        if self.source:
-            report |= self.source.report(self._age, is_idle)
-        return slot_of(report)
-
-    def _pause(self, report: _Report) -> Slot:
-        """The report of a slot that is no process's turn, as all still wait for their feedback."""
-        assert self.source is not None
-        report["transmitter"], report["receiver"] = {}, {}
-        report |= self.source.report(age=None, is_idle=True)
-        return slot_of(report)
+        bit = reception.feedback if reception else None
+        is_dtx = reception is None and self.setup.protocol.scheme.uses_feedback
+        if bit is not None or is_dtx:
+            self.timing.feed_back(process, bit, faults, fields)
+        process.counters = process.transmitter.counters(), process.receiver.counters()
 
     def _transmit(self, process: Process) -> tuple[_Frame | None, Outage | None]:
         """The frame to send, and the packet that is lost in making room for it.
@@ -140,7 +152,8 @@ class Stepper:
             return sent, None
         outage, number = process.ledger.retire_oldest(), self.packets + 1
         if self.source:  # then it is the outer ARQ that knows whether a packet is lost for good
-            outage, number = self.source.retire_oldest(), self.source.take()
+            outage = self.source.retire_oldest(process.number)
+            number = self.source.take(process.number)
         if not number:
             process.waiting = sent
             return None, outage
@@ -151,7 +164,7 @@ class Stepper:
         self.packets = max(self.packets, number)
         return sent, outage
 
-    def _draw(self, gain: complex | None) -> tuple[Fade, int, int]:
+    def _draw(self, gain: complex | None) -> _Drawn:
         """The slot's fade, and the random words that decide its frame and its grant by chance.
 
         A `gain` from a script replaces the one that was drawn.
@@ -165,7 +178,7 @@ class Stepper:
         return fade, draws.uniform.item(0, column), draws.grant_uniform.item(0, column)
 
     def _carry(
-        self, process: Process, sent: _Frame, air: Air, faults: Faults, report: _Report
+        self, process: Process, sent: _Frame, air: Air, faults: Faults, fields: SlotFields
     ) -> Reception[bytes] | None:
         """Send the grant and the frame, and give the receiver's answer if it has one."""
         is_heard = self.decoder.hears_grant(sent, air)
@@ -174,56 +187,36 @@ class Stepper:
             air = air._replace(fade=_TOTAL_FADE, is_erased=True)
         frame = self.decoder.send(sent, air)
         if is_lost or not is_heard:
-            report["grant_missed"] = True
+            fields["grant_missed"] = True
             return None
         reception = process.receive(sent, frame)
-        report["dropped"] = reception is None
+        fields["dropped"] = reception is None
         return reception
 
     def _settle(
-        self, process: Process, sent: _Frame, reception: Reception[bytes] | None, report: _Report
+        self, process: Process, sent: _Frame, reception: Reception[bytes] | None, fields: SlotFields
     ) -> None:
-        """Record a sent frame and its reception: in the report, the ledger and the outer ARQ."""
-        packet, ndi, report["buffer"], report["attempt"] = sent
-        report["packet"], report["payload"] = packet.number, packet.payload
-        report["grant"] = grant = named_fields(ndi)
-        report["ndi"], report["filler"] = next(iter(grant.values()), None), packet.filler
+        """Record a sent frame and its reception: in `fields`, the ledger and the outer ARQ."""
+        packet, ndi, fields["buffer"], fields["attempt"] = sent
+        fields["packet"], fields["payload"] = packet.number, packet.payload
+        fields["grant"] = grant = named_fields(ndi)
+        fields["ndi"], fields["filler"] = next(iter(grant.values()), None), packet.filler
         delivered, taken_as = (reception.delivered, reception.number) if reception else (None, None)
-        report["delivered"], report["taken_as"] = delivered, taken_as
+        fields["delivered"], fields["taken_as"] = delivered, taken_as
         if taken_as is None:
             packet.was_upset, self._copies = True, 0
         else:
-            report["wrong_buffer"], self._copies = process.ledger.file(packet, taken_as)
-            packet.was_upset |= report["wrong_buffer"]
+            fields["wrong_buffer"], self._copies = process.ledger.file(packet, taken_as)
+            packet.was_upset |= fields["wrong_buffer"]
         if delivered == packet.payload:
-            report["duplicate"], packet.is_delivered = packet.is_delivered, True
+            fields["duplicate"], packet.is_delivered = packet.is_delivered, True
         elif delivered is not None:
-            report["undetected"] = packet.was_delivered_wrong = True
+            fields["undetected"] = packet.was_delivered_wrong = True
         self._age = process.asked - packet.serial
         if self.source:
-            self.source.note_attempt(self._age, process.ledger.cause_if_lost(packet))
-
-    def _feed_back(
-        self, process: Process, reception: Reception[bytes] | None, faults: Faults, report: _Report
-    ) -> None:
-        """Run the transmitter's detector, on the receiver's bit or on its silence.
-
-        The transmitter is given the bit that it observes. Nothing happens if no feedback is due.
-        """
-        setup, feedback = self.setup, reception.feedback if reception else None
-        is_dtx = reception is None and setup.protocol.scheme.uses_feedback
-        if feedback is None and not is_dtx:
-            return
-        sample, observed = setup.feedback.observe(
-            self._draws.feedback,
-            RandomStream(setup.seed, self.link, self.slot),
-            feedback,
-            data_gain=faults.gain,
-            flip=faults.flip_feedback,
-        )
-        process.transmitter.observe(observed)
-        report["feedback_sent"], report["dtx"] = feedback, is_dtx
-        report["feedback_sample"], report["feedback_observed"] = sample, observed
+            self.source.note_attempt(
+                process.number, self._age, process.ledger.cause_if_lost(packet)
+            )
 
     def _payload(self, number: int) -> bytes:
         """A packet's payload: the user's if one is on offer, and otherwise a random one."""
@@ -232,3 +225,15 @@ class Stepper:
             is_needed_again = setup.traffic and setup.traffic.status_period
             return self.offered[number] if is_needed_again else self.offered.pop(number)
         return random.payload(size, setup.seed, self.link, number % 2**32) if size else b""
+
+
+def with_answers(steps: Sequence[Step]) -> list[Step]:
+    """The steps, with each frame's feedback copied to it from any later report among them."""
+    reports = (step.slot.report for step in steps if step.slot.report)
+    answers = {answer.slot: answer for report in reports for answer in report.answers}
+    return [
+        step._replace(slot=with_answer(step.slot, answers[step.slot.slot]))
+        if step.slot.slot in answers
+        else step
+        for step in steps
+    ]

@@ -11,6 +11,7 @@ import numpy as np
 
 from link.counting.counts import CAUSES, Counts, Outage
 from link.engines.chunks import Payloads
+from link.engines.reference.slot import Report
 from link.engines.reference.stepper import Step
 
 
@@ -27,17 +28,19 @@ class Tally:
         self.failures = Counter[int]()
         self.latency = Counter[int]()
         self.dtx = Counter[int]()
-        self.missed_grants = self.duplicates = self.wrong_deliveries = 0
+        self.missed_grants = self.duplicates = self.wrong_deliveries = self.stalls = 0
+        self.reports = Counter[int]()
+        self._unanswered: set[int] = set()  # the counted slots whose frames await a report
 
     def add(self, step: Step, index: int | None) -> None:
         """Add a slot. `index` is its packet's among those that are counted, or None for filler."""
         slot = step.slot
         self.slots += 1
         self.transmissions += slot.packet is not None
-        if slot.feedback_sent is not None:
-            self.feedback[2 * slot.feedback_sent + bool(slot.feedback_observed)] += 1
-        if slot.dtx:
-            self.dtx[bool(slot.feedback_observed)] += 1
+        if slot.feedback_observed is not None:
+            self._add_bit(slot.feedback_sent, slot.feedback_observed)
+        if slot.report_slot:
+            self._unanswered.add(slot.slot)
         if step.copies and slot.crc_passed is not None:
             self.decodes[step.copies - 1] += 1
             self.failures[step.copies - 1] += not slot.crc_passed
@@ -50,6 +53,22 @@ class Tally:
             self._payloads.delivered[index] = True
             if not slot.undetected:
                 self._received_right.add(index)
+
+    def add_report(self, report: Report) -> None:
+        """Add a report's answers to counted frames. The report counts if its first frame does."""
+        if report.answers[0].slot in self._unanswered:
+            self.reports[len(report.observed)] += 1
+        for answer in report.answers:
+            if answer.slot in self._unanswered:
+                self._unanswered.remove(answer.slot)
+                self._add_bit(answer.sent, answer.observed)
+
+    def _add_bit(self, sent: bool | None, observed: bool) -> None:
+        """Add a bit that the transmitter read. `sent` is None if there was only noise."""
+        if sent is None:
+            self.dtx[observed] += 1
+        else:
+            self.feedback[2 * sent + observed] += 1
 
     def counts(self, packets: int, digest: int) -> Counts:
         """The link's totals.
@@ -77,6 +96,8 @@ class Tally:
             dtx=_as_list(self.dtx),
             duplicates=self.duplicates,
             other_wrong=self.wrong_deliveries - causes["crc-miss"],
+            stalls=self.stalls,
+            reports=_as_list(self.reports),
         )
 
 

@@ -33,10 +33,10 @@ def will_ask_again(traffic: TrafficState, packet: Any) -> Any:
 def await_report(traffic: TrafficState, row: int, link: Any, packet: Any, slot: int) -> None:
     """Hold an undelivered packet until the status report that asks for it arrives.
 
-    That report is made at the end of the next multiple of the period, and takes a round trip.
+    That report is made at the end of the next multiple of the period.
     """
-    reports = -(-slot // traffic.status_period)
-    packet.due = reports * traffic.status_period + traffic.round_trip
+    made = -(-slot // traffic.status_period) * traffic.status_period
+    packet.due = made + traffic.status_delays[(made - 1) % len(traffic.status_delays)]
     traffic.lacking[row, link.lacking] = packet
     link.lacking += 1
 

@@ -11,6 +11,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from link.scenario.parts.schedule import Schedule
+
 MOST_ROUNDS = 4
 """How often the outer ARQ lets a packet go through a process."""
 
@@ -55,6 +57,7 @@ class Traffic:
     With no `load` the queue is always full. With a load and no `pattern`, arrivals are Poisson.
     If it `is_live` there is no load either, and packets arrive only as they are let in by hand.
     `pause` is the slots of each round trip that are left when all the processes have had a turn.
+    With a `schedule` they take no fixed turns, and `pause` and `round_trip` are only estimates.
     `warm_up` is the packets that the queue and the outer ARQ need to forget their empty start, and
     `cluster` is how many packets one long backlog might make late.
     """
@@ -72,10 +75,11 @@ class Traffic:
     pause: int = 0
     reorder: int = 0
     is_live: bool = False
+    schedule: Schedule | None = None
 
     def turns_alone(self) -> "Traffic":
         """The same HARQ processes and round trip, with a full queue and no other option."""
-        return Traffic(processes=self.processes, pause=self.pause)
+        return Traffic(processes=self.processes, pause=self.pause, schedule=self.schedule)
 
     @property
     def is_always_full(self) -> bool:
@@ -91,12 +95,29 @@ class Traffic:
 
     @property
     def round_trip(self) -> int:
+        """The slots in which every process has one turn, if the queue is full."""
         return self.processes + self.pause
+
+    @property
+    def slots_a_turn(self) -> float:
+        """The slots that pass for each one that is offered to the processes."""
+        return 1 / self.schedule.data_share if self.schedule else self.round_trip / self.processes
+
+    @property
+    def status_delays(self) -> list[int]:
+        """The slots until a status report arrives, by its slot's place in the TDD pattern.
+
+        It takes a round trip, or with a schedule as long as the answer to a frame would.
+        """
+        if not (schedule := self.schedule):
+            return [self.round_trip]
+        return [schedule.answer_slot(slot) - slot for slot in range(1, schedule.period + 1)]
 
     @property
     def most_a_slot(self) -> float:
         """The most packets that the processes take in a slot, on average."""
-        return min(self.load or 1, self.processes / self.round_trip)
+        usable = self.schedule.usable_share if self.schedule else self.processes / self.round_trip
+        return min(self.load or 1, usable)
 
     @property
     def behind_a_gap(self) -> int:
@@ -109,4 +130,5 @@ class Traffic:
     @property
     def only_times_packets(self) -> bool:
         """Whether the link runs slot for slot as it would with no traffic options."""
-        return self.round_trip == 1 and self.is_always_full and not self.status_period
+        has_every_slot = self.round_trip == 1 and not self.schedule
+        return has_every_slot and self.is_always_full and not self.status_period

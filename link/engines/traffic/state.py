@@ -84,6 +84,7 @@ class TrafficState(NamedTuple):
     queue_size: int
     flushes: bool
     status_period: int
+    status_delays: NDArray[np.int64]
     deadline: int
     only_times_packets: bool
     seed: np.uint64
@@ -120,7 +121,8 @@ class TrafficState(NamedTuple):
         """
         pattern, processes, links = traffic.pattern, traffic.processes, len(sizes)
         rest_of_message = pattern.rest_of_message if pattern else np.zeros(0, np.int32)
-        most_lacking = traffic.status_period + traffic.round_trip + 1
+        # One packet may leave in each slot, and under asynchronous HARQ one from each process.
+        most_lacking = traffic.status_period + max(traffic.status_delays) + processes
         return cls(
             processes=processes,
             round_trip=traffic.round_trip,
@@ -134,6 +136,7 @@ class TrafficState(NamedTuple):
             queue_size=traffic.queue_size,
             flushes=traffic.flushes,
             status_period=traffic.status_period,
+            status_delays=np.array(traffic.status_delays, np.int64),
             deadline=NEVER if traffic.deadline is None else traffic.deadline,
             only_times_packets=traffic.only_times_packets,
             seed=np.uint64(seed),

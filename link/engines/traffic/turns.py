@@ -110,7 +110,7 @@ def _sit_out_pauses(traffic: TrafficState, row: int, slot: int) -> int:
             return slot
         begin_slot(traffic, row, slot)
         last_of_pause = slot - into_pause + traffic.round_trip - traffic.processes - 1
-        slot = min(last_of_pause, _next_from_outside(traffic, row) - 1)
+        slot = min(last_of_pause, next_from_outside(traffic, row) - 1)
 
 
 @inline
@@ -119,7 +119,7 @@ def _next_eventful_slot(traffic: TrafficState, row: int, slot: int) -> int:
     link = traffic.links[row]
     if link.length or not traffic.mean_gap:
         return slot + 1
-    from_outside = _next_from_outside(traffic, row)
+    from_outside = next_from_outside(traffic, row)
     if link.idle_processes == traffic.processes:
         return from_outside
     busy_turn, process = slot + 1, process_of(traffic.round_trip, slot + 1)
@@ -132,7 +132,7 @@ def _next_eventful_slot(traffic: TrafficState, row: int, slot: int) -> int:
 
 
 @inline
-def _next_from_outside(traffic: TrafficState, row: int) -> int:
+def next_from_outside(traffic: TrafficState, row: int) -> int:
     """The slot of the next arrival or status report, whichever is sooner."""
     link = traffic.links[row]
     return int(min(link.next_arrival, next_report(traffic, row, link)))
@@ -192,7 +192,7 @@ def take(traffic: TrafficState, row: int, process: int, slot: int) -> int:
     if not link.length and not traffic.mean_gap:
         arrive(traffic, row, link, slot)
         link.length = 1
-    is_idle = not link.length and not (traffic.flushes and _holds_real(traffic, row, process))
+    is_idle = not link.length and not (traffic.flushes and holds_real(traffic, row, process))
     link.idle_processes += is_idle - taker.is_idle
     taker.is_idle = is_idle
     if is_idle:
@@ -215,7 +215,7 @@ def take(traffic: TrafficState, row: int, process: int, slot: int) -> int:
 
 
 @inline
-def _holds_real(traffic: TrafficState, row: int, process: int) -> bool:
+def holds_real(traffic: TrafficState, row: int, process: int) -> bool:
     """Whether a process has any packet in its window that is not filler."""
     count = 0
     for packet in traffic.windows[row, process]:

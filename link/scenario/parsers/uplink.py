@@ -9,6 +9,7 @@ from link.errors import InputError
 from link.scenario.conditions import MULTIPATH, REAL_FRAMES
 from link.scenario.option import Condition, Lookup
 from link.scenario.parsers.air import check_prefix
+from link.scenario.parsers.timing import is_asynchronous
 from phy.nr.numerology import DTX_ACK_RANGE, PUCCH_SYMBOLS, SPACINGS, USUAL_CARRIER_PRBS, slot_time
 
 
@@ -30,6 +31,14 @@ def default_symbols(value: Lookup) -> int:
 def default_carrier(value: Lookup) -> int:
     """The carrier's width in PRBs: the usual one, or `prbs` if that is more."""
     return int(max(USUAL_CARRIER_PRBS, value("prbs") or 0))
+
+
+def check_timing(value: Lookup) -> None:
+    """Refuse a PUCCH under asynchronous HARQ, whose reports have several bits."""
+    if is_asynchronous(value):
+        raise InputError(
+            "`pucch` sends one bit, and with `tdd` or `k1` a report has several; give `p0` and `p1`"
+        )
 
 
 def check_symbols(value: Lookup) -> None:

@@ -27,6 +27,7 @@ MEMORY = (CarrierPart.has_doppler, CarrierPart.has_measured_gains, FeedbackPart.
 OWN_FEEDBACK_CHANNELS = (FeedbackPart.has_fading, FeedbackPart.is_pucch)
 MISSED_GRANTS = (CarrierPart.loses_grants, CarrierPart.sends_grants)
 ROUND_TRIP = (TimingPart.has_processes, TimingPart.has_propagation)
+ASYNCHRONOUS = (TimingPart.is_asynchronous, TimingPart.has_tdd, TimingPart.schedules_own_scheme)
 TRAFFIC = (
     TrafficPart.has_pattern,
     TrafficPart.has_messages,
@@ -40,6 +41,7 @@ ON_AIR = (
     *OWN_FEEDBACK_CHANNELS,
     *MISSED_GRANTS,
     *ROUND_TRIP,
+    *ASYNCHRONOUS,
     FeedbackPart.is_reciprocal,
 )
 """Real frames of the built-in codes from a queue that is always full, over any channel."""

@@ -17,6 +17,7 @@ from link.scenario.parts.support import (
     ROUND_TRIP,
     Support,
 )
+from link.scenario.parts.timing import TimingPart
 from link.scenario.parts.traffic import TrafficPart
 
 _EMULATE = "`link.run` emulates this link, and `link.find` and `link.design` take it too"
@@ -43,9 +44,14 @@ SOLVER = Support(
         *ROUND_TRIP,
         CarrierPart.has_own_code,
         CarrierPart.loses_grants,
+        TimingPart.is_asynchronous,  # in FDD, a full queue keeps each process to even turns
         TrafficPart.has_deadline,
     ),
     reasons={
+        TimingPart.has_tdd: (
+            "the solver follows one process in even turns, but under `tdd` the waits vary and "
+            "processes share reports"
+        ),
         TrafficPart.has_pattern: "the solver has no queue, which `load` needs",
         TrafficPart.has_messages: "the solver has no queue, which `arrivals` needs",
         TrafficPart.has_outer_arq: "the solver has no outer ARQ, which `status_period` turns on",
@@ -76,6 +82,7 @@ CLOSED_FORMS = Support(
         CarrierPart.is_coin_toss,
         *OWN_FEEDBACK_CHANNELS,
         *ROUND_TRIP,
+        TimingPart.is_asynchronous,
         TrafficPart.has_deadline,
     ),
     reasons={

@@ -16,7 +16,11 @@ from phy.catalogue import CODES
 @pytest.mark.parametrize("name", [each.name for each in fields(Traffic)])
 def test_every_field_of_the_traffic_changes_the_key(name):
     setup = setup_of(link.Scenario(pe=0.1, processes=2))
-    other = Pattern(content=np.zeros(1).tobytes(), cycle=2.0) if name == "pattern" else 7
+    objects = {
+        "pattern": Pattern(content=np.zeros(1).tobytes(), cycle=2.0),
+        "schedule": link.Scenario(k1=1).parts.timing.schedule,
+    }
+    other = objects.get(name, 7)
     changed = replace(setup, traffic=replace(setup.traffic, **{name: other}))
     assert bits_key(changed) != bits_key(setup)
 

@@ -168,6 +168,9 @@ def test_every_metric_can_be_asked_for(metric, tmp_path):
         (tmp_path / "in.csv").write_text("time,size\n0,40\n0.0125,20\n")
         at = at.replace(arrivals=tmp_path / "in.csv", deadline=6)
     option = {"missed_grants": "grant_loss", "bler": "pe", "mean_delay": "pe"}.get(metric, "p")
+    if metric in ("stalled", "bits_per_report"):
+        at = link.Scenario(scheme="saw", pe=0.1, tdd="DDDSU", processes=3, load=0.2)
+        option = "load"
     truth = getattr(at, option)
     target = getattr(link.run(at), metric)
     found = link.find(at.replace(**{option: 0.05}), option, metric, target, tolerance=0.1)

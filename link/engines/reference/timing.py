@@ -1,0 +1,70 @@
+"""What the stepper needs from a link's timing: whose slot it is, and when feedback comes.
+
+There are two timings: `FixedTurns` here, and the `Scheduler` of asynchronous HARQ. A *turn* is a
+slot that is given to a HARQ process. Each method fills in its part of `fields`, which become the
+slot's `Slot`. A *link* is one of a run's independent copies of the link, whose number picks its
+random streams, and its `draws` hold the random values of the slot in hand.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from link.engines.draws import Draws
+from link.engines.reference.harq_process import Process
+from link.engines.reference.slot import Faults, SlotFields
+from link.engines.setup import Setup
+from link.engines.traffic.turns import process_of
+from phy.feedback.feedback import RandomStream
+
+
+@dataclass
+class Timing(ABC):
+    """One link's timing in the reference engine."""
+
+    setup: Setup
+    link: int
+    draws: Draws
+    processes: Sequence[Process]
+    clock: int = 0
+    """The slots so far, as counting_start.py counts them."""
+
+    @abstractmethod
+    def begin_slot(self, fields: SlotFields) -> Process | None:
+        """The process that gets this slot, if any."""
+
+    @abstractmethod
+    def feed_back(
+        self, process: Process, bit: bool | None, faults: Faults, fields: SlotFields
+    ) -> None:
+        """Send the receiver's bit on this slot, now or later. It is None if the receiver is quiet.
+
+        It is called only if the transmitter listens for a bit.
+        """
+
+    def end_slot(self, faults: Faults, fields: SlotFields) -> None:  # noqa: B027 (it is optional)
+        """Do what is left once any process has had its turn."""
+
+
+class FixedTurns(Timing):
+    """The processes take slots in order, and each has its feedback by its next turn."""
+
+    def begin_slot(self, fields: SlotFields) -> Process | None:
+        self.clock += 1
+        whose = process_of(self.setup.round_trip, self.clock)
+        return self.processes[whose] if whose < len(self.processes) else None
+
+    def feed_back(
+        self, process: Process, bit: bool | None, faults: Faults, fields: SlotFields
+    ) -> None:
+        """Run the detector on the bit or on the silence, and give the transmitter its output."""
+        sample, observed = self.setup.feedback.observe(
+            self.draws.feedback,
+            RandomStream(self.setup.seed, self.link, self.clock),
+            bit,
+            data_gain=faults.gain,
+            flip=faults.flip_feedback,
+        )
+        process.transmitter.observe(observed)
+        fields["feedback_sent"], fields["dtx"] = bit, bit is None
+        fields["feedback_sample"], fields["feedback_observed"] = sample, observed
