@@ -78,6 +78,17 @@ def test_capture_version_1(cli, tmp_path):
         assert list(map(int, done.stdout.split())) == vectors["packet"].tolist()
 
 
+@pytest.mark.skipif(not shutil.which("tshark"), reason="tshark is not installed")
+def test_capture_version_3(cli, tmp_path):
+    """Ten slots of DDDSU, whose two reports answer seven frames."""
+    (tmp_path / "harqlab.lua").write_text(cli("dissector").out)
+    command = ["tshark", "-n", "-r", FORMATS / "capture-3.pcapng", "-X", "lua_script:harqlab.lua"]
+    done = subprocess.run(
+        [*command, "-Tfields", "-eharqlab.frame_slot"], capture_output=True, check=True
+    )
+    assert list(map(int, done.stdout.split())) == [1, 2, 3, 4, 6, 7, 8]
+
+
 def test_database_version_2(tmp_path):
     timed, solved = link.load(shutil.copy(FORMATS / "results-2.db", tmp_path))
     uncounted = {"messages": 0, "late_messages": None, "late_messages_ci": None}

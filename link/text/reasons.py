@@ -5,7 +5,7 @@ from attempt 1: an outer ARQ may start several. A packet is *handed up* when the
 to the layer above.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 from link.counting.counts import LATE, Outage
 from link.engines.reference.slot import Slot, harq_process, is_first_delivery, is_upset
@@ -22,9 +22,10 @@ def reason_with_traffic(lost: Outage, slots: list[Slot], scenario: Scenario) -> 
         return f"{start} was lost to a full queue: it found {scenario.queue} others waiting."
     if lost.cause != LATE:
         rounds = [slot.slot for slot in slots if slot.packet == lost.packet and slot.attempt == 1]
-        own = [slot for slot in slots if harq_process(slot) == harq_process(last)]
         if not rounds:  # it waited for longer than the slots that are kept
             return f"{start} was lost ({lost.cause})."
+        process = next(harq_process(slot) for slot in slots if slot.slot == rounds[-1])
+        own = [slot for slot in slots[:-1] if harq_process(slot) == process] + [last]
         since = [slot for slot in own if slot.slot >= rounds[-1] or slot.packet != lost.packet]
         reason = reason_for_loss(lost._replace(slot=rounds[-1]), since, scenario.attempts)
         return f"{reason} That was its last round." if len(rounds) > 1 else reason
@@ -79,14 +80,16 @@ def reason_for_loss(lost: Outage, slots: list[Slot], allowed: int) -> str:
     if lost.cause == "attempts-used-up":
         return f"{start} with its attempts used up: it failed the CRC in {_slots_text(tries)}."
     misread = [
-        s.slot
-        for s in slots[:-1]
-        if s.slot >= lost.slot and s.feedback_error and s.feedback_observed
+        slot
+        for slot in slots[:-1]
+        if slot.slot >= lost.slot and slot.feedback_error and slot.feedback_observed
     ]
-    sent = (
-        "a NAK or silence" if any(slot.dtx for slot in slots if slot.slot in misread) else "a NAK"
+    sent = "a NAK or silence" if any(slot.dtx for slot in misread) else "a NAK"
+    why = (
+        f", and {sent} was read as ACK in {_slots_text(_read_in(misread))}, so"
+        if misread
+        else ", and"
     )
-    why = f", and {sent} was read as ACK in {_slots_text(misread)}, so" if misread else ", and"
     return (
         f"{start} {'to false ACKs' if misread else 'by its scheme'}: it failed the CRC in "
         f"{_slots_text(tries)}{why} it was dropped after {len(tries)} of its {allowed} attempts."
@@ -119,12 +122,20 @@ def _missed_grant_story(lost: Outage, slots: list[Slot]) -> str:
                 slot.taken_as is not None and slot.crc_passed is None and slot.feedback_sent
             )
         ),
-        "silence was read as ACK in {}": [slot.slot for slot in misread if slot.dtx],
-        "a NAK was read as ACK in {}": [slot.slot for slot in misread if not slot.dtx],
+        "the receiver missed the gap in the DAI, and put another frame's ACK in its place for {}": (
+            where(lambda slot: slot.taken_as is None and slot.feedback_sent)
+        ),
+        "silence was read as ACK in {}": _read_in(slot for slot in misread if slot.dtx),
+        "a NAK was read as ACK in {}": _read_in(slot for slot in misread if not slot.dtx),
     }
     in_order = sorted((each for each in events.items() if each[1]), key=lambda each: each[1][0])
     *most, last = (text.format(_slots_text(numbers)) for text, numbers in in_order)
     return f"{', '.join(most)}, and {last}" if most else last
+
+
+def _read_in(frames: Iterable[Slot]) -> list[int]:
+    """The slots in which the feedback on some frames was read: their own, or their reports'."""
+    return [slot.report_slot or slot.slot for slot in frames]
 
 
 def _slots_text(numbers: list[int]) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby
 from typing import Any
 
-from link.engines.reference.slot import Slot, is_pause, is_upset
+from link.engines.reference.slot import Report, Slot, is_pause, is_upset
 from link.scenario import Scenario
 from link.text.numbers import delay_cell
 from link.text.table import Table
@@ -54,9 +54,9 @@ def grant_text(slot: Slot) -> str | None:
 
 
 def packet_word(slot: Slot) -> str:
-    """The number of the packet on air, or "filler", "idle", or "-" for another silent slot."""
-    if slot.turn and slot.turn.idle:
-        return "idle"
+    """The number of the packet on air, or "filler", "idle", "stall", or "-" for other silence."""
+    if slot.turn and slot.turn.idle and slot.slot_type != "U":
+        return "stall" if slot.stalled else "idle"
     if not slot.packet:
         return "-"
     return "filler" if slot.packet < 0 else str(slot.packet)
@@ -73,6 +73,16 @@ def numbers_text(packets: Sequence[int]) -> str:
     return ",".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in numbers)
 
 
+def bits_text(bits: Sequence[bool]) -> str:
+    """A report's bits, with 1 for ACK, or DTX if it has none."""
+    return "".join("01"[bit] for bit in bits) or "DTX"
+
+
+def answered_text(report: Report) -> str:
+    """The slots of the frames that a report answers."""
+    return numbers_text([answer.slot for answer in report.answers])
+
+
 def trace_table(slots: Sequence[Slot], scenario: Scenario) -> Table:
     """One row per slot. Counters are listed by buffer."""
     fields = next((list(slot.grant) for slot in slots if slot.grant), [])
@@ -81,7 +91,7 @@ def trace_table(slots: Sequence[Slot], scenario: Scenario) -> Table:
     rows = []
     for slot in slots:
         sample, handed_up = slot.feedback_sample, slot.handed_up or ()
-        row: dict[str, Any] = {"slot": slot.slot}
+        row: dict[str, Any] = {"slot": slot.slot, "TDD": slot.slot_type}
         if turn := slot.turn:
             arrivals = numbers_text(turn.arrivals)
             row |= {"process": turn.process, "arrive": arrivals, "queue": turn.queue}
@@ -98,6 +108,10 @@ def trace_table(slots: Sequence[Slot], scenario: Scenario) -> Table:
             "sent": "DTX" if slot.dtx else bit_word(slot.feedback_sent),
             "sample": None if sample is None else f"{sample:+.2f}",
             "seen": bit_word(slot.feedback_observed),
+            "answered": slot.report_slot,
+            "report": slot.report and bits_text(slot.report.sent),
+            "read": slot.report and bits_text(slot.report.observed),
+            "frames": slot.report and answered_text(slot.report),
         }
         if not is_pause(slot):
             row |= _counters("Tx", slot.transmitter) | _counters("Rx", slot.receiver)
@@ -110,8 +124,10 @@ def trace_table(slots: Sequence[Slot], scenario: Scenario) -> Table:
         ["up", "delay"],
         [grant_heading, "taken as"],
         ["|h|", "sample"],
+        ["report", "read", "frames"],
     )
-    return table._replace(keys=2 if "process" in table.columns else 1, asides=asides)
+    keys = sum(name in table.columns for name in ("slot", "TDD", "process"))
+    return table._replace(keys=keys, asides=asides)
 
 
 def _counters(end: str, counters: dict[str, Any]) -> dict[str, str]:
@@ -131,8 +147,10 @@ def _fault_notes(slot: Slot) -> Iterator[str]:
         yield "duplicate"
     if slot.feedback_error:
         yield "silence read as ACK" if slot.dtx else f"false {bit_word(slot.feedback_observed)}"
-    if slot.outage:
-        yield f"packet {slot.outage.packet} lost ({slot.outage.cause})"
+    if (report := slot.report) and 0 < len(report.sent) < len(report.observed):
+        yield f"report has {len(report.sent)} of {len(report.observed)} bits"
+    for outage in slot.outages:
+        yield f"packet {outage.packet} lost ({outage.cause})"
 
 
 def _traffic_notes(slot: Slot, scenario: Scenario) -> Iterator[str]:

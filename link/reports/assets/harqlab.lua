@@ -1,4 +1,4 @@
--- Wireshark dissector for captures from `harqlab trace --pcap`, format versions 1 and 2.
+-- Wireshark dissector for captures from `harqlab trace --pcap`, format versions 1 to 3.
 -- Load it with `wireshark -X lua_script:harqlab.lua`, or put it in Wireshark's plugin folder.
 
 local proto = Proto("harqlab", "harqlab ARQ/HARQ link")
@@ -25,6 +25,10 @@ local f = {
   observed = ProtoField.uint8("harqlab.observed", "Bit observed", base.DEC, BITS),
   feedback_error = ProtoField.uint8("harqlab.feedback_error", "Misread"),
   sample = ProtoField.float("harqlab.sample", "Sample"),
+  frame_slot = ProtoField.uint32("harqlab.frame_slot", "Slot of the frame that it answers"),
+  position = ProtoField.uint16("harqlab.position", "Position in the report"),
+  bits_sent = ProtoField.uint16("harqlab.bits_sent", "Bits that the report has"),
+  bits_expected = ProtoField.uint16("harqlab.bits_expected", "Bits that were expected"),
   grant_missed = ProtoField.uint8("harqlab.grant_missed", "Grant missed"),
   wrong_buffer = ProtoField.uint8("harqlab.wrong_buffer", "Put in the wrong buffer"),
   duplicate = ProtoField.uint8("harqlab.duplicate", "Delivered again"),
@@ -55,7 +59,13 @@ local function feedback(bytes, tree)
   tree:add(f.observed, bytes(7, 1))
   tree:add(f.feedback_error, bytes(6, 2), misread and 1 or 0)
   tree:add(f.sample, bytes(8, 4))
-  return BITS[sent] .. (misread and ", misread as " .. BITS[observed] or "")
+  local text = BITS[sent] .. (misread and ", misread as " .. BITS[observed] or "")
+  if bytes(0, 1):uint() < 3 then return text end
+  tree:add(f.frame_slot, bytes(12, 4))
+  tree:add(f.position, bytes(16, 2))
+  tree:add(f.bits_sent, bytes(18, 2))
+  tree:add(f.bits_expected, bytes(20, 2))
+  return string.format("%s, on the frame of slot %d", text, bytes(12, 4):uint())
 end
 
 local function grant(bytes, tree)
@@ -73,7 +83,7 @@ function proto.dissector(bytes, info, root)
   local tree = root:add(proto, bytes())
   info.cols.protocol = "harqlab"
   tree:add(f.version, bytes(0, 1))
-  if bytes(0, 1):uint() > 2 then
+  if bytes(0, 1):uint() > 3 then
     info.cols.info = "A newer format: print a new dissector with `harqlab dissector`"
     return
   end

@@ -13,6 +13,9 @@ sizes in bytes:
   fields as text.
 
 A capture has grant records, and version 2, only if a grant is missed in it or has more than NDI.
+Under asynchronous HARQ it has version 3, and grant records. Feedback records are then in their
+report's slot, one for each answer, and end with frame_slot 4, position 2, bits_sent 2 and
+bits_expected 2.
 """
 
 import json
@@ -27,8 +30,8 @@ from link.results.summarised import VERSION
 from link.scenario import Scenario
 from link.text.trace_table import crc_word
 
-FORMAT_VERSION = 2
-_WITHOUT_GRANTS = 1  # the version of a capture that needs nothing newer
+FORMAT_VERSION = 3
+_WITHOUT_GRANTS, _WITHOUT_REPORTS = 1, 2  # the versions of captures that need nothing newer
 _SECTION, _INTERFACE, _PACKET = 0x0A0D0D0A, 1, 6
 _COMMENT, _FLAGS, _APPLICATION, _TIME_RESOLUTION = 1, 2, 4, 9
 _LINKTYPE_USER0 = 147
@@ -50,7 +53,9 @@ def provenance(scenario: Scenario, steps: Sequence[Step], format_version: int) -
 
 def capture(scenario: Scenario, steps: Sequence[Step]) -> bytes:
     """A trace as a pcapng file. A frame is timed at its slot's start, and feedback at mid-slot."""
-    version = FORMAT_VERSION if shows_grants([step.slot for step in steps]) else _WITHOUT_GRANTS
+    version = _WITHOUT_REPORTS if shows_grants([step.slot for step in steps]) else _WITHOUT_GRANTS
+    if scenario.parts.timing.is_asynchronous:
+        version = FORMAT_VERSION
     header = json.dumps(provenance(scenario, steps, version)).encode()
     section = struct.pack("<IHHq", 0x1A2B3C4D, 1, 0, -1)  # byte order, version 1.0, any length
     interface = struct.pack("<HHI", _LINKTYPE_USER0, 0, 0)
@@ -83,10 +88,24 @@ def _records(slot: Slot, stages: Stages | None, version: int) -> Iterator[tuple[
         if stages and stages.decoded:
             record += stages.decoded[:size]
         yield 0.0, _OUTBOUND, record
-    if slot.feedback_observed is not None:
-        sent = _DTX if slot.dtx else slot.feedback_sent
-        bit = struct.pack(">BBf", sent, slot.feedback_observed, slot.feedback_sample)
+    if slot.feedback_observed is not None and not slot.report_slot:
+        bit = _bit(slot.feedback_sent, slot.feedback_observed, slot.feedback_sample)
         yield 0.5, _INBOUND, _record_head(version, _FEEDBACK, slot) + bit
+    if report := slot.report:
+        for answer in report.answers:
+            record = _record_head(version, _FEEDBACK, slot)
+            record += _bit(answer.sent, answer.observed, answer.sample)
+            lengths = len(report.sent), len(report.observed)
+            yield (
+                0.5,
+                _INBOUND,
+                record + struct.pack(">IHHH", answer.slot, answer.position, *lengths),
+            )
+
+
+def _bit(sent: bool | None, observed: bool, sample: float | None) -> bytes:
+    """What every feedback record has. `sent` is None for DTX."""
+    return struct.pack(">BBf", _DTX if sent is None else sent, observed, sample)
 
 
 def _record_head(version: int, kind: int, slot: Slot) -> bytes:

@@ -9,6 +9,9 @@ taken_as (int64)
 process (int64)
     With traffic options. It is −1 where no process has the slot. Filler is then `packet` 0, and
     the link's n-th has the payload of packet 2³² − n.
+report_slot (int64)
+    Under asynchronous HARQ: the slot whose report answers this frame. The feedback in this frame's
+    row is from there, and is −1 if the trace ends sooner.
 gain (complex64), feedback_sample (float32)
     h, and the feedback sample in units of √Eb, or a PUCCH's.
 payload, crc, codeword (uint8)
@@ -87,6 +90,8 @@ def vectors(scenario: Scenario, steps: Sequence[Step]) -> bytes:
         arrays["packet"] = np.array(
             [max(slot.packet or 0, 0) if slot.packet else -1 for slot in slots]
         )
+    if setup.schedule:
+        arrays["report_slot"] = _column(slots, "report_slot")
     if frame.on_grid:
         arrays |= _soundings(setup, steps, arrays["samples"].shape[1])
     if phy.grant_esn0 is not None:

@@ -69,7 +69,7 @@ class _Timeline:
             raise InputError("there are no slots to draw")
         if packet is None and len(slots) > MOST_SLOTS and slots[-1].outage:
             packet = slots[-1].outage.packet  # a replay ends with its loss
-        lost = sorted({slot.outage.packet for slot in slots if slot.outage})
+        lost = sorted({outage.packet for slot in slots for outage in slot.outages})
         self._followed = lost if packet is None else [packet]
         columns = columns_of(slots, self._followed)
         indices = list(range(len(slots)))

@@ -16,7 +16,15 @@ from link.engines.reference.slot import (
     shows_grants,
 )
 from link.reports.figures import style
-from link.text.trace_table import crc_word, grant_text, numbers_text, packet_word, per_buffer
+from link.text.trace_table import (
+    answered_text,
+    bits_text,
+    crc_word,
+    grant_text,
+    numbers_text,
+    packet_word,
+    per_buffer,
+)
 
 _NEW = {"facecolor": "#CFE3F5"}
 _AGAIN = {"facecolor": "#A9A9A9"}
@@ -27,6 +35,7 @@ _MISREAD = {"linewidth": 2.6}
 _UPSET = {"facecolor": "#F7D774", "linestyle": "--", "linewidth": 1.4}
 _IN_USE = {"facecolor": "white"}
 _QUIET = {"facecolor": "white", "edgecolor": "0.8"}
+_SLOT_TYPES = {"D": _IN_USE, "S": {"facecolor": "#EFE6D2"}, "U": {"facecolor": "#D9C9EE"}}
 QUEUE_ROW = "Left in the queue"
 _OF_THE_FRAME = (
     "Packet sent",
@@ -36,7 +45,9 @@ _OF_THE_FRAME = (
     "CRC",
     "Feedback sent",
     "Feedback observed",
+    "Answered in slot",
 )
+_OF_THE_REPORT = "Report on slots", "Report sent", "Report observed"
 
 
 class Cell(NamedTuple):
@@ -62,13 +73,14 @@ def columns_of(slots: Sequence[Slot], followed: Collection[int]) -> list[Column]
     columns = []
     holders_of: dict[int | None, dict[int | None, int | None]] = {}
     with_grants, lost = shows_grants(slots), any(slot.outage for slot in slots)
+    has_reports = any(slot.report or slot.report_slot for slot in slots)
     has_messages = any(slot.message for slot in slots)
     shows_handing_up = any(_is_held_back(slot) or _hands_up(slot, followed) for slot in slots)
     for slot, is_queued in zip(slots, _while_queued(slots, followed), strict=True):
         holders = holders_of.setdefault(harq_process(slot), {})
         holders[slot.buffer] = slot.packet
         frame = _NEW if slot.attempt == 1 else _AGAIN if slot.packet else _QUIET
-        column = _turn_cells(slot.turn) if slot.turn else {}
+        column = _slot_type_cells(slot) | (_turn_cells(slot.turn) if slot.turn else {})
         column["Packet sent"] = Cell(packet_word(slot).strip("-"), frame)
         if has_messages:
             column["Of message"] = _text_cell(str(slot.message or ""))
@@ -84,12 +96,14 @@ def columns_of(slots: Sequence[Slot], followed: Collection[int]) -> list[Column]
         column["Feedback observed"] = _feedback_cell(
             slot.feedback_observed, _MISREAD if slot.feedback_error else {}
         )
+        if has_reports:
+            column |= _report_cells(slot)
         column |= _transmitter_cells(slot, holders, followed)
         if with_grants:
             column |= _receiver_cells(slot)
         if lost:
-            leaves = Cell(str(slot.outage.packet), _LOST) if slot.outage else Cell("", _QUIET)
-            column["Packet lost"] = leaves
+            leaving = numbers_text(sorted(outage.packet for outage in slot.outages))
+            column["Packet lost"] = Cell(leaving, _LOST if leaving else _QUIET)
         is_held = any(packet in followed for packet in holders.values())
         path = _path_in(slot, followed, is_held) | ({QUEUE_ROW} if is_queued else set())
         for label in column.keys() & path:
@@ -120,8 +134,10 @@ def _path_in(slot: Slot, followed: Collection[int], is_held: bool) -> set[str]:
         "Arrivals": slot.turn and any(packet in followed for packet in slot.turn.arrivals),
         "Feedback observed": is_held and slot.feedback_error,
         "Handed up": _hands_up(slot, followed),
-        "Packet lost": slot.outage and slot.outage.packet in followed,
+        "Packet lost": any(outage.packet in followed for outage in slot.outages),
     }
+    if slot.report and any(answer.packet in followed for answer in slot.report.answers):
+        rows |= dict.fromkeys(_OF_THE_REPORT, True)
     path = {row for row in rows if rows[row]}
     return path.union(_OF_THE_FRAME) if slot.packet in followed else path
 
@@ -166,6 +182,28 @@ def _is_held_back(slot: Slot) -> bool:
     if slot.handed_up is None or (slot.packet or 0) <= 0:
         return False
     return is_first_delivery(slot) and slot.packet not in dict(slot.handed_up)
+
+
+def _slot_type_cells(slot: Slot) -> Column:
+    """The cell with a slot's letter in the TDD pattern, if there is one."""
+    return {"TDD": Cell(slot.slot_type, _SLOT_TYPES[slot.slot_type])} if slot.slot_type else {}
+
+
+def _report_cells(slot: Slot) -> Column:
+    """Which slot's report answers this frame, and which frames this slot's report answers."""
+    cells = [Cell("", _QUIET)] * len(_OF_THE_REPORT)
+    if report := slot.report:
+        padded = report.sent + (False,) * (len(report.observed) - len(report.sent))
+        look = _SLOT_TYPES["U"]
+        cells = [
+            Cell(answered_text(report), look),
+            Cell(bits_text(report.sent), look),
+            Cell(
+                bits_text(report.observed), look if report.observed == padded else look | _MISREAD
+            ),
+        ]
+    answered_in = {"Answered in slot": _text_cell(str(slot.report_slot or ""))}
+    return answered_in | dict(zip(_OF_THE_REPORT, cells, strict=True))
 
 
 def _turn_cells(turn: Turn) -> Column:
