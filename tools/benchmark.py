@@ -47,6 +47,7 @@ SECTIONS = {
     "cold-start": product.cold_start,
     "grants": product.grants,
     "traffic": product.traffic,
+    "timing": product.timing,
     "reading": product.reading,
     "studies": product.studies,
     "avx2": avx2,

@@ -209,6 +209,25 @@ def traffic() -> None:
     check(f"Memory for 1e7 packets over 1e6 ({small:.0f} MB)", large / small, "x", most=1.1)
 
 
+def timing() -> None:
+    """What asynchronous HARQ costs for each transmission, on the model channel."""
+    for options in {"scheme": "saw"}, {"scheme": "bcf"}, {"scheme": "bcf", "load": 0.4}:
+        fixed = link.Scenario(pe=0.1, processes=16, packets=4_000_000, workers=1).replace(**options)
+        scenarios = {
+            "fixed": fixed,
+            "DDDSU": fixed.replace(tdd="DDDSU"),
+            "FDD": fixed.replace(k1=2),
+        }
+        rounds = [{name: link.run(each) for name, each in scenarios.items()} for _ in range(9)]
+        each_frame = {
+            name: min(runs[name].seconds / runs[name].transmissions for runs in rounds)
+            for name in scenarios
+        }
+        for name in "DDDSU", "FDD":
+            label = f"{name} over fixed turns, {', '.join(map(str, options.values()))}"
+            check(label, each_frame[name] / each_frame["fixed"], "x", most=2)
+
+
 def reading() -> None:
     """How the time to read a table grows."""
     with tempfile.TemporaryDirectory() as folder:
