@@ -75,7 +75,7 @@ def count_on_lanes(
     It runs the compiled loop, learns the entries that lanes have stalled on, and runs it again. It
     raises `SchemeError` for a scheme that never lets a packet go.
     """
-    state = ChunkState.allocate(setup, chunk, _timing_of(setup))
+    state = ChunkState.allocate(setup, chunk, timing := _timing_of(setup))
     state.lanes["phase"][lanes:] = UNUSED
     sizes = np.diff(state.starts)
     traffic = setup.traffic_state(min(LANES, chunk.links), sizes.tolist())
@@ -100,9 +100,10 @@ def count_on_lanes(
                 "this run will be slow: nearly every slot finds the scheme in a state that is new, "
                 "and runs in Python; a lower `acks` or fewer failed frames would cure that"
             )
+    counts = timing.added_to(state.counts())
     if traffic is None:
-        return state.counts(), False
-    return traffic.added_to(state.counts(), sizes), traffic.has_overflowed.item()
+        return counts, False
+    return traffic.added_to(counts, sizes), traffic.has_overflowed.item()
 
 
 def compile_kernels(setup: Setup, payloads: Payloads | None) -> None:

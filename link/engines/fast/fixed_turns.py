@@ -25,9 +25,9 @@ class FixedTurns(NamedTuple):
 
     round_trip: int
 
-    def counts(self) -> Counts:
-        """Nothing, since the slot loop counts this timing's feedback with each slot."""
-        return Counts()
+    def added_to(self, counts: Counts) -> Counts:
+        """The slot loop's counts as they are, since it counts this timing's feedback itself."""
+        return counts
 
 
 @implements(first_turn, FixedTurns)

@@ -99,10 +99,10 @@ class Scheduler(NamedTuple):
             reports=np.zeros((2, most_bits + 1), np.int64),
         )
 
-    def counts(self) -> Counts:
-        """The stalls, and the feedback, which the slot loop leaves to the scheduler to count."""
+    def added_to(self, counts: Counts) -> Counts:
+        """The slot loop's counts, with the stalls and the feedback, which it leaves to us."""
         nak, nothing, ack = self.bits[COUNTED].tolist()
-        return Counts.of(
+        return counts + Counts.of(
             feedback=nak + ack,
             dtx=nothing,
             stalls=self.stalls.item(COUNTED),

@@ -162,8 +162,7 @@ class ChunkState(NamedTuple):
         symbol = flags & (entries.FEEDBACK | entries.ACK | entries.OBSERVED_ACK)
         tallies = self.grant_tallies.tolist()
         lost, sizes = self.link_outages, np.diff(self.starts)
-        of_timing: Counts = self.timing.counts()
-        return of_timing + Counts.of(
+        return Counts.of(
             links=len(sizes),
             packets=int(sizes.sum()),
             transmissions=int(slots[flags & entries.SENDS != 0].sum()),
