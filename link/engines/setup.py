@@ -21,8 +21,8 @@ from link.engines.draws import Draws, limit_of
 from link.engines.traffic.plan import Traffic
 from link.engines.traffic.state import TrafficState
 from link.machine.rules import window_of
-from link.scenario.parts.schedule import Schedule
 from link.scenario.protocol import Protocol
+from link.scenario.schedule import Schedule
 from phy.channels.channel import Channel
 from phy.channels.coherence import fade_slots, has_memory
 from phy.feedback.feedback import Feedback

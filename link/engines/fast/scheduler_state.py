@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from link.counting.counts import Counts
 from link.engines.fast.state import COUNTED
-from link.scenario.parts.schedule import Schedule
+from link.scenario.schedule import Schedule
 from phy.simd.jit import inline
 from phy.simd.lanes import LANES
 from phy.simd.references import by_reference

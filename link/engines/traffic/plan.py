@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from link.scenario.parts.schedule import Schedule
+from link.scenario.schedule import Schedule
 
 MOST_ROUNDS = 4
 """How often the outer ARQ lets a packet go through a process."""

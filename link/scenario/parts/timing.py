@@ -13,7 +13,7 @@ from link.scenario.conditions import MULTIPATH, as_scheme
 from link.scenario.options import Options
 from link.scenario.parsers.timing import letters_of
 from link.scenario.parts.part import Part, feature
-from link.scenario.parts.schedule import Schedule
+from link.scenario.schedule import Schedule
 from mac import SCHEMES
 
 
