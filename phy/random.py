@@ -60,6 +60,8 @@ class Purpose(IntEnum):
     PUCCH_NOISE = 10
     FADE_MODES = 11
     FEEDBACK_MODES = 12
+    REPORT_NOISE = 13
+    REPORT_BITS = 14
 
 
 @inline

@@ -10,7 +10,12 @@ MIDDLE_OF_SLOT = (SYMBOLS_PER_SLOT - 1) / 2
 DMRS_SYMBOLS = (2, 11)
 DATA_SYMBOLS = tuple(each for each in range(SYMBOLS_PER_SLOT) if each not in DMRS_SYMBOLS)
 PUCCH_SYMBOLS = {0: range(1, 3), 1: range(4, 15)}
-"""How long each format of the uplink control channel can be."""
+"""How long the formats of the uplink control channel for one or two bits can be."""
+MOST_SHORT_BITS = 2
+MOST_REPORT_BITS = 11
+"""Format 2 takes more too, but then with a CRC and a polar code, which harqlab does not have."""
+MOST_PUCCH_PRBS, USUAL_PUCCH_PRBS = 16, 2
+"""Of format 2."""
 USUAL_CARRIER_PRBS = 25
 USUAL_DTX_ACK = 0.01
 """How often silence may read as ACK (TS 38.104, Sec. 8.3.1)."""

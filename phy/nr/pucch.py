@@ -1,7 +1,8 @@
-"""The uplink control channel's waveforms for one bit: TS 38.211, Secs. 6.3.2.2 to 6.3.2.4.
+"""The waveforms of PUCCH formats 0 and 1, for one or two bits: TS 38.211, Secs. 6.3.2.2 to 6.3.2.4.
 
 Each symbol is one sequence of 12, with a *cyclic shift* that changes from symbol to symbol.
-Format 0 says ACK by six shifts more. Format 1 turns over its odd symbols; the even ones are DM-RS.
+Format 0 puts the bits in a further shift. Format 1 turns its odd symbols by their QPSK symbol; the
+even ones are DM-RS. In both, one bit has the waveform of two that are equal.
 """
 
 from dataclasses import dataclass
@@ -15,6 +16,10 @@ from phy.nr.scrambling import gold_sequence
 from phy.phasors import Complexes, phasors
 
 NAK, ACK = 0, 1
+
+# For the bits 00, 10, 01 and 11, first bit first.
+_SHIFTS_OF_FORMAT_0 = 0, 9, 3, 6  # TS 38.213, Table 9.2.3-4
+_TURNS_OF_FORMAT_1 = 1 / 8, 3 / 8, 7 / 8, 5 / 8  # ((1 − 2b₀) + j(1 − 2b₁))/√2
 
 # Table 5.2.2.2-2, in eighths of a turn.
 _BASE_SEQUENCES = (
@@ -86,30 +91,43 @@ class PucchResource:
         return np.asarray(SUBCARRIERS_PER_PRB * prb[:, None] + np.arange(SUBCARRIERS_PER_PRB))
 
     @property
+    def branches(self) -> NDArray[np.intp]:
+        """For each element, the number of its hop, which a detector takes to fade as one."""
+        hop = (np.arange(self.symbols) >= self.hop_edges[1]).astype(np.intp)
+        return np.repeat(hop[:, None], SUBCARRIERS_PER_PRB, axis=1)
+
+    @property
     def cover_codes(self) -> int:
         """How many orthogonal cover codes there are to choose from. Format 0 counts as one."""
         return min(map(len, _spread_together(self))) if self.format else 1
 
     @property
     def waveforms(self) -> Complexes:
-        """The resource elements sent: shape (a radio frame's slots, NAK and ACK, symbols, 12)."""
-        return _waveforms(self)
+        """The elements for one bit: shape (a radio frame's slots, NAK and ACK, symbols, 12)."""
+        return _waveforms(self)[:, ::3]
+
+    def modulate(self, messages: NDArray[np.uint8], slots: NDArray[np.intp]) -> Complexes:
+        """The elements for messages of shape (..., 1 or 2) in a radio frame's slots (...).
+
+        They have the shape (..., symbols, 12).
+        """
+        return np.asarray(_waveforms(self)[slots, messages[..., 0] + 2 * messages[..., -1]])
 
 
 @lru_cache(maxsize=16)
 def _waveforms(resource: PucchResource) -> Complexes:
-    """NAK's and ACK's waveforms in each slot: the base sequence, cyclically shifted and covered."""
+    """The waveforms of two bits in each slot: the base sequence, cyclically shifted and covered."""
     slots = slots_per_frame(resource.scs)
     bits = gold_sequence(8 * SYMBOLS_PER_SLOT * slots, resource.hopping_id)
     hopping = np.packbits(bits, bitorder="little").reshape(slots, 1, SYMBOLS_PER_SLOT).astype(int)
     # `hopping` is the standard's n_cs: eight bits of the Gold sequence for each symbol.
     shifts = resource.cyclic_shift + hopping[..., resource.in_slot]
-    turns = np.zeros((2, resource.symbols))
+    turns = np.zeros((4, resource.symbols))
     if resource.format == 0:
-        shifts = shifts + np.array([[0], [6]])
+        shifts = shifts + np.array(_SHIFTS_OF_FORMAT_0)[:, None]
     else:
         turns += _cover(resource)
-        turns[:, 1::2] += np.array([[1 / 8], [5 / 8]])  # ±(1 + j)/√2
+        turns[:, 1::2] += np.array(_TURNS_OF_FORMAT_1)[:, None]
     shifted = shifts[..., None] * np.arange(SUBCARRIERS_PER_PRB) % 12 / 12
     base = np.array(_BASE_SEQUENCES[resource.hopping_id % len(_BASE_SEQUENCES)]) / 8
     return phasors(base + shifted + turns[..., None])
