@@ -8,7 +8,7 @@ from dataclasses import dataclass, fields, replace
 from itertools import zip_longest
 from typing import Any, NamedTuple
 
-CAUSES = ("false-ack", "attempts-used-up", "crc-miss", "missed-grant", "queue-full")
+CAUSES = ("false-ack", "attempts-used-up", "crc-miss", "missed-grant", "queue-full", "wrong-length")
 LATE = "late"
 """The cause of a packet that was delivered, but after its deadline."""
 FIRST_OUTAGES = 10
@@ -64,9 +64,12 @@ class Counts:
     messages_yy: int = 0  # as above, for y late messages of n
     messages_yn: int = 0
     messages_nn: int = 0
-    # These are zero without asynchronous HARQ.
+    # These are zero without asynchronous HARQ, or from `reports` on without `report_bits` either.
     stalls: int = 0  # data slots in which a packet waited, and so did every process
     reports: tuple[int, ...] = ()  # by the bits that the transmitter expected
+    sent_reports: int = 0  # those for which the receiver sent anything
+    misread_reports: int = 0  # those of the sent ones with any bit read wrong
+    dtx_reports: int = 0  # that the detector took for silence, whether or not they were
 
     @classmethod
     def of(cls, **values: Any) -> "Counts":

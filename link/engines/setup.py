@@ -46,6 +46,7 @@ class Setup:
     feedback: Feedback
     bit_stream: int
     grant_loss: float = 0.0
+    report_bits: int = 1  # with fixed turns, those of the report that each feedback bit is one of
     traffic: Traffic | None = None
     queue: QueueOutlook | None = None  # with a load. It has no effect on the bits
     long_cycle: int = 0  # the most turns of a cycle that outlasts the scheme's usual one, if any
@@ -156,16 +157,19 @@ class Setup:
     def operating_point(self) -> OperatingPoint:
         """The settings and theoretical rates that a result shows beside its counts."""
         feedback, used = self.feedback, self.protocol.scheme.uses_feedback
+        has_theory = used and feedback.has_formulas
         # A packet that goes unheard can take the next one with it.
         mishap = self.window + 1 if self.protocol.misses_grants else self.window
+        if self.schedule and used and feedback.bits_fail_together:
+            mishap = max(mishap, min(self.schedule.most_report_bits, self.processes))
         return OperatingPoint(
             esn0=self.decoder.esn0,
             ebn0=self.decoder.ebn0,
             fb_ebn0=feedback.ebn0 if math.isfinite(feedback.ebn0) else None,
             alpha=feedback.alpha if used else None,
             # Rounded, so that a rate that was asked for comes back as it was typed.
-            p0_theory=float(f"{feedback.p0:.12g}") if used else None,
-            p1_theory=float(f"{feedback.p1:.12g}") if used else None,
+            p0_theory=float(f"{feedback.p0:.12g}") if has_theory else None,
+            p1_theory=float(f"{feedback.p1:.12g}") if has_theory else None,
             cluster=max(mishap, math.ceil(self.fade_slots / self.attempts)),
             load=(self.traffic and self.traffic.load) or None,
             backlog=self.traffic.cluster if self.traffic else 1,

@@ -32,16 +32,19 @@ from link.scenario import Scenario
 from link.scenario.parts.medium import Medium
 from phy import Fading
 from phy.abstract.pucch import AbstractPucch
+from phy.abstract.pucch_reports import AbstractPucchReports
 from phy.catalogue import make_channel
 from phy.channels.channel import Channel
 from phy.channels.profiles import single_tap
 from phy.channels.taps import DelayLine
 from phy.feedback.feedback import Feedback
 from phy.feedback.pucch_channel import PucchFeedback
+from phy.feedback.pucch_reports import PucchReports
 from phy.feedback.symbol import SymbolFeedback
 from phy.feedback.symbol_reports import SymbolReports
 from phy.nr.numerology import SPACINGS, USUAL_DTX_ACK
 from phy.nr.pucch import PucchResource
+from phy.nr.pucch_format2 import Format2Resource
 from phy.ofdm.channel import OfdmChannel
 
 
@@ -115,8 +118,25 @@ def _pucch(scenario: Scenario) -> PucchFeedback | None:
         scs=scs,
     )
     line = DelayLine(profile=profile, fading=fading, scs=scs)
-    return (AbstractPucch if scenario.abstract else PucchFeedback).of(
-        resource, line, snr=feedback.pucch_snr or 0.0, dtx_ack=scenario.dtx_ack or USUAL_DTX_ACK
+    snr, dtx_ack = feedback.pucch_snr or 0.0, scenario.dtx_ack or USUAL_DTX_ACK
+    if not scenario.parts.has_reports:
+        kind = AbstractPucch if scenario.abstract else PucchFeedback
+        return kind.of(resource, line, snr=snr, dtx_ack=dtx_ack)
+    schedule, long_resource = scenario.parts.timing.schedule, None
+    if scenario.pucch_prbs:
+        long_resource = Format2Resource(
+            symbols=min(resource.symbols, 2),
+            prbs=scenario.pucch_prbs,
+            carrier_prbs=resource.carrier_prbs,
+            scs=scs,
+        )
+    return (AbstractPucchReports if scenario.abstract else PucchReports).of(
+        resource,
+        line,
+        snr=snr,
+        dtx_ack=dtx_ack,
+        long_resource=long_resource,
+        lengths=schedule.report_lengths if schedule else (feedback.longest_report,),
     )
 
 

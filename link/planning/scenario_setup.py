@@ -35,6 +35,7 @@ def setup_of(scenario: Scenario) -> Setup:
         feedback=feedback.beside(channel),
         bit_stream=local.BIT_STREAM,
         grant_loss=carrier.grant_loss,
+        report_bits=scenario.report_bits or 1,
     )
     if carrier.is_abstract and decoder.sent_frame is not None:
         decoder, channel = abstracted(RealPhy.of(setup), channel, protocol, worker_count(scenario))

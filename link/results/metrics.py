@@ -160,6 +160,11 @@ _FRAMES = Need("real frames", lambda parts: parts.carrier.has_frames)
 _MISSED_GRANTS = Need("`grant_loss` or `grant_boost`", lambda parts: parts.carrier.misses_grants)
 _FEEDBACK = Need("a scheme with feedback", lambda parts: parts.feedback.is_used)
 _ASYNCHRONOUS = Need("`tdd` or `k1`", lambda parts: parts.timing.is_asynchronous)
+_REPORTS = Need("feedback with `tdd`, `k1` or `report_bits`", lambda parts: parts.has_reports)
+_PUCCH = Need("a `pucch`", lambda parts: parts.feedback.is_pucch)
+_FORMULAS = Need(
+    "one bit in each `pucch` report", lambda parts: not parts.feedback.has_long_pucch_reports
+)
 
 OUTAGE = Metric(
     name="outage",
@@ -290,7 +295,7 @@ BITS_PER_REPORT = Metric(
     title="Bits in a report",
     label="Bits in a report",
     kind=Kind.MEAN,
-    needs=(_ASYNCHRONOUS, _FEEDBACK),
+    needs=(_REPORTS,),
     is_laid_out=True,
 )
 P0 = Metric(
@@ -314,6 +319,24 @@ P1 = Metric(
     is_of_feedback=True,
     opportunities=lambda counts: sum(counts.feedback[2:]),  # the ACKs that were sent
     is_laid_out=True,
+)
+REPORT_ERRORS = Metric(
+    name="report_errors",
+    title="Reports misread",
+    label="Share of reports with any bit misread",
+    kind=Kind.EVENT_RATE,
+    needs=(_REPORTS,),
+    is_of_feedback=True,
+    opportunities=lambda counts: counts.sent_reports,
+)
+DTX_RATE = Metric(
+    name="dtx_rate",
+    title="Reports read as DTX",
+    label="Share of reports read as DTX",
+    kind=Kind.EVENT_RATE,
+    needs=(_PUCCH, _REPORTS),
+    is_of_feedback=True,
+    opportunities=lambda counts: sum(counts.reports),
 )
 MISSED_GRANTS = Metric(
     name="missed_grants",
@@ -341,7 +364,7 @@ def _formula_for(measured: Metric) -> Metric:
         title=measured.title,
         label=measured.label,
         kind=Kind.FORMULA,
-        needs=measured.needs,
+        needs=(*measured.needs, _FORMULAS),
         is_solved=True,
         is_of_feedback=measured.is_of_feedback,
         formula_for=measured,
@@ -354,7 +377,7 @@ METRICS = {
     for metric in (
         *(OUTAGE, N_BAR, T_BAR, FEEDBACK_SYMBOLS, BLER, GOODPUT, THROUGHPUT, MEAN_DELAY),
         *(LATE, UTILISATION, LATE_MESSAGES, P0, P1, MISSED_GRANTS, DTX_ACK),
-        *(_formula_for(P0), _formula_for(P1), STALLED, BITS_PER_REPORT),
+        *(_formula_for(P0), _formula_for(P1), STALLED, BITS_PER_REPORT, REPORT_ERRORS, DTX_RATE),
     )
 }
 """Every metric by its name, in the order of an export's columns."""

@@ -45,6 +45,7 @@ _CAUSE_WORDS = {
     "crc-miss": "to CRC misses",
     "missed-grant": "to missed grants",
     "queue-full": "to a full queue",
+    "wrong-length": "to reports of the wrong length",
 }
 
 
@@ -87,8 +88,8 @@ class Result(Summarised):
 
     @property
     def outage_causes(self) -> dict[str, int]:
-        """The outages by cause: "false-ack", "attempts-used-up", "crc-miss", "missed-grant" and
-        "queue-full".
+        """The outages by cause: "false-ack", "attempts-used-up", "crc-miss", "missed-grant",
+        "queue-full" and "wrong-length".
         """
         return dict(zip(CAUSES, padded(self._counts.causes, len(CAUSES)), strict=True))
 
@@ -212,6 +213,18 @@ class Result(Summarised):
     def bits_per_report(self) -> float | None:
         """The mean length of a report as the transmitter expected it, or None if there was none."""
         return mean_of(self._counts.reports)
+
+    @property
+    def report_errors(self) -> float | None:
+        """Of the reports that were sent, the share with any bit read wrong."""
+        return _rate(self._counts.misread_reports, self._counts.sent_reports)
+
+    @property
+    def dtx_rate(self) -> float | None:
+        """Of the reports that were expected on a PUCCH, the share that its detector read as DTX."""
+        if not self.scenario.parts.feedback.is_pucch:
+            return None
+        return _rate(self._counts.dtx_reports, sum(self._counts.reports))
 
     @property
     def n_bar(self) -> float:
@@ -378,10 +391,7 @@ def result_rows(result: Result) -> Rows:
     if scenario.parts.traffic.has_queue or result.utilisation < 1:
         rows.append(metric_row(UTILISATION, result))
     rows += _timing_rows(result)
-    for metric, theory_rate in (P0, result.p0_theory), (P1, result.p1_theory):
-        if theory_rate is not None:
-            text = f"{metric_text(metric, result)}  (theory {rate(theory_rate)})"
-            rows.append((metric.title, text))
+    rows += _misread_rows(result)
     rows += plain_rows(METRICS.values(), result, scenario.parts)
     if scenario.parts.carrier.misses_grants:
         rows.append(("Duplicates", f"{result.duplicates:,}"))
@@ -390,6 +400,23 @@ def result_rows(result: Result) -> Rows:
             rows.append((label, f"{' '.join(each.place for each in first[:5])}  (LINK:PACKET)"))
     rows += [("Note", note) for note in run_notes(result)]
     return [*rows, ("Digest", result.digest)]
+
+
+def _misread_rows(result: Result) -> Rows:
+    """The rows on false ACKs and false NAKs, each beside its formula if there is one."""
+    if not result.scenario.parts.feedback.is_used:
+        return []
+    p1_title = "Missed ACKs (p1)" if result.dtx_rate is not None else P1.title
+    return [
+        (
+            title,
+            metric_text(metric, result) + ("" if theory is None else f"  (theory {rate(theory)})"),
+        )
+        for title, metric, theory in (
+            (P0.title, P0, result.p0_theory),
+            (p1_title, P1, result.p1_theory),
+        )
+    ]
 
 
 def _timing_rows(result: Result) -> Rows:

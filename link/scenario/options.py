@@ -27,7 +27,15 @@ from link.scenario.parsers.values import (
 from mac import ORDERS, SCHEMES, Order, Scheme
 from phy.catalogue import CHANNELS, CODES, MODULATIONS
 from phy.channels.profiles import NOMINAL_DELAY_SPREAD
-from phy.nr.numerology import MOST_PRBS, USUAL_CARRIER_PRBS, USUAL_DTX_ACK, USUAL_SPACING
+from phy.nr.numerology import (
+    MOST_PRBS,
+    MOST_PUCCH_PRBS,
+    MOST_REPORT_BITS,
+    USUAL_CARRIER_PRBS,
+    USUAL_DTX_ACK,
+    USUAL_PUCCH_PRBS,
+    USUAL_SPACING,
+)
 
 if TYPE_CHECKING:  # NumPy and numba would slow --help
     from numpy.typing import ArrayLike
@@ -338,9 +346,9 @@ class Options:
     pucch: int | None = _feedback(
         Listed(0, 1, whole=True, values=(0, 1)),
         "FORMAT",
-        "Send the bit on this format of NR's uplink control channel",
+        "Send feedback on NR's uplink control channel: one or two bits on this format, more on 2",
         when_absent="the paper's symbol",
-        check=uplink.check_timing,
+        check=uplink.check_reports,
     )
     pucch_symbols: int | None = _pucch(
         Number(1, 14, whole=True),
@@ -348,6 +356,21 @@ class Options:
         "Its length: 1 or 2 for format 0, and 4 to 14 for format 1. With more than one it hops",
         default=Derived("the most", uplink.default_symbols),
         check=uplink.check_symbols,
+    )
+    pucch_prbs: int | None = _feedback(
+        Number(1, MOST_PUCCH_PRBS, whole=True),
+        "N",
+        "Resource blocks of format 2, which has one symbol if `pucch_symbols` is 1, or else two",
+        default=USUAL_PUCCH_PRBS,
+        only=(when.HAS_FEEDBACK, uplink.HAS_PUCCH, uplink.HAS_FORMAT_2),
+    )
+    report_bits: int | None = _feedback(
+        Number(1, MOST_REPORT_BITS, whole=True),
+        "K",
+        "Put each feedback bit in a report of this many, whose other bits are random",
+        when_absent="1",
+        only=(when.HAS_FEEDBACK, uplink.HAS_PUCCH, timing.FIXED_TURNS),
+        as_released=1,
     )
     fb_snr: float | None = _pucch(
         _DECIBELS,

@@ -84,10 +84,14 @@ class Schedule:
         )
 
     @cached_property
+    def report_lengths(self) -> tuple[int, ...]:
+        """The bits that a report can have, rising. A dynamic one has one for a process at most."""
+        full = sorted({len(self.slots_answered_by(slot)) for slot in self._uplink_slots} - {0})
+        return tuple(full if self.is_static else range(1, min(full[-1], self.processes) + 1))
+
+    @property
     def most_report_bits(self) -> int:
-        """The most bits that a report can have. A dynamic one has at most one for each process."""
-        longest = max(len(self.slots_answered_by(slot)) for slot in self._uplink_slots)
-        return longest if self.is_static else min(longest, self.processes)
+        return self.report_lengths[-1]
 
     @property
     def k1_by_frame(self) -> tuple[int, ...]:

@@ -7,6 +7,7 @@ _FLOORS = {
     "attempts-used-up": "the data channel: all attempts fail; allow more, or raise the SNR",
     "crc-miss": "the CRC: wrong packets pass it; use a longer one",
     "missed-grant": "missed grants; make them rarer, raise the threshold, or allow more attempts",
+    "wrong-length": "reports of the wrong length; use the static codebook, or count more ACKs",
     "queue-full": "the queue: it overflows; lower the load",
     "late": "the deadline: packets arrive after it; allow longer, or lower the load or the errors",
 }

@@ -34,14 +34,15 @@ def feedback_table(rows: Sequence[FeedbackRates]) -> Table:
             own
             | {
                 "SNR": None if row.fb_snr is None else f"{row.fb_snr:.4g} dB",
-                "Eb/N0": "no noise" if row.fb_ebn0 is None else f"{row.fb_ebn0:.4g} dB",
+                "Eb/N0": _ebn0_cell(row),
                 "alpha": None if row.alpha is None else f"{row.alpha:.4g}",
                 "p0": table_rate(row.p0),
                 "p0 interval": interval_text(row.p0_ci),
-                "p0 theory": table_rate(row.p0_theory),
+                "p0 theory": None if row.p0_theory is None else table_rate(row.p0_theory),
                 "p1": table_rate(row.p1),
                 "p1 interval": interval_text(row.p1_ci),
-                "p1 theory": table_rate(row.p1_theory),
+                "p1 theory": None if row.p1_theory is None else table_rate(row.p1_theory),
+                "reports wrong": table_rate(row.report_errors) if has_reports(rows) else None,
                 "DTX to ACK": table_rate(row.dtx_ack),
                 "DTX theory": table_rate(row.dtx_ack_theory),
             }
@@ -49,3 +50,15 @@ def feedback_table(rows: Sequence[FeedbackRates]) -> Table:
         ]
     )
     return table._replace(keys=len(settings[0]) + 1)
+
+
+def has_reports(rows: Sequence[FeedbackRates]) -> bool:
+    """Whether any row is of reports with several bits."""
+    return any(len(row.p0_by_bit) > 1 for row in rows)
+
+
+def _ebn0_cell(row: FeedbackRates) -> str | None:
+    """The Eb/N0, which is left out for a report of several bits since it is that of one."""
+    if has_reports([row]):
+        return None
+    return "no noise" if row.fb_ebn0 is None else f"{row.fb_ebn0:.4g} dB"

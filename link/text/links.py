@@ -13,6 +13,7 @@ from link.text.labels import label_of, with_unit
 from link.text.numbers import duration_text, in_ms, plural, slots_and_time
 from link.text.table import Rows
 from phy.channels.profiles import SCALED_PROFILES
+from phy.nr.numerology import MOST_SHORT_BITS
 from phy.nr.segmentation import crc_bits, segment
 
 _MOST_LISTED = 10
@@ -73,8 +74,15 @@ def pucch_label(scenario: Scenario, *, with_snr: bool = True) -> str:
     kind = "abstract PUCCH" if scenario.abstract else "PUCCH"
     hops_across_carrier = scenario.parts.feedback.hops_on_multipath and scenario.carrier_prbs != 1
     hops = f" across {scenario.carrier_prbs} PRBs" if hops_across_carrier else ""
+    formats = []
+    if (scenario.report_bits or 1) <= MOST_SHORT_BITS:
+        formats.append(f"format {scenario.pucch} of {symbols} {plural('symbol', symbols)}")
+    if prbs := scenario.pucch_prbs:
+        length = "1 symbol" if symbols == 1 else "2 symbols"
+        formats.append(f"format 2 of {length} and {prbs} {plural('PRB', prbs)}")
     parts = [
-        f"{kind} format {scenario.pucch} of {symbols} {plural('symbol', symbols)}{hops}",
+        f"{kind} {' or '.join(formats)}{hops}",
+        (scenario.report_bits or 1) > 1 and f"{scenario.report_bits} bits in a report",
         f"{_channel_name(channel, scenario)} at {scenario.parts.feedback.scs} kHz"
         if channel in MULTIPATH
         else channel,

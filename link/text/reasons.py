@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable, Iterator
 from link.counting.counts import LATE, Outage
 from link.engines.reference.slot import Slot, harq_process, is_first_delivery, is_upset
 from link.scenario import Scenario
+from link.text.trace_table import bits_text
 
 
 def reason_with_traffic(lost: Outage, slots: list[Slot], scenario: Scenario) -> str:
@@ -24,6 +25,10 @@ def reason_with_traffic(lost: Outage, slots: list[Slot], scenario: Scenario) -> 
         rounds = [slot.slot for slot in slots if slot.packet == lost.packet and slot.attempt == 1]
         if not rounds:  # it waited for longer than the slots that are kept
             return f"{start} was lost ({lost.cause})."
+        if lost.cause == "wrong-length":
+            return (
+                f"{start} was lost to a report of the wrong length: {_short_report(lost, slots)}."
+            )
         process = next(harq_process(slot) for slot in slots if slot.slot == rounds[-1])
         own = [slot for slot in slots[:-1] if harq_process(slot) == process] + [last]
         since = [slot for slot in own if slot.slot >= rounds[-1] or slot.packet != lost.packet]
@@ -36,6 +41,23 @@ def reason_with_traffic(lost: Outage, slots: list[Slot], scenario: Scenario) -> 
     return (
         f"{start} was late, by a delay of {delay} slots where {allowed} allowed: {events}, and "
         f"was {'handed up' if scenario.reorder else 'delivered'} in slot {lost.slot + delay}."
+    )
+
+
+def _short_report(lost: Outage, slots: list[Slot]) -> str:
+    """The last report that was too short and so acknowledged a lost packet, in words."""
+    last_sent = [slot for slot in slots if slot.packet == lost.packet][-1]
+    slot, report, answer = [
+        (slot.slot, slot.report, answer)
+        for slot in slots
+        if slot.report and slot.report.has_wrong_length
+        for answer in slot.report.answers
+        if answer.process == harq_process(last_sent) and answer.observed
+    ][-1]
+    return (
+        f"missed grants left the report of slot {slot} with {len(report.sent)} of its "
+        f"{len(report.observed)} bits, {bits_text(report.sent)} was read as "
+        f"{bits_text(report.observed)}, and that gave the frame of slot {answer.slot} an ACK"
     )
 
 
@@ -121,9 +143,6 @@ def _missed_grant_story(lost: Outage, slots: list[Slot]) -> str:
             lambda slot: (
                 slot.taken_as is not None and slot.crc_passed is None and slot.feedback_sent
             )
-        ),
-        "the receiver missed the gap in the DAI, and put another frame's ACK in its place for {}": (
-            where(lambda slot: slot.taken_as is None and slot.feedback_sent)
         ),
         "silence was read as ACK in {}": _read_in(slot for slot in misread if slot.dtx),
         "a NAK was read as ACK in {}": _read_in(slot for slot in misread if not slot.dtx),

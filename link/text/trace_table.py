@@ -78,6 +78,11 @@ def bits_text(bits: Sequence[bool]) -> str:
     return "".join("01"[bit] for bit in bits) or "DTX"
 
 
+def read_text(report: Report) -> str:
+    """A report's bits as they were read, or DTX if the detector found none."""
+    return bits_text(() if report.read_as_dtx else report.observed)
+
+
 def answered_text(report: Report) -> str:
     """The slots of the frames that a report answers."""
     return numbers_text([answer.slot for answer in report.answers])
@@ -110,7 +115,7 @@ def trace_table(slots: Sequence[Slot], scenario: Scenario) -> Table:
             "seen": bit_word(slot.feedback_observed),
             "answered": slot.report_slot,
             "report": slot.report and bits_text(slot.report.sent),
-            "read": slot.report and bits_text(slot.report.observed),
+            "read": slot.report and read_text(slot.report),
             "frames": slot.report and answered_text(slot.report),
         }
         if not is_pause(slot):
@@ -147,7 +152,7 @@ def _fault_notes(slot: Slot) -> Iterator[str]:
         yield "duplicate"
     if slot.feedback_error:
         yield "silence read as ACK" if slot.dtx else f"false {bit_word(slot.feedback_observed)}"
-    if (report := slot.report) and 0 < len(report.sent) < len(report.observed):
+    if (report := slot.report) and report.has_wrong_length:
         yield f"report has {len(report.sent)} of {len(report.observed)} bits"
     for outage in slot.outages:
         yield f"packet {outage.packet} lost ({outage.cause})"

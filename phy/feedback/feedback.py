@@ -42,6 +42,16 @@ class Feedback(ABC):
     reciprocal: bool = False  # it meets the data's fade
 
     @property
+    def has_formulas(self) -> bool:
+        """Whether `p0` and `p1` hold for every bit that it carries."""
+        return True
+
+    @property
+    def bits_fail_together(self) -> bool:
+        """Whether the errors in a report of several bits depend on each other."""
+        return True
+
+    @property
     @abstractmethod
     def p0(self) -> float:
         """The NAK-to-ACK error probability."""

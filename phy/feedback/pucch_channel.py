@@ -85,8 +85,13 @@ class PucchFeedback(Feedback):
     dtx_target: float
 
     @classmethod
-    def of(cls, resource: PucchResource, line: DelayLine, *, snr: float, dtx_ack: float) -> Self:
-        """A PUCCH through a delay line. Its Eb/N0 is the SNR summed over its resource elements."""
+    def of(
+        cls, resource: PucchResource, line: DelayLine, *, snr: float, dtx_ack: float, **more: Any
+    ) -> Self:
+        """A PUCCH through a delay line. Its Eb/N0 is the SNR summed over its resource elements.
+
+        `more` has the fields of a subclass.
+        """
         return cls(
             resource=resource,
             line=line,
@@ -95,6 +100,7 @@ class PucchFeedback(Feedback):
             ebn0=snr + 10 * math.log10(resource.subcarriers.size),
             alpha=None,
             fading=line.fading,
+            **more,
         )
 
     @property

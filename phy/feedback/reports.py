@@ -17,7 +17,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from phy.feedback.feedback import RandomStream
+from phy.feedback.feedback import SENDS_ACK, SENDS_NAK, RandomStream
+from phy.random import Purpose, philox
+from phy.simd.jit import inline_or_kernel
+from phy.simd.lanes import lane
 
 
 class Reading(NamedTuple):
@@ -25,6 +28,7 @@ class Reading(NamedTuple):
 
     samples: tuple[float, ...]
     acks: tuple[bool, ...]
+    is_dtx: bool = False  # the detector found no report, so every bit reads as NAK
 
 
 class ReportFeedback(ABC):
@@ -57,6 +61,14 @@ def read_report(
     bits_before: int,
     sent: NDArray[np.int8],
     acks: NDArray[np.bool_],
-) -> None:
-    """In a kernel: `observe_report`, which puts its decision on each of `sent` into `acks`."""
+) -> bool:
+    """In a kernel: `observe_report`. It fills `acks` for each of `sent`, and gives `is_dtx`."""
     raise TypeError("read_report runs only inside kernels")
+
+
+@inline_or_kernel
+def fill_at_random(sent: NDArray[np.int8], seed: Any, link: int, slot: int) -> None:
+    """Make a slot's report a random message, of up to 32 bits."""
+    word = lane(philox(seed, 0, slot, link, Purpose.REPORT_BITS.value)[0], 0)
+    for at in range(len(sent)):
+        sent[at] = SENDS_ACK if word >> at & 1 else SENDS_NAK

@@ -33,6 +33,10 @@ class SymbolReportDraws(NamedTuple):
 class SymbolReports(SymbolFeedback, ReportFeedback):
     """The paper's symbol, once for each bit of a report. A bit that is not sent is silence."""
 
+    @property
+    def bits_fail_together(self) -> bool:
+        return not self.fading.constant
+
     def for_kernels(self, links: int) -> Any:
         return SymbolReportDraws(super().for_kernels(links), np.full(links, -1, np.int64))
 
@@ -51,7 +55,8 @@ class SymbolReports(SymbolFeedback, ReportFeedback):
         for at, symbol in enumerate(sent):
             noise = _noise_of_bit(draws, 0, seed, stream.link, bits_before + at + 1)
             bits.append(self.decide(draws.symbol, symbol, level, np.float32(noise), at in flips))
-        return Reading(*zip(*bits, strict=True))
+        samples, acks = zip(*bits, strict=True)
+        return Reading(samples, acks)
 
 
 @inline_or_kernel
@@ -88,10 +93,11 @@ def _read(
     bits_before: int,
     sent: NDArray[np.int8],
     acks: NDArray[np.bool_],
-) -> None:
-    """Hold each bit's sample against the threshold."""
+) -> bool:
+    """Hold each bit's sample against the threshold. This detector knows no DTX."""
     symbol = draws.symbol
     level = symbol.fades.level[row, column_of(slot)]
     for at in range(len(sent)):
         noise = _noise_of_bit(draws, row, seed, link, bits_before + at + 1)
         acks[at] = detect(np.float32(sent[at]), level, noise, symbol.sigma, symbol.alpha)[1]
+    return False

@@ -237,7 +237,7 @@ def send(source: str, output: str, file: str | None, options: dict[str, Any], as
 
 @command(
     "--fb-ebn0 -2:8:1 --alpha 0.5 --plot feedback.png",
-    common=("fb_ebn0", "alpha", "fb_channel", "pucch", "fb_snr"),
+    common=("fb_ebn0", "alpha", "fb_channel", "pucch", "report_bits", "fb_snr"),
     unused=all_but(
         *_OF_FEEDBACK,
         "k_factor",
@@ -260,7 +260,8 @@ def send(source: str, output: str, file: str | None, options: dict[str, Any], as
 @click.option(
     "--bits",
     metavar="N",
-    help="Bits to send at each point. With --doppler the default is 1e6. Default: 1e7.",
+    help="Bits to send at each point. With --doppler or --report-bits the default is 1e6. "
+    "Default: 1e7.",
 )
 @plot_flag("the rates against Eb/N0, or a PUCCH's SNR")
 @json_flag
@@ -268,7 +269,8 @@ def feedback(options: dict[str, Any], bits: Any, plot: str | None, as_json: bool
     """Measure the feedback bit's errors beside theory.
 
     The theory is the paper's Eqs. 3-5, their averages over the fading, or the PUCCH detector's
-    own. DTX is the same noise with no symbol in it. Any value may be a list or a range.
+    own for one bit. DTX is the same noise with no symbol in it. Any value may be a list or a
+    range.
     """
     from link.studies.feedback_table import feedback_table
 
@@ -280,7 +282,9 @@ def feedback(options: dict[str, Any], bits: Any, plot: str | None, as_json: bool
     if "delay_profile" in options:  # there is no data channel for it to select
         options = {"fb_channel": CUSTOM_PROFILE} | options
     scenarios, rows = link.grid(channel="model", **options), []
-    bits = (10**6 if "doppler" in options else 10**7) if bits is None else bits
+    bits = (
+        (10**6 if options.keys() & {"doppler", "report_bits"} else 10**7) if bits is None else bits
+    )
     with console.picture(plot) as draw, console.working("Measuring") as (bars, task):
         for scenario in scenarios:
             rows.append(link.measure_feedback(scenario, bits))

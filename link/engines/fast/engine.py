@@ -15,6 +15,8 @@ from link.counting.counts import Counts
 from link.engines.chunks import Chunk, Payloads
 from link.engines.fast.decoder import TooManyLanesError, Work, decoder_loop
 from link.engines.fast.fixed_turns import FixedTurns
+from link.engines.fast.padded_turns import PaddedTurns
+from link.engines.fast.report_tally import Reports
 from link.engines.fast.scheduler import Scheduler
 from link.engines.fast.state import STUCK, UNUSED, ChunkState
 from link.engines.setup import Setup
@@ -41,9 +43,13 @@ def emulate(setup: Setup, chunk: Chunk, payloads: Payloads | None, stop: threadi
     return _count(setup, chunk, payloads, stop)[0]
 
 
-def _timing_of(setup: Setup) -> FixedTurns | Scheduler:
+def _timing_of(setup: Setup) -> FixedTurns | PaddedTurns | Scheduler:
     """The link's timing, as kernels take it."""
-    return Scheduler.allocate(setup.schedule) if setup.schedule else FixedTurns(setup.round_trip)
+    if setup.schedule:
+        return Scheduler.allocate(setup.schedule)
+    if setup.report_bits > 1:
+        return PaddedTurns(setup.round_trip, Reports.allocate(setup.report_bits))
+    return FixedTurns(setup.round_trip)
 
 
 def _with_queue(setup: Setup, size: int) -> Setup:

@@ -31,14 +31,14 @@ class FixedTurns(NamedTuple):
 
 
 @implements(first_turn, FixedTurns)
-def _first_turn(
+def stay_with_process_0(
     timing: FixedTurns, state: ChunkState, traffic: TrafficState, row: int, lane: Any, draws: Draws
 ) -> None:
     """A new link has process 0 loaded already, and slot 1 is its turn."""
 
 
 @implements(open_turn, FixedTurns)
-def _open_turn(
+def open_next_slot(
     timing: FixedTurns,
     state: ChunkState,
     traffic: TrafficState,
@@ -80,7 +80,7 @@ def _feed_back(timing: FixedTurns, row: int, lane: Any, entry: Any, draws: Draws
 
 
 @implements(pass_turn, FixedTurns)
-def _pass_turn(
+def pass_to_next_process(
     timing: FixedTurns, state: ChunkState, traffic: TrafficState, row: int, lane: Any, draws: Draws
 ) -> None:
     """Skip the turns in which nothing can happen, as the process is idle and nothing arrives."""

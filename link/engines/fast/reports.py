@@ -8,20 +8,32 @@ from typing import Any
 
 import numpy as np
 
+from link.counting.counts import CAUSES
 from link.engines.digest import absorb_compiled, answer_word
 from link.engines.draws import Draws
 from link.engines.fast.links import draw_slot
+from link.engines.fast.report_tally import read_and_count
 from link.engines.fast.scheduler_state import Scheduler, answer_at
-from link.engines.fast.state import ChunkState
+from link.engines.fast.state import RIGHT, WRONG, ChunkState, packet_of
 from link.engines.reference.codebooks import DAI_VALUES
+from link.engines.traffic.state import TrafficState
+from link.engines.traffic.turns import held_packet
 from link.machine import entries
-from phy.feedback.feedback import SENDS_NAK, SENDS_NOTHING
-from phy.feedback.reports import read_report
-from phy.simd.jit import inline
+from phy.feedback.feedback import SENDS_ACK, SENDS_NAK, SENDS_NOTHING
+from phy.simd.jit import inline, subkernel
+
+_WRONG_LENGTH = CAUSES.index("wrong-length")
 
 
 @inline
-def send_report(scheduler: Scheduler, state: ChunkState, row: int, lane: Any, draws: Draws) -> None:
+def send_report(
+    scheduler: Scheduler,
+    state: ChunkState,
+    traffic: TrafficState,
+    row: int,
+    lane: Any,
+    draws: Draws,
+) -> None:
     """Send this slot's report, and leave each bit as it was read with its parked process."""
     link = scheduler.links[row]
     first, count = link.reported, 1
@@ -33,22 +45,36 @@ def send_report(scheduler: Scheduler, state: ChunkState, row: int, lane: Any, dr
         length = _build_static(scheduler, row, first, count)
     else:
         length = _build_dynamic(scheduler, row, first, count)
-    sent, acks = scheduler.sent[:length], scheduler.acks
     draw_slot(draws, row, lane)
-    read_report(draws.feedback, row, draws.seed, lane.link, lane.slot, link.report_bits, sent, acks)
+    counted = answer_at(scheduler, row, first).is_counted
+    read_and_count(scheduler.reports, length, link.report_bits, counted, row, lane, draws)
 
+    sent, acks = scheduler.reports.sent, scheduler.reports.acks
+    has_wrong_length = sent[0] != SENDS_NOTHING and sent[length - 1] == SENDS_NOTHING
     for at in range(count):
         answer = answer_at(scheduler, row, first + at)
         position = scheduler.phases[answer.phase].static_position if scheduler.is_static else at
         symbol, is_ack = np.int64(sent[np.uint64(position)]), np.int64(acks[np.uint64(position)])
         parked = state.parked[row, np.uint64(answer.process)]
         parked.index = entries.with_observed(parked.index, is_ack)
-        counted = np.uint64(answer.is_counted)
-        scheduler.bits[counted, np.uint64(symbol - SENDS_NAK), np.uint64(is_ack)] += 1
+        if has_wrong_length and is_ack and answer.bit != SENDS_ACK:
+            _blame_wrong_length(state, traffic, row, answer.process)
+        scheduler.bits[
+            np.uint64(answer.is_counted), np.uint64(symbol - SENDS_NAK), np.uint64(is_ack)
+        ] += 1
         lane.digest = absorb_compiled(lane.digest, answer_word(answer.frame_slot, symbol, is_ack))
-    scheduler.reports[answer_at(scheduler, row, first).is_counted, length] += 1
     link.reported += count
     link.report_bits += length
+
+
+@subkernel
+def _blame_wrong_length(state: ChunkState, traffic: TrafficState, row: int, process: int) -> None:
+    """After a false ACK from a short report: that loses any packet that is not sent again."""
+    ring, newest = row * traffic.processes + process, state.parked[row, process].newest
+    for age in range(state.window):
+        packet = packet_of(state, ring, newest - age)
+        if not packet.fate & (RIGHT | WRONG) and packet.attempts < state.attempts:
+            held_packet(traffic, row, process, age).outcome = _WRONG_LENGTH
 
 
 @inline
@@ -57,12 +83,12 @@ def _build_dynamic(scheduler: Scheduler, row: int, first: int, count: int) -> in
     length = 0
     for at in range(count):
         bit = answer_at(scheduler, row, first + at).bit
-        scheduler.sent[at] = SENDS_NOTHING
+        scheduler.reports.sent[at] = SENDS_NOTHING
         if bit != SENDS_NOTHING:
             for _ in range((at - length) & (DAI_VALUES - 1)):
-                scheduler.sent[length] = SENDS_NAK
+                scheduler.reports.sent[length] = SENDS_NAK
                 length += 1
-            scheduler.sent[np.uint64(length)] = bit
+            scheduler.reports.sent[np.uint64(length)] = bit
             length += 1
     return count
 
@@ -74,9 +100,9 @@ def _build_static(scheduler: Scheduler, row: int, first: int, count: int) -> int
     for at in range(count):
         is_any_heard |= answer_at(scheduler, row, first + at).bit != SENDS_NOTHING
     for position in range(length):
-        scheduler.sent[position] = SENDS_NAK if is_any_heard else SENDS_NOTHING
+        scheduler.reports.sent[position] = SENDS_NAK if is_any_heard else SENDS_NOTHING
     for at in range(count):
         answer = answer_at(scheduler, row, first + at)
         if answer.bit != SENDS_NOTHING:
-            scheduler.sent[scheduler.phases[answer.phase].static_position] = answer.bit
+            scheduler.reports.sent[scheduler.phases[answer.phase].static_position] = answer.bit
     return int(length)

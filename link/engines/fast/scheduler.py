@@ -139,7 +139,7 @@ def _move_on(
                 processes.load_process(state, traffic, row, lane, np.uint64(process))
                 return
         if _next_report(timing, row) == lane.slot:
-            send_report(timing, state, row, lane, draws)
+            send_report(timing, state, traffic, row, lane, draws)
         _begin_next_slot(timing, traffic, row, lane)
 
 

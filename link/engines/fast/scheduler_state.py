@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from link.counting.counts import Counts
+from link.engines.fast.report_tally import Reports
 from link.engines.fast.state import COUNTED
 from link.scenario.schedule import Schedule
 from phy.simd.jit import inline
@@ -72,18 +73,15 @@ class Scheduler(NamedTuple):
     links: NDArray[Any]  # (LANES,) of LINK
     last_frame: NDArray[np.int64]  # (LANES, processes): the slot of each one's
     answers: NDArray[Any]  # (LANES, _RING) of ANSWER, in order of time; see `answer_at`
-    sent: NDArray[np.int8]  # the report in hand, as phy/feedback/reports.py takes it
-    acks: NDArray[np.bool_]  # and as it was read
+    reports: Reports
 
     # Each of these is by COUNTED first.
     stalls: NDArray[np.int64]
     bits: NDArray[np.int64]  # then by NAK, nothing or ACK sent, and by the bit read
-    reports: NDArray[np.int64]  # then by length
 
     @classmethod
     def allocate(cls, schedule: Schedule) -> Self:
         """For links that have not begun."""
-        most_bits = schedule.most_report_bits
         return cls(
             phases=_phases_of(schedule),
             data_slots=len(schedule.data_slots),
@@ -92,22 +90,16 @@ class Scheduler(NamedTuple):
             links=np.zeros(LANES, LINK),
             last_frame=np.zeros((LANES, schedule.processes), np.int64),
             answers=np.zeros((LANES, _RING), ANSWER),
-            sent=np.zeros(most_bits, np.int8),
-            acks=np.zeros(most_bits, np.bool_),
+            reports=Reports.allocate(schedule.most_report_bits),
             stalls=np.zeros(2, np.int64),
             bits=np.zeros((2, 3, 2), np.int64),
-            reports=np.zeros((2, most_bits + 1), np.int64),
         )
 
     def added_to(self, counts: Counts) -> Counts:
         """The slot loop's counts, with the stalls and the feedback, which it leaves to us."""
         nak, nothing, ack = self.bits[COUNTED].tolist()
-        return counts + Counts.of(
-            feedback=nak + ack,
-            dtx=nothing,
-            stalls=self.stalls.item(COUNTED),
-            reports=self.reports[COUNTED].tolist(),
-        )
+        own = Counts.of(feedback=nak + ack, dtx=nothing, stalls=self.stalls.item(COUNTED))
+        return counts + own + self.reports.counts()
 
 
 def _phases_of(schedule: Schedule) -> NDArray[Any]:

@@ -1,7 +1,7 @@
 """What the slot loop needs from a link's timing: whose turn comes next, and when feedback comes.
 
 A timing is one module, with a NamedTuple for which it implements the four stubs here, and a line in
-engine.py. There are two: fixed_turns.py, and scheduler.py for asynchronous HARQ.
+engine.py. They are fixed_turns.py, padded_turns.py, and scheduler.py for asynchronous HARQ.
 
 A *lane* runs one link, and `row` is its number. At any time it has the fields of one HARQ process
 *loaded*, and the loop looks up that process's `entry`: what its scheme does next

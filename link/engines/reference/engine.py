@@ -101,6 +101,8 @@ def _emulate_link(
         current = slot.packet or current
         if current in counted:
             tally.add(step, current - counted[0])
+            if slot.report:
+                tally.add_report(slot.report)
             if is_first_delivery(slot):
                 tally.latency[slot.slot - first_slots[current - 1]] += 1
     return tally.counts(packets, digest)
@@ -173,6 +175,7 @@ class _Books:
             self._add_turn(step, slot.turn.process)
         if slot.report:
             self.tally.add_report(slot.report)
+        if slot.report and self._setup.schedule:  # with fixed turns, the slot's word has its bit
             for answer in slot.report.answers:
                 word = answer_word(answer.slot, symbol_of(answer.sent), answer.observed)
                 self.digest = absorb(self.digest, word)

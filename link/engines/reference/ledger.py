@@ -39,6 +39,15 @@ class Ledger:
         """Whether any packet in flight is one from the queue, and not filler or still blank."""
         return any(packet.number > 0 for packet in self._in_flight)
 
+    def ages_worth_resending(self) -> list[int]:
+        """The ages, 0 for the newest, of the packets that the receiver lacks and could yet get."""
+        return [
+            age
+            for age, packet in enumerate(reversed(self._in_flight))
+            if not (packet.is_delivered or packet.was_delivered_wrong)
+            and packet.attempts < self._attempts
+        ]
+
     def add(self, packet: SentPacket) -> None:
         """Note a new packet."""
         self._in_flight.append(packet)

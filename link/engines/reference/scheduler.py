@@ -144,6 +144,8 @@ class Scheduler(Timing):
         answers, arrival_slot = [], slot + self.schedule.report_delay
         for at, each in zip(positions, owed, strict=True):
             self._due[arrival_slot].append((each.process, reading.acks[at]))
+            if 0 < len(sent) < length and reading.acks[at] and not each.bit:
+                self._blame_wrong_length(each.process)
             answers.append(
                 Answer(
                     slot=each.slot,
@@ -155,6 +157,9 @@ class Scheduler(Timing):
                     observed=reading.acks[at],
                 )
             )
-        return Report(
-            sent=sent, observed=reading.acks, answers=tuple(answers), arrival_slot=arrival_slot
-        )
+        return Report(sent, reading.acks, tuple(answers), arrival_slot, reading.is_dtx)
+
+    def _blame_wrong_length(self, process: Process) -> None:
+        """After a false ACK from a short report: that loses any packet that is not sent again."""
+        for age in process.ledger.ages_worth_resending():
+            self.source.note_attempt(process.number, age, "wrong-length")

@@ -32,7 +32,7 @@ class Answer(NamedTuple):
 
     slot: int
     process: int
-    packet: int
+    packet: int | None  # None in a silent slot, which only fixed turns have
     position: int
     sent: bool | None
     sample: float
@@ -40,17 +40,28 @@ class Answer(NamedTuple):
 
 
 class Report(NamedTuple):
-    """The HARQ-ACK bits of one uplink slot, under asynchronous HARQ.
+    """The HARQ-ACK bits of one slot, under asynchronous HARQ or with `report_bits`.
 
     `sent` has the receiver's bits, and is empty if it heard no grant. `observed` has the bits as
     they were read, and is as long as the transmitter expected. The processes get their `answers` in
-    `arrival_slot`.
+    `arrival_slot`. If a PUCCH's detector found no report, it is `read_as_dtx`, and all NAK.
     """
 
     sent: tuple[bool, ...]
     observed: tuple[bool, ...]
     answers: tuple[Answer, ...]
     arrival_slot: int
+    read_as_dtx: bool
+
+    @property
+    def has_wrong_length(self) -> bool:
+        """Whether it was sent, but with fewer bits than the transmitter expected."""
+        return 0 < len(self.sent) < len(self.observed)
+
+    @property
+    def is_misread(self) -> bool:
+        """Whether any bit was read wrong. One that was not sent should read as NAK."""
+        return self.observed != self.sent + (False,) * (len(self.observed) - len(self.sent))
 
 
 class Turn(NamedTuple):

@@ -22,7 +22,7 @@ from link.engines.reference.ledger import SentPacket
 from link.engines.reference.scheduler import Scheduler
 from link.engines.reference.slot import SILENT_SLOT, Faults, Slot, SlotFields, slot_of, with_answer
 from link.engines.reference.source import Source
-from link.engines.reference.timing import FixedTurns, Timing
+from link.engines.reference.timing import FixedTurns, PaddedTurns, Timing
 from link.engines.setup import Setup
 from link.machine.grants import named_fields
 from mac import Reception, Transmission
@@ -76,7 +76,8 @@ class Stepper:
     def _timing(self) -> Timing:
         """Asynchronous HARQ if the link has a schedule, and otherwise fixed turns."""
         if not (self.setup.schedule and self.source):
-            return FixedTurns(self.setup, self.link, self._draws, self.processes)
+            kind = PaddedTurns if self.setup.report_bits > 1 else FixedTurns
+            return kind(self.setup, self.link, self._draws, self.processes)
         return Scheduler(
             self.setup,
             self.link,

@@ -30,6 +30,7 @@ class Tally:
         self.dtx = Counter[int]()
         self.missed_grants = self.duplicates = self.wrong_deliveries = self.stalls = 0
         self.reports = Counter[int]()
+        self.sent_reports = self.misread_reports = self.dtx_reports = 0
         self._unanswered: set[int] = set()  # the counted slots whose frames await a report
 
     def add(self, step: Step, index: int | None) -> None:
@@ -37,10 +38,10 @@ class Tally:
         slot = step.slot
         self.slots += 1
         self.transmissions += slot.packet is not None
-        if slot.feedback_observed is not None:
-            self._add_bit(slot.feedback_sent, slot.feedback_observed)
         if slot.report_slot:
             self._unanswered.add(slot.slot)
+        elif slot.feedback_observed is not None:
+            self._add_bit(slot.feedback_sent, slot.feedback_observed)
         if step.copies and slot.crc_passed is not None:
             self.decodes[step.copies - 1] += 1
             self.failures[step.copies - 1] += not slot.crc_passed
@@ -58,6 +59,9 @@ class Tally:
         """Add a report's answers to counted frames. The report counts if its first frame does."""
         if report.answers[0].slot in self._unanswered:
             self.reports[len(report.observed)] += 1
+            self.sent_reports += bool(report.sent)
+            self.misread_reports += bool(report.sent) and report.is_misread
+            self.dtx_reports += report.read_as_dtx
         for answer in report.answers:
             if answer.slot in self._unanswered:
                 self._unanswered.remove(answer.slot)
@@ -98,6 +102,9 @@ class Tally:
             other_wrong=self.wrong_deliveries - causes["crc-miss"],
             stalls=self.stalls,
             reports=_as_list(self.reports),
+            sent_reports=self.sent_reports,
+            misread_reports=self.misread_reports,
+            dtx_reports=self.dtx_reports,
         )
 
 

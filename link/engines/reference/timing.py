@@ -1,7 +1,9 @@
 """What the stepper needs from a link's timing: whose slot it is, and when feedback comes.
 
-There are two timings: `FixedTurns` here, and the `Scheduler` of asynchronous HARQ. A *turn* is a
-slot that is given to a HARQ process. Each method fills in its part of `fields`, which become the
+The timings are `FixedTurns` and `PaddedTurns` here, and the `Scheduler` of asynchronous HARQ. A
+*turn* is a slot that is given to a HARQ process.
+
+Each method fills in its part of `fields`, which become the
 slot's `Slot`. A *link* is one of a run's independent copies of the link, whose number picks its
 random streams, and its `draws` hold the random values of the slot in hand.
 """
@@ -10,12 +12,15 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from link.engines.draws import Draws
 from link.engines.reference.harq_process import Process
-from link.engines.reference.slot import Faults, SlotFields
+from link.engines.reference.slot import Answer, Faults, Report, SlotFields
 from link.engines.setup import Setup
 from link.engines.traffic.turns import process_of
-from phy.feedback.feedback import RandomStream
+from phy.feedback.feedback import SENDS_ACK, SENDS_NOTHING, RandomStream, symbol_of
+from phy.feedback.reports import ReportFeedback, fill_at_random
 
 
 @dataclass
@@ -58,13 +63,70 @@ class FixedTurns(Timing):
         self, process: Process, bit: bool | None, faults: Faults, fields: SlotFields
     ) -> None:
         """Run the detector on the bit or on the silence, and give the transmitter its output."""
-        sample, observed = self.setup.feedback.observe(
-            self.draws.feedback,
-            RandomStream(self.setup.seed, self.link, self.clock),
-            bit,
-            data_gain=faults.gain,
-            flip=faults.flip_feedback,
-        )
+        stream = RandomStream(self.setup.seed, self.link, self.clock)
+        sample, observed = self.detect(process, bit, stream, faults, fields)
         process.transmitter.observe(observed)
         fields["feedback_sent"], fields["dtx"] = bit, bit is None
         fields["feedback_sample"], fields["feedback_observed"] = sample, observed
+
+    def detect(
+        self,
+        process: Process,
+        bit: bool | None,
+        stream: RandomStream,
+        faults: Faults,
+        fields: SlotFields,
+    ) -> tuple[float, bool]:
+        """The detector's metric for this slot's bit, and whether it outputs ACK."""
+        return self.setup.feedback.observe(
+            self.draws.feedback, stream, bit, data_gain=faults.gain, flip=faults.flip_feedback
+        )
+
+
+class PaddedTurns(FixedTurns):
+    """Fixed turns in which each bit shares a report with random others, for `report_bits`.
+
+    The link's own bit takes each position of the report in turn, slot by slot.
+    """
+
+    def detect(
+        self,
+        process: Process,
+        bit: bool | None,
+        stream: RandomStream,
+        faults: Faults,
+        fields: SlotFields,
+    ) -> tuple[float, bool]:
+        setup, slot = self.setup, self.clock
+        sent = np.full(setup.report_bits, SENDS_NOTHING, np.int8)
+        position = (slot - 1) % setup.report_bits
+        if bit is not None:
+            fill_at_random(sent, np.uint64(setup.seed), self.link, slot)
+            sent[position] = symbol_of(bit)
+        assert isinstance(setup.feedback, ReportFeedback)
+        reading = setup.feedback.observe_report(
+            self.draws.feedback,
+            stream,
+            sent.tolist(),
+            bits_before=0,
+            data_gain=faults.gain,
+            flips=[position] if faults.flip_feedback else [],
+        )
+        answer = Answer(
+            slot=slot,
+            process=process.number,
+            packet=fields["packet"],
+            position=position,
+            sent=bit,
+            sample=reading.samples[position],
+            observed=reading.acks[position],
+        )
+        fields["report_slot"] = slot
+        fields["report"] = Report(
+            sent=() if bit is None else tuple((sent == SENDS_ACK).tolist()),
+            observed=reading.acks,
+            answers=(answer,),
+            arrival_slot=slot + setup.round_trip,
+            read_as_dtx=reading.is_dtx,
+        )
+        return answer.sample, answer.observed

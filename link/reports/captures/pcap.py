@@ -13,8 +13,8 @@ sizes in bytes:
   fields as text.
 
 A capture has grant records, and version 2, only if a grant is missed in it or has more than NDI.
-Under asynchronous HARQ it has version 3, and grant records. Feedback records are then in their
-report's slot, one for each answer, and end with frame_slot 4, position 2, bits_sent 2 and
+Where feedback goes in reports it has version 3, and grant records. Feedback records are then in
+their report's slot, one for each answer, and end with frame_slot 4, position 2, bits_sent 2 and
 bits_expected 2.
 """
 
@@ -54,7 +54,7 @@ def provenance(scenario: Scenario, steps: Sequence[Step], format_version: int) -
 def capture(scenario: Scenario, steps: Sequence[Step]) -> bytes:
     """A trace as a pcapng file. A frame is timed at its slot's start, and feedback at mid-slot."""
     version = _WITHOUT_REPORTS if shows_grants([step.slot for step in steps]) else _WITHOUT_GRANTS
-    if scenario.parts.timing.is_asynchronous:
+    if scenario.parts.has_reports:
         version = FORMAT_VERSION
     header = json.dumps(provenance(scenario, steps, version)).encode()
     section = struct.pack("<IHHq", 0x1A2B3C4D, 1, 0, -1)  # byte order, version 1.0, any length

@@ -1,5 +1,6 @@
 """The picture of ``feedback``."""
 
+import math
 from collections.abc import Sequence
 
 from matplotlib.axes import Axes
@@ -9,10 +10,15 @@ from link.errors import InputError
 from link.reports.figures import style
 from link.reports.figures.wording import Wording
 from link.studies.feedback import FeedbackRates
-from link.studies.feedback_table import feedback_settings
+from link.studies.feedback_table import feedback_settings, has_reports
 from link.text.links import pucch_label
 
-_RATES = {"p0": "False ACK, $p_0$", "p1": "False NAK, $p_1$", "dtx_ack": "Silence read as ACK"}
+_RATES = {
+    "p0": "False ACK, $p_0$",
+    "p1": "False NAK, $p_1$",
+    "dtx_ack": "Silence read as ACK",
+    "report_errors": "Any bit of a report",
+}
 # TS 38.104, Secs. 8.3.1 to 8.3.3.
 _LIMITS = {0.01: "false NAK, and silence read as ACK", 0.001: "false ACK, on format 1"}
 
@@ -31,13 +37,16 @@ def plot_feedback(rows: Sequence[FeedbackRates], *, ax: Axes | None = None) -> A
     for number, (setting, group) in enumerate(groups.items()):
         # At a threshold of 0, half of all silence reads as ACK.
         shows_silence = any(row.alpha != 0 and row.dtx_ack is not None for row in group)
-        for kind, name in enumerate(_RATES if shows_silence else ("p0", "p1")):
+        is_shown = {"dtx_ack": shows_silence, "report_errors": has_reports(group)}
+        for kind, name in enumerate(name for name in _RATES if is_shown.get(name, True)):
             look = style.look(kind) if len(groups) == 1 else style.look(number, kind, kind)
             _draw_rate_curve(ax, group, x, name, look)
             handles.append(
                 Line2D([], [], label=", ".join(filter(None, [_RATES[name], setting])), **look)
             )
     title = ["Lines: formulas. Markers: measured, with 95% intervals."]
+    if has_reports(rows):
+        title = ["Measured, with 95% intervals. With several bits, lines only join the points."]
     if x == "fb_snr":
         for width, (limit, what) in zip((4, 2), _LIMITS.items(), strict=True):
             label = f"TS 38.104's limit for {what}"
@@ -78,7 +87,11 @@ def _draw_rate_curve(
 ) -> None:
     """Draw the error rate called `name`: its formula as a line, and its measurements as markers."""
     xs = [getattr(row, x) for row in rows]
-    ax.plot(xs, [getattr(row, f"{name}_theory") for row in rows], **(look | {"marker": ""}))
+    if has_reports(rows):  # which have no formula
+        line = [getattr(row, name) or math.nan for row in rows]
+    else:
+        line = [getattr(row, f"{name}_theory") for row in rows]
+    ax.plot(xs, line, **(look | {"marker": ""}))
     marker = look | {"linestyle": "none", "markersize": 8 if name == "p0" else 4}
     for at, row in zip(xs, rows, strict=True):
         style.draw_rate(ax, at, getattr(row, name), getattr(row, f"{name}_ci"), marker)

@@ -84,6 +84,8 @@ _OPTION_LABELS = {
     "fb_ebn0": "Feedback $E_b/N_0$ (dB)",
     "fb_snr": "PUCCH SNR per element and antenna (dB)",
     "fb_antennas": "Antennas that receive the PUCCH",
+    "pucch_prbs": "Resource blocks of PUCCH format 2",
+    "report_bits": "Bits in a report",
     "pucch_symbols": "Symbols of the PUCCH",
     "alpha": "Threshold, $\\alpha$",
     "q0": "False-ACK rate aimed for, $q_0$",

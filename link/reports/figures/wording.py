@@ -44,6 +44,8 @@ _PHRASES = {
     "fb_reciprocal": "reciprocal feedback",
     "pucch": "PUCCH format {}",
     "pucch_symbols": "{} PUCCH symbol{s}",
+    "pucch_prbs": "{} PUCCH PRB{s}",
+    "report_bits": "{} bit{s} in a report",
     "fb_snr": "PUCCH SNR {} dB",
     "fb_antennas": "{} PUCCH antenna{s}",
     "carrier_prbs": "carrier of {} PRB{s}",

@@ -5,11 +5,14 @@
 """
 
 import re
+from functools import lru_cache
 from typing import Any
 
 from link.errors import InputError, as_text, shown
+from link.scenario.conditions import as_scheme
 from link.scenario.option import Condition, Lookup
-from link.scenario.parsers.values import Duration
+from link.scenario.parsers.values import Duration, slots_to_cover
+from link.scenario.schedule import Schedule
 from mac import SCHEMES
 
 MOST_PATTERN_SLOTS = 320
@@ -25,6 +28,7 @@ WHY_NO_SILENCE = (
 )
 
 _RUN_OF_SLOTS = re.compile("([0-9]*)([DSU])")
+_shared_schedule = lru_cache(maxsize=64)(Schedule)  # so that each works out its tables once
 _EXAMPLES = "such as DDDSU or 7D1S2U"
 
 
@@ -69,9 +73,30 @@ def is_asynchronous(value: Lookup) -> bool:
     return value("k1") is not None
 
 
+def schedule_of(value: Lookup) -> Schedule | None:
+    """The timing of asynchronous HARQ, or None for fixed turns.
+
+    An option's condition may ask too, to which times come as they were typed.
+    """
+    if not is_asynchronous(value):
+        return None
+    k1, k3, propagation = (
+        slots_to_cover(value(name) or 0, value("slot_time")) for name in ("k1", "k3", "propagation")
+    )
+    return _shared_schedule(
+        pattern=letters_of(value("tdd") or ""),
+        k1=k1,
+        k3=k3,
+        processes=value("processes"),
+        propagation=propagation,
+        is_static=value("codebook") == "static",
+        asks_for_feedback=as_scheme(value("scheme")).uses_feedback,
+    )
+
+
 def check_scheme(value: Lookup) -> None:
     """Refuse a built-in scheme that needs fixed turns, under asynchronous HARQ."""
-    scheme = SCHEMES.get(value("scheme"), value("scheme"))
+    scheme = as_scheme(value("scheme"))
     if scheme in NEED_FIXED_TURNS:
         raise InputError(f"{scheme.name} {WHY_NO_SILENCE}; retx-ack and bcf collect ACKs with them")
 
@@ -80,4 +105,9 @@ def _with_fixed_turns(value: Lookup) -> str | None:
     return None if is_asynchronous(value) else "without `tdd` or `k1`"
 
 
+def _with_a_schedule(value: Lookup) -> str | None:
+    return "with `tdd` or `k1`, which set a report's length" if is_asynchronous(value) else None
+
+
+FIXED_TURNS = Condition("without `tdd` or `k1`", _with_a_schedule)
 ASYNCHRONOUS = Condition("with `tdd` or `k1`", _with_fixed_turns)

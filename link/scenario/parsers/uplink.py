@@ -9,8 +9,16 @@ from link.errors import InputError
 from link.scenario.conditions import MULTIPATH, REAL_FRAMES
 from link.scenario.option import Condition, Lookup
 from link.scenario.parsers.air import check_prefix
-from link.scenario.parsers.timing import is_asynchronous
-from phy.nr.numerology import DTX_ACK_RANGE, PUCCH_SYMBOLS, SPACINGS, USUAL_CARRIER_PRBS, slot_time
+from link.scenario.parsers.timing import schedule_of
+from phy.nr.numerology import (
+    DTX_ACK_RANGE,
+    MOST_REPORT_BITS,
+    MOST_SHORT_BITS,
+    PUCCH_SYMBOLS,
+    SPACINGS,
+    USUAL_CARRIER_PRBS,
+    slot_time,
+)
 
 
 def is_on(value: Lookup) -> bool:
@@ -33,12 +41,29 @@ def default_carrier(value: Lookup) -> int:
     return int(max(USUAL_CARRIER_PRBS, value("prbs") or 0))
 
 
-def check_timing(value: Lookup) -> None:
-    """Refuse a PUCCH under asynchronous HARQ, whose reports have several bits."""
-    if is_asynchronous(value):
+def longest_report(value: Lookup) -> int:
+    """The most bits that a report can have."""
+    schedule = schedule_of(value)
+    return schedule.most_report_bits if schedule else value("report_bits") or 1
+
+
+def check_reports(value: Lookup) -> None:
+    """Refuse reports that the PUCCH can't carry."""
+    bits = longest_report(value)
+    if bits > MOST_REPORT_BITS:
+        fewer = "" if value("codebook") == "static" else f", or {MOST_REPORT_BITS} `processes`"
         raise InputError(
-            "`pucch` sends one bit, and with `tdd` or `k1` a report has several; give `p0` and `p1`"
+            f"under `tdd` {value('tdd')} a report could need {bits} bits, and past "
+            f"{MOST_REPORT_BITS} NR's PUCCH has a polar code, which harqlab lacks; give a pattern "
+            f"with U slots closer together{fewer}, or `p0` and `p1` in place of `pucch`"
         )
+    if bits == MOST_REPORT_BITS and value("pucch_prbs") == value("pucch_symbols") == 1:
+        raise InputError(
+            f"reports of {bits} bits can't be told apart in the 16 coded bits of one block and "
+            "symbol; raise `pucch_prbs` or `pucch_symbols`"
+        )
+    if bits > 1 and value("fb_ebn0") is not None:
+        raise InputError("`fb_ebn0` is for one bit, and these reports have more; give `fb_snr`")
 
 
 def check_symbols(value: Lookup) -> None:
@@ -51,9 +76,10 @@ def check_symbols(value: Lookup) -> None:
 
 
 def check_carrier(value: Lookup) -> None:
-    """Refuse a carrier that is narrower than the data's `prbs`."""
-    if value("carrier_prbs") < (value("prbs") or 0):
-        raise InputError(f"`carrier_prbs` must be at least `prbs`, which is {value('prbs')}")
+    """Refuse a carrier that is narrower than the data's `prbs`, or than format 2."""
+    for name in "prbs", "pucch_prbs":
+        if value("carrier_prbs") < (value(name) or 0):
+            raise InputError(f"`carrier_prbs` must be at least `{name}`, which is {value(name)}")
 
 
 def check_threshold(value: Lookup) -> None:
@@ -89,6 +115,12 @@ def _without_pucch(value: Lookup) -> str | None:
     return None if is_on(value) else "without `pucch`"
 
 
+def _without_format_2(value: Lookup) -> str | None:
+    if longest_report(value) > MOST_SHORT_BITS:
+        return None
+    return "unless `tdd` or `report_bits` gives a report of three bits or more"
+
+
 def _without_phy(value: Lookup) -> str | None:
     return None if is_on(value) else REAL_FRAMES.why_idle(value)
 
@@ -101,4 +133,5 @@ def _without_hop_on_multipath(value: Lookup) -> str | None:
 
 HOPS_ON_MULTIPATH = Condition("where it hops on a tdl `fb_channel`", _without_hop_on_multipath)
 HAS_PUCCH = Condition("with `pucch`", _without_pucch)
+HAS_FORMAT_2 = Condition("where a report can have three bits or more", _without_format_2)
 HAS_PHY = Condition("with real frames, or with `pucch`", _without_phy)

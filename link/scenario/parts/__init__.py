@@ -56,6 +56,13 @@ class Parts(NamedTuple):
         return self.carrier.has_doppler or self.feedback.has_doppler
 
     @property
+    def has_reports(self) -> bool:
+        """Whether feedback goes in reports, as under asynchronous HARQ or with `report_bits`."""
+        return self.feedback.is_used and (
+            self.timing.is_asynchronous or self.feedback.longest_report > 1
+        )
+
+    @property
     def is_in_time(self) -> bool:
         """Whether packets take time beyond their own attempts, or are held against a clock."""
         return self.timing.has_round_trip or any(self.traffic.features())

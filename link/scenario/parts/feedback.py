@@ -6,7 +6,7 @@ from typing import ClassVar, Self
 
 from link.scenario.conditions import MULTIPATH, as_scheme
 from link.scenario.options import Options
-from link.scenario.parsers.uplink import HOPS_ON_MULTIPATH, spacing
+from link.scenario.parsers.uplink import HOPS_ON_MULTIPATH, longest_report, spacing
 from link.scenario.parts.medium import Medium
 from link.scenario.parts.part import Part, feature
 from phy.nr.numerology import SUBCARRIERS_PER_PRB
@@ -19,6 +19,7 @@ class FeedbackPart(Part):
     options = (
         *("p", "fb_ebn0", "p0", "p1", "alpha", "q0", "dtx_ack", "fb_channel", "fb_reciprocal"),
         *("pucch", "pucch_symbols", "fb_snr", "fb_antennas", "carrier_prbs"),
+        *("pucch_prbs", "report_bits"),
     )
     choices: ClassVar = {"fb_channel": ("awgn", "rayleigh", "rician", *MULTIPATH)}
 
@@ -31,6 +32,7 @@ class FeedbackPart(Part):
     pucch_snr: float | None  # in dB for each resource element and antenna, however it was given
     scs: int | None  # the spacing that has the link's slot time, if any has
     hops_on_multipath: bool  # so that its fades depend on how far apart the hops are
+    longest_report: int  # in bits
 
     @classmethod
     def of(cls, options: Options) -> Self:
@@ -46,11 +48,16 @@ class FeedbackPart(Part):
             pucch_snr=_pucch_snr(options),
             scs=spacing(vars(options).get),
             hops_on_multipath=not HOPS_ON_MULTIPATH.why_idle(vars(options).get),
+            longest_report=longest_report(vars(options).get),
         )
 
     @feature("a `pucch`")
     def is_pucch(self) -> bool:
         return self.pucch_format is not None
+
+    @feature("reports of several bits on a `pucch`")
+    def has_long_pucch_reports(self) -> bool:
+        return self.is_pucch and self.longest_report > 1
 
     @feature("an `fb_channel` that fades")
     def has_fading(self) -> bool:

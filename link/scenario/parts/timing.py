@@ -11,7 +11,7 @@ from typing import Any, ClassVar, Self
 
 from link.scenario.conditions import MULTIPATH, as_scheme
 from link.scenario.options import Options
-from link.scenario.parsers.timing import letters_of
+from link.scenario.parsers.timing import schedule_of
 from link.scenario.parts.part import Part, feature
 from link.scenario.schedule import Schedule
 from mac import SCHEMES
@@ -40,7 +40,7 @@ class TimingPart(Part):
             propagation=options.propagation or 0,
             slot_time=options.slot_time,
             has_slot_time="slot_time" in given or has_subcarriers,
-            schedule=_schedule_of(options),
+            schedule=schedule_of(vars(options).get),
             has_own_scheme=as_scheme(options.scheme) not in SCHEMES.values(),
         )
 
@@ -126,18 +126,3 @@ class TimingPart(Part):
     def delay_ms(self, slots: float) -> float:
         """A delay in ms. One of k slots lasts k + 1, since the packet is on air in the last."""
         return self.milliseconds(slots + 1)
-
-
-def _schedule_of(options: Options) -> Schedule | None:
-    """The timing of asynchronous HARQ, or None for fixed turns."""
-    if options.k1 is None or options.k3 is None:
-        return None
-    return Schedule(
-        pattern=letters_of(options.tdd or ""),
-        k1=options.k1,
-        k3=options.k3,
-        processes=options.processes,
-        propagation=options.propagation or 0,
-        is_static=options.codebook == "static",
-        asks_for_feedback=as_scheme(options.scheme).uses_feedback,
-    )

@@ -52,6 +52,9 @@ SOLVER = Support(
             "the solver follows one process in even turns, but under `tdd` the waits vary and "
             "processes share reports"
         ),
+        FeedbackPart.has_long_pucch_reports: (
+            "the solver has a formula for a `pucch` of one bit, but none for `report_bits`"
+        ),
         TrafficPart.has_pattern: "the solver has no queue, which `load` needs",
         TrafficPart.has_messages: "the solver has no queue, which `arrivals` needs",
         TrafficPart.has_outer_arq: "the solver has no outer ARQ, which `status_period` turns on",

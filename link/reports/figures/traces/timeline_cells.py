@@ -24,6 +24,7 @@ from link.text.trace_table import (
     numbers_text,
     packet_word,
     per_buffer,
+    read_text,
 )
 
 _NEW = {"facecolor": "#CFE3F5"}
@@ -193,14 +194,11 @@ def _report_cells(slot: Slot) -> Column:
     """Which slot's report answers this frame, and which frames this slot's report answers."""
     cells = [Cell("", _QUIET)] * len(_OF_THE_REPORT)
     if report := slot.report:
-        padded = report.sent + (False,) * (len(report.observed) - len(report.sent))
         look = _SLOT_TYPES["U"]
         cells = [
             Cell(answered_text(report), look),
             Cell(bits_text(report.sent), look),
-            Cell(
-                bits_text(report.observed), look if report.observed == padded else look | _MISREAD
-            ),
+            Cell(read_text(report), look | _MISREAD if report.is_misread else look),
         ]
     answered_in = {"Answered in slot": _text_cell(str(slot.report_slot or ""))}
     return answered_in | dict(zip(_OF_THE_REPORT, cells, strict=True))
