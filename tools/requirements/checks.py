@@ -6,6 +6,7 @@ after V15.19.0, NVIDIA's Aerial after V16, and OpenAirInterface.
 
 import csv
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,9 +16,10 @@ _LEAST_THROUGHPUT = 0.7
 _THROUGHPUT_PACKETS = 512  # from 32 independent links, which gives it to about ±0.05
 _MOST_ERROR_RATE = 1e-5
 _ERROR_RATE_PACKETS = 400_000  # with no error, the interval then ends just under that rate
-_MOST_MISREAD = 0.01  # of ACKs, and of silence
+_MOST_MISREAD = 0.01  # of ACKs or whole reports, and of silence
+_MOST_FALSE_ACKS = 0.001
 _DTX_ACK = 0.009  # a threshold set for the limit itself would be over it half of the time
-_FEEDBACK_BITS = 200_000
+_FEEDBACK_REPORTS = 200_000
 
 
 class Verdict(NamedTuple):
@@ -36,8 +38,9 @@ class Check(NamedTuple):
     def needed_snr(self) -> str:
         """By the abstraction, since the widest carriers would take an hour each."""
         scenario = self.scenario.replace(abstract=True)
-        if self.until[0] == "fb_snr":  # an ACK in every slot
-            scenario = scenario.replace(scheme="saw", attempts=1, pe=0)
+        if self.until[0] == "fb_snr":  # a bit in every slot, of the kind whose errors are counted
+            naks = {"p0": 1, "p1": 0, "report_errors": 0.5}[self.until[1]]
+            scenario = scenario.replace(scheme="saw", attempts=1, pe=naks)
         found = link.find(scenario, *self.until)
         return "no SNR is enough" if found.value is None else f"we need {found.value:z5.1f} dB"
 
@@ -45,7 +48,12 @@ class Check(NamedTuple):
 def all_checks() -> list[Check]:
     """In the order of the standard's clauses."""
     shared = [*map(_throughput_check, _rows("pusch.csv")), _error_rate_check()]
-    return [*shared, *map(_feedback_check, _rows("pucch.csv"))]
+    control = [
+        *map(_format_0_check, _rows("pucch.csv")),
+        *map(_format_1_check, _rows("pucch1.csv")),
+        *map(_format_2_check, _rows("pucch2.csv")),
+    ]
+    return [*shared, *control]
 
 
 def _rows(name: str) -> list[dict[str, str]]:
@@ -88,15 +96,35 @@ def _error_rate_check() -> Check:
     return Check(name, scenario, _judge_error_rate, ("esn0", "outage", _MOST_ERROR_RATE))
 
 
-def _feedback_check(row: dict[str, str]) -> Check:
-    """Clause 8.3.2, for format 0. Format 1's are for two bits, which harqlab never sends."""
-    options: dict[str, Any] = {name: value for name, value in row.items() if name != "quoted_by"}
-    if options["pucch_symbols"] == "1":  # it can't hop, so the carrier's width plays no part
+def _format_0_check(row: dict[str, str]) -> Check:
+    """Clause 8.3.2: one bit."""
+    return _control_check(f"8.3.2 {row['pucch_symbols']} sym", row, "p1", pucch=0)
+
+
+def _format_1_check(row: dict[str, str]) -> Check:
+    """Clause 8.3.3: two bits on 14 symbols, with a limit on false ACKs (p0) or on missed ones."""
+    metric = row["metric"]
+    title = "8.3.3.1 NAK to ACK" if metric == "p0" else "8.3.3.2 missed ACK"
+    return _control_check(title, row, metric, pucch=1, report_bits=2)
+
+
+def _format_2_check(row: dict[str, str]) -> Check:
+    """Clause 8.3.4.1: four bits on four blocks. A report is missed if any of its bits is wrong."""
+    shape = {"pucch": 0, "pucch_symbols": 1, "pucch_prbs": 4, "report_bits": 4}
+    return _control_check("8.3.4.1 format 2", row, "report_errors", **shape)
+
+
+def _control_check(title: str, row: dict[str, str], metric: str, **shape: int) -> Check:
+    """A PUCCH's requirement on one `metric`, beside that on silence."""
+    options: dict[str, Any] = {name: row[name] for name in row.keys() - {"metric", "quoted_by"}}
+    options |= shape
+    if str(options.get("pucch_symbols")) == "1":  # it can't hop, so the carrier's width is moot
         del options["carrier_prbs"]
-    scenario = link.Scenario(channel="model", pucch=0, dtx_ack=_DTX_ACK, **options)
-    name = "8.3.2 {pucch_symbols} sym, {carrier_prbs} PRBs at {scs} kHz, "
-    name += "{fb_antennas} antennas, {fb_snr} dB"
-    return Check(name.format_map(row), scenario, _judge_feedback, ("fb_snr", "p1", _MOST_MISREAD))
+    scenario = link.Scenario(channel="model", dtx_ack=_DTX_ACK, **options)
+    name = "{carrier_prbs} PRBs at {scs} kHz, {fb_antennas} antennas, {fb_snr} dB".format_map(row)
+    limit = _MOST_FALSE_ACKS if metric == "p0" else _MOST_MISREAD
+    judge = partial(_judge_feedback, metric, limit)
+    return Check(f"{title}, {name}", scenario, judge, ("fb_snr", metric, limit))
 
 
 def _shared_channel(**options: Any) -> link.Scenario:
@@ -115,8 +143,8 @@ def _judge_error_rate(scenario: link.Scenario) -> Verdict:
     return Verdict(measured, passes=highest <= _MOST_ERROR_RATE)
 
 
-def _judge_feedback(scenario: link.Scenario) -> Verdict:
-    rates = link.measure_feedback(scenario, _FEEDBACK_BITS)
-    missed, silence = rates.p1_ci[1], rates.dtx_ack_ci[1]
-    measured = f"p1 under {missed:.4f}, DTX to ACK under {silence:.4f}, need {_MOST_MISREAD}"
-    return Verdict(measured, passes=max(missed, silence) <= _MOST_MISREAD)
+def _judge_feedback(metric: str, limit: float, scenario: link.Scenario) -> Verdict:
+    rates = link.measure_feedback(scenario, _FEEDBACK_REPORTS * (scenario.report_bits or 1))
+    errors, silence = getattr(rates, f"{metric}_ci")[1], rates.dtx_ack_ci[1]
+    measured = f"{metric} under {errors:.5f}, needs {limit}; DTX to ACK under {silence:.4f}"
+    return Verdict(measured, passes=errors <= limit and silence <= _MOST_MISREAD)
