@@ -69,7 +69,7 @@ def limited_by(
         )
     if (deadline := search.scenario.deadline) is not None:
         # More attempts would lose fewer, but they would come too late.
-        in_time = failure[: search.scenario.parts.timing.turns_within(deadline)]
+        in_time = failure[: closest.scenario.parts.timing.turns_within(deadline)]
         if math.prod(in_time) > target or (solution.late or 0) > 2 * outage_with_floor(solution):
             return "the deadline: too few attempts fit in it; allow longer, or raise the SNR"
     if search.scenario.parts.carrier.misses_grants:

@@ -52,7 +52,7 @@ def solved_choices(
             for threshold, each in zip(thresholds[:count], odds, strict=False):
                 state = solver(each)
                 bound = state.outage + state.outage_error + state.failed_decodes * curve.miss_odds
-                delay = link.parts.timing.in_slots(state.latency) if is_timed else ()
+                delay = protocol.parts.timing.in_slots(state.latency) if is_timed else ()
                 if link.deadline is not None:
                     bound = min(bound + sum(delay[link.deadline + 1 :]), 1.0)
                 costs = search.costs(state, symbols, delay)
