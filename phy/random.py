@@ -62,6 +62,7 @@ class Purpose(IntEnum):
     FEEDBACK_MODES = 12
     REPORT_NOISE = 13
     REPORT_BITS = 14
+    ARRIVAL_PHASE = 15
 
 
 @inline

@@ -121,20 +121,15 @@ class Setup:
         # The span is whole cycles, so that it favours no part of one, and outlasts a status period.
         cycle = self.usual_cycle * self.processes
         to_outlast = self.long_cycle or traffic.status_period * self.processes // self.round_trip
-        if traffic.schedule:  # it keeps to no known cycle, and only slots with a frame are counted
+        if traffic.schedule:
             to_outlast = max(to_outlast, len(traffic.schedule.data_slots))
-            return CountingStart(
-                warm_up=self.warm_up + in_a_fade,
-                span=(1 + to_outlast // cycle) * cycle,
-                draws=SMOOTH_DRAWS,
-            )
-        return CountingStart(
-            warm_up=self.warm_up + in_a_fade,
-            span=(1 + to_outlast // cycle) * cycle,
-            processes=self.processes,
-            round_trip=self.round_trip,
-            draws=SMOOTH_DRAWS if self.long_cycle else 1,
+        start = CountingStart(
+            warm_up=self.warm_up + in_a_fade, span=(1 + to_outlast // cycle) * cycle
         )
+        if traffic.schedule:  # it keeps to no known cycle, and only slots with a frame are counted
+            return start._replace(draws=SMOOTH_DRAWS)
+        draws = SMOOTH_DRAWS if self.long_cycle else 1
+        return start._replace(processes=self.processes, round_trip=self.round_trip, draws=draws)
 
     @property
     def fade_slots(self) -> int:

@@ -8,8 +8,8 @@ ends *keep step* if no grant can be missed, and must then agree on every packet.
 from link.machine.probe import Trial
 from link.machine.returns import whole_number
 from link.machine.scheme_error import SchemeError
-from link.scenario.parsers.timing import WHY_NO_SILENCE
 from link.scenario.protocol import Protocol
+from link.scenario.schedule import WHY_NO_SILENCE
 from mac import Reception, Scheme, Transmission
 
 MAX_WINDOW = 16

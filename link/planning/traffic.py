@@ -208,7 +208,8 @@ def _variance_of_slots(busy: Counts, t_bar: float, setup: Setup) -> float:
     `busy` is that run's counts, and a lost packet counts as all M attempts. A geometric count with
     a mean of a has a variance of a·(1 + a).
     """
-    turns = [1 + slots // setup.round_trip for slots in range(len(busy.latency))]
+    round_trip = max(setup.schedule.round_trips) if setup.schedule else setup.round_trip
+    turns = [1 + slots // round_trip for slots in range(len(busy.latency))]
     weighted = [*zip(turns, busy.latency, strict=True), (setup.attempts, busy.outages)]
     mean = sum(each * count for each, count in weighted) / busy.packets
     variance = sum((each - mean) ** 2 * count for each, count in weighted) / busy.packets

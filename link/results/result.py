@@ -426,9 +426,9 @@ def _timing_rows(result: Result) -> Rows:
         return []
     rows = [
         ("HARQ round trip", round_trip_label(scenario)),
-        (STALLED.title, f"{metric_text(STALLED, result)}, as every process was waiting"),
+        metric_row(STALLED, result),
     ]
     if result.bits_per_report is not None:
-        bits = f"mean {result.bits_per_report:.2f}, with room for {schedule.most_report_bits}"
+        bits = f"mean {result.bits_per_report:.2f}, at most {schedule.most_report_bits}"
         rows.append((BITS_PER_REPORT.title, bits))
     return rows

@@ -509,7 +509,7 @@ class Options:
         "TIME",
         "The time from a report's arrival until its processes can send again",
         default=1,
-        only=(timing.ASYNCHRONOUS,),
+        only=(timing.ASYNCHRONOUS, timing.IS_ANSWERED),
         convert=traffic.in_whole_slots("k3", timing.K3),
     )
     codebook: str | None = _timing(

@@ -10,6 +10,13 @@ from bisect import bisect_left
 from dataclasses import dataclass
 from functools import cached_property
 
+LONG_RUN = 10**8
+"""The slots over which repeating arrivals are taken to drift against a TDD pattern."""
+WHY_NO_SILENCE = (
+    "listens for feedback in turns with no frame, but with `tdd` or `k1` a report answers only "
+    "frames"
+)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Schedule:

@@ -180,11 +180,13 @@ def timing_label(scenario: Scenario) -> str:
     """The timing of asynchronous HARQ, or nothing for fixed turns."""
     if not (schedule := scenario.parts.timing.schedule):
         return ""
-    phrases = [f"TDD {scenario.tdd}" if scenario.tdd else "FDD"]
-    if schedule.asks_for_feedback:
+    phrases = [f"TDD {scenario.tdd}" if schedule.pattern else "FDD"]
+    if scenario.k3:
         k1s = schedule.k1_by_frame
         listed = " ".join(map(str, k1s)) if len(k1s) <= _MOST_LISTED else _range_text(k1s)
-        phrases += [f"K1 {listed}", f"K3 {schedule.k3}", f"{scenario.codebook} codebook"]
+        phrases += [f"K1 {listed}", f"K3 {schedule.k3}"]
+    if scenario.codebook:
+        phrases.append(f"{scenario.codebook} codebook")
     phrases.append(f"{schedule.processes} process{'es' * (schedule.processes > 1)}")
     if schedule.propagation:
         phrases.append(f"{duration_text(schedule.propagation, scenario)} each way")

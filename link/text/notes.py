@@ -1,12 +1,12 @@
 """What a reader must know, so as not to be misled."""
 
-import math
-from fractions import Fraction
+import numpy as np
 
 from link.scenario import Scenario
+from link.scenario.schedule import LONG_RUN
 from link.text.numbers import plural
 
-_MOST_DENOMINATOR = 1000
+_SAMPLED_ARRIVALS = 20_000
 _MOST_SHOWN = 5
 
 
@@ -30,22 +30,29 @@ def scenario_notes(scenario: Scenario) -> list[str]:
         )
     if phases := _phases_of_arrivals(scenario):
         notes.append(
-            f"periodic arrivals keep step with the TDD pattern, and fall only in its {phases}; "
+            f"the arrivals keep step with the TDD pattern, and fall only in its {phases}; "
             "the delays depend on that, so start the pattern at another slot to see the other cases"
         )
     return notes
 
 
 def _phases_of_arrivals(scenario: Scenario) -> str | None:
-    """In words, the slots of the TDD pattern that periodic arrivals reach, if that is not all."""
-    schedule, traffic = scenario.parts.timing.schedule, scenario.parts.traffic
-    if not (schedule and traffic.load and traffic.pattern == "periodic"):
+    """In words, the slots of the TDD pattern that repeating arrivals reach, if that is not all."""
+    timing, traffic = scenario.parts.timing, scenario.parts.traffic
+    if not (timing.schedule and timing.has_tdd):
         return None
-    gap = Fraction(1 / traffic.load).limit_denominator(_MOST_DENOMINATOR)
-    # The times of arrival, modulo the pattern, are the multiples of this.
-    step = Fraction(math.gcd(gap.numerator, schedule.period * gap.denominator), gap.denominator)
-    if step <= 1 or not math.isclose(gap, 1 / traffic.load):
+    if traffic.has_messages:
+        times = traffic.messages.times / traffic.file_seconds_a_slot
+        cycle = traffic.messages.cycle / traffic.file_seconds_a_slot
+    elif traffic.load and traffic.pattern == "periodic":
+        times, cycle = np.zeros(1), 1 / traffic.load
+    else:
         return None
-    slots = [str(int(step * n) + 1) for n in range(int(schedule.period / step))]
+    dice, period = np.random.default_rng(0), timing.schedule.period
+    cycles = dice.integers(int(LONG_RUN / cycle) + 1, size=_SAMPLED_ARRIVALS)
+    sampled = dice.choice(times, _SAMPLED_ARRIVALS) + cycles * cycle + 1e-6  # past any rounding
+    slots = [str(phase + 1) for phase in np.unique(sampled.astype(int) % period)]
+    if len(slots) == period:
+        return None
     shown = ", ".join(slots[:_MOST_SHOWN]) + (", ..." if len(slots) > _MOST_SHOWN else "")
     return f"{plural('slot', len(slots))} {shown}"

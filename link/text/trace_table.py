@@ -148,6 +148,10 @@ def _fault_notes(slot: Slot) -> Iterator[str]:
         yield "grant missed"
     if slot.wrong_buffer:
         yield "wrong buffer"
+    if slot.report_slot and slot.taken_as is None and slot.feedback_sent and slot.packet:
+        yield "gets a later frame's ACK, as the DAI wrapped"
+    if slot.report_slot and slot.taken_as is not None and slot.dtx:
+        yield "its bit went to an earlier frame"
     if slot.duplicate:
         yield "duplicate"
     if slot.feedback_error:

@@ -23,8 +23,7 @@ from link.engines.reference.slot import Answer, Faults, Report, SlotFields
 from link.engines.reference.source import Source
 from link.engines.reference.timing import Timing
 from link.machine.scheme_error import broken
-from link.scenario.parsers.timing import WHY_NO_SILENCE
-from link.scenario.schedule import Schedule
+from link.scenario.schedule import WHY_NO_SILENCE, Schedule
 from phy.feedback.feedback import RandomStream, symbol_of
 from phy.feedback.reports import ReportFeedback
 

@@ -10,10 +10,12 @@ import math
 from typing import Any
 
 from link.engines.traffic.state import NEVER, TrafficState
+from link.scenario.schedule import LONG_RUN
 from phy.random import Purpose, draw_below, exponential, philox
 from phy.simd.jit import inline
 from phy.simd.lanes import LANES, lane_numbers, store
 
+_MOST_CYCLES = 2**30  # that `draw_below` can choose among
 _ROUNDING = 1e-6  # so that a time which is a whole number of slots doesn't fall just short
 
 
@@ -24,7 +26,23 @@ def begin_arrivals(traffic: TrafficState, row: int, link: Any) -> None:
     if len(traffic.pattern) and link.number:
         first = draw_below(len(traffic.pattern), traffic.seed, link.number, Purpose.ARRIVAL.value)
         link.first_in_pattern, link.clock = first, int(traffic.pattern[first])
+        if traffic.tdd_period > 1:
+            link.clock = _start_in_step_with_tdd(traffic, link)
     schedule_next(traffic, row, link)
+
+
+@inline
+def _start_in_step_with_tdd(traffic: TrafficState, link: Any) -> Any:
+    """The time that counts as 0, if the first packet is to keep its place in the TDD pattern.
+
+    That place is the one that link 0 would give it in some cycle, which is drawn from a long run.
+    So arrivals that drift against the pattern meet all of it, and those that keep step don't.
+    """
+    cycles = int(min(LONG_RUN / traffic.cycle, _MOST_CYCLES)) + 1
+    earlier = draw_below(cycles, traffic.seed, link.number, Purpose.ARRIVAL_PHASE.value)
+    offset = earlier * traffic.cycle % traffic.tdd_period
+    periods = (offset + traffic.pattern[link.first_in_pattern]) // traffic.tdd_period
+    return periods * traffic.tdd_period - offset
 
 
 @inline

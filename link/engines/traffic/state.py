@@ -80,6 +80,7 @@ class TrafficState(NamedTuple):
     mean_gap: float
     pattern: NDArray[np.float64]
     cycle: float
+    tdd_period: int  # 1 without a TDD pattern
     rest_of_message: NDArray[np.int32]  # empty without a file
     queue_size: int
     flushes: bool
@@ -132,6 +133,7 @@ class TrafficState(NamedTuple):
             mean_gap=traffic.mean_gap,
             pattern=pattern.times if pattern else np.frombuffer(b""),
             cycle=pattern.cycle if pattern else 0.0,
+            tdd_period=traffic.schedule.period if traffic.schedule else 1,
             rest_of_message=rest_of_message,
             queue_size=traffic.queue_size,
             flushes=traffic.flushes,

@@ -92,6 +92,7 @@ _WHOLE_PHRASES: dict[tuple[str, Any], str] = {
     ("mcs", None): "no MCS",
     ("load", None): "full queue",
     ("tdd", None): "no TDD pattern",
+    ("tdd", "none"): "FDD",
     ("k1", None): "fixed turns",
     ("propagation", None): "no propagation delay",
     ("status_period", None): "no outer ARQ",

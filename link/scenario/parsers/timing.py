@@ -12,7 +12,7 @@ from link.errors import InputError, as_text, shown
 from link.scenario.conditions import as_scheme
 from link.scenario.option import Condition, Lookup
 from link.scenario.parsers.values import Duration, slots_to_cover
-from link.scenario.schedule import Schedule
+from link.scenario.schedule import WHY_NO_SILENCE, Schedule
 from mac import SCHEMES
 
 MOST_PATTERN_SLOTS = 320
@@ -22,10 +22,6 @@ K1 = Duration(0, 1000, whole=True, in_slots=True)
 K3 = Duration(1, 1000, whole=True, in_slots=True)
 NEED_FIXED_TURNS = (SCHEMES["rep-ack"], SCHEMES["l-ack"])
 """The built-in schemes whose transmitter stays silent in a turn, to hear more feedback."""
-WHY_NO_SILENCE = (
-    "listens for feedback in turns with no frame, but with `tdd` or `k1` a report answers only "
-    "frames"
-)
 
 _RUN_OF_SLOTS = re.compile("([0-9]*)([DSU])")
 _shared_schedule = lru_cache(maxsize=64)(Schedule)  # so that each works out its tables once
@@ -35,11 +31,13 @@ _EXAMPLES = "such as DDDSU or 7D1S2U"
 class TddPattern:
     """Slots as the letters D, S and U, each of which may follow a count."""
 
-    allowed = f"up to {MOST_PATTERN_SLOTS} slots of D, S and U, {_EXAMPLES}"
+    allowed = f"up to {MOST_PATTERN_SLOTS} slots of D, S and U, {_EXAMPLES}, or none for FDD"
 
     def __call__(self, name: str, value: Any) -> str:
         """Check a pattern, and give it in capitals, with its counts as they were typed."""
         text = "".join(as_text(value).split()).upper()
+        if text == "NONE":
+            return "none"
         if not (isinstance(value, str) and text) or _RUN_OF_SLOTS.sub("", text):
             raise InputError(
                 f"`{name}` must be the letters D, S and U, each after an optional count, "
@@ -59,7 +57,7 @@ class TddPattern:
 
 
 def letters_of(pattern: str) -> str:
-    """A pattern with one letter for each slot.
+    """A pattern with one letter for each slot. For "none" it is empty.
 
     >>> letters_of("7D1S2U")
     'DDDDDDDSUU'
@@ -98,11 +96,16 @@ def check_scheme(value: Lookup) -> None:
     """Refuse a built-in scheme that needs fixed turns, under asynchronous HARQ."""
     scheme = as_scheme(value("scheme"))
     if scheme in NEED_FIXED_TURNS:
-        raise InputError(f"{scheme.name} {WHY_NO_SILENCE}; retx-ack and bcf collect ACKs with them")
+        raise InputError(f"{scheme.name} {WHY_NO_SILENCE}; for several ACKs, use retx-ack or bcf")
 
 
 def _with_fixed_turns(value: Lookup) -> str | None:
     return None if is_asynchronous(value) else "without `tdd` or `k1`"
+
+
+def _with_nothing_to_answer(value: Lookup) -> str | None:
+    is_answered = as_scheme(value("scheme")).uses_feedback or value("status_period")
+    return None if is_answered else "with no feedback and no `status_period`"
 
 
 def _with_a_schedule(value: Lookup) -> str | None:
@@ -111,3 +114,4 @@ def _with_a_schedule(value: Lookup) -> str | None:
 
 FIXED_TURNS = Condition("without `tdd` or `k1`", _with_a_schedule)
 ASYNCHRONOUS = Condition("with `tdd` or `k1`", _with_fixed_turns)
+IS_ANSWERED = Condition("with feedback or `status_period`", _with_nothing_to_answer)

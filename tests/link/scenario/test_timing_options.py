@@ -32,6 +32,10 @@ def test_either_option_turns_on_asynchronous_harq_with_16_processes():
     assert link.Scenario(k1=0).parts.timing.is_asynchronous
 
 
+def test_the_pattern_none_is_fdd():
+    assert schedule_of(tdd="None") == schedule_of(k1=2)
+
+
 def test_times_are_rounded_up_to_slots():
     scenario = link.Scenario(k1="1.1ms", k3="500us", slot_time="0.5ms")
     assert (scenario.k1, scenario.k3) == (3, 1)
@@ -54,6 +58,7 @@ def test_times_are_rounded_up_to_slots():
         ("--k3 2", "--k3 has no effect without --tdd or --k1"),
         ("--codebook static", "--codebook has no effect without --tdd or --k1"),
         ("--tdd DU --codebook static --scheme blind", "has no effect with the blind scheme"),
+        ("--tdd DU --k3 2 --scheme blind", "with no feedback and no --status-period"),
         ("--tdd DU --scheme l-ack", "a report answers only frames"),
         ("--k1 1 --scheme rep-ack", "a report answers only frames"),
     ],
@@ -94,7 +99,7 @@ def test_the_usable_share_is_what_a_full_queue_gets_slot_by_slot(letters, k1, de
 
 
 @pytest.mark.parametrize(
-    ("load", "words"), [(0.2, "slot 1;"), (0.4, "slots 1, 3;"), (0.25, None), (0.37, None)]
+    ("load", "words"), [(0.2, "slot 1;"), (0.4, "slots 1, 3;"), (0.25, None), (0.19999, None)]
 )
 def test_periodic_arrivals_that_keep_step_with_the_pattern_get_a_note(load, words):
     scenario = link.Scenario(pe=0, tdd="DDDSU", arrivals="periodic", load=load, packets=100)

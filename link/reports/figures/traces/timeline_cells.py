@@ -37,6 +37,7 @@ _UPSET = {"facecolor": "#F7D774", "linestyle": "--", "linewidth": 1.4}
 _IN_USE = {"facecolor": "white"}
 _QUIET = {"facecolor": "white", "edgecolor": "0.8"}
 _SLOT_TYPES = {"D": _IN_USE, "S": {"facecolor": "#EFE6D2"}, "U": {"facecolor": "#D9C9EE"}}
+_MOST_LETTERS = 12
 QUEUE_ROW = "Left in the queue"
 _OF_THE_FRAME = (
     "Packet sent",
@@ -194,14 +195,23 @@ def _report_cells(slot: Slot) -> Column:
     """Which slot's report answers this frame, and which frames this slot's report answers."""
     cells = [Cell("", _QUIET)] * len(_OF_THE_REPORT)
     if report := slot.report:
-        look = _SLOT_TYPES["U"]
+        look, read = _SLOT_TYPES["U"], _in_brief(read_text(report), _acks_among(report.observed))
         cells = [
-            Cell(answered_text(report), look),
-            Cell(bits_text(report.sent), look),
-            Cell(read_text(report), look | _MISREAD if report.is_misread else look),
+            Cell(_in_brief(answered_text(report), f"{len(report.answers)} frames"), look),
+            Cell(_in_brief(bits_text(report.sent), _acks_among(report.sent)), look),
+            Cell(read, look | _MISREAD if report.is_misread else look),
         ]
     answered_in = {"Answered in slot": _text_cell(str(slot.report_slot or ""))}
     return answered_in | dict(zip(_OF_THE_REPORT, cells, strict=True))
+
+
+def _in_brief(text: str, summary: str) -> str:
+    """A text, or its summary if it would be too small to read in a cell."""
+    return text if len(text) <= _MOST_LETTERS else summary
+
+
+def _acks_among(bits: Sequence[bool]) -> str:
+    return f"{sum(bits)}/{len(bits)} ACK"
 
 
 def _turn_cells(turn: Turn) -> Column:

@@ -98,6 +98,34 @@ def test_the_solver_refuses_a_pattern_and_names_the_command_that_answers(cli):
     assert "harqlab run" in outcome.err
 
 
+def test_a_solved_design_times_each_scheme_by_its_own_round_trip():
+    """Only blind, which waits for nothing, fits four attempts in this deadline."""
+    scenario = link.Scenario(pe=0.1, k1=3, deadline=10)
+    design = link.design(scenario, target=1e-5, max_acks=2, max_attempts=4)
+    assert (design.met, design.best.scenario.scheme) == (True, "blind")
+
+
+ON_TIME_UNLESS_IN_U = link.Scenario(scheme="saw", pe=0, p=0, tdd="DDDSU", deadline=0, packets=2e4)
+
+
+@pytest.mark.parametrize("load", [0.09999, 0.0333])
+def test_periodic_arrivals_that_drift_slowly_meet_the_whole_pattern(load):
+    results = over_seeds(ON_TIME_UNLESS_IN_U.replace(arrivals="periodic", load=load), 40)
+    assert_mean([result.late for result in results], 1 / 5)
+    misses = sum(not low <= 1 / 5 <= high for low, high in (each.late_ci for each in results))
+    assert misses <= 40 * 0.05 + SIGMAS * math.sqrt(40 * 0.05 * 0.95)
+
+
+@pytest.mark.parametrize(("tdd", "late"), [("DDDSU", 0.5), ("UDDDS", 0.5), ("DUDDS", 0)])
+def test_a_file_of_arrivals_keeps_its_place_in_the_pattern(tmp_path, tdd, late):
+    """Its messages come in slots 1 and 5 of every 10, and its mean gap is 5 slots."""
+    times = [0.01 * (n // 2) + 0.004 * (n % 2) for n in range(301)]
+    (tmp_path / "in.csv").write_text("time,size\n" + "".join(f"{t:.3f},8\n" for t in times))
+    result = link.run(ON_TIME_UNLESS_IN_U.replace(tdd=tdd, arrivals=tmp_path / "in.csv"))
+    assert result.late == pytest.approx(late, abs=0.01)
+    assert "fall only in its slots 1, 5;" in str(result)
+
+
 def test_blind_fills_a_long_link_since_it_waits_for_nothing():
     fixed = link.Scenario(scheme="blind", pe=0.1, propagation=13, processes=16, packets=1e4)
     assert link.run(fixed).utilisation == 16 / 27
