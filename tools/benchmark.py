@@ -35,6 +35,7 @@ SECTIONS = {
     "ldpc": ldpc.run,
     "wide": wide.run,
     "pucch": wide.pucch,
+    "pucch-reports": wide.pucch_reports,
     "largest": wide.largest,
     "stepping": release.stepping,
     "relay": relay.run,

@@ -38,7 +38,8 @@ from phy.simd.references import by_reference
 from phy.simd.tuning import in_step
 
 EACH_ITS_OWN = -1
-_TURNS_IN_A_STRETCH = 0.5  # at most, of the fastest ray
+USUAL_STRETCH_TURNS = 0.5
+"""The most turns that the fastest ray makes in a stretch. It sets bits."""
 _STRETCH_ERROR = 1e-5  # of a ray's amplitude, at the ends of a stretch
 _GROUPS = SINUSOIDS // LANES
 _NEVER = 2**31 + 2  # no link runs to this slot
@@ -78,16 +79,22 @@ class Rays(NamedTuple):
 
     @classmethod
     def allocate(
-        cls, fading: Fading, scatter: NDArray[np.float32], terms: int, links: int, purpose: int
+        cls,
+        fading: Fading,
+        scatter: NDArray[np.float32],
+        terms: int,
+        links: int,
+        purpose: int,
+        turns: float,
     ) -> Self:
         """Room for the rays of taps with RMS gains `scatter`, and for `terms` Taylor terms.
 
         A stretch is the longest power of two, up to LANES slots, in which the fastest ray makes at
-        most half a turn. It keeps enough derivatives to be within _STRETCH_ERROR at its ends.
+        most `turns`. It keeps enough derivatives to be within _STRETCH_ERROR at its ends.
         """
         doppler = fading.doppler or 0
         stretch = LANES
-        while stretch > 1 and stretch * doppler > _TURNS_IN_A_STRETCH:
+        while stretch > 1 and stretch * doppler > turns:
             stretch //= 2
         angle = math.pi * doppler * (stretch + 1)
         orders = max(series_length(angle, _STRETCH_ERROR), terms) if stretch > 1 else terms

@@ -30,7 +30,7 @@ from phy.channels.fading import (
     phase_step,
 )
 from phy.channels.profiles import Profile
-from phy.channels.rays import Rays, series_length, sum_rays
+from phy.channels.rays import USUAL_STRETCH_TURNS, Rays, series_length, sum_rays
 from phy.nr.numerology import MIDDLE_OF_SLOT, SYMBOLS_PER_SLOT
 from phy.phasors import (
     Complexes,
@@ -103,8 +103,17 @@ class Taps(NamedTuple):
     terms: NDArray[np.float32]  # complex, (antennas, terms, taps)
 
     @classmethod
-    def allocate(cls, line: DelayLine, links: int = 1, purpose: Purpose = Purpose.FADE) -> Self:
-        """Room for LANES slots, and a row for each of some links in progress."""
+    def allocate(
+        cls,
+        line: DelayLine,
+        links: int = 1,
+        purpose: Purpose = Purpose.FADE,
+        stretch_turns: float = USUAL_STRETCH_TURNS,
+    ) -> Self:
+        """Room for LANES slots, and a row for each of some links in progress.
+
+        `stretch_turns` says how seldom the rays are summed (rays.py).
+        """
         profile, fading = line.profile, line.fading
         doppler, terms = fading.doppler or 0, line.series.shape[1]
         scatter = np.sqrt(profile.powers).astype(np.float32)
@@ -114,7 +123,7 @@ class Taps(NamedTuple):
             line_of_sight_shift=np.float32(profile.line_of_sight_doppler * doppler),
             measured=np.zeros(0, np.complex64) if fading.measured is None else fading.measured,
             purpose=purpose.value,
-            rays=Rays.allocate(fading, scatter, terms, links, purpose.value),
+            rays=Rays.allocate(fading, scatter, terms, links, purpose.value, stretch_turns),
             terms=complex_rows(fading.antennas, terms, len(scatter)),
         )
 

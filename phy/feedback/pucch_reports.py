@@ -57,6 +57,8 @@ from phy.simd.jit import implements, inline, subkernel
 from phy.simd.lanes import LANES, lane_numbers, load_from, store, store_from
 from phy.simd.references import by_reference
 
+_STRETCH_TURNS = 1.0  # summing the rays is most of the work, so it is done half as often as usual
+
 
 @by_reference
 class PucchReportDraws(NamedTuple):
@@ -120,7 +122,7 @@ class PucchReports(PucchFeedback, ReportFeedback):
             steering = line.steering(resource.subcarriers.ravel())
             series = line.series[resource.in_slot].repeat(resource.subcarriers.shape[1], axis=0)
             bases.append((series[:, :, None] * steering[:, None, :]).reshape(len(steering), -1))
-        taps = Taps.allocate(line, links, Purpose.FEEDBACK_FADE)
+        taps = Taps.allocate(line, links, Purpose.FEEDBACK_FADE, _STRETCH_TURNS)
         fades = TapComponents(taps, np.zeros(LANES, np.uint32), np.zeros(LANES, np.uint32))
         return fades, np.vstack(bases).T
 

@@ -114,6 +114,23 @@ def pucch() -> None:
     check(label, ratio(timed["pucch"].seconds, timed["symbol"].seconds), "x", most=4 / 3)
 
 
+def pucch_reports() -> None:
+    """Print what whole reports add to a factory's link under DDDSU, over the paper's symbol."""
+    factory: dict[str, Any] = {"scheme": "saw", "attempts": 2, "mcs": 8, "mcs_table": 3, "esn0": 3}
+    factory |= {"payload_bytes": 64, "combining": "ir", "scs": 30, "channel": "tdla30"}
+    factory |= {"doppler": "35Hz", "antennas": 4, "tdd": "DDDSU", "deadline": "5ms"}
+    factory |= {"load": "500/s", "arrivals": "periodic", "packets": 40_000}
+    on_the_pucch = {"pucch": 0, "carrier_prbs": 273, "fb_channel": "tdla30", "fb_snr": 0}
+    for codebook in "dynamic", "static":
+        options = factory | on_the_pucch | {"codebook": codebook}
+        symbol = factory | {"codebook": codebook, "p0": 1e-3, "p1": 1e-3}
+        with start(ROOT) as build:
+            timed = in_turns({"pucch": (build, options), "symbol": (build, symbol)}, _ROUNDS)
+        each = np.median(timed["pucch"].per_frame) * 1e6
+        label = f"A factory, {codebook} ({each:.0f} µs a frame), over no PUCCH"
+        check(label, ratio(timed["pucch"].seconds, timed["symbol"].seconds), "x", most=4 / 3)
+
+
 def largest() -> None:
     """Print the memory of the largest frames, and the wait after Ctrl-C, as most pass or fail."""
     command = [sys.executable, "-c", "from link.cli import main; main()", *_LARGEST.split()]
