@@ -45,6 +45,7 @@ def test_typing_a_stated_default_changes_nothing(cli, name):
     link_flags |= dict.fromkeys(("delay_spread", "estimation"), "--channel tdl-a --esn0 9")
     link_flags["fb_snr"] = "--pucch 0 --pe 0"
     link_flags |= dict.fromkeys(("queue", "idle"), "--load 0.5 --pe 0")
+    link_flags["pucch_prbs"] = "--pucch 0 --report-bits 4 --pe 0"
     link_flags |= dict.fromkeys(("k3", "codebook"), "--tdd DDDSU --pe 0")
     line = f"run --packets 1 --json {link_flags.get(name, '')}"
     typed = cli(line, flag(name), stated_defaults("run")[name])

@@ -171,6 +171,9 @@ def test_every_metric_can_be_asked_for(metric, tmp_path):
     if metric in ("stalled", "bits_per_report"):
         at = link.Scenario(scheme="saw", pe=0.1, tdd="DDDSU", processes=3, load=0.2)
         option = "load"
+    if metric in ("report_errors", "dtx_rate"):
+        at = link.Scenario(scheme="saw", pe=0.1, tdd="DDDSU", pucch=0, fb_snr=-4, packets=1e5)
+        option = "fb_snr"
     truth = getattr(at, option)
     target = getattr(link.run(at), metric)
     found = link.find(at.replace(**{option: 0.05}), option, metric, target, tolerance=0.1)

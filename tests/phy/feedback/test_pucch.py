@@ -76,7 +76,7 @@ def test_the_detector_has_the_closed_form_s_rates():
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"format": 2}, "format must"),
+        ({"format": 3}, "format must"),
         ({"format": 1, "symbols": 2}, "from 4 to 14"),
         ({"format": 0, "first_symbol": 13}, "first_symbol must"),
         ({"format": 0, "first_symbol": 0.0}, "first_symbol must"),

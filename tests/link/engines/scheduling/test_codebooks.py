@@ -36,7 +36,7 @@ def test_a_link_sends_those_reports(grants, missed, bits):
 
 def test_four_grants_missed_in_a_row_lose_a_packet_with_no_noise_at_all():
     slots = link.trace(CLEAR.replace(tdd="6DU", k1=1), 8, miss_grant=[2, 3, 4, 5])
-    assert [outage.packet for outage in slots[-1].outages] == [2]
+    assert [(each.packet, each.cause) for each in slots[-1].outages] == [(2, "wrong-length")]
     static = CLEAR.replace(tdd="6DU", k1=1, codebook="static")
     slots = link.trace(static, 8, miss_grant=[2, 3, 4, 5])
     assert (bits_text(slots[6].report.sent), slots[7].outages) == ("100001", ())
