@@ -64,8 +64,9 @@ class Counts:
     messages_yy: int = 0  # as above, for y late messages of n
     messages_yn: int = 0
     messages_nn: int = 0
-    # These are zero without asynchronous HARQ, or from `reports` on without `report_bits` either.
+    # This is zero without asynchronous HARQ.
     stalls: int = 0  # data slots in which a packet waited, and so did every process
+    # These are zero unless feedback goes in reports.
     reports: tuple[int, ...] = ()  # by the bits that the transmitter expected
     sent_reports: int = 0  # those for which the receiver sent anything
     misread_reports: int = 0  # those of the sent ones with any bit read wrong

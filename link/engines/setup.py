@@ -160,7 +160,9 @@ class Setup:
         return OperatingPoint(
             esn0=self.decoder.esn0,
             ebn0=self.decoder.ebn0,
-            fb_ebn0=feedback.ebn0 if math.isfinite(feedback.ebn0) else None,
+            fb_ebn0=feedback.ebn0
+            if math.isfinite(feedback.ebn0) and feedback.has_formulas
+            else None,
             alpha=feedback.alpha if used else None,
             # Rounded, so that a rate that was asked for comes back as it was typed.
             p0_theory=float(f"{feedback.p0:.12g}") if has_theory else None,

@@ -122,7 +122,7 @@ def _pucch(scenario: Scenario) -> PucchFeedback | None:
     if not scenario.parts.has_reports:
         kind = AbstractPucch if scenario.abstract else PucchFeedback
         return kind.of(resource, line, snr=snr, dtx_ack=dtx_ack)
-    schedule, long_resource = scenario.parts.timing.schedule, None
+    long_resource = None
     if scenario.pucch_prbs:
         long_resource = Format2Resource(
             symbols=min(resource.symbols, 2),
@@ -136,7 +136,7 @@ def _pucch(scenario: Scenario) -> PucchFeedback | None:
         snr=snr,
         dtx_ack=dtx_ack,
         long_resource=long_resource,
-        lengths=schedule.report_lengths if schedule else (feedback.longest_report,),
+        lengths=feedback.report_lengths,
     )
 
 

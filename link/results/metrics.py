@@ -160,10 +160,12 @@ _FRAMES = Need("real frames", lambda parts: parts.carrier.has_frames)
 _MISSED_GRANTS = Need("`grant_loss` or `grant_boost`", lambda parts: parts.carrier.misses_grants)
 _FEEDBACK = Need("a scheme with feedback", lambda parts: parts.feedback.is_used)
 _ASYNCHRONOUS = Need("`tdd` or `k1`", lambda parts: parts.timing.is_asynchronous)
-_REPORTS = Need("feedback with `tdd`, `k1` or `report_bits`", lambda parts: parts.has_reports)
+_REPORTS = Need(
+    "feedback with `tdd`, `k1`, or 2 or more `report_bits`", lambda parts: parts.has_reports
+)
 _PUCCH = Need("a `pucch`", lambda parts: parts.feedback.is_pucch)
 _FORMULAS = Need(
-    "one bit in each `pucch` report", lambda parts: not parts.feedback.has_long_pucch_reports
+    "one bit in each `pucch` report", lambda parts: not parts.feedback.has_several_pucch_bits
 )
 
 OUTAGE = Metric(
@@ -325,9 +327,10 @@ REPORT_ERRORS = Metric(
     title="Reports misread",
     label="Share of reports with any bit misread",
     kind=Kind.EVENT_RATE,
-    needs=(_REPORTS,),
+    needs=(_FEEDBACK,),
     is_of_feedback=True,
-    opportunities=lambda counts: counts.sent_reports,
+    opportunities=lambda counts: counts.sent_reports or sum(counts.feedback),
+    is_laid_out=True,
 )
 DTX_RATE = Metric(
     name="dtx_rate",

@@ -27,6 +27,7 @@ from link.results.metrics import (
     OUTAGE,
     P0,
     P1,
+    REPORT_ERRORS,
     STALLED,
     UTILISATION,
 )
@@ -216,7 +217,10 @@ class Result(Summarised):
 
     @property
     def report_errors(self) -> float | None:
-        """Of the reports that were sent, the share with any bit read wrong."""
+        """Of the reports that were sent, the share with any bit read wrong. A lone bit is one."""
+        if not self.scenario.parts.has_reports:
+            _, false_acks, false_naks, _ = padded(self._counts.feedback, 4)
+            return _rate(false_acks + false_naks, sum(self._counts.feedback))
         return _rate(self._counts.misread_reports, self._counts.sent_reports)
 
     @property
@@ -310,7 +314,7 @@ class Result(Summarised):
 
     @property
     def fb_ebn0(self) -> float | None:
-        """The feedback's Eb/N0 in dB, or None if it has no noise."""
+        """The feedback's Eb/N0 in dB, or None if it has no noise or is a PUCCH of several bits."""
         return self._point.fb_ebn0
 
     @property
@@ -392,6 +396,8 @@ def result_rows(result: Result) -> Rows:
         rows.append(metric_row(UTILISATION, result))
     rows += _timing_rows(result)
     rows += _misread_rows(result)
+    if scenario.parts.has_reports:
+        rows.append(metric_row(REPORT_ERRORS, result))
     rows += plain_rows(METRICS.values(), result, scenario.parts)
     if scenario.parts.carrier.misses_grants:
         rows.append(("Duplicates", f"{result.duplicates:,}"))
@@ -406,7 +412,7 @@ def _misread_rows(result: Result) -> Rows:
     """The rows on false ACKs and false NAKs, each beside its formula if there is one."""
     if not result.scenario.parts.feedback.is_used:
         return []
-    p1_title = "Missed ACKs (p1)" if result.dtx_rate is not None else P1.title
+    p1_title = "Missed ACKs (p1)" if result.scenario.parts.feedback.is_pucch else P1.title
     return [
         (
             title,

@@ -20,7 +20,6 @@ from link.scenario.parsers.values import (
     SHARE,
     Choice,
     Duration,
-    Listed,
     Number,
     switch,
 )
@@ -344,7 +343,7 @@ class Options:
         rivals=("fb_channel",),
     )
     pucch: int | None = _feedback(
-        Listed(0, 1, whole=True, values=(0, 1)),
+        uplink.Format(0, 1, whole=True, values=(0, 1)),
         "FORMAT",
         "Send feedback on NR's uplink control channel: one or two bits on this format, more on 2",
         when_absent="the paper's symbol",

@@ -42,7 +42,7 @@ def feedback_table(rows: Sequence[FeedbackRates]) -> Table:
                 "p1": table_rate(row.p1),
                 "p1 interval": interval_text(row.p1_ci),
                 "p1 theory": None if row.p1_theory is None else table_rate(row.p1_theory),
-                "reports wrong": table_rate(row.report_errors) if has_reports(rows) else None,
+                **(_report_cells(row) if has_several_bits(rows) else {}),
                 "DTX to ACK": table_rate(row.dtx_ack),
                 "DTX theory": table_rate(row.dtx_ack_theory),
             }
@@ -52,13 +52,27 @@ def feedback_table(rows: Sequence[FeedbackRates]) -> Table:
     return table._replace(keys=len(settings[0]) + 1)
 
 
-def has_reports(rows: Sequence[FeedbackRates]) -> bool:
+def has_several_bits(rows: Sequence[FeedbackRates]) -> bool:
     """Whether any row is of reports with several bits."""
     return any(len(row.p0_by_bit) > 1 for row in rows)
 
 
 def _ebn0_cell(row: FeedbackRates) -> str | None:
-    """The Eb/N0, which is left out for a report of several bits since it is that of one."""
-    if has_reports([row]):
-        return None
-    return "no noise" if row.fb_ebn0 is None else f"{row.fb_ebn0:.4g} dB"
+    """The Eb/N0, which a PUCCH of several bits does not have."""
+    if row.fb_ebn0 is None:
+        return None if has_several_bits([row]) else "no noise"
+    return f"{row.fb_ebn0:.4g} dB"
+
+
+def _report_cells(row: FeedbackRates) -> dict[str, str | None]:
+    """The share of reports with any bit misread, and the rates at each position of a report."""
+
+    def listed(rates: Sequence[float | None]) -> str:
+        return " ".join("-" if rate is None else f"{rate:.1e}" for rate in rates)
+
+    return {
+        "reports misread": table_rate(row.report_errors),
+        "their interval": interval_text(row.report_errors_ci),
+        "p0 by bit": listed(row.p0_by_bit),
+        "p1 by bit": listed(row.p1_by_bit),
+    }

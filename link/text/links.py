@@ -13,7 +13,6 @@ from link.text.labels import label_of, with_unit
 from link.text.numbers import duration_text, in_ms, plural, slots_and_time
 from link.text.table import Rows
 from phy.channels.profiles import SCALED_PROFILES
-from phy.nr.numerology import MOST_SHORT_BITS
 from phy.nr.segmentation import crc_bits, segment
 
 _MOST_LISTED = 10
@@ -75,7 +74,7 @@ def pucch_label(scenario: Scenario, *, with_snr: bool = True) -> str:
     hops_across_carrier = scenario.parts.feedback.hops_on_multipath and scenario.carrier_prbs != 1
     hops = f" across {scenario.carrier_prbs} PRBs" if hops_across_carrier else ""
     formats = []
-    if (scenario.report_bits or 1) <= MOST_SHORT_BITS:
+    if not scenario.parts.feedback.is_all_on_format_2:
         formats.append(f"format {scenario.pucch} of {symbols} {plural('symbol', symbols)}")
     if prbs := scenario.pucch_prbs:
         length = "1 symbol" if symbols == 1 else "2 symbols"

@@ -45,15 +45,20 @@ def reason_with_traffic(lost: Outage, slots: list[Slot], scenario: Scenario) -> 
 
 
 def _short_report(lost: Outage, slots: list[Slot]) -> str:
-    """The last report that was too short and so acknowledged a lost packet, in words."""
+    """In words, the first short report to give a false ACK after a lost packet's last frame."""
     last_sent = [slot for slot in slots if slot.packet == lost.packet][-1]
-    slot, report, answer = [
+    unheard = {slot.slot for slot in slots if slot.taken_as is None}
+    acks = [
         (slot.slot, slot.report, answer)
         for slot in slots
         if slot.report and slot.report.has_wrong_length
         for answer in slot.report.answers
-        if answer.process == harq_process(last_sent) and answer.observed
-    ][-1]
+        if answer.process == harq_process(last_sent)
+        and answer.slot >= last_sent.slot
+        and answer.observed
+    ]
+    surely_false = [each for each in acks if not each[2].sent or each[2].slot in unheard]
+    slot, report, answer = (surely_false or acks)[0]
     return (
         f"missed grants left the report of slot {slot} with {len(report.sent)} of its "
         f"{len(report.observed)} bits, {bits_text(report.sent)} was read as "

@@ -93,6 +93,7 @@ def trace_table(slots: Sequence[Slot], scenario: Scenario) -> Table:
     fields = next((list(slot.grant) for slot in slots if slot.grant), [])
     grant_heading = ",".join(fields) if len(fields) > 1 else "NDI"
     is_out_of_step = any(map(is_upset, slots))
+    is_padded = not scenario.parts.timing.is_asynchronous  # any report is then one of `report_bits`
     rows = []
     for slot in slots:
         sample, handed_up = slot.feedback_sample, slot.handed_up or ()
@@ -113,10 +114,11 @@ def trace_table(slots: Sequence[Slot], scenario: Scenario) -> Table:
             "sent": "DTX" if slot.dtx else bit_word(slot.feedback_sent),
             "sample": None if sample is None else f"{sample:+.2f}",
             "seen": bit_word(slot.feedback_observed),
-            "answered": slot.report_slot,
+            "answered": None if is_padded else slot.report_slot,
             "report": slot.report and bits_text(slot.report.sent),
             "read": slot.report and read_text(slot.report),
-            "frames": slot.report and answered_text(slot.report),
+            "frames": None if is_padded else slot.report and answered_text(slot.report),
+            "own bit": slot.report.answers[0].position + 1 if is_padded and slot.report else None,
         }
         if not is_pause(slot):
             row |= _counters("Tx", slot.transmitter) | _counters("Rx", slot.receiver)
@@ -129,7 +131,7 @@ def trace_table(slots: Sequence[Slot], scenario: Scenario) -> Table:
         ["up", "delay"],
         [grant_heading, "taken as"],
         ["|h|", "sample"],
-        ["report", "read", "frames"],
+        ["report", "read", "frames", "own bit"],
     )
     keys = sum(name in table.columns for name in ("slot", "TDD", "process"))
     return table._replace(keys=keys, asides=asides)

@@ -43,7 +43,7 @@ class Feedback(ABC):
 
     @property
     def has_formulas(self) -> bool:
-        """Whether `p0` and `p1` hold for every bit that it carries."""
+        """Whether `ebn0`, `p0` and `p1` hold for every bit that it carries."""
         return True
 
     @property

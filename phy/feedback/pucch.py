@@ -155,7 +155,7 @@ class Pucch:
     def is_dtx(self, received: ArrayLike, snr: float, slot: ArrayLike = 0) -> NDArray[np.bool_]:
         """Whether `detect` finds no report at all, and so reads every bit as NAK: shape (...)."""
         energies, threshold = self._energies_and_threshold(received, snr, slot)
-        return np.asarray(energies.max(axis=-1) <= threshold)
+        return np.asarray(~(energies.max(axis=-1) > threshold))
 
     def _elements_and_slots(
         self, received: ArrayLike, slot: ArrayLike

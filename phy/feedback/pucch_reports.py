@@ -89,7 +89,7 @@ class TapComponents(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class PucchReports(PucchFeedback, ReportFeedback):
-    """A PUCCH for reports of the given `lengths`. Its `p0` and `p1` are a one-bit report's."""
+    """A PUCCH for reports of the given `lengths`. Its `ebn0`, `p0` and `p1` are for one bit."""
 
     long_resource: Format2Resource | None  # None if no report needs it
     lengths: tuple[int, ...]

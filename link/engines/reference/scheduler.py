@@ -140,23 +140,30 @@ class Scheduler(Timing):
             flips=[at for at, each in zip(positions, owed, strict=True) if each.is_flipped],
         )
         self._report_bits += length
-        answers, arrival_slot = [], slot + self.schedule.report_delay
-        for at, each in zip(positions, owed, strict=True):
-            self._due[arrival_slot].append((each.process, reading.acks[at]))
-            if 0 < len(sent) < length and reading.acks[at] and not each.bit:
-                self._blame_wrong_length(each.process)
-            answers.append(
-                Answer(
-                    slot=each.slot,
-                    process=each.process.number,
-                    packet=each.packet,
-                    position=at,
-                    sent=on_air[at],
-                    sample=reading.samples[at],
-                    observed=reading.acks[at],
-                )
+        answers = tuple(
+            Answer(
+                slot=each.slot,
+                process=each.process.number,
+                packet=each.packet,
+                position=at,
+                sent=on_air[at],
+                sample=reading.samples[at],
+                observed=reading.acks[at],
             )
-        return Report(sent, reading.acks, tuple(answers), arrival_slot, reading.is_dtx)
+            for at, each in zip(positions, owed, strict=True)
+        )
+        report = Report(
+            sent=sent,
+            observed=reading.acks,
+            answers=answers,
+            arrival_slot=slot + self.schedule.report_delay,
+            read_as_dtx=reading.is_dtx,
+        )
+        for each, answer in zip(owed, answers, strict=True):
+            self._due[report.arrival_slot].append((each.process, answer.observed))
+            if report.has_wrong_length and answer.observed and not each.bit:
+                self._blame_wrong_length(each.process)
+        return report
 
     def _blame_wrong_length(self, process: Process) -> None:
         """After a false ACK from a short report: that loses any packet that is not sent again."""

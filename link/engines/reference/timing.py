@@ -3,9 +3,9 @@
 The timings are `FixedTurns` and `PaddedTurns` here, and the `Scheduler` of asynchronous HARQ. A
 *turn* is a slot that is given to a HARQ process.
 
-Each method fills in its part of `fields`, which become the
-slot's `Slot`. A *link* is one of a run's independent copies of the link, whose number picks its
-random streams, and its `draws` hold the random values of the slot in hand.
+Each method fills in its part of `fields`, which become the slot's `Slot`. A *link* is one of a
+run's independent copies of the link, whose number picks its random streams, and its `draws` hold
+the random values of the slot in hand.
 """
 
 from abc import ABC, abstractmethod

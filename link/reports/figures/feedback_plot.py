@@ -10,14 +10,14 @@ from link.errors import InputError
 from link.reports.figures import style
 from link.reports.figures.wording import Wording
 from link.studies.feedback import FeedbackRates
-from link.studies.feedback_table import feedback_settings, has_reports
+from link.studies.feedback_table import feedback_settings, has_several_bits
 from link.text.links import pucch_label
 
 _RATES = {
     "p0": "False ACK, $p_0$",
     "p1": "False NAK, $p_1$",
     "dtx_ack": "Silence read as ACK",
-    "report_errors": "Any bit of a report",
+    "report_errors": "Report misread",
 }
 # TS 38.104, Secs. 8.3.1 to 8.3.3.
 _LIMITS = {0.01: "false NAK, and silence read as ACK", 0.001: "false ACK, on format 1"}
@@ -28,16 +28,16 @@ def plot_feedback(rows: Sequence[FeedbackRates], *, ax: Axes | None = None) -> A
 
     Draws on `ax` or on new axes.
     """
-    rows = [row for row in rows if row.fb_ebn0 is not None]
-    if not rows:
+    noisy = [row for row in rows if row.fb_ebn0 is not None or row.fb_snr is not None]
+    x = "fb_ebn0" if any(row.fb_snr is None for row in noisy) else "fb_snr"
+    if not (rows := [row for row in noisy if getattr(row, x) is not None]):
         raise InputError("there is no point with noise, and so no Eb/N0 to plot")
-    x = "fb_ebn0" if any(row.fb_snr is None for row in rows) else "fb_snr"
     ax, handles = style.axes_or_new(ax), []
     groups = _groups(sorted(rows, key=lambda row: getattr(row, x)))
     for number, (setting, group) in enumerate(groups.items()):
         # At a threshold of 0, half of all silence reads as ACK.
         shows_silence = any(row.alpha != 0 and row.dtx_ack is not None for row in group)
-        is_shown = {"dtx_ack": shows_silence, "report_errors": has_reports(group)}
+        is_shown = {"dtx_ack": shows_silence, "report_errors": has_several_bits(group)}
         for kind, name in enumerate(name for name in _RATES if is_shown.get(name, True)):
             look = style.look(kind) if len(groups) == 1 else style.look(number, kind, kind)
             _draw_rate_curve(ax, group, x, name, look)
@@ -45,8 +45,8 @@ def plot_feedback(rows: Sequence[FeedbackRates], *, ax: Axes | None = None) -> A
                 Line2D([], [], label=", ".join(filter(None, [_RATES[name], setting])), **look)
             )
     title = ["Lines: formulas. Markers: measured, with 95% intervals."]
-    if has_reports(rows):
-        title = ["Measured, with 95% intervals. With several bits, lines only join the points."]
+    if has_several_bits(rows):
+        title = ["Markers: measured, with 95% intervals. Lines: formulas for one bit alone."]
     if x == "fb_snr":
         for width, (limit, what) in zip((4, 2), _LIMITS.items(), strict=True):
             label = f"TS 38.104's limit for {what}"
@@ -73,7 +73,7 @@ def _groups(rows: Sequence[FeedbackRates]) -> dict[str, list[FeedbackRates]]:
         for row, names in zip(rows, feedback_settings(rows), strict=True)
     ]
     # With q0 every point has its own threshold, and they form one curve.
-    places = {(row.fb_ebn0, own) for row, own in zip(rows, settings, strict=True)}
+    places = {(row.fb_ebn0, row.fb_snr, own) for row, own in zip(rows, settings, strict=True)}
     is_by_alpha = len(places) < len(rows) or len({row.alpha for row in rows}) == 1
     groups: dict[str, list[FeedbackRates]] = {}
     for row, own in zip(rows, settings, strict=True):
@@ -87,7 +87,7 @@ def _draw_rate_curve(
 ) -> None:
     """Draw the error rate called `name`: its formula as a line, and its measurements as markers."""
     xs = [getattr(row, x) for row in rows]
-    if has_reports(rows):  # which have no formula
+    if has_several_bits(rows):  # which have no formula
         line = [getattr(row, name) or math.nan for row in rows]
     else:
         line = [getattr(row, f"{name}_theory") for row in rows]

@@ -5,11 +5,14 @@ BPSK symbol. `value` gives any option of the scenario by its name. A `_without_.
 why an option has no effect, in words that follow "has no effect", or gives None if it has one.
 """
 
-from link.errors import InputError
+from typing import Any
+
+from link.errors import InputError, as_text
 from link.scenario.conditions import MULTIPATH, REAL_FRAMES
 from link.scenario.option import Condition, Lookup
 from link.scenario.parsers.air import check_prefix
 from link.scenario.parsers.timing import schedule_of
+from link.scenario.parsers.values import Listed
 from phy.nr.numerology import (
     DTX_ACK_RANGE,
     MOST_REPORT_BITS,
@@ -19,6 +22,18 @@ from phy.nr.numerology import (
     USUAL_CARRIER_PRBS,
     slot_time,
 )
+
+
+class Format(Listed):
+    """The PUCCH format for one or two bits."""
+
+    def __call__(self, name: str, value: Any) -> Any:
+        if as_text(value).strip() == "2":
+            raise InputError(
+                f"`{name}` is the format for one or two bits, 0 or 1; longer reports, from `tdd` "
+                "or `report_bits`, go on format 2 by themselves"
+            )
+        return super().__call__(name, value)
 
 
 def is_on(value: Lookup) -> bool:
@@ -41,15 +56,15 @@ def default_carrier(value: Lookup) -> int:
     return int(max(USUAL_CARRIER_PRBS, value("prbs") or 0))
 
 
-def longest_report(value: Lookup) -> int:
-    """The most bits that a report can have."""
+def report_lengths(value: Lookup) -> tuple[int, ...]:
+    """The bits that a report can have, rising."""
     schedule = schedule_of(value)
-    return schedule.most_report_bits if schedule else value("report_bits") or 1
+    return schedule.report_lengths if schedule else (value("report_bits") or 1,)
 
 
 def check_reports(value: Lookup) -> None:
     """Refuse reports that the PUCCH can't carry."""
-    bits = longest_report(value)
+    bits = report_lengths(value)[-1]
     if bits > MOST_REPORT_BITS:
         fewer = "" if value("codebook") == "static" else f", or {MOST_REPORT_BITS} `processes`"
         raise InputError(
@@ -116,7 +131,7 @@ def _without_pucch(value: Lookup) -> str | None:
 
 
 def _without_format_2(value: Lookup) -> str | None:
-    if longest_report(value) > MOST_SHORT_BITS:
+    if report_lengths(value)[-1] > MOST_SHORT_BITS:
         return None
     return "unless `tdd` or `report_bits` gives a report of three bits or more"
 

@@ -59,7 +59,7 @@ class Parts(NamedTuple):
     def has_reports(self) -> bool:
         """Whether feedback goes in reports, as under asynchronous HARQ or with `report_bits`."""
         return self.feedback.is_used and (
-            self.timing.is_asynchronous or self.feedback.longest_report > 1
+            self.timing.is_asynchronous or self.feedback.has_several_pucch_bits
         )
 
     @property

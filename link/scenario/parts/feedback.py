@@ -6,10 +6,10 @@ from typing import ClassVar, Self
 
 from link.scenario.conditions import MULTIPATH, as_scheme
 from link.scenario.options import Options
-from link.scenario.parsers.uplink import HOPS_ON_MULTIPATH, longest_report, spacing
+from link.scenario.parsers.uplink import HOPS_ON_MULTIPATH, report_lengths, spacing
 from link.scenario.parts.medium import Medium
 from link.scenario.parts.part import Part, feature
-from phy.nr.numerology import SUBCARRIERS_PER_PRB
+from phy.nr.numerology import MOST_SHORT_BITS, SUBCARRIERS_PER_PRB
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,7 +32,7 @@ class FeedbackPart(Part):
     pucch_snr: float | None  # in dB for each resource element and antenna, however it was given
     scs: int | None  # the spacing that has the link's slot time, if any has
     hops_on_multipath: bool  # so that its fades depend on how far apart the hops are
-    longest_report: int  # in bits
+    report_lengths: tuple[int, ...]  # the bits that a report can have, rising
 
     @classmethod
     def of(cls, options: Options) -> Self:
@@ -48,7 +48,7 @@ class FeedbackPart(Part):
             pucch_snr=_pucch_snr(options),
             scs=spacing(vars(options).get),
             hops_on_multipath=not HOPS_ON_MULTIPATH.why_idle(vars(options).get),
-            longest_report=longest_report(vars(options).get),
+            report_lengths=report_lengths(vars(options).get),
         )
 
     @feature("a `pucch`")
@@ -56,8 +56,8 @@ class FeedbackPart(Part):
         return self.pucch_format is not None
 
     @feature("reports of several bits on a `pucch`")
-    def has_long_pucch_reports(self) -> bool:
-        return self.is_pucch and self.longest_report > 1
+    def has_several_pucch_bits(self) -> bool:
+        return self.is_pucch and self.report_lengths[-1] > 1
 
     @feature("an `fb_channel` that fades")
     def has_fading(self) -> bool:
@@ -71,6 +71,11 @@ class FeedbackPart(Part):
     def is_reciprocal(self) -> bool:
         """Whether the feedback symbol goes through the data channel's fade."""
         return self.reciprocal
+
+    @property
+    def is_all_on_format_2(self) -> bool:
+        """Whether every report is too long for the format that `pucch` names."""
+        return self.is_pucch and self.report_lengths[0] > MOST_SHORT_BITS
 
     @property
     def has_free_threshold(self) -> bool:

@@ -43,7 +43,7 @@ ON_AIR = (
     *ROUND_TRIP,
     *ASYNCHRONOUS,
     FeedbackPart.is_reciprocal,
-    FeedbackPart.has_long_pucch_reports,
+    FeedbackPart.has_several_pucch_bits,
 )
 """Real frames of the built-in codes from a queue that is always full, over any channel."""
 EMULATED = (

@@ -52,7 +52,7 @@ SOLVER = Support(
             "the solver follows one process in even turns, but under `tdd` the waits vary and "
             "processes share reports"
         ),
-        FeedbackPart.has_long_pucch_reports: (
+        FeedbackPart.has_several_pucch_bits: (
             "the solver has a formula for a `pucch` of one bit, but none for `report_bits`"
         ),
         TrafficPart.has_pattern: "the solver has no queue, which `load` needs",

@@ -171,7 +171,7 @@ def test_every_metric_can_be_asked_for(metric, tmp_path):
     if metric in ("stalled", "bits_per_report"):
         at = link.Scenario(scheme="saw", pe=0.1, tdd="DDDSU", processes=3, load=0.2)
         option = "load"
-    if metric in ("report_errors", "dtx_rate"):
+    if metric == "dtx_rate":
         at = link.Scenario(scheme="saw", pe=0.1, tdd="DDDSU", pucch=0, fb_snr=-4, packets=1e5)
         option = "fb_snr"
     truth = getattr(at, option)

@@ -203,6 +203,7 @@ def test_the_abstraction_agrees_with_the_real_pucch_on_a_random_cell(number):
         ("run --tdd 13DU", "a report could need 13 bits"),
         ("run --tdd 13DU --processes 4 --codebook static", "a report could need 13 bits"),
         ("run --tdd 11DU --pucch-symbols 1 --pucch-prbs 1", "can't be told apart"),
+        ("run --pucch 2", "go on format 2 by themselves"),
         ("run --report-bits 12", "--report-bits must be"),
         ("run --report-bits 3 --tdd DDDSU", "which set a report's length"),
         ("run --tdd DDU --pucch-prbs 3", "--pucch-prbs has no effect unless"),
@@ -213,9 +214,26 @@ def test_the_abstraction_agrees_with_the_real_pucch_on_a_random_cell(number):
     ],
 )
 def test_what_is_refused(cli, flags, words):
-    outcome = cli(f"{flags} --pe 0.1 --pucch 0")
+    outcome = cli(f"{flags} --pe 0.1", *([] if "--pucch " in flags else ["--pucch", 0]))
     assert (outcome.status, outcome.err.count("\n")) == (2, 1)
     assert words in outcome.err
+
+
+def test_a_replay_blames_the_short_report_that_gave_a_false_ack():
+    """A later short report gave the same process a true ACK."""
+    scenario = CELL.replace(
+        scheme="bcf", acks=4, pe=0.3, tdd="DDU", k1=1, fb_snr=-3, grant_loss=0.15, load=0.2
+    )
+    replay = link.replay(scenario, "5:907")
+    *_, last = (slot for slot in replay.slots if slot.packet == 907)
+    assert (last.grant_missed, last.feedback_observed) == (True, True)
+    assert f"the report of slot {last.report_slot} " in replay.reason
+
+
+def test_a_format_that_no_report_uses_is_not_named():
+    summary = str(link.run(CELL.replace(codebook="static", pucch=1, packets=10)))
+    assert "PUCCH format 2 of" in summary
+    assert "format 1 and its length play no part" in summary
 
 
 def test_few_processes_keep_a_dynamic_report_short_enough():
@@ -237,20 +255,20 @@ def test_each_pucch_has_a_database_key_of_its_own():
 def test_the_feedback_command_gives_each_bits_rates(cli):
     [row] = cli("feedback --pucch 0 --report-bits 4 --fb-snr -8 --bits 9999 --json").json
     assert (row["bits"], len(row["p0_by_bit"]), row["p1_theory"]) == (10_000, 4, None)
+    assert row["fb_ebn0"] is None
     assert np.mean(row["p1_by_bit"]) == pytest.approx(row["p1"], abs=0.01)
     table = cli("feedback --pucch 0 --report-bits 1,4 --fb-snr -8 --bits 999 --plot p.png").out
-    assert "reports wrong" in table
+    assert all(heading in table for heading in ("reports misread", "p0 by bit"))
 
 
 @pytest.mark.slow
 def test_a_sample_of_the_standards_requirements():
     checks = all_checks()
     assert len({check.name for check in checks}) == 130
-    for clause in "8.3.3.1", "8.3.3.2", "8.3.4.1":
-        _, scenario, judge, _ = check = next(
-            each for each in checks if each.name.startswith(clause)
-        )
+    clauses = "8.3.3.1", "8.3.3.2", "8.3.4.1"
+    sample = [next(each for each in checks if each.name.startswith(clause)) for clause in clauses]
+    for _, scenario, judge, _ in sample:
         assert judge(scenario).passes
         assert not judge(scenario.replace(fb_snr=scenario.fb_snr - 6, abstract=True)).passes
     # The separate program misses 1% of these reports near 1.3 dB.
-    assert float(check.needed_snr().split()[-2]) == pytest.approx(1.3, abs=0.3)
+    assert float(sample[-1].needed_snr().split()[-2]) == pytest.approx(1.3, abs=0.3)
