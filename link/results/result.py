@@ -18,24 +18,20 @@ from link.counting.coverage import late_interval, messages_interval, outage_inte
 from link.counting.delays import mean_of
 from link.counting.operating_point import OperatingPoint
 from link.results.cost_rows import cost_rows
+from link.results.feedback_rows import misread_rows, timing_rows
 from link.results.metric_rows import metric_row, metric_text, plain_rows
 from link.results.metrics import (
-    BITS_PER_REPORT,
     LATE,
     LATE_MESSAGES,
     METRICS,
     OUTAGE,
-    P0,
-    P1,
-    REPORT_ERRORS,
-    STALLED,
     UTILISATION,
 )
 from link.results.notes import run_notes
 from link.results.solution import Solution
 from link.results.summarised import Summarised, json_object
 from link.scenario import Scenario
-from link.text.links import link_rows, pucch_label, round_trip_label
+from link.text.links import link_rows, pucch_label
 from link.text.numbers import rate
 from link.text.table import Rows
 
@@ -89,10 +85,13 @@ class Result(Summarised):
 
     @property
     def outage_causes(self) -> dict[str, int]:
-        """The outages by cause: "false-ack", "attempts-used-up", "crc-miss", "missed-grant",
-        "queue-full" and "wrong-length".
+        """The outages by cause: "false-ack", "attempts-used-up", "crc-miss", "missed-grant" and
+        "queue-full", and under asynchronous HARQ "wrong-length".
         """
-        return dict(zip(CAUSES, padded(self._counts.causes, len(CAUSES)), strict=True))
+        causes = dict(zip(CAUSES, padded(self._counts.causes, len(CAUSES)), strict=True))
+        if not self.scenario.parts.timing.is_asynchronous:  # a released link keeps its five
+            del causes["wrong-length"]
+        return causes
 
     @property
     def undetected(self) -> int:
@@ -394,10 +393,8 @@ def result_rows(result: Result) -> Rows:
     rows += cost_rows(result, result.packets)
     if scenario.parts.traffic.has_queue or result.utilisation < 1:
         rows.append(metric_row(UTILISATION, result))
-    rows += _timing_rows(result)
-    rows += _misread_rows(result)
-    if scenario.parts.has_reports:
-        rows.append(metric_row(REPORT_ERRORS, result))
+    rows += timing_rows(result)
+    rows += misread_rows(result)
     rows += plain_rows(METRICS.values(), result, scenario.parts)
     if scenario.parts.carrier.misses_grants:
         rows.append(("Duplicates", f"{result.duplicates:,}"))
@@ -406,35 +403,3 @@ def result_rows(result: Result) -> Rows:
             rows.append((label, f"{' '.join(each.place for each in first[:5])}  (LINK:PACKET)"))
     rows += [("Note", note) for note in run_notes(result)]
     return [*rows, ("Digest", result.digest)]
-
-
-def _misread_rows(result: Result) -> Rows:
-    """The rows on false ACKs and false NAKs, each beside its formula if there is one."""
-    if not result.scenario.parts.feedback.is_used:
-        return []
-    p1_title = "Missed ACKs (p1)" if result.scenario.parts.feedback.is_pucch else P1.title
-    return [
-        (
-            title,
-            metric_text(metric, result) + ("" if theory is None else f"  (theory {rate(theory)})"),
-        )
-        for title, metric, theory in (
-            (P0.title, P0, result.p0_theory),
-            (p1_title, P1, result.p1_theory),
-        )
-    ]
-
-
-def _timing_rows(result: Result) -> Rows:
-    """The rows on the waits and the reports of asynchronous HARQ, if the link has that."""
-    scenario = result.scenario
-    if not (schedule := scenario.parts.timing.schedule):
-        return []
-    rows = [
-        ("HARQ round trip", round_trip_label(scenario)),
-        metric_row(STALLED, result),
-    ]
-    if result.bits_per_report is not None:
-        bits = f"mean {result.bits_per_report:.2f}, at most {schedule.most_report_bits}"
-        rows.append((BITS_PER_REPORT.title, bits))
-    return rows

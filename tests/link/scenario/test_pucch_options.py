@@ -55,7 +55,7 @@ def test_feedback_tells_its_points_apart_and_marks_the_limits(cli):
         ("run --pucch 0 --alpha 0.5", "give --dtx-ack"),
         ("run --pucch 0 --q0 1e-3", "give --dtx-ack"),
         ("run --pucch 0 --fb-reciprocal", "give --fb-channel"),
-        ("run --pucch 2", "one of 0, 1"),
+        ("run --pucch 3", "one of 0, 1"),
         ("run --pucch 1 --pucch-symbols 2", "from 4 to 14"),
         ("run --pucch 0 --dtx-ack 0.5", "to 0.49"),
         ("run --pucch 0 --fb-snr 1 --fb-ebn0 1", "conflict"),
