@@ -71,6 +71,10 @@ class Counts:
     sent_reports: int = 0  # those for which the receiver sent anything
     misread_reports: int = 0  # those of the sent ones with any bit read wrong
     dtx_reports: int = 0  # that the detector took for silence, whether or not they were
+    # These are empty without a survival time. Each is Σy, Σyy and Σyn over the links, where n is a
+    # link's messages if there is a file of them, and otherwise its packets.
+    survival_failures: tuple[int, ...] = ()
+    stops: tuple[int, ...] = ()  # runs of late messages that outlast the survival time
 
     @classmethod
     def of(cls, **values: Any) -> "Counts":
@@ -112,6 +116,15 @@ class Counts:
             sum_yn=self.messages_yn,
             sum_nn=self.messages_nn,
         )
+
+    def runs_as_outages(self, sums: tuple[int, ...]) -> "Counts":
+        """These counts, with `survival_failures` or `stops` in the place of the lost packets.
+
+        Any messages take the place of the packets, as in `messages_as_packets`.
+        """
+        events, squares, products = padded(sums, 3)
+        units = self.messages_as_packets() if self.messages else self
+        return replace(units, causes=(events,), sum_yy=squares, sum_yn=products)
 
     def __add__(self, other: "Counts") -> "Counts":
         total: dict[str, Any] = {}

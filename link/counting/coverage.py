@@ -70,16 +70,32 @@ def late_interval(scenario: Scenario, counts: Counts, point: OperatingPoint) -> 
 def messages_interval(scenario: Scenario, counts: Counts, point: OperatingPoint) -> Interval:
     """The 95% interval of the share of messages that are late or lost.
 
-    A message is a run of packets from a file of arrivals, and fails if any of them does. So this is
-    the packets' interval, with messages as the trials and clusters counted in messages.
+    A message is a run of packets from a file of arrivals, and fails if any of them does. Without a
+    file, each packet is one.
     """
     if scenario.parts.traffic.packets_a_message == 1:
         of_packets = late_interval if scenario.parts.traffic.has_deadline else outage_interval
         return of_packets(scenario, counts, point)
-    late = counts.messages_as_packets()
-    cluster = max(_late_cluster(scenario, point) / scenario.parts.traffic.packets_a_message, 1)
+    return _interval_in_messages(scenario, counts.messages_as_packets(), point)
+
+
+def runs_interval(
+    scenario: Scenario, counts: Counts, sums: tuple[int, ...], point: OperatingPoint
+) -> Interval:
+    """The 95% interval of survival failures or of stops, for each message, by their `sums`.
+
+    Each takes a late message, so they can be no more than those.
+    """
+    low, high = _interval_in_messages(scenario, counts.runs_as_outages(sums), point)
+    return low, min(high, messages_interval(scenario, counts, point)[1])
+
+
+def _interval_in_messages(scenario: Scenario, late: Counts, point: OperatingPoint) -> Interval:
+    """The packets' interval, with messages as the trials and clusters counted in messages."""
+    traffic = scenario.parts.traffic
+    cluster = max(_late_cluster(scenario, point) / traffic.packets_a_message, 1)
     stretches = bad_stretches(
-        scenario, late, point, deadline=scenario.parts.traffic.deadline, of_messages=True
+        scenario, late, point, deadline=traffic.deadline, of_messages=traffic.has_messages
     )
     measured = with_lower_end_floored(clustered_interval(late, cluster), late)
     low, high = _with_stretches(measured, late, stretches)

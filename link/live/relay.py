@@ -17,7 +17,9 @@ from link.scenario.parts.traffic import TrafficPart
 _LONGEST_WAIT = 0.1  # seconds, so that even with long slots it stops when it is told to
 _MOST_LAST_READS = 2**15  # more than a receive buffer holds, but a flood can't put off the end
 
-RELAY = Support(name="the relay", features=(*EMULATED, TrafficPart.is_live))
+RELAY = Support(
+    name="the relay", features={*EMULATED, TrafficPart.is_live} - {TrafficPart.has_survival_time}
+)
 
 
 class Relay:

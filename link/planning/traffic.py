@@ -45,6 +45,7 @@ def with_traffic(setup: Setup, scenario: Scenario) -> Setup:
         schedule=timing.schedule,
         status_period=asked.status_period,
         deadline=asked.deadline,
+        survival=asked.survival,
         reorder=asked.reorder,
         is_live=asked.is_live,
     )

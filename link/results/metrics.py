@@ -155,6 +155,7 @@ class Metric:
 
 _DEADLINE = Need("a `deadline`", lambda parts: parts.traffic.has_deadline)
 _MESSAGES = Need("a file of `arrivals`", lambda parts: parts.traffic.has_messages)
+_SURVIVAL = Need("`survival`", lambda parts: parts.traffic.has_survival_time)
 _QUEUE = Need("a `load`", lambda parts: parts.traffic.has_queue)
 _FRAMES = Need("real frames", lambda parts: parts.carrier.has_frames)
 _MISSED_GRANTS = Need("`grant_loss` or `grant_boost`", lambda parts: parts.carrier.misses_grants)
@@ -203,6 +204,19 @@ LATE_MESSAGES = Metric(
     is_laid_out=True,
     is_in_report=True,
     columns=("messages", "late_messages"),
+)
+SURVIVAL_FAILURES = Metric(
+    name="survival_failures",
+    title="Survival failures",
+    label="Share late beyond the survival time",
+    kind=Kind.LOSS,
+    needs=(_SURVIVAL,),
+    as_outages=lambda counts: counts.runs_as_outages(counts.survival_failures),
+    has_interval=True,
+    packets_each=lambda parts: parts.traffic.packets_a_message,
+    is_laid_out=True,
+    is_in_report=True,
+    columns=("survival_failures", "time_between_stops"),
 )
 BLER = Metric(
     name="bler",
@@ -381,6 +395,7 @@ METRICS = {
         *(OUTAGE, N_BAR, T_BAR, FEEDBACK_SYMBOLS, BLER, GOODPUT, THROUGHPUT, MEAN_DELAY),
         *(LATE, UTILISATION, LATE_MESSAGES, P0, P1, MISSED_GRANTS, DTX_ACK),
         *(_formula_for(P0), _formula_for(P1), STALLED, BITS_PER_REPORT, REPORT_ERRORS, DTX_RATE),
+        SURVIVAL_FAILURES,
     )
 }
 """Every metric by its name, in the order of an export's columns."""
@@ -396,5 +411,10 @@ def metric_named(argument: str, name: Any) -> Metric:
 
 
 def usual_loss(parts: Parts) -> Metric:
-    """What a target is for if it names no metric: `late` with a deadline, and else the outage."""
+    """What a target is for if it names no metric: the last of these that the link has.
+
+    They are the outage, `late` with a deadline, and `survival_failures` with a survival time.
+    """
+    if parts.traffic.has_survival_time:
+        return SURVIVAL_FAILURES
     return LATE if parts.traffic.has_deadline else OUTAGE

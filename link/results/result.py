@@ -14,7 +14,7 @@ from statistics import fmean
 from typing import Any
 
 from link.counting.counts import CAUSES, Counts, Outage, padded
-from link.counting.coverage import late_interval, messages_interval, outage_interval
+from link.counting.coverage import late_interval, messages_interval, outage_interval, runs_interval
 from link.counting.delays import mean_of
 from link.counting.operating_point import OperatingPoint
 from link.results.cost_rows import cost_rows
@@ -30,6 +30,7 @@ from link.results.metrics import (
 from link.results.notes import run_notes
 from link.results.solution import Solution
 from link.results.summarised import Summarised, json_object
+from link.results.survival_rows import survival_rows
 from link.scenario import Scenario
 from link.text.links import link_rows, pucch_label
 from link.text.numbers import rate
@@ -159,6 +160,57 @@ class Result(Summarised):
         return (
             messages_interval(self.scenario, self._counts, self._point) if self.messages else None
         )
+
+    @property
+    def survival_failures(self) -> float | None:
+        """The share of packets that are late or lost straight after `survival` others that were.
+
+        With a file of arrivals it is a share of messages. It is None without a survival time.
+        """
+        return self._share_of_runs(self._counts.survival_failures)
+
+    @cached_property
+    def survival_failures_ci(self) -> tuple[float, float] | None:
+        """A 95% interval for `survival_failures`."""
+        return self._interval_of_runs(self._counts.survival_failures)
+
+    @property
+    def time_between_stops(self) -> float | None:
+        """The mean seconds from one stop to the next, or None if there was no stop.
+
+        A stop is a run of more than `survival` late or lost messages, however long it goes on.
+        """
+        return self._seconds_between(self._stops[0])
+
+    @property
+    def time_between_stops_ci(self) -> tuple[float | None, float | None] | None:
+        """A 95% interval for `time_between_stops`. An end that is not bounded is None."""
+        if (ends := self._stops[1]) is None:
+            return None
+        return self._seconds_between(ends[1]), self._seconds_between(ends[0])
+
+    @property
+    def _stops(self) -> tuple[float | None, tuple[float, float] | None]:
+        """The stops for each message, and their interval."""
+        return self._share_of_runs(self._counts.stops), self._interval_of_runs(self._counts.stops)
+
+    def _share_of_runs(self, sums: tuple[int, ...]) -> float | None:
+        traffic = self.scenario.parts.traffic
+        units = self.messages if traffic.has_messages else self.packets
+        return _rate(sum(sums[:1]), units) if traffic.has_survival_time else None
+
+    def _interval_of_runs(self, sums: tuple[int, ...]) -> tuple[float, float] | None:
+        if self._share_of_runs(sums) is None:
+            return None
+        return runs_interval(self.scenario, self._counts, sums, self._point)
+
+    def _seconds_between(self, share: float | None) -> float | None:
+        """The mean time between events that befall this share of messages."""
+        if not share:
+            return None
+        packets_a_slot = self._point.load or self.utilisation / self.t_bar
+        slots = self.scenario.parts.traffic.packets_a_message / packets_a_slot / share
+        return slots * self.scenario.slot_time
 
     @property
     def steady(self) -> bool:
@@ -390,6 +442,7 @@ def result_rows(result: Result) -> Rows:
     if result.late_messages_ci:
         title = LATE_MESSAGES.title if scenario.parts.traffic.has_deadline else "Lost messages"
         rows.append((title, f"{metric_text(LATE_MESSAGES, result)} of {result.messages:,}"))
+    rows += survival_rows(result)
     rows += cost_rows(result, result.packets)
     if scenario.parts.traffic.has_queue or result.utilisation < 1:
         rows.append(metric_row(UTILISATION, result))

@@ -10,7 +10,15 @@ from typing import Any
 from link.counting.delays import latency_quantile
 from link.results.crc_floor import floor_matters, theory_lacks_misses
 from link.results.metric_rows import metric_cell
-from link.results.metrics import GOODPUT, LATE, LATE_MESSAGES, N_BAR, OUTAGE, T_BAR
+from link.results.metrics import (
+    GOODPUT,
+    LATE,
+    LATE_MESSAGES,
+    N_BAR,
+    OUTAGE,
+    SURVIVAL_FAILURES,
+    T_BAR,
+)
 from link.results.notes import link_notes
 from link.results.result import Result, supported_prediction
 from link.results.solution import Solution
@@ -69,6 +77,8 @@ def results_table(results: Sequence[Result | Solution]) -> Table:
             "its interval": measured and interval_text(measured.late_ci),
             "late messages": metric_cell(LATE_MESSAGES, result),
             "their interval": measured and interval_text(measured.late_messages_ci),
+            "survival failures": metric_cell(SURVIVAL_FAILURES, result),
+            "interval": measured and interval_text(measured.survival_failures_ci),
             "N-bar": metric_cell(N_BAR, result),
             "T-bar": metric_cell(T_BAR, result),
             "goodput": metric_cell(GOODPUT, result) if shows_goodput else None,

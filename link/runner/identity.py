@@ -97,6 +97,7 @@ def _traffic(traffic: Traffic) -> dict[str, Any]:
         "pause": traffic.pause,
         "reorder": traffic.reorder,
         "is_live": traffic.is_live,
+        "survival": traffic.survival is not None and [traffic.survival],
         "schedule": traffic.schedule and asdict(traffic.schedule),
         "messages": pattern and have_ties and hashlib.sha256(pattern.sizes).hexdigest(),
     }

@@ -82,6 +82,7 @@ def _add_up(counts: Counts) -> bool:
         and counts.outages <= min(counts.packets, counts.sum_yy, counts.sum_yn)
         and counts.late <= counts.packets
         and counts.late_messages <= counts.messages <= counts.messages_nn
+        and all(len(sums) in (0, 3) for sums in (counts.survival_failures, counts.stops))
         and causes <= {*CAUSES, LATE}
     )
 

@@ -602,6 +602,12 @@ class Options:
         "A packet is late if it is lost, or its delay is over this. A time counts its slot on air",
         convert=traffic.deadline_in_slots,
     )
+    survival: Converted[int | str, int | None] = _traffic(
+        traffic.SURVIVAL,
+        "N|TIME",
+        "The survival time: how many late or lost messages in a row do no harm, or for how long",
+        convert=traffic.survival_in_messages,
+    )
     slot_time: Converted[float | str, float] = _traffic(
         Duration(1e-6, 1000),
         "TIME",
@@ -659,6 +665,7 @@ OF_ARRIVALS = (
     "idle",
     "reorder",
     "deadline",
+    "survival",
 )
 """The options that need packets to arrive in time."""
 LIMITS = ("packets", "errors", "precision")

@@ -228,6 +228,9 @@ def traffic_label(scenario: Scenario) -> str:
         phrases.append("deadline shorter than a slot")
     elif traffic.deadline is not None:
         phrases.append(f"deadline {slots_and_time(traffic.deadline, scenario)}")
+    if traffic.survival is not None:
+        unit = plural("message" if traffic.has_messages else "packet", traffic.survival)
+        phrases.append(f"survival time {traffic.survival:,} {unit}")
     return ", ".join(phrases)
 
 

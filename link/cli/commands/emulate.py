@@ -64,7 +64,7 @@ def run(file: str | None, options: dict[str, Any], scheduler: str | None, as_jso
     text = str(result)
     if first := result.first_late or result.first_outages:
         place = f"--outage {first[0].place}"
-        command = command_for(scenario, "trace", [*LIMITS, "engine"], place)
+        command = command_for(scenario, "trace", [*LIMITS, "engine", "survival"], place)
         if command and console.can_print(command):
             text += f"\n\nReplay the first: {command}"
     console.show(result, text, as_json)
@@ -73,7 +73,7 @@ def run(file: str | None, options: dict[str, Any], scheduler: str | None, as_jso
 
 @command(
     "--pe 0 --p 0 --slots 5 --fail-decode 2 --flip-feedback 2,3",
-    unused=(*LIMITS, "workers"),
+    unused=(*LIMITS, "workers", "survival"),
     defaults=_TRACE_DEFAULTS,
 )
 @file_argument

@@ -22,7 +22,7 @@ from link.cli.flags import (
 )
 from link.cli.signals import interrupted_status
 from link.errors import InputError, shown
-from link.results.metrics import LATE, OUTAGE
+from link.results.metrics import LATE, OUTAGE, SURVIVAL_FAILURES, usual_loss
 from link.scenario.options import LIMITS, OPTIONS, REAL_OPTIONS
 from link.scenario.parsers.lists import expand_list
 from link.scenario.parsers.values import Number
@@ -55,7 +55,7 @@ def _method_flag(default: str) -> Callable[[Any], Any]:
     metavar="METRIC=VALUE",
     required=True,
     help="The requirement, such as 99.999%, outage=1e-5 or bler=10%. With no metric it is for "
-    "the outage, or with a deadline for late.",
+    "the outage, with --deadline for late, and with --survival for survival-failures.",
 )
 @click.option(
     "--tolerance",
@@ -93,8 +93,10 @@ def find(
     points = [
         console.sized_by_flags(each, scheduler, options) for each in _points(option, file, options)
     ]
-    has_deadline = any(each.parts.traffic.has_deadline for each in points)
-    metric = metric or (LATE if has_deadline else OUTAGE).name
+    usual = {usual_loss(each.parts) for each in points}
+    metric = (
+        metric or next(each for each in (SURVIVAL_FAILURES, LATE, OUTAGE) if each in usual).name
+    )
     latest: dict[int, link.Progress[link.Found]] = {}
     answers: list[link.Found]
     with console.picture(plot) as draw:

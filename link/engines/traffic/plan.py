@@ -69,6 +69,7 @@ class Traffic:
     flushes: bool = False
     status_period: int = 0
     deadline: int | None = None
+    survival: int | None = None  # the late messages in a row that do no harm
     warm_up: int = 0
     cluster: int = 1
     propagation: int = 0
@@ -126,6 +127,14 @@ class Traffic:
         That is those that are delivered while the reordering timer runs, for `reorder` slots.
         """
         return math.ceil(self.reorder * self.most_a_slot)
+
+    @property
+    def most_watched_after(self) -> int:
+        """The most packets, after a link's counted ones, whose fates the survival time needs."""
+        if self.survival is None:
+            return 0
+        largest = 1 + int(self.pattern.rest_of_message.max(initial=0)) if self.pattern else 1
+        return (self.survival + 1) * largest
 
     @property
     def only_times_packets(self) -> bool:

@@ -11,7 +11,7 @@ from typing import Any
 
 from link.counting.counts import CAUSES
 from link.engines.traffic.arrivals import schedule_next
-from link.engines.traffic.messages import count_if_last, is_of_counted_message
+from link.engines.traffic.messages import count_if_last, is_of_watched_message
 from link.engines.traffic.state import TrafficState
 from link.engines.traffic.tally import settle
 from phy.simd.jit import inline
@@ -52,10 +52,12 @@ def arrive(traffic: TrafficState, row: int, link: Any, slot: int) -> Any:
     packet.sequence, packet.outcome = link.arrived - link.overflowed, _QUEUE_FULL
     packet.is_counted = link.last_uncounted < link.arrived <= link.last_counted
     packet.is_awaited = packet.is_counted
-    if is_of_counted_message(traffic, link, packet.number):
+    if is_of_watched_message(traffic, link, packet.number):
         packet.is_awaited = True
-        count_if_last(traffic, link, packet.number)
-    link.awaited += packet.is_awaited
+        if packet.is_counted:
+            count_if_last(traffic, link, packet.number)
+    # Those after the counted ones are awaited from the start, or the link would end without them.
+    link.awaited += packet.is_awaited and packet.number <= link.last_counted
     return packet
 
 

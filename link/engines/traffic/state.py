@@ -21,6 +21,7 @@ from phy.simd.references import by_reference
 LONGEST_DELAY = 2**22
 """Longer delays count as this many slots."""
 NEVER = 2**62
+NO_SURVIVAL = -1
 DELIVERED = -1
 """A packet's outcome once it has arrived right. Until then it is the cause that it would have."""
 
@@ -56,6 +57,7 @@ LINK = np.dtype(
         ("idle_processes", "i8"),
         ("last_uncounted", "i8"),  # packet numbers
         ("last_counted", "i8"),
+        ("last_watched", "i8"),  # see messages.py
         ("unsettled", "i8"),  # counted packets whose fate can still change
         ("held", "i8"),  # those of them that are in a process's window
         ("takes_since_counted", "i8"),
@@ -87,6 +89,8 @@ class TrafficState(NamedTuple):
     status_period: int
     status_delays: NDArray[np.int64]
     deadline: int
+    survival: int  # the late messages in a row that do no harm, or NO_SURVIVAL
+    watches_messages: bool
     only_times_packets: bool
     seed: np.uint64
 
@@ -98,7 +102,7 @@ class TrafficState(NamedTuple):
     windows: NDArray[Any]  # (rows, processes, window) of PACKET
     held_back: NDArray[Any]  # (rows, room) of PACKET
     handed_up: NDArray[Any]  # (rows, room) of HAND_UP
-    ends_late_message: NDArray[np.bool_]  # (rows, counted packets)
+    ends_late_message: NDArray[np.bool_]  # (rows, watched packets)
 
     delay: NDArray[np.int64]  # packets handed up, by slots since the arrival
     latency: NDArray[np.int64]  # first right deliveries, by slots since the first attempt
@@ -111,6 +115,8 @@ class TrafficState(NamedTuple):
     link_overdue: NDArray[np.int64]  # packets delivered after the deadline
     link_messages: NDArray[np.int64]
     link_late_messages: NDArray[np.int64]
+    link_survival_failures: NDArray[np.int64]
+    link_stops: NDArray[np.int64]
 
     @classmethod
     def allocate(
@@ -124,6 +130,8 @@ class TrafficState(NamedTuple):
         rest_of_message = pattern.rest_of_message if pattern else np.zeros(0, np.int32)
         # One packet may leave in each slot, and under asynchronous HARQ one from each process.
         most_lacking = traffic.status_period + max(traffic.status_delays) + processes
+        watches_messages = len(rest_of_message) > 0 or traffic.survival is not None
+        watched = max(sizes) + traffic.most_watched_after if watches_messages else 0
         return cls(
             processes=processes,
             round_trip=traffic.round_trip,
@@ -140,6 +148,8 @@ class TrafficState(NamedTuple):
             status_period=traffic.status_period,
             status_delays=np.array(traffic.status_delays, np.int64),
             deadline=NEVER if traffic.deadline is None else traffic.deadline,
+            survival=NO_SURVIVAL if traffic.survival is None else traffic.survival,
+            watches_messages=watches_messages,
             only_times_packets=traffic.only_times_packets,
             seed=np.uint64(seed),
             links=np.zeros(at_once, LINK),
@@ -154,9 +164,7 @@ class TrafficState(NamedTuple):
             # A slot delivers one packet at most, which is held for `reorder` slots at most.
             held_back=np.zeros((at_once, traffic.reorder + 1), PACKET),
             handed_up=np.zeros((at_once, traffic.reorder + 1), HAND_UP),
-            ends_late_message=np.zeros(
-                (at_once, max(sizes) if len(rest_of_message) else 0), np.bool_
-            ),
+            ends_late_message=np.zeros((at_once, watched), np.bool_),
             delay=np.zeros(LONGEST_DELAY + 1, np.int64),
             latency=np.zeros(LONGEST_DELAY + 1, np.int64),
             longest_delay=np.zeros(1, np.int64),
@@ -168,6 +176,8 @@ class TrafficState(NamedTuple):
             link_overdue=np.zeros(links, np.int64),
             link_messages=np.zeros(links, np.int64),
             link_late_messages=np.zeros(links, np.int64),
+            link_survival_failures=np.zeros(links, np.int64),
+            link_stops=np.zeros(links, np.int64),
         )
 
     def added_to(self, airtime: Counts, sizes: NDArray[np.int64]) -> Counts:
@@ -179,6 +189,8 @@ class TrafficState(NamedTuple):
         lost, end = self.link_outages, self.longest_delay.item() + 1
         late = np.zeros_like(lost) if self.deadline == NEVER else lost + self.link_overdue
         messages, late_messages = self.link_messages, self.link_late_messages
+        failures, stops = self.link_survival_failures, self.link_stops
+        units = messages if len(self.rest_of_message) else sizes
         fates = Counts.of(
             causes=self.causes.tolist(),
             latency=self.latency[:end].tolist(),
@@ -195,6 +207,12 @@ class TrafficState(NamedTuple):
             messages_yy=int(late_messages @ late_messages),
             messages_yn=int(late_messages @ messages),
             messages_nn=int(messages @ messages),
+            survival_failures=[
+                int(failures.sum()),
+                int(failures @ failures),
+                int(failures @ units),
+            ],
+            stops=[int(stops.sum()), int(stops @ stops), int(stops @ units)],
         )
         crc_misses = self.causes.item(CAUSES.index("crc-miss"))
         return fates + replace(airtime, other_wrong=max(airtime.other_wrong - crc_misses, 0))

@@ -20,6 +20,7 @@ from link.engines.traffic.outer_arq import await_report, next_report, take_repor
 from link.engines.traffic.queue import admit_arrivals, arrive, pop_head
 from link.engines.traffic.reorder import give_up_gaps, receive_in_order
 from link.engines.traffic.state import DELIVERED, NEVER, TrafficState
+from link.engines.traffic.survival import last_to_watch
 from link.engines.traffic.tally import count_latency, hand_up, settle
 from phy.random import Purpose, draw_below
 from phy.simd.jit import inline, inline_or_kernel, inline_or_python, kernel, subkernel
@@ -33,7 +34,7 @@ def begin_link(traffic: TrafficState, row: int, number: int, link_index: int) ->
     link = traffic.links[row]
     link.number, link.link_index = number, link_index
     link.head = link.length = link.lacking = link.fillers = link.idle_processes = link.held = 0
-    link.last_uncounted = link.last_counted = link.unsettled = NEVER
+    link.last_uncounted = link.last_counted = link.last_watched = link.unsettled = NEVER
     link.takes_since_counted = link.awaited = link.overflowed = 0
     link.next_in_order, link.first_held_back, link.held_back = 1, 0, 0
     for at in range(traffic.processes):
@@ -63,8 +64,9 @@ def count_after(traffic: TrafficState, row: int, last_uncounted: int, packets: i
     """
     link = traffic.links[row]
     link.last_uncounted, link.last_counted = last_uncounted, last_uncounted + packets
-    link.unsettled = packets
-    traffic.ends_late_message[row, :packets] = False
+    link.unsettled, link.last_watched = packets, last_to_watch(traffic, link)
+    link.awaited += link.last_watched - link.last_counted
+    traffic.ends_late_message[row, : link.last_watched - last_uncounted] = False
 
 
 @kernel

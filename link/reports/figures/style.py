@@ -68,6 +68,7 @@ _OPTION_LABELS = {
     "load": "Load (packets per slot)",
     "load_packets/s": "Load (packets per second)",
     "deadline": "Deadline (slots)",
+    "survival": "Survival time (messages)",
     "tdd": "TDD pattern",
     "k1": "Least K1 (slots)",
     "k3": "K3 (slots)",

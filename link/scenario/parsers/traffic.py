@@ -20,6 +20,7 @@ from link.scenario.parsers.values import (
     Duration,
     PerSlot,
     hertz_of,
+    in_slots,
     longest_delay,
     per_slot,
     slots_to_cover,
@@ -32,6 +33,7 @@ DEADLINE = Duration(0, 10**6, whole=True, in_slots=True)
 PROPAGATION = Duration(0, 10_000, whole=True, in_slots=True)
 STATUS_PERIOD = Duration(1, 10_000, whole=True, in_slots=True)
 REORDER = Duration(0, 50_000, whole=True, in_slots=True)
+SURVIVAL = Duration(0, 1000, whole=True, in_slots=True, counts="messages")
 
 
 class Arrivals(StrEnum):
@@ -154,6 +156,28 @@ def deadline_in_slots(deadline: int | str, value: Lookup) -> int:
     if slots > DEADLINE.high:
         raise InputError(f"`deadline` {deadline} is over the limit of {DEADLINE.high:,} slots")
     return slots
+
+
+def survival_in_messages(survival: int | str, value: Lookup) -> int:
+    """The survival time as a count: the whole mean gaps between messages that fit in it."""
+    if isinstance(survival, int):
+        return survival
+    if not value("arrivals") or is_live(value):
+        raise InputError(
+            f"`survival` {survival} is a time, so it needs `load` or `arrivals`; or give a number "
+            "of messages"
+        )
+    slot_time, per_message = value("slot_time"), 1.0
+    load = value("load")
+    if has_file(value):
+        messages, size = value("arrivals"), value("payload_bytes")
+        load, per_message = load or messages.load(slot_time, size), messages.packets(size).mean()
+    count = int(round(float(in_slots(survival, slot_time)) * load / per_message, 6))
+    if count > SURVIVAL.high:
+        raise InputError(
+            f"`survival` {survival} is {count:,} messages, and the limit is {SURVIVAL.high:,}"
+        )
+    return count
 
 
 def in_whole_slots(name: str, allowed: Duration) -> Callable[[int | str, Lookup], int]:

@@ -85,6 +85,7 @@ class Duration(Number):
     """
 
     in_slots: bool = False
+    counts: str = "slots"  # what a bare number is of, if it is `in_slots`
 
     def __call__(self, name: str, value: Any) -> Any:
         """Parse a bare number as it is, and a time to seconds or, if `in_slots`, to text in ms."""
@@ -102,7 +103,7 @@ class Duration(Number):
 
     @property
     def allowed(self) -> str:
-        unit = "slots" if self.in_slots else "seconds"
+        unit = self.counts if self.in_slots else "seconds"
         units = "ns or us, such as 300ns" if self.high < _SECONDS["ms"] else "s, ms or us"
         return f"{super().allowed} {unit}, or a time in {units}"
 
@@ -158,14 +159,14 @@ class Listed(Number):
         return InputError(f"`{name}` must be {self.allowed}, not {shown(value)}")
 
 
-def _in_slots(time: str, slot_time: float) -> Decimal:
+def in_slots(time: str, slot_time: float) -> Decimal:
     """A parsed time such as "4ms" as an exact number of slots of `slot_time` seconds."""
     return Decimal(time.removesuffix("ms")) / 1000 / Decimal(repr(slot_time))
 
 
 def slots_to_cover(duration: int | str, slot_time: float) -> int:
     """The fewest whole slots that last as long as a `Duration`."""
-    return duration if isinstance(duration, int) else math.ceil(_in_slots(duration, slot_time))
+    return duration if isinstance(duration, int) else math.ceil(in_slots(duration, slot_time))
 
 
 def longest_delay(duration: int | str, slot_time: float) -> int:
@@ -173,7 +174,7 @@ def longest_delay(duration: int | str, slot_time: float) -> int:
 
     A delay of k slots lasts k + 1 slot times, since the packet is on air in the last.
     """
-    return duration if isinstance(duration, int) else int(_in_slots(duration, slot_time)) - 1
+    return duration if isinstance(duration, int) else int(in_slots(duration, slot_time)) - 1
 
 
 def delay_within(name: str, limit: Any, slot_time: float) -> float:
@@ -184,7 +185,7 @@ def delay_within(name: str, limit: Any, slot_time: float) -> float:
     """
     if not (isinstance(limit, str) and TIME.fullmatch(limit)):
         return float(_DELAY(name, limit))
-    if (slots := _in_slots(_DELAY(name, limit), slot_time) - 1) < 0:
+    if (slots := in_slots(_DELAY(name, limit), slot_time) - 1) < 0:
         raise InputError(f"`{name}` {limit} is shorter than a slot, so no packet meets it")
     return float(slots)
 

@@ -34,6 +34,7 @@ TRAFFIC = (
     TrafficPart.has_outer_arq,
     TrafficPart.has_reordering,
     TrafficPart.has_deadline,
+    TrafficPart.has_survival_time,
 )
 ON_AIR = (
     *FRAMES,

@@ -16,7 +16,7 @@ class TrafficPart(Part):
 
     options = (
         *("load", "arrivals", "arrivals_column", "arrivals_unit", "queue", "idle"),
-        *("status_period", "reorder", "deadline"),
+        *("status_period", "reorder", "deadline", "survival"),
     )
     choices: ClassVar = {"arrivals": ("poisson", "periodic", "live"), "idle": ("flush", "wait")}
 
@@ -29,6 +29,7 @@ class TrafficPart(Part):
     status_period: int  # of the outer ARQ (RLC AM), in slots. 0 if there is none
     reorder: int  # the slots to wait for a missing packet
     deadline: int | None  # the longest delay that is in time, in slots
+    survival: int | None  # the late messages in a row that do no harm
     payload_bytes: int
     slot_time: float
 
@@ -46,6 +47,7 @@ class TrafficPart(Part):
             status_period=options.status_period or 0,
             reorder=options.reorder or 0,
             deadline=options.deadline,
+            survival=options.survival,
             payload_bytes=options.payload_bytes or 0,
             slot_time=options.slot_time,
         )
@@ -75,6 +77,10 @@ class TrafficPart(Part):
     def has_deadline(self) -> bool:
         return self.deadline is not None
 
+    @feature("`survival`")
+    def has_survival_time(self) -> bool:
+        return self.survival is not None
+
     @property
     def has_queue(self) -> bool:
         """Whether packets arrive in time, in any way."""
@@ -86,7 +92,9 @@ class TrafficPart(Part):
 
     @property
     def packets_a_message(self) -> float:
-        """The mean number of packets in a message, over a file of arrivals."""
+        """The mean number of packets in a message, which is 1 without a file of arrivals."""
+        if not self.has_messages:
+            return 1.0
         return float(self.messages.packets(self.payload_bytes).mean())
 
     @property

@@ -27,7 +27,7 @@ from link.errors import InputError
 from link.estimation.estimate import Estimate
 from link.estimation.sequential import sample_until_sure
 from link.planning.choices import feedback_of
-from link.results.metrics import LATE_MESSAGES, OUTAGE
+from link.results.metrics import LATE, OUTAGE
 from link.results.result import Result
 from link.scenario import Scenario
 from link.search.designing.design_space import (
@@ -187,7 +187,7 @@ class Race:
         self._pass_on_cost(family, rank, least)
 
         parts = loss_parts(reading.result)
-        if self._search.metric is LATE_MESSAGES:  # they are shared among causes as packets are
+        if self._search.metric not in (OUTAGE, LATE):  # it is shared among causes as packets are
             scale = reading.value / (sum(parts.values()) or 1)
             parts = {cause: share * scale for cause, share in parts.items()}
         by_feedback = parts["false-ack"] + parts["missed-grant"]

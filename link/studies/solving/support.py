@@ -61,6 +61,9 @@ SOLVER = Support(
         TrafficPart.has_reordering: (
             "the solver follows each packet by itself, but with `reorder` one waits for others"
         ),
+        TrafficPart.has_survival_time: (
+            "the solver follows each packet by itself, but `survival` is about runs of them"
+        ),
         CarrierPart.has_doppler: _DOPPLER,
         FeedbackPart.has_doppler: _DOPPLER,
         CarrierPart.has_measured_gains: (
