@@ -63,6 +63,7 @@ class Purpose(IntEnum):
     REPORT_NOISE = 13
     REPORT_BITS = 14
     ARRIVAL_PHASE = 15
+    RARE = 16
 
 
 @inline

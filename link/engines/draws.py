@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from phy.channels.channel import draw_fades
 from phy.feedback.feedback import draw_feedback
 from phy.random import Purpose, philox
-from phy.simd.jit import kernel
+from phy.simd.jit import implements, kernel
 from phy.simd.lanes import lane_numbers, store
 from phy.simd.references import by_reference
 
@@ -38,10 +38,23 @@ def limit_of(probability: float) -> int:
 @kernel
 def fill_draws(draws: Draws, row: int, link: int, first_slot: int) -> None:
     """Draw a link's random words, fades and feedback for LANES slots, into one row of `draws`."""
+    draw_words(draws, row, link, first_slot)
+    draw_fades(draws.fades, row, draws.seed, link, first_slot)
+    draw_feedback(draws.feedback, row, draws.seed, link, first_slot, draws.fades)
+
+
+def draw_words(draws: Any, row: int, link: int, first_slot: int) -> None:
+    """In a kernel: fill one row of `uniform` and of `grant_uniform`.
+
+    It is a stub, so that rare-event simulation can put words of its own choosing in their place.
+    """
+    raise TypeError("draw_words runs only inside kernels")
+
+
+@implements(draw_words, Draws)
+def _draw_words(draws: Draws, row: int, link: int, first_slot: int) -> None:
     seed, slots = draws.seed, lane_numbers() + first_slot
     # The feedback symbol's noise takes the other three of these words.
     store(draws.uniform, row, philox(seed, 0, slots, link, Purpose.FEEDBACK.value)[3])
     if draws.draws_grants:
         store(draws.grant_uniform, row, philox(seed, 0, slots, link, Purpose.GRANT_LOSS.value)[0])
-    draw_fades(draws.fades, row, seed, link, first_slot)
-    draw_feedback(draws.feedback, row, seed, link, first_slot, draws.fades)

@@ -63,7 +63,7 @@ class Queue:
         wander = min(2 / drift / drift, size * size) * self.fade_slots
         # A warm-up is eight backlogs, and so twice each of the two times that are quartered here.
         filling = min(size / drift / 4, size * size) if self.demand > 1 else 0
-        bursts = self._longest_busy_period(pattern) / 4 if pattern and self.demand < 1 else 0
+        bursts = pattern.longest_busy_period(self.t_bar) / 4 if pattern and self.demand < 1 else 0
         return math.ceil(min(max(wander + filling, bursts), LONGEST_WARM_UP))
 
     def settling_time(self) -> float:
@@ -129,19 +129,6 @@ class Queue:
         if self.demand > 1:
             steps, start = steps + math.ceil(2 * LONGEST_WARM_UP / packets_a_step), self.size
         return packets_a_step * _longest_memory(growth, float(self.size), float(start), steps)
-
-    def _longest_busy_period(self, pattern: Pattern) -> int:
-        """The most packets in a busy period, if each took T-bar slots and the queue had no end.
-
-        It looks at two cycles of the pattern, since a busy period may run from one into the next.
-
-        Packet n finds the queue empty just when its `lead`, its time of arrival less n·T-bar, is
-        the highest so far.
-        """
-        times = np.concatenate([pattern.times, pattern.times + pattern.cycle])
-        lead = times - self.t_bar * np.arange(len(times))
-        starts = np.flatnonzero(lead >= np.maximum.accumulate(lead))
-        return int(np.diff(starts, append=len(times)).max())
 
 
 def _mm1k_loss(demand: float, size: float) -> float:

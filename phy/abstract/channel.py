@@ -72,7 +72,7 @@ class _Symbols(NamedTuple):
 
 @by_reference
 class PointFades(NamedTuple):
-    modes: Modes
+    modes: Any  # `Modes`, or whatever else implements `draw_modes`
     symbols: _Symbols  # empty if the channel holds still
     gains: NDArray[np.float32]  # complex, (subcarriers, antennas, MOMENTS)
     at_points: NDArray[np.float32]  # (links, points, kinds, LANES)

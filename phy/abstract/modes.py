@@ -33,14 +33,15 @@ from phy.phasors import (
     zero,
 )
 from phy.random import Purpose, cos_sin, four_normals, philox
-from phy.simd.jit import inline, subkernel
+from phy.simd.jit import implements, inline, subkernel
 from phy.simd.lanes import LANES, convert, lane_numbers, load_from, rows, store
 from phy.simd.references import by_reference
 
 # In cycles of the Doppler frequency.
 _NOISE_SPACING = 0.4  # under a half, so that every slot has the same statistics
 _FILTER_LENGTH = 12
-_TAPER = 2.7  # J0 never ends, so it is multiplied by a Gaussian of this deviation
+TAPER = 2.7
+"""J0 never ends, so it is multiplied by a Gaussian of this deviation."""
 
 _KEPT_BLOCKS = 4  # a row and the filter span at most 92 samples
 
@@ -82,7 +83,7 @@ def doppler_filter(doppler: float, moments: tuple[float, ...]) -> tuple[int, NDA
     streams = 2 if doppler > _NOISE_SPACING else 1
     half = int(_FILTER_LENGTH / doppler / 2)
     cycles = doppler * np.r_[0 : 8 * half, -8 * half : 0] / 2  # in steps of half a slot
-    spectrum = np.fft.rfft(j0(2 * math.pi * cycles) * np.exp(-((cycles / _TAPER) ** 2) / 2)).real
+    spectrum = np.fft.rfft(j0(2 * math.pi * cycles) * np.exp(-((cycles / TAPER) ** 2) / 2)).real
     spectrum[spectrum < 1e-8 * spectrum.max()] = 0  # or its root would magnify rounding errors
     starts = np.array(moments)[:, None] - np.arange(streams) / 2 - half
     shifts = np.exp(2j * math.pi * starts[..., None] * np.fft.rfftfreq(len(cycles), 1 / 2))
@@ -101,6 +102,8 @@ class Modes(NamedTuple):
     scattered: int  # how many of `values` are random
     line_of_sight_shift: np.float32
     purpose: int
+    doppler: float  # 0 if slots are independent
+    moments: NDArray[np.float64]  # the filter's, as shares of a slot
     spacing: int  # 0 if slots are independent
     weights: NDArray[np.float32]  # the filter, with LANES zeros at each end
 
@@ -142,6 +145,8 @@ class Modes(NamedTuple):
             scattered=scattered,
             line_of_sight_shift=np.float32(line_of_sight_doppler * (doppler or 0)),
             purpose=purpose.value,
+            doppler=doppler or 0.0,
+            moments=distinct,
             spacing=spacing,
             weights=np.pad(weights, [(0, 0), (0, 0), (LANES, LANES)]),
             white=rows(4 * math.prod(blocks), np.float32).reshape(*blocks, 4, LANES),
@@ -150,14 +155,23 @@ class Modes(NamedTuple):
         )
 
 
-@subkernel
-def draw_modes(modes: Modes, row: int, seed: Any, link: int, first_slot: int) -> None:
-    """Fill `values` with a link's modes at each moment, in LANES slots from `first_slot`.
+def draw_modes(modes: Any, row: int, seed: Any, link: int, first_slot: int) -> None:
+    """In a kernel: fill `values` with a link's modes at each moment, in LANES slots from one.
 
-    The scattered modes are unit complex Gaussians. A line of sight is a phasor that turns steadily.
+    It is a stub, so that rare-event simulation can put modes of its own choosing in their place.
     """
+    raise TypeError("draw_modes runs only inside kernels")
+
+
+@implements(draw_modes, Modes)
+def _draw(modes: Modes, row: int, seed: Any, link: int, first_slot: int) -> None:
+    _draw_at_random(modes, row, seed, link, first_slot)
+
+
+@subkernel
+def _draw_at_random(modes: Modes, row: int, seed: Any, link: int, first_slot: int) -> None:
+    """Draw the scattered modes, which are unit complex Gaussians."""
     slots = lane_numbers() + first_slot
-    step = phase_step(convert(modes.line_of_sight_shift, np.float32))
     for moment, values in enumerate(modes.values):
         for at in range(0, modes.scattered, 2):
             if modes.spacing:
@@ -167,8 +181,16 @@ def draw_modes(modes: Modes, row: int, seed: Any, link: int, first_slot: int) ->
                 first, second = scaled(first, _HALF_POWER), scaled(second, _HALF_POWER)
             store_pair(values, at, first)
             store_pair(values, at + 1, second)
+    turn_line_of_sight(modes, first_slot)
+
+
+@inline
+def turn_line_of_sight(modes: Any, first_slot: int) -> None:
+    """Fill in any line of sight after the scattered modes. It is a phasor that turns steadily."""
+    step = phase_step(convert(modes.line_of_sight_shift, np.float32))
+    for values in modes.values:
         for at in range(modes.scattered, modes.antennas * modes.factor.shape[1]):
-            store_pair(values, at, cos_sin(slots * step))
+            store_pair(values, at, cos_sin((lane_numbers() + first_slot) * step))
 
 
 @inline
@@ -219,7 +241,7 @@ def _keep_white(modes: Modes, entry: Any, seed: Any, link: int, block: int) -> N
 
 
 @inline
-def gain_at(modes: Modes, point: int, antenna: int) -> Pair:
+def gain_at(modes: Any, point: int, antenna: int) -> Pair:
     """One antenna's gain at one point: the modes, weighted by that point's row of the factor."""
     total, values = zero(), modes.values[modes.moment_of[point]]
     for mode in range(modes.factor.shape[1]):

@@ -41,8 +41,8 @@ class CorrelationDraws(NamedTuple):
     twice: for a NAK that is sent, and then for an ACK.
     """
 
-    signal: Modes
-    noise: Modes
+    signal: Any  # `Modes`, or whatever else implements `draw_modes`
+    noise: Any
     threshold: np.float32
     energies: NDArray[np.float32]  # (hypotheses·2, LANES)
     acks: NDArray[np.int64]  # (links, hypotheses): a mask of the slots that read as ACK

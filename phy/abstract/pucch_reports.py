@@ -70,8 +70,8 @@ def _factor(
 
 
 @implements(draw_components, Modes)
-def _draw_modes(
-    fades: Modes, row: int, seed: Any, link: int, first_slot: int, gains: NDArray[np.float32]
+def draw_modes_as_components(
+    fades: Any, row: int, seed: Any, link: int, first_slot: int, gains: NDArray[np.float32]
 ) -> None:
     """Draw the modes, and sort them by antenna."""
     draw_modes(fades, row, seed, link, first_slot)

@@ -67,7 +67,7 @@ class PucchReportDraws(NamedTuple):
     patterns: NDArray[np.float32]  # (2^bits + message, 2, elements)
     detector: ReportDetector
     thresholds: NDArray[np.float64]  # by bits
-    sigma: np.float32
+    noise: Any  # which implements `draw_report_noise`
 
     gains: NDArray[np.float32]  # complex, (links, antennas, components)
     received: NDArray[np.float32]  # (antennas, 2, elements)
@@ -78,6 +78,17 @@ def draw_components(
 ) -> None:
     """In a kernel: fill `gains`, by antenna and component, for LANES slots from `first_slot`."""
     raise TypeError("draw_components runs only inside kernels")
+
+
+def draw_report_noise(
+    noise: Any, received: NDArray[np.float32], elements: int, seed: Any, link: int, slot: int
+) -> None:
+    """In a kernel: fill the first `elements` of each of `received`'s rows with a slot's noise."""
+    raise TypeError("draw_report_noise runs only inside kernels")
+
+
+class ReportNoise(NamedTuple):
+    sigma: np.float32
 
 
 @by_reference
@@ -138,7 +149,7 @@ class PucchReports(PucchFeedback, ReportFeedback):
             patterns=_pattern_table(resources, detector.elements),
             detector=detector,
             thresholds=self._thresholds,
-            sigma=noise_sigma(self.snr),
+            noise=ReportNoise(noise_sigma(self.snr)),
             gains=complex_rows(links, self.fading.antennas, len(basis)),
             received=np.zeros((self.fading.antennas, 2, detector.elements), np.float32),
         )
@@ -261,7 +272,8 @@ def _send_and_detect(
         message |= (sent[bits] == SENDS_ACK) << bits
         bits += 1
     in_frame = (slot - 1) % draws.detector.all_nak.shape[1]
-    _draw_noise(draws, draws.detector.lengths[expected].elements, seed, link, slot)
+    elements = draws.detector.lengths[expected].elements
+    draw_report_noise(draws.noise, draws.received, elements, seed, link, slot)
     if bits and (bits > MOST_SHORT_BITS) == (expected > MOST_SHORT_BITS):
         _add_signal(draws, row, slot, in_frame, bits, message)
 
@@ -275,16 +287,23 @@ def _send_and_detect(
     return is_dtx
 
 
-@inline
-def _draw_noise(draws: PucchReportDraws, elements: int, seed: Any, link: int, slot: int) -> None:
-    """Fill `received` with noise. Each element's four normal samples serve two antennas."""
-    for antenna in range(0, len(draws.received), 2):
+@implements(draw_report_noise, ReportNoise)
+def _draw_noise(
+    noise: ReportNoise,
+    received: NDArray[np.float32],
+    elements: int,
+    seed: Any,
+    link: int,
+    slot: int,
+) -> None:
+    """Each element's four normal samples serve two antennas."""
+    for antenna in range(0, len(received), 2):
         stream = Purpose.REPORT_NOISE.value | antenna // 2 << ANTENNA_SHIFT
         for first in range(0, elements, LANES):
             samples = four_normals(philox(seed, lane_numbers() + first, slot, link, stream))
-            _store_at(draws.received[antenna], first, scaled(samples[:2], draws.sigma))
-            if antenna + 1 < len(draws.received):
-                _store_at(draws.received[antenna + 1], first, scaled(samples[2:], draws.sigma))
+            _store_at(received[antenna], first, scaled(samples[:2], noise.sigma))
+            if antenna + 1 < len(received):
+                _store_at(received[antenna + 1], first, scaled(samples[2:], noise.sigma))
 
 
 @inline

@@ -70,7 +70,7 @@ def _loop(decoder: Abstraction, setup: Setup, work: Work) -> Loop:
     if decoder.grant is None:
         return lambda table: not advance(state, traffic, table, draws, rule)[-1]
     of_grants = InformationRule.allocate(decoder.grant, at_points, 1)
-    return lambda table: _advance_with_grants(state, traffic, table, draws, rule, of_grants)
+    return lambda table: advance_with_grants(state, traffic, table, draws, rule, of_grants)
 
 
 class OneBuffer:
@@ -146,7 +146,7 @@ def _add_copy(rule: InformationRule, attempt: int, copies: int, uniform: int) ->
 
 
 @kernel
-def _advance_with_grants(
+def advance_with_grants(
     state: ChunkState,
     traffic: TrafficState | None,
     table: NDArray[np.int64],

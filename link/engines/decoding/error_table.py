@@ -34,7 +34,7 @@ _FINE_DB = np.arange(-250, 250, 0.002)
 
 
 class TableRule(NamedTuple):
-    limits: NDArray[np.int64]  # by step of Σ|h|²
+    limits: NDArray[Any]  # by step of Σ|h|²
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,12 +69,15 @@ def _verdict(rule: TableRule, copy: Copy, buffer: Any) -> int:
 
 @lru_cache(maxsize=64)
 def _failure_limits(table: BlerTable, esn0: float) -> NDArray[np.int64]:
-    """For each step of Σ|h|², the limit under which a random 32-bit word means a block error.
+    """For each step of Σ|h|², the limit under which a random 32-bit word means a block error."""
+    return np.array([limit_of(rate) for rate in rates_by_step(table, esn0).tolist()], np.int64)
 
-    The first step stands for no power at all, and always fails.
-    """
+
+@lru_cache(maxsize=64)
+def rates_by_step(table: BlerTable, esn0: float) -> NDArray[np.float64]:
+    """The block error rate at each step of Σ|h|². The first is no power at all, which fails."""
     snrs = (esn0 + 10 * math.log10(power) for power in STEP_VALUES[1:].tolist())
-    return np.array([limit_of(1), *(limit_of(table.rate(snr)) for snr in snrs)], np.int64)
+    return np.array([1.0, *map(table.rate, snrs)])
 
 
 def mean_rate(table: BlerTable, fading: Fading, esn0: float) -> float:

@@ -20,7 +20,7 @@ from phy.simd.jit import implements
 
 
 class ModelRule(NamedTuple):
-    limits: NDArray[np.int64]  # m copies fail if the last one's `uniform` is under entry m − 1
+    limits: NDArray[Any]  # m copies fail if the last one's `uniform` is under entry m − 1
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -43,7 +43,7 @@ def emulate(setup: Setup, chunk: Chunk, payloads: Payloads | None, stop: threadi
     return _count(setup, chunk, payloads, stop)[0]
 
 
-def _timing_of(setup: Setup) -> FixedTurns | PaddedTurns | Scheduler:
+def timing_of(setup: Setup) -> FixedTurns | PaddedTurns | Scheduler:
     """The link's timing, as kernels take it."""
     if setup.schedule:
         return Scheduler.allocate(setup.schedule)
@@ -81,7 +81,7 @@ def count_on_lanes(
     It runs the compiled loop, learns the entries that lanes have stalled on, and runs it again. It
     raises `SchemeError` for a scheme that never lets a packet go.
     """
-    state = ChunkState.allocate(setup, chunk, timing := _timing_of(setup))
+    state = ChunkState.allocate(setup, chunk, timing := timing_of(setup))
     state.lanes["phase"][lanes:] = UNUSED
     sizes = np.diff(state.starts)
     traffic = setup.traffic_state(min(LANES, chunk.links), sizes.tolist())
@@ -115,7 +115,7 @@ def count_on_lanes(
 def compile_kernels(setup: Setup, payloads: Payloads | None) -> None:
     """Compile the loops by entering them once, with an empty table that stalls them at once."""
     chunk = Chunk(number=0, first_link=0, links=1, packets=1)
-    state = ChunkState.allocate(setup, chunk, _timing_of(setup))
+    state = ChunkState.allocate(setup, chunk, timing_of(setup))
     traffic = _with_queue(setup, 1).traffic_state(at_once=1, sizes=[1])
     proceed = decoder_loop(setup.decoder, setup, Work(state, traffic, setup.draws(LANES), payloads))
     proceed(np.zeros(ENTRIES_PER_STATE, np.int64))

@@ -44,6 +44,25 @@ class Pattern:
         ends = np.repeat(self.message_ends, np.frombuffer(self.sizes, "<i8"))
         return (ends - 1 - np.arange(len(ends))).astype(np.int32)
 
+    def longest_busy_period(self, t_bar: float) -> int:
+        """The most packets in a busy period, if each took `t_bar` slots and the queue had no end.
+
+        It looks at two cycles of the pattern, since a busy period may run from one into the next.
+
+        Packet n finds the queue empty just when its `lead`, its time of arrival less n·T-bar, is
+        the highest so far.
+        """
+        times = np.concatenate([self.times, self.times + self.cycle])
+        lead = times - t_bar * np.arange(len(times))
+        starts = np.flatnonzero(lead >= np.maximum.accumulate(lead))
+        return int(np.diff(starts, append=len(times)).max())
+
+    def longest_span(self, gaps: int) -> float:
+        """The most slots from a message to the one that comes so many after it."""
+        starts = self.times[self.message_ends - 1] if self.sizes else self.times
+        cycles, later = np.divmod(np.arange(len(starts)) + gaps, len(starts))
+        return float((starts[later] + cycles * self.cycle - starts).max())
+
     def message_at(self, position: int) -> int:
         """How many whole messages lie before the packet that has `position` others before it."""
         cycles, in_cycle = divmod(position, len(self.times))
