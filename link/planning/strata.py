@@ -1,0 +1,120 @@
+"""The strata of a rare-event run, and how long an episode each needs.
+
+A *stratum* is one kind of loss. An *episode* runs the link from an empty start, for a *lead* of
+slots, to the few that are watched (link/engines/rare). The lead must cover all that can bear on
+a loss there: the packet's own life, the packets before it, and the queue's memory.
+"""
+
+import math
+
+from link.counting.counts import LATE
+from link.engines.counting_start import SMOOTH_DRAWS
+from link.engines.rare.excerpt import Excerpt, Stratum
+from link.engines.setup import Setup
+from link.engines.traffic.plan import MOST_ROUNDS, Traffic
+from link.machine.pace import pace_of
+
+_LEAST_LEAD = 16
+_MOST_SETTLING_PACKETS = 1000  # after which even a queue at its limit is idle under 2% too often
+
+
+def strata_of(setup: Setup, *, outlasts_survival: bool) -> list[Stratum]:
+    """A stratum for each fate that the link's options allow."""
+    protocol, traffic = setup.protocol, setup.traffic or Traffic()
+    can_happen = {
+        "attempts-used-up": True,
+        "false-ack": protocol.scheme.uses_feedback or not protocol.is_built_in,
+        "missed-grant": protocol.misses_grants,
+        "wrong-length": protocol.misses_grants and traffic.schedule is not None,
+        LATE: traffic.deadline is not None,
+        "queue-full": traffic.load > 0,
+    }
+    if outlasts_survival and traffic.survival is None:
+        return []
+    return [stratum_of(setup, fate, outlasts_survival) for fate, can in can_happen.items() if can]
+
+
+def stratum_of(setup: Setup, fate: str, outlasts_survival: bool) -> Stratum:
+    """A stratum, with episodes to suit the link."""
+    traffic = setup.traffic or Traffic()
+    return Stratum(fate, outlasts_survival, _excerpt(setup, traffic, fate, outlasts_survival))
+
+
+def _excerpt(setup: Setup, traffic: Traffic, fate: str, outlasts_survival: bool) -> Excerpt:
+    schedule = traffic.schedule
+    round_trip = max(schedule.round_trips) if schedule else traffic.round_trip
+    life = _turns_of_a_packet(setup) * round_trip
+    lead = _LEAST_LEAD + 2 * life + traffic.reorder + _slots_for_earlier_packets(setup, round_trip)
+    if traffic.status_period:
+        lead += MOST_ROUNDS * (life + traffic.status_period + max(traffic.status_delays))
+    lead += _slots_for_messages(traffic, outlasts_survival, life)
+    if setup.queue:
+        lead += _slots_for_the_queue(traffic, setup.queue.demand, fate)
+    period = math.lcm(schedule.period if schedule else round_trip, traffic.status_period or 1)
+    # A full queue's cycle, as in counting_start.py. Its length is known only under fixed turns.
+    cycle = setup.long_cycle or setup.usual_cycle * round_trip
+    is_known = not (schedule or setup.long_cycle or traffic.status_period)
+    span = setup.attempts * round_trip
+    return Excerpt(
+        lead=math.ceil(lead) + span,
+        span=span,
+        tail=round_trip + traffic.reorder + 1,
+        period=period,
+        periods=math.ceil(cycle / period),
+        draws=0 if traffic.load else 1 if is_known else SMOOTH_DRAWS,
+    )
+
+
+def _turns_of_a_packet(setup: Setup) -> int:
+    """The most turns of its HARQ process that a packet stays for, if others are waiting."""
+    turns = setup.usual_cycle // 2
+    if setup.protocol.is_built_in:
+        return turns
+    paces = (pace_of(setup.protocol, setup.usual_cycle, frames_pass=each) for each in (False, True))
+    return max(turns, setup.window * max(pace.longest_gap for pace in paces))
+
+
+def _slots_for_earlier_packets(setup: Setup, round_trip: int) -> float:
+    """With a load, the slots in which a process surely takes a window of packets, and one more.
+
+    One packet bears on the next only in a shared window, or once a grant can be missed.
+    """
+    traffic, protocol = setup.traffic, setup.protocol
+    is_alone = setup.window == 1 and not protocol.misses_grants and protocol.is_built_in
+    if is_alone or not (traffic and traffic.load):
+        return 0
+    in_use = float(traffic.processes)
+    if traffic.schedule:  # it takes the free process with the lowest number
+        in_use = min(in_use, 1 + 2 * traffic.load * round_trip)
+    return 2 * (setup.window + 3) * in_use / traffic.load
+
+
+def _slots_for_messages(traffic: Traffic, outlasts_survival: bool, life: int) -> float:
+    """The slots that the other messages of a run, which outlasts the survival time, can span."""
+    if not outlasts_survival:
+        return 0
+    assert traffic.survival is not None
+    others = traffic.survival + 1  # a stop is told from a longer run by one more
+    if not traffic.load:
+        return others * life / traffic.processes
+    if not traffic.pattern:
+        return (others + 3 * math.sqrt(others) + 3) / traffic.load
+    return traffic.pattern.longest_span(others)
+
+
+def _slots_for_the_queue(traffic: Traffic, demand: float, fate: str) -> float:
+    """The slots for a queue to forget its empty start, and to build up any backlog for the fate.
+
+    A random walk with a drift of 1 − ρ settles in about 4/(1 − ρ)² steps. Its likeliest way to a
+    long backlog is the reverse of its draining, and so takes as long. The pilot checks that.
+    """
+    drift = max(1 - demand, 1 / math.sqrt(_MOST_SETTLING_PACKETS))
+    slots_a_packet = demand / traffic.load
+    slots = min(4 * demand / drift**2, _MOST_SETTLING_PACKETS) * slots_a_packet
+    if traffic.pattern:
+        slots += 2 * traffic.pattern.longest_busy_period(slots_a_packet) * slots_a_packet
+    if fate == LATE:
+        return slots + max(traffic.deadline or 0, 0) * 1.5 / drift
+    return slots + (
+        traffic.queue_size * slots_a_packet * 1.5 / drift if fate == "queue-full" else 0
+    )
