@@ -5,7 +5,7 @@ import io
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
-from link.counting.counts import CAUSES
+from link.counting.counts import CAUSES, LATE
 from link.engines.reference.slot import Slot
 from link.errors import InputError
 from link.results.metrics import METRICS, OUTAGE, Metric
@@ -92,6 +92,7 @@ def tidy_rows(results: Sequence[Result | Solution]) -> list[dict[str, Any]]:
         for metric in METRICS.values():
             if metric.has_interval and metric is not OUTAGE:
                 row |= _interval_columns(metric, result)
+        row |= _estimate_columns(result)
         row |= {"bler_measured": result.bler, "solved": isinstance(result, Solution)}
         failure, latency = dict(enumerate(result.attempt_failure)), dict(enumerate(result.latency))
         row |= {f"attempt_failure_{m + 1}": failure.get(m) for m in range(attempts)}
@@ -106,6 +107,20 @@ def _metric_columns() -> Iterator[str]:
     """The names of the columns that hold metrics. A metric may declare others than its name."""
     for metric in METRICS.values():
         yield from (metric.name,) if metric.columns is None else metric.columns
+
+
+def _estimate_columns(result: Result | Solution) -> dict[str, Any]:
+    """The columns that mark an estimate, and for a rare-event run say what it rests on."""
+    shares = getattr(result, "cause_shares", None)
+    row = {
+        "estimate": result.estimate,
+        "equivalent_packets": getattr(result, "equivalent_packets", None),
+        "doubts": "; ".join(getattr(result, "doubts", ())) or None,
+    }
+    return row | {
+        f"share_{cause.replace('-', '_')}": shares.get(cause, 0.0) if shares else None
+        for cause in (*CAUSES, LATE)
+    }
 
 
 def _interval_columns(metric: Metric, result: Result | Solution) -> dict[str, float | None]:

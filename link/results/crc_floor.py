@@ -10,6 +10,7 @@ from typing import Any
 
 from phy.crc import Crc
 
+_UNSEEN_FAILURES = 3  # packets, that a count may have missed by luck
 _WORTH_SHOWING = 0.01  # of the outage, where it would change the third digit
 
 
@@ -33,11 +34,43 @@ def theory_lacks_misses(result: Any) -> bool:
 def unmodelled_misses(result: Any) -> float:
     """The CRC misses per packet that an abstract run leaves out. LDPC's checks stop nearly all.
 
+    A rare-event estimate has them in it already.
+    """
+    if not result.scenario.crc or getattr(result, "cause_shares", None) is not None:
+        return 0.0
+    return _misses(result, unseen_failures=0)
+
+
+def crc_floor_of(result: Any, metric: str) -> tuple[float, float]:
+    """What CRC misses add to a loss of an abstract run: an estimate, and the most that it can be.
+
+    With LDPC there is only the bound. A miss comes alone, so it outlasts no survival time.
+    """
+    traffic = result.scenario.parts.traffic
+    if metric in ("outage", "late"):
+        each = 1.0
+    else:
+        each = traffic.packets_a_message * (metric == "late_messages" or traffic.survival == 0)
+    estimate = _misses(result, unseen_failures=0) if result.scenario.crc else 0.0
+    return each * estimate, each * _misses(result, unseen_failures=_UNSEEN_FAILURES)
+
+
+def _misses(result: Any, unseen_failures: int) -> float:
+    """The wrong blocks per packet that would pass the CRC, if there are frames that are modelled.
+
     A packet's mean number of failed decodes is Σ uₘ, where uₘ is the chance that its first m
     attempts all fail. For each, a CRC of b bits passes 1/(2ᵇ − 1) wrong blocks.
     """
     scenario = result.scenario
-    if not (scenario.parts.carrier.is_abstract and scenario.crc):
+    if not (scenario.parts.carrier.is_abstract and scenario.parts.carrier.has_frames):
         return 0.0
     failed_decodes = sum(accumulate((rate or 0 for rate in result.attempt_failure), operator.mul))
-    return float(failed_decodes / (2 ** Crc(scenario.crc).bits - 1))
+    failed_decodes += unseen_failures * scenario.attempts / result.packets
+    return float(failed_decodes / (2 ** _crc_bits(scenario) - 1))
+
+
+def _crc_bits(scenario: Any) -> int:
+    """The CRC's length. NR's is 16 bits up to a block of 3,824, and else 24 (TS 38.212, 7.2.1)."""
+    if scenario.crc:
+        return Crc(scenario.crc).bits
+    return 16 if 8 * (scenario.payload_bytes or 0) <= 3824 else 24

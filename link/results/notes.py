@@ -20,11 +20,30 @@ def link_notes(result: Any) -> list[str]:
             f"the model has no CRC misses, which would lose about {unmodelled_misses(result):.0e} "
             "of packets more"
         )
+    notes += _rare_notes(result) if result.scenario.rare and hasattr(result, "doubts") else []
     if not getattr(result, "steady", True):
         notes.append(
             f"not the steady state: a queue of {result.scenario.queue:,} was still filling, so "
             "the outage and the delays read low"
         )
+    return notes
+
+
+def _rare_notes(result: Any) -> list[str]:
+    """What a rare-event run did, and what its depth leaves out."""
+    carrier = result.scenario.parts.carrier
+    if not result.estimate:
+        is_done = result.stopped_by is not None
+        return ["rare: these losses are common, so they were simply counted"] * is_done
+    notes = ["rare: the losses are estimates by rare-event simulation, and the rest is counted"]
+    if carrier.has_frames:
+        notes.append(
+            "rare runs on the abstraction, which is checked on the real PHY down to about 1e-4. "
+            "Deeper, it takes its fitted curves on trust, and knows no error floor of the code, "
+            "interference or fault of hardware"
+        )
+    elif carrier.has_rate_table:
+        notes.append("rare takes the error-rate table on trust, even past its last row")
     return notes
 
 
@@ -36,7 +55,7 @@ def run_notes(result: Any) -> list[str]:
             ("outages", "the outage") if result.late is None else ("late packets", "their rate")
         )
         notes.append(f"stopping on a count of {events} biases {biased} up, by about 1/errors")
-    if result.stopped_by == "precision":
+    if result.stopped_by == "precision" and not result.scenario.rare:
         low, high = result.late_ci or result.outage_ci
         if high - low > result.scenario.precision * (result.late or result.outage):
             notes.append(

@@ -37,7 +37,7 @@ from link.text.numbers import rate
 from link.text.table import Rows
 
 _MOST_PREDICTION_ERROR = 0.25
-_CAUSE_WORDS = {
+CAUSE_WORDS = {
     "false-ack": "to false ACKs",
     "attempts-used-up": "with attempts used up",
     "crc-miss": "to CRC misses",
@@ -208,9 +208,31 @@ class Result(Summarised):
         """The mean time between events that befall this share of messages."""
         if not share:
             return None
-        packets_a_slot = self._point.load or self.utilisation / self.t_bar
-        slots = self.scenario.parts.traffic.packets_a_message / packets_a_slot / share
+        slots = self.scenario.parts.traffic.packets_a_message / packets_a_slot(self) / share
         return slots * self.scenario.slot_time
+
+    @property
+    def estimate(self) -> bool:
+        """Whether any loss is an estimate by rare-event simulation, and not a count."""
+        return False
+
+    @property
+    def equivalent_packets(self) -> float | None:
+        """For an estimate: how many independent packets a plain count would need to be as sure.
+
+        It is of the main estimate: `survival_failures`, or else `late`, or else `outage`.
+        """
+        return None
+
+    @property
+    def cause_shares(self) -> dict[str, float] | None:
+        """Each cause's share of the main estimate. "late" is for packets that did arrive."""
+        return None
+
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        """Each reason not to trust an estimate. There is none if it has passed its checks."""
+        return ()
 
     @property
     def steady(self) -> bool:
@@ -393,6 +415,11 @@ def _rate(events: int, trials: int) -> float | None:
     return events / trials if trials else None
 
 
+def packets_a_slot(result: Result) -> float:
+    """The load, or with a full queue the packets that the link takes in a slot."""
+    return result._point.load or result.utilisation / result.t_bar  # noqa: SLF001
+
+
 def supported_prediction(result: Result) -> Solution | None:
     """A run's prediction, or None if its outage rests on too few failures to show.
 
@@ -433,7 +460,7 @@ def result_rows(result: Result) -> Rows:
             theory += ", without CRC misses"
         rows.append(("Theory", theory))
     causes = ", ".join(
-        f"{n:,} {_CAUSE_WORDS[cause]}" for cause, n in result.outage_causes.items() if n
+        f"{n:,} {CAUSE_WORDS[cause]}" for cause, n in result.outage_causes.items() if n
     )
     rows.append(("Lost packets", f"{result.outages:,}: {causes}" if causes else "0"))
     rows.append(("Undetected errors", f"{result.undetected:,}"))

@@ -65,6 +65,7 @@ def results_table(results: Sequence[Result | Solution]) -> Table:
         }
         measured = result if isinstance(result, Result) else None
         prediction = supported_prediction(measured) if measured else None
+        counted = None if result.estimate else measured
         packets = measured.packets if measured else math.inf
         row |= {
             "outage": metric_cell(OUTAGE, result),
@@ -84,8 +85,9 @@ def results_table(results: Sequence[Result | Solution]) -> Table:
             "goodput": metric_cell(GOODPUT, result) if shows_goodput else None,
             "mean delay": _mean_delay_cell(result) if shows_delay else None,
             "99%": delay_cell(latency_quantile(result.delay, 0.99, packets), result.scenario),
-            "lost": None if not measured or result.late is not None else f"{measured.outages:,}",
-            "counted": measured and f"{measured.packets:,}",
+            "lost": f"{counted.outages:,}" if counted and result.late is None else None,
+            "counted": counted and f"{counted.packets:,}",
+            "estimate": measured and _estimate_cell(measured),
         }
         rows.append(row)
     if len({row["counted"] for row in rows}) == 1 or any(row["late"] for row in rows):
@@ -93,6 +95,13 @@ def results_table(results: Sequence[Result | Solution]) -> Table:
     if (shows_goodput or shows_delay) and all(row["N-bar"] == row["T-bar"] for row in rows):
         rows = [row | {"N-bar": None} for row in rows]
     return Table.of(rows)._replace(keys=max(len(names), 1))
+
+
+def _estimate_cell(result: Result) -> str | None:
+    """Whether a rare-event estimate has passed its checks, or None for a plain count."""
+    if not result.estimate:
+        return None
+    return "doubtful" if result.doubts else "rare"
 
 
 def _mean_delay_cell(result: Result | Solution) -> str:
@@ -107,6 +116,7 @@ def _mean_delay_cell(result: Result | Solution) -> str:
 def table_notes(result: Any) -> list[str]:
     """The notes on a run's or a solution's row in a table."""
     notes = link_notes(result)
+    notes += [f"an estimate is not to be trusted: {each}" for each in getattr(result, "doubts", ())]
     if floor_matters(result):
         bound = ", and with ldpc is only a bound" if result.scenario.parts.carrier.has_ldpc else ""
         notes.append(f"the CRC floor comes on top of a solved outage{bound}")

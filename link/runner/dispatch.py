@@ -18,14 +18,13 @@ from concurrent.futures import (
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
-from link.counting.counts import Counts
-from link.engines.chunks import Chunk
 from link.errors import RunError, reworded
 from link.runner.build import OtherBuildError
 from link.runner.cluster import Cluster
 from link.runner.jobs import Job
+from link.runner.rare_job import RareJob
 from link.runner.remote_chunk import RemoteChunk, emulate_remote
-from link.runner.workers import emulate, threads
+from link.runner.workers import Work, emulate, threads
 from link.scenario import Scenario
 from link.scenario.protocol import worker_count
 from phy.errors import InstallationError
@@ -35,12 +34,14 @@ _CHUNKS_PER_WORKER = 2  # one to work on, and one to start as soon as that is do
 _PATIENCE = 1.0  # seconds; waiting for ever would keep Ctrl-C out on some platforms
 _LOST = "lost the workers or their scheduler; saved results are unharmed"
 
+AnyJob = Job | RareJob
+
 
 class Task(NamedTuple):
     """A chunk that has gone to a worker, and how often an executor has dropped it."""
 
-    job: Job
-    chunk: Chunk
+    job: AnyJob
+    chunk: Work
     failures: int = 0
     with_gains: bool = False  # it carries the measured gains, which its worker lacked
 
@@ -86,7 +87,7 @@ class Dispatcher:
             raise RunError(_LOST) from error
         self._out[future] = task
 
-    def finished(self) -> Iterator[tuple[Task, Counts]]:
+    def finished(self) -> Iterator[tuple[Task, Any]]:
         """Wait a moment, and give the tasks that are done. Dropped ones are started again.
 
         So is one whose worker answers None, which asks for the measured gains that it lacks.
@@ -108,7 +109,7 @@ class Dispatcher:
             else:
                 yield task, counts
 
-    def cancel(self, job: Job | None = None) -> None:
+    def cancel(self, job: AnyJob | None = None) -> None:
         """Withdraw a job's tasks, or all. Those that have started are left to finish."""
         for future, task in list(self._out.items()):
             if job in (None, task.job) and future.cancel():

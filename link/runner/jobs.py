@@ -55,6 +55,11 @@ class Job:
         self._early: dict[int, tuple[Chunk, Counts]] = {}  # by number; they wait for earlier ones
         self._clock = time.perf_counter()
 
+    @property
+    def added(self) -> int:
+        """How many chunks are in the total."""
+        return self._next_to_add
+
     def result(self) -> Result:
         """What has been counted so far."""
         return Result(

@@ -7,13 +7,11 @@ has one.
 import threading
 import uuid
 from dataclasses import replace
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
-from link.counting.counts import Counts
-from link.engines.chunks import Chunk
 from link.engines.setup import Setup
 from link.runner.build import BUILD, require_build
-from link.runner.workers import emulate
+from link.runner.workers import Work, emulate
 from phy import Fading
 from phy.channels.fading import NO_FADING, gains_hash
 
@@ -33,14 +31,14 @@ class RemoteChunk(NamedTuple):
     build: str  # of the harqlab that sent it
     engine: str
     setup: Setup  # without measured gains
-    chunk: Chunk
+    chunk: Work
     gains_hash: str
     gains: Fading | None
     # Dask takes equal calls for one task, and then cancelling one point's would cancel another's.
     serial: str
 
     @classmethod
-    def of(cls, engine: str, setup: Setup, chunk: Chunk, *, with_gains: bool) -> Self:
+    def of(cls, engine: str, setup: Setup, chunk: Work, *, with_gains: bool) -> Self:
         """Pack a chunk. Any measured gains go with it only if `with_gains`."""
         name = gains_hash(setup.channel.fading)
         return cls(
@@ -54,7 +52,7 @@ class RemoteChunk(NamedTuple):
         )
 
 
-def emulate_remote(remote: RemoteChunk) -> Counts | None:
+def emulate_remote(remote: RemoteChunk) -> Any:
     """On a worker: count a chunk, or give None to ask for it again with its gains."""
     require_build(remote.build)
     setup = remote.setup

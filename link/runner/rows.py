@@ -10,12 +10,16 @@ that its options came to.
 import hashlib
 import json
 import math
+from dataclasses import asdict
 from functools import cache
 from types import UnionType
 from typing import Any, get_args, get_origin, get_type_hints
 
 from link.counting.counts import CAUSES, LATE, Counts
 from link.counting.operating_point import OperatingPoint, QueueOutlook
+from link.estimation.replicates import RareEstimate
+from link.results.metrics import METRICS
+from link.results.rare_result import STOPS, Findings, RareResult, parts_of
 from link.results.solution import Solution
 from link.runner.jobs import Counted
 from link.scenario import Scenario
@@ -64,6 +68,47 @@ def thawed_solution(scenario: Scenario, text: str) -> Solution:
     if not all(-_ROUNDING <= share <= 1 + _ROUNDING for share in shares):
         raise ValueError("a solved point has a probability outside 0 to 1")
     return solution
+
+
+def frozen_rare_result(result: RareResult) -> dict[str, Any]:
+    """What a rare-event run's row of the table `points` has in place of an operating point."""
+    point, counts, findings = parts_of(result)
+    return {
+        "operating_point": point._asdict(),
+        "counts": asdict(counts),
+        "seconds": result.seconds,
+        "stopped_by": result.stopped_by,
+        "estimates": {name: each._asdict() for name, each in findings.estimates.items()},
+        "doubts": findings.doubts,
+    }
+
+
+def thawed_rare_result(scenario: Scenario, bit_stream: int, text: str) -> RareResult:
+    """The result that `frozen_rare_result` stored."""
+    values = json.loads(text)
+    counts, seconds = thawed_chunk(
+        0, values["counts"]["packets"], json.dumps(values["counts"]), values["seconds"]
+    )
+    estimates = {name: RareEstimate(**each) for name, each in values["estimates"].items()}
+    for name, each in estimates.items():
+        numbers = each.events, each.heaviest, *each.causes.values()
+        is_known = name in (*METRICS, STOPS) and set(each.causes) <= {*CAUSES, LATE}
+        if not (is_known and 0 <= each.low <= each.value <= each.high <= 1):
+            raise ValueError("an estimate is unknown, or lies outside its interval")
+        if not all(_is_a(number, float) for number in numbers):
+            raise ValueError("an estimate has no proper numbers")
+    if not _is_a([values["stopped_by"], *values["doubts"]], tuple[str, ...]):
+        raise ValueError("an estimate has no proper ending or doubts")
+    return RareResult(
+        scenario=scenario,
+        _point=thawed_operating_point(json.dumps(values["operating_point"])),
+        _counts=counts,
+        seconds=seconds,
+        stopped_by=values["stopped_by"],
+        prediction=None,
+        bit_stream=bit_stream,
+        _findings=Findings(estimates, tuple(values["doubts"])),
+    )
 
 
 def _add_up(counts: Counts) -> bool:

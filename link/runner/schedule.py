@@ -5,41 +5,39 @@ to a worker, or that a database has stored from an earlier run.
 """
 
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from link.counting.counts import Counts
-from link.engines.chunks import Chunk
-from link.runner.dispatch import Dispatcher, Task
-from link.runner.jobs import ChunkKey, Counted, Job
+from link.runner.dispatch import AnyJob, Dispatcher, Task
+from link.runner.jobs import ChunkKey, Counted
 
 
 class Advance(NamedTuple):
     """A job whose total has grown, and the chunks of it that were not stored before."""
 
-    job: Job
+    job: AnyJob
     new: dict[ChunkKey, Counted]
 
 
-def drive(jobs: Iterable[Job], dispatcher: Dispatcher) -> Iterator[Advance]:
+def drive(jobs: Iterable[AnyJob], dispatcher: Dispatcher) -> Iterator[Advance]:
     """Run the jobs to their ends. A later one starts only when the earlier ones leave room."""
     waiting = iter(jobs)
-    active: list[Job] = []
+    active: list[AnyJob] = []
 
-    def next_job() -> Job | None:
+    def next_job() -> AnyJob | None:
         """The first job that wants another chunk, or else the next one that is waiting."""
         job = next((job for job in active if job.wants_more()), None)
         if job is None and (job := next(waiting, None)):
             active.append(job)
         return job
 
-    def add(job: Job, chunk: Chunk, counts: Counts) -> Iterator[Advance]:
+    def add(job: AnyJob, chunk: Any, counts: Any) -> Iterator[Advance]:
         """Give a job a chunk, retire the job if that ends it, and report any growth."""
-        before = job.counts
+        before = job.added
         new = job.add(chunk, counts)
         if job.standing.stopped_by:
             active.remove(job)
             dispatcher.cancel(job)
-        if job.counts is not before:
+        if job.added > before:
             yield Advance(job, new)
 
     while True:

@@ -25,12 +25,20 @@ from link.engines.setup import Setup
 from link.errors import RunError, warn
 from link.files.reading import AnyPath
 from link.planning.sampling import fails_in_narrow_notches
+from link.results.rare_result import RareResult
 from link.results.solution import Solution
 from link.runner import database
 from link.runner.database import DamagedError, Database, Write
 from link.runner.identity import bits_key, frozen_options, point_identity, thawed_scenario
 from link.runner.jobs import ChunkKey, Counted
-from link.runner.rows import checked_file, thawed_chunk, thawed_operating_point, thawed_solution
+from link.runner.rows import (
+    checked_file,
+    frozen_rare_result,
+    thawed_chunk,
+    thawed_operating_point,
+    thawed_rare_result,
+    thawed_solution,
+)
 from link.scenario import Scenario
 from link.scenario.options import LIMITS
 
@@ -46,6 +54,8 @@ _ADD_POINT = """INSERT INTO points VALUES (?, ?, ?, ?, ?) ON CONFLICT (key, iden
     WHERE (options, operating_point) != (excluded.options, excluded.operating_point)"""
 _TABLES = {"files": _ADD_FILE, "points": _ADD_POINT, "chunks": _ADD_CHUNK}
 _SOLVED = "solved:"
+_RARE = "rare-"
+_RARE_VERSION = 1  # raise it with any correction to the method, so that no old estimate is reused
 _OVERFLOW = ".unsaved-"
 
 
@@ -91,6 +101,18 @@ class Store:
         metrics = {name: value for name, value in vars(solution).items() if name != "scenario"}
         self._add_point(_solved_key(solution.scenario, setup), solution.scenario, setup, metrics)
         self.add(setup, {})
+
+    def rare_result(self, scenario: Scenario, setup: Setup) -> RareResult | None:
+        """The stored result of a rare-event run with these very limits, or None."""
+        query = "SELECT operating_point FROM points WHERE key = ? AND identity = ?"
+        rows = self._db.read(query, _rare_key(scenario, setup), point_identity(scenario))
+        with self._parsing():
+            return thawed_rare_result(scenario, setup.bit_stream, rows[0][0]) if rows else None
+
+    def add_rare_result(self, setup: Setup, result: RareResult) -> None:
+        """Keep a finished rare-event run whole. It has no chunks, so it merges with no other."""
+        scenario = result.scenario
+        self._add_point(_rare_key(scenario, setup), scenario, setup, frozen_rare_result(result))
 
     def _add_point(self, key: str, scenario: Scenario, setup: Setup, metrics: object) -> None:
         """Gather a point's row, and the files that its options refer to, for the next save.
@@ -163,14 +185,14 @@ class Store:
         self._unsaved = []
         return path
 
-    def points(self) -> Iterator[StoredPoint | Solution]:
+    def points(self) -> Iterator[StoredPoint | Solution | RareResult]:
         """Every point, in the order of first appearance."""
         for point in self._points():
             if isinstance(point, StoredPoint) and point.chunks and min(point.chunks)[0] > 0:
                 raise DamagedError.of(self._db.path, "a point lacks its first chunk")
             yield point
 
-    def _points(self) -> Iterator[StoredPoint | Solution]:
+    def _points(self) -> Iterator[StoredPoint | Solution | RareResult]:
         """Every point as its rows have it, even one whose first chunk is missing."""
         if not self._db.read("SELECT 1 FROM sqlite_master"):
             return
@@ -189,7 +211,9 @@ class Store:
                 scenario = _with_deadline_as_counted(scenario, identity)
                 seen[link] += 1
                 if key.startswith(_SOLVED):
-                    stored: StoredPoint | Solution = thawed_solution(scenario, point)
+                    stored: StoredPoint | Solution | RareResult = thawed_solution(scenario, point)
+                elif key.startswith(_RARE):
+                    stored = thawed_rare_result(scenario, bit_stream, point)
                 else:
                     stored = StoredPoint(
                         key=key,
@@ -239,6 +263,11 @@ def _solved_key(scenario: Scenario, setup: Setup) -> str:
     if frame is not None and fails_in_narrow_notches(frame, setup.channel):
         return f"{key}:notches"
     return key
+
+
+def _rare_key(scenario: Scenario, setup: Setup) -> str:
+    """A rare-event run's key: its `bits_key`, and the limits that said where it stopped."""
+    return f"{_RARE}{_RARE_VERSION}:{bits_key(setup)}:{scenario.precision}:{scenario.packets}"
 
 
 def _with_deadline_as_counted(scenario: Scenario, identity: str) -> Scenario:

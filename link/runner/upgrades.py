@@ -19,14 +19,17 @@ from link.engines.setup import Setup
 from link.errors import InputError
 from link.planning.choices import channel_of
 from link.planning.scenario_setup import setup_of
+from link.results.rare_result import RareResult
 from link.results.solution import Solution
 from link.runner.identity import bits_key
 from link.runner.store import StoredPoint
 from link.scenario import Scenario
 from link.scenario.options import LIMITS
 
+_Point = StoredPoint | Solution | RareResult
 
-def upgraded(points: Sequence[StoredPoint | Solution]) -> list[StoredPoint | Solution]:
+
+def upgraded(points: Sequence[_Point]) -> list[_Point]:
     """Stored points as today's code sees them.
 
     Each is marked if it is outdated, and is left out if the same link has since been counted again.
@@ -39,7 +42,8 @@ def upgraded(points: Sequence[StoredPoint | Solution]) -> list[StoredPoint | Sol
     return [
         each
         for each in points
-        if isinstance(each, Solution) or not (each.is_outdated and _link_of(each) in counted_again)
+        if not (isinstance(each, StoredPoint) and each.is_outdated)
+        or _link_of(each) not in counted_again
     ]
 
 

@@ -7,16 +7,20 @@ import threading
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
+from typing import Any
 
-from link.counting.counts import Counts
 from link.engines.chunks import Chunk, Payloads
 from link.engines.fast import engine as fast
+from link.engines.rare import sampler
 from link.engines.reference import engine as reference
 from link.engines.setup import Setup
 from link.errors import reworded
 from link.planning.scenario_setup import setup_of
+from link.runner.rare_tasks import Pilot, Replicate
 from link.scenario import Scenario
 from link.scenario.options import OPTIONS
+
+Work = Chunk | Pilot | Replicate
 
 _ENGINES = {"fast": fast, "reference": reference}
 _compiled: set[tuple[object, ...]] = set()
@@ -36,17 +40,19 @@ def threads(workers: int) -> Iterator[tuple[Executor, threading.Event]]:
 def emulate(
     engine: str,
     setup: Setup,
-    chunk: Chunk,
+    chunk: Work,
     payloads: Payloads | None = None,
     stop: threading.Event | None = None,
-) -> Counts:
-    """Count one chunk. This is what a worker runs.
+) -> Any:
+    """Count one chunk, or do one task of a rare-event run. This is what a worker runs.
 
     `engine` is "fast" or "reference". `payloads` is a user's data to send in place of random bits,
     and setting `stop` ends the work early.
     """
-    counts: Counts = _ENGINES[engine].emulate(setup, chunk, payloads, stop or threading.Event())
-    return counts
+    stop = stop or threading.Event()
+    if isinstance(chunk, Chunk):
+        return _ENGINES[engine].emulate(setup, chunk, payloads, stop)
+    return chunk.run(setup, stop)
 
 
 def compile_kernels(scenarios: Iterable[Scenario], payloads: Payloads | None = None) -> None:
@@ -59,6 +65,8 @@ def compile_kernels(scenarios: Iterable[Scenario], payloads: Payloads | None = N
             with reworded(lambda _: None):  # whoever runs the link will warn of it
                 setup = setup_of(scenario)
             _ENGINES[scenario.engine].compile_kernels(setup, payloads)
+            if scenario.rare:
+                sampler.compile_kernels(setup)
             _compiled.add(kernels)
 
 

@@ -151,3 +151,20 @@ def check_order(value: Lookup) -> None:
             f"`order` {order.name} needs `acks` {order.acks} and `attempts` {order.attempts}, "
             f"not {acks} and {attempts}"
         )
+
+
+def default_packets(value: Lookup) -> int:
+    """The most packets of a run that names no such limit."""
+    if value("rare"):
+        return 10**10
+    return 10**8 if value("errors") or value("precision") else 10**6
+
+
+def check_rare(value: Lookup) -> None:
+    """Refuse what a rare-event run can't honour."""
+    if value("errors"):
+        raise InputError(
+            "`rare` counts no errors to stop at; give `precision` in place of `errors`"
+        )
+    if value("engine") != "fast":
+        raise InputError("`rare` runs only on the fast engine; leave out `engine`")

@@ -619,13 +619,19 @@ class Options:
         as_released=air.USUAL_SLOT_TIME,
     )
 
+    rare: bool | None = _run(
+        switch,
+        "",
+        "Estimate losses that are too rare to count, by rare-event simulation",
+        check=when.check_rare,
+    )
     packets: Converted[float | str, int] = _run(
         _COUNT,
         "N",
         "Most packets to count",
         default=Derived(
-            "1e6, or 1e8 with `errors` or `precision`",
-            lambda value: 10**8 if value("errors") or value("precision") else 10**6,
+            "1e6, or 1e8 with `errors` or `precision`, or 1e10 to simulate with `rare`",
+            when.default_packets,
         ),
     )
     errors: Converted[float | str, int | None] = _run(
@@ -634,7 +640,8 @@ class Options:
     precision: float | None = _run(
         Number(0, 10, open_low=True, is_share=True),
         "WIDTH",
-        "Stop when the interval's whole width, over their rate, is this small",
+        "Stop when the 95% interval is narrower than this fraction of the rate of loss",
+        default=Derived("none, or 0.5 with `rare`", lambda value: 0.5 if value("rare") else None),
     )
     seed: int = _run(Number(0, 2**64 - 1, whole=True), "N", "Fixes every bit", default=0)
     engine: str = _run(
@@ -668,7 +675,8 @@ OF_ARRIVALS = (
     "survival",
 )
 """The options that need packets to arrive in time."""
-LIMITS = ("packets", "errors", "precision")
+LIMITS = ("rare", "packets", "errors", "precision")
+"""The options that say how a run measures its losses, and when it ends."""
 REAL_OPTIONS = {
     name: option.parse
     for name, option in OPTIONS.items()

@@ -5,10 +5,13 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 
 from link.errors import reworded
 from link.planning.choices import feedback_of
+from link.planning.rare_support import as_run
 from link.planning.scenario_setup import setup_of
+from link.results.rare_result import RareResult
 from link.results.result import Result
-from link.runner.dispatch import dispatching
+from link.runner.dispatch import AnyJob, dispatching
 from link.runner.jobs import Job
+from link.runner.rare_job import Goal, RareJob
 from link.runner.schedule import drive
 from link.runner.stopping import warn_of_bias
 from link.runner.store import Store
@@ -55,16 +58,29 @@ def run_all(
     A *chunk* is a batch of packets, the unit of work. The `store` is a results database, and
     `names` puts a point's options in front of its warnings.
     """
-    names = names or PointNames(scenarios)
-    points: dict[Job, int] = {}
+    names, scenarios = names or PointNames(scenarios), list(map(as_run, scenarios))
+    points: dict[AnyJob, int] = {}
     results: dict[int, Result] = {}
 
-    def jobs() -> Iterator[Job]:
+    def tell(point: int, fraction: float, result: Result) -> None:
+        if result.stopped_by:
+            results[point] = result = with_prediction(result)
+        if progress:
+            progress(Progress(point=point, points=len(scenarios), fraction=fraction, result=result))
+
+    def jobs() -> Iterator[AnyJob]:
         """A job for each scenario, set up only once the workers have room for it."""
         for point, scenario in enumerate(scenarios):
             with reworded(rewording := names.at(scenario)):
                 setup = setup_of(scenario)
-            job = Job(scenario, setup, store.begin(scenario, setup) if store else {}, rewording)
+            job: AnyJob
+            if not scenario.rare:
+                job = Job(scenario, setup, store.begin(scenario, setup) if store else {}, rewording)
+            elif store and (stored := store.rare_result(scenario, setup)):
+                tell(point, 1.0, stored)
+                continue
+            else:
+                job = RareJob(scenario, setup, Goal.of(scenario), rewording)
             points[job] = point
             yield job
 
@@ -76,12 +92,12 @@ def run_all(
         compile_kernels(scenarios)
     with dispatching(executor, scenarios) as dispatcher:
         for job, new in drive(jobs(), dispatcher):
+            result = job.result()
+            if store and isinstance(result, RareResult) and result.stopped_by:
+                store.add_rare_result(job.setup, result)
             if store:
                 store.add(job.setup, new)
-            point, result = points[job], job.result()
-            if result.stopped_by:
-                results[points.pop(job)] = result = with_prediction(result)
-            if progress:
-                done = job.standing.fraction
-                progress(Progress(point=point, points=len(scenarios), fraction=done, result=result))
+            tell(
+                points.pop(job) if result.stopped_by else points[job], job.standing.fraction, result
+            )
     return [results[point] for point in range(len(scenarios))]

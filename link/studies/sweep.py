@@ -184,11 +184,13 @@ def load(db: AnyPath) -> list[Result | Solution]:
     Running a finished result's scenario gives that result again.
     """
     with open_store(db, write=False) as store:
-        points = [each for each in store.points() if isinstance(each, Solution) or each.chunks]
+        points = [
+            each for each in store.points() if not isinstance(each, StoredPoint) or each.chunks
+        ]
     results: list[Result | Solution] = []
     for point in upgraded(points):
-        if isinstance(point, Solution):
-            results.append(point)
+        if not isinstance(point, StoredPoint):
+            results.append(point if isinstance(point, Solution) else with_prediction(point))
             continue
         results.append(with_prediction(_result(point)))
         if not point.operating_point.is_steady:

@@ -11,7 +11,7 @@ from link.cli import console
 from link.cli.flags import command, file_argument, json_flag, plot_flag, refuse, scenario_from
 from link.errors import warn
 
-NOT_SOLVED = ("errors", "precision", "engine")
+NOT_SOLVED = ("rare", "errors", "precision", "engine")
 SAMPLED = {"packets": "1e6, or fewer for long frames"}
 OF_SAMPLING = ("packets", "seed")
 _MOST_SAMPLED = 10**6

@@ -163,7 +163,11 @@ def _key_to_marks(results: Sequence[Result | Solution], y: Ordinate, solved: set
         has_intervals = y.interval(measured[0]) is not None
         is_abstract = all(each.scenario.abstract for each in measured)
         how = "emulated on the abstract PHY" if is_abstract else "emulated"
+        if y.metric and y.metric.is_loss and any(each.estimate for each in measured):
+            how += " by rare-event simulation"
         sentences.append(f"Markers: {how}{', with 95% intervals' if has_intervals else ''}.")
+        if doubtful := sum(bool(each.doubts) for each in measured):
+            sentences.append(f"Estimates not to be trusted: {doubtful}.")
         if has_intervals and not all(map(y.of, measured)):
             sentences.append("Arrows: bounds.")
     if solved:

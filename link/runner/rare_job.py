@@ -1,0 +1,233 @@
+"""One scenario's rare-event run, as tasks that any worker can do.
+
+It has three stages, each of which waits for the last:
+
+1. A short plain count, for airtime and delay. A loss that this measures well enough is done.
+2. A pilot for each stratum of the other losses (link/engines/rare).
+3. Rounds of replicates, until the main loss is sure enough.
+
+Tasks go out in batches. They finish in any order but are taken in theirs, and each batch is sized
+by the last, so a run depends on its seed alone.
+"""
+
+import math
+import time
+from collections import deque
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+from link.engines.chunks import Chunk, chunks
+from link.engines.rare.excerpt import Stratum
+from link.engines.setup import Setup
+from link.errors import Rewording
+from link.estimation.replicates import RareEstimate
+from link.estimation.sequential import relative_sample_size
+from link.planning.strata import strata_of
+from link.results.metrics import METRICS, usual_loss
+from link.results.rare_result import Findings, RareResult
+from link.runner.jobs import ChunkKey, Counted, Job
+from link.runner.rare_tally import NEGLIGIBLE, RareTally, is_part_of
+from link.runner.rare_tasks import Pilot, Replicate
+from link.runner.stopping import FEWEST_SOUND_ERRORS, Standing
+from link.scenario import Scenario
+
+PLAIN_PACKETS = 2**18
+LEAST_ROUNDS = 12
+"""Of a user's run. Fewer would say too little of their own spread."""
+DEEPEST = 1e-18
+"""The rate under which a user's run follows no cause further."""
+
+_PILOTS_SHARE = 0.1  # of a progress bar
+
+
+class Goal(NamedTuple):
+    """When a run is done: once the first of its `metrics` is sure enough.
+
+    That takes an interval as narrow as `precision`, and as many effective `events` as a count of
+    `worth` packets would have at a rate of up to `near`. Causes under `floor` are only bounded.
+    """
+
+    metrics: tuple[str, ...]
+    floor: float = DEEPEST
+    least_rounds: int = LEAST_ROUNDS
+    precision: float = math.inf
+    events: float = 0.0
+    worth: float = 0.0
+    near: float = 0.0
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "Goal":
+        """What a user's run is for: every loss that the link has, and first its usual one."""
+        parts, losses = scenario.parts, [each for each in METRICS.values() if each.is_loss]
+        own = [
+            usual_loss(parts),
+            *(each for each in reversed(losses) if not each.unmet_need(parts)),
+        ]
+        assert scenario.precision is not None
+        return cls(tuple(dict.fromkeys(each.name for each in own)), precision=scenario.precision)
+
+    def share_done(self, estimate: RareEstimate) -> float:
+        """The work that an estimate has had, over what it needs."""
+        value, width = estimate.value, max(estimate.high - estimate.low, 1e-300)
+        by_width = relative_sample_size(width, reference_width=self.precision * value)
+        needed = max(self.events, self.worth * min(value, self.near))
+        return min(by_width, estimate.events / needed) if needed else by_width
+
+
+_Task = Chunk | Pilot | Replicate
+
+
+class RareJob:
+    """Stands in for a `Job`, so that the same workers and scheduling serve it.
+
+    Its "chunks" are the tasks of the batch in hand, and `added` counts those that it has taken.
+    """
+
+    def __init__(
+        self, scenario: Scenario, setup: Setup, goal: Goal, rewording: Rewording = str
+    ) -> None:
+        self.scenario, self.setup, self.rewording, self._goal = scenario, setup, rewording, goal
+        self.standing, self.added = Standing(fraction=0.0, stopped_by=None), 0
+        self.episode_slots = 0
+        plain = scenario.replace(rare=None, precision=None, packets=PLAIN_PACKETS)
+        self._plain, self._tally = Job(plain, setup, {}), RareTally()
+        self._metrics: list[str] = []  # those of the goal that the plain count left unsure
+        self._rounds = 0  # that have been asked for
+        self._batches = self._plan()
+        self._unsent: deque[_Task] = deque()
+        self._untaken: deque[_Task] = deque()
+        self._early: dict[int, Any] = {}  # what tasks gave, by their ids, until it is their turn
+        self._began = self._last_taken = time.perf_counter()
+        self._begin_batch()
+
+    def wants_more(self) -> bool:
+        return bool(self._unsent)
+
+    def next_chunk(self) -> tuple[_Task, None]:
+        return self._unsent.popleft(), None
+
+    def add(self, chunk: _Task, found: Any) -> dict[ChunkKey, Counted]:
+        """Take all the finished tasks whose turn has come. None of them is for a database."""
+        self._early[id(chunk)] = found
+        while self._untaken and id(self._untaken[0]) in self._early:
+            task = self._untaken.popleft()
+            self._take(task, self._early.pop(id(task)))
+        if not self._untaken:
+            self._begin_batch()
+        return {}
+
+    def _begin_batch(self) -> None:
+        batch = next(filter(None, self._batches), [])
+        self._unsent, self._untaken = deque(batch), deque(batch)
+
+    def _take(self, task: _Task, found: Any) -> None:
+        self.added, self._last_taken = self.added + 1, time.perf_counter()
+        if isinstance(task, Chunk):
+            self._plain.add(task, found)
+            self._tally.plain = self._plain.result()
+            return
+        self.episode_slots += found.slots
+        if isinstance(task, Pilot):
+            self._tally.surveys[task.stratum] = found
+        else:
+            self._tally.descents[task.stratum].append(found)
+        if self._tally.has_replicates:
+            done = min(self._share_done(), self._tally.most_replicates / self._goal.least_rounds)
+            fraction = max(_PILOTS_SHARE + (1 - _PILOTS_SHARE) * done, self.standing.fraction)
+            self.standing = Standing(min(fraction, 0.99), None)
+
+    def _plan(self) -> Iterator[Sequence[_Task]]:
+        """Each batch of tasks in turn. It is asked for the next once the last has been taken."""
+        yield list(chunks(self.setup, PLAIN_PACKETS))
+        if not self._is_overloaded:
+            self._metrics = [each for each in self._goal.metrics if not self._is_counted(each)]
+        yield from self._pilots()
+        stopped_by = "precision" if self._metrics or not self._is_overloaded else "packets"
+        between = self._tally.rounds_between(self._metrics)
+        self._tally.descents = {stratum: [] for stratum in between}
+        more, before = self._goal.least_rounds if between else 0, self.simulated_packets
+        affordable = (self.scenario.packets - before) / (before or 1)  # a round is about a pilot
+        while more:
+            if affordable < 1 and self._rounds:
+                stopped_by = "packets"
+                break
+            yield self._next_rounds(between, max(min(more, int(affordable)), 1))
+            a_round = (self.simulated_packets - before) / self._rounds
+            affordable = (self.scenario.packets - self.simulated_packets) / a_round
+            more = self._rounds_lacking()
+        self.standing = Standing(1.0, stopped_by)
+
+    @property
+    def _is_overloaded(self) -> bool:
+        """Whether the queue is full for good. No episode is long enough, and no loss is rare."""
+        return self.setup.queue is not None and self.setup.queue.demand >= 1
+
+    @property
+    def simulated_packets(self) -> float:
+        """The packets in all the episodes so far."""
+        return self.episode_slots * self._tally.packets_a_slot
+
+    def _is_counted(self, name: str) -> bool:
+        """Whether the plain count has measured a loss as well as the goal asks."""
+        estimate = self._tally.counted(name)
+        return estimate.events >= FEWEST_SOUND_ERRORS and self._goal.share_done(estimate) >= 1
+
+    def _pilots(self) -> Iterator[list[Pilot]]:
+        """A full queue comes last, since it is costly to follow and is mostly far the rarest."""
+        strata = [
+            stratum
+            for outlasts in (False, True)
+            for stratum in strata_of(self.setup, outlasts_survival=outlasts)
+            if any(is_part_of(metric, stratum) for metric in self._metrics)
+        ]
+        per_share = self._tally.packets_a_slot / self.scenario.parts.traffic.packets_a_message
+        floor = self._goal.floor * per_share
+        yield [Pilot(each, floor) for each in reversed(strata) if each.fate != "queue-full"]
+        others = min((sum(self._tally.piloted(each).values()) for each in self._metrics), default=0)
+        floor = max(floor, NEGLIGIBLE * others * per_share)
+        yield [Pilot(each, floor) for each in strata if each.fate == "queue-full"]
+
+    def _next_rounds(self, between: dict[Stratum, int], rounds: int) -> list[Replicate]:
+        numbers = range(self._rounds, self._rounds + rounds)
+        self._rounds += rounds
+        return [
+            Replicate(stratum, ladder, number)
+            for number in numbers
+            for stratum, every in between.items()
+            if number % every == 0 and (ladder := self._tally.surveys[stratum].ladder)
+        ]
+
+    def _share_done(self) -> float:
+        """The work so far over what is needed, for the first metric that has replicates."""
+        sampled = (each for each in self._metrics if any(self._tally.piloted(each).values()))
+        estimate = self._tally.sampled(next(sampled))
+        if not estimate.value:  # every replicate has died, and more would hardly fare better
+            return self._tally.most_replicates / self._goal.least_rounds
+        return self._goal.share_done(estimate)
+
+    def _rounds_lacking(self) -> int:
+        """How many more rounds to ask for: all that seem needed, up to as many again."""
+        needed = max(self._rounds / self._share_done(), self._goal.least_rounds)
+        if needed <= self._rounds:
+            return 0
+        return 2 * math.ceil(min(needed - self._rounds, self._rounds) / 2)
+
+    def result(self) -> RareResult:
+        """What has been found so far. Until the replicates begin, that is the plain count."""
+        tally, findings = self._tally, Findings({}, ())
+        if self._metrics and (tally.has_replicates or self.standing.stopped_by):
+            findings = tally.findings(self._metrics, self._goal.least_rounds)
+        return RareResult(
+            scenario=self.scenario,
+            _point=self.setup.operating_point,
+            _counts=self._plain.counts,
+            seconds=self._last_taken - self._began,
+            stopped_by=self.standing.stopped_by,
+            prediction=None,
+            bit_stream=self.setup.bit_stream,
+            _findings=findings,
+        )
+
+    def reading(self, name: str) -> RareEstimate:
+        """A finished run's estimate of one of its goal's metrics, however it was come by."""
+        return self._tally.estimate(name) if name in self._metrics else self._tally.counted(name)

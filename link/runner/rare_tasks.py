@@ -1,0 +1,76 @@
+"""The work that a rare-event run sends to its workers: a stratum's pilot, or one replicate of it.
+
+link/engines/rare explains strata, pilots, ladders and replicates. An *episode* is the short run of
+the link that they are made of.
+"""
+
+import threading
+from dataclasses import replace
+from typing import NamedTuple
+
+from link.counting.counts import LATE
+from link.engines.rare.excerpt import Stratum, TooLongError
+from link.engines.rare.ladder import Descent, Ladder, descend
+from link.engines.rare.pilot import Survey, survey
+from link.engines.setup import Setup
+from link.planning.strata import stratum_of
+
+MOST_OLD_BACKLOGS = 0.1
+"""The share of losses that may come from backlogs nearly as old as their episodes."""
+
+_FIRST_LIMIT, _GROWTH = 64, 4  # of a queue or a deadline that stands in for a longer one
+
+
+class Pilot(NamedTuple):
+    """Find a stratum's ladder, unless its loss has a chance of under `floor` in a slot."""
+
+    stratum: Stratum
+    floor: float
+
+    def run(self, setup: Setup, stop: threading.Event) -> Survey:
+        """A long queue or deadline takes long episodes, so shorter ones are tried first.
+
+        They can only lose more. If even that is under the floor, so is the link's own loss.
+        """
+        slots = 0
+        for each in *_with_lower_limits(setup, self.stratum.fate), setup:
+            found = self._survey(each, stop)
+            slots += found.slots
+            if not found.ladder:
+                break
+        return found._replace(slots=slots)
+
+    def _survey(self, setup: Setup, stop: threading.Event) -> Survey:
+        """Survey the stratum, with ever longer episodes until they hold its backlogs."""
+        stratum, slots = stratum_of(setup, self.stratum.fate, self.stratum.outlasts_survival), 0
+        while True:
+            try:
+                found = survey(setup, stratum, self.floor, stop)
+            except TooLongError:
+                return Survey(is_too_long=True, slots=slots)
+            slots += found.slots
+            if found.old_backlogs <= MOST_OLD_BACKLOGS:
+                return found._replace(slots=slots)
+            excerpt = stratum.excerpt
+            stratum = stratum._replace(excerpt=excerpt._replace(lead=excerpt.lead * 7 // 4))
+
+
+def _with_lower_limits(setup: Setup, fate: str) -> list[Setup]:
+    """The link with ever longer queues or deadlines, up to a quarter of the one behind a fate."""
+    name = {"queue-full": "queue_size", LATE: "deadline"}.get(fate)
+    if not (name and setup.traffic and setup.traffic.load):
+        return []
+    limits = (_FIRST_LIMIT * _GROWTH**power for power in range(10))
+    lower = [{name: limit} for limit in limits if _GROWTH * limit <= getattr(setup.traffic, name)]
+    return [replace(setup, traffic=replace(setup.traffic, **each)) for each in lower]
+
+
+class Replicate(NamedTuple):
+    """One descent of a ladder. Its `number` picks its random numbers."""
+
+    stratum: Stratum  # as it was planned. The ladder's own may have longer episodes
+    ladder: Ladder
+    number: int
+
+    def run(self, setup: Setup, stop: threading.Event) -> Descent:
+        return descend(setup, self.ladder, self.number, stop)
