@@ -14,7 +14,7 @@ from link.engines.setup import Setup
 from link.engines.traffic.plan import MOST_ROUNDS, Traffic
 from link.machine.pace import pace_of
 
-_LEAST_LEAD = 16
+_LEAST_LEAD = 6
 _MOST_SETTLING_PACKETS = 1000  # after which even a queue at its limit is idle under 2% too often
 
 
@@ -44,7 +44,7 @@ def _excerpt(setup: Setup, traffic: Traffic, fate: str, outlasts_survival: bool)
     schedule = traffic.schedule
     round_trip = max(schedule.round_trips) if schedule else traffic.round_trip
     life = _turns_of_a_packet(setup) * round_trip
-    lead = _LEAST_LEAD + 2 * life + traffic.reorder + _slots_for_earlier_packets(setup, round_trip)
+    lead = _LEAST_LEAD + 1.5 * life + traffic.reorder + _slots_for_earlier_packets(setup, round_trip)
     if traffic.status_period:
         lead += MOST_ROUNDS * (life + traffic.status_period + max(traffic.status_delays))
     lead += _slots_for_messages(traffic, outlasts_survival, life)

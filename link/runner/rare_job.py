@@ -43,7 +43,7 @@ _PILOTS_SHARE = 0.1  # of a progress bar
 class Goal(NamedTuple):
     """When a run is done: once the first of its `metrics` is sure enough.
 
-    That takes an interval as narrow as `precision`, and as many effective `events` as a count of
+    That takes an interval as narrow as `precision`, and as many effective events as a count of
     `worth` packets would have at a rate of up to `near`. Causes under `floor` are only bounded.
     """
 
@@ -51,7 +51,6 @@ class Goal(NamedTuple):
     floor: float = DEEPEST
     least_rounds: int = LEAST_ROUNDS
     precision: float = math.inf
-    events: float = 0.0
     worth: float = 0.0
     near: float = 0.0
 
@@ -70,7 +69,7 @@ class Goal(NamedTuple):
         """The work that an estimate has had, over what it needs."""
         value, width = estimate.value, max(estimate.high - estimate.low, 1e-300)
         by_width = relative_sample_size(width, reference_width=self.precision * value)
-        needed = max(self.events, self.worth * min(value, self.near))
+        needed = self.worth * min(value, self.near)
         return min(by_width, estimate.events / needed) if needed else by_width
 
 
@@ -86,7 +85,7 @@ class RareJob:
     def __init__(
         self, scenario: Scenario, setup: Setup, goal: Goal, rewording: Rewording = str
     ) -> None:
-        self.scenario, self.setup, self.rewording, self._goal = scenario, setup, rewording, goal
+        self.scenario, self.setup, self.rewording, self.goal = scenario, setup, rewording, goal
         self.standing, self.added = Standing(fraction=0.0, stopped_by=None), 0
         self.episode_slots = 0
         plain = scenario.replace(rare=None, precision=None, packets=PLAIN_PACKETS)
@@ -132,7 +131,7 @@ class RareJob:
         else:
             self._tally.descents[task.stratum].append(found)
         if self._tally.has_replicates:
-            done = min(self._share_done(), self._tally.most_replicates / self._goal.least_rounds)
+            done = min(self._share_done(), self._tally.most_replicates / self.goal.least_rounds)
             fraction = max(_PILOTS_SHARE + (1 - _PILOTS_SHARE) * done, self.standing.fraction)
             self.standing = Standing(min(fraction, 0.99), None)
 
@@ -140,12 +139,12 @@ class RareJob:
         """Each batch of tasks in turn. It is asked for the next once the last has been taken."""
         yield list(chunks(self.setup, PLAIN_PACKETS))
         if not self._is_overloaded:
-            self._metrics = [each for each in self._goal.metrics if not self._is_counted(each)]
+            self._metrics = [each for each in self.goal.metrics if not self._is_counted(each)]
         yield from self._pilots()
         stopped_by = "precision" if self._metrics or not self._is_overloaded else "packets"
         between = self._tally.rounds_between(self._metrics)
         self._tally.descents = {stratum: [] for stratum in between}
-        more, before = self._goal.least_rounds if between else 0, self.simulated_packets
+        more, before = self.goal.least_rounds if between else 0, self.simulated_packets
         affordable = (self.scenario.packets - before) / (before or 1)  # a round is about a pilot
         while more:
             if affordable < 1 and self._rounds:
@@ -170,7 +169,7 @@ class RareJob:
     def _is_counted(self, name: str) -> bool:
         """Whether the plain count has measured a loss as well as the goal asks."""
         estimate = self._tally.counted(name)
-        return estimate.events >= FEWEST_SOUND_ERRORS and self._goal.share_done(estimate) >= 1
+        return estimate.events >= FEWEST_SOUND_ERRORS and self.goal.share_done(estimate) >= 1
 
     def _pilots(self) -> Iterator[list[Pilot]]:
         """A full queue comes last, since it is costly to follow and is mostly far the rarest."""
@@ -181,7 +180,7 @@ class RareJob:
             if any(is_part_of(metric, stratum) for metric in self._metrics)
         ]
         per_share = self._tally.packets_a_slot / self.scenario.parts.traffic.packets_a_message
-        floor = self._goal.floor * per_share
+        floor = self.goal.floor * per_share
         yield [Pilot(each, floor) for each in reversed(strata) if each.fate != "queue-full"]
         others = min((sum(self._tally.piloted(each).values()) for each in self._metrics), default=0)
         floor = max(floor, NEGLIGIBLE * others * per_share)
@@ -202,12 +201,12 @@ class RareJob:
         sampled = (each for each in self._metrics if any(self._tally.piloted(each).values()))
         estimate = self._tally.sampled(next(sampled))
         if not estimate.value:  # every replicate has died, and more would hardly fare better
-            return self._tally.most_replicates / self._goal.least_rounds
-        return self._goal.share_done(estimate)
+            return self._tally.most_replicates / self.goal.least_rounds
+        return self.goal.share_done(estimate)
 
     def _rounds_lacking(self) -> int:
         """How many more rounds to ask for: all that seem needed, up to as many again."""
-        needed = max(self._rounds / self._share_done(), self._goal.least_rounds)
+        needed = max(self._rounds / self._share_done(), self.goal.least_rounds)
         if needed <= self._rounds:
             return 0
         return 2 * math.ceil(min(needed - self._rounds, self._rounds) / 2)
@@ -216,7 +215,7 @@ class RareJob:
         """What has been found so far. Until the replicates begin, that is the plain count."""
         tally, findings = self._tally, Findings({}, ())
         if self._metrics and (tally.has_replicates or self.standing.stopped_by):
-            findings = tally.findings(self._metrics, self._goal.least_rounds)
+            findings = tally.findings(self._metrics, self.goal.least_rounds)
         return RareResult(
             scenario=self.scenario,
             _point=self.setup.operating_point,

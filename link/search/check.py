@@ -22,6 +22,8 @@ from typing import Any
 from link.estimation.bisection import Bracket, bisect
 from link.estimation.estimate import Estimate
 from link.results.metrics import BLER, OUTAGE, P1, Metric
+from link.results.result import Result
+from link.results.solution import Solution
 from link.scenario import Scenario
 from link.scenario.options import REAL_OPTIONS
 from link.search.agreement import (
@@ -48,9 +50,9 @@ _COMMON_RATE = 0.3  # a higher one would flatten
 _DROPS_DB, _FINEST_DB = (0, 1, 2, 4, 8, 16, 32, 64, 128), 0.25
 
 
-def share_for_the_check(method: str) -> float:
-    """The share of a progress bar to keep for the check, which only an abstract answer has."""
-    return _SHARE_OF_THE_TIME if method == "abstract" else 0.0
+def share_for_the_check(result: Result | Solution) -> float:
+    """The share of a progress bar to keep for the check, which only an abstract result has."""
+    return _SHARE_OF_THE_TIME if result.scenario.abstract else 0.0
 
 
 def check_answer(
@@ -64,6 +66,7 @@ def check_answer(
     search's `trials` took.
     """
     seconds = _SHARE_OF_THE_TIME * trials.seconds / 2  # for each of the two
+    link = link.replace(rare=None)
     bare = without_traffic(link)
     at_answer = link if can_keep_traffic(link, seconds) else bare
     bare_metric = OUTAGE if metric.is_loss else metric if metric.counts_events else BLER

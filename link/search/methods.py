@@ -1,15 +1,17 @@
-"""How a search reads its metric: by the solver, on the abstraction, or by plain emulation.
+"""How a search reads its metric: by the solver, by counting, or by rare-event simulation.
 
 The choice rests on a rough guess at the work and not on a clock, so any machine makes the same.
 
 The *solver* works a metric out from the scheme's Markov chain and the *failure curve*, which is
 each attempt's chance of failing. The *abstraction* emulates the link with MIESM in place of the
-real PHY. Plain emulation encodes and decodes every frame.
+real PHY. Plain emulation encodes and decodes every frame. *Rare* is rare-event simulation, on
+the abstraction if the link has a PHY.
 """
 
 from link.errors import InputError, warn
 from link.planning.abstraction.coverage import why_not_modelled
 from link.planning.frames import frame_of
+from link.planning.rare_support import as_run, why_not_rare
 from link.results.metrics import Metric
 from link.scenario import Scenario
 from link.scenario.parts.support import EMULATED, Support
@@ -18,9 +20,9 @@ from link.studies.solving.support import require_solvable, why_unsolvable
 
 SEARCHES = Support(name="a search", features=EMULATED)
 """What the estimates of run time here, and the check on the real PHY, have been tried on."""
-METHODS = ("solved", "abstract", "emulated")
+METHODS = ("solved", "abstract", "emulated", "rare")
 
-_MOST_SECONDS = {"solved": 150, "emulated": 60}  # of one core
+_MOST_SECONDS = {"solved": 150, "emulated": 60, "counted": 120}  # of one core
 _LONG_SECONDS = 600  # of one core, which deserve a warning
 _EVENTS = 1500  # that a search meets, clusters included
 _USUAL_PACKETS, _PACKETS_WITH_A_QUEUE = 10**5, 2 * 10**6
@@ -30,6 +32,9 @@ _PER_BIT = {"plain": 1e-8, "ldpc": 5e-8, "ofdm": 1.2e-7}
 _PER_PACKET_OF_RAYS = 2e-5
 _LEAST_PER_PACKET = 3e-6  # on any real PHY, even a PUCCH alone
 _SPEED_UP = 30  # of the abstraction
+_PER_MODELLED_PACKET = 1e-7
+# The events at its target, in a plain count's terms, that a rare-event search may spend.
+_MOST_RARE_EVENTS = 20_000
 
 
 def method_for(scenario: Scenario, metric: Metric, target: float, asked: str | None) -> str:
@@ -38,8 +43,8 @@ def method_for(scenario: Scenario, metric: Metric, target: float, asked: str | N
     require_method(scenario, metric, asked)
     if asked == "abstract" or scenario.parts.carrier.is_abstract:
         require_modelled(scenario)
-    if asked or scenario.parts.carrier.is_abstract:
-        return asked or "abstract"
+    if asked or scenario.rare:
+        return asked or "rare"
     is_solvable = not why_unsolvable(scenario) and metric.is_solved
     if is_solvable and _seconds_to_solve(scenario, metric, target) < _MOST_SECONDS["solved"]:
         return "solved"
@@ -48,8 +53,16 @@ def method_for(scenario: Scenario, metric: Metric, target: float, asked: str | N
 
 def require_method(scenario: Scenario, metric: Metric, asked: str | None) -> None:
     """Refuse a method that was asked for, if it can't give this metric of this kind of link."""
-    if scenario.parts.carrier.is_abstract and asked not in (None, "abstract"):
+    if scenario.parts.carrier.is_abstract and asked not in (None, "abstract", "rare"):
         raise InputError(f"`abstract` and `method` {asked} conflict; give one of them")
+    if scenario.rare and asked not in (None, "rare"):
+        raise InputError(f"`rare` and `method` {asked} conflict; give one of them")
+    if asked == "rare" or scenario.rare:
+        cure = "leave out `rare`" if scenario.rare else "leave out `method`"
+        if not metric.is_loss:
+            raise InputError(f"rare-event simulation gives only losses, not {metric.name}; {cure}")
+        if reason := why_not_rare(scenario):
+            raise InputError(f"{reason}; {cure}")
     if asked == "solved":
         require_solvable(scenario, "leave out `method`")
         if not metric.is_solved:
@@ -59,13 +72,38 @@ def require_method(scenario: Scenario, metric: Metric, asked: str | None) -> Non
 
 
 def emulation_for(scenario: Scenario, metric: Metric, target: float) -> str:
-    """Choose the abstraction or the real PHY, by their estimated run time."""
+    """Choose the real PHY, the abstraction or rare-event simulation, by their likely run time."""
+    if is_too_rare_to_count(scenario, metric, target):
+        return "rare"
+    if scenario.parts.carrier.is_abstract:
+        return "abstract"
     packets = _packets(scenario, metric, target)
     if why_not_modelled(scenario):
         warn_if_long(scenario, packets, "this search")
         return "emulated"
     is_slow = packets * _seconds_a_packet(scenario) > _MOST_SECONDS["emulated"]
     return "abstract" if is_slow else "emulated"
+
+
+def is_too_rare_to_count(scenario: Scenario, metric: Metric, target: float) -> bool:
+    """Whether counting would take two cores over a minute, and rare-event simulation can serve."""
+    if not metric.is_loss or why_not_rare(scenario):
+        return False
+    each = max(_seconds_a_packet(scenario) / _SPEED_UP, _PER_MODELLED_PACKET)
+    packets = _EVENTS / metric.events_per_packet(scenario.parts, target)
+    return packets * each > _MOST_SECONDS["counted"]
+
+
+def with_rare(scenario: Scenario, most_packets: int) -> Scenario:
+    """The link for rare-event simulation, if that takes it. Each run simulates up to so many."""
+    if why_not_rare(scenario):
+        return scenario.replace(rare=None)
+    return as_run(scenario.replace(rare=True, errors=None, packets=most_packets))
+
+
+def rare_budget(rate: float) -> int:
+    """The plain packets that a rare-event search's readings may be worth, at a rate per packet."""
+    return int(_MOST_RARE_EVENTS / rate)
 
 
 def require_modelled(scenario: Scenario) -> None:

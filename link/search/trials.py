@@ -15,10 +15,11 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from link.counting.counts import Counts
+from link.counting.counts import CAUSES, LATE, Counts
 from link.counting.interval import design_effect
 from link.engines.chunks import shortest_link
 from link.engines.setup import Setup
@@ -26,15 +27,17 @@ from link.errors import HarqlabWarning
 from link.estimation.estimate import Estimate
 from link.planning.scenario_setup import setup_of
 from link.results.crc_floor import outage_with_floor, unmodelled_misses
-from link.results.metrics import OUTAGE, Metric
+from link.results.metrics import OUTAGE, SURVIVAL_FAILURES, Metric
 from link.results.result import Result
 from link.results.solution import Solution
-from link.runner.dispatch import Dispatcher, dispatching
+from link.runner.dispatch import AnyJob, Dispatcher, dispatching
 from link.runner.jobs import Job
+from link.runner.rare_job import RareJob
 from link.runner.schedule import drive
 from link.runner.workers import compile_kernels
 from link.scenario import Scenario
 from link.search.methods import seconds_to_send
+from link.search.rare_readings import rare_goal, rare_reading
 from link.studies.solving.exact import curve_of, solve, solver_for
 from link.studies.solving.rare_failures import LEAST_PACKETS, FailureCurve
 
@@ -44,6 +47,7 @@ MOST_PACKETS = 10**9
 _SEEDS_OF_A_SEARCH = 10**6
 _LEAST_LINKS = 8  # in a trial, or their spread would say nothing
 _REPLICATES = 8  # runs, for a metric whose spread among links is not counted
+_SHARE_OF_AN_EPISODE = 0.1  # of a rare-event run's packets, since its check can't go as deep
 _STUDENT = 1.15  # a factor on the runs' variance, since that is itself an estimate
 _Z = 1.96  # standard errors in half of a 95% interval
 
@@ -68,12 +72,25 @@ class Trials:
         """Trials with seeds of their own, so that using them changes no later trial's seed."""
         return Trials(self._dispatcher, self._is_local, self._last_seed + _SEEDS_OF_A_SEARCH // 2)
 
-    def emulate(self, metric: Metric, sizes: Sequence[tuple[Scenario, int]]) -> list[Estimate]:
-        """Read a metric from each link, with about so many packets."""
+    def emulate(
+        self, metric: Metric, sizes: Sequence[tuple[Scenario, int]], target: float
+    ) -> list[Estimate]:
+        """Read a metric from each link, with about so many packets.
+
+        A link with `rare` is read as surely as that many would read it, if it is near the `target`.
+        """
         runs = 1 if metric.is_loss else _REPLICATES
-        jobs = [self._jobs(scenario, runs, packets // runs) for scenario, packets in sizes]
+        jobs: list[Any] = [
+            [self._rare_job(scenario, metric, packets, target)]
+            if scenario.rare
+            else self._jobs(scenario, runs, packets // runs)
+            for scenario, packets in sizes
+        ]
         self._drive([job for own in jobs for job in own])
-        return [_reading(metric, own) for own in jobs]
+        return [
+            rare_reading(metric, own[0]) if own[0].scenario.rare else _reading(metric, own)
+            for own in jobs
+        ]
 
     def emulate_runs(
         self, metrics: Sequence[Metric], scenario: Scenario, runs: int, packets: int
@@ -112,13 +129,23 @@ class Trials:
             seeded = [self._seeded(scenario, packets) for _ in range(runs)]
         return [Job(each, setup.with_seed(each.seed), {}) for each in seeded]
 
-    def _drive(self, jobs: Sequence[Job]) -> None:
+    def _rare_job(self, scenario: Scenario, metric: Metric, packets: int, target: float) -> RareJob:
+        seeded = self._seeded(scenario, scenario.packets)
+        with quietly():
+            if self._is_local:
+                compile_kernels([seeded])
+            return RareJob(seeded, setup_of(seeded), rare_goal(seeded, metric, packets, target))
+
+    def _drive(self, jobs: Sequence[AnyJob]) -> None:
         """Run the jobs to their ends, and add their estimated cost to `seconds`."""
         for _ in drive(iter(jobs), self._dispatcher):
             self.tell()
         with quietly():
             for job in jobs:
-                sent = job.counts.packets + job.counts.links * job.setup.warm_up
+                if isinstance(job, RareJob):
+                    sent = job.simulated_packets * _SHARE_OF_AN_EPISODE
+                else:
+                    sent = job.counts.packets + job.counts.links * job.setup.warm_up
                 self.seconds += seconds_to_send(job.scenario, sent)
 
 
@@ -179,6 +206,8 @@ def unmodelled_share(result: Result | Solution, metric: Metric) -> float:
     A CRC miss is a wrong packet that passes its CRC. For a metric of messages, the rate per packet
     is multiplied by the packets in a message.
     """
+    if metric is SURVIVAL_FAILURES and result.scenario.survival:  # a miss comes alone
+        return 0.0
     return unmodelled_misses(result) / metric.events_per_packet(result.scenario.parts, 1.0)
 
 
@@ -232,6 +261,10 @@ def loss_parts(result: Result | Solution) -> dict[str, float]:
     The solver gives no causes. So its outage is split into the packets that fail every attempt and
     the rest, which are put down to missed grants if there are any, and else to false ACKs.
     """
+    if isinstance(result, Result) and (shares := result.cause_shares) is not None:
+        rates = result.survival_failures, result.late, result.outage
+        whole = next((each for each in rates if each), 0.0)
+        return {cause: whole * shares.get(cause, 0) for cause in (*CAUSES, LATE)}
     if isinstance(result, Result):
         parts = {cause: count / result.packets for cause, count in result.outage_causes.items()}
         parts["crc-miss"] += unmodelled_misses(result)

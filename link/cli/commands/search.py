@@ -42,12 +42,12 @@ def _method_flag(default: str) -> Callable[[Any], Any]:
     return click.option(
         "--method",
         metavar="NAME",
-        type=Completing(["solved", "abstract", "emulated"]),
-        help=f"solved, abstract or emulated. Default: {default}.",
+        type=Completing(["solved", "abstract", "emulated", "rare"]),
+        help=f"solved, abstract, emulated or rare. Default: {default}.",
     )
 
 
-@command("esn0 --scheme saw,bcf --p 0.001 --until outage=1e-4", unused=LIMITS)
+@command("esn0 --scheme saw,bcf --p 0.001 --until outage=1e-4", unused=set(LIMITS) - {"rare"})
 @click.argument("option", type=Completing([name.replace("_", "-") for name in REAL_OPTIONS]))
 @file_argument
 @click.option(
@@ -205,9 +205,10 @@ def design(
             refuse(question, [f"max_{name}"], f"when `{name}` is given")
     if "max_latency" not in question and str(question.get("minimize")).lower() != "latency":
         refuse(question, ["quantile"], "unless latency is limited or minimized")
-    is_all_raced = str(question.get("method")).strip().lower() in ("abstract", "emulated")
+    is_all_raced = str(question.get("method")).strip().lower() in ("abstract", "emulated", "rare")
+    is_all_raced |= bool(options.get("rare"))
     if is_all_raced and plot:
-        raise InputError("the map is drawn by the solver; leave out `plot` or `method`")
+        raise InputError("the map is drawn by the solver; leave out `plot`, or `method` and `rare`")
     scenario, mcs = _link_to_design(file, options, is_all_raced=is_all_raced)
     scenario = console.sized_by_flags(scenario, scheduler, options)
     if plot:

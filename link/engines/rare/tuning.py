@@ -16,8 +16,8 @@ _BATCHES = 4  # of a level's particles, after each of which the moves are tuned
 # The time to a given precision changes little with any of these, within a factor of two.
 _ACCEPTANCE = 0.35
 _SPARSE_SIZE = 0.5
-_SWEEPS = 2.5  # how often the sparse moves step each of a block's numbers
-_MOST_SPARSE_MOVES, _MOST_DENSE_MOVES = 32, 6
+_SWEEPS = 1.75  # how often the sparse moves step each of a block's numbers
+_MOST_SPARSE_MOVES, _MOST_DENSE_MOVES = 24, 5
 _LEAST_STRESS_MOVES, _STRESS_MOVES_FOR_EACH = 2, 0.35
 _CHOICES_A_MOVE = 8
 

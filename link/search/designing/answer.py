@@ -103,7 +103,7 @@ def design_rows(design: Design) -> Rows:
             f"nothing is shown to meet {target}; the real PHY refutes the abstraction's choice"
         )
     if not design.finished:
-        unchecked = ", and not checked on the real PHY" if design.method == "abstract" else ""
+        unchecked = ", and not checked on the real PHY" if best.scenario.abstract else ""
         verdict = f"unfinished{unchecked}; this is the best so far, for {target}"
     if meant := loss_meant_by(design.target):
         verdict = f"allows an outage of {design.target}; did you mean a target of {meant}?"

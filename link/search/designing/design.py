@@ -42,7 +42,8 @@ def design(
 ) -> Design:
     """Search scheme, L, M, threshold and order for the cheapest way to an outage of `target`.
 
-    With a deadline, the target is for `late`. With a file of arrivals, `figure` may make it for
+    With a deadline, the target is for `late`, and with a survival time for `survival_failures`.
+    With a file of arrivals, `figure` may make it for
     "late_messages". The scenario gives the link. Its own protocol options are searched over, but
     for those named in `fixed`. So is any list of `mcs`, at the scenario's payload. `max_packets` is
     for each run of a race, and for the margin. `executor` and `progress` are as in `run`, and a
@@ -54,7 +55,8 @@ def design(
 
     By default the solver takes the choices that it can, and the rest are raced: on the abstraction
     where that covers them, and else on the real PHY. With `method` "solved", choices that are too
-    large to solve are skipped. With "abstract" or "emulated", all are raced in that way.
+    large to solve are skipped. With "abstract", "emulated" or "rare", all are raced in that way. A
+    race uses rare-event simulation by itself where counting would take over a minute.
 
     >>> answer = design(Scenario(pe=0.1, p=0.02), 1e-5, max_acks=4, max_attempts=4)
     >>> answer.met, answer.best.scenario.scheme
@@ -86,8 +88,8 @@ def design(
         mcs=_mcs_list(scenario, mcs),
         metric=_metric_of_target(scenario, figure),
         method=None if method is None else Choice(METHODS)("method", method),
+        max_packets=PACKET_LIMIT("max_packets", max_packets),
     )
-    most_packets = PACKET_LIMIT("max_packets", max_packets)
     if search.minimize == "symbols" and (where := scenario.parts.carrier.why_no_frames):
         raise InputError(f"`minimize` symbols needs real frames, and there are none {where}")
     with watching(progress, 1) as watch, trials_on(executor, [scenario]) as trials:
@@ -96,7 +98,7 @@ def design(
             if watch:
                 watch(Progress(point=0, points=1, fraction=fraction, result=so_far))
 
-        return Designer(search, trials, most_packets, tell).answer()
+        return Designer(search, trials, tell).answer()
 
 
 def _metric_of_target(scenario: Scenario, name: str | None) -> Metric:

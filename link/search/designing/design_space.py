@@ -9,6 +9,7 @@ T-bar are the mean transmissions and slots per packet.
 import math
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from link.counting.delays import latency_quantile
@@ -17,7 +18,8 @@ from link.results.metrics import N_BAR, T_BAR, Metric
 from link.scenario import Scenario
 from link.scenario.conditions import as_scheme
 from link.scenario.protocol import schemes_for, with_same_slots
-from link.search.methods import abstract_if_possible
+from link.search.methods import abstract_if_possible, is_too_rare_to_count, with_rare
+from link.search.trials import MOST_PACKETS
 from mac import ORDERS, SCHEMES
 from phy.nr.mcs import SYMBOLS_PER_PRB
 
@@ -72,6 +74,7 @@ class Search:
     fixed: frozenset[str]
     mcs: tuple[int, ...] = ()
     method: str | None = None
+    max_packets: int = MOST_PACKETS
 
     @property
     def target_per_packet(self) -> float:
@@ -94,8 +97,17 @@ class Search:
             return [link]
         return [link.replace(mcs=each, payload_bytes=link.payload_bytes) for each in self.mcs]
 
+    @cached_property
+    def is_rare(self) -> bool:
+        """Whether choices are raced by rare-event simulation, as far as that takes them."""
+        if self.method or self.scenario.rare:
+            return self.method in (None, "rare")
+        return is_too_rare_to_count(self.scenario, self.metric, self.target)
+
     def as_raced(self, choice: Scenario) -> Scenario:
         """A choice on the abstraction where that covers it, unless the real PHY was asked for."""
+        if self.is_rare:
+            return with_rare(choice, self.max_packets)
         return choice if self.method == "emulated" else abstract_if_possible(choice)
 
     def protocols(self, link: Scenario) -> Iterator[Scenario]:

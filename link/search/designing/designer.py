@@ -29,7 +29,7 @@ from link.search.designing.shortfall import limited_by, limited_by_limits
 from link.search.designing.solved_choices import longest_curve, solved_choices
 from link.search.finding.axes import Axis
 from link.search.finding.find import Question
-from link.search.methods import require_method, require_modelled, warn_if_long
+from link.search.methods import rare_budget, require_method, require_modelled, warn_if_long
 from link.search.trials import Trials, loss_parts, unmodelled_share
 from link.studies.solving.exact import solve, solver_for
 from link.studies.solving.rare_failures import FailureCurve
@@ -37,7 +37,8 @@ from link.studies.solving.support import why_unsolvable
 from link.text.labels import label_of
 
 _MOST_CHECK_PACKETS = 10**10
-_MARGIN_TOLERANCE_DB = {"solved": 0.2, "abstract": 0.4, "emulated": 0.2}
+_MARGIN_TOLERANCE_DB = {"solved": 0.2, "abstract": 0.4, "emulated": 0.2, "rare": 0.4}
+_NOT_TO_CHECK = ("packets", "abstract", "seed")
 _SEARCH_SHARE = 0.6  # of the work, before the margin and the check
 _WAY_FORWARD = (
     "confirm a choice with `link.run`, or get its Es/N0 from `link.find` with `method` emulated"
@@ -51,14 +52,12 @@ class Designer:
         self,
         search: Search,
         trials: Trials,
-        most_packets: int,
         tell: Callable[[float, Design], None],
     ) -> None:
         self._search, self._trials, self._tell = search, trials, tell
-        self._most_packets = most_packets
-        self._can_race = search.method != "solved" and Race.can_judge(
-            search.target_per_packet, most_packets
-        )
+        rate = search.target_per_packet
+        self._most_packets = rare_budget(rate) if search.is_rare else search.max_packets
+        self._can_race = search.method != "solved" and Race.can_judge(rate, self._most_packets)
         self._solved: list[Alternative] = []
         self._curves: dict[int | None, FailureCurve] = {}  # by MCS
 
@@ -83,14 +82,16 @@ class Designer:
         assert design is not None
         setup_of(design.best.scenario)  # for any warning about the answer's own link
         design = replace(design, margin_db=self._margin(design)) if design.met else design
-        design = self._checked(design) if design.method == "abstract" else design
+        design = self._checked(design) if design.best.scenario.abstract else design
         self._tell(1.0, design)
         return design
 
     def _why_not_solved(self, link: Scenario) -> str | None:
         """Why the solver is not to be used on a link, in one line, or None if it is."""
-        if (method := self._search.method) in ("abstract", "emulated"):
+        if (method := self._search.method) not in (None, "solved"):
             return f"`method` is {method}"
+        if link.rare:
+            return "`rare` is given"
         return why_unsolvable(link)
 
     def _no_way(self, why_not_solved: str) -> InputError:
@@ -185,7 +186,11 @@ class Designer:
         if not met:
             why = limited_by_limits(search, others, chosen) or main_cause(loss_parts(result))
         design = self._design(chosen, result, [chosen, *others], why, result.packets)
-        return replace(design, method="abstract" if result.scenario.abstract else "emulated")
+        link = result.scenario
+        method = "rare" if link.rare else "abstract" if link.abstract else "emulated"
+        if link.rare:  # a plain run could not check it
+            design = replace(design, command=command_for(link, "run", _NOT_TO_CHECK) or "")
+        return replace(design, method=method)
 
     def _design(
         self,
@@ -228,10 +233,10 @@ class Designer:
             metric=search.metric,
             target=search.target,
             tolerance=_MARGIN_TOLERANCE_DB[design.method],
-            max_packets=self._most_packets,
+            max_packets=search.max_packets,
         )
         so_far = _unfinished(design)
-        share = 1 - _SEARCH_SHARE - share_for_the_check(design.method)
+        share = 1 - _SEARCH_SHARE - share_for_the_check(best)
 
         def tell(fraction: float, _: object) -> None:
             self._tell(_SEARCH_SHARE + share * min(fraction, 0.99), so_far)
@@ -244,7 +249,7 @@ class Designer:
     def _checked(self, design: SearchedDesign) -> SearchedDesign:
         """The design with the real PHY's check. It is no longer met if the check refutes it."""
         best, metric, so_far = design.best, self._search.metric, _unfinished(design)
-        self._trials.tell = lambda: self._tell(1 - share_for_the_check(design.method), so_far)
+        self._trials.tell = lambda: self._tell(1 - share_for_the_check(best), so_far)
         self._trials.tell()
         value = (metric.of(best) or 0.0) + unmodelled_share(best, metric)
         margin_db = max(design.margin_db or 0.0, 0.0)
@@ -261,7 +266,7 @@ class Designer:
 
 def _unfinished(design: Design) -> Design:
     """The design as a progress report. An abstract one is not met until it has been checked."""
-    return replace(design, finished=False, met=design.met and design.method != "abstract")
+    return replace(design, finished=False, met=design.met and not design.best.scenario.abstract)
 
 
 def _size_label(protocol: Scenario) -> str:

@@ -53,7 +53,7 @@ def front_notes(design: Design) -> list[str]:
     best = design.best
     bound = f"'{design.figure} at most' is the upper bound that was held against the target"
     if isinstance(best, Result):
-        model = " on the abstraction" if design.method == "abstract" else ""
+        model = " on the abstraction" if best.scenario.abstract else ""
         notes = [f"{bound}: the end of the 95% interval of a run{model}, which may be a short one"]
     elif best.estimate:
         notes = [

@@ -168,7 +168,9 @@ class Race:
             cluster = point.cluster if self._search.metric is OUTAGE else point.late_cluster
             clusters = _FINAL_CLUSTERS * cluster / self._search.target
             packets = min(max(self.final_packets, int(clusters)), self._most_packets)
-        [reading] = self._trials.emulate(self._search.metric, [(link, packets)])
+        [reading] = self._trials.emulate(
+            self._search.metric, [(link, packets)], self._search.target
+        )
         self.tried = [each for each in self.tried if each.choice.scenario != scenario]
         return self.note(scenario, reading.result)
 
@@ -210,7 +212,7 @@ class Race:
         link, metric = self._search.as_raced(scenario), self._search.metric
 
         def read(packets: int) -> Estimate:
-            [reading] = self._trials.emulate(metric, [(link, packets)])
+            [reading] = self._trials.emulate(metric, [(link, packets)], self._search.target)
             return reading
 
         def add_batch(so_far: Estimate) -> Estimate | None:

@@ -2,8 +2,8 @@
 
 The search runs along a *coordinate*, which is the option or its logarithm, and a *reading* is the
 metric's `Estimate` at one. A *method* is how it is read: "solved" from the scheme's Markov chain,
-"emulated" on the real PHY, or "abstract" with MIESM in its place. `tell` is a callback for
-progress, which gets the share that is done and the answer so far.
+"emulated" on the real PHY, "abstract" with MIESM in its place, or "rare" by rare-event simulation.
+`tell` is a callback for progress, which gets the share that is done and the answer so far.
 """
 
 import math
@@ -32,6 +32,8 @@ from link.search.methods import (
     abstract_if_possible,
     emulation_for,
     method_for,
+    rare_budget,
+    with_rare,
 )
 from link.search.trials import (
     MOST_PACKETS,
@@ -97,7 +99,8 @@ def find(
 
     The search starts from the scenario's own value. `tolerance` is half the width of the sampling
     interval: 0.2 dB by default, or for an option that is not in dB, 0.05 of its value.
-    `max_packets` is for each scenario, whose own limits play no part. `executor` and `progress` are
+    `max_packets` is for each scenario, whose own limits play no part. Under the `method` "rare" it
+    is what each run may simulate. `executor` and `progress` are
     as in `run`, and a `Progress` has the `Found` so far as its result.
 
     >>> found = find(Scenario(scheme="saw", pe=0.1), "p", "outage", 1e-3)
@@ -176,7 +179,11 @@ class Question:
     def _affordable(self, method: str) -> str:
         """Return the method, or refuse it if `max_packets` would see too few events."""
         needed = _LEAST_EVENTS / self.metric.events_per_packet(self.scenario.parts, self.target)
-        if method != "solved" and self.metric.counts_events and needed > self.max_packets:
+        if (
+            method in ("abstract", "emulated")
+            and self.metric.counts_events
+            and needed > self.max_packets
+        ):
             raise InputError(
                 f"this link must be emulated, and {self.metric.name} {self.target:g} then takes "
                 f"over {needed:.0e} packets; `max_packets` is {self.max_packets:.0e}"
@@ -193,10 +200,10 @@ class Question:
         """
 
         def tell_of_search(fraction: float, so_far: Found) -> None:
-            tell(fraction * (1 - share_for_the_check(so_far.method)), so_far)
+            tell(fraction * (1 - share_for_the_check(so_far.result)), so_far)
 
         found = self.answer(trials, method, tell_of_search, may_change=may_change)
-        if found.method == "abstract" and not self.metric.is_formula:
+        if found.result.scenario.abstract and not self.metric.is_formula:
             unchecked = replace(found, stopped_by=None, limited_by=None)
             trials.tell = lambda: tell_of_search(1.0, unchecked)
             trials.tell()
@@ -249,11 +256,15 @@ class _Search:
         aside = trials.aside()
         trials.tell = aside.tell = self._tell_of_progress
         self._scale = question.axis.scale(question.tolerance, question.scenario)
+        most_packets = question.max_packets
+        if method == "rare":
+            parts = question.scenario.parts
+            most_packets = rare_budget(question.metric.events_per_packet(parts, question.target))
         self._crossing = Crossing(
             partial(self._read, trials),
             self._scale,
             question.target,
-            question.max_packets,
+            most_packets,
             ends_at_one=question.metric.is_bounded_by_one,
             is_gain=question.metric.more_is_better,
             read_aside=partial(self._read, aside),
@@ -294,6 +305,8 @@ class _Search:
         """The scenario at a coordinate, on the abstraction if that is the method and covers it."""
         with quietly():
             link = self._question.link_at(coordinate)
+            if self._method == "rare":
+                return with_rare(link, self._question.max_packets)
             return abstract_if_possible(link) if self._method == "abstract" else link
 
     def _read_links(self, trials: Trials, sizes: Sequence[tuple[Scenario, int]]) -> list[Estimate]:
@@ -301,7 +314,7 @@ class _Search:
         metric = self._question.metric
         if self._method == "solved":
             return trials.solve(metric, sizes)
-        readings = trials.emulate(metric, sizes)
+        readings = trials.emulate(metric, sizes, self._question.target)
         return [each._replace(dispersion=0) for each in readings] if metric.is_formula else readings
 
     def _with_model_error(self) -> Root:
@@ -339,7 +352,8 @@ class _Search:
         question, value_at = self._question, self._question.axis.value_at
         result, is_at_target = self._crossing.nearest.result, root and not self._crossing.step
         # The option may have led to links that the abstraction does not cover.
-        has_left_the_model = self._method == "abstract" and not result.scenario.abstract
+        is_on_a_model = {"abstract": result.scenario.abstract, "rare": result.scenario.rare}
+        has_left_the_model = not is_on_a_model.get(self._method, True)
         return SearchedFound(
             option=question.axis.option,
             value=value_at(root.coordinate) if root else None,

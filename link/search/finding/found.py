@@ -36,15 +36,16 @@ class Found(Summarised):
     `figure` is the metric's name. If the metric steps across the target, the value is on the side
     of the step that meets it.
 
-    `method` is "solved", "abstract" or "emulated". An abstract interval includes the model's error.
-    `result` is the one nearest to the answer. `stopped_by` is "tolerance" or "packets", or
-    None if the search is unfinished. It is "floor" if no value meets the target, and "always" if
-    every value does. A finished search with no `value` says why in `limited_by`. An unfinished one
-    has no `value` until it has narrowed that down.
+    `method` is "solved", "abstract", "emulated" or "rare". On the abstraction, which "rare" uses
+    for any real PHY, the interval includes the model's error. `result` is the one nearest to the
+    answer. `stopped_by` is "tolerance" or "packets", or None if the search is unfinished. It is
+    "floor" if no value meets the target, and "always" if every value does. A finished search with
+    no `value` says why in `limited_by`. An unfinished one has no `value` until it has narrowed that
+    down.
 
-    An abstract answer is checked on the real PHY. `check` has a row for each metric that was
-    compared, and is None for any other answer. If the real PHY does not bear the answer out,
-    `stopped_by` is "check" and there is no `value`.
+    An answer from the abstraction is checked on the real PHY. `check` has a row for each metric
+    that was compared, and is None for any other answer. If the real PHY does not bear the answer
+    out, `stopped_by` is "check" and there is no `value`.
     """
 
     option: str
@@ -175,17 +176,19 @@ def _interval_text(found: Found) -> str | None:
 def found_notes(found: Found) -> list[str]:
     """What a reader must know of an answer."""
     notes = []
-    if found.method == "abstract":
+    is_abstract = found.result.scenario.abstract
+    if is_abstract:
         error = found.result.scenario.parts.carrier.abstraction_error_db
         includes = f", and the interval allows for its error of {error} dB in Es/N0"
         includes = includes if error and found.value_ci else ""
         notes.append(f"abstract: a model stood for the real PHY{includes}")
+    notes += [f"not to be trusted: {doubt}" for doubt in getattr(found.result, "doubts", ())]
     if found.value is not None and getattr(found, "is_at_a_step", False):
         notes.append(
             f"{found.figure} steps across its target, and the answer is on the side that meets it"
         )
     if found.stopped_by is None:
-        unchecked = ", and the real PHY has not checked it" if found.method == "abstract" else ""
+        unchecked = ", and the real PHY has not checked it" if is_abstract else ""
         notes.append(f"the search is unfinished{unchecked}")
     elif found.stopped_by == "packets" and found.value is not None:
         notes.append("the packets ran out, so the interval is wider than was asked for")
