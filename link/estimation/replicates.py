@@ -1,13 +1,13 @@
 """A rare rate, with its interval, from independent replicates of each of its strata.
 
-A *stratum* is one cause of the loss, and a *replicate* is one unbiased estimate of its rate. A
+A *stratum* is one kind of loss, and a *replicate* is one unbiased estimate of its rate. A
 replicate is a product of many shares, so it is nearly log-normal, and a few of them mostly show too
 small a spread. Their relative variance is therefore pooled with a prior that follows from the
 number of levels, and the interval is symmetric in the logarithm.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from statistics import fmean
 from typing import NamedTuple
 
@@ -20,6 +20,7 @@ _TAIL = 0.025
 class Replicates(NamedTuple):
     """One stratum's estimates, and the relative variance that each is expected to have."""
 
+    cause: str
     values: Sequence[float]
     expected_variance: float
 
@@ -61,19 +62,23 @@ class RareEstimate(NamedTuple):
         )
 
 
-def combined(strata: Mapping[str, Replicates]) -> RareEstimate:
+def combined(all_strata: Iterable[Replicates]) -> RareEstimate:
     """The sum of some independent strata, by their causes.
 
     The degrees of freedom are Welch and Satterthwaite's.
 
-    >>> estimate = combined({"fade": Replicates([1e-9, 3e-9] * 8, expected_variance=0.25)})
+    >>> estimate = combined([Replicates("fade", [1e-9, 3e-9] * 8, expected_variance=0.25)])
     >>> f"{estimate.value:.1e} {estimate.low:.1e} {estimate.high:.1e} {estimate.events:.0f}"
     '2.0e-09 1.5e-09 2.6e-09 60'
     """
-    causes = {cause: own.mean for cause, own in strata.items() if own.mean}
+    strata = [own for own in all_strata if own.mean]
+    causes = {
+        cause: math.fsum(own.mean for own in strata if own.cause == cause)
+        for cause in dict.fromkeys(own.cause for own in strata)
+    }
     if (value := math.fsum(causes.values())) <= 0:
         return RareEstimate(value=0.0, low=0.0, high=0.0, events=0.0, causes={}, heaviest=0.0)
-    parts = [(own.variance_of_mean / value / value, len(own.values)) for own in strata.values()]
+    parts = [(own.variance_of_mean / value / value, len(own.values)) for own in strata]
     variance = math.fsum(part for part, _ in parts)
     freedom = variance * variance / math.fsum(p * p / (n - 1 + _PRIOR_REPLICATES) for p, n in parts)
     # Rounded, since where a run stops rests on it, and must be the same on any CPU.
@@ -84,5 +89,5 @@ def combined(strata: Mapping[str, Replicates]) -> RareEstimate:
         high=min(value * factor, 1.0),
         events=1 / variance,
         causes=causes,
-        heaviest=max(max(own.values) / len(own.values) for own in strata.values()) / value,
+        heaviest=max(max(own.values) / len(own.values) for own in strata) / value,
     )

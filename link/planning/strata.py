@@ -9,17 +9,23 @@ import math
 
 from link.counting.counts import LATE
 from link.engines.counting_start import SMOOTH_DRAWS
-from link.engines.rare.excerpt import Excerpt, Stratum
+from link.engines.rare.excerpt import Excerpt, Loss, Stratum
 from link.engines.setup import Setup
 from link.engines.traffic.plan import MOST_ROUNDS, Traffic
 from link.machine.pace import pace_of
 
 _LEAST_LEAD = 6
+_LEAST_BAD_SPELL = 4  # two retransmissions in a row
+_SLOW = 1.1  # times the mean slots for a packet, which a long burst will hardly exceed
 _MOST_SETTLING_PACKETS = 1000  # after which even a queue at its limit is idle under 2% too often
 
 
-def strata_of(setup: Setup, *, outlasts_survival: bool) -> list[Stratum]:
-    """A stratum for each fate that the link's options allow."""
+def losses_of(setup: Setup) -> list[Loss]:
+    """Each kind of loss that the link's options allow. Together they are all of its losses.
+
+    Where a fade lasts, it is a way to a backlog that particles could not reach from a burst of
+    arrivals, or leave for one. So those are two kinds.
+    """
     protocol, traffic = setup.protocol, setup.traffic or Traffic()
     can_happen = {
         "attempts-used-up": True,
@@ -29,22 +35,55 @@ def strata_of(setup: Setup, *, outlasts_survival: bool) -> list[Stratum]:
         LATE: traffic.deadline is not None,
         "queue-full": traffic.load > 0,
     }
-    if outlasts_survival and traffic.survival is None:
-        return []
-    return [stratum_of(setup, fate, outlasts_survival) for fate, can in can_happen.items() if can]
+    kinds = [
+        Loss(fate, outlasts_survival)
+        for outlasts_survival in (False, True)[: 1 + (traffic.survival is not None)]
+        for fate, can in can_happen.items()
+        if can
+    ]
+    has_two_ways = traffic.load > 0 and setup.fade_slots > 1
+    return [
+        kind._replace(has_bad_spell=has_bad_spell)
+        for kind in kinds
+        for has_bad_spell in ((False, True) if has_two_ways and kind.is_of_backlogs else (None,))
+    ]
 
 
-def stratum_of(setup: Setup, fate: str, outlasts_survival: bool) -> Stratum:
-    """A stratum, with episodes to suit the link."""
+def stratum_of(setup: Setup, loss: Loss) -> Stratum:
+    """A loss with episodes to suit the link. A bad spell is half of the backlog that it needs."""
     traffic = setup.traffic or Traffic()
-    return Stratum(fate, outlasts_survival, _excerpt(setup, traffic, fate, outlasts_survival))
+    excerpt = _excerpt(setup, traffic, loss.fate, loss.outlasts_survival)
+    turns = (
+        (traffic.deadline or 0) / traffic.slots_a_turn if loss.fate == LATE else traffic.queue_size
+    )
+    return Stratum(loss, excerpt, bad_spell=max(turns, _LEAST_BAD_SPELL))
+
+
+def most_overflows(setup: Setup, loss: Loss) -> float:
+    """Queueing theory's bound on a loss's rate in a slot, or infinity if it has none.
+
+    It has one for a full queue, unless a file's own bursts or blockages might be what fills it.
+    """
+    traffic = setup.traffic
+    if not (loss.fate == "queue-full" and traffic and setup.queue):
+        return math.inf
+    if setup.channel.fading.measured is not None:
+        return math.inf
+    slow_packet = _SLOW * setup.queue.demand / traffic.load
+    if (
+        traffic.pattern
+        and 2 * traffic.pattern.longest_busy_period(slow_packet) > traffic.queue_size
+    ):
+        return math.inf
+    return setup.queue.overflow * traffic.load
 
 
 def _excerpt(setup: Setup, traffic: Traffic, fate: str, outlasts_survival: bool) -> Excerpt:
     schedule = traffic.schedule
     round_trip = max(schedule.round_trips) if schedule else traffic.round_trip
     life = _turns_of_a_packet(setup) * round_trip
-    lead = _LEAST_LEAD + 1.5 * life + traffic.reorder + _slots_for_earlier_packets(setup, round_trip)
+    lead = _LEAST_LEAD + 1.5 * life + traffic.reorder
+    lead += _slots_for_earlier_packets(setup, fate, round_trip)
     if traffic.status_period:
         lead += MOST_ROUNDS * (life + traffic.status_period + max(traffic.status_delays))
     lead += _slots_for_messages(traffic, outlasts_survival, life)
@@ -74,13 +113,14 @@ def _turns_of_a_packet(setup: Setup) -> int:
     return max(turns, setup.window * max(pace.longest_gap for pace in paces))
 
 
-def _slots_for_earlier_packets(setup: Setup, round_trip: int) -> float:
+def _slots_for_earlier_packets(setup: Setup, fate: str, round_trip: int) -> float:
     """With a load, the slots in which a process surely takes a window of packets, and one more.
 
-    One packet bears on the next only in a shared window, or once a grant can be missed.
+    One packet bears on the next only in a shared window, or by leaving the receiver out of
+    step after a missed grant.
     """
-    traffic, protocol = setup.traffic, setup.protocol
-    is_alone = setup.window == 1 and not protocol.misses_grants and protocol.is_built_in
+    traffic = setup.traffic
+    is_alone = setup.window == 1 and fate != "missed-grant" and setup.protocol.is_built_in
     if is_alone or not (traffic and traffic.load):
         return 0
     in_use = float(traffic.processes)

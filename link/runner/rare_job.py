@@ -17,12 +17,11 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from link.engines.chunks import Chunk, chunks
-from link.engines.rare.excerpt import Stratum
 from link.engines.setup import Setup
 from link.errors import Rewording
 from link.estimation.replicates import RareEstimate
 from link.estimation.sequential import relative_sample_size
-from link.planning.strata import strata_of
+from link.planning.strata import losses_of
 from link.results.metrics import METRICS, usual_loss
 from link.results.rare_result import Findings, RareResult
 from link.runner.jobs import ChunkKey, Counted, Job
@@ -37,6 +36,7 @@ LEAST_ROUNDS = 12
 DEEPEST = 1e-18
 """The rate under which a user's run follows no cause further."""
 
+_LEAST_SHARE = 0.01  # of the main loss, for a stratum to get over `LEAST_ROUNDS` replicates
 _PILOTS_SHARE = 0.1  # of a progress bar
 
 
@@ -127,9 +127,9 @@ class RareJob:
             return
         self.episode_slots += found.slots
         if isinstance(task, Pilot):
-            self._tally.surveys[task.stratum] = found
+            self._tally.surveys[task.loss] = found
         else:
-            self._tally.descents[task.stratum].append(found)
+            self._tally.descents[task.ladder.stratum.loss].append(found)
         if self._tally.has_replicates:
             done = min(self._share_done(), self._tally.most_replicates / self.goal.least_rounds)
             fraction = max(_PILOTS_SHARE + (1 - _PILOTS_SHARE) * done, self.standing.fraction)
@@ -142,15 +142,14 @@ class RareJob:
             self._metrics = [each for each in self.goal.metrics if not self._is_counted(each)]
         yield from self._pilots()
         stopped_by = "precision" if self._metrics or not self._is_overloaded else "packets"
-        between = self._tally.rounds_between(self._metrics)
-        self._tally.descents = {stratum: [] for stratum in between}
-        more, before = self.goal.least_rounds if between else 0, self.simulated_packets
+        self._tally.descents = {each: [] for each in self._tally.rounds_between(self._metrics)}
+        more, before = self.goal.least_rounds if self._tally.descents else 0, self.simulated_packets
         affordable = (self.scenario.packets - before) / (before or 1)  # a round is about a pilot
         while more:
             if affordable < 1 and self._rounds:
                 stopped_by = "packets"
                 break
-            yield self._next_rounds(between, max(min(more, int(affordable)), 1))
+            yield self._next_rounds(max(min(more, int(affordable)), 1))
             a_round = (self.simulated_packets - before) / self._rounds
             affordable = (self.scenario.packets - self.simulated_packets) / a_round
             more = self._rounds_lacking()
@@ -175,31 +174,40 @@ class RareJob:
         """A full queue comes last, since it is costly to follow and is mostly far the rarest."""
         strata = [
             stratum
-            for outlasts in (False, True)
-            for stratum in strata_of(self.setup, outlasts_survival=outlasts)
+            for stratum in losses_of(self.setup)
             if any(is_part_of(metric, stratum) for metric in self._metrics)
         ]
         per_share = self._tally.packets_a_slot / self.scenario.parts.traffic.packets_a_message
         floor = self.goal.floor * per_share
         yield [Pilot(each, floor) for each in reversed(strata) if each.fate != "queue-full"]
-        others = min((sum(self._tally.piloted(each).values()) for each in self._metrics), default=0)
+        others = min((sum(self._tally.parts(each).values()) for each in self._metrics), default=0)
         floor = max(floor, NEGLIGIBLE * others * per_share)
         yield [Pilot(each, floor) for each in strata if each.fate == "queue-full"]
 
-    def _next_rounds(self, between: dict[Stratum, int], rounds: int) -> list[Replicate]:
+    def _next_rounds(self, rounds: int) -> list[Replicate]:
+        """The replicates of some more rounds, shared out by what is known so far."""
+        between = self._tally.rounds_between(self._metrics)
         numbers = range(self._rounds, self._rounds + rounds)
         self._rounds += rounds
+        of_main = self._tally.parts(self._main_metric)
+        least = _LEAST_SHARE * sum(of_main.values())
         return [
-            Replicate(stratum, ladder, number)
+            Replicate(ladder, number)
             for number in numbers
             for stratum, every in between.items()
+            if stratum in self._tally.descents
             if number % every == 0 and (ladder := self._tally.surveys[stratum].ladder)
+            if number < every * LEAST_ROUNDS or of_main.get(stratum, 0) > least
         ]
 
+    @property
+    def _main_metric(self) -> str:
+        """The first metric that has replicates, whose precision ends the run."""
+        return next(each for each in self._metrics if any(self._tally.parts(each).values()))
+
     def _share_done(self) -> float:
-        """The work so far over what is needed, for the first metric that has replicates."""
-        sampled = (each for each in self._metrics if any(self._tally.piloted(each).values()))
-        estimate = self._tally.sampled(next(sampled))
+        """The work so far, over what the main metric needs."""
+        estimate = self._tally.sampled(self._main_metric)
         if not estimate.value:  # every replicate has died, and more would hardly fare better
             return self._tally.most_replicates / self.goal.least_rounds
         return self.goal.share_done(estimate)

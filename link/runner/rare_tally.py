@@ -6,10 +6,11 @@ whose turn it is: those that matter less take part in fewer rounds.
 """
 
 from collections.abc import Iterator, Sequence
+from statistics import fmean
 
 from link.counting.counts import LATE
 from link.engines.rare.episode import TALLIES
-from link.engines.rare.excerpt import Stratum
+from link.engines.rare.excerpt import Loss
 from link.engines.rare.ladder import Descent
 from link.engines.rare.pilot import Survey
 from link.estimation.replicates import RareEstimate, Replicates, combined
@@ -32,7 +33,7 @@ _BY_THE_WAY = {"late": "outage", "late_messages": "outage"}
 _TALLY_OF = {"outage": "packets", "late": "packets"}  # any other metric has its own
 
 
-def is_part_of(metric: str, stratum: Stratum) -> bool:
+def is_part_of(metric: str, stratum: Loss) -> bool:
     """Whether a stratum adds to a metric."""
     if metric == "outage" and stratum.fate == LATE:
         return False
@@ -45,8 +46,8 @@ class RareTally:
     plain: Result  # the short plain count
 
     def __init__(self) -> None:
-        self.surveys: dict[Stratum, Survey] = {}
-        self.descents: dict[Stratum, list[Descent]] = {}
+        self.surveys: dict[Loss, Survey] = {}
+        self.descents: dict[Loss, list[Descent]] = {}
 
     @property
     def packets_a_slot(self) -> float:
@@ -91,24 +92,27 @@ class RareTally:
             return 0.0
         return self._as_share(metric, tallies[TALLIES.index(_TALLY_OF.get(metric, metric))])
 
-    def piloted(self, metric: str) -> dict[Stratum, float]:
-        """What the pilots make of each of a metric's strata."""
+    def parts(self, metric: str) -> dict[Loss, float]:
+        """A rough value for each of a metric's strata: the mean of its pilot and its replicates."""
         return {
-            stratum: self._value(metric, survey.tallies)
-            for stratum, survey in self.surveys.items()
+            stratum: fmean(self._value(metric, each.tallies) for each in self._runs_of(stratum))
+            for stratum in self.surveys
             if is_part_of(metric, stratum)
         }
 
-    def rounds_between(self, metrics: Sequence[str]) -> dict[Stratum, int]:
+    def _runs_of(self, stratum: Loss) -> list[Survey | Descent]:
+        return [self.surveys[stratum], *self.descents.get(stratum, ())]
+
+    def rounds_between(self, metrics: Sequence[str]) -> dict[Loss, int]:
         """For each stratum that gets replicates, one in how many rounds it takes part in.
 
         The first of the `metrics` is the one whose precision ends the run.
         """
-        between: dict[Stratum, int] = {}
+        between: dict[Loss, int] = {}
         for metric in reversed(metrics):
-            piloted = self.piloted(metric)
-            for stratum, value in piloted.items():
-                share = value and value / sum(piloted.values())
+            parts = self.parts(metric)
+            for stratum, value in parts.items():
+                share = value and value / sum(parts.values())
                 rounds = 1 if share > _LARGE_SHARE else 2 if share > _SMALL_SHARE else 4
                 if share > NEGLIGIBLE:
                     rounds = rounds if metric == metrics[0] else min(2 * rounds, 4)
@@ -118,17 +122,16 @@ class RareTally:
     def sampled(self, metric: str) -> RareEstimate:
         """A metric's estimate from the replicates alone."""
         return combined(
-            {
-                stratum.fate: Replicates(
-                    [self._value(metric, each.tallies) for each in descents],
-                    self._expected_variance(stratum),
-                )
-                for stratum, descents in self.descents.items()
-                if is_part_of(metric, stratum)
-            }
+            Replicates(
+                cause=stratum.fate,
+                values=[self._value(metric, each.tallies) for each in descents],
+                expected_variance=self._expected_variance(stratum),
+            )
+            for stratum, descents in self.descents.items()
+            if is_part_of(metric, stratum)
         )
 
-    def _expected_variance(self, stratum: Stratum) -> float:
+    def _expected_variance(self, stratum: Loss) -> float:
         ladder = self.surveys[stratum].ladder
         assert ladder is not None
         return ladder.expected_variance
@@ -136,12 +139,12 @@ class RareTally:
     def estimate(self, metric: str) -> RareEstimate:
         """A metric's estimate, with room in its interval for all that had no replicates."""
         estimate, counted = self.sampled(metric), self.counted(metric)
-        unsampled, piloted = 0.0, self.piloted(metric)
-        for stratum, value in piloted.items():
+        unsampled, parts = 0.0, self.parts(metric)
+        for stratum, value in parts.items():
             survey = self.surveys[stratum]
             if survey.is_too_long:
                 unsampled += counted.high
-            elif stratum.fate not in estimate.causes:
+            elif not any(each.tallies[0] for each in self.descents.get(stratum, ())):
                 unsampled += _PILOT_ERROR * (abs(value) + self._as_share(metric, survey.bound))
         if metric == STOPS and not estimate.value:
             unsampled = self.estimate("survival_failures").high
@@ -154,12 +157,11 @@ class RareTally:
         estimate, name = self.estimate(metric), METRICS[metric].title.lower()
         if self.counted(metric).low > 2 * estimate.high:
             yield f"the plain count shows that the estimate of {name} has missed a cause"
-        for stratum in self.piloted(metric):
+        for stratum in self.parts(metric):
             if self.surveys[stratum].is_too_long:
                 yield f"the cause {stratum.fate} is left out, as it builds up over too many slots"
         for stratum, descents in self.descents.items():
-            is_large = estimate.causes.get(stratum.fate, 0) >= _SMALL_SHARE * estimate.value
-            if is_part_of(metric, stratum) and is_large:
+            if self.parts(metric).get(stratum, -1) >= _SMALL_SHARE * estimate.value:
                 yield from _doubts_of_stratum(stratum, descents)
         replicates = [len(own) for each, own in self.descents.items() if is_part_of(metric, each)]
         if estimate.heaviest > _MOST_HEAVIEST and max(replicates) >= _REPLICATES_TO_JUDGE:
@@ -169,7 +171,7 @@ class RareTally:
             )
 
 
-def _doubts_of_stratum(stratum: Stratum, descents: Sequence[Descent]) -> Iterator[str]:
+def _doubts_of_stratum(stratum: Loss, descents: Sequence[Descent]) -> Iterator[str]:
     packets = [each.tallies[0] for each in descents]
     if (died := packets.count(0)) > _MOST_DIED * len(descents):
         yield f"{died} of {len(descents)} replicates of the cause {stratum.fate} died out"

@@ -9,11 +9,11 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from link.counting.counts import LATE
-from link.engines.rare.excerpt import Stratum, TooLongError
+from link.engines.rare.excerpt import Loss, TooLongError
 from link.engines.rare.ladder import Descent, Ladder, descend
 from link.engines.rare.pilot import Survey, survey
 from link.engines.setup import Setup
-from link.planning.strata import stratum_of
+from link.planning.strata import most_overflows, stratum_of
 
 MOST_OLD_BACKLOGS = 0.1
 """The share of losses that may come from backlogs nearly as old as their episodes."""
@@ -24,7 +24,7 @@ _FIRST_LIMIT, _GROWTH = 64, 4  # of a queue or a deadline that stands in for a l
 class Pilot(NamedTuple):
     """Find a stratum's ladder, unless its loss has a chance of under `floor` in a slot."""
 
-    stratum: Stratum
+    loss: Loss
     floor: float
 
     def run(self, setup: Setup, stop: threading.Event) -> Survey:
@@ -32,17 +32,20 @@ class Pilot(NamedTuple):
 
         They can only lose more. If even that is under the floor, so is the link's own loss.
         """
-        slots = 0
-        for each in *_with_lower_limits(setup, self.stratum.fate), setup:
-            found = self._survey(each, stop)
+        if (bound := most_overflows(setup, self.loss)) < self.floor:
+            return Survey(slots=0, bound=bound)
+        slots, whole = 0, self.loss._replace(has_bad_spell=None)
+        for shorter in _with_lower_limits(setup, self.loss.fate):
+            found = self._survey(shorter, whole, stop)
             slots += found.slots
             if not found.ladder:
-                break
-        return found._replace(slots=slots)
+                return found._replace(slots=slots)
+        found = self._survey(setup, self.loss, stop)
+        return found._replace(slots=slots + found.slots)
 
-    def _survey(self, setup: Setup, stop: threading.Event) -> Survey:
+    def _survey(self, setup: Setup, loss: Loss, stop: threading.Event) -> Survey:
         """Survey the stratum, with ever longer episodes until they hold its backlogs."""
-        stratum, slots = stratum_of(setup, self.stratum.fate, self.stratum.outlasts_survival), 0
+        stratum, slots = stratum_of(setup, loss), 0
         while True:
             try:
                 found = survey(setup, stratum, self.floor, stop)
@@ -68,7 +71,6 @@ def _with_lower_limits(setup: Setup, fate: str) -> list[Setup]:
 class Replicate(NamedTuple):
     """One descent of a ladder. Its `number` picks its random numbers."""
 
-    stratum: Stratum  # as it was planned. The ladder's own may have longer episodes
     ladder: Ladder
     number: int
 

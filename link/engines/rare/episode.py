@@ -4,6 +4,7 @@ The package's docstring explains episodes, tapes, stress and strata. The *table*
 the machine has learned it so far (link/machine).
 """
 
+import math
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -31,7 +32,7 @@ from phy.simd.references import by_reference
 
 NO_LOSS, LOSS, UNLEARNED = range(3)
 TALLIES = ("packets", "late_messages", "survival_failures", "stops")
-"""What is kept of the watched slot. Where it has several fates, a stratum has its own share."""
+"""What is kept of the watched slots. Where they have several fates, a stratum has its own share."""
 OUTCOME = np.dtype(
     [
         ("stress", "f8"),
@@ -63,6 +64,7 @@ class Episode(NamedTuple):
     reach: NDArray[np.float64]  # by source
     fate: int  # the stratum's, among FATES
     outlasts_survival: bool
+    spells: tuple[float, float]  # the worst spell must be at least the first, and under the second
 
 
 def episode_of(setup: Setup, stratum: Stratum, table: NDArray[np.int64]) -> tuple[Episode, Layout]:
@@ -78,6 +80,8 @@ def episode_of(setup: Setup, stratum: Stratum, table: NDArray[np.int64]) -> tupl
     watch = Watch(timing_of(replace(setup, traffic=plan)), tape, np.zeros(1, SEEN))
     state = ChunkState.allocate(setup, Chunk(0, 0, links=1, packets=packets), watch)
     state.lanes["phase"][1:] = UNUSED
+    least_spell = float(stratum.bad_spell) if stratum.loss.has_bad_spell else 0.0
+    most_spell = float(stratum.bad_spell) if stratum.loss.has_bad_spell is False else math.inf
     episode = Episode(
         state=state._replace(
             warm_up=0, start=CountingStart(0, 0), buffers=np.zeros_like(state.buffers, _REAL_WORDS)
@@ -93,8 +97,9 @@ def episode_of(setup: Setup, stratum: Stratum, table: NDArray[np.int64]) -> tupl
         in_gains=getattr(draws.fades, "places", Places.none()),
         arrivals=arrivals,
         reach=np.zeros(NO_SOURCE),
-        fate=FATES.index(stratum.fate),
-        outlasts_survival=stratum.outlasts_survival,
+        fate=FATES.index(stratum.loss.fate),
+        outlasts_survival=stratum.loss.outlasts_survival,
+        spells=(least_spell, most_spell),
     )
     return episode, layout
 
@@ -111,10 +116,13 @@ def run_episode(episode: Episode, stress: float, outcome: Any) -> int:
     state.links_begun[0], state.lanes[0].phase = 0, FREE
     if not run_link(episode.rules, state, episode.traffic, episode.table, episode.draws):
         return NO_LOSS if state.lanes[0].phase == STUCK else UNLEARNED
-    if not (state.timing.seen[0].has_watched and _has_loss(episode, outcome)):
+    seen = state.timing.seen[0]
+    if not (seen.has_watched and episode.spells[0] <= seen.worst_spell < episode.spells[1]):
+        return NO_LOSS
+    if not _has_loss(episode, outcome):
         return NO_LOSS
     outcome.stress = stress
-    outcome.backlog = tape.where[0].watched_slot - state.timing.seen[0].last_empty
+    outcome.backlog = tape.where[0].watched_slot - seen.last_empty
     return LOSS
 
 
@@ -165,7 +173,7 @@ def _below(limit: int, words: Any, at: int) -> int:
 
 @inline
 def _has_loss(episode: Episode, outcome: Any) -> bool:
-    """Whether the watched slot has the stratum's loss. If so, this notes its tallies."""
+    """Whether the watched slots have the stratum's loss. If so, this notes its tallies."""
     traffic = episode.traffic
     all_fates = traffic.link_overdue[0]
     own = all_fates if episode.fate == _OVERDUE else traffic.causes[episode.fate]

@@ -49,14 +49,23 @@ class Excerpt(NamedTuple):
         return self.watched + 1 + self.tail
 
 
-class Stratum(NamedTuple):
+class Loss(NamedTuple):
     """One kind of loss, which is estimated by itself."""
 
     fate: str  # one of FATES
-    outlasts_survival: bool  # whether it must also complete a run that outlasts the survival time
-    excerpt: Excerpt
+    outlasts_survival: bool = False  # it also completes a run that outlasts the survival time
+    # Whether its episode has a spell of retransmissions (watch.py), or None if that is not asked.
+    has_bad_spell: bool | None = None
 
     @property
     def is_of_backlogs(self) -> bool:
         """Whether a long queue can bring it about."""
         return self.fate in (LATE, "queue-full")
+
+
+class Stratum(NamedTuple):
+    """A kind of loss, and the episodes in which to look for it."""
+
+    loss: Loss
+    excerpt: Excerpt
+    bad_spell: float = 0.0  # the least that counts as one

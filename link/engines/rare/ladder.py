@@ -70,7 +70,7 @@ def old_backlogs_of(particles: Particles, setup: Setup, stratum: Stratum) -> flo
 
     Older ones still would be missed, so if there are many, the episodes are too short.
     """
-    if not (stratum.is_of_backlogs and setup.queue):
+    if not (stratum.loss.is_of_backlogs and setup.queue):
         return 0.0
     return float(np.mean(particles.outcomes["backlog"] > _OLD * stratum.excerpt.lead))
 

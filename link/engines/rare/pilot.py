@@ -26,8 +26,9 @@ _LAST_LEVELS = 3  # whose backlogs stand for the true link's
 _KEPT_SHARE = 1 / 3  # at each level
 
 _REACHES = (0.25, 0.5, 0.7, 0.85, 0.97)
-_EPISODES_FOR_A_REACH = 96
-_COMMON = 0.1  # of packets
+_EPISODES_FOR_A_REACH = 128
+_HALVINGS = 3  # of the gap between two of those
+_COMMON = 0.08  # of the episodes that have a packet to lose
 _LEAST_LOSSES = 3  # in those episodes, for a source to count as a cause by itself
 _MOST_EPISODES_TO_FIND = 2**14
 _ENOUGH_FOUND = 16
@@ -89,21 +90,31 @@ def _reach_of(source: int, setup: Setup, stratum: Stratum, sampler: Sampler) -> 
         return 0.0
     load = (setup.traffic and setup.traffic.load) or 1
     most = _most_reach_of_arrivals(load, stratum) if source == ARRIVALS else _REACHES[-1]
-    reaches = [each for each in _REACHES if each < most] + [most]
-    losses = []
-    for reach in reaches:
+    common = max(
+        _COMMON * min(load * stratum.excerpt.span, 1) * _EPISODES_FOR_A_REACH, _LEAST_LOSSES
+    )
+
+    def losses_at(reach: float) -> int:
         sampler.reach[:] = 0
         sampler.reach[source] = reach
-        losses.append(sampler.draw(_EPISODES_FOR_A_REACH, 0, stresses=(1.0, 1.0))[1])
-        if losses[-1] >= max(_COMMON * min(load, 1) * _EPISODES_FOR_A_REACH, _LEAST_LOSSES):
-            return reach
-    enough = max(max(losses) / 2, _LEAST_LOSSES)
-    return next((reach for reach, n in zip(reaches, losses, strict=True) if n >= enough), most)
+        return sampler.draw(_EPISODES_FOR_A_REACH, 0, stresses=(1.0, 1.0))[1]
+
+    losses, low = {}, 0.0
+    for high in *(each for each in _REACHES if each < most), most:
+        losses[high] = losses_at(high)
+        if losses[high] >= common:
+            for _ in range(_HALVINGS):
+                middle = (low + high) / 2
+                low, high = (low, middle) if losses_at(middle) >= common else (middle, high)
+            return high
+        low = high
+    enough = max(max(losses.values()) / 2, _LEAST_LOSSES)
+    return next((reach for reach, count in losses.items() if count >= enough), most)
 
 
 def _most_reach_of_arrivals(load: float, stratum: Stratum) -> float:
     """The reach at which Poisson arrivals come as fast as the stratum has any use for."""
-    most = _FLOOD if stratum.is_of_backlogs else _BUSY
+    most = _FLOOD if stratum.loss.is_of_backlogs else _BUSY
     thresholds = poisson_thresholds(load)
     reaches = (each / 100 for each in range(100))
     return max((r for r in reaches if np.exp((r - 1) * thresholds).sum() <= most), default=0.0)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from link.engines.rare.episode import OUTCOME, episode_of
-from link.engines.rare.excerpt import FATES, Excerpt, Stratum
+from link.engines.rare.excerpt import FATES, Excerpt, Loss, Stratum
 from link.engines.rare.moves import (
     MOVE,
     PLATEAU,
@@ -128,7 +128,7 @@ class Sampler:
 def compile_kernels(setup: Setup) -> None:
     """Compile the kernels, by entering them with nothing to do."""
     excerpt = Excerpt(lead=1, span=1, tail=1, period=1, periods=1, draws=0)
-    sampler = Sampler(setup, Stratum(FATES[0], False, excerpt), "", threading.Event())
+    sampler = Sampler(setup, Stratum(Loss(FATES[0]), excerpt), "", threading.Event())
     none = np.zeros(0, np.int64)
     level = Level(0.0, 0, np.zeros(0, MOVE), none, np.zeros(0, np.float32))
     sampler.move(sampler.draw(0, 0)[0], none, level)

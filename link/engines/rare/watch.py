@@ -1,8 +1,12 @@
-"""A timing that runs a link's own, and keeps what the traffic counts in the watched slot alone.
+"""A timing that runs a link's own, and keeps what the traffic counts in the watched slots alone.
 
 The engine skips idle slots, and finds some fates only later. So a fate belongs to the slot that the
 lane was in when it last opened a turn. That gives each fate one slot, by a rule that is the same at
-any time, which is all that a mean over the watched slot needs.
+any time, which is all that a mean over the watched slots needs.
+
+It also measures the episode's worst *spell* of retransmissions: over any stretch of turns, twice
+those that bring no new packet, less those that do. That tells a backlog which a fade has caused
+from one which a burst of arrivals has.
 
 link/engines/fast/timing.py says what each function here is for, and explains their words.
 """
@@ -16,10 +20,18 @@ from link.engines.fast.state import FREE, ChunkState
 from link.engines.fast.timing import feed_back, first_turn, open_turn, pass_turn
 from link.engines.rare.tape import Tape
 from link.engines.traffic.state import TrafficState
+from link.machine.entries import NEW
 from phy.simd.jit import implements, inline
 from phy.simd.references import by_reference
 
-SEEN = np.dtype([("has_watched", "i8"), ("last_empty", "i8")])  # the last slot with no queue
+SEEN = np.dtype(
+    [
+        ("has_watched", "i8"),
+        ("last_empty", "i8"),  # the last slot with no queue, before the watched ones
+        ("spell", "i8"),
+        ("worst_spell", "i8"),
+    ]
+)
 
 
 @by_reference
@@ -33,7 +45,8 @@ class Watch(NamedTuple):
 def _first_turn(
     watch: Watch, state: ChunkState, traffic: TrafficState, row: int, lane: Any, draws: Any
 ) -> None:
-    watch.seen[0].has_watched = watch.seen[0].last_empty = 0
+    seen = watch.seen[0]
+    seen.has_watched = seen.last_empty = seen.spell = seen.worst_spell = 0
     lane.link = watch.tape.where[0].link
     first_turn(watch.timing, state, traffic, row, lane, draws)
 
@@ -48,7 +61,7 @@ def _open_turn(
     entry: Any,
     draws: Any,
 ) -> None:
-    """Forget what was counted before the watched slot, and end the link after it."""
+    """Forget what was counted before the watched slots, and end the link after them."""
     seen, watched = watch.seen[0], watch.tape.where[0].watched_slot
     if lane.slot > watched:
         lane.phase = FREE
@@ -71,6 +84,9 @@ def _forget_counts(traffic: TrafficState) -> None:
 
 @implements(feed_back, Watch)
 def _feed_back(watch: Watch, row: int, lane: Any, entry: Any, draws: Any) -> Any:
+    seen = watch.seen[0]
+    seen.spell = max(seen.spell + (-1 if entry & NEW else 2), 0)
+    seen.worst_spell = max(seen.worst_spell, seen.spell)
     return feed_back(watch.timing, row, lane, entry, draws)
 
 
