@@ -16,7 +16,10 @@ import math
 import random
 import sys
 from collections.abc import Callable, Iterator
+from itertools import product
 from statistics import fmean
+
+from scipy.optimize import brentq
 
 import link
 from link.results.metrics import usual_loss
@@ -58,23 +61,27 @@ def described(result: link.Result) -> str:
     )
 
 
+def link_with_outage(scheme: str, depth: int) -> link.Scenario:
+    """A model link whose outage is 10^−depth. Numbered BCF misses as many grants as it misreads."""
+
+    def at(log_p: float) -> link.Scenario:
+        p, attempts = float(f"{10**log_p:.3g}"), 3 + depth // 4
+        grant_loss = p if scheme == "bcf-sn" else None
+        return link.Scenario(
+            scheme=scheme, pe=0.1, g=1.8, attempts=attempts, p=p, grant_loss=grant_loss
+        )
+
+    return at(brentq(lambda x: math.log10(link.exact(at(x)).outage) + depth, -14, -1, xtol=0.01))
+
+
 def against_the_solver() -> Iterator[float]:
-    """The feedback's error rate sets each outage, and missed grants follow it for numbered BCF."""
-    schemes = {"saw": {}, "bcf": {"acks": 2}, "bcf-sn": {"acks": 2, "grant_loss": 0.003}}
-    for scheme, options in schemes.items():
-        for depth in range(4, 13, 2):
-            base = link.Scenario(scheme=scheme, pe=0.1, g=1.6, attempts=2 + depth // 2, **options)  # type: ignore[arg-type]
-            scenario = base.replace(
-                p=float(f"{link.find(base, 'p', 'outage', 10**-depth).value:.3g}")
-            )
-            exact, result = link.exact(scenario).outage, link.run(scenario.replace(rare=True))
-            z = z_between(rate_of(result), (exact, exact, exact))
-            print(
-                f"{scheme:7} solved {exact:.2e}  rare {text_of(rate_of(result))}  z {z:+.1f}",
-                end="",
-            )
-            print(f"  {described(result)}", flush=True)
-            yield z
+    for scheme, depth in product(("saw", "bcf", "bcf-sn"), range(4, 13, 2)):
+        scenario = link_with_outage(scheme, depth)
+        exact, result = link.exact(scenario).outage, link.run(scenario.replace(rare=True))
+        z = z_between(rate_of(result), (exact, exact, exact))
+        line = f"{scheme:7} solved {exact:.2e}  rare {text_of(rate_of(result))}  z {z:+.1f}"
+        print(f"{line}  {described(result)}", flush=True)
+        yield z
 
 
 def near_the_aim(family: Callable[[float], link.Scenario]) -> link.Scenario | None:

@@ -80,7 +80,9 @@ def random_family(dice: random.Random) -> Callable[[float], link.Scenario]:
     of_grants *= 2 if options["scheme"] == "bcf-sn" else 5
 
     def at(quality: float) -> link.Scenario:
-        own = options | {"p": float(f"{0.05 * 10 ** (-2 * of_feedback * quality):.2g}")}
+        own: dict[str, Any] = options | {
+            "p": float(f"{0.05 * 10 ** (-2 * of_feedback * quality):.2g}")
+        }
         if has_fading:
             own["esn0"] = round((6 + 24 * of_data * quality) / antennas, 1)
         else:

@@ -36,6 +36,8 @@ def _rare_notes(result: Any) -> list[str]:
         is_done = result.stopped_by is not None
         return ["rare: these losses are common, so they were simply counted"] * is_done
     notes = ["rare: the losses are estimates by rare-event simulation, and the rest is counted"]
+    if not result.cause_shares and result.outage_ci[1] > 1 / result.packets and not result.doubts:
+        notes.append("no stress brought any loss about, so the link may be unable to lose a packet")
     if carrier.has_frames:
         notes.append(
             "rare runs on the abstraction, which is checked on the real PHY down to about 1e-4. "

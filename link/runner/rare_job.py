@@ -48,8 +48,8 @@ class Goal(NamedTuple):
     """
 
     metrics: tuple[str, ...]
-    floor: float = DEEPEST
-    least_rounds: int = LEAST_ROUNDS
+    floor: float
+    least_rounds: int
     precision: float = math.inf
     worth: float = 0.0
     near: float = 0.0
@@ -63,7 +63,12 @@ class Goal(NamedTuple):
             *(each for each in reversed(losses) if not each.unmet_need(parts)),
         ]
         assert scenario.precision is not None
-        return cls(tuple(dict.fromkeys(each.name for each in own)), precision=scenario.precision)
+        return cls(
+            tuple(dict.fromkeys(each.name for each in own)),
+            DEEPEST,
+            LEAST_ROUNDS,
+            precision=scenario.precision,
+        )
 
     def share_done(self, estimate: RareEstimate) -> float:
         """The work that an estimate has had, over what it needs."""

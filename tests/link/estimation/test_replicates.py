@@ -1,0 +1,35 @@
+"""The interval of a sum of strata, from their replicates."""
+
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given, strategies as st
+
+from link.estimation.replicates import Replicates, combined
+
+
+@pytest.mark.parametrize(("count", "log_variance"), [(2, 0.25), (12, 0.3), (24, 0.6), (100, 1.2)])
+def test_it_covers_the_mean_of_log_normal_replicates(count, log_variance):
+    """Even where they spread more than their prior says."""
+    draws = np.random.default_rng(0).normal(-log_variance / 2, log_variance**0.5, (2000, count))
+    estimates = [combined([Replicates("late", each, 0.3)]) for each in 1e-9 * np.exp(draws)]
+    assert 0.92 < np.mean([each.low < 1e-9 < each.high for each in estimates]) < 0.995
+
+
+@given(st.lists(st.lists(st.floats(1e-12, 1e-6), min_size=1, max_size=6), min_size=1, max_size=4))
+def test_strata_add_up_and_lie_in_the_interval(strata):
+    estimate = combined(Replicates("ab"[at % 2], own, 0.3) for at, own in enumerate(strata))
+    assert estimate.value == pytest.approx(sum(map(np.mean, strata)), rel=1e-9, abs=0)
+    assert math.fsum(estimate.causes.values()) == estimate.value
+    assert 0 < estimate.low < estimate.value < estimate.high
+    assert 0 < estimate.heaviest <= 1 + 1e-9
+
+
+def test_equal_replicates_still_have_a_spread():
+    estimate = combined([Replicates("late", [1e-9] * 3, 0.3)])
+    assert estimate.high > 1.5 * estimate.value
+
+
+def test_replicates_that_all_died_give_nothing():
+    assert combined([Replicates("late", [0.0, 0.0], 0.3)]).value == 0
