@@ -15,6 +15,7 @@ from link.engines.traffic.plan import MOST_ROUNDS, Traffic
 from link.machine.pace import pace_of
 
 _LEAST_LEAD = 6
+_MOST_PERIOD_WATCHED = 64  # of an outer ARQ, whose rounds may end a period or two sooner or later
 _LEAST_BAD_SPELL = 4  # two retransmissions in a row
 _SLOW = 1.1  # times the mean slots for a packet, which a long burst will hardly exceed
 _MOST_SETTLING_PACKETS = 1000  # after which even a queue at its limit is idle under 2% too often
@@ -93,7 +94,7 @@ def _excerpt(setup: Setup, traffic: Traffic, fate: str, outlasts_survival: bool)
     # A full queue's cycle, as in counting_start.py. Its length is known only under fixed turns.
     cycle = setup.long_cycle or setup.usual_cycle * round_trip
     is_known = not (schedule or setup.long_cycle or traffic.status_period)
-    span = setup.attempts * round_trip
+    span = setup.attempts * round_trip + 2 * min(traffic.status_period, _MOST_PERIOD_WATCHED)
     return Excerpt(
         lead=math.ceil(lead) + span,
         span=span,

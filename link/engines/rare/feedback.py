@@ -26,6 +26,8 @@ from phy.simd.jit import implements, inline
 from phy.simd.lanes import LANES, load, store, store_from
 from phy.simd.references import by_reference
 
+_PUSH = 1.2  # deviations of the noise, towards an error, at the most stress
+
 
 @by_reference
 class TapeNoise(NamedTuple):
@@ -105,6 +107,11 @@ def _detect_bit(draws: TapeSymbol, slot: int, position: int, sent: int) -> bool:
     tape, block, noise = draws.noise.tape, draws.noise.block, np.float32(0)
     if block.planes:
         noise = tape.numbers[block.first + position * block.columns + later_reports(tape, slot)]
+    # Noise that only grew would misread a bit half of the time at most, and fall behind the others.
+    push = np.float32(_PUSH) * (
+        np.float32(1) - np.float32(1) / np.sqrt(tape.exaggeration[FEEDBACK])
+    )
+    noise += -push if sent > 0 else push
     level = draws.fades.level[0, column_of(slot)]
     return detect(np.float32(sent), level, noise, _sigma_under_stress(draws.noise), draws.alpha)[1]
 
