@@ -120,8 +120,8 @@ LINKS = {
         tdd="DDDSU", processes=4, p=1e-3, attempts=6, deadline=24
     ),
     "long round trip": MODEL.replace(processes=2, propagation=2, load=0.1, deadline=32),
-    "survival in a fade": FADING.replace(doppler=0.01, esn0=26, load=0.3, deadline=9, survival=2),
-    "slow fade": FADING.replace(doppler=0.001, antennas=2, esn0=9, scheme="bcf"),
+    "survival in a fade": FADING.replace(doppler=0.01, esn0=16, load=0.3, deadline=9, survival=2),
+    "slow fade": FADING.replace(doppler=0.001, antennas=2, esn0=4, scheme="bcf"),
     "reciprocal": FADING.replace(antennas=2, esn0=14, doppler=0.05, p=0.05, fb_reciprocal=True),
     "faded feedback": MODEL.replace(p=0.002, fb_channel="rician", k_factor=2, doppler=0.05, **CELL),
     "measured": FADING.replace(gains=gains_with_one_blockage(), esn0=6, attempts=2),
