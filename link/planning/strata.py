@@ -6,27 +6,26 @@ a loss there: the packet's own life, the packets before it, and the queue's memo
 """
 
 import math
+from typing import Any
 
 from link.counting.counts import LATE
 from link.engines.counting_start import SMOOTH_DRAWS
-from link.engines.rare.excerpt import Excerpt, Loss, Stratum
+from link.engines.rare.excerpt import Excerpt, Loss, Stratum, Way
 from link.engines.setup import Setup
 from link.engines.traffic.plan import MOST_ROUNDS, Traffic
 from link.machine.pace import pace_of
 
 _LEAST_LEAD = 6
 _MOST_PERIOD_WATCHED = 64  # of an outer ARQ, whose rounds may end a period or two sooner or later
-_LEAST_BAD_SPELL = 4  # two retransmissions in a row
+_FLOOD, _BUSY = 1.5, 0.25  # packets a slot
+_LEAST_BACKLOG = 3.0
+_LEAST_BAD_SPELL = 4.0  # two retransmissions in a row
 _SLOW = 1.1  # times the mean slots for a packet, which a long burst will hardly exceed
 _MOST_SETTLING_PACKETS = 1000  # after which even a queue at its limit is idle under 2% too often
 
 
 def losses_of(setup: Setup) -> list[Loss]:
-    """Each kind of loss that the link's options allow. Together they are all of its losses.
-
-    Where a fade lasts, it is a way to a backlog that particles could not reach from a burst of
-    arrivals, or leave for one. So those are two kinds.
-    """
+    """Each kind of loss that the link's options allow. Together they are all of its losses."""
     protocol, traffic = setup.protocol, setup.traffic or Traffic()
     can_happen = {
         "attempts-used-up": True,
@@ -36,28 +35,56 @@ def losses_of(setup: Setup) -> list[Loss]:
         LATE: traffic.deadline is not None,
         "queue-full": traffic.load > 0,
     }
-    kinds = [
-        Loss(fate, outlasts_survival)
+    return [
+        Loss(fate, outlasts_survival, way)
         for outlasts_survival in (False, True)[: 1 + (traffic.survival is not None)]
         for fate, can in can_happen.items()
         if can
+        for way in _ways_to(fate, setup)
     ]
-    has_two_ways = traffic.load > 0 and setup.fade_slots > 1
-    return [
-        kind._replace(has_bad_spell=has_bad_spell)
-        for kind in kinds
-        for has_bad_spell in ((False, True) if has_two_ways and kind.is_of_backlogs else (None,))
-    ]
+
+
+def _ways_to(fate: str, setup: Setup) -> list[Way]:
+    """Without a fade that lasts, retransmissions and bursts add to a backlog in any mixture."""
+    if not (setup.queue and Loss(fate).is_of_backlogs):
+        return [Way.ANY]
+    backlogs = [Way.BURST, Way.BAD_SPELL] if setup.fade_slots > 1 else [Way.BACKLOG]
+    return [Way.NO_BACKLOG, *backlogs] if fate == LATE else backlogs
 
 
 def stratum_of(setup: Setup, loss: Loss) -> Stratum:
-    """A loss with episodes to suit the link. A bad spell is half of the backlog that it needs."""
+    """A loss with episodes to suit the link.
+
+    The loss takes a backlog of some `turns`. A queue of a third of that counts as one, and a bad
+    spell is retransmissions that make half of it.
+    """
     traffic = setup.traffic or Traffic()
-    excerpt = _excerpt(setup, traffic, loss.fate, loss.outlasts_survival)
-    turns = (
-        (traffic.deadline or 0) / traffic.slots_a_turn if loss.fate == LATE else traffic.queue_size
-    )
-    return Stratum(loss, excerpt, bad_spell=max(turns, _LEAST_BAD_SPELL))
+    turns = (traffic.deadline or 0) / traffic.slots_a_turn
+    turns = float(turns if loss.fate == LATE else traffic.queue_size)
+    backlog, spell = max(turns / 3, min(_LEAST_BACKLOG, turns)), max(turns, _LEAST_BAD_SPELL)
+    long_queues = 0.0 if loss.fate != LATE else backlog, math.inf
+    limits: dict[Way, dict[str, Any]] = {
+        Way.ANY: {},
+        Way.NO_BACKLOG: {"queues": (0.0, backlog)},
+        Way.BACKLOG: {"queues": long_queues},
+        Way.BURST: {"queues": long_queues, "spells": (0.0, spell)},
+        Way.BAD_SPELL: {"queues": long_queues, "spells": (spell, math.inf)},
+    }
+    excerpt, stressed_load = _excerpt(setup, traffic, loss), _stressed_load(setup, traffic, loss)
+    return Stratum(loss, excerpt, stressed_load=stressed_load, **limits[loss.way])
+
+
+def _stressed_load(setup: Setup, traffic: Traffic, loss: Loss) -> float:
+    """The packets a slot that bring a loss about: a flood, a lull, or just enough to lose some.
+
+    With no filler, a packet that was falsely acknowledged is sent again only once its process has
+    later ones. So there a lull is bad luck too.
+    """
+    if loss.is_of_backlogs:
+        return _FLOOD
+    if loss.way is Way.NO_BACKLOG and setup.window > 1 and not traffic.flushes:
+        return min(traffic.load, setup.window * traffic.processes / max(traffic.deadline or 0, 1))
+    return traffic.load if loss.way is Way.NO_BACKLOG else max(traffic.load, _BUSY)
 
 
 def most_overflows(setup: Setup, loss: Loss) -> float:
@@ -79,17 +106,17 @@ def most_overflows(setup: Setup, loss: Loss) -> float:
     return setup.queue.overflow * traffic.load
 
 
-def _excerpt(setup: Setup, traffic: Traffic, fate: str, outlasts_survival: bool) -> Excerpt:
+def _excerpt(setup: Setup, traffic: Traffic, loss: Loss) -> Excerpt:
     schedule = traffic.schedule
     round_trip = max(schedule.round_trips) if schedule else traffic.round_trip
     life = _turns_of_a_packet(setup) * round_trip
     lead = _LEAST_LEAD + 1.5 * life + traffic.reorder
-    lead += _slots_for_earlier_packets(setup, fate, round_trip)
+    lead += _slots_for_earlier_packets(setup, loss.fate, round_trip)
     if traffic.status_period:
         lead += MOST_ROUNDS * (life + traffic.status_period + max(traffic.status_delays))
-    lead += _slots_for_messages(traffic, outlasts_survival, life)
+    lead += _slots_for_messages(traffic, loss.outlasts_survival, life)
     if setup.queue:
-        lead += _slots_for_the_queue(traffic, setup.queue.demand, fate)
+        lead += _slots_for_the_queue(traffic, setup.queue.demand, loss)
     period = math.lcm(schedule.period if schedule else round_trip, traffic.status_period or 1)
     # A full queue's cycle, as in counting_start.py. Its length is known only under fixed turns.
     cycle = setup.long_cycle or setup.usual_cycle * round_trip
@@ -143,7 +170,7 @@ def _slots_for_messages(traffic: Traffic, outlasts_survival: bool, life: int) ->
     return traffic.pattern.longest_span(others)
 
 
-def _slots_for_the_queue(traffic: Traffic, demand: float, fate: str) -> float:
+def _slots_for_the_queue(traffic: Traffic, demand: float, loss: Loss) -> float:
     """The slots for a queue to forget its empty start, and to build up any backlog for the fate.
 
     A random walk with a drift of 1 − ρ settles in about 4/(1 − ρ)² steps. Its likeliest way to a
@@ -154,8 +181,6 @@ def _slots_for_the_queue(traffic: Traffic, demand: float, fate: str) -> float:
     slots = min(4 * demand / drift**2, _MOST_SETTLING_PACKETS) * slots_a_packet
     if traffic.pattern:
         slots += 2 * traffic.pattern.longest_busy_period(slots_a_packet) * slots_a_packet
-    if fate == LATE:
-        return slots + max(traffic.deadline or 0, 0) * 1.5 / drift
-    return slots + (
-        traffic.queue_size * slots_a_packet * 1.5 / drift if fate == "queue-full" else 0
-    )
+    if loss.fate == LATE:
+        return slots + max(traffic.deadline or 0, 0) * (1.5 / drift if loss.is_of_backlogs else 1)
+    return slots + traffic.queue_size * slots_a_packet * 1.5 / drift * loss.is_of_backlogs

@@ -13,7 +13,7 @@ from link.engines.rare.excerpt import Loss, TooLongError
 from link.engines.rare.ladder import Descent, Ladder, descend
 from link.engines.rare.pilot import Survey, survey
 from link.engines.setup import Setup
-from link.planning.strata import most_overflows, stratum_of
+from link.planning.strata import losses_of, most_overflows, stratum_of
 
 MOST_OLD_BACKLOGS = 0.1
 """The share of losses that may come from backlogs nearly as old as their episodes."""
@@ -34,28 +34,39 @@ class Pilot(NamedTuple):
         """
         if (bound := most_overflows(setup, self.loss)) < self.floor:
             return Survey(slots=0, bound=bound)
-        slots, whole = 0, self.loss._replace(has_bad_spell=None)
+        slots = 0
         for shorter in _with_lower_limits(setup, self.loss.fate):
-            found = self._survey(shorter, whole, stop)
-            slots += found.slots
-            if not found.ladder:
-                return found._replace(slots=slots)
+            bound = 0.0
+            for loss in _in_every_way(self.loss, shorter):
+                found = self._survey(shorter, loss, stop)
+                slots, bound = slots + found.slots, bound + found.bound
+                if found.ladder or found.is_too_long:
+                    break
+            else:
+                return Survey(slots, bound=bound)
         found = self._survey(setup, self.loss, stop)
         return found._replace(slots=slots + found.slots)
 
     def _survey(self, setup: Setup, loss: Loss, stop: threading.Event) -> Survey:
         """Survey the stratum, with ever longer episodes until they hold its backlogs."""
-        stratum, slots = stratum_of(setup, loss), 0
+        stratum, slots, found = stratum_of(setup, loss), 0, Survey(0)
         while True:
             try:
                 found = survey(setup, stratum, self.floor, stop)
-            except TooLongError:
-                return Survey(is_too_long=True, slots=slots)
+            except (
+                TooLongError
+            ):  # the longest that fitted will do, and its replicates raise a doubt
+                return found._replace(slots=slots, is_too_long=not found.ladder)
             slots += found.slots
             if found.old_backlogs <= MOST_OLD_BACKLOGS:
                 return found._replace(slots=slots)
             excerpt = stratum.excerpt
             stratum = stratum._replace(excerpt=excerpt._replace(lead=excerpt.lead * 7 // 4))
+
+
+def _in_every_way(loss: Loss, setup: Setup) -> list[Loss]:
+    """The kinds of loss that differ from this one only in their ways."""
+    return [each for each in losses_of(setup) if each._replace(way=loss.way) == loss]
 
 
 def _with_lower_limits(setup: Setup, fate: str) -> list[Setup]:

@@ -3,8 +3,8 @@
 Episodes
 --------
 A link is a fixed function of its random inputs: fades, noise, arrivals and the decoder's luck. An
-*episode* is a short run of it, from an empty start to one *watched* slot, long enough for the start
-to be forgotten. A rate of loss is then the mean number of losses that are found in the watched
+*episode* is a short run of it, from an empty start to a few *watched* slots, long enough for the
+start to be forgotten. A rate of loss is then the mean number of losses that are found in a watched
 slot, over the packets in a slot. The fast engine runs the episode, unchanged but for one thing: it
 reads its inputs from a *tape* of independent standard normal numbers (tape.py). So the method knows
 no scheme, timing or queue.
@@ -32,6 +32,6 @@ Kroese, Statistics and Computing, 2012), and their spread gives the interval.
 Causes
 ------
 Particles crowd into the likeliest way to lose a packet, and would miss another that matters as
-much. So each cause of loss is a *stratum*, with particles of its own. Within a stratum, the pilot
-sets each source's *reach* so that none outruns the others as the stress rises.
+much. So each cause of loss, and each way to be late, is a *stratum* with particles of its own.
+Within one, the pilot sets each source's *reach* so that none outruns the others.
 """

@@ -4,7 +4,6 @@ The package's docstring explains episodes, tapes, stress and strata. The *table*
 the machine has learned it so far (link/machine).
 """
 
-import math
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -64,7 +63,8 @@ class Episode(NamedTuple):
     reach: NDArray[np.float64]  # by source
     fate: int  # the stratum's, among FATES
     outlasts_survival: bool
-    spells: tuple[float, float]  # the worst spell must be at least the first, and under the second
+    queues: tuple[float, float]  # as in `Stratum`
+    spells: tuple[float, float]
 
 
 def episode_of(setup: Setup, stratum: Stratum, table: NDArray[np.int64]) -> tuple[Episode, Layout]:
@@ -80,8 +80,6 @@ def episode_of(setup: Setup, stratum: Stratum, table: NDArray[np.int64]) -> tupl
     watch = Watch(timing_of(replace(setup, traffic=plan)), tape, np.zeros(1, SEEN))
     state = ChunkState.allocate(setup, Chunk(0, 0, links=1, packets=packets), watch)
     state.lanes["phase"][1:] = UNUSED
-    least_spell = float(stratum.bad_spell) if stratum.loss.has_bad_spell else 0.0
-    most_spell = float(stratum.bad_spell) if stratum.loss.has_bad_spell is False else math.inf
     episode = Episode(
         state=state._replace(
             warm_up=0, start=CountingStart(0, 0), buffers=np.zeros_like(state.buffers, _REAL_WORDS)
@@ -99,7 +97,8 @@ def episode_of(setup: Setup, stratum: Stratum, table: NDArray[np.int64]) -> tupl
         reach=np.zeros(NO_SOURCE),
         fate=FATES.index(stratum.loss.fate),
         outlasts_survival=stratum.loss.outlasts_survival,
-        spells=(least_spell, most_spell),
+        queues=stratum.queues,
+        spells=stratum.spells,
     )
     return episode, layout
 
@@ -118,6 +117,8 @@ def run_episode(episode: Episode, stress: float, outcome: Any) -> int:
         return NO_LOSS if state.lanes[0].phase == STUCK else UNLEARNED
     seen = state.timing.seen[0]
     if not (seen.has_watched and episode.spells[0] <= seen.worst_spell < episode.spells[1]):
+        return NO_LOSS
+    if not (episode.queues[0] <= seen.longest_queue < episode.queues[1]):
         return NO_LOSS
     if not _has_loss(episode, outcome):
         return NO_LOSS

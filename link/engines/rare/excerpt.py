@@ -4,6 +4,8 @@ An *episode* runs a link from an empty start to a few *watched* slots. The link'
 slots after which its TDD pattern or its turns, and its status reports, all repeat.
 """
 
+import math
+from enum import Enum, auto
 from typing import NamedTuple
 
 from link.counting.counts import CAUSES, LATE
@@ -49,23 +51,41 @@ class Excerpt(NamedTuple):
         return self.watched + 1 + self.tail
 
 
+class Way(Enum):
+    """How a packet comes to be late, or a queue to be full. Particles can't pass between these.
+
+    A *backlog* is a long queue anywhere in the episode. watch.py explains *spells*.
+    """
+
+    ANY = auto()
+    NO_BACKLOG = auto()  # it waited for its own retransmissions, or for later packets to arrive
+    BACKLOG = auto()
+    BURST = auto()  # a backlog with no bad spell of retransmissions, and so from its arrivals
+    BAD_SPELL = auto()  # a backlog with one, as in a fade
+
+
 class Loss(NamedTuple):
     """One kind of loss, which is estimated by itself."""
 
     fate: str  # one of FATES
     outlasts_survival: bool = False  # it also completes a run that outlasts the survival time
-    # Whether its episode has a spell of retransmissions (watch.py), or None if that is not asked.
-    has_bad_spell: bool | None = None
+    way: Way = Way.ANY
 
     @property
     def is_of_backlogs(self) -> bool:
         """Whether a long queue can bring it about."""
-        return self.fate in (LATE, "queue-full")
+        return self.fate in (LATE, "queue-full") and self.way is not Way.NO_BACKLOG
 
 
 class Stratum(NamedTuple):
-    """A kind of loss, and the episodes in which to look for it."""
+    """A kind of loss, and the episodes in which to look for it.
+
+    Its way is told by an episode's longest queue and worst spell. Each must be at least the first
+    of its two limits, and under the second.
+    """
 
     loss: Loss
     excerpt: Excerpt
-    bad_spell: float = 0.0  # the least that counts as one
+    queues: tuple[float, float] = (0.0, math.inf)
+    spells: tuple[float, float] = (0.0, math.inf)
+    stressed_load: float = 0.0  # how far the stress may take Poisson arrivals, up or down

@@ -32,8 +32,6 @@ _COMMON = 0.08  # of the episodes that have a packet to lose
 _LEAST_LOSSES = 3  # in those episodes, for a source to count as a cause by itself
 _MOST_EPISODES_TO_FIND = 2**14
 _ENOUGH_FOUND = 16
-# The most packets a slot that the stress may bring: to fill a queue, or else to keep a link in use.
-_FLOOD, _BUSY = 1.5, 0.25
 
 
 class Survey(NamedTuple):
@@ -89,7 +87,9 @@ def _reach_of(source: int, setup: Setup, stratum: Stratum, sampler: Sampler) -> 
     ):
         return 0.0
     load = (setup.traffic and setup.traffic.load) or 1
-    most = _most_reach_of_arrivals(load, stratum) if source == ARRIVALS else _REACHES[-1]
+    most = _reach_for_load(load, stratum.stressed_load) if source == ARRIVALS else _REACHES[-1]
+    if most <= 0:
+        return most
     common = max(
         _COMMON * min(load * stratum.excerpt.span, 1) * _EPISODES_FOR_A_REACH, _LEAST_LOSSES
     )
@@ -112,12 +112,14 @@ def _reach_of(source: int, setup: Setup, stratum: Stratum, sampler: Sampler) -> 
     return next((reach for reach, count in losses.items() if count >= enough), most)
 
 
-def _most_reach_of_arrivals(load: float, stratum: Stratum) -> float:
-    """The reach at which Poisson arrivals come as fast as the stratum has any use for."""
-    most = _FLOOD if stratum.loss.is_of_backlogs else _BUSY
+def _reach_for_load(load: float, stressed_load: float) -> float:
+    """The reach at which a Poisson load becomes another. To thin arrivals, it is negative."""
     thresholds = poisson_thresholds(load)
-    reaches = (each / 100 for each in range(100))
-    return max((r for r in reaches if np.exp((r - 1) * thresholds).sum() <= most), default=0.0)
+    reaches = (each / 100 for each in range(-500, 100))
+    return max(
+        (r for r in reaches if np.exp((r - 1) * thresholds).sum() < 1.001 * stressed_load),
+        default=-5,
+    )
 
 
 def _first_particles(sampler: Sampler) -> tuple[Particles, float]:

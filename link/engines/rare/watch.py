@@ -28,6 +28,7 @@ SEEN = np.dtype(
     [
         ("has_watched", "i8"),
         ("last_empty", "i8"),  # the last slot with no queue, before the watched ones
+        ("longest_queue", "i8"),
         ("spell", "i8"),
         ("worst_spell", "i8"),
     ]
@@ -46,7 +47,7 @@ def _first_turn(
     watch: Watch, state: ChunkState, traffic: TrafficState, row: int, lane: Any, draws: Any
 ) -> None:
     seen = watch.seen[0]
-    seen.has_watched = seen.last_empty = seen.spell = seen.worst_spell = 0
+    seen.has_watched = seen.last_empty = seen.longest_queue = seen.spell = seen.worst_spell = 0
     lane.link = watch.tape.where[0].link
     first_turn(watch.timing, state, traffic, row, lane, draws)
 
@@ -66,6 +67,7 @@ def _open_turn(
     if lane.slot > watched:
         lane.phase = FREE
         return
+    seen.longest_queue = max(seen.longest_queue, traffic.links[row].length)
     if lane.slot <= watched - watch.tape.excerpt.span:
         seen.last_empty = seen.last_empty if traffic.links[row].length else lane.slot
     elif not seen.has_watched:

@@ -150,6 +150,16 @@ def test_it_finds_the_one_burst_in_a_file_of_messages(tmp_path):
     )
 
 
+@pytest.mark.slow
+def test_it_finds_the_packets_that_a_lull_in_arrivals_makes_late():
+    """With no filler, BCF mends a false ACK only with later packets. A flood would hide that."""
+    waiting = MODEL.replace(scheme="bcf", acks=4, attempts=8, pe=0.05, p=0.01, load=0.1)
+    waiting = waiting.replace(idle="wait", deadline=70, precision=1)
+    counted = link.run(waiting.replace(rare=None, precision=None, packets=3e7))
+    assert counted.late > 4 * counted.outage
+    assert_agrees(link.run(waiting), "late", counted.late, counted.late_ci)
+
+
 def assert_meets_a_plain_count(scenario):
     with mock.patch("link.runner.rare_job.FEWEST_SOUND_ERRORS", math.inf):
         rare = link.run(scenario.replace(precision=0.35, packets=2e8))
