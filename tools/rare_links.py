@@ -13,6 +13,13 @@ TABLE = [(-4, 1), (-2, 0.9), (-1, 0.5), (0, 0.1), (1, 5e-3), (2, 1e-4), (3, 1e-6
 """A made-up waterfall: Es/N0 in dB, and the block error rate."""
 _FADING = link.Scenario(scheme="saw", bler_table=TABLE, p=0)
 _MODEL = link.Scenario(scheme="saw", pe=0.1, g=1, p=0)
+_TIMINGS: list[dict[str, Any]] = [
+    {},
+    {"processes": 4},
+    {"tdd": "DDDSU"},
+    {"tdd": "DDDSU"},
+    {"k1": 2},
+]
 
 KINDS = {
     "A long queue": _MODEL.replace(attempts=12, load=0.5, deadline=15),
@@ -63,8 +70,7 @@ def random_family(dice: random.Random) -> Callable[[float], link.Scenario]:
         options["doppler"] = dice.choice([None, 0.003, 0.01, 0.03, 0.1])
         if dice.random() < 0.25:
             options |= {"channel": "rician", "k_factor": 1}
-    timing = dice.choice([{}, {"processes": 4}, {"tdd": "DDDSU"}, {"tdd": "DDDSU"}, {"k1": 2}])
-    options |= timing
+    options |= (timing := dice.choice(_TIMINGS))
     if "tdd" in timing:
         options["codebook"] = dice.choice(["dynamic", "static"])
     if dice.random() < 0.8:

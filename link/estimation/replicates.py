@@ -53,10 +53,11 @@ class RareEstimate(NamedTuple):
     causes: dict[str, float]
     heaviest: float
 
-    def plus(self, cause: str, value: float, most: float) -> "RareEstimate":
-        """With a cause that is known by other means: its `value`, and the `most` that it can be."""
+    def plus(self, cause: str, least: float, value: float, most: float) -> "RareEstimate":
+        """With a cause that is known by other means: its `value`, and its interval."""
         return self._replace(
             value=min(self.value + value, 1.0),
+            low=min(self.low + least, 1.0),
             high=min(self.high + most, 1.0),
             causes=self.causes | ({cause: value} if value else {}),
         )

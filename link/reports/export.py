@@ -114,6 +114,7 @@ def _estimate_columns(result: Result | Solution) -> dict[str, Any]:
     shares = getattr(result, "cause_shares", None)
     row = {
         "estimate": result.estimate,
+        "estimated": " ".join(getattr(result, "estimated", ())) or None,
         "equivalent_packets": getattr(result, "equivalent_packets", None),
         "doubts": "; ".join(getattr(result, "doubts", ())) or None,
     }

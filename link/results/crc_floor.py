@@ -8,9 +8,9 @@ import operator
 from itertools import accumulate
 from typing import Any
 
+from link.counting.interval import poisson_interval
 from phy.crc import Crc
 
-_UNSEEN_FAILURES = 3  # packets, that a count may have missed by luck
 _WORTH_SHOWING = 0.01  # of the outage, where it would change the third digit
 
 
@@ -38,35 +38,38 @@ def unmodelled_misses(result: Any) -> float:
     """
     if not result.scenario.crc or getattr(result, "cause_shares", None) is not None:
         return 0.0
-    return _misses(result, unseen_failures=0)
+    return misses_of(result, cluster=1)[1]
 
 
-def crc_floor_of(result: Any, metric: str) -> tuple[float, float]:
-    """What CRC misses add to a loss of an abstract run: an estimate, and the most that it can be.
-
-    With LDPC there is only the bound. A miss comes alone, so it outlasts no survival time.
-    """
-    traffic = result.scenario.parts.traffic
-    if metric in ("outage", "late"):
-        each = 1.0
-    else:
-        each = traffic.packets_a_message * (metric == "late_messages" or traffic.survival == 0)
-    estimate = _misses(result, unseen_failures=0) if result.scenario.crc else 0.0
-    return each * estimate, each * _misses(result, unseen_failures=_UNSEEN_FAILURES)
-
-
-def _misses(result: Any, unseen_failures: int) -> float:
-    """The wrong blocks per packet that would pass the CRC, if there are frames that are modelled.
+def misses_of(result: Any, cluster: float) -> tuple[float, float, float]:
+    """The wrong blocks per packet that would pass the CRC: the least, an estimate and the most.
 
     A packet's mean number of failed decodes is Σ uₘ, where uₘ is the chance that its first m
-    attempts all fail. For each, a CRC of b bits passes 1/(2ᵇ − 1) wrong blocks.
+    attempts all fail. For each, a CRC of b bits passes 1/(2ᵇ − 1) wrong blocks. The ends are a 95%
+    interval, if failed decodes come in clusters of this size. All are 0 without modelled frames.
     """
     scenario = result.scenario
     if not (scenario.parts.carrier.is_abstract and scenario.parts.carrier.has_frames):
-        return 0.0
+        return 0.0, 0.0, 0.0
     failed_decodes = sum(accumulate((rate or 0 for rate in result.attempt_failure), operator.mul))
-    failed_decodes += unseen_failures * scenario.attempts / result.packets
-    return float(failed_decodes / (2 ** _crc_bits(scenario) - 1))
+    low, high = poisson_interval(failed_decodes * result.packets / cluster)
+    odds, of_a_cluster = 1 / (2 ** _crc_bits(scenario) - 1), cluster / result.packets
+    return low * of_a_cluster * odds, float(failed_decodes * odds), high * of_a_cluster * odds
+
+
+def crc_floor_of(result: Any, metric: str, cluster: float) -> tuple[float, float, float]:
+    """What CRC misses add to a loss of an abstract run, as `misses_of` gives them.
+
+    LDPC's parity checks stop nearly all, so there the estimate is the most that they add. A miss
+    comes alone, and so outlasts no survival time.
+    """
+    traffic, (low, value, high) = result.scenario.parts.traffic, misses_of(result, cluster)
+    if result.scenario.parts.carrier.has_ldpc:
+        low, value, high = 0.0, 0.0, value
+    each = 1.0
+    if metric not in ("outage", "late"):
+        each = traffic.packets_a_message * (metric == "late_messages" or traffic.survival == 0)
+    return each * low, each * value, each * high
 
 
 def _crc_bits(scenario: Any) -> int:

@@ -33,19 +33,24 @@ def _rare_notes(result: Any) -> list[str]:
     """What a rare-event run did, and what its depth leaves out."""
     carrier = result.scenario.parts.carrier
     if not result.estimate:
-        is_done = result.stopped_by is not None
-        return ["rare: these losses are common, so they were simply counted"] * is_done
-    notes = ["rare: the losses are estimates by rare-event simulation, and the rest is counted"]
-    if not result.cause_shares and result.outage_ci[1] > 1 / result.packets and not result.doubts:
+        if result.stopped_by is None:
+            return ["no rare-event estimate has been made yet, so the losses are plain counts"]
+        counted = "losses that are common, or are of an overloaded queue, were counted plainly"
+        return [] if result.doubts else [counted]
+    notes = ["losses marked as estimates are by rare-event simulation, and all else is counted"]
+    is_unbounded = result.outage_ci[1] > 1 / result.packets and not result.doubts
+    if is_unbounded and not (result.outage or result.late):
         notes.append("no stress brought any loss about, so the link may be unable to lose a packet")
     if carrier.has_frames:
         notes.append(
-            "rare runs on the abstraction, which is checked on the real PHY down to about 1e-4. "
-            "Deeper, it takes its fitted curves on trust, and knows no error floor of the code, "
-            "interference or fault of hardware"
+            "rare-event simulation runs on the abstraction, which is calibrated on the real PHY "
+            "down to about 1e-7. Deeper, it takes its fitted curves on trust. It knows no error "
+            "floor of the code, interference or fault of hardware"
         )
     elif carrier.has_rate_table:
-        notes.append("rare takes the error-rate table on trust, even past its last row")
+        notes.append(
+            "rare-event simulation takes the error-rate table on trust, even past its last row"
+        )
     return notes
 
 

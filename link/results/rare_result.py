@@ -10,7 +10,7 @@ from typing import NamedTuple
 from link.counting.counts import Counts
 from link.counting.operating_point import OperatingPoint
 from link.estimation.replicates import RareEstimate
-from link.results.crc_floor import crc_floor_of
+from link.results.crc_floor import misses_of
 from link.results.metrics import LATE, LATE_MESSAGES, METRICS, OUTAGE, SURVIVAL_FAILURES
 from link.results.result import CAUSE_WORDS, Result, result_rows
 from link.text.numbers import rate
@@ -83,13 +83,12 @@ class RareResult(Result):
         return self._value(STOPS, counted), self._interval(STOPS, interval)
 
     @property
-    def _main(self) -> str | None:
-        """The estimated loss that `equivalent_packets` and `cause_shares` are of."""
-        return next((m.name for m in _MAIN_FIRST if m.name in self._findings.estimates), None)
+    def estimated(self) -> tuple[str, ...]:
+        return tuple(each.name for each in _MAIN_FIRST if each.name in self._findings.estimates)
 
     @property
-    def estimate(self) -> bool:
-        return self._main is not None
+    def _main(self) -> str | None:
+        return next(iter(self.estimated), None)
 
     @property
     def equivalent_packets(self) -> float | None:
@@ -112,7 +111,7 @@ class RareResult(Result):
 
     def _rows(self) -> Rows:
         """A plain run's rows, with the estimates marked, and then what they rest on."""
-        estimated = [METRICS[name].title for name in self._findings.estimates if name != STOPS]
+        estimated = [METRICS[name].title for name in self.estimated]
         estimated += ["Lost messages"] * (LATE_MESSAGES.title in estimated)
         rows, after_the_last = [], 0
         for label, text in result_rows(self):
@@ -135,11 +134,15 @@ class RareResult(Result):
             rows.append(("Causes", f"of {name}: {', '.join(causes)}"))
         if worth := self.equivalent_packets:
             rows.append(("Worth", f"a plain count of {worth:.1e} independent packets"))
-        estimate, bound = crc_floor_of(self, "outage")
-        if estimate:
-            rows.append(("CRC floor", f"{rate(estimate)} pass the CRC but are wrong, as included"))
-        elif bound:
-            rows.append(("CRC floor", f"under {bound:.1e}, which the intervals allow for"))
+        _, misses, most = misses_of(self, failures_together(self))
+        if most and self.scenario.parts.carrier.has_ldpc:
+            rows.append(
+                ("CRC floor", f"under {most:.1e}, and LDPC's checks stop nearly all of that")
+            )
+        elif most:
+            rows.append(
+                ("CRC floor", f"{rate(misses)} pass the CRC but are wrong, and are included")
+            )
         return rows
 
     def _in_brief(self) -> str:
@@ -150,6 +153,11 @@ class RareResult(Result):
 
 def _percent(share: float) -> str:
     return f"{share:.0%}" if share >= 0.01 else "under 1%"
+
+
+def failures_together(result: Result) -> int:
+    """How many of a run's decodes might fail in one fade or mishap."""
+    return result._point.cluster * result.scenario.attempts  # noqa: SLF001
 
 
 def parts_of(result: RareResult) -> tuple[OperatingPoint, Counts, Findings]:

@@ -176,7 +176,7 @@ class Result(Summarised):
 
     @property
     def time_between_stops(self) -> float | None:
-        """The mean seconds from one stop to the next, or None if there was no stop.
+        """The mean seconds from one stop to the next, or None if no whole stop was seen.
 
         A stop is a run of more than `survival` late or lost messages, however long it goes on.
         """
@@ -184,8 +184,12 @@ class Result(Summarised):
 
     @property
     def time_between_stops_ci(self) -> tuple[float | None, float | None] | None:
-        """A 95% interval for `time_between_stops`. An end that is not bounded is None."""
-        if (ends := self._stops[1]) is None:
+        """A 95% interval for `time_between_stops`. An end that is not bounded is None.
+
+        There is none if the link was stopped and never seen to start again.
+        """
+        stops, ends = self._stops
+        if ends is None or (self.survival_failures and not stops):
             return None
         return self._seconds_between(ends[1]), self._seconds_between(ends[0])
 
@@ -214,19 +218,24 @@ class Result(Summarised):
     @property
     def estimate(self) -> bool:
         """Whether any loss is an estimate by rare-event simulation, and not a count."""
-        return False
+        return bool(self.estimated)
+
+    @property
+    def estimated(self) -> tuple[str, ...]:
+        """The names of the losses that are estimates, with the main one first."""
+        return ()
 
     @property
     def equivalent_packets(self) -> float | None:
         """For an estimate: how many independent packets a plain count would need to be as sure.
 
-        It is of the main estimate: `survival_failures`, or else `late`, or else `outage`.
+        It is of the first of those that are `estimated`.
         """
         return None
 
     @property
     def cause_shares(self) -> dict[str, float] | None:
-        """Each cause's share of the main estimate. "late" is for packets that did arrive."""
+        """Each cause's share of that estimate. "late" is for packets that did arrive."""
         return None
 
     @property

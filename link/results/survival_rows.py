@@ -20,13 +20,14 @@ def survival_rows(result: Any) -> Rows:
         return []
     mean, least, most = (
         each and _time_text(each, result.scenario)
-        for each in (result.time_between_stops, *result.time_between_stops_ci)
+        for each in (result.time_between_stops, *(result.time_between_stops_ci or (None, None)))
     )
     between = f"{mean}  (95% interval {least} to {most or 'unbounded'})"
-    return [
-        metric_row(SURVIVAL_FAILURES, result),
-        ("Time between stops", between if mean else f"over {least}, as there was no stop"),
-    ]
+    if not mean:
+        between = (
+            f"over {least}, as no stop was seen" if least else "unknown, as no stop ever ended"
+        )
+    return [metric_row(SURVIVAL_FAILURES, result), ("Time between stops", between)]
 
 
 def _time_text(seconds: float, scenario: Scenario) -> str:

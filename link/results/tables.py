@@ -79,7 +79,7 @@ def results_table(results: Sequence[Result | Solution]) -> Table:
             "late messages": metric_cell(LATE_MESSAGES, result),
             "their interval": measured and interval_text(measured.late_messages_ci),
             "survival failures": metric_cell(SURVIVAL_FAILURES, result),
-            "interval": measured and interval_text(measured.survival_failures_ci),
+            "survival interval": measured and interval_text(measured.survival_failures_ci),
             "N-bar": metric_cell(N_BAR, result),
             "T-bar": metric_cell(T_BAR, result),
             "goodput": metric_cell(GOODPUT, result) if shows_goodput else None,
@@ -98,10 +98,10 @@ def results_table(results: Sequence[Result | Solution]) -> Table:
 
 
 def _estimate_cell(result: Result) -> str | None:
-    """Whether a rare-event estimate has passed its checks, or None for a plain count."""
-    if not result.estimate:
+    """Which losses are rare-event estimates, unless they are in doubt. None for a plain count."""
+    if not (result.estimate or result.doubts):
         return None
-    return "doubtful" if result.doubts else "rare"
+    return "doubtful" if result.doubts else ", ".join(result.estimated).replace("_failures", "")
 
 
 def _mean_delay_cell(result: Result | Solution) -> str:
@@ -116,7 +116,7 @@ def _mean_delay_cell(result: Result | Solution) -> str:
 def table_notes(result: Any) -> list[str]:
     """The notes on a run's or a solution's row in a table."""
     notes = link_notes(result)
-    notes += [f"an estimate is not to be trusted: {each}" for each in getattr(result, "doubts", ())]
+    notes += [f"doubtful: {each}" for each in getattr(result, "doubts", ())]
     if floor_matters(result):
         bound = ", and with ldpc is only a bound" if result.scenario.parts.carrier.has_ldpc else ""
         notes.append(f"the CRC floor comes on top of a solved outage{bound}")

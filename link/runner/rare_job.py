@@ -146,7 +146,7 @@ class RareJob:
         if not self._is_overloaded:
             self._metrics = [each for each in self.goal.metrics if not self._is_counted(each)]
         yield from self._pilots()
-        stopped_by = "precision" if self._metrics or not self._is_overloaded else "packets"
+        stopped_by = "packets" if self._is_overloaded or self.leaves_a_cause_out else "precision"
         self._tally.descents = {each: [] for each in self._tally.rounds_between(self._metrics)}
         more, before = self.goal.least_rounds if self._tally.descents else 0, self.simulated_packets
         affordable = (self.scenario.packets - before) / (before or 1)  # a round is about a pilot
@@ -164,6 +164,11 @@ class RareJob:
     def _is_overloaded(self) -> bool:
         """Whether the queue is full for good. No episode is long enough, and no loss is rare."""
         return self.setup.queue is not None and self.setup.queue.demand >= 1
+
+    @property
+    def leaves_a_cause_out(self) -> bool:
+        """Whether any cause of the goal's losses builds up over too many slots to be followed."""
+        return any(map(self._tally.leaves_out, self._metrics))
 
     @property
     def simulated_packets(self) -> float:

@@ -17,7 +17,7 @@ from link.estimation.replicates import RareEstimate, Replicates, combined
 from link.estimation.sequential import relative_sample_size
 from link.results.crc_floor import crc_floor_of
 from link.results.metrics import METRICS
-from link.results.rare_result import STOPS, Findings
+from link.results.rare_result import STOPS, Findings, failures_together
 from link.results.result import Result, packets_a_slot
 from link.runner.rare_tasks import MOST_OLD_BACKLOGS
 
@@ -76,11 +76,16 @@ class RareTally:
         """The estimates of some metrics, and of any others that their strata give."""
         names = [*metrics, *(_BY_THE_WAY[each] for each in metrics if each in _BY_THE_WAY)]
         names = [each for each in names if each in metrics or not self.counted(each).value]
-        names += [STOPS] if "survival_failures" in metrics else []
+        names = [each for each in names if self.sampled(each).value or not self.leaves_out(each)]
+        names += [STOPS] if "survival_failures" in names else []
         doubts = [doubt for metric in metrics for doubt in self._doubts(metric)]
         if 0 < self.most_replicates < least_replicates:
-            doubts.append(f"{self.most_replicates} replicates are too few to show their spread")
+            doubts.append(f"it has too few replicates to show their spread: {self.most_replicates}")
         return Findings({name: self.estimate(name) for name in names}, (*dict.fromkeys(doubts),))
+
+    def leaves_out(self, metric: str) -> bool:
+        """Whether any of a metric's strata could not be run."""
+        return any(self.surveys[stratum].is_too_long for stratum in self.parts(metric))
 
     def _as_share(self, metric: str, per_slot: float) -> float:
         """A metric's events in a slot, as a share of the packets or messages in a slot."""
@@ -150,7 +155,8 @@ class RareTally:
             unsampled = self.estimate("survival_failures").high
         # If no stress at all brought a loss about, only the plain count bounds it.
         high = min(estimate.high + unsampled, 1.0) or counted.high
-        return estimate._replace(high=high).plus("crc-miss", *crc_floor_of(self.plain, metric))
+        floor = crc_floor_of(self.plain, metric, failures_together(self.plain))
+        return estimate._replace(high=high).plus("crc-miss", *floor)
 
     def _doubts(self, metric: str) -> Iterator[str]:
         """Each reason not to trust a metric's estimate."""

@@ -94,6 +94,11 @@ def is_too_rare_to_count(scenario: Scenario, metric: Metric, target: float) -> b
     return packets * each > _MOST_SECONDS["counted"]
 
 
+def method_of(link: Scenario) -> str:
+    """The method that a run of this link stands for."""
+    return "rare" if link.rare else "abstract" if link.abstract else "emulated"
+
+
 def with_rare(scenario: Scenario, most_packets: int) -> Scenario:
     """The link for rare-event simulation, if that takes it. Each run simulates up to so many."""
     if why_not_rare(scenario):

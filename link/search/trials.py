@@ -23,7 +23,7 @@ from link.counting.counts import CAUSES, LATE, Counts
 from link.counting.interval import design_effect
 from link.engines.chunks import shortest_link
 from link.engines.setup import Setup
-from link.errors import HarqlabWarning
+from link.errors import HarqlabWarning, InputError
 from link.estimation.estimate import Estimate
 from link.planning.scenario_setup import setup_of
 from link.results.crc_floor import outage_with_floor, unmodelled_misses
@@ -88,9 +88,21 @@ class Trials:
         ]
         self._drive([job for own in jobs for job in own])
         return [
-            rare_reading(metric, own[0]) if own[0].scenario.rare else _reading(metric, own)
-            for own in jobs
+            self._rare_reading(metric, own[0], packets) if link.rare else _reading(metric, own)
+            for own, (link, packets) in zip(jobs, sizes, strict=True)
         ]
+
+    def _rare_reading(self, metric: Metric, job: RareJob, packets: int) -> Estimate:
+        """A finished rare-event run's reading, or a plain count's if that left a cause out."""
+        if not job.leaves_a_cause_out:
+            return rare_reading(metric, job)
+        if packets > job.scenario.packets:
+            raise InputError(
+                "this link's losses build up over too many slots for rare-event simulation, and "
+                f"to count them takes over the {job.scenario.packets:.0e} of `max_packets`"
+            )
+        self._drive(jobs := self._jobs(job.scenario.replace(rare=None), 1, packets))
+        return _reading(metric, jobs)
 
     def emulate_runs(
         self, metrics: Sequence[Metric], scenario: Scenario, runs: int, packets: int

@@ -38,7 +38,7 @@ def _solvable(file: str | None, options: dict[str, Any]) -> "link.Scenario":
     if where := scenario.parts.carrier.why_no_frames:
         refuse(options, OF_SAMPLING, f"{where}, where nothing is sampled")
     # A file's packets are meant for run, and could be far too many to sample.
-    return scenario.replace(packets=options.get("packets"), errors=None, precision=None)
+    return scenario.replace(packets=options.get("packets"), rare=None, errors=None, precision=None)
 
 
 @command("--scheme bcf -L 4 --pe 0.1 --g 1.2 --p 0.02", unused=NOT_SOLVED, defaults=SAMPLED)

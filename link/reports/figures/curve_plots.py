@@ -163,9 +163,9 @@ def _key_to_marks(results: Sequence[Result | Solution], y: Ordinate, solved: set
         has_intervals = y.interval(measured[0]) is not None
         is_abstract = all(each.scenario.abstract for each in measured)
         how = "emulated on the abstract PHY" if is_abstract else "emulated"
-        if y.metric and y.metric.is_loss and any(each.estimate for each in measured):
-            how += " by rare-event simulation"
         sentences.append(f"Markers: {how}{', with 95% intervals' if has_intervals else ''}.")
+        if any(_is_estimated(each, y) for each in measured):
+            sentences.append("Filled markers: rare-event estimates.")
         if doubtful := sum(bool(each.doubts) for each in measured):
             sentences.append(f"Estimates not to be trusted: {doubtful}.")
         if has_intervals and not all(map(y.of, measured)):
@@ -194,9 +194,14 @@ def _draw_markers(ax: Axes, curve: Curve, y: Ordinate, look: style.Look, middle:
     for result in curve.measured or curve.solved:
         place = middle if _is_level(curve) else curve.place_of(result)
         if interval := y.interval(result):
-            style.draw_rate(ax, place, y.of(result), interval, look)
+            filled = {"markerfacecolor": look["color"]} if _is_estimated(result, y) else {}
+            style.draw_rate(ax, place, y.of(result), interval, look | filled)
         elif look["marker"] and (value := y.of(result)) is not None:
             ax.plot([place], [value], **look)
+
+
+def _is_estimated(result: Result | Solution, y: Ordinate) -> bool:
+    return isinstance(result, Result) and y.name in result.estimated
 
 
 def _draw_line(ax: Axes, curve: Curve, y: Ordinate, look: style.Look, log_x: bool) -> bool:

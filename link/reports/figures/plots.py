@@ -38,6 +38,8 @@ def plot_comparison(rows: Sequence[Result | Solution], *, ax: Axes | None = None
         look |= {"linestyle": "none", "markersize": 8}
         name = style.plain_text(style.scheme_name(scheme))
         label = f"{name} ($\\bar{{N}}$ = {row.n_bar:.2f})"
+        if y.name in getattr(row, "estimated", ()):
+            label += ", doubtful estimate" if getattr(row, "doubts", ()) else ", estimate"
         if interval:
             style.draw_rate(ax, row.t_bar, rate, interval, look)
         elif rate:

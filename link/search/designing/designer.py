@@ -29,7 +29,13 @@ from link.search.designing.shortfall import limited_by, limited_by_limits
 from link.search.designing.solved_choices import longest_curve, solved_choices
 from link.search.finding.axes import Axis
 from link.search.finding.find import Question
-from link.search.methods import rare_budget, require_method, require_modelled, warn_if_long
+from link.search.methods import (
+    method_of,
+    rare_budget,
+    require_method,
+    require_modelled,
+    warn_if_long,
+)
 from link.search.trials import Trials, loss_parts, unmodelled_share
 from link.studies.solving.exact import solve, solver_for
 from link.studies.solving.rare_failures import FailureCurve
@@ -187,10 +193,9 @@ class Designer:
             why = limited_by_limits(search, others, chosen) or main_cause(loss_parts(result))
         design = self._design(chosen, result, [chosen, *others], why, result.packets)
         link = result.scenario
-        method = "rare" if link.rare else "abstract" if link.abstract else "emulated"
         if link.rare:  # a plain run could not check it
             design = replace(design, command=command_for(link, "run", _NOT_TO_CHECK) or "")
-        return replace(design, method=method)
+        return replace(design, method=method_of(link))
 
     def _design(
         self,

@@ -32,6 +32,7 @@ from link.search.methods import (
     abstract_if_possible,
     emulation_for,
     method_for,
+    method_of,
     rare_budget,
     with_rare,
 )
@@ -351,16 +352,15 @@ class _Search:
         """The answer for a root, or for none. `stopped_by` is None while the search goes on."""
         question, value_at = self._question, self._question.axis.value_at
         result, is_at_target = self._crossing.nearest.result, root and not self._crossing.step
-        # The option may have led to links that the abstraction does not cover.
-        is_on_a_model = {"abstract": result.scenario.abstract, "rare": result.scenario.rare}
-        has_left_the_model = not is_on_a_model.get(self._method, True)
+        # The option may have led to links that the search's own method does not cover.
+        method = self._method if self._method == "solved" else method_of(result.scenario)
         return SearchedFound(
             option=question.axis.option,
             value=value_at(root.coordinate) if root else None,
             value_ci=(value_at(root.low), value_at(root.high)) if root else None,
             figure=question.metric.name,
             target=question.target,
-            method="emulated" if has_left_the_model else self._method,
+            method=method,
             result=result,
             stopped_by=stopped_by,
             limited_by=None,

@@ -59,7 +59,7 @@ def test_progress_rises_and_an_unfinished_estimate_says_so():
     assert (fractions[0], fractions[-1]) == (0, 1)
     first = next(each.result for each in news if each.result.estimate)
     assert first.stopped_by is None
-    assert "too few to show their spread" in first.doubts[0]
+    assert "too few replicates" in first.doubts[0]
     assert "Not to be trusted" in str(first)
     assert "unfinished" in str(news[0].result)
 
@@ -76,7 +76,7 @@ def test_a_common_loss_is_simply_counted():
     plain = link.run(LINK.replace(pe=0.3, rare=None, precision=None, packets=common.packets))
     assert not common.estimate
     assert (common.outage, common.outage_ci) == (plain.outage, plain.outage_ci)
-    assert "simply counted" in str(common)
+    assert "were counted" in str(common)
 
 
 def test_an_overload_is_counted():
@@ -103,6 +103,7 @@ def test_a_loss_under_the_deepest_rate_is_bounded():
 def test_a_cause_that_takes_too_long_to_build_up_is_named():
     sparse = link.run(LINK.replace(scheme="bcf", load=1e-4))
     assert "is left out, as it builds up over too many slots" in sparse.doubts[0]
+    assert (sparse.estimate, sparse.stopped_by) == (False, "packets")
     assert sparse.outage_ci[1] > 1 / sparse.packets
 
 
@@ -168,7 +169,7 @@ def test_sweeps_exports_and_plots_take_it():
     assert rows["estimate"].all()
     assert rows["outage_high"].tolist() == [each.outage_ci[1] for each in results]
     assert rows["share_false_ack"].tolist() == [each.cause_shares["false-ack"] for each in results]
-    assert "rare" in str(results).splitlines()[2]
+    assert "outage" in str(results).splitlines()[2]
     figure = link.plot_curves(results).figure
     texts = " ".join(each.get_text() for each in figure.findobj(lambda x: hasattr(x, "get_text")))
     assert "rare-event" in texts
@@ -195,5 +196,12 @@ def test_a_real_phy_gives_way_to_the_abstraction_and_the_crcs_floor_is_added():
     assert result.scenario.abstract
     assert result.outage == pytest.approx(result.bler / 255, rel=0.02)
     assert result.cause_shares["crc-miss"] > 0.99
-    assert "rare runs on the abstraction" in str(result)
+    assert "simulation runs on the abstraction" in str(result)
     assert "CRC floor" in str(result)
+
+
+def test_a_common_loss_stays_counted_beside_a_rare_one():
+    both = link.run(LINK.replace(pe=0, load=0.3, deadline=0, attempts=1))
+    assert both.estimated == ("outage",)
+    assert both.late > 0.1
+    assert "unable to lose" not in str(both)

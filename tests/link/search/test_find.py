@@ -167,6 +167,7 @@ def test_every_metric_can_be_asked_for(metric, tmp_path):
     if metric == "late_messages":
         (tmp_path / "in.csv").write_text("time,size\n0,40\n0.0125,20\n")
         at = at.replace(arrivals=tmp_path / "in.csv", deadline=6)
+    at = at.replace(survival=1) if metric == "survival_failures" else at
     option = {"missed_grants": "grant_loss", "bler": "pe", "mean_delay": "pe"}.get(metric, "p")
     if metric in ("stalled", "bits_per_report"):
         at = link.Scenario(scheme="saw", pe=0.1, tdd="DDDSU", processes=3, load=0.2)
@@ -205,7 +206,7 @@ def test_the_options_that_can_be_found():
         ("p --pe 0.1 --until outage=1e-3 --errors 5", "--errors has no effect on find"),
         ("p --pe 0.1 --until outage=1e-3 --method abstract", "no PHY to abstract"),
         ("load --pe 0.1 --until outage=1e-3 --method solved", "has no queue"),
-        ("load --pe 0.1 --until outage=1e-9", "--max-packets is 1e+09"),
+        ("load --pe 0.1 --until outage=1e-9 --method emulated", "--max-packets is 1e+09"),
     ],
 )
 def test_bad_questions_get_one_line(cli, line, words):

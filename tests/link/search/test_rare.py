@@ -68,3 +68,14 @@ def test_the_real_phy_checks_an_answer():
 def test_a_question_that_it_cannot_answer_is_refused(scenario, figure, method, words):
     with pytest.raises(link.InputError, match=words):
         link.find(scenario, "p", figure, 1.5 if figure == "t_bar" else 1e-7, method=method)
+
+
+@pytest.mark.slow
+def test_a_link_whose_episodes_would_be_too_long_is_counted():
+    """Each packet fails alone, so two in a row fail at the square of `pe`."""
+    sparse = link.Scenario(scheme="saw", pe=0.01, attempts=1, load=1e-4, survival=1, rare=True)
+    found = link.find(sparse, "pe", "survival_failures", 1e-4, tolerance=0.1)
+    assert found.method == "emulated"
+    assert found.value == pytest.approx(0.01, rel=0.2)
+    with pytest.raises(link.InputError, match="too many slots for rare-event simulation"):
+        link.find(sparse, "pe", "survival_failures", 1e-9, max_packets=10**5)

@@ -18,7 +18,8 @@ def test_only_real_frames_are_limited_to_eight_attempts():
 
 
 def test_find_takes_the_real_phy_and_says_if_that_is_long():
-    assert method_for(FADING.replace(attempts=8), OUTAGE, 1e-6, None) == "abstract"
+    assert method_for(FADING.replace(attempts=8), OUTAGE, 1e-5, None) == "abstract"
+    assert method_for(FADING.replace(attempts=8), OUTAGE, 1e-6, None) == "rare"
     with pytest.warns(HarqlabWarning, match=r"8 attempts, so .* real PHY, .* \d+ hours of one"):
         assert method_for(FADING.replace(attempts=9), OUTAGE, 1e-6, None) == "emulated"
 

@@ -130,9 +130,15 @@ def test_with_no_stop_the_summary_gives_a_bound():
     assert result.time_between_stops is None
     assert result.time_between_stops_ci[1] is None
     assert 5 < result.time_between_stops_ci[0] < 50  # of the 50 s that were run
-    assert " s, as there was no stop" in str(result)
+    assert " s, as no stop was seen" in str(result)
 
 
 def test_the_solver_refuses_it():
     with pytest.raises(link.InputError, match="runs of them"):
         link.exact(COIN.replace(survival=1, packets=None))
+
+
+def test_a_link_that_is_always_stopped_has_no_time_between_stops():
+    result = link.run(COIN.replace(pe=1, survival=3))
+    assert (result.survival_failures, result.time_between_stops_ci) == (1, None)
+    assert "no stop ever ended" in str(result)
