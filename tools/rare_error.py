@@ -117,7 +117,7 @@ def against_counts(links: str = "20", seed: str = "1") -> Iterator[float]:
         yield z
 
 
-def coverage(seeds: str = "40") -> Iterator[float]:
+def coverage(seeds: str = "30") -> Iterator[float]:
     for kind, scenario in KINDS.items():
         results = link.sweep(scenario.replace(rare=True, seed=n) for n in range(int(seeds)))
         rates = [rate_of(each) for each in results]
@@ -129,6 +129,10 @@ def coverage(seeds: str = "40") -> Iterator[float]:
         covered = sum(low <= truth <= high for _, low, high in rates)
         doubted = sum(bool(each.doubts) for each in results)
         print(f"{kind}: {covered} of {seeds} cover {truth:.2e}; mean {mean:.2e}; {doubted} doubted")
+        if kind == "A long queue":
+            lost = math.pow(scenario.given["pe"], scenario.attempts)
+            inside = sum(each.outage_ci[0] <= lost <= each.outage_ci[1] for each in results)
+            print(f"    Its outage, which is not the main loss: {inside} cover {lost:.0e}")
         sys.stdout.flush()
         yield covered / len(rates)
 

@@ -141,7 +141,10 @@ class RareResult(Result):
             )
         elif most:
             rows.append(
-                ("CRC floor", f"{rate(misses)} pass the CRC but are wrong, and are included")
+                (
+                    "CRC floor",
+                    f"{rate(misses)} (at most {most:.1e}) pass the CRC but are wrong, as included",
+                )
             )
         return rows
 

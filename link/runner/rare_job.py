@@ -31,12 +31,12 @@ from link.runner.stopping import FEWEST_SOUND_ERRORS, Standing
 from link.scenario import Scenario
 
 PLAIN_PACKETS = 2**18
-LEAST_ROUNDS = 12
+LEAST_ROUNDS = 8
 """Of a user's run. Fewer would say too little of their own spread."""
 DEEPEST = 1e-18
 """The rate under which a user's run follows no cause further."""
 
-_LEAST_SHARE = 0.01  # of the main loss, for a stratum to get over `LEAST_ROUNDS` replicates
+_LEAST_SHARE, _MOST_BESIDE_THE_MAIN = 0.01, 6  # a smaller part of the main loss gets few replicates
 _PILOTS_SHARE = 0.1  # of a progress bar
 
 
@@ -205,9 +205,8 @@ class RareJob:
             Replicate(ladder, number)
             for number in numbers
             for stratum, every in between.items()
-            if stratum in self._tally.descents
             if number % every == 0 and (ladder := self._tally.surveys[stratum].ladder)
-            if number < every * LEAST_ROUNDS or of_main.get(stratum, 0) > least
+            if number < every * _MOST_BESIDE_THE_MAIN or of_main.get(stratum, 0) > least
         ]
 
     @property
@@ -223,11 +222,11 @@ class RareJob:
         return self.goal.share_done(estimate)
 
     def _rounds_lacking(self) -> int:
-        """How many more rounds to ask for: all that seem needed, up to as many again."""
+        """How many more rounds to ask for: all that seem needed, up to half as many again."""
         needed = max(self._rounds / self._share_done(), self.goal.least_rounds)
         if needed <= self._rounds:
             return 0
-        return 2 * math.ceil(min(needed - self._rounds, self._rounds) / 2)
+        return 2 * math.ceil(min(needed - self._rounds, self._rounds / 2) / 2)
 
     def result(self) -> RareResult:
         """What has been found so far. Until the replicates begin, that is the plain count."""

@@ -25,8 +25,8 @@ NEGLIGIBLE = 1e-3
 """A stratum with under this share of every metric, in the pilots, gets no replicates."""
 
 _PILOT_ERROR = 10  # a factor on what only a pilot has measured, for an interval's upper end
-_LARGE_SHARE, _SMALL_SHARE = 0.25, 0.05
-_MOST_HEAVIEST, _REPLICATES_TO_JUDGE = 0.4, 6
+_LARGE_SHARE, _SMALL_SHARE = 0.35, 0.05
+_MOST_HEAVIEST, _REPLICATES_TO_JUDGE = 0.5, 6
 _MOST_DIED = 0.25
 _Z = 1.96
 _BY_THE_WAY = {"late": "outage", "late_messages": "outage"}
@@ -116,8 +116,9 @@ class RareTally:
         between: dict[Loss, int] = {}
         for metric in reversed(metrics):
             parts = self.parts(metric)
+            parts = {each: parts[each] for each in parts if each in (self.descents or parts)}
             for stratum, value in parts.items():
-                share = value and value / sum(parts.values())
+                share = value and value / max(parts.values())  # so the largest is in every round
                 rounds = 1 if share > _LARGE_SHARE else 2 if share > _SMALL_SHARE else 4
                 if share > NEGLIGIBLE:
                     rounds = rounds if metric == metrics[0] else min(2 * rounds, 4)

@@ -15,7 +15,7 @@ from link.engines.rare.moves import PLATEAU, Particles
 from link.engines.rare.sampler import Level, Sampler
 from link.engines.setup import Setup
 
-_PARTICLES_A_LEVEL = 12
+_PARTICLES_A_LEVEL = 22  # with half as many, the odd replicate is so large that a run takes long
 # At the top of a ladder. To draw one with the loss takes many more episodes than to move one.
 _PARTICLES_FOR_EACH_DRAWN = 6
 _OLD = 0.8  # of an episode's lead
@@ -37,7 +37,7 @@ class Ladder(NamedTuple):
     @property
     def expected_variance(self) -> float:
         """Of a replicate, over its mean squared. At best, a level would add 2/particles."""
-        return (_PARTICLES_FOR_EACH_DRAWN + 3.5 * len(self.levels)) / self.particles
+        return (_PARTICLES_FOR_EACH_DRAWN + 5 * len(self.levels)) / self.particles
 
 
 class Descent(NamedTuple):
