@@ -74,6 +74,7 @@ _PHRASES = {
     "idle": "{} when idle",
     "status_period": "outer ARQ every {}",
     "reorder": "reordering timer {}",
+    "survival": "survival time of {} message{s}",
     "slot_time": "{} slots",
 }
 # Values that have a phrase of their own. None is an option that was left out.
