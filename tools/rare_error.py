@@ -8,8 +8,9 @@ Usage: python tools/rare_error.py solver | counts [LINKS [SEED]] | coverage [SEE
 - `coverage`: how often the interval covers, on each of those kinds. The true rate is the queue's
   Markov chain where there is one, and otherwise the mean over all the seeds.
 
-They print measured/rare-*.txt. A z is the distance between two rates' logarithms, in the standard
-errors that their intervals imply. It gives 1 if any is over 3.5, or if a coverage is under 90%.
+The first two print measured/rare-solver.txt and measured/rare-counts.txt. A z is the distance
+between two rates' logarithms, in the standard errors that their intervals imply. It gives 1 if any
+is over 3.5, or if a coverage is under 90%.
 """
 
 import math
@@ -117,7 +118,7 @@ def against_counts(links: str = "20", seed: str = "1") -> Iterator[float]:
         yield z
 
 
-def coverage(seeds: str = "30") -> Iterator[float]:
+def coverage(seeds: str = "100") -> Iterator[float]:
     for kind, scenario in KINDS.items():
         results = link.sweep(scenario.replace(rare=True, seed=n) for n in range(int(seeds)))
         rates = [rate_of(each) for each in results]

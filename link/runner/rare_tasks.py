@@ -53,9 +53,7 @@ class Pilot(NamedTuple):
         while True:
             try:
                 found = survey(setup, stratum, self.floor, stop)
-            except (
-                TooLongError
-            ):  # the longest that fitted will do, and its replicates raise a doubt
+            except TooLongError:  # the longest that fitted will do, and may raise a doubt
                 return found._replace(slots=slots, is_too_long=not found.ladder)
             slots += found.slots
             if found.old_backlogs <= MOST_OLD_BACKLOGS:
