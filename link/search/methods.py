@@ -100,9 +100,7 @@ def method_of(link: Scenario) -> str:
 
 
 def with_rare(scenario: Scenario, most_packets: int) -> Scenario:
-    """The link for rare-event simulation, if that takes it. Each run simulates up to so many."""
-    if why_not_rare(scenario):
-        return scenario.replace(rare=None)
+    """The link for rare-event simulation, of which each run simulates up to so many packets."""
     return as_run(scenario.replace(rare=True, errors=None, packets=most_packets))
 
 

@@ -97,12 +97,18 @@ class Search:
             return [link]
         return [link.replace(mcs=each, payload_bytes=link.payload_bytes) for each in self.mcs]
 
+    def all_protocols(self) -> list[Scenario]:
+        """Each of `links` under each of its `protocols`."""
+        return [each for link in self.links() for each in self.protocols(link)]
+
     @cached_property
     def is_rare(self) -> bool:
-        """Whether choices are raced by rare-event simulation, as far as that takes them."""
+        """Whether choices are raced by rare-event simulation, which must take every one."""
         if self.method or self.scenario.rare:
             return self.method in (None, "rare")
-        return is_too_rare_to_count(self.scenario, self.metric, self.target)
+        return all(
+            is_too_rare_to_count(each, self.metric, self.target) for each in self.all_protocols()
+        )
 
     def as_raced(self, choice: Scenario) -> Scenario:
         """A choice on the abstraction where that covers it, unless the real PHY was asked for."""

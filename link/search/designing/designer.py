@@ -73,8 +73,9 @@ class Designer:
         A `method` that was asked for leaves out either the solver or the race.
         """
         search, links = self._search, self._search.links()
-        require_method(links[0], search.metric, search.method)
-        protocols = [each for link in links for each in search.protocols(link)]
+        protocols = search.all_protocols()
+        for each in protocols if search.is_rare else links[:1]:
+            require_method(each, search.metric, search.method)
         if search.method == "abstract" or links[0].parts.carrier.is_abstract:
             for protocol in protocols:
                 require_modelled(protocol)

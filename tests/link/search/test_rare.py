@@ -70,6 +70,15 @@ def test_a_question_that_it_cannot_answer_is_refused(scenario, figure, method, w
         link.find(scenario, "p", figure, 1.5 if figure == "t_bar" else 1e-7, method=method)
 
 
+def test_design_takes_it_only_if_it_covers_every_choice():
+    """Otherwise a choice with nine attempts would be counted, on the real PHY, for days."""
+    fading = link.Scenario(doppler=0.01, p=0.01)
+    with pytest.raises(link.InputError, match="a race to 1e-09 takes over"):
+        link.design(fading, 1e-9, max_attempts=9)
+    with pytest.raises(link.InputError, match="up to 8 attempts; leave out `method`"):
+        link.design(fading, 1e-9, max_attempts=9, method="rare")
+
+
 @pytest.mark.slow
 def test_a_link_whose_episodes_would_be_too_long_is_counted():
     """Each packet fails alone, so two in a row fail at the square of `pe`."""

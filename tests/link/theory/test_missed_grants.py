@@ -106,8 +106,8 @@ def test_compare_and_design_add_numbered_bcf_only_when_grants_can_be_missed():
 
 @pytest.mark.slow
 def test_design_lists_what_it_could_neither_solve_nor_race():
-    design = link.design(
-        LINK.replace(acks=6, alpha=0), 1e-9, max_attempts=3, fixed=["acks", "alpha", "order"]
-    )
-    assert "bcf-sn L=6 with M=3" in design.skipped
-    assert "bcf-sn L=6 with M=3" in str(design)
+    """Real frames with nine attempts are outside the abstraction, and so too deep to race."""
+    frames = link.Scenario(esn0=8, p=0.02, grant_loss=0.01, acks=6, alpha=0, attempts=9)
+    design = link.design(frames, 1e-9, fixed=["acks", "alpha", "order", "attempts"])
+    assert "bcf-sn L=6 with M=9" in design.skipped
+    assert "bcf-sn L=6 with M=9" in str(design)
