@@ -12,7 +12,8 @@ from link.counting.operating_point import OperatingPoint
 from link.estimation.replicates import RareEstimate
 from link.results.crc_floor import misses_of
 from link.results.metrics import LATE, LATE_MESSAGES, METRICS, OUTAGE, SURVIVAL_FAILURES
-from link.results.result import CAUSE_WORDS, Result, result_rows
+from link.results.result import Result
+from link.results.run_rows import CAUSE_WORDS, result_rows
 from link.text.numbers import rate
 from link.text.table import Rows
 

@@ -20,7 +20,8 @@ from link.results.metrics import (
     T_BAR,
 )
 from link.results.notes import link_notes
-from link.results.result import Result, supported_prediction
+from link.results.result import Result
+from link.results.run_rows import supported_prediction
 from link.results.solution import Solution
 from link.scenario.grids import varying_options
 from link.text.labels import Labels, with_unit

@@ -24,7 +24,8 @@ from link.reports.figures.plots import plot_ccdf
 from link.results.crc_floor import floor_matters, outage_with_floor, theory_lacks_misses
 from link.results.distributions import DISTRIBUTIONS
 from link.results.metrics import LATE_MESSAGES, OUTAGE, Metric
-from link.results.result import Result, supported_prediction
+from link.results.result import Result
+from link.results.run_rows import supported_prediction
 from link.results.solution import Solution
 from link.scenario.options import OPTIONS
 from link.scenario.parsers.values import Number
