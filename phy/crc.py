@@ -74,6 +74,11 @@ def transport_block_crc(payload_bits: int) -> UnmaskedCrc:
     return UnmaskedCrc("16" if crc_bits(payload_bits) == 16 else "24a")
 
 
+def miss_odds(crc: Crc) -> float:
+    """How many wrong blocks pass the CRC, for each that fails it."""
+    return 1 / ((1 << crc.bits) - 1)
+
+
 def parity_bits(crc: Crc, bits: NDArray[np.uint8]) -> NDArray[np.uint8]:
     """The CRC of any number of bits, shape (..., count) to (..., crc.bits)."""
     count = bits.shape[-1]

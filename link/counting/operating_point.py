@@ -39,3 +39,7 @@ class OperatingPoint(NamedTuple):
     def is_steady(self) -> bool:
         """Whether the counted packets met the steady state."""
         return self.queue is None or self.queue.settles
+
+    def packets_a_slot(self, utilisation: float, t_bar: float) -> float:
+        """The load, or with a full queue the packets that the link takes in a slot."""
+        return self.load or utilisation / t_bar

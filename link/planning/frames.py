@@ -24,7 +24,7 @@ def frame_of(scenario: Scenario) -> Frame | None:
     if scenario.payload_bytes is None or scenario.code is None or scenario.modulation is None:
         return None
     payload_bits, modulation = 8 * scenario.payload_bytes, make_modulation(scenario.modulation)
-    crc = Crc(scenario.crc) if scenario.crc else transport_block_crc(payload_bits)
+    crc = crc_of(scenario)
     combining, on_grid = scenario.combining != "none", scenario.parts.carrier.has_ofdm
     if isinstance(scenario.code, UserCode):
         code = _users_code(scenario.code, payload_bits + crc.bits, scenario.combining == "ir")
@@ -49,6 +49,12 @@ def frame_of(scenario: Scenario) -> Frame | None:
         scrambled=is_nr,
         on_grid=on_grid,
     )
+
+
+def crc_of(scenario: Scenario) -> Crc:
+    """The CRC of a link that has frames: the one that was asked for, or else NR's."""
+    assert scenario.payload_bytes is not None
+    return Crc(scenario.crc) if scenario.crc else transport_block_crc(8 * scenario.payload_bytes)
 
 
 @lru_cache(maxsize=16)

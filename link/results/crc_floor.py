@@ -9,7 +9,10 @@ from itertools import accumulate
 from typing import Any
 
 from link.counting.interval import poisson_interval
-from phy.crc import Crc
+from link.counting.operating_point import OperatingPoint
+from link.planning.frames import crc_of
+from link.scenario import Scenario
+from phy.crc import miss_odds
 
 _WORTH_SHOWING = 0.01  # of the outage, where it would change the third digit
 
@@ -38,42 +41,54 @@ def unmodelled_misses(result: Any) -> float:
     """
     if not result.scenario.crc or getattr(result, "cause_shares", None) is not None:
         return 0.0
-    return misses_of(result, cluster=1)[1]
+    return _failed_decodes(result) * _miss_odds(result.scenario)
 
 
-def misses_of(result: Any, cluster: float) -> tuple[float, float, float]:
+def unmodelled_share(result: Any, metric: str) -> float:
+    """What `unmodelled_misses` would add to one of a run's losses."""
+    return unmodelled_misses(result) * _loss_for_each_miss(result.scenario, metric)
+
+
+def misses_of(result: Any, point: OperatingPoint) -> tuple[float, float, float]:
     """The wrong blocks per packet that would pass the CRC: the least, an estimate and the most.
 
-    A packet's mean number of failed decodes is Σ uₘ, where uₘ is the chance that its first m
-    attempts all fail. For each, a CRC of b bits passes 1/(2ᵇ − 1) wrong blocks. The ends are a 95%
-    interval, if failed decodes come in clusters of this size. All are 0 without modelled frames.
+    The ends are a 95% interval, if all the decodes of a cluster of packets fail together.
     """
-    scenario = result.scenario
-    if not (scenario.parts.carrier.is_abstract and scenario.parts.carrier.has_frames):
-        return 0.0, 0.0, 0.0
-    failed_decodes = sum(accumulate((rate or 0 for rate in result.attempt_failure), operator.mul))
-    low, high = poisson_interval(failed_decodes * result.packets / cluster)
-    odds, of_a_cluster = 1 / (2 ** _crc_bits(scenario) - 1), cluster / result.packets
-    return low * of_a_cluster * odds, float(failed_decodes * odds), high * of_a_cluster * odds
+    failed, odds = _failed_decodes(result), _miss_odds(result.scenario)
+    of_a_cluster = point.cluster * result.scenario.attempts / result.packets
+    low, high = poisson_interval(failed / of_a_cluster)
+    return low * of_a_cluster * odds, failed * odds, high * of_a_cluster * odds
 
 
-def crc_floor_of(result: Any, metric: str, cluster: float) -> tuple[float, float, float]:
+def crc_floor_of(result: Any, metric: str, point: OperatingPoint) -> tuple[float, float, float]:
     """What CRC misses add to a loss of an abstract run, as `misses_of` gives them.
 
-    LDPC's parity checks stop nearly all, so there the estimate is the most that they add. A miss
-    comes alone, and so outlasts no survival time.
+    LDPC's parity checks stop nearly all, so there the estimate is the most that they add.
     """
-    traffic, (low, value, high) = result.scenario.parts.traffic, misses_of(result, cluster)
+    low, value, high = misses_of(result, point)
     if result.scenario.parts.carrier.has_ldpc:
         low, value, high = 0.0, 0.0, value
-    each = 1.0
-    if metric not in ("outage", "late"):
-        each = traffic.packets_a_message * (metric == "late_messages" or traffic.survival == 0)
+    each = _loss_for_each_miss(result.scenario, metric)
     return each * low, each * value, each * high
 
 
-def _crc_bits(scenario: Any) -> int:
-    """The CRC's length. NR's is 16 bits up to a block of 3,824, and else 24 (TS 38.212, 7.2.1)."""
-    if scenario.crc:
-        return Crc(scenario.crc).bits
-    return 16 if 8 * (scenario.payload_bytes or 0) <= 3824 else 24
+def _failed_decodes(result: Any) -> float:
+    """A packet's mean number: Σ uₘ, where uₘ is the chance that its first m attempts all fail."""
+    return float(sum(accumulate((rate or 0 for rate in result.attempt_failure), operator.mul)))
+
+
+def _miss_odds(scenario: Scenario) -> float:
+    """The CRC misses for each failed decode, or 0 if no frames are abstracted."""
+    carrier = scenario.parts.carrier
+    return miss_odds(crc_of(scenario)) if carrier.is_abstract and carrier.has_frames else 0.0
+
+
+def _loss_for_each_miss(scenario: Scenario, metric: str) -> float:
+    """The factor from CRC misses per packet to a loss, which may be a share of messages.
+
+    A miss comes alone, and so outlasts no survival time.
+    """
+    traffic = scenario.parts.traffic
+    if metric in ("outage", "late"):
+        return 1.0
+    return traffic.packets_a_message * (metric == "late_messages" or traffic.survival == 0)

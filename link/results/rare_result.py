@@ -135,7 +135,7 @@ class RareResult(Result):
             rows.append(("Causes", f"of {name}: {', '.join(causes)}"))
         if worth := self.equivalent_packets:
             rows.append(("Worth", f"a plain count of {worth:.1e} independent packets"))
-        _, misses, most = misses_of(self, failures_together(self))
+        _, misses, most = misses_of(self, self._point)
         if most and self.scenario.parts.carrier.has_ldpc:
             rows.append(
                 ("CRC floor", f"under {most:.1e}, and LDPC's checks stop nearly all of that")
@@ -157,11 +157,6 @@ class RareResult(Result):
 
 def _percent(share: float) -> str:
     return f"{share:.0%}" if share >= 0.01 else "under 1%"
-
-
-def failures_together(result: Result) -> int:
-    """How many of a run's decodes might fail in one fade or mishap."""
-    return result._point.cluster * result.scenario.attempts  # noqa: SLF001
 
 
 def parts_of(result: RareResult) -> tuple[OperatingPoint, Counts, Findings]:

@@ -189,7 +189,8 @@ class Result(Summarised):
         """The mean time between events that befall this share of messages."""
         if not share:
             return None
-        slots = self.scenario.parts.traffic.packets_a_message / packets_a_slot(self) / share
+        packets = self.scenario.parts.traffic.packets_a_message / share
+        slots = packets / self._point.packets_a_slot(self.utilisation, self.t_bar)
         return slots * self.scenario.slot_time
 
     @property
@@ -399,8 +400,3 @@ class Result(Summarised):
 
 def _rate(events: int, trials: int) -> float | None:
     return events / trials if trials else None
-
-
-def packets_a_slot(result: Result) -> float:
-    """The load, or with a full queue the packets that the link takes in a slot."""
-    return result._point.load or result.utilisation / result.t_bar  # noqa: SLF001

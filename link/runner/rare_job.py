@@ -94,7 +94,7 @@ class RareJob:
         self.standing, self.added = Standing(fraction=0.0, stopped_by=None), 0
         self.episode_slots = 0
         plain = scenario.replace(rare=None, precision=None, packets=PLAIN_PACKETS)
-        self._plain, self._tally = Job(plain, setup, {}), RareTally()
+        self._plain, self._tally = Job(plain, setup, {}), RareTally(setup.operating_point)
         self._metrics: list[str] = []  # those of the goal that the plain count left unsure
         self._rounds = 0  # that have been asked for
         self._batches = self._plan()

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from statistics import fmean
 
 from link.counting.counts import LATE
+from link.counting.operating_point import OperatingPoint
 from link.engines.rare.episode import TALLIES
 from link.engines.rare.excerpt import Loss
 from link.engines.rare.ladder import Descent
@@ -17,8 +18,8 @@ from link.estimation.replicates import RareEstimate, Replicates, combined
 from link.estimation.sequential import relative_sample_size
 from link.results.crc_floor import crc_floor_of
 from link.results.metrics import METRICS
-from link.results.rare_result import STOPS, Findings, failures_together
-from link.results.result import Result, packets_a_slot
+from link.results.rare_result import STOPS, Findings
+from link.results.result import Result
 from link.runner.rare_tasks import MOST_OLD_BACKLOGS
 
 NEGLIGIBLE = 1e-3
@@ -45,13 +46,14 @@ class RareTally:
 
     plain: Result  # the short plain count
 
-    def __init__(self) -> None:
+    def __init__(self, point: OperatingPoint) -> None:
+        self._point = point
         self.surveys: dict[Loss, Survey] = {}
         self.descents: dict[Loss, list[Descent]] = {}
 
     @property
     def packets_a_slot(self) -> float:
-        return packets_a_slot(self.plain)
+        return self._point.packets_a_slot(self.plain.utilisation, self.plain.t_bar)
 
     @property
     def has_replicates(self) -> bool:
@@ -156,7 +158,7 @@ class RareTally:
             unsampled = self.estimate("survival_failures").high
         # If no stress at all brought a loss about, only the plain count bounds it.
         high = min(estimate.high + unsampled, 1.0) or counted.high
-        floor = crc_floor_of(self.plain, metric, failures_together(self.plain))
+        floor = crc_floor_of(self.plain, metric, self._point)
         return estimate._replace(high=high).plus("crc-miss", *floor)
 
     def _doubts(self, metric: str) -> Iterator[str]:

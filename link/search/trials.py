@@ -26,8 +26,8 @@ from link.engines.setup import Setup
 from link.errors import HarqlabWarning, InputError
 from link.estimation.estimate import Estimate
 from link.planning.scenario_setup import setup_of
-from link.results.crc_floor import outage_with_floor, unmodelled_misses
-from link.results.metrics import OUTAGE, SURVIVAL_FAILURES, Metric
+from link.results.crc_floor import outage_with_floor, unmodelled_misses, unmodelled_share
+from link.results.metrics import OUTAGE, Metric
 from link.results.result import Result
 from link.results.solution import Solution
 from link.runner.dispatch import AnyJob, Dispatcher, dispatching
@@ -205,22 +205,11 @@ def _loss(metric: Metric, jobs: Sequence[Job]) -> Estimate:
     cluster = max(point.cluster, in_a_backlog, 0 if metric is OUTAGE else point.behind_a_gap)
     packets_each = result.packets / counts.packets
     return Estimate(
-        value=min((metric.of(result) or 0.0) + unmodelled_share(result, metric), 1),
+        value=min((metric.of(result) or 0.0) + unmodelled_share(result, metric.name), 1),
         packets=result.packets,
         dispersion=packets_each * design_effect(counts, max(cluster / packets_each, 1)),
         result=result,
     )
-
-
-def unmodelled_share(result: Result | Solution, metric: Metric) -> float:
-    """What to add to an abstract run's rate of loss for CRC misses, which the model lacks.
-
-    A CRC miss is a wrong packet that passes its CRC. For a metric of messages, the rate per packet
-    is multiplied by the packets in a message.
-    """
-    if metric is SURVIVAL_FAILURES and result.scenario.survival:  # a miss comes alone
-        return 0.0
-    return unmodelled_misses(result) / metric.events_per_packet(result.scenario.parts, 1.0)
 
 
 def _mean(metric: Metric, jobs: Sequence[Job]) -> Estimate:
@@ -274,8 +263,7 @@ def loss_parts(result: Result | Solution) -> dict[str, float]:
     the rest, which are put down to missed grants if there are any, and else to false ACKs.
     """
     if isinstance(result, Result) and (shares := result.cause_shares) is not None:
-        rates = result.survival_failures, result.late, result.outage
-        whole = next((each for each in rates if each), 0.0)
+        whole = getattr(result, result.estimated[0])
         return {cause: whole * shares.get(cause, 0) for cause in (*CAUSES, LATE)}
     if isinstance(result, Result):
         parts = {cause: count / result.packets for cause, count in result.outage_causes.items()}

@@ -14,6 +14,7 @@ from itertools import groupby
 from link.errors import InputError
 from link.planning.abstraction.coverage import why_not_modelled
 from link.planning.scenario_setup import setup_of
+from link.results.crc_floor import unmodelled_share
 from link.results.result import Result
 from link.results.solution import Solution
 from link.scenario import Scenario
@@ -36,7 +37,7 @@ from link.search.methods import (
     require_modelled,
     warn_if_long,
 )
-from link.search.trials import Trials, loss_parts, unmodelled_share
+from link.search.trials import Trials, loss_parts
 from link.studies.solving.exact import solve, solver_for
 from link.studies.solving.rare_failures import FailureCurve
 from link.studies.solving.support import why_unsolvable
@@ -257,7 +258,7 @@ class Designer:
         best, metric, so_far = design.best, self._search.metric, _unfinished(design)
         self._trials.tell = lambda: self._tell(1 - share_for_the_check(best), so_far)
         self._trials.tell()
-        value = (metric.of(best) or 0.0) + unmodelled_share(best, metric)
+        value = (metric.of(best) or 0.0) + unmodelled_share(best, metric.name)
         margin_db = max(design.margin_db or 0.0, 0.0)
         check = check_answer(self._trials, best.scenario, metric, value, margin_db=margin_db)
         why = disagreement(check, _WAY_FORWARD)

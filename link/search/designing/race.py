@@ -27,6 +27,7 @@ from link.errors import InputError
 from link.estimation.estimate import Estimate
 from link.estimation.sequential import sample_until_sure
 from link.planning.choices import feedback_of
+from link.results.crc_floor import unmodelled_share
 from link.results.metrics import LATE, OUTAGE
 from link.results.result import Result
 from link.scenario import Scenario
@@ -37,7 +38,7 @@ from link.search.designing.design_space import (
     symbols_of,
     with_threshold,
 )
-from link.search.trials import Trials, loss_parts, quiet_setup, unmodelled_share
+from link.search.trials import Trials, loss_parts, quiet_setup
 
 _SIGMAS_TO_SCREEN = 2  # standard errors. A mistake costs a little airtime, and never the target
 _FIRST_PACKETS = 4096
@@ -275,7 +276,7 @@ class Race:
         """A run as a choice. Its bound is the top of its 95% interval, plus unmodelled losses."""
         metric = self._search.metric
         _, high = metric.interval_of(result) or (0.0, 1.0)
-        high += unmodelled_share(result, metric)
+        high += unmodelled_share(result, metric.name)
         costs = self._search.costs(result, symbols_of(scenario), result.delay)
         return Alternative(scenario, min(high, 1.0), costs)
 

@@ -28,6 +28,7 @@ from link.scenario import Scenario
 from link.scenario.protocol import worker_count
 from phy.channels.fading import NO_FADING, Fading
 from phy.channels.flat import FlatChannel
+from phy.crc import miss_odds
 
 Failure = tuple[float, ...]
 
@@ -95,7 +96,7 @@ def estimate_curve(scenario: Scenario) -> FailureCurve:
         failure=curve(values),
         shifts=tuple((shifted(m, lows[m]), shifted(m, highs[m])) for m in range(depth)),
         upper=curve(highs),
-        miss_odds=1 / (2**frame.crc.bits - 1),
+        miss_odds=miss_odds(frame.crc),
         esn0=phy.esn0,
         note=_note(setup.channel.fading, estimates, sample_size),
     )
