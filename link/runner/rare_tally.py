@@ -2,7 +2,8 @@
 
 link/engines/rare explains strata, pilots, ladders and replicates. Their *tallies* are means for one
 slot, and a metric is a share of packets or messages. A *round* has a replicate of each stratum
-whose turn it is: those that matter less take part in fewer rounds.
+whose turn it is: those that matter less take part in fewer rounds. A stratum goes by its `Loss`
+here, since its episodes' length is settled only by its pilot.
 """
 
 from collections.abc import Iterator, Sequence

@@ -17,7 +17,7 @@ from link.engines.fast.engine import timing_of
 from link.engines.fast.state import BUFFER, FREE, STUCK, UNUSED, ChunkState
 from link.engines.rare.arrivals import TapeArrivals, slot_at, write_pattern, write_poisson
 from link.engines.rare.decoding import TapeDraws, draws_on_tape, rules_of, run_link
-from link.engines.rare.excerpt import FATES, Stratum
+from link.engines.rare.excerpt import FATES, Stratum, most_offset
 from link.engines.rare.places import REJECTED, Places, drawn_place
 from link.engines.rare.tape import NO_SOURCE, Block, Layout, Tape, empty_tape
 from link.engines.rare.watch import SEEN, Watch
@@ -147,8 +147,7 @@ def _lay_out(episode: Episode) -> bool:
     offset = (watched - excerpt.lead) % excerpt.period
     for draw in range(excerpt.draws):
         offset += excerpt.period * _below(excerpt.periods, words, 2 + draw)
-    most_offset = excerpt.period - 1 + excerpt.period * excerpt.draws * (excerpt.periods - 1)
-    where.watched_slot, where.shift = 1 + excerpt.lead + offset, most_offset - offset
+    where.watched_slot, where.shift = 1 + excerpt.lead + offset, most_offset(excerpt) - offset
     where.link = lane(words, 1)
     if len(arrivals.pattern):
         write_pattern(arrivals, tape, watched - excerpt.lead - offset)

@@ -9,6 +9,7 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 from link.counting.counts import CAUSES, LATE
+from phy.simd.jit import inline_or_python
 
 FATES = (*CAUSES, LATE)
 """What can go wrong with a packet: each cause of an outage, or a delivery after the deadline."""
@@ -31,24 +32,26 @@ class Excerpt(NamedTuple):
 
     lead: int
     span: int  # the slots that are watched, up to that one
-    tail: int  # after the watched slot, for what the engine runs before it can be stopped
+    tail: int  # after the last watched slot, for what the engine runs before it can be stopped
     period: int
     periods: int
     draws: int
 
     @property
-    def most_offset(self) -> int:
-        return self.period - 1 + self.period * self.draws * (self.periods - 1)
-
-    @property
     def watched(self) -> int:
         """The last watched slot's index on the tape."""
-        return self.lead + self.most_offset
+        return self.lead + most_offset(self)
 
     @property
     def slots(self) -> int:
         """How many slots the tape has inputs for."""
         return self.watched + 1 + self.tail
+
+
+@inline_or_python
+def most_offset(excerpt: Excerpt) -> int:
+    """The longest offset that an episode can draw."""
+    return excerpt.period - 1 + excerpt.period * excerpt.draws * (excerpt.periods - 1)
 
 
 class Way(Enum):

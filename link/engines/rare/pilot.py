@@ -19,6 +19,7 @@ from link.engines.rare.sampler import Sampler
 from link.engines.rare.tape import ARRIVALS, SOURCES
 from link.engines.rare.tuning import Tuner
 from link.engines.setup import Setup
+from link.estimation.bisection import Bracket, bisect
 
 _PARTICLES = 72
 _MOST_LEVELS = 100
@@ -27,7 +28,7 @@ _KEPT_SHARE = 1 / 3  # at each level
 
 _REACHES = (0.25, 0.5, 0.7, 0.85, 0.97)
 _EPISODES_FOR_A_REACH = 128
-_HALVINGS = 3  # of the gap between two of those
+_FINEST = 0.2  # of the gap between two of those, which takes three halvings
 _COMMON = 0.08  # of the episodes that have a packet to lose
 _LEAST_LOSSES = 3  # in those episodes, for a source to count as a cause by itself
 _MOST_EPISODES_TO_FIND = 2**14
@@ -103,10 +104,10 @@ def _reach_of(source: int, setup: Setup, stratum: Stratum, sampler: Sampler) -> 
     for high in *(each for each in _REACHES if each < most), most:
         losses[high] = losses_at(high)
         if losses[high] >= common:
-            for _ in range(_HALVINGS):
-                middle = (low + high) / 2
-                low, high = (low, middle) if losses_at(middle) >= common else (middle, high)
-            return high
+            gap = Bracket(low, high)
+            return bisect(
+                gap, lambda part: losses_at(part.middle) < common, resolution=_FINEST * gap.width
+            ).high
         low = high
     enough = max(max(losses.values()) / 2, _LEAST_LOSSES)
     return next((reach for reach, count in losses.items() if count >= enough), most)

@@ -1,4 +1,4 @@
-"""Where in a user's file the watched slot lies, for measured gains and for patterns of arrivals.
+"""Where in a user's file of gains or of arrivals an episode's last watched slot lies.
 
 One bad stretch of a long file may cause all the losses, and a uniform draw would seldom meet it. So
 the file's places are ranked from the worst to the best, and the rank is drawn as u³ for a uniform

@@ -2,8 +2,8 @@
 
 The numbers lie in *blocks*, one for each kind of input, such as the data's fades. A block has some
 *planes* of equal length, and a number's place in its plane is its *column*: a slot, say, with a
-plane for each antenna. Slots lie on the tape by their distance from the watched one, so a change to
-where the link starts leaves them where they are.
+plane for each antenna. Slots lie on the tape by their distance from the last watched one, so a
+change to where the link starts leaves them where they are.
 
 Each block belongs to a *source* of bad luck. A source's *exaggeration* is a factor of 1 or more, by
 which the stress multiplies −ln p, for a piece of bad luck that has the probability p.
@@ -28,10 +28,10 @@ BLOCK = np.dtype([(name, "i8") for name in ("first", "planes", "columns", "first
 WHERE = np.dtype(
     [
         ("stress", "f8"),
-        ("watched_slot", "i8"),  # as the link numbers it
+        ("watched_slot", "i8"),  # the last of those, as the link numbers it
         ("shift", "i8"),  # the column of the link's slot 1
         ("link", "i8"),  # for the few random numbers that are not on the tape
-        ("in_gains", "i8"),  # the watched slot's index among any measured gains
+        ("in_gains", "i8"),  # that slot's index among any measured gains
     ]
 )
 
