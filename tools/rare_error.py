@@ -1,22 +1,23 @@
 """Hold rare-event simulation against the solver, plain counts and itself.
 
-Usage: python tools/rare_error.py solver | counts [LINKS [SEED]] | coverage [SEEDS]
+Usage: python tools/rare_error.py solver | counts [LINKS [SEED]] | kinds | coverage [SEEDS [KIND]]
 
 - `solver`: Reg-SAW, BCF and numbered BCF, at outages from 1e-4 to 1e-12.
-- `counts`: links that are drawn at random, at about 1e-6. With 20 or more, the first are one of
-  each kind in rare_links.py.
-- `coverage`: how often the interval covers, on each of those kinds. The true rate is the queue's
-  Markov chain where there is one, and otherwise the mean over all the seeds.
+- `counts`: plain counts of links that are drawn at random, at about 1e-6.
+- `kinds`: plain counts of one link of each kind in rare_links.py.
+- `coverage`: how often the interval covers, on each of those kinds, or on those whose names have
+  the word KIND. The true rate is the queue's Markov chain where there is one, and otherwise the
+  mean over all the seeds.
 
-The first two print measured/rare-solver.txt and measured/rare-counts.txt. A z is the distance
-between two rates' logarithms, in the standard errors that their intervals imply. It gives 1 if any
-is over 3.5, or if a coverage is under 90%.
+The first three print the files measured/rare-*.txt. A z is the distance between two rates'
+logarithms, in the standard errors that their intervals imply. The exit status is 1 if any is over
+3.5, or if a coverage is under 90%.
 """
 
 import math
 import random
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import product
 from statistics import fmean
 
@@ -101,14 +102,18 @@ def near_the_aim(family: Callable[[float], link.Scenario]) -> link.Scenario | No
     return None
 
 
-def against_counts(links: str = "20", seed: str = "1") -> Iterator[float]:
-    dice, count = random.Random(seed), int(links)
-    scenarios = list(KINDS.values()) if count >= 20 else []
-    for number in range(count):
-        while len(scenarios) <= number:
+def random_links(count: int, seed: str) -> Iterator[link.Scenario]:
+    dice = random.Random(seed)
+    for _ in range(count):
+        scenario = None
+        while scenario is None:
             with quietly():
-                scenarios += filter(None, [near_the_aim(random_family(dice))])
-        scenario = scenarios[number]
+                scenario = near_the_aim(random_family(dice))
+        yield scenario
+
+
+def against_counts(scenarios: Iterable[link.Scenario]) -> Iterator[float]:
+    for scenario in scenarios:
         rare = link.run(scenario.replace(rare=True))
         counted = link.run(scenario.replace(packets=_COUNTED_PACKETS))
         z = z_between(rate_of(rare), rate_of(counted))
@@ -118,8 +123,10 @@ def against_counts(links: str = "20", seed: str = "1") -> Iterator[float]:
         yield z
 
 
-def coverage(seeds: str = "100") -> Iterator[float]:
+def coverage(seeds: str = "100", word: str = "") -> Iterator[float]:
     for kind, scenario in KINDS.items():
+        if word not in kind:
+            continue
         results = link.sweep(scenario.replace(rare=True, seed=n) for n in range(int(seeds)))
         rates = [rate_of(each) for each in results]
         truth = mean = fmean(value for value, _, _ in rates)
@@ -143,7 +150,8 @@ def main(check: str, *arguments: str) -> int:
         return int(min(coverage(*arguments)) < _LEAST_COVERAGE)
     checks: dict[str, Callable[..., Iterator[float]]] = {
         "solver": against_the_solver,
-        "counts": against_counts,
+        "counts": lambda links="20", seed="1": against_counts(random_links(int(links), seed)),
+        "kinds": lambda: against_counts(KINDS.values()),
     }
     zs = list(checks[check](*arguments))
     inside, spread = sum(abs(z) < 1.96 for z in zs), math.sqrt(fmean(z * z for z in zs))
