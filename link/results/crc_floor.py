@@ -37,9 +37,9 @@ def theory_lacks_misses(result: Any) -> bool:
 def unmodelled_misses(result: Any) -> float:
     """The CRC misses per packet that an abstract run leaves out. LDPC's checks stop nearly all.
 
-    A rare-event estimate has them in it already.
+    The losses of a rare-event run have them in already.
     """
-    if not result.scenario.crc or getattr(result, "cause_shares", None) is not None:
+    if not result.scenario.crc or result.scenario.rare:
         return 0.0
     return _failed_decodes(result) * _miss_odds(result.scenario)
 

@@ -1,7 +1,7 @@
 """The `Result` of a rare-event run: a short plain count, with estimates in place of its losses.
 
 Airtime, delay and every count are those of the plain packets. A loss that those measured well
-enough stays as it was counted.
+enough stays as it was counted. Either way a loss includes the CRC floor (crc_floor.py).
 """
 
 from dataclasses import dataclass
@@ -10,10 +10,11 @@ from typing import NamedTuple
 from link.counting.counts import Counts
 from link.counting.operating_point import OperatingPoint
 from link.estimation.replicates import RareEstimate
-from link.results.crc_floor import misses_of
+from link.results.crc_floor import crc_floor_of, misses_of
 from link.results.metrics import LATE, LATE_MESSAGES, METRICS, OUTAGE, SURVIVAL_FAILURES
 from link.results.result import Result
-from link.results.run_rows import CAUSE_WORDS, result_rows
+from link.results.run_rows import CAUSE_WORDS, LOST_MESSAGES, result_rows
+from link.results.survival_rows import BETWEEN_STOPS
 from link.text.numbers import rate
 from link.text.table import Rows
 
@@ -39,12 +40,16 @@ class RareResult(Result):
     _findings: Findings
 
     def _value(self, name: str, counted: float | None) -> float | None:
-        own = self._findings.estimates.get(name)
-        return own.value if own else counted
+        if own := self._findings.estimates.get(name):
+            return own.value
+        _, floor, _ = crc_floor_of(self, name, self._point)
+        return None if counted is None else min(counted + floor, 1.0)
 
     def _interval(self, name: str, counted: _Interval | None) -> _Interval | None:
-        own = self._findings.estimates.get(name)
-        return (own.low, own.high) if own else counted
+        if own := self._findings.estimates.get(name):
+            return own.low, own.high
+        least, _, most = crc_floor_of(self, name, self._point)
+        return counted and (min(counted[0] + least, 1.0), min(counted[1] + most, 1.0))
 
     @property
     def outage(self) -> float:
@@ -52,7 +57,7 @@ class RareResult(Result):
 
     @property
     def outage_ci(self) -> _Interval:
-        return self._interval("outage", None) or super().outage_ci
+        return self._interval("outage", super().outage_ci) or (0.0, 1.0)
 
     @property
     def late(self) -> float | None:
@@ -60,7 +65,7 @@ class RareResult(Result):
 
     @property
     def late_ci(self) -> _Interval | None:
-        return self._interval("late", None) or super().late_ci
+        return self._interval("late", super().late_ci)
 
     @property
     def late_messages(self) -> float | None:
@@ -68,7 +73,7 @@ class RareResult(Result):
 
     @property
     def late_messages_ci(self) -> _Interval | None:
-        return self._interval("late_messages", None) or super().late_messages_ci
+        return self._interval("late_messages", super().late_messages_ci)
 
     @property
     def survival_failures(self) -> float | None:
@@ -76,7 +81,7 @@ class RareResult(Result):
 
     @property
     def survival_failures_ci(self) -> _Interval | None:
-        return self._interval("survival_failures", None) or super().survival_failures_ci
+        return self._interval("survival_failures", super().survival_failures_ci)
 
     @property
     def _stops(self) -> tuple[float | None, _Interval | None]:
@@ -111,10 +116,11 @@ class RareResult(Result):
         return self._findings.doubts
 
     def _rows(self) -> Rows:
-        """A plain run's rows, with the estimates marked, and then what they rest on."""
+        """A plain run's rows, with the estimates marked, and then what the losses rest on."""
         estimated = [METRICS[name].title for name in self.estimated]
-        estimated += ["Lost messages"] * (LATE_MESSAGES.title in estimated)
-        rows, after_the_last = [], 0
+        estimated += [LOST_MESSAGES] * (LATE_MESSAGES.name in self.estimated)
+        estimated += [BETWEEN_STOPS] * (STOPS in self._findings.estimates)
+        rows, after_the_losses = [], 0
         for label, text in result_rows(self):
             if label == "Packets":
                 rows += [("Not to be trusted", doubt) for doubt in self.doubts]
@@ -122,9 +128,10 @@ class RareResult(Result):
             if label in ("Lost packets", "Undetected errors") and OUTAGE.title in estimated:
                 continue
             rows.append((f"{label} (estimate)" if label in estimated else label, text))
-            if label in (*estimated, "Time between stops"):
-                after_the_last = len(rows)
-        return [*rows[:after_the_last], *self._rows_on_the_estimate(), *rows[after_the_last:]]
+            if label in (*estimated, OUTAGE.title, BETWEEN_STOPS):
+                after_the_losses = len(rows)
+        rows[after_the_losses:after_the_losses] = self._rows_on_the_estimate() + self._crc_rows()
+        return rows
 
     def _rows_on_the_estimate(self) -> Rows:
         if self._main is None:
@@ -135,19 +142,14 @@ class RareResult(Result):
             rows.append(("Causes", f"of {name}: {', '.join(causes)}"))
         if worth := self.equivalent_packets:
             rows.append(("Worth", f"a plain count of {worth:.1e} independent packets"))
-        _, misses, most = misses_of(self, self._point)
-        if most and self.scenario.parts.carrier.has_ldpc:
-            rows.append(
-                ("CRC floor", f"under {most:.1e}, and LDPC's checks stop nearly all of that")
-            )
-        elif most:
-            rows.append(
-                (
-                    "CRC floor",
-                    f"{rate(misses)} (at most {most:.1e}) pass the CRC but are wrong, as included",
-                )
-            )
         return rows
+
+    def _crc_rows(self) -> Rows:
+        _, misses, most = misses_of(self, self._point)
+        text = f"{rate(misses)} (at most {most:.1e}) pass the CRC but are wrong, as included"
+        if self.scenario.parts.carrier.has_ldpc:
+            text = f"under {most:.1e}, and LDPC's checks stop nearly all of that"
+        return [("CRC floor", text)] if most else []
 
     def _in_brief(self) -> str:
         if self._main is None:

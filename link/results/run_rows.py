@@ -19,6 +19,7 @@ from link.text.numbers import rate
 from link.text.table import Rows
 
 _MOST_PREDICTION_ERROR = 0.25
+LOST_MESSAGES = "Lost messages"  # the label of late messages, where there is no deadline
 CAUSE_WORDS = {
     "false-ack": "to false ACKs",
     "attempts-used-up": "with attempts used up",
@@ -76,7 +77,7 @@ def result_rows(result: Any) -> Rows:
     if result.late_ci:
         rows.append(metric_row(LATE, result))
     if result.late_messages_ci:
-        title = LATE_MESSAGES.title if scenario.parts.traffic.has_deadline else "Lost messages"
+        title = LATE_MESSAGES.title if scenario.parts.traffic.has_deadline else LOST_MESSAGES
         rows.append((title, f"{metric_text(LATE_MESSAGES, result)} of {result.messages:,}"))
     rows += survival_rows(result)
     rows += cost_rows(result, result.packets)

@@ -10,6 +10,8 @@ from link.results.metrics import SURVIVAL_FAILURES
 from link.scenario import Scenario
 from link.text.table import Rows
 
+BETWEEN_STOPS = "Time between stops"
+
 _DAY = 86_400
 _UNITS = ("years", 365.25 * _DAY), ("days", _DAY), ("hours", 3600), ("minutes", 60), ("s", 1)
 
@@ -27,7 +29,7 @@ def survival_rows(result: Any) -> Rows:
         between = (
             f"over {least}, as no stop was seen" if least else "unknown, as no stop ever ended"
         )
-    return [metric_row(SURVIVAL_FAILURES, result), ("Time between stops", between)]
+    return [metric_row(SURVIVAL_FAILURES, result), (BETWEEN_STOPS, between)]
 
 
 def _time_text(seconds: float, scenario: Scenario) -> str:

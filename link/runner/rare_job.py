@@ -246,4 +246,6 @@ class RareJob:
 
     def reading(self, name: str) -> RareEstimate:
         """A finished run's estimate of one of its goal's metrics, however it was come by."""
-        return self._tally.estimate(name) if name in self._metrics else self._tally.counted(name)
+        if name in self._metrics:
+            return self._tally.estimate(name)
+        return self._tally.with_crc_floor(name, self._tally.counted(name))

@@ -159,8 +159,11 @@ class RareTally:
             unsampled = self.estimate("survival_failures").high
         # If no stress at all brought a loss about, only the plain count bounds it.
         high = min(estimate.high + unsampled, 1.0) or counted.high
-        floor = crc_floor_of(self.plain, metric, self._point)
-        return estimate._replace(high=high).plus("crc-miss", *floor)
+        return self.with_crc_floor(metric, estimate._replace(high=high))
+
+    def with_crc_floor(self, metric: str, estimate: RareEstimate) -> RareEstimate:
+        """A metric's count or estimate, with the CRC misses that the abstraction leaves out."""
+        return estimate.plus("crc-miss", *crc_floor_of(self.plain, metric, self._point))
 
     def _doubts(self, metric: str) -> Iterator[str]:
         """Each reason not to trust a metric's estimate."""

@@ -200,6 +200,27 @@ def test_a_real_phy_gives_way_to_the_abstraction_and_the_crcs_floor_is_added():
     assert "CRC floor" in str(result)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("options", [{"p": 0.01}, {"p": 1e-4, "attempts": 8, "deadline": 1}])
+def test_a_counted_loss_has_the_crcs_floor_too(options):
+    """Without it, `late` could read under the outage. The real PHY has a CRC to miss."""
+    scenario = link.Scenario(scheme="saw", esn0=8, crc="8", **options)
+    rare, real = link.run(scenario.replace(rare=True)), link.run(scenario)
+    plain = link.run(scenario.replace(abstract=True, packets=rare.packets))
+    name = "late" if scenario.deadline else "outage"
+    assert name not in rare.estimated
+    floor = real.outage_causes["crc-miss"] / real.packets
+    assert getattr(rare, name) - getattr(plain, name) == pytest.approx(floor, rel=0.25)
+    assert getattr(rare, f"{name}_ci")[0] > getattr(plain, f"{name}_ci")[0] + floor / 2
+    assert "CRC floor" in str(rare)
+    assert "the model has no CRC misses" not in str(rare)
+
+
+def test_the_time_between_stops_is_marked_as_an_estimate():
+    text = str(link.run(LINK.replace(attempts=1, survival=1)))
+    assert "Time between stops (estimate)" in text
+
+
 def test_a_common_loss_stays_counted_beside_a_rare_one():
     both = link.run(LINK.replace(pe=0, load=0.3, deadline=0, attempts=1))
     assert both.estimated == ("outage",)

@@ -57,6 +57,15 @@ def test_the_real_phy_checks_an_answer():
     assert all(row["agrees"] for row in found.check)
 
 
+@pytest.mark.slow
+def test_a_loss_that_is_counted_keeps_the_crcs_floor():
+    """A quarter of this outage is CRC misses, which the abstraction alone would leave out."""
+    short_crc = link.Scenario(scheme="saw", crc="8", esn0=8)
+    found = link.find(short_crc, "p", "outage", 2e-3, method="rare", tolerance=0.05)
+    real = link.run(short_crc.replace(p=found.value, packets=2e6))
+    assert real.outage == pytest.approx(2e-3, rel=0.15)
+
+
 @pytest.mark.parametrize(
     ("scenario", "figure", "method", "words"),
     [
