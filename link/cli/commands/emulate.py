@@ -64,7 +64,7 @@ def run(file: str | None, options: dict[str, Any], scheduler: str | None, as_jso
     text = str(result)
     if first := result.first_late or result.first_outages:
         place = f"--outage {first[0].place}"
-        command = command_for(scenario, "trace", [*LIMITS, "engine", "survival"], place)
+        command = command_for(result.scenario, "trace", [*LIMITS, "engine", "survival"], place)
         if command and console.can_print(command):
             text += f"\n\nReplay the first: {command}"
     console.show(result, text, as_json)

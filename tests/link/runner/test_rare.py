@@ -226,3 +226,10 @@ def test_a_common_loss_stays_counted_beside_a_rare_one():
     assert both.estimated == ("outage",)
     assert both.late > 0.1
     assert "unable to lose" not in str(both)
+
+
+@pytest.mark.slow
+def test_its_first_outage_replays_on_the_abstraction_that_it_ran_on(cli):
+    summary = cli("run --rare --scheme saw --esn0 8 --p 0.02").out
+    replayed = cli(summary.partition("Replay the first: harqlab ")[2])
+    assert (replayed.status, replayed.err) == (0, "")
