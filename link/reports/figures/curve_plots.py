@@ -195,8 +195,8 @@ def _draw_markers(ax: Axes, curve: Curve, y: Ordinate, look: style.Look, middle:
     for result in curve.measured or curve.solved:
         place = middle if _is_level(curve) else curve.place_of(result)
         if interval := y.interval(result):
-            filled = {"markerfacecolor": look["color"]} if _is_estimated(result, y) else {}
-            style.draw_rate(ax, place, y.of(result), interval, look | filled)
+            own = style.estimate_look(look) if _is_estimated(result, y) else look
+            style.draw_rate(ax, place, y.of(result), interval, own)
         elif look["marker"] and (value := y.of(result)) is not None:
             ax.plot([place], [value], **look)
 

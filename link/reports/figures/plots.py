@@ -40,6 +40,7 @@ def plot_comparison(rows: Sequence[Result | Solution], *, ax: Axes | None = None
         label = f"{name} ($\\bar{{N}}$ = {row.n_bar:.2f})"
         if y.name in getattr(row, "estimated", ()):
             label += ", doubtful estimate" if getattr(row, "doubts", ()) else ", estimate"
+            look = style.estimate_look(look)
         if interval:
             style.draw_rate(ax, row.t_bar, rate, interval, look)
         elif rate:

@@ -294,6 +294,11 @@ def draw_rate(
         )
 
 
+def estimate_look(style: Look) -> Look:
+    """The style of a rare-event estimate, whose marker is filled."""
+    return style | {"markerfacecolor": style["color"]}
+
+
 def floor_look(style: Look) -> Look:
     """The style of an outage with its CRC floor added, in the colour of its curve's `style`.
 

@@ -216,6 +216,13 @@ def test_a_counted_loss_has_the_crcs_floor_too(options):
     assert "the model has no CRC misses" not in str(rare)
 
 
+def test_a_comparison_fills_the_markers_of_estimates_alone(result):
+    counted = link.run(LINK.replace(scheme="bcf", rare=None, precision=None, pe=0.1, packets=1e4))
+    estimate, count = link.plot_comparison([result, counted]).get_legend().get_lines()
+    assert estimate.get_markerfacecolor() == estimate.get_color()
+    assert count.get_markerfacecolor() != count.get_color()
+
+
 def test_the_time_between_stops_is_marked_as_an_estimate():
     text = str(link.run(LINK.replace(attempts=1, survival=1)))
     assert "Time between stops (estimate)" in text
