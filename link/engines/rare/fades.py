@@ -76,7 +76,8 @@ class TapeModes(NamedTuple):
             block = block or layout.add(source, planes, basis.shape[1])
         powers = np.sum(abs(modes.factor.astype(complex)) ** 2, axis=1).round(6)
         strong = np.flatnonzero(powers > powers.max() / 2)
-        probes = strong[:: -(-len(strong) // _MOST_PROBES) or 1]
+        spacing = max(math.ceil(len(strong) / _MOST_PROBES), 1)
+        probes = strong[::spacing]
         return cls(
             factor=modes.factor,
             moment_of=modes.moment_of,

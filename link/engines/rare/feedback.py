@@ -2,7 +2,7 @@
 
 The detectors are the links' own. A *report* carries several feedback bits in one slot. Under stress
 the noise's power is multiplied by the feedback's *exaggeration*, and the thresholds stay as they
-are. An episode has only row 0.
+are. The paper's symbol is also pushed towards an error. An episode has only row 0.
 """
 
 from typing import Any, NamedTuple
@@ -74,10 +74,8 @@ def _symbol(
     """The paper's symbol. If reciprocal, it reads the first antenna's planes of the data's fade."""
     fading = NO_FADING if feedback.shares_level else feedback.fading
     shared = data_fades.modes.block if feedback.reciprocal else None
-    sigma, bits = (
-        noise_sigma(feedback.ebn0),
-        setup.schedule.most_report_bits if setup.schedule else 1,
-    )
+    sigma = noise_sigma(feedback.ebn0)
+    bits = setup.schedule.most_report_bits if setup.schedule else 1
     is_noisy = sigma > 0 and setup.protocol.scheme.uses_feedback
     return TapeSymbol(
         noise=TapeNoise(tape, layout.add(FEEDBACK, bits if is_noisy else 0, layout.reports), sigma),
