@@ -1,7 +1,7 @@
 """The `Result` of a rare-event run: a short plain count, with estimates in place of its losses.
 
-Airtime, delay and every count are those of the plain packets. A loss that those measured well
-enough stays as it was counted. Either way a loss includes the CRC floor (crc_floor.py).
+Airtime, delay and every count are those of the plain packets. A loss that those met often
+stays as it was counted. Either way a loss includes the CRC floor (crc_floor.py).
 """
 
 from dataclasses import dataclass

@@ -2,7 +2,7 @@
 
 It has three stages, each of which waits for the last:
 
-1. A short plain count, for airtime and delay. A loss that this measures well enough is done.
+1. A short plain count, for airtime and delay. A loss that this meets often stays counted.
 2. A pilot for each stratum of the other losses (link/engines/rare).
 3. Rounds of replicates, until the main loss is sure enough.
 
@@ -16,6 +16,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
+from link.counting.counts import Counts
 from link.engines.chunks import Chunk, chunks
 from link.engines.setup import Setup
 from link.errors import Rewording
@@ -38,6 +39,7 @@ DEEPEST = 1e-18
 
 _LEAST_SHARE, _MOST_BESIDE_THE_MAIN = 0.01, 6  # a smaller part of the main loss gets few replicates
 _PILOTS_SHARE = 0.1  # of a progress bar
+_SPARE, _MOST_GROWTH = 1.25, 8  # factors on the packets that a longer plain count seems to need
 
 
 class Goal(NamedTuple):
@@ -93,8 +95,9 @@ class RareJob:
         self.scenario, self.setup, self.rewording, self.goal = scenario, setup, rewording, goal
         self.standing, self.added = Standing(fraction=0.0, stopped_by=None), 0
         self.episode_slots = 0
-        plain = scenario.replace(rare=None, precision=None, packets=PLAIN_PACKETS)
-        self._plain, self._tally = Job(plain, setup, {}), RareTally(setup.operating_point)
+        self._plain: Job  # the count in hand
+        self._counts = Counts()  # of the longest one so far
+        self._tally = RareTally(setup.operating_point)
         self._metrics: list[str] = []  # those of the goal that the plain count left unsure
         self._rounds = 0  # that have been asked for
         self._batches = self._plan()
@@ -128,7 +131,8 @@ class RareJob:
         self.added, self._last_taken = self.added + 1, time.perf_counter()
         if isinstance(task, Chunk):
             self._plain.add(task, found)
-            self._tally.plain = self._plain.result()
+            if self._plain.counts.packets > self._counts.packets:
+                self._counts, self._tally.plain = self._plain.counts, self._plain.result()
             return
         self.episode_slots += found.slots
         if isinstance(task, Pilot):
@@ -142,11 +146,12 @@ class RareJob:
 
     def _plan(self) -> Iterator[Sequence[_Task]]:
         """Each batch of tasks in turn. It is asked for the next once the last has been taken."""
-        yield list(chunks(self.setup, PLAIN_PACKETS))
+        yield from self._plain_counts()
         if not self._is_overloaded:
-            self._metrics = [each for each in self.goal.metrics if not self._is_counted(each)]
+            self._metrics = [each for each in self.goal.metrics if not self._is_common(each)]
         yield from self._pilots()
-        stopped_by = "packets" if self._is_overloaded or self.leaves_a_cause_out else "precision"
+        falls_short = self._is_overloaded or self.leaves_a_cause_out or self._share_counted() < 1
+        stopped_by = "packets" if falls_short else "precision"
         self._tally.descents = {each: [] for each in self._tally.rounds_between(self._metrics)}
         more, before = self.goal.least_rounds if self._tally.descents else 0, self.simulated_packets
         affordable = (self.scenario.packets - before) / (before or 1)  # a round is about a pilot
@@ -175,10 +180,28 @@ class RareJob:
         """The packets in all the episodes so far."""
         return self.episode_slots * self._tally.packets_a_slot
 
-    def _is_counted(self, name: str) -> bool:
-        """Whether the plain count has measured a loss as well as the goal asks."""
-        estimate = self._tally.counted(name)
-        return estimate.events >= FEWEST_SOUND_ERRORS and self.goal.share_done(estimate) >= 1
+    def _is_common(self, name: str) -> bool:
+        """Whether the plain count met a loss so often that to estimate it would be slower."""
+        return self._tally.counted(name).events >= FEWEST_SOUND_ERRORS
+
+    def _share_counted(self) -> float:
+        """The plain count's packets, over those that the goal needs of it."""
+        name = self.goal.metrics[0]
+        if self._is_overloaded or not self._is_common(name):
+            return 1.0
+        return self.goal.share_done(self._tally.counted(name))
+
+    def _plain_counts(self) -> Iterator[list[Chunk]]:
+        """A short count, and for a common loss longer ones. Each is a plain run of its length."""
+        packets = PLAIN_PACKETS
+        while True:
+            plain = self.scenario.replace(rare=None, precision=None, packets=packets)
+            self._plain = Job(plain, self.setup, {})
+            yield list(chunks(self.setup, packets))
+            if (done := self._share_counted()) >= 1 or packets >= self.scenario.packets:
+                return
+            self.standing = Standing(max(done, self.standing.fraction), None)
+            packets = min(int(packets * min(_SPARE / done, _MOST_GROWTH)), self.scenario.packets)
 
     def _pilots(self) -> Iterator[list[Pilot]]:
         """A full queue comes last, since it is costly to follow and is mostly far the rarest."""
@@ -236,7 +259,7 @@ class RareJob:
         return RareResult(
             scenario=self.scenario,
             _point=self.setup.operating_point,
-            _counts=self._plain.counts,
+            _counts=self._counts,
             seconds=self._last_taken - self._began,
             stopped_by=self.standing.stopped_by,
             prediction=None,

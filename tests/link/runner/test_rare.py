@@ -79,6 +79,18 @@ def test_a_common_loss_is_simply_counted():
     assert "were counted" in str(common)
 
 
+def test_a_common_loss_is_counted_on_to_a_fine_precision():
+    """To estimate 2e-3 within ±5% would take minutes, where a count takes a moment."""
+    common = LINK.replace(pe=0.045, precision=0.1)
+    result = link.run(common)
+    plain = link.run(common.replace(rare=None, precision=None, packets=result.packets))
+    assert (result.estimate, result.stopped_by) == (False, "precision")
+    assert (result.outage, result.digest) == (plain.outage, plain.digest)
+    assert result.outage_ci[1] - result.outage_ci[0] < 0.1 * result.outage
+    short = link.run(common.replace(packets=300_000))
+    assert (short.packets, short.stopped_by) == (300_000, "packets")
+
+
 def test_an_overload_is_counted():
     with pytest.warns(HarqlabWarning, match="more than the link carries"):
         overloaded = link.run(LINK.replace(load=2, queue=8))
