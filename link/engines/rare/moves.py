@@ -9,6 +9,11 @@ A *dense* move steps all of a block a little, which suits one condition on many 
 deep fade. A *sparse* one steps a random few a long way. That suits many conditions on one number
 each, such as a run of failed attempts, of which a dense move would break some at any useful size.
 
+Both scale a column's step by its *width*, which is how widely the pilot's particles lay there. A
+deep fade pins a few columns near 0. But the same loss may lie a slot earlier or later, where it
+pins others, and the pilot's particles end up in just one such place. So an *even* move steps every
+column as little as the narrowest, which suits a fade wherever it lies.
+
 A kernel returns False when the scheme's table lacks an entry. Called again once that is learned, it
 goes on from its `cursor`, and draws the same random numbers as it would have.
 
@@ -36,6 +41,7 @@ MOVE = np.dtype(
         ("block", "i8"),  # its index, or STRESS
         ("size", "f8"),  # σ, over each column's width, or the longest step of the stress
         ("share", "f8"),  # of the block's numbers that it steps
+        ("most_width", "f4"),  # a wider column is stepped as if it were this wide
     ]
 )
 
@@ -147,7 +153,7 @@ def _move(episode: Episode, chains: Chains, child: int, number: int) -> bool:
         block = chains.blocks[kind.block]
         first, end = block.first, block.first + block.planes * block.columns
         size = kind.size * (0.4 + 1.8 * for_size * for_size)  # since no one size suits all
-        _step(in_hand, block, chains, number, np.float32(size), kind.share)
+        _step(in_hand, block, chains, number, np.float32(size), kind)
     verdict = run_episode(episode, stress, outcome)
     if verdict == UNLEARNED:
         return False
@@ -162,16 +168,17 @@ def _move(episode: Episode, chains: Chains, child: int, number: int) -> bool:
 
 @subkernel
 def _step(
-    numbers: NDArray[np.float32], block: Any, chains: Chains, number: int, size: Any, share: float
+    numbers: NDArray[np.float32], block: Any, chains: Chains, number: int, size: Any, kind: Any
 ) -> None:
-    """Step a random `share` of a block's numbers, each with a σ of `size` times its width."""
+    """Step a `kind`'s random share of a block's numbers, each with a σ of `size` times its width."""
     rows, column = block.planes * block.columns // LANES, 0
-    limit = np.uint32(share * (2**32 - 1))
+    limit = np.uint32(kind.share * (2**32 - 1))
     for first in range(0, rows, 4):
         picks = _words(chains.key, first * LANES, number, _PICKS)
         for at, noise in enumerate(four_normals(_words(chains.key, first * LANES, number, _NOISE))):
             if first + at < rows:
-                sigma = np.minimum(load_from(chains.widths, block.first_column + column) * size, 1)
+                widths = load_from(chains.widths, block.first_column + column)
+                sigma = np.minimum(np.minimum(widths, kind.most_width) * size, 1)
                 row = block.first // LANES + first + at
                 stepped = load(numbers, row) * sqrt(1 - sigma * sigma) + sigma * noise
                 store(numbers, row, where(picks[at] < limit, stepped, load(numbers, row)))

@@ -1,7 +1,7 @@
 """How the pilot sizes each level's moves, and how many of each kind a particle takes.
 
-moves.py explains dense and sparse moves. Only sums, products and roots are used, so that the same
-seed gives the same moves on any CPU.
+moves.py explains dense, sparse and even moves. Only sums, products and roots are used, so that the
+same seed gives the same moves on any CPU.
 """
 
 import math
@@ -20,20 +20,25 @@ _SWEEPS = 1.75  # how often the sparse moves step each of a block's numbers
 _MOST_SPARSE_MOVES, _MOST_DENSE_MOVES = 24, 5
 _LEAST_STRESS_MOVES, _STRESS_MOVES_FOR_EACH = 2, 0.35
 _CHOICES_A_MOVE = 8
+_EVEN_MOVES = 4
+_PINNED = 0.4  # a block takes even moves only if it has a column narrower than this
 
 
 class Tuner:
     """Moves each level's particles, and tunes the moves so that `_ACCEPTANCE` of them are taken.
 
-    A dense move is tuned by its size, and a sparse one by its share of the block.
+    A dense or an even move is tuned by its size, and a sparse one by its share of the block.
     """
 
     def __init__(self, sampler: Sampler, particles: int) -> None:
         self._sampler, self._particles = sampler, particles
         *blocks, start = (at for at, block in enumerate(sampler.layout.blocks) if block.planes)
-        dense, sparse = [(at, 0.3, 1) for at in blocks], [(at, _SPARSE_SIZE, 0.5) for at in blocks]
-        self._kinds = np.array([*dense, *sparse, (STRESS, 0.2, 0), (start, 1, 1)], MOVE)
-        self._dense, self._sparse = self._kinds[: len(blocks)], self._kinds[len(blocks) : -2]
+        dense = [(at, 0.3, 1, 1) for at in blocks]
+        sparse = [(at, _SPARSE_SIZE, 0.5, 1) for at in blocks]
+        self._kinds = np.array(
+            [*dense, *sparse, *dense, (STRESS, 0.2, 0, 1), (start, 1, 1, 1)], MOVE
+        )
+        self._dense, self._sparse, self._even = np.split(self._kinds[:-2], 3)
         self._refused = np.full(len(self._kinds), 1 - _ACCEPTANCE)
 
     def tuned_move(self, particles: Particles, most_stress: float) -> tuple[Particles, Level]:
@@ -56,6 +61,11 @@ class Tuner:
             powers.append(np.square(numbers).sum(axis=0, dtype=float) / max(len(numbers), 1))
         return np.asarray(np.minimum(1.3 * np.sqrt(np.concatenate(powers)), 1), np.float32)
 
+    def _least_widths(self, widths: NDArray[np.float32]) -> list[float]:
+        """The width of the narrowest column of each block that is moved."""
+        blocks = self._sampler.layout.table()[self._even["block"]]
+        return [widths[each["first_column"] :][: each["columns"]].min() for each in blocks]
+
     def _level(self, most_stress: float, widths: NDArray[np.float32]) -> Level:
         """The moves, as they are tuned so far.
 
@@ -64,7 +74,9 @@ class Tuner:
         """
         matters = np.clip(2 * self._refused[:-2], 0.05, 1)
         sparse = np.minimum(_SWEEPS / self._sparse["share"], _MOST_SPARSE_MOVES)
-        of_blocks = matters * np.r_[np.minimum(sparse, _MOST_DENSE_MOVES), sparse]
+        self._even["most_width"] = self._least_widths(widths)
+        even = _EVEN_MOVES * (self._even["most_width"] < _PINNED)
+        of_blocks = matters * np.r_[np.minimum(sparse, _MOST_DENSE_MOVES), sparse, even]
         of_stress = _LEAST_STRESS_MOVES + _STRESS_MOVES_FOR_EACH * math.fsum(of_blocks.tolist())
         moves = np.r_[of_blocks, of_stress, 0.5]
         choices = np.repeat(np.arange(len(moves)), np.ceil(_CHOICES_A_MOVE * moves).astype(int))
@@ -75,8 +87,10 @@ class Tuner:
     def _tune(self, moved: Moved) -> None:
         """Make the moves that were mostly taken bolder, and the others more cautious."""
         acceptance = (moved.accepted + 4 * _ACCEPTANCE) / (moved.tried + 4)
-        growth, blocks = 1 + 1.5 * (acceptance - _ACCEPTANCE), len(self._dense)
-        self._dense["size"] = np.clip(self._dense["size"] * growth[:blocks], 1e-4, 2.5)
-        self._sparse["share"] = np.clip(self._sparse["share"] * growth[blocks:-2], 1e-3, 1)
+        growth = 1 + 1.5 * (acceptance - _ACCEPTANCE)
+        of_dense, of_sparse, of_even = np.split(growth[:-2], 3)
+        self._dense["size"] = np.clip(self._dense["size"] * of_dense, 1e-4, 2.5)
+        self._sparse["share"] = np.clip(self._sparse["share"] * of_sparse, 1e-3, 1)
+        self._even["size"] = np.clip(self._even["size"] * of_even, 1e-4, 2.5)
         self._kinds["size"][-2] = min(self._kinds["size"][-2] * growth[-2], 1)
         self._refused += (1 - acceptance - self._refused) * moved.tried / (moved.tried + 16)

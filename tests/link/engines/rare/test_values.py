@@ -97,6 +97,21 @@ def test_one_attempt_in_a_deep_fade_meets_the_integral(antennas, doppler, esn0):
     assert_agrees(link.run(scenario), "outage", expected)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(4))
+def test_a_run_of_deep_fades_is_followed_wherever_it_lies(seed):
+    """Four attempts in four independent fades can lie in any of four places in an episode.
+
+    Steps that suited only the pilot's place left most replicates at a third of the rate, and a
+    few at ten times it. Then the fewest replicates would be nowhere near this precision.
+    """
+    scenario = FADING.replace(esn0=25, seed=seed)
+    result = link.run(scenario.replace(precision=1, packets=1e9))
+    low, high = result.outage_ci
+    assert (high / low < 2.1, result.doubts) == (True, ())
+    assert_agrees(result, "outage", link.exact(scenario.replace(rare=None)).outage)
+
+
 def gains_with_one_blockage():
     gains = np.ones(20_000)
     gains[7000:7006] = 0.05
