@@ -14,7 +14,7 @@ from typing import NamedTuple
 from scipy.special import stdtrit
 
 _PRIOR_REPLICATES = 4  # what the prior is worth
-_TAIL = 0.025
+_TAIL, _Z = 0.025, 1.96
 
 
 class Replicates(NamedTuple):
@@ -54,12 +54,18 @@ class RareEstimate(NamedTuple):
     heaviest: float
 
     def plus(self, cause: str, least: float, value: float, most: float) -> "RareEstimate":
-        """With a cause that is known by other means: its `value`, and its interval."""
-        return self._replace(
-            value=min(self.value + value, 1.0),
+        """With a cause that is known by other means: its `value`, and its 95% interval."""
+        total, events, heaviest = min(self.value + value, 1.0), self.events, self.heaviest
+        if value and events:
+            variance = self.value**2 / events + ((most - least) / (2 * _Z)) ** 2
+            events, heaviest = total**2 / variance, heaviest * self.value / total
+        return RareEstimate(
+            value=total,
             low=min(self.low + least, 1.0),
             high=min(self.high + most, 1.0),
+            events=events,
             causes=self.causes | ({cause: value} if value else {}),
+            heaviest=heaviest,
         )
 
 

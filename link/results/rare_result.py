@@ -100,8 +100,7 @@ class RareResult(Result):
     def equivalent_packets(self) -> float | None:
         if self._main is None or not (own := self._findings.estimates[self._main]).events:
             return None
-        sampled = own.value - own.causes.get("crc-miss", 0)
-        return own.events / METRICS[self._main].events_per_packet(self.scenario.parts, sampled)
+        return own.events / METRICS[self._main].events_per_packet(self.scenario.parts, own.value)
 
     @property
     def cause_shares(self) -> dict[str, float] | None:

@@ -242,7 +242,9 @@ class RareJob:
         estimate = self._tally.sampled(self._main_metric)
         if not estimate.value:  # every replicate has died, and more would hardly fare better
             return self._tally.most_replicates / self.goal.least_rounds
-        return self.goal.share_done(estimate)
+        # No replicate narrows the CRC floor's own interval, so that is left out here.
+        floor = self._tally.with_crc_floor(self._main_metric, estimate).causes.get("crc-miss", 0.0)
+        return self.goal.share_done(estimate.plus("crc-miss", floor, floor, floor))
 
     def _rounds_lacking(self) -> int:
         """How many more rounds to ask for: all that seem needed, up to half as many again."""

@@ -33,3 +33,13 @@ def test_equal_replicates_still_have_a_spread():
 
 def test_replicates_that_all_died_give_nothing():
     assert combined([Replicates("late", [0.0, 0.0], 0.3)]).value == 0
+
+
+def test_a_cause_that_is_known_exactly_makes_the_sum_surer():
+    """With nine times as much added, the same standard error is a tenth of the share that it was."""
+    alone = combined([Replicates("fade", [1e-9, 3e-9] * 8, expected_variance=0.25)])
+    exact = alone.plus("crc-miss", 18e-9, 18e-9, 18e-9)
+    assert exact.events == pytest.approx(100 * alone.events)
+    assert exact.heaviest == pytest.approx(alone.heaviest / 10)
+    rough = alone.plus("crc-miss", 18e-9 - 1.96e-9, 18e-9, 18e-9 + 1.96e-9)
+    assert 1 / rough.events == pytest.approx(1 / exact.events + (1e-9 / 20e-9) ** 2)

@@ -208,6 +208,8 @@ def test_a_real_phy_gives_way_to_the_abstraction_and_the_crcs_floor_is_added():
     assert result.scenario.abstract
     assert result.outage == pytest.approx(result.bler / 255, rel=0.02)
     assert result.cause_shares["crc-miss"] > 0.99
+    finer = link.run(result.scenario.replace(precision=0.05))
+    assert finer.outage == result.outage  # no further replicate of the other causes could matter
     assert "simulation runs on the abstraction" in str(result)
     assert "CRC floor" in str(result)
 
