@@ -170,7 +170,7 @@ def _move(episode: Episode, chains: Chains, child: int, number: int) -> bool:
 def _step(
     numbers: NDArray[np.float32], block: Any, chains: Chains, number: int, size: Any, kind: Any
 ) -> None:
-    """Step a `kind`'s random share of a block's numbers, each with a σ of `size` times its width."""
+    """Step a random share of a block's numbers, each with a σ of `size` times its width."""
     rows, column = block.planes * block.columns // LANES, 0
     limit = np.uint32(kind.share * (2**32 - 1))
     for first in range(0, rows, 4):

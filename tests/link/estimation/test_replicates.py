@@ -36,7 +36,7 @@ def test_replicates_that_all_died_give_nothing():
 
 
 def test_a_cause_that_is_known_exactly_makes_the_sum_surer():
-    """With nine times as much added, the same standard error is a tenth of the share that it was."""
+    """With nine times as much added, the relative standard error falls to a tenth."""
     alone = combined([Replicates("fade", [1e-9, 3e-9] * 8, expected_variance=0.25)])
     exact = alone.plus("crc-miss", 18e-9, 18e-9, 18e-9)
     assert exact.events == pytest.approx(100 * alone.events)

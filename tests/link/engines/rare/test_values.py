@@ -1,6 +1,7 @@
 """Rare-event estimates against formulas, the solver and plain counts."""
 
 import math
+import threading
 from unittest import mock
 
 import numpy as np
@@ -8,7 +9,10 @@ import pytest
 from scipy import integrate, stats
 
 import link
+from link.engines.rare.excerpt import Loss
+from link.planning.scenario_setup import setup_of
 from link.results.metrics import METRICS
+from link.runner.rare_tasks import Pilot, Replicate
 from tests.helpers import SIGMAS
 from tools.rare_links import TABLE, late_share_of_a_queue
 
@@ -98,18 +102,22 @@ def test_one_attempt_in_a_deep_fade_meets_the_integral(antennas, doppler, esn0):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(4))
-def test_a_run_of_deep_fades_is_followed_wherever_it_lies(seed):
+def test_a_run_of_deep_fades_is_followed_wherever_it_lies():
     """Four attempts in four independent fades can lie in any of four places in an episode.
 
-    Steps that suited only the pilot's place left most replicates at a third of the rate, and a
-    few at ten times it. Then the fewest replicates would be nowhere near this precision.
+    Steps that suit only the pilot's place leave most replicates at a third of the rate, and a few
+    at ten times it. Intervals rest on a replicate's having about its expected variance.
     """
-    scenario = FADING.replace(esn0=25, seed=seed)
-    result = link.run(scenario.replace(precision=1, packets=1e9))
-    low, high = result.outage_ci
-    assert (high / low < 2.1, result.doubts) == (True, ())
-    assert_agrees(result, "outage", link.exact(scenario.replace(rare=None)).outage)
+    scenario, stop, ratios = FADING.replace(esn0=25), threading.Event(), []
+    exact = link.exact(scenario.replace(rare=None))
+    for seed in range(4):
+        setup = setup_of(scenario.replace(seed=seed))
+        ladder = Pilot(Loss("attempts-used-up"), floor=0).run(setup, stop).ladder
+        in_a_slot = [Replicate(ladder, each).run(setup, stop).tallies[0] for each in range(8)]
+        ratios += [each * exact.t_bar / exact.outage for each in in_a_slot]
+    assert abs(np.mean(ratios) - 1) < SIGMAS * math.sqrt(ladder.expected_variance / len(ratios))
+    most = stats.chi2.isf(stats.norm.sf(SIGMAS), len(ratios) - 1) / (len(ratios) - 1)
+    assert np.var(np.log(ratios), ddof=1) < most * math.log1p(ladder.expected_variance)
 
 
 def gains_with_one_blockage():
