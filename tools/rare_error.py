@@ -2,7 +2,8 @@
 
 Usage: python tools/rare_error.py solver | counts [LINKS [SEED]] | kinds | coverage [SEEDS [KIND]]
 
-- `solver`: Reg-SAW, BCF and numbered BCF, at outages from 1e-4 to 1e-12.
+- `solver`: Reg-SAW, BCF and numbered BCF, at outages from 1e-4 to 1e-12, on the model channel
+  and on Rayleigh fades that are independent from slot to slot.
 - `counts`: plain counts of links that are drawn at random, at about 1e-6.
 - `kinds`: plain counts of one link of each kind in rare_links.py.
 - `coverage`: how often the interval covers, on each of those kinds, or on those whose names have
@@ -27,7 +28,7 @@ import link
 from link.results.metrics import usual_loss
 from link.scenario.spelling import flags_of
 from link.search.trials import quietly
-from rare_links import KINDS, late_share_of_a_queue, random_family
+from rare_links import KINDS, TABLE, late_share_of_a_queue, random_family
 
 _MOST_Z, _LEAST_COVERAGE = 3.5, 0.9
 _AIM, _NEAR = 2e-6, 2.5
@@ -58,31 +59,35 @@ def text_of(rate: _Rate) -> str:
 def described(result: link.Result) -> str:
     causes = [f"{share:.0%} {cause}" for cause, share in (result.cause_shares or {}).items()]
     doubts = "".join(f"; DOUBT: {each}" for each in result.doubts)
-    return (
-        f"{', '.join(each for each in causes if each[:2] != '0%')}; {result.seconds:.0f} s{doubts}"
-    )
+    shares = ", ".join(each for each in causes if each[:2] != "0%") or "counted"
+    return f"{shares}; {result.seconds:.0f} s{doubts}"
 
 
-def link_with_outage(scheme: str, depth: int) -> link.Scenario:
-    """A model link whose outage is 10^−depth. Numbered BCF misses as many grants as it misreads."""
+def link_with_outage(channel: str, scheme: str, depth: int) -> link.Scenario:
+    """A link whose outage is 10^−depth. Numbered BCF misses as many grants as it misreads.
+
+    With fading, the SNR rises as the feedback improves, so that both are causes of loss.
+    """
 
     def at(log_p: float) -> link.Scenario:
-        p, attempts = float(f"{10**log_p:.3g}"), 3 + depth // 4
-        grant_loss = p if scheme == "bcf-sn" else None
-        return link.Scenario(
-            scheme=scheme, pe=0.1, g=1.8, attempts=attempts, p=p, grant_loss=grant_loss
-        )
+        p = float(f"{10**log_p:.3g}")
+        own = link.Scenario(scheme=scheme, p=p, grant_loss=p if scheme == "bcf-sn" else None)
+        if channel == "model":
+            return own.replace(pe=0.1, g=1.8, attempts=3 + depth // 4)
+        esn0 = round(-log_p * (3 if scheme == "saw" else 5), 2)
+        return own.replace(bler_table=TABLE, channel=channel, esn0=esn0)
 
     return at(brentq(lambda x: math.log10(link.exact(at(x)).outage) + depth, -14, -1, xtol=0.01))
 
 
 def against_the_solver() -> Iterator[float]:
-    for scheme, depth in product(("saw", "bcf", "bcf-sn"), range(4, 13, 2)):
-        scenario = link_with_outage(scheme, depth)
+    schemes, depths = ("saw", "bcf", "bcf-sn"), range(4, 13, 2)
+    for channel, scheme, depth in product(("model", "rayleigh"), schemes, depths):
+        scenario = link_with_outage(channel, scheme, depth)
         exact, result = link.exact(scenario).outage, link.run(scenario.replace(rare=True))
         z = z_between(rate_of(result), (exact, exact, exact))
-        line = f"{scheme:7} solved {exact:.2e}  rare {text_of(rate_of(result))}  z {z:+.1f}"
-        print(f"{line}  {described(result)}", flush=True)
+        line = f"{channel:8} {scheme:6} solved {exact:.2e}  rare {text_of(rate_of(result))}"
+        print(f"{line}  z {z:+.1f}  {described(result)}", flush=True)
         yield z
 
 
@@ -137,10 +142,12 @@ def coverage(seeds: str = "100", word: str = "") -> Iterator[float]:
         covered = sum(low <= truth <= high for _, low, high in rates)
         doubted = sum(bool(each.doubts) for each in results)
         print(f"{kind}: {covered} of {seeds} cover {truth:.2e}; mean {mean:.2e}; {doubted} doubted")
-        if kind == "A long queue":
-            lost = math.pow(scenario.given["pe"], scenario.attempts)
+        if scenario.deadline:
+            lost = fmean(each.outage for each in results)
+            if kind == "A long queue":
+                lost = math.pow(scenario.given["pe"], scenario.attempts)
             inside = sum(each.outage_ci[0] <= lost <= each.outage_ci[1] for each in results)
-            print(f"    Its outage, which is not the main loss: {inside} cover {lost:.0e}")
+            print(f"    Its outage, which is not the main loss: {inside} cover {lost:.2e}")
         sys.stdout.flush()
         yield covered / len(rates)
 
