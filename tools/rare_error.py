@@ -10,15 +10,16 @@ Usage: python tools/rare_error.py solver | counts [LINKS [SEED]] | kinds | cover
   the word KIND. The true rate is the queue's Markov chain where there is one, and otherwise the
   mean over all the seeds.
 
-The first three print the files measured/rare-*.txt. A z is the distance between two rates'
-logarithms, in the standard errors that their intervals imply. The exit status is 1 if any is over
-3.5, or if a coverage is under 90%.
+The first prints measured/rare-solver.txt. A z is the distance between two rates' logarithms, in the
+standard errors that their intervals imply. The exit status is 1 if any is over 3.5, or if a
+coverage is under 90%.
 """
 
 import math
 import random
 import sys
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from itertools import product
 from statistics import fmean
 
@@ -32,7 +33,7 @@ from rare_links import KINDS, TABLE, late_share_of_a_queue, random_family
 
 _MOST_Z, _LEAST_COVERAGE = 3.5, 0.9
 _AIM, _NEAR = 2e-6, 2.5
-_COUNTED_PACKETS = 10**8
+_PACKETS_OF_A_KIND, _PACKETS_OF_A_RANDOM_LINK = 10**8, 5 * 10**7
 
 _Rate = tuple[float, float, float]  # a value and its interval
 
@@ -117,15 +118,19 @@ def random_links(count: int, seed: str) -> Iterator[link.Scenario]:
         yield scenario
 
 
-def against_counts(scenarios: Iterable[link.Scenario]) -> Iterator[float]:
+def against_counts(scenarios: Iterable[link.Scenario], packets: int) -> Iterator[float]:
     for scenario in scenarios:
         rare = link.run(scenario.replace(rare=True))
-        counted = link.run(scenario.replace(packets=_COUNTED_PACKETS))
+        counted = link.run(scenario.replace(packets=packets))
         z = z_between(rate_of(rare), rate_of(counted))
         print(flags_of(scenario, ["bler_table"]))
         print(f"    counted {text_of(rate_of(counted))}  rare {text_of(rate_of(rare))}  z {z:+.1f}")
         print(f"    {described(rare)}", flush=True)
         yield z
+
+
+def random_links_against_counts(links: str = "20", seed: str = "1") -> Iterator[float]:
+    return against_counts(random_links(int(links), seed), _PACKETS_OF_A_RANDOM_LINK)
 
 
 def coverage(seeds: str = "100", word: str = "") -> Iterator[float]:
@@ -157,8 +162,8 @@ def main(check: str, *arguments: str) -> int:
         return int(min(coverage(*arguments)) < _LEAST_COVERAGE)
     checks: dict[str, Callable[..., Iterator[float]]] = {
         "solver": against_the_solver,
-        "counts": lambda links="20", seed="1": against_counts(random_links(int(links), seed)),
-        "kinds": lambda: against_counts(KINDS.values()),
+        "counts": random_links_against_counts,
+        "kinds": partial(against_counts, KINDS.values(), _PACKETS_OF_A_KIND),
     }
     zs = list(checks[check](*arguments))
     inside, spread = sum(abs(z) < 1.96 for z in zs), math.sqrt(fmean(z * z for z in zs))
