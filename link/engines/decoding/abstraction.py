@@ -17,17 +17,17 @@ from numpy.typing import NDArray
 
 from link.engines.decoder import Decoder
 from link.engines.decoding.by_chance import PlainByChance
-from link.engines.decoding.effective_sinr import (
+from link.engines.draws import Draws
+from link.engines.fast.decoder import FAILS, PASSES, Copy, Loop, Work, decoder_loop, verdict_on
+from link.engines.fast.mac_loop import advance
+from link.engines.fast.state import TAKING, ChunkState
+from link.engines.miesm.effective_sinr import (
     MOST_ATTEMPTS,
     InformationRule,
     ModelledFrame,
     decodes,
 )
-from link.engines.decoding.information_model import MODEL_VERSION
-from link.engines.draws import Draws
-from link.engines.fast.decoder import FAILS, PASSES, Copy, Loop, Work, decoder_loop, verdict_on
-from link.engines.fast.mac_loop import advance
-from link.engines.fast.state import TAKING, ChunkState
+from link.engines.miesm.information_model import MODEL_VERSION
 from link.engines.reference.decoder import Air, PlainDecoder, plain_decoder
 from link.engines.reference.ledger import SentPacket
 from link.engines.setup import Setup

@@ -20,10 +20,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from link.engines.decoding.by_chance import ByChance
-from link.engines.decoding.steps import STEP_VALUES, step_of
 from link.engines.draws import limit_of
 from link.engines.fast.decoder import FAILS, PASSES, Copy, verdict_on
 from link.engines.reference.decoder import Air
+from link.engines.steps import STEP_VALUES, step_of
 from link.inputs.bler_table import BlerTable
 from phy import Fading
 from phy.channels.fading import mean_over_fade

@@ -13,11 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from link.engines.decoding.abstraction import Abstraction, advance_with_grants
-from link.engines.decoding.effective_sinr import InformationRule
 from link.engines.decoding.error_table import ErrorTable, TableRule, rates_by_step
 from link.engines.decoding.paper_model import ModelRule, PaperModel
 from link.engines.draws import draw_words
 from link.engines.fast.mac_loop import advance
+from link.engines.miesm.effective_sinr import InformationRule
 from link.engines.rare.fades import TapeLevels, TapeModes
 from link.engines.rare.feedback import feedback_on_tape
 from link.engines.rare.tape import (

@@ -10,8 +10,8 @@ from itertools import combinations
 
 import numpy as np
 
-from link.engines.decoding.effective_sinr import noise_share, versions_of
-from link.engines.decoding.information_model import Combining, Condition, InformationModel
+from link.engines.miesm.effective_sinr import noise_share, versions_of
+from link.engines.miesm.information_model import Combining, Condition, InformationModel
 from link.planning.abstraction.fades import Fades, FadeSource
 from link.planning.abstraction.margins import Buffers, Copies
 from link.planning.frames import decodes_without_noise

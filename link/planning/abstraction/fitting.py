@@ -2,7 +2,7 @@
 
 Every step is rounded, so that any CPU ends at the same model.
 
-The model is MIESM, as link/engines/decoding/information_model.py defines it. A packet's *threshold*
+The model is MIESM, as link/engines/miesm/information_model.py defines it. A packet's *threshold*
 is the SINR at which the real PHY just decodes it, and a *group* is packets that were measured at
 one Es/N0. A *condition* is an effective SINR that a buffer must reach, with a weight for each
 redundancy version. `Combining` has the constants by which attempts add up under channel-estimation
@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri, softmax
 
-from link.engines.decoding.information_model import Combining, Condition, InformationModel, Spread
+from link.engines.miesm.information_model import Combining, Condition, InformationModel, Spread
 from link.planning.abstraction.calibration import Calibration
 from link.planning.abstraction.margins import Buffers, Copies
 from link.planning.abstraction.thresholds import Group, measure_thresholds

@@ -1,6 +1,6 @@
 """An `InformationModel` in NumPy, for many buffers at once: by how many dB each falls short.
 
-The model is MIESM, as link/engines/decoding/information_model.py defines it. A soft buffer holds
+The model is MIESM, as link/engines/miesm/information_model.py defines it. A soft buffer holds
 *copies*, which are received attempts, as SINRs at a few *points* of the grid. A *condition* is an
 effective SINR that each code block must reach, with a weight for each redundancy version. A *shift*
 is a number of dB that is added to all of a buffer's SINRs. Under channel-estimation error, an
@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from link.engines.decoding.information_model import (
+from link.engines.miesm.information_model import (
     LEAST_GAIN,
     Combining,
     Condition,

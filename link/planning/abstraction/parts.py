@@ -12,9 +12,9 @@ from functools import lru_cache, singledispatch
 from itertools import combinations
 
 from link.engines.decoding.abstraction import Abstraction
-from link.engines.decoding.effective_sinr import ModelledFrame, versions_of
-from link.engines.decoding.information_model import InformationModel
 from link.engines.decoding.real_phy import RealPhy
+from link.engines.miesm.effective_sinr import ModelledFrame, versions_of
+from link.engines.miesm.information_model import InformationModel
 from link.planning.abstraction.calibration import Calibration
 from link.planning.abstraction.fades import FadeSource
 from link.planning.abstraction.saved_models import model_for

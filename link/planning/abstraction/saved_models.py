@@ -12,7 +12,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from link.engines.decoding.information_model import (
+from link.engines.miesm.information_model import (
     MODEL_VERSION,
     Combining,
     Condition,

@@ -21,9 +21,9 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from link.engines.decoding.information_model import LEAST_GAIN, Combining, InformationModel
-from link.engines.decoding.steps import STEP_VALUES, step_of
 from link.engines.fast.decoder import Copy
+from link.engines.miesm.information_model import LEAST_GAIN, Combining, InformationModel
+from link.engines.steps import STEP_VALUES, step_of
 from phy.abstract.channel import IN_PHASE, LEVEL, NOISE, QUADRATURE
 from phy.abstract.information import information
 from phy.abstract.points import Points

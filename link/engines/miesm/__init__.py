@@ -1,0 +1,1 @@
+"""The abstraction's model of decoding: mutual-information effective SINR mapping (MIESM)."""
