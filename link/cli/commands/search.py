@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -23,6 +24,7 @@ from link.cli.flags import (
 from link.cli.signals import interrupted_status
 from link.errors import InputError, shown
 from link.results.metrics import LATE, OUTAGE, SURVIVAL_FAILURES, usual_loss
+from link.scenario import scenario_file
 from link.scenario.options import LIMITS, OPTIONS, REAL_OPTIONS
 from link.scenario.parsers.lists import expand_list
 from link.scenario.parsers.values import Number
@@ -80,8 +82,9 @@ def find(
 ) -> int:
     """Find the SNR, load or other value that meets a requirement.
 
-    OPTION is any that is a real number, such as esn0, fb-snr or load. Its own flag says where to
-    start. The other options may be lists, as in a sweep. An answer from the abstraction is checked
+    OPTION is any that is a real number, such as esn0, fb-snr or load. Its own flag, or else the
+    file, says where to start.
+    The other options may be lists, as in a sweep. An answer from the abstraction is checked
     on the real PHY. If that disagrees, or a floor is in the way, the exit status is 1. Ctrl-C
     prints the answers so far.
     """
@@ -140,13 +143,20 @@ def _naming_flags(answer: Answer) -> Answer:
 def _points(option: str, file: str | None, options: dict[str, Any]) -> list["link.Scenario"]:
     """The grid of scenarios to search on, each with the searched `option` at its starting value.
 
-    It is set even if it was not typed, since other flags may have no effect without it.
+    That is the flag's, or else the file's if it has just one. It is set even if neither has it,
+    since other flags may have no effect without it.
     """
     from link.search.finding.axes import Axis
 
     axis = Axis.named(option)
     name = axis.option
-    start = OPTIONS[name].parse(name, options.get(name, axis.usual_start))
+    start = options.get(name)
+    if start is None and file is not None:
+        with scenario_file.reading(file):
+            in_file = scenario_file.read_keys(file).get(name)
+        with suppress(InputError):  # a list or a range names no one start
+            start = OPTIONS[name].parse(name, in_file)
+    start = OPTIONS[name].parse(name, axis.usual_start if start is None else start)
     return link.grid(file, **options | {name: start})
 
 

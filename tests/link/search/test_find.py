@@ -2,6 +2,7 @@
 
 import math
 from concurrent.futures import ThreadPoolExecutor
+from unittest import mock
 
 import pytest
 from scipy import optimize, special
@@ -271,3 +272,11 @@ def test_python_names_the_argument_and_the_command_line_the_flag(cli, metric, ta
     with pytest.raises(link.InputError, match=f"`{argument}` must be"):
         link.find(link.Scenario(pe=0.1), "p", metric, target)
     assert "--until must be" in cli(f"find p --pe 0.1 --until {metric}={target}").err
+
+
+def test_the_command_starts_from_a_files_own_value(cli, tmp_path):
+    (tmp_path / "link.toml").write_text('scheme = "saw"\npe = 0.1\np = 0.0123\n')
+    with mock.patch("link.find", side_effect=link.InputError("seen")) as find:
+        for more in "", "--p 0.2":
+            cli(f"find p link.toml --until 1e-3 {more}")
+    assert [call.args[0][0].p for call in find.call_args_list] == [0.0123, 0.2]
