@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from phy.crc import bit_remainders
 from phy.frame import Frame
 from phy.modem import llr_factor, noise_sigma
+from phy.nr.mcs import MOST_FORMATS
 from phy.simd.lanes import ALL_LANES, rows
 from phy.simd.references import by_reference
 
@@ -39,7 +40,7 @@ class Selection(NamedTuple):
         return None if self.is_whole else self
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=MOST_FORMATS)
 def selection_of(frame: Frame, attempts: int) -> Selection:
     """Rate matching as tables: the codeword bits that a format's first `attempts` send.
 

@@ -84,6 +84,21 @@ def receive(batch: Batch, receiver: Any, fresh: Mask, cleared: Mask) -> tuple[Ma
     return finished, finished & accepted & passed, finished & wrong
 
 
+@inline
+def receive_all(batch: Batch, receiver: Any, lanes: Mask, cleared: Mask) -> tuple[Mask, Mask]:
+    """Call `receive` until these lanes finish. Gives those that pass, and those that are wrong.
+
+    An iterative decoder may need several calls. The `cleared` lanes start from an empty soft
+    buffer.
+    """
+    fresh, passed, wrong = lanes, 0, 0
+    while lanes:
+        finished, passes, is_wrong = receive(batch, receiver, fresh, cleared)
+        fresh, lanes = 0, lanes & ~finished
+        passed, wrong = passed | passes, wrong | is_wrong
+    return passed, wrong
+
+
 @subkernel
 def draw_payloads(batch: Batch) -> None:
     """Fill `payload` with each lane's random packet."""

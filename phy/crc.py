@@ -11,6 +11,7 @@ import crcmod
 import numpy as np
 from numpy.typing import NDArray
 
+from phy.nr.mcs import MOST_FORMATS
 from phy.nr.segmentation import crc_bits
 from phy.simd.jit import inline
 from phy.simd.lanes import Lanes, convert, where
@@ -93,7 +94,7 @@ def _crcmod_function(name: str) -> Any:
     return crcmod.mkCrcFun(POLYNOMIALS[name], initCrc=0, rev=False, xorOut=0)
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=2 * MOST_FORMATS)  # a transport block's, and a code block's
 def bit_remainders(crc: Crc, block_bits: int) -> NDArray[np.uint32]:
     """What a 1 at each position of a block adds to its remainder, shape (block_bits,).
 

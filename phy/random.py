@@ -64,6 +64,8 @@ class Purpose(IntEnum):
     REPORT_BITS = 14
     ARRIVAL_PHASE = 15
     RARE = 16
+    BLOCK_START = 17
+    START_OFFSET = 18
 
 
 @inline

@@ -58,6 +58,15 @@ def receiver_for(work: Any, frame: Frame, selection: Selection, batch: Batch, ba
     )
 
 
+@singledispatch
+def with_buffers_of(receiver: Any, longest: Any) -> Any:
+    """A receiver that shares the soft buffers of one for longer frames, if that saves memory.
+
+    The caller must then give a bank to one format at a time, and clear it when that changes.
+    """
+    return receiver
+
+
 def receive_lanes(receiver: Any, batch: Batch, fresh: Mask, cleared: Mask) -> tuple[Mask, Mask]:
     """In a kernel: from the `fresh` lanes of `received` to `decoded`, as `decode_lanes` does.
 

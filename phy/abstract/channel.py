@@ -114,21 +114,10 @@ class PointChannel(Channel):
         return True
 
     def for_kernels(self, links: int) -> PointFades:
-        """Factor the channel's covariance at the points into modes, and make room to draw them."""
+        """Make room to draw the channel at its points."""
         moves, antennas = self.frames[0].points.moves, self.fading.antennas
         subcarriers = tuple(k for each in self.frames for k in each.points.subcarriers.tolist())
-        moments = MOMENTS if moves else (MIDDLE_OF_SLOT,)
-        factor, line_of_sight = _gains_of(self.real.line, subcarriers, moments, self.residue)
-        modes = Modes.allocate(
-            factor,
-            Purpose.FADE_MODES,
-            links=links,
-            antennas=antennas,
-            doppler=self.fading.doppler,
-            moments=[moment / SYMBOLS_PER_SLOT for moment in moments] * len(subcarriers),
-            line_of_sight=line_of_sight,
-            line_of_sight_doppler=self.real.line.profile.line_of_sight_doppler,
-        )
+        modes = self.modes_at(subcarriers, MOMENTS if moves else (MIDDLE_OF_SLOT,), links)
         shape = links, sum(len(each.points) for each in self.frames), len(KINDS) if moves else 1
         return PointFades(
             modes=modes,
@@ -136,6 +125,20 @@ class PointChannel(Channel):
             gains=complex_rows(len(subcarriers), antennas, len(MOMENTS)),
             at_points=rows(math.prod(shape), np.float32).reshape(*shape, LANES),
             level=rows(links, np.float32),
+        )
+
+    def modes_at(self, subcarriers: tuple[int, ...], moments: tuple[float, ...], links: int) -> Any:
+        """Factor the channel's covariance at some subcarriers and moments into modes."""
+        factor, line_of_sight = _gains_of(self.real.line, subcarriers, moments, self.residue)
+        return Modes.allocate(
+            factor,
+            Purpose.FADE_MODES,
+            links=links,
+            antennas=self.fading.antennas,
+            doppler=self.fading.doppler,
+            moments=[moment / SYMBOLS_PER_SLOT for moment in moments] * len(subcarriers),
+            line_of_sight=line_of_sight,
+            line_of_sight_doppler=self.real.line.profile.line_of_sight_doppler,
         )
 
     def plain(self, fades: PointFades, seed: int, link: int) -> Callable[[int], PointFade]:

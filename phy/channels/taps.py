@@ -74,6 +74,15 @@ class DelayLine:
             factors.append(factors[-1] * offsets / order)
         return np.stack(factors, axis=1).astype(np.float32)
 
+    def series_at(self, symbols: tuple[float, ...]) -> NDArray[np.float64]:
+        """Each term's factor at some times, which need not be whole symbols.
+
+        For term k it is τᵏ/k!, with τ in slots from the slot's middle. Each time has a row.
+        """
+        orders = np.arange(self.series.shape[1])
+        offsets = (np.array(symbols)[:, None] - MIDDLE_OF_SLOT) / SYMBOLS_PER_SLOT
+        return np.asarray(offsets**orders / np.cumprod(np.maximum(orders, 1)))
+
     def steering(self, subcarriers: NDArray[np.integer]) -> Complexes:
         """exp(−j2π·k·Δf·τ) for each subcarrier k and tap delay τ: shape (subcarriers, taps)."""
         return phasors(-np.outer(subcarriers * (1000.0 * self.scs), self.profile.delays))

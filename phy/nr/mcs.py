@@ -9,6 +9,9 @@ SYMBOLS_PER_PRB = 144
 """The data symbols in one physical resource block: 12 subcarriers, in 12 of a slot's 14 symbols."""
 BITS_PER_SYMBOL = {"bpsk": 1, "qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8}
 
+MOST_FORMATS = 32
+"""At least as many as an MCS table has rows. Caches of what a format needs hold this many."""
+
 # Tables 5.1.3.1-1 to -3, without their reserved rows: 1024 times each rate, in the order of the
 # MCS.
 _RATES: dict[int, dict[str, tuple[float, ...]]] = {

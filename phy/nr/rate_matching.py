@@ -5,6 +5,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from phy.nr.mcs import MOST_FORMATS
 from phy.nr.segmentation import Segmentation
 
 PUNCTURED_COLUMNS = 2
@@ -14,7 +15,7 @@ VERSION_ORDER = (0, 2, 3, 1)
 _FIRST_COLUMNS = {1: (0, 17, 33, 56), 2: (0, 13, 25, 43)}  # of the circular buffer, by version
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=4 * MOST_FORMATS)
 def selected_bits(
     cut: Segmentation, coded_bits: int, bits_per_symbol: int, version: int
 ) -> tuple[NDArray[np.intp], ...]:

@@ -63,16 +63,17 @@ def inline_or_kernel(function: Function) -> Function:
     return cast(Function, from_python)
 
 
-def bound(function: Callable[..., Any], record: Any) -> Callable[..., Any]:
-    """A kernel with its first argument given. The rest must be integers.
+def bound(function: Callable[..., Any], *records: Any) -> Callable[..., Any]:
+    """A kernel with its first arguments given. The rest must be integers.
 
     numba would work out a large tuple's type at each call, which takes longer than a small kernel.
     """
     dispatcher: Any = getattr(function, "dispatcher", function)
     if numba.config.DISABLE_JIT:
         return _refuse_to_interpret
-    integers = dispatcher.py_func.__code__.co_argcount - 1
-    return partial(dispatcher.compile((numba.typeof(record), *[numba.int64] * integers)), record)
+    integers = dispatcher.py_func.__code__.co_argcount - len(records)
+    signature = *map(numba.typeof, records), *[numba.int64] * integers
+    return partial(dispatcher.compile(signature), *records)
 
 
 def unrolled(body: Callable[..., Any], count: int) -> Callable[..., Any]:

@@ -12,12 +12,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from phy.batch import Batch
-from phy.chain import Chain, draw_payloads, receive, transmit
+from phy.chain import Chain, draw_payloads, receive_all, transmit
 from phy.channels.channel import Channel, impose_fade
 from phy.frame import Frame
-from phy.simd.jit import inline, kernel
-from phy.simd.lanes import LANES, Mask, has_lane
+from phy.simd.jit import kernel
+from phy.simd.lanes import LANES, has_lane
 
 
 class Outcomes(NamedTuple):
@@ -88,25 +87,10 @@ def _send_until_decoded(
             transmit(chain)
             receiver = chain.receiver if copy == len(attempts) - 1 else early_receiver
             cleared = 0 if combining and copy else pending
-            passed, wrong = _receive_all(batch, receiver, pending, cleared)
+            passed, wrong = receive_all(batch, receiver, pending, cleared)
             for at in range(count):
                 outcomes.failures[first + at] += has_lane(pending & ~passed, at)
                 outcomes.undetected[first + at] |= has_lane(pending & passed & wrong, at)
             pending &= ~passed
             if not pending:
                 break
-
-
-@inline
-def _receive_all(batch: Batch, receiver: Any, lanes: Mask, cleared: Mask) -> tuple[Mask, Mask]:
-    """Call `receive` until these lanes finish. Gives those that pass, and those that are wrong.
-
-    An iterative decoder may need several calls. The `cleared` lanes start from an empty soft
-    buffer.
-    """
-    fresh, passed, wrong = lanes, 0, 0
-    while lanes:
-        finished, passes, is_wrong = receive(batch, receiver, fresh, cleared)
-        fresh, lanes = 0, lanes & ~finished
-        passed, wrong = passed | passes, wrong | is_wrong
-    return passed, wrong

@@ -23,7 +23,7 @@ from numpy.typing import NDArray
 from phy.abstract.information import Floats
 from phy.abstract.points import Points
 from phy.abstract.receiver import MOMENTS
-from phy.channels.taps import DelayLine, Taps, taps_in
+from phy.channels.taps import Taps, taps_in
 from phy.nr.numerology import DATA_SYMBOLS, DMRS_SYMBOLS, MIDDLE_OF_SLOT, SYMBOLS_PER_SLOT
 from phy.ofdm.channel import OfdmChannel
 from phy.ofdm.interpolation import doppler_rays, wiener_weights
@@ -153,7 +153,7 @@ class FadeSource:
         The MOMENTS are a few times within the slot, and the subcarriers are those of the `points`.
         """
         line = self.channel.line
-        by_moment = (_series_at(line, MOMENTS) @ taps).swapaxes(-1, -2)
+        by_moment = (line.series_at(MOMENTS) @ taps).swapaxes(-1, -2)
         return np.asarray(line.steering(points.subcarriers) @ by_moment)
 
     def _tilted(self, part: NDArray[Any], fixed: Any, tilts: Floats) -> NDArray[Any]:
@@ -202,7 +202,7 @@ class FadeSource:
         symbols. Each term follows one of them by its linear MMSE coefficient,
         E[term · seen*]/E[|seen|²], where the means are over the rays of the Doppler spectrum.
         """
-        early, late = _series_at(self.channel.line, DMRS_SYMBOLS)
+        early, late = self.channel.line.series_at(DMRS_SYMBOLS)
         if self._terms == 1:
             return [(early, early)]
         powers, turns = doppler_rays(self.channel.line)
@@ -234,13 +234,3 @@ class FadeSource:
     def _terms(self) -> int:
         """The number of terms in a tap's Taylor series, which is 1 if it holds still for a slot."""
         return int(self.channel.line.series.shape[1])
-
-
-def _series_at(line: DelayLine, symbols: tuple[float, ...]) -> Floats:
-    """Each term's factor at some times, which need not be whole symbols.
-
-    For term k it is τᵏ/k!, with τ in slots from the slot's middle. There is a row for each time.
-    """
-    orders = np.arange(line.series.shape[1])
-    offsets = (np.array(symbols)[:, None] - MIDDLE_OF_SLOT) / SYMBOLS_PER_SLOT
-    return np.asarray(offsets**orders / np.cumprod(np.maximum(orders, 1)))

@@ -33,6 +33,7 @@ from phy.codes.ldpc.block_decoder import BlockWorkspace
 from phy.codes.ldpc.graph import Graph
 from phy.crc import Crc, UnmaskedCrc, bit_remainders, transport_block_crc
 from phy.nr.base_graphs import CORE_LAYERS, Entry, layers_of
+from phy.nr.mcs import MOST_FORMATS
 from phy.nr.rate_matching import VERSION_ORDER, selected_bits
 from phy.nr.segmentation import Segmentation, segment
 from phy.simd.lanes import WIDE
@@ -140,7 +141,7 @@ def _workspace(code: LdpcCode) -> BatchWorkspace | BlockWorkspace:
     return kind.allocate(_graph(code), iterations=code.iterations)
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=MOST_FORMATS)
 def _graph(code: LdpcCode) -> Graph:
     """Lift the base graph: list the bits of every check, as the kernels take them."""
     cut, z = code.cut, code.cut.lifting

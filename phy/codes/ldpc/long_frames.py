@@ -24,7 +24,8 @@ from phy.code import Code, Decoded, decoder_in
 from phy.codes.ldpc.block_decoder import BlockWorkspace, decode_block
 from phy.frame import Frame
 from phy.modem import saturate
-from phy.receiver import receive_lanes, receiver_for
+from phy.nr.mcs import MOST_FORMATS
+from phy.receiver import receive_lanes, receiver_for, with_buffers_of
 from phy.simd.jit import implements, inline, kernel, subkernel
 from phy.simd.lanes import (
     LANES,
@@ -94,7 +95,14 @@ def _receiver(
     )
 
 
-@lru_cache(maxsize=8)
+@with_buffers_of.register
+def _with_buffers_of(receiver: OneByOne, longest: object) -> OneByOne:
+    if not isinstance(longest, OneByOne):
+        return receiver
+    return longest._replace(work=receiver.work, tiles=receiver.tiles)
+
+
+@lru_cache(maxsize=MOST_FORMATS)
 def _tiles_of(frame: Frame, attempts: int, block_length: int) -> Tiles:
     """Group the bits on air into `Tiles`, so that de-rate-matching adds a vector at a time."""
     selection, block_of = selection_of(frame, attempts), frame.code.positions(1) // block_length
