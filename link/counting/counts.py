@@ -75,6 +75,12 @@ class Counts:
     # link's messages if there is a file of them, and otherwise its packets.
     survival_failures: tuple[int, ...] = ()
     stops: tuple[int, ...] = ()  # runs of late messages that outlast the survival time
+    # These are zero without link adaptation. They are of the transport blocks that begin with a
+    # counted packet, but for the last.
+    mcs: tuple[int, ...] = ()  # blocks, by their MCS
+    offsets: tuple[int, ...] = ()  # blocks, by the outer loop's offset: see offsets.py
+    first_answers: tuple[int, ...] = ()  # to their first attempts, as read: NAKs and ACKs
+    right_bytes: int = 0  # of the counted packets that were delivered
 
     @classmethod
     def of(cls, **values: Any) -> "Counts":

@@ -21,12 +21,14 @@ MOST_ROUNDS = 4
 class Pattern:
     """Packets' times of arrival in slots, which repeat after `cycle`.
 
-    Those from a file make up messages, and `sizes` has the packets in each.
+    Those from a file make up messages, and `sizes` has the packets in each. Where transport blocks
+    join and cut packets, `lengths` has each packet's bytes.
     """
 
     content: bytes = field(repr=False)
     cycle: float
     sizes: bytes = field(default=b"", repr=False)
+    lengths: bytes = field(default=b"", repr=False)
 
     @property
     def times(self) -> NDArray[np.float64]:
@@ -70,6 +72,17 @@ class Pattern:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Segmenting:
+    """How transport blocks of changing size join and cut packets. segments.py has the rules."""
+
+    packet_bytes: int  # unless a file's pattern has each packet's own
+    most_segments: int  # in a block
+    most_cuts: int = 0  # of one block's bytes, if the outer ARQ sends them again in smaller blocks
+    packets_a_block: float = 1.0  # on average, if the queue is full. It only sets warm-ups
+    large_block: int = 0  # the bytes that few blocks exceed, or 0 to count from a fixed packet on
+
+
+@dataclass(frozen=True, kw_only=True)
 class Traffic:
     """A link's arrivals, HARQ processes, outer ARQ and deadline, with all times in slots.
 
@@ -96,6 +109,7 @@ class Traffic:
     reorder: int = 0
     is_live: bool = False
     schedule: Schedule | None = None
+    segmenting: Segmenting | None = None  # or each transport block is one packet
 
     def turns_alone(self) -> "Traffic":
         """The same HARQ processes and round trip, with a full queue and no other option."""
@@ -134,10 +148,19 @@ class Traffic:
         return [schedule.answer_slot(slot) - slot for slot in range(1, schedule.period + 1)]
 
     @property
+    def packets_a_block(self) -> float:
+        """The mean number of packets in a transport block, if the queue is full."""
+        return self.segmenting.packets_a_block if self.segmenting else 1
+
+    @property
+    def usable_share(self) -> float:
+        """The share of slots that the processes use, if the queue is full."""
+        return self.schedule.usable_share if self.schedule else self.processes / self.round_trip
+
+    @property
     def most_a_slot(self) -> float:
         """The most packets that the processes take in a slot, on average."""
-        usable = self.schedule.usable_share if self.schedule else self.processes / self.round_trip
-        return min(self.load or 1, usable)
+        return min(self.load or math.inf, self.usable_share * self.packets_a_block)
 
     @property
     def behind_a_gap(self) -> int:
@@ -146,6 +169,23 @@ class Traffic:
         That is those that are delivered while the reordering timer runs, for `reorder` slots.
         """
         return math.ceil(self.reorder * self.most_a_slot)
+
+    @property
+    def most_segments(self) -> int:
+        """The most packets, whole or in part, that one transport block holds."""
+        return self.segmenting.most_segments if self.segmenting else 1
+
+    @property
+    def most_lacking(self) -> int:
+        """The most transport blocks that wait for a status report.
+
+        One may leave in each slot, and under asynchronous HARQ one from each process.
+        """
+        return self.status_period + max(self.status_delays) + self.processes
+
+    def most_outstanding(self, window: int) -> int:
+        """The most transport blocks that have left the queue, and may yet come back to it."""
+        return self.processes * window + self.most_lacking
 
     @property
     def most_watched_after(self) -> int:
@@ -159,4 +199,6 @@ class Traffic:
     def only_times_packets(self) -> bool:
         """Whether the link runs slot for slot as it would with no traffic options."""
         has_every_slot = self.round_trip == 1 and not self.schedule
-        return has_every_slot and self.is_always_full and not self.status_period
+        return (
+            has_every_slot and self.is_always_full and not (self.status_period or self.segmenting)
+        )

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from link.counting.counts import CAUSES, LATE, Counts
 from link.engines.outages import listed, no_outages
-from link.engines.traffic.plan import Traffic
+from link.engines.traffic.plan import MOST_ROUNDS, Traffic
 from phy.simd.lanes import rows
 from phy.simd.references import by_reference
 
@@ -25,19 +25,37 @@ NO_SURVIVAL = -1
 DELIVERED = -1
 """A packet's outcome once it has arrived right. Until then it is the cause that it would have."""
 
-PACKET = np.dtype(
+_OF_A_PACKET = [
+    ("number", "i8"),  # from 1 in order of arrival; filler counts down from −1; 0 is no packet
+    ("sequence", "i8"),  # its number among those that found room in the queue
+    ("arrival", "i8"),  # slots, like the next two
+    ("first_slot", "i8"),
+    ("due", "i8"),  # when the status report that asks for it arrives, or its timer ends
+    ("rounds", "i2"),
+    ("outcome", "i2"),
+    ("is_counted", "?"),
+    ("is_awaited", "?"),  # see tally.py
+]
+PACKET = np.dtype(_OF_A_PACKET, align=True)
+SEGMENT = np.dtype(
     [
-        ("number", "i8"),  # from 1 in order of arrival; filler counts down from −1; 0 is no packet
-        ("sequence", "i8"),  # its number among those that found room in the queue
-        ("arrival", "i8"),  # slots, like the next two
-        ("first_slot", "i8"),
-        ("due", "i8"),  # when the status report that asks for it arrives, or its timer ends
-        ("rounds", "i2"),
-        ("outcome", "i2"),
-        ("is_counted", "?"),
-        ("is_awaited", "?"),  # see tally.py
+        *_OF_A_PACKET,
+        ("first_byte", "i4"),
+        ("length", "i4"),
+        ("home", "i4"),  # its packet's place among the `Segments.packets`
     ],
     align=True,
+)
+"""Some bytes of a packet. It takes the place of PACKET where transport blocks join and cut them."""
+PROGRESS = np.dtype([("undelivered", "i4"), ("unsettled", "i4")])  # a packet's bytes
+FILLING = np.dtype(
+    [
+        ("block_bytes", "i8"),  # of the next block. The engine sets it
+        ("opened", "i8"),  # the number of the newest packet of which any byte has been sent
+        ("homes", "i8"),  # the places among the `packets` that have ever been used
+        ("vacant", "i8"),  # those of them that are free again
+        ("lost", "i8"),  # the packets that were lost as the latest block left
+    ]
 )
 HAND_UP = np.dtype([("number", "i8"), ("delay", "i8")])
 PROCESS = np.dtype([("taken", "i8"), ("newest_real", "i8"), ("is_idle", "i8")])
@@ -70,6 +88,50 @@ LINK = np.dtype(
 )
 
 
+class WholePackets(NamedTuple):
+    """The packing in which each transport block is one packet. packing.py has the rules."""
+
+    packets_a_block: int = 1
+
+
+@by_reference
+class Segments(NamedTuple):
+    """The packing in which transport blocks join and cut packets. segments.py has the rules."""
+
+    packet_bytes: int
+    lengths: NDArray[np.int32]  # of each packet of a file's pattern, or empty
+    large_block: int
+
+    links: NDArray[Any]  # (rows,) of FILLING
+    in_block: NDArray[Any]  # (rows, processes, window, room) of SEGMENT
+    counts: NDArray[np.int64]  # (rows, processes, window): how many of those each block has
+    packets: NDArray[Any]  # (rows, room) of SEGMENT: those that are sent in part or unsettled
+    progress: NDArray[Any]  # (rows, room) of PROGRESS
+    vacant: NDArray[np.int32]  # (rows, room): a stack of the free places among those
+    lost: NDArray[Any]  # (rows, room) of SEGMENT
+    right_bytes: NDArray[np.int64]  # (1,): of the counted packets that were delivered
+
+    @classmethod
+    def allocate(cls, traffic: Traffic, *, window: int, at_once: int) -> Self:
+        """Room for `at_once` links. Pages that are never touched take no memory."""
+        plan, blocks = traffic.segmenting, (at_once, traffic.processes, window)
+        assert plan is not None
+        unsettled = at_once, traffic.most_outstanding(window) * plan.most_segments + 1
+        return cls(
+            packet_bytes=plan.packet_bytes,
+            lengths=np.frombuffer(traffic.pattern.lengths if traffic.pattern else b"", "<i4"),
+            large_block=plan.large_block,
+            links=np.zeros(at_once, FILLING),
+            in_block=np.zeros((*blocks, plan.most_segments), SEGMENT),
+            counts=np.zeros(blocks, np.int64),
+            packets=np.zeros(unsettled, SEGMENT),
+            progress=np.zeros(unsettled, PROGRESS),
+            vacant=np.zeros(unsettled, np.int32),
+            lost=np.zeros((at_once, plan.most_segments), SEGMENT),
+            right_bytes=np.zeros(1, np.int64),
+        )
+
+
 @by_reference
 class TrafficState(NamedTuple):
     """The rules, then one row for each link in progress, then what has been counted."""
@@ -93,6 +155,7 @@ class TrafficState(NamedTuple):
     watches_messages: bool
     only_times_packets: bool
     seed: np.uint64
+    packing: WholePackets | Segments
 
     links: NDArray[Any]  # (rows,) of LINK
     gaps: NDArray[np.float32]  # the next Poisson gaps, over their mean
@@ -128,8 +191,12 @@ class TrafficState(NamedTuple):
         """
         pattern, processes, links = traffic.pattern, traffic.processes, len(sizes)
         rest_of_message = pattern.rest_of_message if pattern else np.zeros(0, np.int32)
-        # One packet may leave in each slot, and under asynchronous HARQ one from each process.
-        most_lacking = traffic.status_period + max(traffic.status_delays) + processes
+        segmenting, in_a_block = traffic.segmenting, traffic.most_segments
+        record = SEGMENT if segmenting else PACKET
+        cuts = (MOST_ROUNDS - 1) * segmenting.most_cuts if segmenting else 0
+        queued_again = traffic.most_outstanding(window) * (in_a_block + cuts)
+        # A slot delivers one block at most, which is held for `reorder` slots at most.
+        most_held_back = (traffic.reorder + 1) * in_a_block
         watches_messages = len(rest_of_message) > 0 or traffic.survival is not None
         watched = max(sizes) + traffic.most_watched_after if watches_messages else 0
         return cls(
@@ -152,18 +219,18 @@ class TrafficState(NamedTuple):
             watches_messages=watches_messages,
             only_times_packets=traffic.only_times_packets,
             seed=np.uint64(seed),
+            packing=Segments.allocate(traffic, window=window, at_once=at_once)
+            if segmenting
+            else WholePackets(),
             links=np.zeros(at_once, LINK),
             gaps=rows(at_once, np.float32),
             # Packets that are queued again find room even in a full queue.
-            queue=np.zeros(
-                (at_once, traffic.queue_size + processes * window + most_lacking), PACKET
-            ),
-            lacking=np.zeros((at_once, most_lacking), PACKET),
+            queue=np.zeros((at_once, traffic.queue_size + queued_again), record),
+            lacking=np.zeros((at_once, traffic.most_lacking * in_a_block), record),
             process=np.zeros((at_once, processes), PROCESS),
-            windows=np.zeros((at_once, processes, window), PACKET),
-            # A slot delivers one packet at most, which is held for `reorder` slots at most.
-            held_back=np.zeros((at_once, traffic.reorder + 1), PACKET),
-            handed_up=np.zeros((at_once, traffic.reorder + 1), HAND_UP),
+            windows=np.zeros((at_once, processes, window), record),
+            held_back=np.zeros((at_once, most_held_back), record),
+            handed_up=np.zeros((at_once, most_held_back), HAND_UP),
             ends_late_message=np.zeros((at_once, watched), np.bool_),
             delay=np.zeros(LONGEST_DELAY + 1, np.int64),
             latency=np.zeros(LONGEST_DELAY + 1, np.int64),
@@ -214,5 +281,7 @@ class TrafficState(NamedTuple):
             ],
             stops=[int(stops.sum()), int(stops @ stops), int(stops @ units)],
         )
+        if isinstance(self.packing, Segments):  # a wrong block is no one packet
+            return fates + replace(airtime, right_bytes=self.packing.right_bytes.item())
         crc_misses = self.causes.item(CAUSES.index("crc-miss"))
         return fates + replace(airtime, other_wrong=max(airtime.other_wrong - crc_misses, 0))

@@ -4,7 +4,8 @@
 
 A *turn* is a slot that belongs to a HARQ process. Each has one in a round trip, and any slots left
 over are the *pause*. A process holds its newest packets in a *window*, where a packet's `age` is
-how many are newer. *Filler* is a dummy packet that pushes real ones out of the window.
+how many are newer. *Filler* is a dummy packet that pushes real ones out of the window. What a
+process holds are really transport blocks, and the link's *packing* fills those (packing.py).
 
 A packet is *counted* if it comes after the warm-up, and so enters the results. It is *settled* once
 it will never be sent again, and *awaited* until the receiver hands it up or it is lost.
@@ -15,17 +16,22 @@ and its `link_index` is its place in the chunk of links being run. Slots count f
 
 from typing import Any
 
+from link.engines.traffic import segments  # noqa: F401 (it implements a packing)
 from link.engines.traffic.arrivals import begin_arrivals
-from link.engines.traffic.outer_arq import await_report, next_report, take_report, will_ask_again
-from link.engines.traffic.queue import admit_arrivals, arrive, pop_head
-from link.engines.traffic.reorder import give_up_gaps, receive_in_order
+from link.engines.traffic.outer_arq import next_report, take_report
+from link.engines.traffic.packing import (
+    begin_packing,
+    deliver_block,
+    fill_block,
+    is_typical_start,
+    retire_block,
+)
+from link.engines.traffic.queue import admit_arrivals, arrive
+from link.engines.traffic.reorder import give_up_gaps
 from link.engines.traffic.state import DELIVERED, NEVER, TrafficState
 from link.engines.traffic.survival import last_to_watch
-from link.engines.traffic.tally import count_latency, hand_up, settle
 from phy.random import Purpose, draw_below
 from phy.simd.jit import inline, inline_or_kernel, inline_or_python, kernel, subkernel
-
-_PATIENCE = 64  # how often the windows could be refilled before a packet counts as stranded
 
 
 @kernel
@@ -42,6 +48,7 @@ def begin_link(traffic: TrafficState, row: int, number: int, link_index: int) ->
         process.taken = process.newest_real = process.is_idle = 0
         for packet in traffic.windows[row, at]:
             packet.number, packet.is_counted, packet.is_awaited = 0, False, False
+    begin_packing(traffic.packing, row)
     begin_arrivals(traffic, row, link)
 
 
@@ -67,6 +74,12 @@ def count_after(traffic: TrafficState, row: int, last_uncounted: int, packets: i
     link.unsettled, link.last_watched = packets, last_to_watch(traffic, link)
     link.awaited += link.last_watched - link.last_counted
     traffic.ends_late_message[row, : link.last_watched - last_uncounted] = False
+
+
+@inline_or_kernel
+def may_start_counting(traffic: TrafficState, row: int) -> bool:
+    """Whether a link with a full queue may count from the block that it is about to take."""
+    return is_typical_start(traffic.packing, traffic, row)
 
 
 @kernel
@@ -168,17 +181,11 @@ def held_packet(traffic: TrafficState, row: int, process: int, age: int) -> Any:
 def retire_oldest(traffic: TrafficState, row: int, process: int, slot: int) -> bool:
     """Drop a process's oldest packet, to be settled or to wait for the outer ARQ.
 
-    Returns whether it is lost for good.
+    Returns whether any packet is now lost for good.
     """
-    link, packet = traffic.links[row], held_packet(traffic, row, process, traffic.window - 1)
-    is_lost = False
-    if packet.number > 0:
-        link.held -= packet.is_counted
-        if will_ask_again(traffic, packet):
-            await_report(traffic, row, link, packet, slot)
-        else:
-            is_lost = packet.outcome != DELIVERED
-            settle(traffic, row, link, packet)
+    at = index_in_window(traffic.process[row, process].taken, traffic.window - 1, traffic.window)
+    packet = traffic.windows[row, process, at]
+    is_lost = packet.number > 0 and retire_block(traffic.packing, traffic, row, process, at, slot)
     packet.number, packet.is_counted, packet.is_awaited = 0, False, False
     return is_lost
 
@@ -203,13 +210,8 @@ def take(traffic: TrafficState, row: int, process: int, slot: int) -> int:
     newest = index_in_window(taker.taken, 0, traffic.window)
     packet = traffic.windows[row, process, newest]
     if link.length:
-        traffic.windows[row, process, newest] = pop_head(traffic, row, link)
-        packet.first_slot = packet.first_slot if packet.rounds else slot
-        packet.rounds += 1
+        fill_block(traffic.packing, traffic, row, process, newest, slot)
         taker.newest_real = packet.number
-        link.held += packet.is_counted
-        link.takes_since_counted = 0 if packet.is_counted else link.takes_since_counted + 1
-        _settle_stranded(traffic, row, link)
     else:
         link.fillers += 1
         packet.number = -link.fillers
@@ -225,22 +227,6 @@ def holds_real(traffic: TrafficState, row: int, process: int) -> bool:
     return count > 0
 
 
-@inline
-def _settle_stranded(traffic: TrafficState, row: int, link: Any) -> None:
-    """Settle the counted packets in idle processes, once they alone have long held the link up.
-
-    A packet leaves only when its process takes newer ones. Regular arrivals can pass an idle
-    process by for ever, and the link must end.
-    """
-    patience = _PATIENCE * traffic.processes * traffic.window
-    if link.held == link.unsettled and link.takes_since_counted > patience:
-        for process in range(traffic.processes):
-            for packet in traffic.windows[row, process]:
-                if traffic.process[row, process].is_idle:
-                    link.held -= packet.is_counted
-                    settle(traffic, row, link, packet)
-
-
 @inline_or_kernel
 def note_attempt(
     traffic: TrafficState, row: int, process: int, age: int, slot: int, outcome: int
@@ -249,13 +235,8 @@ def note_attempt(
 
     `outcome` is DELIVERED, or the cause of the outage that the packet would be if it left now.
     """
-    packet = held_packet(traffic, row, process, age)
+    at = index_in_window(traffic.process[row, process].taken, age, traffic.window)
+    packet = traffic.windows[row, process, at]
     if outcome == DELIVERED and packet.outcome != DELIVERED and packet.number > 0:
-        if packet.is_counted:
-            count_latency(traffic, packet, slot)
-        if traffic.reorder:
-            receive_in_order(traffic, row, packet, slot)
-        else:
-            hand_up(traffic, row, traffic.links[row], packet, slot)
-        packet.is_awaited = False  # if it is held back, the copy there is still awaited
+        deliver_block(traffic.packing, traffic, row, process, at, slot)
     packet.outcome = outcome
