@@ -1,4 +1,4 @@
-"""The abstraction as a decoder of the engines. effective_sinr.py gives its verdicts.
+"""The abstraction as a decoder of the engines. miesm/effective_sinr.py gives its verdicts.
 
 A soft buffer holds *copies*: the received attempts of one packet. The channel is known only at a
 few *points* of the resource grid. A `uniform` is a random 32-bit word, which sets a packet's random
@@ -15,29 +15,29 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from link.engines.copy import Copy
 from link.engines.decoder import Decoder
 from link.engines.decoding.by_chance import PlainByChance
 from link.engines.draws import Draws
-from link.engines.fast.decoder import FAILS, PASSES, Copy, Loop, Work, decoder_loop, verdict_on
+from link.engines.fast.decoder import FAILS, PASSES, Loop, Work, decoder_loop, verdict_on
 from link.engines.fast.mac_loop import advance
 from link.engines.fast.state import TAKING, ChunkState
 from link.engines.miesm.effective_sinr import (
-    MOST_ATTEMPTS,
     InformationRule,
     ModelledFrame,
     decodes,
+    points_in,
 )
 from link.engines.miesm.information_model import MODEL_VERSION
 from link.engines.reference.decoder import Air, PlainDecoder, plain_decoder
 from link.engines.reference.ledger import SentPacket
+from link.engines.reference.one_buffer import OneBuffer
 from link.engines.setup import Setup
 from link.engines.traffic.state import TrafficState
 from link.machine import entries
 from mac import Transmission
-from phy.abstract.channel import KINDS, PointFade, as_if_flat
 from phy.channels.channel import column_of
-from phy.modem import amplitude
-from phy.simd.jit import bound, implements, kernel, subkernel
+from phy.simd.jit import implements, kernel, subkernel
 from phy.simd.lanes import LANES, has_lane
 
 
@@ -45,12 +45,13 @@ from phy.simd.lanes import LANES, has_lane
 class Abstraction(Decoder):
     """A decoder that sends no bits, and decides by each soft buffer's effective SINR (MIESM)."""
 
-    data: ModelledFrame
+    data: tuple[ModelledFrame, ...]  # one, or under link adaptation one for each format
     grant: ModelledFrame | None  # where grants are frames too
     version: str = f"abstraction-{MODEL_VERSION}:"
 
     def key(self) -> dict[str, Any]:
-        return {"abstract": [each and each.key() for each in (self.data, self.grant)]}
+        first, *others = (each.key() for each in self.data)
+        return {"abstract": [first, self.grant and self.grant.key(), *others]}
 
 
 @plain_decoder.register
@@ -63,35 +64,12 @@ def _plain(decoder: Abstraction, setup: Setup, link: int) -> PlainDecoder:
 def _loop(decoder: Abstraction, setup: Setup, work: Work) -> Loop:
     """The fast engine's loop for the abstraction, which also decides grants that are frames."""
     state, traffic, draws, _ = work
-    # A flat channel has no points of its own, so its |h| serves as the only one.
-    at_points = getattr(draws.fades, "at_points", draws.fades.level.reshape(LANES, 1, 1, LANES))
-    buffers = LANES * setup.processes * setup.window
+    at_points, buffers = points_in(draws.fades), LANES * setup.processes * setup.window
     rule = InformationRule.allocate(decoder.data, at_points, buffers)
     if decoder.grant is None:
         return lambda table: not advance(state, traffic, table, draws, rule)[-1]
-    of_grants = InformationRule.allocate(decoder.grant, at_points, 1)
+    of_grants = InformationRule.allocate((decoder.grant,), at_points, 1)
     return lambda table: advance_with_grants(state, traffic, table, draws, rule, of_grants)
-
-
-class OneBuffer:
-    """Decides a buffer of one frame format from Python, a copy at a time."""
-
-    def __init__(self, modelled: ModelledFrame) -> None:
-        points, first = modelled.points, modelled.first_point
-        kinds = len(KINDS) if points.moves else 1
-        at_points = np.zeros((1, first + len(points), kinds, 1), np.float32)
-        self._span, self._own = slice(first, first + len(points)), at_points[0, first:, :, 0]
-        self._add_copy = bound(_add_copy, InformationRule.allocate(modelled, at_points, 1))
-
-    def decodes(self, copies: tuple[Air, ...], uniform: int) -> bool:
-        """Whether a buffer decodes that holds these copies of one packet."""
-        for count, air in enumerate(copies, 1):
-            if type(air.fade) is PointFade:  # isinstance is slow on an abstract class's children
-                self._own[:] = air.fade.at_points[self._span]
-            else:
-                self._own[:] = as_if_flat(amplitude(air.fade.gain), self._own.shape[1])
-            passes = self._add_copy(air.attempt, count, uniform)
-        return bool(passes)
 
 
 class _PlainAbstraction(PlainByChance):
@@ -99,15 +77,15 @@ class _PlainAbstraction(PlainByChance):
 
     def __init__(self, decoder: Abstraction) -> None:
         super().__init__(self._buffer_decodes)
-        self._combining = decoder.data.frame.combining
-        self._data = OneBuffer(decoder.data)
+        self._combining = decoder.data[0].frame.combining
+        self._data = OneBuffer(*decoder.data)
         self._grant = None if decoder.grant is None else OneBuffer(decoder.grant)
 
     def hears_grant(self, sent: Transmission[SentPacket], air: Air) -> bool:
         """Whether the grant decodes, as a first attempt. It always does if it isn't a frame."""
         if self._grant is None:
             return True
-        return self._grant.decodes((air._replace(attempt=1),), air.grant_uniform)
+        return self._grant.decodes((air._replace(attempt=1, format=0),), air.grant_uniform)
 
     def _buffer_decodes(self, copies: tuple[Air, ...]) -> bool:
         """Whether these copies of a packet decode. Without combining, only the last one counts."""
@@ -123,26 +101,6 @@ def _verdict(rule: InformationRule, copy: Copy, buffer: Any) -> int:
         buffer.uniform = copy.uniform
     passes = copies > 0 and decodes(rule, copy, copies, buffer.uniform)
     return PASSES if passes else FAILS
-
-
-@kernel
-def _add_copy(rule: InformationRule, attempt: int, copies: int, uniform: int) -> bool:
-    """Keep a copy as number `copies` in the rule's one buffer, and say whether that decodes.
-
-    The caller has put the slot's channel in the rule's `at_points`. This is how Python reaches
-    `decodes`, which runs only inside kernels.
-    """
-    copy = Copy(
-        number=copies,
-        is_first=copies == 1,
-        uniform=np.uint32(uniform),
-        level=np.float32(0),
-        attempt=min(attempt, MOST_ATTEMPTS),  # stepping doesn't hold a user's scheme to M
-        row=0,
-        column=0,
-        buffer=0,
-    )
-    return decodes(rule, copy, copies, copy.uniform)
 
 
 @kernel
@@ -184,6 +142,7 @@ def _hear_grants(state: ChunkState, draws: Draws, rule: InformationRule, on_air:
                 row=row,
                 column=column,
                 buffer=0,
+                format=0,
             )
             lane.phase = TAKING
             if not decodes(rule, copy, 1, copy.uniform):

@@ -19,9 +19,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from link.engines.copy import Copy
 from link.engines.decoding.by_chance import ByChance
 from link.engines.draws import limit_of
-from link.engines.fast.decoder import FAILS, PASSES, Copy, verdict_on
+from link.engines.fast.decoder import FAILS, PASSES, verdict_on
 from link.engines.reference.decoder import Air
 from link.engines.steps import STEP_VALUES, step_of
 from link.inputs.bler_table import BlerTable

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from link.engines.chunks import Payloads
+from link.engines.copy import Copy
 from link.engines.decoder import Decoder
 from link.engines.draws import Draws
 from link.engines.fast.state import ChunkState
@@ -49,19 +50,6 @@ def decoder_loop(decoder: Decoder, setup: Setup, work: Work) -> Loop:
     implements `verdict_on`. It must decode the frames for which the verdict was LATER.
     """
     raise TypeError(f"{type(decoder).__name__} must register a decoder_loop")
-
-
-class Copy(NamedTuple):
-    """A frame that goes into a buffer, in the fast engine."""
-
-    number: int  # among its packet's frames there, from 1, or 0 if they are mixed with others
-    is_first: bool  # the buffer is empty
-    uniform: np.uint32  # its slot's random word
-    level: np.float32  # its slot's |h|
-    attempt: int  # as its grant has it
-    row: int  # with `column`, its slot's index in the draws
-    column: int
-    buffer: int  # among those of all lanes
 
 
 def verdict_on(rule: Any, copy: Copy, buffer: Any) -> int:

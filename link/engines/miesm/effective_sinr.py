@@ -12,6 +12,8 @@ which is a number rounded to about 0.01 dB. A channel *moves* if it changes with
 A *rule* is the decoder in the form that kernels take. In its `at_points`, a copy's `row` picks the
 link in progress and its `column` the slot. The *kinds* of value at a point are |Ĥ| and, if the
 channel moves, the effective noise and the two parts of the estimate's error.
+
+A rule has one frame *format*, or under link adaptation one for each MCS, all on the same points.
 """
 
 from dataclasses import asdict, astuple, dataclass
@@ -21,7 +23,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from link.engines.fast.decoder import Copy
+from link.engines.copy import Copy
 from link.engines.miesm.information_model import LEAST_GAIN, Combining, InformationModel
 from link.engines.steps import STEP_VALUES, step_of
 from phy.abstract.channel import IN_PHASE, LEVEL, NOISE, QUADRATURE
@@ -31,6 +33,7 @@ from phy.abstract.receiver import EstimationLoss
 from phy.frame import Frame
 from phy.modulations.modulation import Modulation
 from phy.simd.jit import inline, inline_or_python, subkernel
+from phy.simd.lanes import LANES
 from phy.simd.references import by_reference
 
 MOST_ATTEMPTS = 32
@@ -69,17 +72,18 @@ def versions_of(frame: Frame, attempts: tuple[int, ...]) -> list[int]:
 
 @by_reference
 class _Tables(NamedTuple):
-    """A frame format's models at one Es/N0. In single precision, they are the same on any CPU.
+    """Some formats' models at one Es/N0. In single precision, they are the same on any CPU.
 
     A table "by step" is indexed by steps.py's `step_of`.
     """
 
     first_point: int
-    shares: NDArray[np.float32]  # (code blocks, points)
+    shares: NDArray[np.float32]  # (formats, code blocks, points)
+    blocks: NDArray[np.int64]  # by format: how many of those rows are its own
     version_of: NDArray[np.int64]  # by attempt, from 1
     sinr: NDArray[np.float32]  # by step of |Ĥ|, with the noise and the `EstimationLoss`
     true_noise: np.float32  # the noise plus the estimation error, over N0
-    model_of: NDArray[np.int64]  # by a mask of a buffer's versions, and its copies
+    model_of: NDArray[np.int64]  # by format, a mask of a buffer's versions, and its copies
 
     # The rest have a row for each model. Copies add up as SINR**exponent: the *additive* SINR.
     additive_sinr: NDArray[np.float32]  # by step of an SINR
@@ -90,41 +94,61 @@ class _Tables(NamedTuple):
     conditions: NDArray[np.float32]  # (conditions, versions): weights that must give 1 or more
 
 
-@lru_cache(maxsize=32)
-def _tables_of(modelled: ModelledFrame) -> _Tables:
-    """Tabulate the models. Each condition is scaled so that it is met at a weighted sum of 1."""
-    frame, models, snr = modelled.frame, modelled.models, 10 ** (modelled.esn0 / 10)
-    versions = [versions_of(frame, model.attempts) for model in models]
+def _tables_of(formats: tuple[ModelledFrame, ...]) -> _Tables:
+    """Tabulate the models of some formats, which differ only in their frames, models and blocks."""
+    first, snr = formats[0], 10 ** (formats[0].esn0 / 10)
+    models = [(each.frame, model) for each in formats for model in each.models]
+    versions = [versions_of(first.frame, model.attempts) for model in first.models]
     count = 1 + max(map(max, versions))
-    conditions = np.zeros((len(models), max(len(each.conditions) for each in models), count))
-    for rows, model, own in zip(conditions, models, versions, strict=True):
+    nearest = _nearest_models(versions, [len(model.attempts) for model in first.models])
+    blocks = np.array([len(each.points.shares) for each in formats], np.int64)
+    shares = np.zeros((len(formats), blocks.max(), len(first.points)), np.float32)
+    for rows, each in zip(shares, formats, strict=True):
+        rows[: len(each.points.shares)] = each.points.shares
+    quantiles = np.clip(_VALUES, 2**-33, 1 - 2**-11)
+    by_threshold = [
+        _to_float32(model.threshold_factor(first.esn0, quantiles) ** -model.combining.exponent)
+        for _, model in models
+    ]
+    additive_sinr, by_mismatch, informations = np.stack(
+        [_curves_of(model, frame.modulation) for frame, model in models], axis=1
+    )
+    return _Tables(
+        first_point=first.first_point,
+        shares=shares,
+        blocks=blocks,
+        version_of=np.array(
+            [0, *(first.frame.version(n + 1) % count for n in range(MOST_ATTEMPTS))]
+        ),
+        sinr=_to_float32(first.loss.snr_left(snr * _VALUES**2, snr, first.antennas)),
+        true_noise=np.float32(1 + first.loss.error(snr)),
+        model_of=nearest + len(versions) * np.arange(len(formats))[:, None, None],
+        additive_sinr=additive_sinr,
+        by_threshold=np.array(by_threshold),
+        by_mismatch=by_mismatch,
+        information=informations,
+        combining=_to_float32([model.combining for _, model in models]),
+        conditions=_conditions_of(models, count),
+    )
+
+
+# The tables of a whole MCS table take 50 MB or more, so few of those are kept.
+_tables_of_one, _tables_of_many = (lru_cache(maxsize=size)(_tables_of) for size in (32, 4))
+
+
+def _conditions_of(
+    models: list[tuple[Frame, InformationModel]], versions: int
+) -> NDArray[np.float32]:
+    """The models' conditions, each scaled so that it is met at a weighted sum of 1."""
+    conditions = np.zeros((len(models), max(len(each.conditions) for _, each in models), versions))
+    for rows, (frame, model) in zip(conditions, models, strict=True):
+        own = versions_of(frame, model.attempts)
         weights = [
             np.divide(weights, information(frame.modulation, threshold_db - model.beta_db))
             for threshold_db, weights in model.conditions
         ]
         rows[:, own] = np.resize(weights, (len(rows), len(own)))
-    quantiles = np.clip(_VALUES, 2**-33, 1 - 2**-11)
-    by_threshold = [
-        model.threshold_factor(modelled.esn0, quantiles) ** -model.combining.exponent
-        for model in models
-    ]
-    additive_sinr, by_mismatch, informations = np.swapaxes(
-        [_curves_of(model, frame.modulation) for model in models], 0, 1
-    )
-    return _Tables(
-        first_point=modelled.first_point,
-        shares=modelled.points.shares,
-        version_of=np.array([0, *(frame.version(n + 1) % count for n in range(MOST_ATTEMPTS))]),
-        sinr=_to_float32(modelled.loss.snr_left(snr * _VALUES**2, snr, modelled.antennas)),
-        true_noise=np.float32(1 + modelled.loss.error(snr)),
-        model_of=_nearest_models(versions, [len(model.attempts) for model in models]),
-        additive_sinr=_to_float32(additive_sinr),
-        by_threshold=_to_float32(by_threshold),
-        by_mismatch=_to_float32(by_mismatch),
-        information=_to_float32(informations),
-        combining=_to_float32([model.combining for model in models]),
-        conditions=_to_float32(conditions),
-    )
+    return _to_float32(conditions)
 
 
 def _to_float32(values: Any) -> NDArray[np.float32]:
@@ -132,7 +156,7 @@ def _to_float32(values: Any) -> NDArray[np.float32]:
     return np.ascontiguousarray(np.minimum(values, _LARGEST), np.float32)
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=256)
 def _curves_of(model: InformationModel, modulation: Modulation) -> NDArray[np.float32]:
     """A model's `additive_sinr`, `by_mismatch` and `information`, which no Es/N0 changes."""
     exponent = model.combining.exponent
@@ -175,14 +199,15 @@ class InformationRule(NamedTuple):
 
     @classmethod
     def allocate(
-        cls, modelled: ModelledFrame, at_points: NDArray[np.float32], buffers: int
+        cls, formats: tuple[ModelledFrame, ...], at_points: NDArray[np.float32], buffers: int
     ) -> Self:
         """A rule with room for some soft buffers. Pages that are never touched take no memory."""
-        tables, points = _tables_of(modelled), len(modelled.points)
-        copies, versions = tables.model_of.shape[1] - 1, tables.conditions.shape[2]
+        tables = (_tables_of_one if len(formats) == 1 else _tables_of_many)(formats)
+        copies, versions = tables.model_of.shape[2] - 1, tables.conditions.shape[2]
+        points = len(formats[0].points)
         return cls(
             tables=tables,
-            combining=modelled.frame.combining,
+            combining=formats[0].frame.combining,
             at_points=at_points,
             copies=np.zeros((buffers, copies, points, at_points.shape[2]), np.float32),
             versions=np.zeros((buffers, copies), np.int64),
@@ -190,6 +215,11 @@ class InformationRule(NamedTuple):
             informations=np.zeros((versions, points), np.float32),
             totals=np.zeros(versions, np.float32),
         )
+
+
+def points_in(fades: Any) -> NDArray[np.float32]:
+    """The `at_points` of a channel's fades. A flat channel has none, so its |h| serves as one."""
+    return np.asarray(getattr(fades, "at_points", fades.level.reshape(-1, 1, 1, LANES)))
 
 
 @inline_or_python
@@ -221,14 +251,14 @@ def decodes(rule: InformationRule, copy: Copy, count: int, uniform: Any) -> bool
             kept[point, QUADRATURE] = met[QUADRATURE, copy.column]
         kept[point, _SINR] = sinr
     quantile = step_of(np.float32(uniform) * _PER_UNIFORM)
-    if count > 1 or moves or len(tables.shares) > 1:
-        return _buffer_decodes(rule, copy.buffer, count, quantile)
+    if count > 1 or moves or tables.shares.shape[1] > 1:
+        return _buffer_decodes(rule, copy.format, copy.buffer, count, quantile)
     # Most frames come this way, which gives the same with less work.
-    model, total = tables.model_of[1 << version, 1], np.float32(0)
+    model, total = tables.model_of[copy.format, 1 << version, 1], np.float32(0)
     for point in range(len(kept)):
         additive = tables.additive_sinr[model, step_of(kept[point, _SINR])]
         additive *= tables.by_threshold[model, quantile]
-        total += tables.shares[0, point] * tables.information[model, step_of(additive)]
+        total += tables.shares[copy.format, 0, point] * tables.information[model, step_of(additive)]
     passes = True
     for condition in range(tables.conditions.shape[1]):
         passes &= tables.conditions[model, condition, version] * total >= 1
@@ -236,16 +266,19 @@ def decodes(rule: InformationRule, copy: Copy, count: int, uniform: Any) -> bool
 
 
 @subkernel
-def _buffer_decodes(rule: InformationRule, buffer: int, count: int, quantile: Any) -> bool:
+def _buffer_decodes(
+    rule: InformationRule, format: int, buffer: int, count: int, quantile: Any
+) -> bool:
     """Whether every code block meets every condition, given the buffer's first `count` copies."""
     tables, held = rule.tables, 0
     for copy in range(count):
         held |= 1 << rule.versions[buffer, copy]
-    model = tables.model_of[held, count]
+    model = tables.model_of[format, held, count]
     for version in range(len(rule.totals)):
         if held >> version & 1:
             _combine(rule, buffer, count, version, model, tables.by_threshold[model, quantile])
-    for shares in tables.shares:
+    for block in range(tables.blocks[format]):
+        shares = tables.shares[format, block]
         for version in range(len(rule.totals)):
             total = np.float32(0)
             for point in range(len(shares) if held >> version & 1 else 0):

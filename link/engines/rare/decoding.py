@@ -17,7 +17,7 @@ from link.engines.decoding.error_table import ErrorTable, TableRule, rates_by_st
 from link.engines.decoding.paper_model import ModelRule, PaperModel
 from link.engines.draws import draw_words
 from link.engines.fast.mac_loop import advance
-from link.engines.miesm.effective_sinr import InformationRule
+from link.engines.miesm.effective_sinr import InformationRule, points_in
 from link.engines.rare.fades import TapeLevels, TapeModes
 from link.engines.rare.feedback import feedback_on_tape
 from link.engines.rare.tape import (
@@ -34,7 +34,7 @@ from link.engines.rare.tape import (
 from link.engines.setup import Setup
 from phy.abstract.channel import PointChannel
 from phy.simd.jit import implements, inline
-from phy.simd.lanes import LANES, Lanes, rows, store
+from phy.simd.lanes import Lanes, rows, store
 from phy.simd.references import by_reference
 
 _WORDS = 2.0**32
@@ -116,11 +116,11 @@ def rules_of(setup: Setup, draws: TapeDraws) -> FramesAlone | FramesAndGrants:
     if isinstance(decoder, ErrorTable):
         return FramesAlone(TableRule(rates_by_step(decoder.table, decoder.esn0) * _WORDS))
     assert isinstance(decoder, Abstraction)
-    at_points = getattr(draws.fades, "at_points", draws.fades.level.reshape(1, 1, 1, LANES))
+    at_points = points_in(draws.fades)
     rule = InformationRule.allocate(decoder.data, at_points, setup.processes * setup.window)
     if decoder.grant is None:
         return FramesAlone(rule)
-    return FramesAndGrants(rule, InformationRule.allocate(decoder.grant, at_points, 1))
+    return FramesAndGrants(rule, InformationRule.allocate((decoder.grant,), at_points, 1))
 
 
 def run_link(rules: Any, state: Any, traffic: Any, table: Any, draws: TapeDraws) -> bool:

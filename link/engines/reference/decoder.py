@@ -44,6 +44,7 @@ class Air(NamedTuple):
     grant_uniform: int
     attempt: int  # of the frame on air, as its grant has it
     is_erased: bool = False  # by a script
+    format: int = 0  # its MCS under link adaptation
 
 
 class PlainDecoder(ABC):

@@ -34,7 +34,7 @@ _LEAST_MISMATCH = 0.05  # of its logarithm, on average
 # effect, and its most.
 _UNITS, _MOST = np.array([[0.25, 0.5, 1, 1, 1, 0.25, 1], [2, 2.5, 3, 3, 2, 2, 1]])
 _BETA = len(Combining._fields)  # its index among the constants
-_MOST_INFORMATION = 1 - 1e-4  # at a threshold. Single precision could not tell more apart
+MOST_INFORMATION = 1 - 1e-4  # at a threshold. Single precision could not tell more apart
 # A first guess at a condition for starting the decoder: the useless versions' share of the weight,
 # and the information that is needed.
 _USELESS_SHARE, _TO_START = 0.05, 0.08
@@ -144,7 +144,7 @@ class _Fit:
     def model(self, logs: Floats) -> InformationModel:
         """The model that some parameters stand for, limited to its valid range and rounded."""
         beta_db = round(float(_DB_PER_E_FOLD * logs[_BETA]), 3)
-        highest_db = beta_db + float(snr_db_for(self.buffers.modulation, _MOST_INFORMATION))
+        highest_db = beta_db + float(snr_db_for(self.buffers.modulation, MOST_INFORMATION))
         combining = Combining._make(map(_rounded, np.minimum(np.exp(_UNITS * logs[:_BETA]), _MOST)))
         conditions = tuple(
             Condition(

@@ -6,6 +6,7 @@ a channel and a set of attempts. Fitting one decodes many frames, so it is saved
 
 import hashlib
 import json
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict
 from functools import lru_cache
@@ -22,16 +23,21 @@ from link.engines.miesm.information_model import (
 from link.files.writing import write_text
 from link.planning.abstraction.calibration import Calibration
 from link.planning.abstraction.fitting import fit_model
+from link.planning.preparing import in_parallel
 from phy.simd.cache import cache_folder
+
+
+def models_for(calibrations: Sequence[Calibration], workers: int) -> list[InformationModel]:
+    """Some calibrations' models. Those that are not saved are fitted on `workers` threads."""
+    unsaved = [each for each in dict.fromkeys(calibrations) if not _is_saved(each)]
+    in_parallel("Calibrating", model_for, unsaved, workers)
+    return list(map(model_for, calibrations))
 
 
 @lru_cache(maxsize=1024)
 def model_for(calibration: Calibration) -> InformationModel:
     """A calibration's model, from disk or fitted now. It serves any Es/N0, seed and scheme."""
-    source = calibration.source
-    about = calibration.frame, source.channel.key(), source.spacings, calibration.attempts
-    name = f"model-{MODEL_VERSION}-{hashlib.sha256(repr(about).encode()).hexdigest()[:32]}.json"
-    path = cache_folder(Path(__file__).with_name("fitting.py")) / name
+    path = _path_of(calibration)
     with suppress(OSError, ValueError, TypeError, KeyError):  # fitting again mends any of them
         return _from_json(json.loads(path.read_text("utf-8")))
     model = fit_model(calibration)
@@ -39,6 +45,19 @@ def model_for(calibration: Calibration) -> InformationModel:
         path.parent.mkdir(parents=True, exist_ok=True)
         write_text(path, json.dumps(_as_json(model)))
     return model
+
+
+def _is_saved(calibration: Calibration) -> bool:
+    with suppress(OSError):
+        return _path_of(calibration).exists()
+    return False
+
+
+def _path_of(calibration: Calibration) -> Path:
+    source = calibration.source
+    about = calibration.frame, source.channel.key(), source.spacings, calibration.attempts
+    name = f"model-{MODEL_VERSION}-{hashlib.sha256(repr(about).encode()).hexdigest()[:32]}.json"
+    return cache_folder(Path(__file__).with_name("fitting.py")) / name
 
 
 def _as_json(model: InformationModel) -> dict[str, Any]:

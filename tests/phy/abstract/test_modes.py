@@ -68,7 +68,7 @@ def test_powers_correlate_across_the_band_and_from_row_to_row_as_the_taps_do():
     setup = setup_of(link.Scenario(abstract=True, **options))
     excess = powers_of(setup, 6000, first_slots=(993, 1025)) - 1  # across two blocks of noise
     points, (delays, powers, *_) = (
-        setup.decoder.data.points.subcarriers,
+        setup.decoder.data[0].points.subcarriers,
         setup.channel.real.line.profile,
     )
     for point, lag in (0, 0), (0, 10), (len(points) - 1, 0), (2, 14):

@@ -9,10 +9,10 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 import link
-from link.engines.decoding.abstraction import OneBuffer
 from link.engines.miesm.effective_sinr import ModelledFrame, versions_of
 from link.engines.miesm.information_model import Combining, Condition, InformationModel, Spread
 from link.engines.reference.decoder import Air
+from link.engines.reference.one_buffer import OneBuffer
 from link.planning.abstraction import saved_models
 from link.planning.abstraction.calibration import Calibration
 from link.planning.abstraction.fades import FadeSource
