@@ -29,6 +29,7 @@ class OperatingPoint(NamedTuple):
     backlog: int = 1
     queue: QueueOutlook | None = None
     behind_a_gap: int = 0
+    offset_settles: bool = True  # whether any outer loop's steady state was found
 
     @property
     def late_cluster(self) -> int:
@@ -38,7 +39,7 @@ class OperatingPoint(NamedTuple):
     @property
     def is_steady(self) -> bool:
         """Whether the counted packets met the steady state."""
-        return self.queue is None or self.queue.settles
+        return self.offset_settles and (self.queue is None or self.queue.settles)
 
     def packets_a_slot(self, utilisation: float, t_bar: float) -> float:
         """The load, or with a full queue the packets that the link takes in a slot."""

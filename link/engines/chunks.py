@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from link.engines.adaptation import COLD_LINK
 from link.engines.setup import Setup
 
 LINKS_PER_CHUNK = 64
@@ -56,17 +57,31 @@ def shortest_link(setup: Setup) -> int:
     return max(MIN_LINK_PACKETS, setup.traffic.warm_up // 4 if setup.traffic else 0)
 
 
+CAME_WRONG, CAME_RIGHT = 1, 2
+
+
 class Payloads(NamedTuple):
     """A user's data for a chunk's counted packets, and room for what the receiver delivers."""
 
     sent: NDArray[np.uint8]  # (packets, payload bytes)
     received: NDArray[np.uint8]
     delivered: NDArray[np.bool_]  # (packets,)
+    arrivals: NDArray[np.uint8]  # where blocks cut packets: each byte's 0, CAME_WRONG or CAME_RIGHT
 
     @classmethod
     def of(cls, sent: NDArray[np.uint8]) -> "Payloads":
         """Payloads of which none has arrived."""
-        return cls(sent=sent, received=np.zeros_like(sent), delivered=np.zeros(len(sent), np.bool_))
+        return cls(
+            sent=sent,
+            received=np.zeros_like(sent),
+            delivered=np.zeros(len(sent), np.bool_),
+            arrivals=np.zeros(sent.shape, np.uint8),
+        )
+
+    def reassemble(self) -> None:
+        """Where blocks cut packets: deliver those of which every byte came, and drop the rest."""
+        self.delivered[:] = self.arrivals.all(axis=1)
+        self.received[~self.delivered] = 0
 
     def part(self, first: int, end: int) -> "Payloads":
         """A view of some consecutive packets."""
@@ -81,9 +96,13 @@ def chunks(setup: Setup, packets: int) -> Iterator[Chunk]:
     """
     # The packets that one link counts. The longer it is, the less of its work is warm-up.
     shortest = max(MIN_LINK_PACKETS, setup.warm_up // 2)
-    longest = max(_USUAL_LINK, min(32 * setup.warm_up, 4096), min(16 * setup.warm_up, 2**17))
+    if setup.adaptation and setup.start.span:  # each link also spends tries on finding its start
+        shortest = max(shortest, 2 * setup.warm_up)
+    longest = max(
+        shortest, _USUAL_LINK, min(32 * setup.warm_up, 4096), min(16 * setup.warm_up, 2**17)
+    )
     most_packets = _BITS_IN_A_CHUNK // setup.decoder.work_bits
-    number = first_link = done = 0
+    number, done, first_link = 0, 0, COLD_LINK + 1 if setup.adaptation else 0
     while done < packets:
         length = min(max(done // LINKS_PER_CHUNK, shortest), longest)
         wanted = min(done // 8, most_packets)

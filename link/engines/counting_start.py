@@ -11,6 +11,10 @@ in a long fade. Where the cycle's length is known, the slot is uniform over whol
 a bound on it is, the slot is the sum of `SMOOTH_DRAWS` such draws. The sum's spectrum is sinc⁴,
 whose sidelobes are under 0.0023, so it is that near to uniform over any shorter cycle.
 
+Under link adaptation a good channel also makes blocks larger. So a block that starts in that slot
+is kept only with a chance in proportion to its bytes. The link's warm-up then comes after it, since
+a packet that follows a typical one by any fixed count is typical too.
+
 Under asynchronous HARQ most slots may have no frame. There the start is drawn among those that do,
 and "slot n" means the slot of the link's nth frame.
 

@@ -35,6 +35,12 @@ def taking_word(packet: Any, slot: Any) -> Any:
 
 
 @inline_or_python
+def choice_word(mcs: Any, cqi: Any, offset_bin: Any) -> Any:
+    """The word that follows it under link adaptation: the block's MCS, and what led to that."""
+    return offset_bin << 16 | cqi << 8 | mcs
+
+
+@inline_or_python
 def answer_word(frame_slot: Any, sent: Any, is_read_as_ack: Any) -> Any:
     """The word for one answer in a report: its frame's slot, and the bit as sent and as read.
 

@@ -15,6 +15,7 @@ from functools import cached_property
 import numpy as np
 
 from link.counting.operating_point import OperatingPoint, QueueOutlook
+from link.engines.adaptation import Adaptation
 from link.engines.counting_start import SMOOTH_DRAWS, CountingStart
 from link.engines.decoder import Decoder
 from link.engines.draws import Draws, limit_of
@@ -50,6 +51,7 @@ class Setup:
     traffic: Traffic | None = None
     queue: QueueOutlook | None = None  # with a load. It has no effect on the bits
     long_cycle: int = 0  # the most turns of a cycle that outlasts the scheme's usual one, if any
+    adaptation: Adaptation | None = None
 
     @cached_property
     def window(self) -> int:
@@ -78,7 +80,11 @@ class Setup:
     def warm_up(self) -> int:
         """The packets that each link sends before it counts any, to reach the steady state."""
         of_traffic = self.traffic.warm_up if self.traffic else 0
-        return WARM_UP_PER_BUFFER * self.window * self.processes + of_traffic
+        return self.packets_in(WARM_UP_PER_BUFFER * self.window * self.processes) + of_traffic
+
+    def packets_in(self, blocks: float) -> int:
+        """About how many packets so many full transport blocks hold."""
+        return math.ceil(blocks * self.traffic.packets_a_block if self.traffic else blocks)
 
     def with_seed(self, seed: int) -> "Setup":
         """The same link with another seed. No other field depends on the seed."""
@@ -108,12 +114,13 @@ class Setup:
         """Where links start to count, which replaces `warm_up` if either channel has memory.
 
         Counting then starts in a random slot, for the reason that counting_start.py gives. With a
-        load, or with no memory, the span is 0, which turns that off.
+        load, or with no memory, the span is 0, which turns that off. Link adaptation is a memory.
         """
         traffic = self.traffic or Traffic()
-        if traffic.load or not (
-            has_memory(self.channel.fading) or has_memory(self.feedback.fading)
-        ):
+        remembers = has_memory(self.channel.fading) or has_memory(self.feedback.fading)
+        if traffic.segmenting:
+            remembers = traffic.segmenting.large_block > 0
+        if traffic.load or not remembers:
             return CountingStart(warm_up=0, span=0)
         # This warm-up is in turns. A packet takes one or more, and in a fade it takes M, so there
         # are also enough for every buffer to be used twice in a fade.
@@ -126,9 +133,13 @@ class Setup:
         start = CountingStart(
             warm_up=self.warm_up + in_a_fade, span=(1 + to_outlast // cycle) * cycle
         )
+        draws = SMOOTH_DRAWS if self.long_cycle else 1
+        if self.adaptation:  # the link's own warm-up comes after the start, which needs only a CQI
+            start = start._replace(warm_up=self.adaptation.cqi_lag + in_a_fade // 2, draws=draws)
+            if traffic.schedule:
+                return start
         if traffic.schedule:  # it keeps to no known cycle, and only slots with a frame are counted
             return start._replace(draws=SMOOTH_DRAWS)
-        draws = SMOOTH_DRAWS if self.long_cycle else 1
         return start._replace(processes=self.processes, round_trip=self.round_trip, draws=draws)
 
     @property
@@ -157,6 +168,10 @@ class Setup:
         mishap = self.window + 1 if self.protocol.misses_grants else self.window
         if self.schedule and used and feedback.bits_fail_together:
             mishap = max(mishap, min(self.schedule.most_report_bits, self.processes))
+        cluster = max(mishap, math.ceil(self.fade_slots / self.attempts))
+        if self.adaptation:  # one CQI serves many blocks, and each block may hold many packets
+            cluster = max(cluster, math.ceil(self.adaptation.cqi_period / self.attempts))
+            cluster = self.packets_in(cluster) + 1
         return OperatingPoint(
             esn0=self.decoder.esn0,
             ebn0=self.decoder.ebn0,
@@ -167,9 +182,10 @@ class Setup:
             # Rounded, so that a rate that was asked for comes back as it was typed.
             p0_theory=float(f"{feedback.p0:.12g}") if has_theory else None,
             p1_theory=float(f"{feedback.p1:.12g}") if has_theory else None,
-            cluster=max(mishap, math.ceil(self.fade_slots / self.attempts)),
+            cluster=cluster,
             load=(self.traffic and self.traffic.load) or None,
             backlog=self.traffic.cluster if self.traffic else 1,
             behind_a_gap=self.traffic.behind_a_gap if self.traffic else 0,
             queue=self.queue,
+            offset_settles=self.adaptation is None or self.adaptation.settles,
         )

@@ -73,6 +73,8 @@ def bits_key(setup: Setup) -> str:
         physics["traffic"] = _traffic(setup.traffic)
     if setup.long_cycle:
         physics["long_cycle"] = setup.long_cycle
+    if setup.adaptation:
+        physics["adaptation"] = setup.adaptation.key()
     return setup.decoder.version + _sha256(physics)
 
 
@@ -100,6 +102,8 @@ def _traffic(traffic: Traffic) -> dict[str, Any]:
         "survival": traffic.survival is not None and [traffic.survival],
         "schedule": traffic.schedule and asdict(traffic.schedule),
         "messages": pattern and have_ties and hashlib.sha256(pattern.sizes).hexdigest(),
+        "segmenting": traffic.segmenting and asdict(traffic.segmenting),
+        "lengths": pattern and pattern.lengths and hashlib.sha256(pattern.lengths).hexdigest(),
     }
     return always | {name: value for name, value in if_used.items() if value}
 

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from link.counting.counts import Counts
 from link.engines.chunks import Chunk, Payloads
+from link.engines.fast.adaptation import Adapter
 from link.engines.fast.decoder import TooManyLanesError, Work, decoder_loop
 from link.engines.fast.fixed_turns import FixedTurns
 from link.engines.fast.padded_turns import PaddedTurns
@@ -81,11 +82,12 @@ def count_on_lanes(
     It runs the compiled loop, learns the entries that lanes have stalled on, and runs it again. It
     raises `SchemeError` for a scheme that never lets a packet go.
     """
-    state = ChunkState.allocate(setup, chunk, timing := timing_of(setup))
+    draws, timing = setup.draws(LANES), timing_of(setup)
+    state = ChunkState.allocate(setup, chunk, timing, Adapter.allocate(setup, draws))
     state.lanes["phase"][lanes:] = UNUSED
     sizes = np.diff(state.starts)
     traffic = setup.traffic_state(min(LANES, chunk.links), sizes.tolist())
-    proceed = decoder_loop(setup.decoder, setup, Work(state, traffic, setup.draws(LANES), payloads))
+    proceed = decoder_loop(setup.decoder, setup, Work(state, traffic, draws, payloads))
     machine = shared_machine(setup.protocol)
     phases, indices, unlearned = (state.lanes[name] for name in ("phase", "index", "unlearned"))
     learned = 0
@@ -107,6 +109,8 @@ def count_on_lanes(
                 "and runs in Python; a lower `acks` or fewer failed frames would cure that"
             )
     counts = timing.added_to(state.counts())
+    if state.adapter is not None:
+        counts += state.adapter.counts()
     if traffic is None:
         return counts, False
     return traffic.added_to(counts, sizes), traffic.has_overflowed.item()
@@ -115,9 +119,10 @@ def count_on_lanes(
 def compile_kernels(setup: Setup, payloads: Payloads | None) -> None:
     """Compile the loops by entering them once, with an empty table that stalls them at once."""
     chunk = Chunk(number=0, first_link=0, links=1, packets=1)
-    state = ChunkState.allocate(setup, chunk, timing_of(setup))
+    draws = setup.draws(LANES)
+    state = ChunkState.allocate(setup, chunk, timing_of(setup), Adapter.allocate(setup, draws))
     traffic = _with_queue(setup, 1).traffic_state(at_once=1, sizes=[1])
-    proceed = decoder_loop(setup.decoder, setup, Work(state, traffic, setup.draws(LANES), payloads))
+    proceed = decoder_loop(setup.decoder, setup, Work(state, traffic, draws, payloads))
     proceed(np.zeros(ENTRIES_PER_STATE, np.int64))
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from link.counting.counts import Counts
 from link.engines.draws import Draws
 from link.engines.fast import harq_processes as processes
+from link.engines.fast.adaptation import act_on_answer, choose_mcs
 from link.engines.fast.state import FREE, RETRYING, SENDING, STUCK, ChunkState
 from link.engines.fast.timing import feed_back, first_turn, open_turn, pass_turn
 from link.engines.traffic import turns
@@ -50,6 +51,9 @@ def open_next_slot(
     """Begin the next slot, which is the loaded process's. With nothing to send, it passes."""
     lane.slot += 1
     turns.begin_slot(traffic, row, lane.slot)
+    act_on_answer(state.adapter, row, lane, entry)
+    if entry & entries.NEW:
+        choose_mcs(state.adapter, traffic, row, lane, draws)
     is_start = lane.slot == lane.start_slot
     if is_start and not processes.start_counting(state, traffic, row, lane, entry):
         lane.phase = RETRYING
@@ -68,7 +72,7 @@ def open_next_slot(
         pass_turn(timing, state, traffic, row, lane, draws)
     else:
         if taken:
-            processes.note_taken(state, traffic, lane, taken)
+            processes.note_taken(state, traffic, row, lane, taken)
         processes.charge(traffic, row, lane, entry)
 
 

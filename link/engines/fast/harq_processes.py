@@ -14,6 +14,7 @@ is how many newer ones its process has taken.
 from typing import Any
 
 from link.engines.digest import absorb_compiled, taking_word
+from link.engines.fast.adaptation import begin_adapting, note_block
 from link.engines.fast.links import count_after, open_packet, stop_counting
 from link.engines.fast.state import (
     RIGHT,
@@ -38,6 +39,7 @@ def begin_processes(state: ChunkState, traffic: TrafficState, row: int, lane: An
     Unless the link is to count from a `start_slot`, this also fixes where its warm-up ends.
     """
     turns.begin_link(traffic, row, lane.link, lane.link_index)
+    begin_adapting(state.adapter, row, lane, traffic.seed)
     for parked in state.parked[row]:
         _copy_process(lane, parked)
         parked.turns_since_new = 0
@@ -50,11 +52,16 @@ def begin_processes(state: ChunkState, traffic: TrafficState, row: int, lane: An
 def start_counting(
     state: ChunkState, traffic: TrafficState, row: int, lane: Any, entry: Any
 ) -> bool:
-    """In the `start_slot`: count from the packet that arrives now, or say that none does."""
-    link = traffic.links[row]
-    if not entry & NEW or link.length:
+    """In the `start_slot`: count from the packet that arrives now, or say that none does.
+
+    Under link adaptation the count begins a warm-up later.
+    """
+    if not (entry & NEW and turns.may_start_counting(traffic, row)):
         return False
-    _count_after(state, traffic, row, lane, link.arrived)
+    last_uncounted = traffic.links[row].arrived
+    if state.adapter is not None:
+        last_uncounted += turns.own_warm_up(traffic, lane.link, state.warm_up)
+    _count_after(state, traffic, row, lane, last_uncounted)
     return True
 
 
@@ -84,11 +91,12 @@ def is_stuck(state: ChunkState, row: int, lane: Any, entry: Any) -> Any:
 
 
 @inline
-def note_taken(state: ChunkState, traffic: TrafficState, lane: Any, number: int) -> None:
+def note_taken(state: ChunkState, traffic: TrafficState, row: int, lane: Any, number: int) -> None:
     """Record the packet that the loaded process has just taken, which may be filler."""
     open_packet(state, lane)
     if not traffic.only_times_packets:
         lane.digest = absorb_compiled(lane.digest, taking_word(number, lane.slot))
+    note_block(state.adapter, row, lane, number)
 
 
 @inline

@@ -23,9 +23,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from link.engines.copy import Copy
 from link.engines.digest import absorb_compiled, slot_word
 from link.engines.draws import Draws
-from link.engines.fast.decoder import LATER, PASSES, Copy, verdict_on
+from link.engines.fast.adaptation import format_on_air, note_bit
+from link.engines.fast.decoder import LATER, PASSES, verdict_on
 from link.engines.fast.harq_processes import begin_processes, note_outcome
 from link.engines.fast.links import begin_link, claim_link, draw_slot, longest_in_flight, open_slot
 from link.engines.fast.out_of_step import clean_copies, follow_receiver
@@ -167,6 +169,7 @@ def _take(state: ChunkState, row: int, lane: Any, entry: int, draws: Draws, rule
         row=row,
         column=column,
         buffer=row * state.parked.shape[1] * state.window + in_link,
+        format=format_on_air(state.adapter, lane),
     )
     verdict = verdict_on(rule, copy, buffer_of(state, lane.ring, number))
     if verdict == LATER:
@@ -190,6 +193,8 @@ def _receive(
     """The end of a slot: the delivery, the feedback bit, and the counts."""
     events = feed_back(state.timing, row, lane, entry, draws)
     observed_ack = events & entries.OBSERVED_ACK != 0
+    if entries.asks_for_feedback(events):
+        note_bit(state.adapter, row, lane.process, observed_ack)
     copies = _copies(state, lane, entry)
     if state.misses_grants:
         follow_receiver(state, lane, events)

@@ -11,6 +11,7 @@ import numpy as np
 from link.counting.counts import CAUSES
 from link.engines.digest import absorb_compiled, answer_word
 from link.engines.draws import Draws
+from link.engines.fast.adaptation import note_bit
 from link.engines.fast.links import draw_slot
 from link.engines.fast.report_tally import read_and_count
 from link.engines.fast.scheduler_state import Scheduler, answer_at
@@ -57,6 +58,7 @@ def send_report(
         symbol, is_ack = np.int64(sent[np.uint64(position)]), np.int64(acks[np.uint64(position)])
         parked = state.parked[row, np.uint64(answer.process)]
         parked.index = entries.with_observed(parked.index, is_ack)
+        note_bit(state.adapter, row, answer.process, is_ack)
         if has_wrong_length and is_ack and answer.bit != SENDS_ACK:
             _blame_wrong_length(state, traffic, row, answer.process)
         scheduler.bits[

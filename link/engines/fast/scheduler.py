@@ -15,6 +15,7 @@ import numpy as np
 
 from link.engines.draws import Draws
 from link.engines.fast import harq_processes as processes
+from link.engines.fast.adaptation import act_on_answer, choose_mcs
 from link.engines.fast.reports import send_report
 from link.engines.fast.scheduler_state import Scheduler, answer_at
 from link.engines.fast.state import FREE, RETRYING, SENDING, STUCK, ChunkState, is_counted
@@ -61,18 +62,21 @@ def _open_turn(
         if processes.is_stuck(state, row, lane, entry):
             lane.phase = STUCK
             return
+        act_on_answer(state.adapter, row, lane, entry)
         _note_wish(timing, traffic, row, lane, entry)
         lane.phase = SENDING
         _move_on(timing, state, traffic, row, lane, draws)
         return
     link.frames += 1
+    if entry & entries.NEW:
+        choose_mcs(state.adapter, traffic, row, lane, draws)
     is_start = link.frames == lane.start_slot
     if is_start and not processes.start_counting(state, traffic, row, lane, entry):
         lane.phase = RETRYING
         return
     if entry & entries.NEW:
         processes.note_taken(
-            state, traffic, lane, turns.take(traffic, row, lane.process, lane.slot)
+            state, traffic, row, lane, turns.take(traffic, row, lane.process, lane.slot)
         )
     processes.charge(traffic, row, lane, entry)
 

@@ -5,7 +5,7 @@ A *chunk* is a group of independent links, and each *lane* runs one of them at a
 recent packets and soft buffers in a `ring`, by their numbers. An `entry` is what the scheme does in
 a slot (link/machine/entries.py), where an *age* counts back from the newest.
 
-`row` is a lane's number. A packet's or buffer's place in its ring is its number modulo _RING.
+`row` is a lane's number. A packet's or buffer's place in its ring is its number modulo RING.
 """
 
 from typing import Any, NamedTuple, Self
@@ -38,7 +38,7 @@ MISSED_GRANTS, DTX_AS_NAK, DTX_AS_ACK, DUPLICATES, WRONG_DELIVERIES = range(5)
 # The rows of the tallies that have two. Writing to a row that nobody reads spares a branch.
 UNCOUNTED, COUNTED = range(2)
 
-_RING = 2 * MAX_WINDOW  # the recent packets and buffers that a process keeps: a power of two
+RING = 2 * MAX_WINDOW  # the recent packets and buffers that a process keeps: a power of two
 _FALSE_ACK = CAUSES.index("false-ack")
 _ATTEMPTS_USED_UP = CAUSES.index("attempts-used-up")
 _CRC_MISS = CAUSES.index("crc-miss")
@@ -95,6 +95,7 @@ class ChunkState(NamedTuple):
     misses_grants: bool
     sends_grants: bool
     timing: Any  # see timing.py
+    adapter: Any  # see adaptation.py. It is None with a fixed MCS
 
     lanes: NDArray[Any]  # (LANES,) of LANE
     parked: NDArray[Any]  # (LANES, processes) of PARKED
@@ -112,9 +113,9 @@ class ChunkState(NamedTuple):
     link_digests: NDArray[np.uint64]  # (links,)
 
     @classmethod
-    def allocate(cls, setup: Setup, chunk: Chunk, timing: Any) -> Self:
+    def allocate(cls, setup: Setup, chunk: Chunk, timing: Any, adapter: Any = None) -> Self:
         """A chunk of which nothing has been run."""
-        rings = LANES * setup.processes, _RING
+        rings = LANES * setup.processes, RING
         return cls(
             first_link=chunk.first_link,
             starts=chunk.starts(),
@@ -125,6 +126,7 @@ class ChunkState(NamedTuple):
             misses_grants=setup.protocol.misses_grants,
             sends_grants=setup.protocol.sends_grants,
             timing=timing,
+            adapter=adapter,
             lanes=np.zeros(LANES, LANE),
             parked=np.zeros((LANES, setup.processes), PARKED),
             packets=np.zeros(rings, PACKET),
@@ -191,13 +193,13 @@ class ChunkState(NamedTuple):
 @inline_or_python
 def packet_of(state: ChunkState, ring: Any, number: Any) -> Any:
     """The record of one of a process's recent packets."""
-    return state.packets[ring, number & (_RING - 1)]
+    return state.packets[ring, number & (RING - 1)]
 
 
 @inline_or_python
 def buffer_of(state: ChunkState, ring: Any, number: Any) -> Any:
     """The record of one of a process's receiver's recent buffers."""
-    return state.buffers[ring, number & (_RING - 1)]
+    return state.buffers[ring, number & (RING - 1)]
 
 
 @inline

@@ -14,9 +14,10 @@ from itertools import pairwise
 import numpy as np
 
 from link.counting.counts import Counts
+from link.counting.offsets import bin_of
 from link.engines.chunks import Chunk, Payloads
 from link.engines.counting_start import MOST_TRIES, candidate_link
-from link.engines.digest import absorb, answer_word, slot_word, taking_word
+from link.engines.digest import absorb, answer_word, choice_word, slot_word, taking_word
 from link.engines.reference.slot import Slot, is_first_delivery
 from link.engines.reference.stepper import Step, Stepper
 from link.engines.reference.tally import Tally
@@ -120,26 +121,34 @@ def _emulate_link_with_traffic(
     It gives None if nothing arrives in its `start_slot`, unless that is 0. Slots count until no
     counted packet will be sent again.
     """
-    setup, source = stepper.setup, stepper.source
+    setup, source, adapter = stepper.setup, stepper.source, stepper.adapter
     assert source is not None
     books = _Books(setup, stepper.link, Tally(payloads))
     while not stop.is_set():
         is_at_start = stepper.timing.clock + 1 == (start_slot or 1)
         if is_at_start and not books.counted:
             warm_up = own_warm_up(source.state, stepper.link, setup.warm_up)
-            books.counted = source.count_after(source.arrived if start_slot else warm_up, packets)
+            if start_slot:  # only link adaptation has a warm-up after the start
+                warm_up = source.arrived + (warm_up if adapter else 0)
+            books.counted = source.count_after(warm_up, packets)
+            if adapter:
+                adapter.counted = books.counted
             _offer(stepper, payloads, books.counted)
         step = stepper.step()
         turn = step.slot.turn
         assert turn is not None
-        if is_at_start and 0 < start_slot == stepper.timing.clock and not turn.arrivals:
-            return None
+        if is_at_start and 0 < start_slot == stepper.timing.clock:
+            is_new = step.slot.attempt == 1
+            if not (is_new and source.was_typical_start if adapter else turn.arrivals):
+                return None
         if source.is_finished:
             break
         books.check_progress(step.slot)
         if not source.is_settled:
             books.add(step)
     counts = books.tally.counts(packets, books.digest)
+    if adapter:
+        counts += adapter.counts()
     return source.state.added_to(counts, np.array([packets]))
 
 
@@ -189,10 +198,15 @@ class _Books:
                 self._newest_real[process] = packet
             if traffic and not traffic.only_times_packets:
                 self.digest = absorb(self.digest, taking_word(packet, slot.slot))
+            if adapted := slot.adaptation:
+                word = choice_word(adapted.mcs, adapted.cqi or 0, bin_of(adapted.offset))
+                self.digest = absorb(self.digest, word)
         self.digest = absorb(self.digest, _digest_word(step))
         if (packet if packet > 0 else self._newest_real[process]) in self.counted:
-            self.tally.add(step, packet - self.counted[0] if packet > 0 else None)
+            is_whole = packet > 0 and not slot.adaptation
+            self.tally.add(step, packet - self.counted[0] if is_whole else None)
             self.tally.stalls += self._stalls
+        self.tally.add_segments(slot, self.counted)
         self._stalls = 0
 
 

@@ -7,6 +7,7 @@ each packet, and `link` is the number of the run's independent link that the pro
 from collections.abc import Callable
 from typing import Any
 
+from link.engines.reference.adaptation import Adapter
 from link.engines.reference.decoder import PlainDecoder
 from link.engines.reference.ledger import Ledger, SentPacket
 from link.engines.setup import Setup
@@ -22,9 +23,11 @@ class Process:
     one, and its frame is held back in `waiting` until there is a packet to fill that in.
     """
 
-    def __init__(self, setup: Setup, link: int, number: int, decoder: PlainDecoder) -> None:
+    def __init__(
+        self, setup: Setup, link: int, number: int, decoder: PlainDecoder, adapter: Adapter | None
+    ) -> None:
         self.number = number  # among the link's processes, from 0
-        self._decoder, self._attempts = decoder, setup.attempts
+        self._decoder, self._adapter, self._attempts = decoder, adapter, setup.attempts
         self.ledger = Ledger(link, setup.window, setup.attempts)
         self.asked = 0  # how many packets the transmitter has asked for
         self.waiting: Transmission[SentPacket] | None = None
@@ -45,7 +48,16 @@ class Process:
     def transmit(self) -> Transmission[SentPacket] | None:
         """This turn's frame, if any: one that was held back, or else the transmitter's next."""
         sent, self.waiting, self.crc_passed = self.waiting, None, None
-        return sent or checked_transmission(self._scheme, self.transmitter.transmit(), SentPacket)
+        sent = sent or checked_transmission(self._scheme, self.transmitter.transmit(), SentPacket)
+        if sent and self._adapter:
+            self._adapter.act_on_answer(self.number)
+        return sent
+
+    def observe(self, is_ack: bool) -> None:
+        """Give the transmitter, and any outer loop, a feedback bit as it was read."""
+        self.transmitter.observe(is_ack)
+        if self._adapter:
+            self._adapter.note_bit(self.number, is_ack)
 
     def receive(self, sent: Transmission[SentPacket], frame: Any) -> Reception[bytes] | None:
         """The receiver's answer to a frame, or None if it can make no sense of it."""

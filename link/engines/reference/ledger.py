@@ -8,6 +8,7 @@ from collections import deque
 from dataclasses import dataclass
 
 from link.counting.counts import Outage
+from link.engines.reference.slot import Segment
 
 
 @dataclass(kw_only=True)
@@ -18,6 +19,8 @@ class SentPacket:
     number: int = 0  # among the link's
     payload: bytes = b""
     filler: bool = False
+    mcs: int = 0  # under link adaptation, where it is a transport block of these `segments`
+    segments: tuple[Segment, ...] = ()
     first_slot: int = 0
     attempts: int = 0
     is_delivered: bool = False

@@ -76,14 +76,13 @@ class Scheduler(Timing):
     def _decide(self, process: Process, observed: bool | None, fields: SlotFields) -> None:
         """End a process's wait: give it any answer, and ask its scheme what it will send next."""
         if observed is not None:
-            process.transmitter.observe(observed)
+            process.observe(observed)
         process.waiting = process.transmit()
         if process.waiting is None:
             raise broken(self.setup.protocol.scheme, WHY_NO_SILENCE)
         if process.is_free:
             process.ledger.retire_oldest()
-            if outage := self.source.retire_oldest(process.number):
-                fields["outages"] += (outage,)
+            fields["outages"] += self.source.retire_oldest(process.number)
         self._ready.append(process)
 
     def _choose(self) -> Process | None:

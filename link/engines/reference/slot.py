@@ -84,6 +84,31 @@ class Turn(NamedTuple):
     round: int | None
 
 
+class Segment(NamedTuple):
+    """The bytes that a transport block has of one packet: `length` of them, from `first_byte`."""
+
+    packet: int
+    first_byte: int
+    length: int
+
+
+class Adapted(NamedTuple):
+    """A slot of a link that adapts its MCS.
+
+    `sinr` is the slot's SNR in dB, over all antennas and as a mean over the band. `cqi` is the
+    latest that the transmitter has, or None before the first, and `offset` the outer loop's, in dB.
+    The rest is of the transport block on air, if any: its MCS, its size in bytes, and the segments
+    that fill it in order. Zeros pad it, and filler has no segments.
+    """
+
+    sinr: float
+    cqi: int | None
+    offset: float
+    mcs: int | None
+    block_bytes: int | None
+    segments: tuple[Segment, ...]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Slot:
     """One transmit occasion and one feedback occasion. Slots, packets and attempts count from 1.
@@ -113,6 +138,9 @@ class Slot:
     the frame's feedback fields, which `Link.step` has to leave empty. The counters are those from
     before it. A slot is `stalled` if a packet waited and so did every process. Several packets may
     be lost as a slot begins: `outages` has all, and `outage` the first.
+
+    With `mcs` auto, `adaptation` tells of the CQI, the outer loop and the transport block on air.
+    Then `payload` and `delivered` are that block's, and `packet` is the first that it has bytes of.
     """
 
     link: int
@@ -148,6 +176,7 @@ class Slot:
     report: Report | None = None
     stalled: bool = False
     outages: tuple[Outage, ...] = ()
+    adaptation: Adapted | None = None
 
     @property
     def feedback_error(self) -> bool:
@@ -182,7 +211,7 @@ def _plain(value: Any) -> Any:
             return value.hex()
         case complex():
             return [value.real, value.imag]
-        case Outage() | Turn() | Report() | Answer():
+        case Outage() | Turn() | Report() | Answer() | Adapted() | Segment():
             return _plain(value._asdict())
         case dict():
             return {name: _plain(item) for name, item in value.items()}
@@ -200,6 +229,13 @@ def with_answer(slot: Slot, answer: Answer) -> Slot:
         feedback_observed=answer.observed,
         dtx=answer.sent is None,
     )
+
+
+def packets_on_air(slot: Slot) -> tuple[int, ...]:
+    """The numbers of the packets that a slot's frame has any bytes of, or its filler's."""
+    if slot.adaptation and slot.adaptation.segments:
+        return tuple(dict.fromkeys(segment.packet for segment in slot.adaptation.segments))
+    return (slot.packet,) if slot.packet else ()
 
 
 def is_upset(slot: Slot) -> bool:

@@ -13,10 +13,10 @@ from collections.abc import Callable
 from functools import cached_property
 
 from link.counting.counts import CAUSES, Outage
-from link.engines.reference.slot import SlotFields, Turn
+from link.engines.reference.slot import Segment, SlotFields, Turn
 from link.engines.traffic import turns
 from link.engines.traffic.plan import Pattern
-from link.engines.traffic.state import DELIVERED, TrafficState
+from link.engines.traffic.state import DELIVERED, Segments, TrafficState
 from phy.simd.jit import bound
 
 
@@ -39,6 +39,7 @@ class Source:
         turns.begin_link(state, 0, link, 0)
         self._slot = 0
         self._arrived_before = self._requeued = self._overflow = 0
+        self.was_typical_start = False  # whether counting may start from the latest `take_block`
 
     @property
     def arrived(self) -> int:
@@ -86,17 +87,34 @@ class Source:
         admitted = now_length - length - self._requeued
         self._overflow = now_arrived - arrived - admitted
 
-    def retire_oldest(self, process: int) -> Outage | None:
-        """A process's oldest packet leaves. Gives it if it is lost for good."""
-        oldest = self._window_index(process, self.state.window - 1)
-        number, arrival, cause = self._fates.item(oldest)
+    def retire_oldest(self, process: int) -> tuple[Outage, ...]:
+        """A process's oldest block leaves. Gives the packets that are now lost for good."""
+        lost = [self._fates.item(self._window_index(process, self.state.window - 1))]
         if not self._retire_oldest(0, process, self._slot):
-            return None
-        return Outage(link=self._number, packet=number, slot=arrival, cause=CAUSES[cause])
+            return ()
+        if isinstance(packing := self.state.packing, Segments):
+            packets = packing.lost[0, : packing.links["lost"].item()]
+            lost = packets[["number", "arrival", "outcome"]].tolist()
+        return tuple(
+            Outage(link=self._number, packet=number, slot=arrival, cause=CAUSES[cause])
+            for number, arrival, cause in lost
+        )
 
     def take(self, process: int) -> int:
         """The number of a process's next packet: negative for filler, or 0 for none."""
         return self._take(0, process, self._slot)
+
+    def take_block(self, process: int, block_bytes: int) -> tuple[int, tuple[Segment, ...]]:
+        """As `take`, for a transport block of some size. It gives that block's segments too."""
+        packing = self.state.packing
+        assert isinstance(packing, Segments)
+        packing.links["block_bytes"] = block_bytes
+        self.was_typical_start = self.state.mean_gap == 0 and self._may_start_counting(0)
+        if not (number := self.take(process)):
+            return 0, ()
+        at = self._window_index(process, 0)
+        segments = packing.in_block[at][: packing.counts[at]][["number", "first_byte", "length"]]
+        return number, tuple(map(Segment._make, segments.tolist()))
 
     def note_attempt(self, process: int, age: int, cause_if_lost: str | None) -> None:
         """Record the outcome of a frame. `cause_if_lost` is None once its packet is delivered."""
@@ -125,6 +143,10 @@ class Source:
     def _let_in(self) -> Callable[..., int]:
         """The kernel behind `let_in`, bound on first use so that only a live link compiles it."""
         return bound(turns.let_in, self.state)
+
+    @cached_property
+    def _may_start_counting(self) -> Callable[..., bool]:
+        return bound(turns.may_start_counting, self.state)
 
     def _message_of(self, packet: int) -> int | None:
         """The number of the message that a packet belongs to, from 1, if it has one."""

@@ -16,11 +16,21 @@ import numpy as np
 
 from link.counting.counts import Outage
 from link.engines.draws import fill_draws
+from link.engines.reference.adaptation import Adapter
 from link.engines.reference.decoder import Air, Stages, plain_decoder
 from link.engines.reference.harq_process import Process
 from link.engines.reference.ledger import SentPacket
 from link.engines.reference.scheduler import Scheduler
-from link.engines.reference.slot import SILENT_SLOT, Faults, Slot, SlotFields, slot_of, with_answer
+from link.engines.reference.slot import (
+    SILENT_SLOT,
+    Adapted,
+    Faults,
+    Segment,
+    Slot,
+    SlotFields,
+    slot_of,
+    with_answer,
+)
 from link.engines.reference.source import Source
 from link.engines.reference.timing import FixedTurns, PaddedTurns, Timing
 from link.engines.setup import Setup
@@ -64,7 +74,10 @@ class Stepper:
         self._fade_in = setup.channel.plain(self._draws.fades, setup.seed, link)
         self.decoder = plain_decoder(setup.decoder, setup, link)
         self.decoder.compiled = compiled
-        self.processes = [Process(setup, link, n, self.decoder) for n in range(setup.processes)]
+        self.adapter = Adapter(setup.adaptation, setup.seed, link) if setup.adaptation else None
+        self.processes = [
+            Process(setup, link, n, self.decoder, self.adapter) for n in range(setup.processes)
+        ]
         state = setup.traffic_state(1, [counted])
         pattern = setup.traffic.pattern if setup.traffic else None
         self.source = Source(state, link, pattern) if state else None
@@ -72,6 +85,7 @@ class Stepper:
         # Of the latest frame, as `Step` explains them.
         self._copies = 0
         self._age: int | None = None
+        self._on_air: SentPacket | None = None
 
     def _timing(self) -> Timing:
         """Asynchronous HARQ if the link has a schedule, and otherwise fixed turns."""
@@ -104,8 +118,10 @@ class Stepper:
             fields["gain"] = _TOTAL_FADE.gain if faults.fail_decode else drawn[0].gain
         if self.source:
             self.source.begin_slot(self.slot)
+        if self.adapter:
+            self.adapter.begin_slot(self.slot, faults.gain)
 
-        process, self._age = self.timing.begin_slot(fields), None
+        process, self._age, self._on_air = self.timing.begin_slot(fields), None, None
         if process:
             self._run_turn(process, drawn, faults, fields)
         self.timing.end_slot(faults, fields)
@@ -115,21 +131,35 @@ class Stepper:
         if self.source:
             is_idle = process is None or process.waiting is not None
             fields |= self.source.fields(process.number if process else None, self._age, is_idle)
+        if self.adapter:
+            fields["adaptation"] = self._adapted(self.adapter, drawn[0])
         return slot_of(fields)
+
+    def _adapted(self, adapter: Adapter, fade: Fade) -> Adapted:
+        """What link adaptation has to tell of the slot that has just been run."""
+        block = self._on_air
+        return Adapted(
+            sinr=adapter.sinr_db(fade),
+            cqi=adapter.cqi,
+            offset=adapter.offset,
+            mcs=block.mcs if block else None,
+            block_bytes=adapter.block_bytes[block.mcs] if block else None,
+            segments=block.segments if block else (),
+        )
 
     def _run_turn(
         self, process: Process, drawn: _Drawn, faults: Faults, fields: SlotFields
     ) -> None:
         """Transmit, receive and feed back. A process that finds the queue empty stays idle."""
-        sent, outage = self._transmit(process)
-        if outage:
-            fields["outages"] += (outage,)
+        sent, outages = self._transmit(process)
+        fields["outages"] += outages
         if process.waiting:
             process.is_quiet = True
             return
         if sent:
             sent.packet.attempts += 1
-            air = Air(self.slot, *drawn, sent.packet.attempts)
+            air = Air(self.slot, *drawn, sent.packet.attempts, format=sent.packet.mcs)
+            self._on_air = sent.packet
             reception = self._carry(process, sent, air, faults, fields)
             self._settle(process, sent, reception, fields)
         else:
@@ -142,28 +172,44 @@ class Stepper:
             self.timing.feed_back(process, bit, faults, fields)
         process.counters = process.transmitter.counters(), process.receiver.counters()
 
-    def _transmit(self, process: Process) -> tuple[_Frame | None, Outage | None]:
-        """The frame to send, and the packet that is lost in making room for it.
+    def _transmit(self, process: Process) -> tuple[_Frame | None, tuple[Outage, ...]]:
+        """The frame to send, and the packets that are lost in making room for it.
 
         A first attempt's packet is blank, and gets its number and payload here. If the queue has
         none, the frame is left waiting in its process, and nothing is sent.
         """
         sent = process.transmit()
         if sent is None or sent.attempt != 1:
-            return sent, None
-        outage, number = process.ledger.retire_oldest(), self.packets + 1
+            return sent, ()
+        outage, packet = process.ledger.retire_oldest(), sent.packet
+        outages: tuple[Outage, ...] = (outage,) if outage else ()
         if self.source:  # then it is the outer ARQ that knows whether a packet is lost for good
-            outage = self.source.retire_oldest(process.number)
-            number = self.source.take(process.number)
-        if not number:
+            outages = self.source.retire_oldest(process.number)
+        if not (number := self._take(process, packet)):
             process.waiting = sent
-            return None, outage
-        packet, traffic = sent.packet, self.setup.traffic
+            return None, outages
+        traffic = self.setup.traffic
         has_arrivals = traffic and not traffic.is_always_full
         packet.filler = number < 0 if has_arrivals else number not in self.offered
-        packet.number, packet.payload, packet.first_slot = number, self._payload(number), self.slot
-        self.packets = max(self.packets, number)
-        return sent, outage
+        packet.number, packet.first_slot = number, self.slot
+        packet.payload = (
+            self._block(packet, self.adapter) if self.adapter else self._payload(number)
+        )
+        self.packets = max(self.packets, number, *(each.packet for each in packet.segments))
+        return sent, outages
+
+    def _take(self, process: Process, block: SentPacket) -> int:
+        """The number of the next packet, or 0 for none. An adapter's block gets its MCS too."""
+        if not self.source:
+            return self.packets + 1
+        if not self.adapter:
+            return self.source.take(process.number)
+        block.mcs = self.adapter.mcs
+        size = self.adapter.block_bytes[block.mcs]
+        number, block.segments = self.source.take_block(process.number, size)
+        if number:
+            self.adapter.note_block(process.number, number)
+        return number
 
     def _draw(self, gain: complex | None) -> _Drawn:
         """The slot's fade, and the random words that decide its frame and its grant by chance.
@@ -226,6 +272,27 @@ class Stepper:
             is_needed_again = setup.traffic and setup.traffic.status_period
             return self.offered[number] if is_needed_again else self.offered.pop(number)
         return random.payload(size, setup.seed, self.link, number % 2**32) if size else b""
+
+    def _block(self, block: SentPacket, adapter: Adapter) -> bytes:
+        """The payload of a transport block: its segments, padded with zeros, or filler's own."""
+        if not self.setup.decoder.payload_bytes:
+            return b""
+        size = adapter.block_bytes[block.mcs]
+        segments = block.segments or [Segment(block.number, 0, size)]
+        return b"".join(map(self._bytes_of, segments)).ljust(size, b"\0")
+
+    def _bytes_of(self, segment: Segment) -> bytes:
+        """A segment of a packet's payload: the user's if one is on offer, or else a random one."""
+        (number, first, length), setup = segment, self.setup
+        if number not in self.offered:
+            return random.payload(first + length, setup.seed, self.link, number % 2**32)[first:]
+        payload, is_needed_again = (
+            self.offered[number],
+            setup.traffic and setup.traffic.status_period,
+        )
+        if first + length >= len(payload) and not is_needed_again:
+            del self.offered[number]
+        return payload[first : first + length].ljust(length, b"\0")
 
 
 def with_answers(steps: Sequence[Step]) -> list[Step]:

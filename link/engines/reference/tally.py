@@ -10,8 +10,8 @@ from collections import Counter
 import numpy as np
 
 from link.counting.counts import CAUSES, Counts, Outage
-from link.engines.chunks import Payloads
-from link.engines.reference.slot import Report
+from link.engines.chunks import CAME_RIGHT, CAME_WRONG, Payloads
+from link.engines.reference.slot import Report, Slot
 from link.engines.reference.stepper import Step
 
 
@@ -34,7 +34,7 @@ class Tally:
         self._unanswered: set[int] = set()  # the counted slots whose frames await a report
 
     def add(self, step: Step, index: int | None) -> None:
-        """Add a slot. `index` is its packet's among those that are counted, or None for filler."""
+        """Add a slot. `index` is its packet's among the counted ones, if it sends one whole."""
         slot = step.slot
         self.slots += 1
         self.transmissions += slot.packet is not None
@@ -54,6 +54,20 @@ class Tally:
             self._payloads.delivered[index] = True
             if not slot.undetected:
                 self._received_right.add(index)
+
+    def add_segments(self, slot: Slot, counted: range) -> None:
+        """Give the user the counted bytes of a block that passed, unless they came right before."""
+        if not (self._payloads and slot.adaptation and slot.delivered):
+            return
+        block, at = np.frombuffer(slot.delivered, np.uint8), 0
+        for packet, first, length in slot.adaptation.segments:
+            if packet in counted:
+                own = packet - counted[0], slice(first, first + length)
+                arrivals, received = self._payloads.arrivals[own], self._payloads.received[own]
+                is_wanted = arrivals != CAME_RIGHT
+                received[is_wanted] = block[at : at + length][is_wanted]
+                arrivals[is_wanted] = CAME_WRONG if slot.undetected else CAME_RIGHT
+            at += length
 
     def add_report(self, report: Report) -> None:
         """Add a report's answers to counted frames. The report counts if its first frame does."""

@@ -65,7 +65,7 @@ class FixedTurns(Timing):
         """Run the detector on the bit or on the silence, and give the transmitter its output."""
         stream = RandomStream(self.setup.seed, self.link, self.clock)
         sample, observed = self.detect(process, bit, stream, faults, fields)
-        process.transmitter.observe(observed)
+        process.observe(observed)
         fields["feedback_sent"], fields["dtx"] = bit, bit is None
         fields["feedback_sample"], fields["feedback_observed"] = sample, observed
 
