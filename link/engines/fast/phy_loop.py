@@ -16,8 +16,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from link.engines.chunks import Payloads
+from link.engines.copy import Copy
 from link.engines.draws import Draws
-from link.engines.fast.decoder import LATER, Copy, verdict_on
+from link.engines.fast.decoder import LATER, verdict_on
 from link.engines.fast.mac_loop import advance
 from link.engines.fast.state import (
     DECODING,
@@ -66,14 +67,14 @@ class Banks(NamedTuple):
         )
 
 
-class _InBatches(NamedTuple):
+class InBatches(NamedTuple):
     """The real PHY's rule: a frame waits until the other lanes have one too."""
 
     verdict: int
 
 
-@implements(verdict_on, _InBatches)
-def _verdict(rule: _InBatches, copy: Copy, buffer: Any) -> int:
+@implements(verdict_on, InBatches)
+def _verdict(rule: InBatches, copy: Copy, buffer: Any) -> int:
     return LATER
 
 
@@ -97,12 +98,12 @@ def run_batches(
     for _ in range(most_batches):
         if banks.used[0] > chain.receiver.most_buffers:
             break
-        grants_on_air, on_air, stalled = advance(state, traffic, table, draws, _InBatches(LATER))
+        grants_on_air, on_air, stalled = advance(state, traffic, table, draws, InBatches(LATER))
         if stalled or not (on_air | grants_on_air):
             return not stalled
         # Grants are short, so they go first unless few lanes wait for one.
         if 2 * lane_count(grants_on_air) > lane_count(on_air):
-            _send_grants(state, grants, chain.batch.version_of, grants_on_air)
+            send_grants(state, grants, chain.batch.version_of, grants_on_air)
         else:
             _send_frames(state, chain, banks, payloads, on_air)
     return False
@@ -113,24 +114,24 @@ def _send_frames(
     state: ChunkState, chain: Chain, banks: Banks, payloads: Payloads | None, on_air: int
 ) -> None:
     """Put the frames of the lanes in `on_air` through the PHY, and report those that finish."""
-    batch, fresh = chain.batch, _begin_decoding(state, on_air)
+    batch, fresh = chain.batch, begin_decoding(state, on_air)
     if fresh:
         # Frames that are still being decoded are made again, the same, to be checked against.
-        _describe_frames(state, batch, on_air)
+        describe_frames(state, batch, on_air)
         draw_payloads(batch)
         if payloads is not None:
             _load_payloads(state, payloads, batch.payload, on_air)
         transmit(chain)
-    cleared = _choose_banks(state, batch, banks, fresh) if banks.taken.size else fresh
+    cleared = choose_banks(state, batch, banks, fresh) if banks.taken.size else fresh
     finished, passed, wrong = receive(batch, chain.receiver, fresh, cleared)
     pack_decoded(batch)
     if payloads is not None:
         _deliver_payloads(state, payloads, batch.decoded_words, passed)
-    _report_outcomes(state, batch, banks, finished, passed, wrong)
+    report_outcomes(state, batch, banks, finished, passed, wrong)
 
 
 @inline
-def _begin_decoding(state: ChunkState, on_air: int) -> int:
+def begin_decoding(state: ChunkState, on_air: int) -> int:
     """Move the lanes that are ON_AIR to DECODING, and return their mask: the batch's new frames."""
     fresh = 0
     for row in range(LANES):
@@ -140,15 +141,15 @@ def _begin_decoding(state: ChunkState, on_air: int) -> int:
     return fresh
 
 
-@subkernel
-def _send_grants(
+@kernel
+def send_grants(
     state: ChunkState, chain: Chain | None, version_of: NDArray[np.uint32], on_air: int
 ) -> None:
     """Send the grants of the lanes in `on_air` through the PHY. One decoded wrong is missed."""
     if chain is None:  # numba then compiles none of the rest
         return
     batch = chain.batch
-    _describe_frames(state, batch, on_air)
+    describe_frames(state, batch, on_air)
     for row in range(LANES):
         if has_lane(on_air, row):
             payload = grant_payload(state.lanes[row].grant, version_of[_attempt_on_air(state, row)])
@@ -170,7 +171,7 @@ def _attempt_on_air(state: ChunkState, row: int) -> Any:
 
 
 @subkernel
-def _describe_frames(state: ChunkState, batch: Batch, on_air: int) -> None:
+def describe_frames(state: ChunkState, batch: Batch, on_air: int) -> None:
     """Give the batch each frame's link, slot, packet and redundancy version, which fix its bits."""
     for row in range(LANES):
         if has_lane(on_air, row):
@@ -182,13 +183,13 @@ def _describe_frames(state: ChunkState, batch: Batch, on_air: int) -> None:
 
 
 @inline
-def _index_in_chunk(state: ChunkState, lane: Any) -> Any:
-    """Which of the chunk's counted packets a lane has on air."""
-    return state.starts[lane.link_index] + lane.on_air - lane.last_uncounted - 1
+def index_in_chunk(state: ChunkState, lane: Any, packet: Any) -> Any:
+    """Which of the chunk's counted packets one of a lane's is."""
+    return state.starts[lane.link_index] + packet - lane.last_uncounted - 1
 
 
 @inline
-def _shift_in_word(byte: int) -> int:
+def shift_in_word(byte: int) -> int:
     """The left shift that puts a payload's byte in its big-endian 32-bit word."""
     return 24 - 8 * (byte & 3)
 
@@ -201,11 +202,11 @@ def _load_payloads(
     for row in range(LANES):
         lane = state.lanes[row]
         if has_lane(lanes, row) and is_counted(lane, lane.on_air):
-            sent, word = payloads.sent[_index_in_chunk(state, lane)], 0
+            sent, word = payloads.sent[index_in_chunk(state, lane, lane.on_air)], 0
             for byte in range(len(sent)):
                 if byte & 3 == 0:
                     word = 0
-                word |= sent[byte] << _shift_in_word(byte)
+                word |= sent[byte] << shift_in_word(byte)
                 words[byte >> 2, row] = word
 
 
@@ -218,10 +219,10 @@ def _deliver_payloads(
         lane = state.lanes[row]
         was_received_right = packet_of(state, lane.ring, lane.current).fate & RIGHT
         if has_lane(lanes, row) and is_counted(lane, lane.on_air) and not was_received_right:
-            at = _index_in_chunk(state, lane)
+            at = index_in_chunk(state, lane, lane.on_air)
             payloads.delivered[at] = True
             for byte in range(payloads.sent.shape[1]):
-                payloads.received[at, byte] = words[byte >> 2, row] >> _shift_in_word(byte) & 255
+                payloads.received[at, byte] = words[byte >> 2, row] >> shift_in_word(byte) & 255
 
 
 @inline
@@ -245,7 +246,7 @@ def _borrow_bank(banks: Banks, row: int, buffer: int) -> None:
 
 
 @subkernel
-def _choose_banks(state: ChunkState, batch: Batch, banks: Banks, fresh: int) -> int:
+def choose_banks(state: ChunkState, batch: Batch, banks: Banks, fresh: int) -> int:
     """Point each new frame at its soft buffer's bank. Gives the lanes whose buffer is empty."""
     cleared = 0
     for row in range(LANES):
@@ -260,7 +261,7 @@ def _choose_banks(state: ChunkState, batch: Batch, banks: Banks, fresh: int) -> 
 
 
 @subkernel
-def _report_outcomes(
+def report_outcomes(
     state: ChunkState, batch: Batch, banks: Banks, finished: int, passed: int, wrong: int
 ) -> None:
     """Give each `finished` lane its CRC result, and let it go on. A pass frees the bank."""

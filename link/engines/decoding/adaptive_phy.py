@@ -1,0 +1,187 @@
+"""The real PHY under link adaptation, where each transport block has the format of its own MCS.
+
+The fast engine runs LANES links at once, one to each SIMD *lane*, and a *mask* has a bit for each.
+A *chain* is the PHY's stages for one format. Chains differ in type, so Python picks among them,
+once for each batch, and link/engines/fast/mixed_batches.py does the work.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from link.engines.decoder import Decoder
+from link.engines.fast.decoder import LATER, Loop, TooManyLanesError, Work, decoder_loop
+from link.engines.fast.mac_loop import advance
+from link.engines.fast.mixed_batches import carry_blocks, decode_blocks, encode_blocks, sort_by_mcs
+from link.engines.fast.phy_loop import Banks, InBatches, send_grants
+from link.engines.reference.decoder import Air, PlainDecoder, plain_decoder
+from link.engines.reference.ledger import SentPacket
+from link.engines.reference.plain_phy import PlainPhy
+from link.engines.setup import Setup
+from mac import Transmission
+from phy.batch import Batch, selection_of
+from phy.chain import Chain
+from phy.frame import Frame
+from phy.grant import GRANT_FRAME
+from phy.modulations.modulation import Modulation
+from phy.receiver import with_buffers_of
+from phy.simd.jit import bound
+from phy.simd.lanes import LANES, rows
+
+_SYMBOLS_BETWEEN_CHECKS = 2**17  # per lane, so that Ctrl-C is prompt
+
+
+@dataclass(frozen=True, kw_only=True)
+class AdaptivePhy(Decoder):
+    frames: tuple[Frame, ...]  # by MCS
+    esn0: float
+    grant_esn0: float | None  # where grants are real frames too
+
+    def key(self) -> dict[str, Any]:
+        levels = [each is not None and f"{each:.9f}" for each in (self.esn0, self.grant_esn0)]
+        return {"frames": [*self.frames, *levels]}
+
+
+class _Soft(NamedTuple):
+    """A frame's or a buffer's soft bits in the reference engine, and their MCS."""
+
+    mcs: int
+    bits: NDArray[np.int16]
+
+
+class _PlainAdaptivePhy(PlainDecoder):
+    """A `PlainPhy` for each MCS. A frame of another MCS replaces what a soft buffer holds."""
+
+    def __init__(self, decoder: AdaptivePhy, setup: Setup, link: int) -> None:
+        self._phys = [
+            PlainPhy(frame, decoder.esn0, decoder.grant_esn0, setup, link)
+            for frame in decoder.frames
+        ]
+
+    def _phy(self, mcs: int) -> PlainPhy:
+        self._phys[mcs].compiled = self.compiled
+        return self._phys[mcs]
+
+    def send(self, sent: Transmission[SentPacket], air: Air) -> _Soft:
+        phy = self._phy(air.format)
+        soft = _Soft(air.format, phy.send(sent, air))
+        self.stages = phy.stages
+        return soft
+
+    def combine(self, received: _Soft, stored: _Soft | None, attempt: int) -> _Soft:
+        earlier = stored.bits if stored and stored.mcs == received.mcs else None
+        return _Soft(received.mcs, self._phy(received.mcs).combine(received.bits, earlier, attempt))
+
+    def decode(self, buffer: _Soft) -> bytes | None:
+        return self._phy(buffer.mcs).decode(buffer.bits)
+
+    def hears_grant(self, sent: Transmission[SentPacket], air: Air) -> bool:
+        phy = self._phy(air.format)
+        is_heard = phy.hears_grant(sent, air)
+        self.grant_stages = phy.grant_stages
+        return is_heard
+
+
+@plain_decoder.register
+def _plain(decoder: AdaptivePhy, setup: Setup, link: int) -> PlainDecoder:
+    return _PlainAdaptivePhy(decoder, setup, link)
+
+
+@decoder_loop.register
+def _loop(decoder: AdaptivePhy, setup: Setup, work: Work) -> Loop:
+    return _Batches(decoder, setup, work).proceed
+
+
+class _Stages(NamedTuple):
+    """The kernels of one MCS, each of which takes a mask of lanes."""
+
+    encode: Callable[[int], None]
+    decode: Callable[[int], None]
+
+
+class _Batches:
+    """A chunk's chains, each made when its MCS is first used, and the loop that runs them."""
+
+    def __init__(self, decoder: AdaptivePhy, setup: Setup, work: Work) -> None:
+        self._decoder, self._setup, self._work = decoder, setup, work
+        frames, fades = decoder.frames, work.draws.fades
+        self._buffers = setup.processes * setup.window if frames[0].combining else 0
+        self._banks = Banks.allocate(self._buffers)
+        self._mcs_in = np.zeros((LANES, setup.processes * setup.window), np.int64)
+        self._carrier = setup.channel.carrier(fades, decoder.esn0)
+        self._stages_of, self._channel_of = cache(self._new_stages), cache(self._new_channel)
+        self._lanes_of = np.zeros(len(frames), np.int64)
+        self._sort = bound(sort_by_mcs, work.state, self._lanes_of)
+        longest = self._chain(max(frames, key=lambda frame: frame.soft_length))
+        self._pool = longest.receiver
+        self._send_grants: Callable[[int], None] | None = None
+        if (esn0 := decoder.grant_esn0) is not None:
+            carrier = setup.channel.carrier(fades, esn0)
+            grants = Chain.allocate(
+                GRANT_FRAME, carrier, esn0=esn0, seed=setup.seed, attempts=setup.attempts, banks=0
+            )
+            self._send_grants = bound(send_grants, work.state, grants, longest.batch.version_of)
+        for mcs in 0, len(frames) - 1:  # so that a first call compiles the kinds of chain it needs
+            self._stages_of(mcs)
+
+    def proceed(self, table: NDArray[np.int64]) -> bool:
+        """Run some batches, and say whether the chunk is done. Raises if memory is short."""
+        state, traffic, draws, _ = self._work
+        run_macs = bound(advance, state, traffic, table, draws, InBatches(LATER))
+        for _ in range(1 + _SYMBOLS_BETWEEN_CHECKS // self._decoder.frames[0].symbols(1)):
+            if self._banks.used[0] > self._pool.most_buffers:
+                raise TooManyLanesError(self._pool.most_buffers // self._buffers)
+            grants_on_air, on_air, stalled = run_macs()
+            if stalled or not (on_air | grants_on_air):
+                return not stalled
+            if self._send_grants and 2 * grants_on_air.bit_count() > on_air.bit_count():
+                self._send_grants(grants_on_air)
+            else:
+                self._send_frames(on_air)
+        return False
+
+    def _send_frames(self, on_air: int) -> None:
+        """Send the frames of the modulation for which the most lanes wait."""
+        self._sort(on_air)
+        waiting: dict[Modulation, dict[int, int]] = {}
+        for mcs, lanes in enumerate(self._lanes_of.tolist()):
+            if lanes:
+                waiting.setdefault(self._decoder.frames[mcs].modulation, {})[mcs] = lanes
+        modulation = max(waiting, key=lambda each: sum(waiting[each].values()).bit_count())
+        sent = waiting[modulation]
+        for mcs, lanes in sent.items():
+            self._stages_of(mcs).encode(lanes)
+        self._channel_of(modulation)[1](sum(sent.values()))
+        for mcs, lanes in sent.items():
+            self._stages_of(mcs).decode(lanes)
+
+    def _chain(self, frame: Frame) -> Chain:
+        setup, esn0 = self._setup, self._decoder.esn0
+        allocate = partial(Chain.allocate, esn0=esn0, seed=setup.seed, attempts=setup.attempts)
+        return allocate(frame, self._carrier, banks=self._buffers)
+
+    def _new_channel(self, modulation: Modulation) -> tuple[Batch, Callable[[int], None]]:
+        """The batch that a modulation's frames share, and the kernel that carries it."""
+        frame = next(each for each in self._decoder.frames if each.modulation == modulation)
+        selection = selection_of(frame, self._setup.attempts)
+        shared = Batch.allocate(frame, selection, esn0=self._decoder.esn0, seed=self._setup.seed)
+        modem = modulation.for_kernels()
+        return shared, bound(carry_blocks, self._work.state, shared, modem, self._carrier)
+
+    def _new_stages(self, mcs: int) -> _Stages:
+        frame, (state, traffic, _, payloads) = self._decoder.frames[mcs], self._work
+        chain, (shared, _) = self._chain(frame), self._channel_of(frame.modulation)
+        chain = chain._replace(
+            batch=chain.batch._replace(received=shared.received),
+            carrier=None,  # so that these kernels serve any channel
+            receiver=with_buffers_of(chain.receiver, self._pool),
+        )
+        drawn = rows(4, np.uint32)
+        return _Stages(
+            encode=bound(encode_blocks, state, traffic, payloads, drawn, chain, shared),
+            decode=bound(decode_blocks, state, traffic, payloads, self._banks, self._mcs_in, chain),
+        )
