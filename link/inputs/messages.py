@@ -60,6 +60,14 @@ class Messages(TableInput):
         sizes = np.frombuffer(self.content, _MESSAGE)["size"]
         return np.asarray(np.maximum(-(-sizes // payload_bytes), 1))
 
+    def packet_lengths(self, payload_bytes: int) -> NDArray[np.int64]:
+        """The bytes of each packet. A message's last is short, unless the file has no sizes."""
+        sizes, packets = np.frombuffer(self.content, _MESSAGE)["size"], self.packets(payload_bytes)
+        lengths = np.full(packets.sum(), payload_bytes, np.int64)
+        if sizes.max() > 1:
+            lengths[packets.cumsum() - 1] = np.maximum(sizes - (packets - 1) * payload_bytes, 1)
+        return lengths
+
     def load(self, slot_time: float, payload_bytes: int) -> float:
         """The mean packets per slot of `slot_time` seconds. Too many in all raise an InputError."""
         if (packets := int(self.packets(payload_bytes).sum())) > _MOST_PACKETS:

@@ -2,6 +2,7 @@
 
 import math
 from functools import lru_cache
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,12 +16,12 @@ from phy.code import Code, kept_rows, reference_decode
 from phy.crc import Crc, transport_block_crc
 from phy.frame import Frame
 from phy.modem import SOFT_LIMIT
-from phy.nr.mcs import SYMBOLS_PER_PRB
+from phy.nr.mcs import SYMBOLS_PER_PRB, Mcs, transport_block_size
 from phy.nr.numerology import MOST_PRBS
 
 
 def frame_of(scenario: Scenario) -> Frame | None:
-    """The frame format, or None on the model channel."""
+    """The frame format, or None if the link sends no frames, or has no one format."""
     if scenario.payload_bytes is None or scenario.code is None or scenario.modulation is None:
         return None
     payload_bits, modulation = 8 * scenario.payload_bytes, make_modulation(scenario.modulation)
@@ -48,6 +49,58 @@ def frame_of(scenario: Scenario) -> Frame | None:
         combining=combining,
         scrambled=is_nr,
         on_grid=on_grid,
+    )
+
+
+class NrFrames(NamedTuple):
+    """What the frame formats of all the MCSs of one link share."""
+
+    prbs: int
+    combining: str
+    iterations: int
+    on_grid: bool
+
+    @classmethod
+    def on(cls, scenario: Scenario) -> Self:
+        """Those of a scenario that has `mcs` and `prbs`."""
+        return cls(
+            prbs=scenario.prbs or 0,
+            combining=str(scenario.combining),
+            iterations=scenario.iterations or 0,
+            on_grid=scenario.parts.carrier.has_ofdm,
+        )
+
+    def of(self, row: Mcs) -> Frame:
+        """The format of one row of an MCS or CQI table."""
+        return _frame_of_row(self, row)
+
+    def base_graph(self, row: Mcs) -> int:
+        """The LDPC base graph of that format."""
+        code: Any = self.of(row).code
+        return int(code.cut.base_graph)
+
+
+@lru_cache(maxsize=1024)
+def _frame_of_row(shared: NrFrames, row: Mcs) -> Frame:
+    payload_bits = transport_block_size(row, shared.prbs)
+    crc, modulation = transport_block_crc(payload_bits), make_modulation(row.modulation)
+    code = make_code(
+        "ldpc",
+        payload_bits + crc.bits,
+        rate=str(row.rate),
+        incremental=shared.combining == "ir",
+        payload_bits=payload_bits,
+        coded_bits=SYMBOLS_PER_PRB * shared.prbs * modulation.bits_per_symbol,
+        bits_per_symbol=modulation.bits_per_symbol,
+        iterations=shared.iterations,
+    )
+    return Frame(
+        crc=crc,
+        code=code,
+        modulation=modulation,
+        combining=shared.combining != "none",
+        scrambled=True,
+        on_grid=shared.on_grid,
     )
 
 

@@ -46,10 +46,10 @@ def with_long_cycle(setup: Setup) -> Setup:
         pauses_when_good = good.longest_gap > setup.usual_cycle
     turns = in_a_process * setup.processes
     if setup.traffic and setup.traffic.status_period:
-        for_a_report = (setup.traffic.status_period + setup.round_trip) * setup.traffic.most_a_slot
+        for_a_report = (setup.traffic.status_period + setup.round_trip) * setup.traffic.usable_share
         turns, is_irregular = MOST_ROUNDS * (turns + math.ceil(for_a_report)), True
     spread = replace(setup, long_cycle=turns)
-    if is_irregular and (pauses_when_good or _fades_outlast_warm_up(spread)):
+    if is_irregular and (pauses_when_good or setup.adaptation or _fades_outlast_warm_up(spread)):
         return spread
     return setup
 

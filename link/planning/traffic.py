@@ -19,10 +19,13 @@ from link.engines.setup import Setup
 from link.engines.traffic.plan import MOST_ROUNDS, Pattern, Traffic
 from link.errors import InputError, warn
 from link.inputs.messages import Messages
+from link.planning.adaptation.blocks import queue_of_blocks, with_blocks
+from link.planning.adaptation.settling import settled
 from link.planning.pilot import pilot_run
 from link.planning.queueing import LONGEST_WARM_UP, Queue
 from link.scenario import Scenario
 from link.scenario.parts.traffic import TrafficPart
+from link.scenario.protocol import worker_count
 from phy.channels.fading import Fading, levels_of
 
 _BACKLOGS_IN_A_WARM_UP = 8
@@ -33,9 +36,9 @@ _MOST_SOFT_BYTES = 4 * 10**9
 def with_traffic(setup: Setup, scenario: Scenario) -> Setup:
     """The setup with the scenario's traffic, if it has any.
 
-    The warm-up grows to cover all of an outer ARQ's rounds, many TDD patterns, the queue's settling
-    time and the reordering timer. A link whose soft buffers would not fit in memory raises an
-    InputError.
+    The warm-up grows to cover all of an outer ARQ's rounds, many TDD patterns, the settling of the
+    queue and of any outer loop, and the reordering timer. A link whose soft buffers would not fit
+    in memory raises an InputError.
     """
     timing, asked = scenario.parts.timing, scenario.parts.traffic
     traffic = Traffic(
@@ -54,17 +57,24 @@ def with_traffic(setup: Setup, scenario: Scenario) -> Setup:
     if asked.has_pattern or asked.has_messages:
         load, pattern = _arrivals(asked)
         traffic = replace(traffic, load=load, pattern=pattern)
+    loop = settled(setup, traffic, worker_count(scenario)) if setup.adaptation else None
+    if loop:
+        setup = with_blocks(setup, traffic, asked, loop)
+        traffic = setup.traffic or traffic
     if traffic == Traffic():
         return setup
-    _check_memory(setup, traffic)
+    check_memory(setup, traffic)
     slots = 0
     if traffic.status_period:
         slots += MOST_ROUNDS * (traffic.status_period + max(traffic.status_delays))
     if traffic.schedule:
         slots += _PATTERNS_IN_A_WARM_UP * traffic.schedule.period
-    traffic = replace(traffic, warm_up=math.ceil(slots * traffic.most_a_slot))
+    traffic = replace(traffic, warm_up=traffic.warm_up + math.ceil(slots * traffic.most_a_slot))
     setup = replace(setup, traffic=traffic)
-    return _with_settled_reordering(_with_settled_queue(setup, traffic) if traffic.load else setup)
+    if traffic.load:
+        queue = queue_of_blocks(setup, traffic, loop) if loop else _queue_of(setup, traffic)
+        setup = _with_settled_queue(setup, traffic, queue)
+    return _with_settled_reordering(setup)
 
 
 def _with_settled_reordering(setup: Setup) -> Setup:
@@ -110,7 +120,7 @@ def _packet_arrivals(
     return messages.load(slot_time, payload_bytes), pattern
 
 
-def _check_memory(setup: Setup, traffic: Traffic) -> None:
+def check_memory(setup: Setup, traffic: Traffic) -> None:
     """Refuse a link whose soft buffers would not fit in a worker's memory."""
     buffers = traffic.processes * setup.window
     if buffers * setup.decoder.buffer_bytes > _MOST_SOFT_BYTES:
@@ -120,12 +130,11 @@ def _check_memory(setup: Setup, traffic: Traffic) -> None:
         )
 
 
-def _with_settled_queue(setup: Setup, traffic: Traffic) -> Setup:
+def _with_settled_queue(setup: Setup, traffic: Traffic, queue: Queue) -> Setup:
     """The setup with the warm-up that its queue needs, and with what to expect of that queue.
 
     It warns of an overload, and of a queue that needs more than the longest warm-up.
     """
-    queue = _queue_of(setup, traffic)
     if queue.demand > 1:
         warn(
             f"a load of {traffic.load:.4g} is more than the link carries, which is about "

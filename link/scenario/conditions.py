@@ -11,6 +11,8 @@ from mac import SCHEMES, Scheme, TableOrder
 from phy.catalogue import CHANNELS
 from phy.channels.profiles import PROFILES, SCALED_PROFILES
 
+AUTO = "auto"
+"""The `mcs` that turns link adaptation on."""
 CUSTOM_PROFILE = "tdl-custom"
 """The channel whose taps are those of `delay_profile`."""
 MULTIPATH = (*PROFILES, CUSTOM_PROFILE)
@@ -157,7 +159,9 @@ def default_packets(value: Lookup) -> int:
     """The most packets of a run that names no such limit."""
     if value("rare"):
         return 10**10
-    return 10**8 if value("errors") or value("precision") else 10**6
+    if value("errors") or value("precision"):
+        return 10**8
+    return 10**5 if value("mcs") == AUTO else 10**6
 
 
 def check_rare(value: Lookup) -> None:

@@ -67,6 +67,7 @@ class Option:
     rivals: tuple[str, ...] = ()
     adjusts: bool = False  # it only tunes a link, so it displaces only rivals that do so too
     also_replaces: tuple[str, ...] = ()  # options that give way to it, though they are no rivals
+    replaces_only: Condition | None = None  # where they do, if not everywhere
     selects: Mapping[str, str] = field(default_factory=dict)  # defaults that it gives to others
 
     as_released: Any = None  # a value that means what the first release did without the option

@@ -13,7 +13,17 @@ from typing import TYPE_CHECKING
 from link.errors import InputError, nearest
 from link.scenario import conditions as when
 from link.scenario.option import Converted, Derived, Option, declare, frozen_record
-from link.scenario.parsers import air, nr, order_file, tables, timing, traffic, uplink, user_options
+from link.scenario.parsers import (
+    adaptation,
+    air,
+    nr,
+    order_file,
+    tables,
+    timing,
+    traffic,
+    uplink,
+    user_options,
+)
 from link.scenario.parsers.lists import curve
 from link.scenario.parsers.values import (
     PROBABILITY,
@@ -61,6 +71,7 @@ _symbol_threshold = partial(
 )
 _grants = partial(declare, "Grants")
 _frame = partial(declare, "Frame")
+_adaptation = partial(declare, "Link adaptation", only=(adaptation.IS_ON,))
 _timing = partial(declare, "Timing")
 _traffic = partial(declare, "Traffic")
 _run = partial(declare, "Run")
@@ -110,13 +121,21 @@ class Options:
         check=when.check_channel,
     )
     esn0: float | None = _channel(
-        _DECIBELS, "DB", "Es/N0 per symbol", only=(when.REAL_CHANNEL,), also_replaces=_MODEL_QUALITY
+        _DECIBELS,
+        "DB",
+        "Es/N0 per symbol",
+        default=Derived(
+            f"what `bler` gives, or {adaptation.USUAL_ESN0:g} with `mcs` auto",
+            lambda value: adaptation.USUAL_ESN0 if adaptation.is_on(value) else None,
+        ),
+        only=(when.REAL_CHANNEL,),
+        also_replaces=_MODEL_QUALITY,
     )
     ebn0: float | None = _channel(
         _DECIBELS,
         "DB",
         "Eb/N0 per payload bit in a first attempt, with the CRC and the tail as overhead",
-        only=(when.REAL_FRAMES,),
+        only=(when.REAL_FRAMES, adaptation.fixed_mcs("; give `esn0`")),
         rivals=("esn0",),
         also_replaces=_MODEL_QUALITY,
     )
@@ -125,7 +144,7 @@ class Options:
         "RATE",
         "Find the Es/N0 with this first-attempt error rate",
         default=0.1,
-        only=(when.REAL_CHANNEL,),
+        only=(when.REAL_CHANNEL, adaptation.fixed_mcs("; give `esn0`, and any `bler_target`")),
         rivals=("esn0", "ebn0"),
         also_replaces=_MODEL_QUALITY,
     )
@@ -411,10 +430,13 @@ class Options:
         Number(1, nr.MOST_PAYLOAD_BYTES, whole=True),
         "N",
         f"The size of a packet, which only ldpc takes past {nr.MOST_BYTES_OF_ANY_CODE}",
-        default=Derived("32", nr.default_payload),
+        default=Derived(
+            f"32, or {adaptation.USUAL_PACKET_BYTES} with `mcs` auto", nr.default_payload
+        ),
         only=(traffic.HAS_SIZES,),
         check=nr.check_payload,
         also_replaces=("prbs",),
+        replaces_only=adaptation.fixed_mcs(),
     )
     crc: Converted[int | str, str | None] = _frame(
         Choice(("24a", "24b", "24c", "16", "8")),
@@ -436,7 +458,7 @@ class Options:
         f"The rate of a first attempt: {', '.join(nr.CONVOLUTIONAL_RATES)}, or with ldpc any "
         "fraction or decimal from 0.03 to 0.95",
         default=Derived("1/2", nr.default_rate),
-        only=(when.REAL_FRAMES, when.CODED),
+        only=(when.REAL_FRAMES, when.CODED, adaptation.fixed_mcs()),
         check=nr.check_code_rate,
     )
     combining: str | None = _frame(
@@ -452,7 +474,7 @@ class Options:
         "NAME",
         "The data's modulation",
         default=Derived("bpsk, or qpsk with ldpc", nr.default_modulation),
-        only=(when.REAL_FRAMES,),
+        only=(when.REAL_FRAMES, adaptation.fixed_mcs()),
         as_released="bpsk",
     )
     iterations: int | None = _frame(
@@ -462,10 +484,10 @@ class Options:
         default=20,
         only=(when.REAL_FRAMES, when.NR_CODE),
     )
-    mcs: int | None = _frame(
-        Number(0, 28, whole=True),
-        "N",
-        "NR's modulation and coding scheme, which sets the modulation and the rate",
+    mcs: int | str | None = _frame(
+        adaptation.McsOrAuto(0, 28, whole=True),
+        "N|auto",
+        "NR's modulation and coding scheme, which sets the modulation and the rate, or adapts them",
         only=(when.REAL_FRAMES, when.NR_CODE),
         check=nr.check_mcs,
         selects={"code": "ldpc"},
@@ -485,6 +507,35 @@ class Options:
         only=(when.HAS_MCS,),
         check=nr.check_prbs,
         also_replaces=("payload_bytes",),
+        replaces_only=adaptation.fixed_mcs(),
+    )
+
+    cqi_period: Converted[int | str, int | None] = _adaptation(
+        adaptation.CQI_PERIOD,
+        "TIME",
+        "How often the receiver measures the channel, and reports a CQI",
+        default=Derived(adaptation.USUAL_CQI_PERIOD, adaptation.default_period),
+        convert=traffic.in_whole_slots("cqi_period", adaptation.CQI_PERIOD),
+    )
+    cqi_delay: Converted[int | str, int | None] = _adaptation(
+        adaptation.CQI_DELAY,
+        "TIME",
+        "The time from that measurement until the transmitter has it, besides any `propagation`",
+        default=4,
+        convert=traffic.in_whole_slots("cqi_delay", adaptation.CQI_DELAY),
+    )
+    olla_step: float | None = _adaptation(
+        Number(0, 10, unit="dB"),
+        "DB",
+        "How far a NAK raises the outer loop's offset, where 0 leaves the CQI alone in charge",
+        default=0.5,
+    )
+    bler_target: float | None = _adaptation(
+        Number(1e-4, 0.9, is_share=True),
+        "RATE",
+        "The share of NAKs to first attempts at which the outer loop aims",
+        default=0.1,
+        only=(adaptation.IS_ON, adaptation.HAS_OUTER_LOOP),
     )
 
     tdd: str | None = _timing(
@@ -630,7 +681,8 @@ class Options:
         "N",
         "Most packets to count",
         default=Derived(
-            "1e6, or 1e8 with `errors` or `precision`, or 1e10 to simulate with `rare`",
+            "1e6, or 1e5 with `mcs` auto, or 1e8 with `errors` or `precision`, or 1e10 to simulate "
+            "with `rare`",
             when.default_packets,
         ),
     )

@@ -63,6 +63,8 @@ def schemes_for(scenario: Scenario) -> list[str]:
     left_out = list(NEED_FIXED_TURNS if scenario.parts.timing.is_asynchronous else ())
     if not scenario.parts.carrier.misses_grants:
         left_out.append(SCHEMES["bcf-sn"])
+    if scenario.parts.carrier.adapts:
+        left_out += [scheme for scheme in SCHEMES.values() if not scheme.uses_feedback]
     return [name for name, scheme in SCHEMES.items() if scheme not in left_out]
 
 
@@ -78,7 +80,8 @@ def with_same_slots(scenario: Scenario, **changes: Any) -> Scenario:
 def slot_time_sets_bits(scenario: Scenario) -> bool:
     """Whether the slot time changes what happens in a slot, so that even a trace depends on it."""
     has_subcarriers = scenario.scs or scenario.parts.feedback.is_pucch
-    return bool(scenario.parts.is_in_time or doppler_hertz(scenario) or has_subcarriers)
+    has_times = scenario.parts.is_in_time or scenario.parts.carrier.adapts
+    return bool(has_times or doppler_hertz(scenario) or has_subcarriers)
 
 
 def doppler_hertz(scenario: Scenario) -> float | None:

@@ -185,12 +185,15 @@ def displace(base: Given, overrides: Mapping[str, Any]) -> dict[str, Any]:
     and `selects`. One that only `adjusts` a link spares the rivals that don't.
     """
     replaced = set(overrides)
+    in_both = without_unset({**base, **overrides}).get
     for name in without_unset(overrides):
         option = OPTIONS[name]
         replaced.update(
             rival for rival in rivals(name) if OPTIONS[rival].adjusts or not option.adjusts
         )
-        replaced.update(option.also_replaces, option.selects)
+        replaced.update(option.selects)
+        if not (option.replaces_only and option.replaces_only.why_idle(in_both)):
+            replaced.update(option.also_replaces)
     return {name: value for name, value in base.items() if name not in replaced}
 
 

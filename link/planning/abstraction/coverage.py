@@ -45,7 +45,14 @@ def _why_not_on_custom_taps(carrier: CarrierPart) -> str | None:
 
 ABSTRACTION = Support(
     name="the abstraction",
-    features=(*ON_AIR, *IN_PLACE_OF_FRAMES, *TRAFFIC, TrafficPart.is_live, CarrierPart.is_abstract),
+    features=(
+        *ON_AIR,
+        *IN_PLACE_OF_FRAMES,
+        *TRAFFIC,
+        TrafficPart.is_live,
+        CarrierPart.is_abstract,
+        CarrierPart.adapts,
+    ),
     reasons={
         CarrierPart.has_own_code: "the abstraction has not been checked on a user's own `code`"
     },

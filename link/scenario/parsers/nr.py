@@ -9,7 +9,9 @@ from fractions import Fraction
 from typing import Any
 
 from link.errors import InputError, as_text, shown
+from link.scenario.conditions import AUTO
 from link.scenario.option import Lookup
+from link.scenario.parsers import adaptation
 from link.scenario.parsers.user_code import payload_of
 from link.scenario.parsers.values import Number
 from phy.catalogue import make_modulation
@@ -41,8 +43,8 @@ def code_rate(name: str, value: Any) -> str:
 
 
 def _mcs_row(value: Lookup) -> Mcs | None:
-    """The row of `mcs_table` that `mcs` picks, or None without an MCS."""
-    if (index := value("mcs")) is None:
+    """The row of `mcs_table` that `mcs` picks, or None without a fixed MCS."""
+    if (index := value("mcs")) in (None, AUTO):
         return None
     table = TABLES[value("mcs_table")]
     if index >= len(table):
@@ -66,7 +68,12 @@ def default_rate(value: Lookup) -> str:
 
 
 def default_payload(value: Lookup) -> int:
-    """The payload's bytes: what a user's code holds, the transport block of `prbs`, or else 32."""
+    """The payload's bytes: what a user's code holds, the transport block of `prbs`, or else 32.
+
+    Where blocks change in size, it is the usual size of an IP packet.
+    """
+    if adaptation.is_on(value):
+        return adaptation.USUAL_PACKET_BYTES
     if size := payload_of(value):
         return size
     row = _mcs_row(value)
@@ -78,6 +85,9 @@ def check_mcs(value: Lookup) -> None:
 
     Equal ones are taken, so that a result's scenario, which lists them all, can be run again.
     """
+    if adaptation.is_on(value):
+        adaptation.check_link(value)
+        return
     for name, wanted in (
         ("modulation", default_modulation(value)),
         ("code_rate", default_rate(value)),
@@ -91,7 +101,7 @@ def check_mcs(value: Lookup) -> None:
 def check_prbs(value: Lookup) -> None:
     """Refuse a `payload_bytes` that differs from the transport block size of `mcs` and `prbs`."""
     size = default_payload(value)
-    if value("payload_bytes") != size:
+    if value("payload_bytes") != size and not adaptation.is_on(value):
         raise InputError(
             f"`prbs` and `payload_bytes` conflict: those hold {size}; give one of them"
         )

@@ -20,6 +20,8 @@ _SECONDS = {
 }
 TIME = re.compile(r"(.*[\d.])\s*([muµμn]?s)\s*", re.IGNORECASE)
 _PER_SECOND = {"hz": 1, "khz": 1000, "/s": 1, "/ms": 1000}
+_PREFIXES = {"": 1, "k": 1e3, "m": 1e6, "g": 1e9}
+_BIT_RATE = re.compile(r"(.*[\d.])\s*([kKmMgG]?)(?:bit/s|b/s|bps|bit)?\s*")
 FREQUENCY = re.compile(r"(.*[\d.])\s*(k?hz|/m?s)\s*", re.IGNORECASE)
 
 
@@ -238,6 +240,23 @@ def rate_of_loss(name: str, value: Any, number: Number) -> float:
     return rate
 
 
+def bits_a_second(name: str, value: Any) -> float:
+    """A bit rate. A bare number is in bit/s.
+
+    >>> [bits_a_second("target", each) for each in ("30Mbit/s", "2.5 kbps", "1G", 9600)]
+    [30000000.0, 2500.0, 1000000000.0, 9600.0]
+    """
+    match = _BIT_RATE.fullmatch(value) if isinstance(value, str) else None
+    number, prefix = match.groups() if match else (value, "")
+    try:
+        return float(_ANY_RATE(name, number) * _PREFIXES[prefix.lower()])
+    except InputError:
+        raise InputError(
+            f"`{name}` must be a bit rate above 0, such as 30Mbit/s or 3e7, not {shown(value)}"
+        ) from None
+
+
+_ANY_RATE = Number(0, 1e12, open_low=True)
 PROBABILITY = Number(0, 1, is_share=True)
 SHARE = Number(0, 1, open_low=True, open_high=True, is_share=True)
 _DELAY = Duration(0, 10**6, in_slots=True)

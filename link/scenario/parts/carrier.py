@@ -8,13 +8,15 @@ import math
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
-from link.scenario.conditions import MULTIPATH, REAL_FRAMES
+from link.scenario.conditions import AUTO, MULTIPATH, REAL_FRAMES
 from link.scenario.options import Options
+from link.scenario.parsers.adaptation import PinnedMcs
 from link.scenario.parts.medium import Medium
 from link.scenario.parts.part import Part, feature
 
 # How far the Es/N0 that the abstraction needs may be from the real PHY's.
 _ERROR_ON_FLAT_FADING_DB, _ERROR_ON_MULTIPATH_DB = 0.3, 0.5
+_ERROR_OF_SHARED_MODELS_DB = 0.5  # of link adaptation's, on any channel
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,13 +29,14 @@ class CarrierPart(Part):
         *("gains", "gains_column", "gains_unit", "gains_normalize"),
         *("pe", "g", "attempt_failure", "grant_loss", "grant_boost"),
         *("payload_bytes", "crc", "code", "code_rate", "combining", "modulation", "iterations"),
-        *("mcs", "mcs_table", "prbs"),
+        *("mcs", "mcs_table", "prbs", "cqi_period", "cqi_delay", "olla_step", "bler_target"),
     )
     choices: ClassVar = {
         "channel": ("model", "awgn", "rayleigh", "rician", "measured", *MULTIPATH),
         "estimation": ("dmrs", "ideal"),
         "code": ("conv", "none", "ldpc"),
         "combining": ("chase", "ir", "none"),
+        "mcs": (AUTO,),
         "modulation": ("bpsk", "qpsk", "16qam", "64qam", "256qam"),
     }
 
@@ -45,6 +48,7 @@ class CarrierPart(Part):
     code: Any  # a built-in one's name, a user's own, or None with no frames
     combining: str | None
     iterations: int | None
+    mcs: int | str | None
     scs: int | None  # of the data, which may have no OFDM even if the PUCCH has
     abstract: bool
     grant_loss: float
@@ -62,6 +66,7 @@ class CarrierPart(Part):
             code=options.code,
             combining=options.combining,
             iterations=options.iterations,
+            mcs=options.mcs,
             scs=options.scs if options.estimation else None,
             abstract=bool(options.abstract),
             grant_loss=options.grant_loss or 0.0,
@@ -85,6 +90,11 @@ class CarrierPart(Part):
     @feature("`code` ldpc")
     def has_ldpc(self) -> bool:
         return bool(self.code == "ldpc")
+
+    @feature("`mcs` auto")
+    def adapts(self) -> bool:
+        """Whether each transport block's MCS is chosen from the CQI and the outer loop."""
+        return self.mcs == AUTO
 
     @feature("a user's own `code`")
     def has_own_code(self) -> bool:
@@ -154,6 +164,8 @@ class CarrierPart(Part):
         """How far the Es/N0 that this link needs may be from what the real PHY would need."""
         if not self.has_abstract_frames:
             return 0.0
+        if self.adapts or isinstance(self.mcs, PinnedMcs):
+            return _ERROR_OF_SHARED_MODELS_DB
         return _ERROR_ON_MULTIPATH_DB if self.has_multipath else _ERROR_ON_FLAT_FADING_DB
 
 

@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
-from link.scenario.conditions import MULTIPATH, as_scheme
+from link.scenario.conditions import AUTO, MULTIPATH, as_scheme
 from link.scenario.options import Options
 from link.scenario.parsers.timing import schedule_of
 from link.scenario.parts.part import Part, feature
@@ -39,7 +39,7 @@ class TimingPart(Part):
             processes=options.processes,
             propagation=options.propagation or 0,
             slot_time=options.slot_time,
-            has_slot_time="slot_time" in given or has_subcarriers,
+            has_slot_time="slot_time" in given or has_subcarriers or options.mcs == AUTO,
             schedule=schedule_of(vars(options).get),
             has_own_scheme=as_scheme(options.scheme) not in SCHEMES.values(),
         )

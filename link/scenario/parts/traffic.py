@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar, Self
 
 from link.scenario.options import Options
@@ -96,6 +97,13 @@ class TrafficPart(Part):
         if not self.has_messages:
             return 1.0
         return float(self.messages.packets(self.payload_bytes).mean())
+
+    @cached_property
+    def mean_packet_bytes(self) -> float:
+        """The mean bytes of a packet, without any padding after the end of a message."""
+        if not self.has_messages:
+            return self.payload_bytes
+        return float(self.messages.packet_lengths(self.payload_bytes).mean())
 
     @property
     def file_seconds_a_slot(self) -> float:
