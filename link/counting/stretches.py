@@ -95,6 +95,8 @@ def _fades_of_gains(
     attempts = scenario.attempts
     worst = _weakest_first(scenario.parts.carrier.medium.gains, attempts)
     packets_an_entry, victims = attempts * counts.packets / max(counts.slots, 1), 1.0
+    if scenario.parts.carrier.adapts:  # a block may hold many packets
+        victims = max(packets_an_entry, 1)
     if point.load and point.queue:  # all that arrive meanwhile may be lost
         packets_an_entry = attempts * point.load
         victims = max(packets_an_entry, 1)

@@ -75,6 +75,7 @@ def tidy_rows(results: Sequence[Result | Solution]) -> list[dict[str, Any]]:
     attempts = max((result.scenario.attempts for result in results), default=0)
     latencies = max((len(result.latency) for result in results), default=0)
     delays = max((len(r.delay) for r in results if r.scenario.parts.traffic.has_queue), default=0)
+    mcss = max((len(getattr(result, "mcs_histogram", ())) for result in results), default=0)
     copied = (*_OPERATING_POINT, *_COUNTS, *_metric_columns(), *_OF_THE_RUN)
     rows, labels = [], Labels(result.scenario for result in results)
     for result in results:
@@ -99,6 +100,8 @@ def tidy_rows(results: Sequence[Result | Solution]) -> list[dict[str, Any]]:
         row |= {f"latency_{k}": latency.get(k, 0.0) for k in range(min(latencies, _MOST_SLOTS))}
         delay = dict(enumerate(result.delay))
         row |= {f"delay_{k}": delay.get(k, 0.0) for k in range(min(delays, _MOST_SLOTS))}
+        shares = dict(enumerate(getattr(result, "mcs_histogram", ())))
+        row |= {f"mcs_{k}": shares.get(k, 0.0) if shares else None for k in range(mcss)}
         rows.append(row | {"format_version": FORMAT_VERSION})
     return rows
 

@@ -5,7 +5,7 @@ from typing import Protocol
 
 from link.counting.delays import latency_quantile, mean_of
 from link.results.metric_rows import metric_row
-from link.results.metrics import GOODPUT, N_BAR, T_BAR, THROUGHPUT
+from link.results.metrics import BIT_RATE, GOODPUT, N_BAR, T_BAR, THROUGHPUT
 from link.scenario import Scenario
 from link.text.numbers import rate, slots_and_time
 from link.text.table import Rows
@@ -53,6 +53,8 @@ def cost_rows(costs: Costs, packets: float = math.inf) -> Rows:
     ]
     if costs.goodput is not None:
         rows.append(metric_row(GOODPUT, costs))
+    if BIT_RATE.of(costs) is not None:
+        rows.append(metric_row(BIT_RATE, costs))
     return rows
 
 

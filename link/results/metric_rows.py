@@ -14,7 +14,7 @@ def metric_text(metric: Metric, result: object) -> str:
     if interval := metric.interval_of(result):
         number = with_interval(value, interval)
     else:
-        number = rate(value) if metric.is_probability or value is None else f"{value:.4f}"
+        number = rate(value) if metric.is_probability or value is None else _plain(metric, value)
     return f"{number} {metric.unit}".rstrip()
 
 
@@ -27,7 +27,12 @@ def metric_cell(metric: Metric, result: object) -> str | None:
     """A table's cell for a metric, or None if the result does not have that metric."""
     if (value := metric.of(result)) is None:
         return None
-    return table_rate(value) if metric.is_probability else f"{value:.4f}"
+    return table_rate(value) if metric.is_probability else _plain(metric, value)
+
+
+def _plain(metric: Metric, value: float) -> str:
+    """A number that is no probability. One in a larger unit spans decades, and gets four digits."""
+    return f"{value:.4f}" if metric.shown_unit == 1 else f"{value / metric.shown_unit:.4g}"
 
 
 def plain_rows(metrics: Iterable[Metric], result: object, parts: Parts) -> Rows:

@@ -16,7 +16,14 @@ from enum import Enum, auto
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from link.errors import InputError
-from link.scenario.parsers.values import SHARE, Choice, Number, delay_within, rate_of_loss
+from link.scenario.parsers.values import (
+    SHARE,
+    Choice,
+    Number,
+    bits_a_second,
+    delay_within,
+    rate_of_loss,
+)
 
 if TYPE_CHECKING:
     from link.counting.counts import Counts
@@ -35,6 +42,7 @@ class Kind(Enum):
     SHARE = auto()  # from 0 to 1, and never rare
     COST = auto()  # what each packet takes at least one of
     DELAY = auto()  # in slots. With a slot time it may be given and shown in milliseconds
+    BIT_RATE = auto()  # in bits a second. It is shown in Mbit/s, and may be given with a unit
     MEAN = auto()  # any other positive number
 
 
@@ -106,7 +114,12 @@ class Metric:
     @property
     def is_bounded_by_one(self) -> bool:
         """Whether 1 bounds the metric: from above for a share, or from below for a cost."""
-        return self.kind not in (Kind.DELAY, Kind.MEAN)
+        return self.kind not in (Kind.DELAY, Kind.BIT_RATE, Kind.MEAN)
+
+    @property
+    def shown_unit(self) -> float:
+        """How many of the metric's own units make one of those in summaries, tables and plots."""
+        return 1e6 if self.kind is Kind.BIT_RATE else 1.0
 
     def of(self, result: object) -> float | None:
         """The metric's value in a result or a solution, or None if that does not have it."""
@@ -142,6 +155,8 @@ class Metric:
                 return float(_OVER_ONE(argument, target))
             case Kind.DELAY:
                 return float(_POSITIVE(argument, delay_within(argument, target, slot_time)))
+            case Kind.BIT_RATE:
+                return bits_a_second(argument, target)
             case Kind.MEAN:
                 return float(_POSITIVE(argument, target))
 
@@ -165,6 +180,11 @@ _REPORTS = Need(
     "feedback with `tdd`, `k1`, or 2 or more `report_bits`", lambda parts: parts.has_reports
 )
 _PUCCH = Need("a `pucch`", lambda parts: parts.feedback.is_pucch)
+_ADAPTATION = Need("`mcs` auto", lambda parts: parts.carrier.adapts)
+_BITS_AND_SECONDS = Need(
+    "packets of some size, and `scs` or `slot_time`",
+    lambda parts: parts.timing.has_slot_time and parts.traffic.payload_bytes > 0,
+)
 _FORMULAS = Need(
     "one bit in each `pucch` report", lambda parts: not parts.feedback.has_several_pucch_bits
 )
@@ -278,6 +298,38 @@ THROUGHPUT = Metric(
     is_solved=True,
     is_laid_out=True,
     is_in_report=True,
+)
+BIT_RATE = Metric(
+    name="bit_rate",
+    title="Bit rate",
+    label="Bit rate (Mbit/s)",
+    kind=Kind.BIT_RATE,
+    unit="Mbit/s",
+    more_is_better=True,
+    needs=(_BITS_AND_SECONDS,),
+    is_solved=True,
+    is_laid_out=True,
+    is_in_report=True,
+)
+MEAN_MCS = Metric(
+    name="mean_mcs",
+    title="Mean MCS",
+    label="Mean MCS",
+    kind=Kind.MEAN,
+    more_is_better=True,
+    needs=(_ADAPTATION,),
+    is_laid_out=True,
+    is_in_report=True,
+    columns=("mean_mcs", "mean_offset", "offset_at_limit"),
+)
+BLER_SEEN = Metric(
+    name="bler_seen",
+    title="BLER as seen",
+    label="Share of first attempts answered by a NAK",
+    kind=Kind.EVENT_RATE,
+    needs=(_ADAPTATION,),
+    opportunities=lambda counts: sum(counts.first_answers),
+    is_laid_out=True,
 )
 MEAN_DELAY = Metric(
     name="mean_delay",
@@ -395,7 +447,7 @@ METRICS = {
         *(OUTAGE, N_BAR, T_BAR, FEEDBACK_SYMBOLS, BLER, GOODPUT, THROUGHPUT, MEAN_DELAY),
         *(LATE, UTILISATION, LATE_MESSAGES, P0, P1, MISSED_GRANTS, DTX_ACK),
         *(_formula_for(P0), _formula_for(P1), STALLED, BITS_PER_REPORT, REPORT_ERRORS, DTX_RATE),
-        SURVIVAL_FAILURES,
+        *(SURVIVAL_FAILURES, BIT_RATE, MEAN_MCS, BLER_SEEN),
     )
 }
 """Every metric by its name, in the order of an export's columns."""

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from link.results.adaptation_rows import limit_notes
 from link.results.crc_floor import unmodelled_misses
 from link.text.notes import scenario_notes
 
@@ -11,8 +12,8 @@ _LEAST_MISSES = 1e-7
 def link_notes(result: Any) -> list[str]:
     """The notes on a run or a solution that hold wherever it is shown.
 
-    Beside the scenario's own, they warn of CRC misses that the abstraction leaves out, and of a
-    queue that had not reached its steady state.
+    Beside the scenario's own, they warn of CRC misses that the abstraction leaves out, of an
+    outer loop at its limit, and of a link that had not reached its steady state.
     """
     notes = scenario_notes(result.scenario)
     if unmodelled_misses(result) > max(result.outage / 10, _LEAST_MISSES):
@@ -21,7 +22,13 @@ def link_notes(result: Any) -> list[str]:
             "of packets more"
         )
     notes += _rare_notes(result) if result.scenario.rare and hasattr(result, "doubts") else []
-    if not getattr(result, "steady", True):
+    notes += limit_notes(result)
+    if not getattr(result, "steady", True) and result.scenario.parts.carrier.adapts:
+        notes.append(
+            "not the steady state: the OLLA offset was still wandering, or the queue filling, so "
+            "these figures depend on where they began"
+        )
+    elif not getattr(result, "steady", True):
         notes.append(
             f"not the steady state: a queue of {result.scenario.queue:,} was still filling, so "
             "the outage and the delays read low"

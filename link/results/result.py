@@ -16,12 +16,15 @@ from typing import Any
 from link.counting.counts import CAUSES, Counts, Outage, padded
 from link.counting.coverage import late_interval, messages_interval, outage_interval, runs_interval
 from link.counting.delays import mean_of
+from link.counting.offsets import moments_of, share_at_limits
 from link.counting.operating_point import OperatingPoint
+from link.results.metrics import BIT_RATE
 from link.results.run_rows import result_rows
 from link.results.solution import Solution
 from link.results.summarised import Summarised, json_object
 from link.scenario import Scenario
 from link.text.table import Rows
+from phy.nr.mcs import SYMBOLS_PER_PRB
 
 
 @dataclass(frozen=True, repr=False)
@@ -73,7 +76,12 @@ class Result(Summarised):
 
     @property
     def undetected(self) -> int:
-        """How often a payload was handed up that was not the one on air."""
+        """How often a payload was handed up that was not the one on air.
+
+        Under link adaptation those are transport blocks, each of which may spoil several packets.
+        """
+        if self.scenario.parts.carrier.adapts:
+            return self._counts.other_wrong
         return self.outage_causes["crc-miss"] + self._counts.other_wrong
 
     @property
@@ -187,7 +195,7 @@ class Result(Summarised):
 
     def _seconds_between(self, share: float | None) -> float | None:
         """The mean time between events that befall this share of messages."""
-        if not share:
+        if not (share and self.slots):  # a few packets may all lie in a block that is not counted
             return None
         packets = self.scenario.parts.traffic.packets_a_message / share
         slots = packets / self._point.packets_a_slot(self.utilisation, self.t_bar)
@@ -223,7 +231,10 @@ class Result(Summarised):
 
     @property
     def steady(self) -> bool:
-        """False if the queue could not forget its empty start. Then rates and delays read low."""
+        """False if the queue could not forget its empty start, so that rates and delays read low.
+
+        It is also False if the outer loop of link adaptation could not forget its own.
+        """
         return self._point.is_steady
 
     @property
@@ -324,10 +335,53 @@ class Result(Summarised):
 
         Es/Eb, as a ratio, is the payload bits in each symbol.
         """
+        if self.scenario.parts.carrier.adapts:
+            symbols = SYMBOLS_PER_PRB * (self.scenario.prbs or 0) * self.transmissions
+            return _rate(8 * self._counts.right_bytes, symbols)
         if self.esn0 is None or self.ebn0 is None:
             return None
         bits_per_symbol = math.pow(10, (self.esn0 - self.ebn0) / 10)
         return bits_per_symbol * (self.packets - self.outages) / max(self.transmissions, 1)
+
+    @property
+    def bit_rate(self) -> float | None:
+        """Right payload bits a second, where packets have a size and slots a duration.
+
+        Idle slots take their time, and padding is not payload.
+        """
+        parts, right = self.scenario.parts, self.packets - self.outages
+        if BIT_RATE.unmet_need(parts) or not self.slots:
+            return None
+        each = parts.traffic.mean_packet_bytes
+        if parts.carrier.adapts and right:
+            each = self._counts.right_bytes / right
+        return 8 * each * self.throughput / parts.timing.slot_time
+
+    @property
+    def mcs_histogram(self) -> tuple[float, ...]:
+        """The share of transport blocks that had MCS 0, 1, 2, ... It is empty if that is fixed."""
+        return tuple(count / sum(self._counts.mcs) for count in self._counts.mcs)
+
+    @property
+    def mean_mcs(self) -> float | None:
+        """The mean of `mcs_histogram`."""
+        return mean_of(self._counts.mcs)
+
+    @property
+    def mean_offset(self) -> float | None:
+        """The outer loop's offset in dB, as a mean over the transport blocks."""
+        return moments_of(self._counts.offsets)[0] if self._counts.offsets else None
+
+    @property
+    def offset_at_limit(self) -> float | None:
+        """The share of transport blocks for which that offset was within 1 dB of a limit."""
+        return share_at_limits(self._counts.offsets) if self._counts.offsets else None
+
+    @property
+    def bler_seen(self) -> float | None:
+        """The share of first attempts that the outer loop took to have failed. `bler` is true."""
+        naks, acks = padded(self._counts.first_answers, 2)
+        return _rate(naks, naks + acks)
 
     @property
     def latency(self) -> tuple[float, ...]:

@@ -7,6 +7,7 @@ The *failure curve* is each attempt's chance of failing, given that those before
 import math
 from typing import Any
 
+from link.results.adaptation_rows import adaptation_rows
 from link.results.cost_rows import cost_rows
 from link.results.feedback_rows import misread_rows, timing_rows
 from link.results.metric_rows import metric_row, metric_text, plain_rows
@@ -81,6 +82,7 @@ def result_rows(result: Any) -> Rows:
         rows.append((title, f"{metric_text(LATE_MESSAGES, result)} of {result.messages:,}"))
     rows += survival_rows(result)
     rows += cost_rows(result, result.packets)
+    rows += adaptation_rows(result)
     if scenario.parts.traffic.has_queue or result.utilisation < 1:
         rows.append(metric_row(UTILISATION, result))
     rows += timing_rows(result)

@@ -7,7 +7,7 @@ from link.counting.delays import mean_of
 from link.results.cost_rows import cost_rows
 from link.results.crc_floor import outage_with_floor
 from link.results.metric_rows import metric_row, plain_rows
-from link.results.metrics import DTX_ACK, LATE, METRICS
+from link.results.metrics import BIT_RATE, DTX_ACK, LATE, METRICS
 from link.results.summarised import Summarised, json_object
 from link.scenario import Scenario
 from link.text.links import link_rows, pucch_label
@@ -57,6 +57,13 @@ class Solution(Summarised):
         a share of all.
         """
         return self.scenario.parts.timing.usable_share * (1 - self.outage) / self.t_bar
+
+    @property
+    def bit_rate(self) -> float | None:
+        """Right payload bits a second, where packets have a size and slots a duration."""
+        if BIT_RATE.unmet_need(parts := self.scenario.parts):
+            return None
+        return 8 * parts.traffic.mean_packet_bytes * self.throughput / parts.timing.slot_time
 
     @property
     def mean_delay(self) -> float | None:

@@ -11,9 +11,13 @@ from link.counting.delays import latency_quantile
 from link.results.crc_floor import floor_matters, theory_lacks_misses
 from link.results.metric_rows import metric_cell
 from link.results.metrics import (
+    BIT_RATE,
+    BLER,
+    BLER_SEEN,
     GOODPUT,
     LATE,
     LATE_MESSAGES,
+    MEAN_MCS,
     N_BAR,
     OUTAGE,
     SURVIVAL_FAILURES,
@@ -58,6 +62,7 @@ def results_table(results: Sequence[Result | Solution]) -> Table:
     shows_floor, rows = any(map(floor_matters, results)), []
     has_mcs = any(result.scenario.mcs is not None for result in results)
     shows_goodput = has_mcs or not {"modulation", "code_rate"}.isdisjoint(names)
+    adapts = any(result.scenario.parts.carrier.adapts for result in results)
     shows_delay = any(result.scenario.parts.traffic.has_queue for result in results)
     for result in results:
         row = {
@@ -81,9 +86,7 @@ def results_table(results: Sequence[Result | Solution]) -> Table:
             "their interval": measured and interval_text(measured.late_messages_ci),
             "survival failures": metric_cell(SURVIVAL_FAILURES, result),
             "survival interval": measured and interval_text(measured.survival_failures_ci),
-            "N-bar": metric_cell(N_BAR, result),
-            "T-bar": metric_cell(T_BAR, result),
-            "goodput": metric_cell(GOODPUT, result) if shows_goodput else None,
+            **(_adaptation_cells(result) if adapts else _airtime_cells(result, shows_goodput)),
             "mean delay": _mean_delay_cell(result) if shows_delay else None,
             "99%": delay_cell(latency_quantile(result.delay, 0.99, packets), result.scenario),
             "lost": f"{counted.outages:,}" if counted and result.late is None else None,
@@ -93,9 +96,29 @@ def results_table(results: Sequence[Result | Solution]) -> Table:
         rows.append(row)
     if len({row["counted"] for row in rows}) == 1 or any(row["late"] for row in rows):
         rows = [row | {"counted": None} for row in rows]  # to leave room
-    if (shows_goodput or shows_delay) and all(row["N-bar"] == row["T-bar"] for row in rows):
+    if (shows_goodput or shows_delay) and all(row.get("N-bar") == row.get("T-bar") for row in rows):
         rows = [row | {"N-bar": None} for row in rows]
     return Table.of(rows)._replace(keys=max(len(names), 1))
+
+
+def _airtime_cells(result: Result | Solution, shows_goodput: bool) -> dict[str, str | None]:
+    return {
+        "N-bar": metric_cell(N_BAR, result),
+        "T-bar": metric_cell(T_BAR, result),
+        "goodput": metric_cell(GOODPUT, result) if shows_goodput else None,
+    }
+
+
+def _adaptation_cells(result: Result | Solution) -> dict[str, str | None]:
+    """What takes the place of those where a link adapts, since its packets are not its blocks."""
+    mean_mcs = MEAN_MCS.of(result)
+    return {
+        "Mbit/s": metric_cell(BIT_RATE, result),
+        "goodput": None if result.bit_rate is not None else metric_cell(GOODPUT, result),
+        "mean MCS": None if mean_mcs is None else f"{mean_mcs:.1f}",
+        "BLER": metric_cell(BLER, result),
+        "seen": metric_cell(BLER_SEEN, result),
+    }
 
 
 def _estimate_cell(result: Result) -> str | None:

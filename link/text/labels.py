@@ -7,7 +7,16 @@ from link.scenario.protocol import doppler_hertz
 from link.scenario.scenario import Scenario, plain
 from mac import ORDERS, SCHEMES, Order, Scheme
 
-IN_SLOTS = ("k1", "k3", "propagation", "status_period", "reorder", "deadline")
+IN_SLOTS = (
+    "k1",
+    "k3",
+    "propagation",
+    "status_period",
+    "reorder",
+    "deadline",
+    "cqi_period",
+    "cqi_delay",
+)
 """The options that are a number of slots, and can be typed as a time."""
 
 

@@ -112,6 +112,11 @@ def _frame_words(scenario: Scenario) -> Iterator[str]:
     if scenario.bler_table:
         yield f"error rates of {scenario.bler_table.name}"
         return
+    combining = f"{'no' if scenario.combining == 'none' else scenario.combining} combining"
+    if scenario.parts.carrier.adapts:
+        yield from (f"MCS of table {scenario.mcs_table} adapted", f"{scenario.prbs} PRBs")
+        yield from (f"packets of {scenario.payload_bytes:,} bytes", combining)
+        return
     payload_bits, code_rate = 8 * (scenario.payload_bytes or 0), scenario.code_rate or ""
     if scenario.mcs is not None:
         yield f"MCS {scenario.mcs} of table {scenario.mcs_table}"
@@ -129,14 +134,27 @@ def _frame_words(scenario: Scenario) -> Iterator[str]:
         yield f"rate {code_rate}" if code_rate else "uncoded"
     else:
         yield f"code {plain(scenario.code)}"
-    yield f"{'no' if scenario.combining == 'none' else scenario.combining} combining"
+    yield combining
+
+
+def adaptation_label(scenario: Scenario) -> str:
+    """When CQIs come, and the outer loop's settings."""
+    period, delay = (
+        duration_text(n or 0, scenario) for n in (scenario.cqi_period, scenario.cqi_delay)
+    )
+    loop = "no outer loop"
+    if scenario.bler_target:
+        loop = f"OLLA steps of {scenario.olla_step:g} dB for {100 * scenario.bler_target:g}% NAKs"
+    return f"CQI every {period}, {delay} late; {loop}"
 
 
 def link_rows(scenario: Scenario, esn0: float | None) -> Rows:
     """The rows that start every summary: the scheme, channel, files, code, timing and traffic."""
     rows = [("Scheme", scheme_label(scenario)), ("Channel", channel_label(scenario, esn0))]
     rows += file_rows(scenario)
-    if scenario.code == "ldpc":
+    if scenario.parts.carrier.adapts:
+        rows.append(("Adaptation", adaptation_label(scenario)))
+    elif scenario.code == "ldpc":
         cut = segment(8 * (scenario.payload_bytes or 0), Fraction(str(scenario.code_rate)))
         assert cut is not None
         blocks = f"{cut.blocks} {plural('code block', cut.blocks)}"

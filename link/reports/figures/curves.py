@@ -17,6 +17,7 @@ from link.reports.figures.wording import Wording, as_drawn, shared_unit
 from link.results.result import Result
 from link.results.solution import Solution
 from link.scenario import rules
+from link.scenario.conditions import AUTO
 from link.scenario.grids import settings_of, varying_options
 from link.scenario.options import OPTIONS, RUN
 from link.scenario.parsers.values import Choice, Number
@@ -238,4 +239,6 @@ def _default_x(results: Sequence[Result], varying: list[str]) -> str:
 def _x_value(result: Result | Solution, x: str) -> Any:
     """A result's value of the option `x`, worked out from the result if it was not given."""
     value = getattr(result.scenario, x)
+    if value == AUTO:  # it has no place among the fixed MCSs
+        return None
     return _DERIVED[x](result) if value is None and x in _DERIVED else value

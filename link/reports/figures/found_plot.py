@@ -18,6 +18,7 @@ from link.reports.figures.looks import looks_of
 from link.reports.figures.wording import Wording, as_drawn, shared_unit
 from link.results.metrics import METRICS
 from link.scenario import Scenario
+from link.scenario.conditions import AUTO
 from link.scenario.grids import settings_of, varying_options
 from link.search.finding.axes import Axis
 from link.search.finding.found import Found, SearchedFound, answer_text
@@ -53,7 +54,7 @@ def _target_words(found: SearchedFound) -> str:
     if _is_time(found):
         return f"{metric.title.lower()} {found.scenario.parts.timing.delay_ms(found.target):g} ms"
     words, _, unit = metric.label.split(",")[0].removesuffix(")").partition(" (")
-    return f"{words[0].lower()}{words[1:]} {found.target:g} {unit}".rstrip()
+    return f"{words[0].lower()}{words[1:]} {found.target / metric.shown_unit:g} {unit}".rstrip()
 
 
 def _is_time(found: SearchedFound) -> bool:
@@ -76,7 +77,9 @@ def _draw_readings(ax: Axes, found: SearchedFound) -> tuple[str, str, list[Any]]
     is_time = _is_time(found)
 
     def height(value: float) -> float:
-        return found.scenario.parts.timing.delay_ms(value) if is_time else value
+        if is_time:
+            return found.scenario.parts.timing.delay_ms(value)
+        return value / METRICS[found.figure].shown_unit
 
     for place, reading in shown.items():
         value, error = reading.value, 1.96 * reading.standard_error_at(reading.value)
@@ -142,7 +145,7 @@ def _draw_answers(ax: Axes, answers: list[SearchedFound]) -> tuple[str, str, lis
 def _axis_among(names: list[str], scenarios: list[Scenario]) -> str | None:
     """The numeric option with the most values, of those that every link has, or None."""
     values = {name: set(settings_of(scenarios, name)) for name in names}
-    usable = [name for name in names if is_numeric(name) and None not in values[name]]
+    usable = [name for name in names if is_numeric(name) and not values[name] & {None, AUTO}]
     return max(usable, key=lambda name: len(values[name]), default=None)
 
 

@@ -65,6 +65,7 @@ class Ordinate:
             value = latency_quantile(pmf, self.percentile.percent / 100, packets)
         else:
             value = self.metric.of(result) if self.metric else None
+            value = value / self.metric.shown_unit if value and self.metric else value
         if value is None or (self.is_rate and value == 0):
             return None
         return (
