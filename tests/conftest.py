@@ -80,7 +80,7 @@ def cli(capsys, tmp_path, monkeypatch):
         capsys.readouterr()
         status = main([*line.split(), *map(str, words)])
         out, err = capsys.readouterr()
-        lines = [line for line in err.splitlines(keepends=True) if "Compiling" not in line]
+        lines = [line for line in err.splitlines(keepends=True) if "machine, once" not in line]
         return Outcome(status, out, "".join(lines))
 
     return run

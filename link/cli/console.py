@@ -33,6 +33,7 @@ scheduler_flag = click.option(
     help="Run on this Dask cluster.",
 )
 _MOST_BARS = 6
+_LONG_PREPARATION = 20  # steps, which are worth a line where there is no bar
 
 
 def show(value: Any, text: object, as_json: bool, err: bool = False) -> None:
@@ -146,6 +147,7 @@ def working(label: str) -> Iterator[tuple[Bars, TaskID]]:
     from rich import progress
     from rich.console import Console
 
+    from link.planning.preparing import telling_of_preparation
     from phy.simd.announcing import at_first_compilation
 
     console = Console(stderr=True, highlight=False)
@@ -159,8 +161,20 @@ def working(label: str) -> Iterator[tuple[Bars, TaskID]]:
         transient=True,
         redirect_stdout=False,
     )
+    preparing: dict[str, TaskID] = {}
+
+    def show_preparation(what: str, done: int, steps: int) -> None:
+        if what not in preparing:
+            preparing[what] = bars.add_task(what, note="")
+            if steps >= _LONG_PREPARATION and not sys.stderr.isatty():
+                console.print(f"{what} for this machine, once: {steps} steps.")
+        bars.update(preparing[what], completed=done, total=steps, note=f"{done} of {steps}")
+        if done == steps:
+            bars.remove_task(preparing.pop(what))
+
     with ExitStack() as stack:
         stack.enter_context(at_first_compilation(lambda: console.print(_COMPILING)))
+        stack.enter_context(telling_of_preparation(show_preparation))
         if sys.stderr.isatty():
             stack.enter_context(bars)
         yield bars, bars.add_task(label, total=None, note="")

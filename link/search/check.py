@@ -31,7 +31,7 @@ from link.search.agreement import (
     interval_of,
     stated_band,
 )
-from link.search.check_runs import Size, can_keep_traffic, size_for, without_traffic
+from link.search.check_runs import Size, can_keep_traffic, pinned_to, size_for, without_traffic
 from link.search.check_text import Check, CheckRow
 from link.search.trials import Trials, quiet_setup
 from phy.simd.lanes import LANES
@@ -56,20 +56,29 @@ def share_for_the_check(result: Result | Solution) -> float:
 
 
 def check_answer(
-    trials: Trials, link: Scenario, metric: Metric, value: float, *, margin_db: float = 0.0
+    trials: Trials,
+    link: Scenario,
+    metric: Metric,
+    value: float,
+    *,
+    margin_db: float = 0.0,
+    mcs: int | None = None,
 ) -> Check:
     """Compare the real PHY with the abstract `link`, on which the search found a metric's `value`.
 
     The second run is at least `margin_db` lower in Es/N0, so that the two enclose that margin.
+    A link that adapts is checked at one `mcs`.
 
     It returns a row for each metric of each run. Its runs are sized to a share of the time that the
     search's `trials` took.
     """
     seconds = _SHARE_OF_THE_TIME * trials.seconds / 2  # for each of the two
     link = link.replace(rare=None)
-    bare = without_traffic(link)
-    at_answer = link if can_keep_traffic(link, seconds) else bare
+    adapts = link.parts.carrier.adapts
+    bare = pinned_to(link, mcs or 0) if adapts else without_traffic(link)
+    at_answer = link if not adapts and can_keep_traffic(link, seconds) else bare
     bare_metric = OUTAGE if metric.is_loss else metric if metric.counts_events else BLER
+    bare_metric = BLER if bare_metric.unmet_need(bare.parts) else bare_metric
     deep = _deepest(trials, bare, bare_metric, size_for(bare, seconds), margin_db)
     runs = {at_answer: metric if at_answer is link else bare_metric}
     runs.setdefault(deep or at_answer, bare_metric)

@@ -12,11 +12,13 @@ from typing import NamedTuple
 from link.engines.chunks import chunks, shortest_link
 from link.engines.setup import Setup
 from link.scenario import Scenario
+from link.scenario.parsers.adaptation import PinnedMcs
 from link.search.methods import seconds_to_send
 from link.search.trials import quiet_setup
 from phy.simd.lanes import LANES
 
 _TRAFFIC = ("arrivals", "load", "status_period", "reorder", "deadline", "survival")
+_TIMING = ("tdd", "k1", "processes", "propagation")
 _FEWEST_RUNS, _MOST_RUNS = 2, 32
 _SHORT_LINKS = 128  # a run starts with this many links of the shortest length
 # To detect a model error of 2 dB takes up to 400 independent errors, or about this many fades.
@@ -38,6 +40,23 @@ class Size(NamedTuple):
 def without_traffic(link: Scenario) -> Scenario:
     """The link with a full queue and no outer ARQ or deadline. Its attempts keep their spacing."""
     return link.replace(**dict.fromkeys(_TRAFFIC))
+
+
+def commonest_mcs(result: object) -> int | None:
+    """The MCS that an adaptive link used most, or None for any other link."""
+    shares: tuple[float, ...] = getattr(result, "mcs_histogram", ())
+    return shares.index(max(shares)) if shares else None
+
+
+def pinned_to(link: Scenario, mcs: int) -> Scenario:
+    """An adaptive link held at one MCS, on which the abstraction keeps the adaptive link's model.
+
+    An outer loop would hide that model's error, and the real PHY has no time for its warm-up. The
+    timing goes too, for its own warm-up, unless it shapes a PUCCH's reports.
+    """
+    timing = () if link.parts.feedback.is_pucch else _TIMING
+    fixed = without_traffic(link).replace(mcs=PinnedMcs(mcs), payload_bytes=None)
+    return fixed.replace(**dict.fromkeys(timing))
 
 
 def can_keep_traffic(link: Scenario, seconds: float) -> bool:

@@ -82,6 +82,8 @@ def _where(row: CheckRow) -> str:
         if changes.get(name) is not None
     ]
     where = f"at {snrs[0] if snrs else 'the answer'}"
+    if "mcs" in changes:
+        where += f", held at MCS {changes['mcs']} and"
     return f"{where} without the traffic" if changes.keys() - _SNR_SPELLINGS else where
 
 

@@ -14,11 +14,12 @@ from link.planning.frames import frame_of
 from link.planning.rare_support import as_run, why_not_rare
 from link.results.metrics import Metric
 from link.scenario import Scenario
+from link.scenario.parts.carrier import CarrierPart
 from link.scenario.parts.support import EMULATED, Support
 from link.scenario.rules import why_idle
 from link.studies.solving.support import require_solvable, why_unsolvable
 
-SEARCHES = Support(name="a search", features=EMULATED)
+SEARCHES = Support(name="a search", features=(*EMULATED, CarrierPart.adapts))
 """What the estimates of run time here, and the check on the real PHY, have been tried on."""
 METHODS = ("solved", "abstract", "emulated", "rare")
 
@@ -75,7 +76,7 @@ def emulation_for(scenario: Scenario, metric: Metric, target: float) -> str:
     """Choose the real PHY, the abstraction or rare-event simulation, by their likely run time."""
     if is_too_rare_to_count(scenario, metric, target):
         return "rare"
-    if scenario.parts.carrier.is_abstract:
+    if scenario.parts.carrier.is_abstract or scenario.parts.carrier.adapts:
         return "abstract"
     packets = _packets(scenario, metric, target)
     if why_not_modelled(scenario):
@@ -173,9 +174,11 @@ def _seconds_a_packet(scenario: Scenario) -> float:
     """A rough time for one packet's work on the real PHY, which the abstraction would spare."""
     parts, seconds = scenario.parts, 0.0
     carrier = parts.carrier
+    kind = "ofdm" if carrier.has_ofdm else "ldpc" if carrier.has_ldpc else "plain"
     if frame := frame_of(scenario):
-        kind = "ofdm" if carrier.has_ofdm else "ldpc" if carrier.has_ldpc else "plain"
         seconds = _PER_BIT[kind] * frame.code.block_bits
+    elif carrier.adapts:
+        seconds = _PER_BIT[kind] * 8 * parts.traffic.payload_bytes
     if parts.has_doppler and (carrier.has_ofdm or parts.feedback.is_pucch):
         seconds += _PER_PACKET_OF_RAYS
     return seconds

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from link.errors import InputError, shown
+from link.planning.preparing import telling_of_preparation
 from link.results.summarised import Summarised, progress_note
 
 Answer = TypeVar("Answer", bound=Summarised)
@@ -57,4 +58,10 @@ def watching(
             bar.set_postfix_str(progress_note(news.result), refresh=False)
             bar.update(sum(fractions.values()) - bar.n)
 
-        yield show if bar is not None else progress if callable(progress) else None
+        if bar is None:
+            yield progress if callable(progress) else None
+            return
+        with telling_of_preparation(
+            lambda what, done, steps: bar.set_postfix_str(f"{what.lower()}: {done} of {steps}")
+        ):
+            yield show

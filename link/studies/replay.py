@@ -18,7 +18,8 @@ from link.scenario.parsers.values import Number
 from link.studies.stepping import LINK_NUMBER
 from link.text.reasons import reason_for_loss, reason_with_traffic
 
-_PACKET_NUMBER = Number(1, 400_000, whole=True)  # past the longest link of any run
+_PACKET_NUMBER = Number(1, 2**24, whole=True)  # past the longest link of any run
+_PATIENCE = 400_000  # later packets
 _MOST_SLOTS = 10_000
 
 
@@ -98,7 +99,7 @@ def _follow_packet(
     """
     steps: deque[Step] = deque(maxlen=stepper.setup.processes * stepper.setup.window + 1)
     arrival = 0
-    while stepper.packets < packet + _PACKET_NUMBER.high:  # a process might never let it go
+    while stepper.packets < packet + _PATIENCE:  # a process might never let it go
         step = stepper.step()
         slot = step.slot
         assert slot.turn is not None

@@ -20,6 +20,7 @@ from numpy.typing import NDArray
 
 from link.counting.counts import Counts
 from link.engines.chunks import Chunk, Payloads
+from link.engines.decoding.adaptive_phy import AdaptivePhy
 from link.engines.decoding.real_phy import RealPhy
 from link.engines.setup import Setup
 from link.errors import InputError
@@ -47,7 +48,7 @@ _RANGES_SHOWN = 6
 _ALL_THERE = "has no effect on sending, where the file is all there at once"
 _SENDING = Support(
     name="sending",
-    features=(*ON_AIR, CarrierPart.has_own_code, TrafficPart.has_outer_arq),
+    features=(*ON_AIR, CarrierPart.has_own_code, CarrierPart.adapts, TrafficPart.has_outer_arq),
     reasons={
         CarrierPart.is_coin_toss: (
             "sending needs a real channel, and `channel` model carries no bits"
@@ -142,8 +143,9 @@ def send(
         compile_kernels(
             [scenario], Payloads.of(np.zeros((1, setup.decoder.payload_bytes), np.uint8))
         )
-        phy = RealPhy.of(setup)
-        transfer, symbols = Transfer(scenario, phy.esn0), phy.frame.symbols(1)
+        phy = setup.decoder if isinstance(setup.decoder, AdaptivePhy) else RealPhy.of(setup)
+        frame = phy.frames[0] if isinstance(phy, AdaptivePhy) else phy.frame
+        transfer, symbols = Transfer(scenario, phy.esn0), frame.symbols(1)
         pool, stop = stack.enter_context(threads(workers := worker_count(scenario)))
         out: deque[tuple[_Piece, Future[Counts]]] = deque()
         pieces = _pieces(reader, setup, phy.payload_bytes)
@@ -157,7 +159,10 @@ def send(
                 writer.flush()
                 return transfer
             piece, counting = out.popleft()
-            _add_piece(transfer, piece, counting.result(), symbols)
+            counts = counting.result()
+            if setup.adaptation:
+                piece.payloads.reassemble()
+            _add_piece(transfer, piece, counts, symbols)
             write_all(writer, piece.payloads.received.ravel()[: piece.size].tobytes())
             if bar is not None:
                 bar.update(piece.size)

@@ -18,6 +18,7 @@ from link.text.trace_table import trace_table
 SLOT_COUNT = Number(1, 100_000, whole=True)
 _LENGTH = Duration(SLOT_COUNT.low, SLOT_COUNT.high, whole=True, in_slots=True)
 _MOST_TRACED_BYTES = 2**24
+_PAYLOAD_IN_A_PRB = 8  # bytes of a frame whose stages take about the room of a PRB's bare payloads
 
 
 def trace(
@@ -75,8 +76,10 @@ def trace_steps(
     in which to force each fault. Every frame's stages are kept, so the larger the frame, the fewer
     `slots` are allowed.
     """
-    size = scenario.payload_bytes or 1
-    if scenario.parts.carrier.has_ldpc:  # its stages take the more room, the lower its rate
+    size, adapts = scenario.payload_bytes or 1, scenario.parts.carrier.adapts
+    if adapts:  # nothing shows its stages, so only its payloads are kept
+        size = 1 if scenario.abstract else _PAYLOAD_IN_A_PRB * (scenario.prbs or 1)
+    elif scenario.parts.carrier.has_ldpc:  # its stages take the more room, the lower its rate
         size = math.ceil(size / min(3 * float(Fraction(str(scenario.code_rate))), 1))
     most = min(SLOT_COUNT.high, _MOST_TRACED_BYTES // size)
     slots = Number(1, most, whole=True)("slots", slots)
@@ -97,4 +100,5 @@ def trace_steps(
         Faults(fail_decode=n in fails, flip_feedback=n in flips, miss_grant=n in misses)
         for n in range(1, slots + 1)
     )
-    return with_answers([stepper.step(faults) for faults in script])
+    steps = map(stepper.step, script)
+    return with_answers([step._replace(stages=None) if adapts else step for step in steps])

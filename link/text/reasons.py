@@ -6,9 +6,16 @@ to the layer above.
 """
 
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 
 from link.counting.counts import LATE, Outage
-from link.engines.reference.slot import Slot, harq_process, is_first_delivery, is_upset
+from link.engines.reference.slot import (
+    Slot,
+    harq_process,
+    is_first_delivery,
+    is_upset,
+    packets_on_air,
+)
 from link.scenario import Scenario
 from link.text.trace_table import bits_text
 
@@ -18,6 +25,45 @@ def reason_with_traffic(lost: Outage, slots: list[Slot], scenario: Scenario) -> 
 
     `slots` end with the one in which it was lost or handed up.
     """
+    if not (block := _deciding_block(lost, slots)):
+        return _reason_for_whole_packet(lost, slots, scenario)
+    first, adapted = block[0], block[0].adaptation
+    assert adapted is not None
+    own = {slot.slot for slot in block}
+    # The story is then that block's, as if it were the packet.
+    as_whole = [
+        replace(slot, packet=lost.packet if slot.slot in own else slot.packet and -1)
+        if slot.slot in own or slot.packet == lost.packet
+        else slot
+        for slot in slots
+    ]
+    _, start, length = next(each for each in adapted.segments if each.packet == lost.packet)
+    return (
+        f"{_reason_for_whole_packet(lost, as_whole, scenario)} That was the block of slot "
+        f"{first.slot}, at MCS {adapted.mcs}, with its bytes {start + 1} to {start + length}."
+    )
+
+
+def _deciding_block(lost: Outage, slots: list[Slot]) -> list[Slot]:
+    """The slots of the transport block that sealed a packet's fate, if blocks join and cut packets.
+
+    For a late packet that is the last to be decoded, and for a lost one the last that never was.
+    """
+    blocks: dict[tuple[object, ...], list[Slot]] = {}
+    for slot in slots:
+        if slot.adaptation and slot.turn and lost.packet in packets_on_air(slot):
+            identity = slot.turn.process, slot.turn.round, slot.adaptation.segments
+            blocks.setdefault(identity, []).append(slot)
+
+    def decoded_in(block: list[Slot]) -> int:
+        return next((slot.slot for slot in block if is_first_delivery(slot)), 0)
+
+    if lost.cause == LATE:
+        return max(blocks.values(), key=decoded_in, default=[])
+    return next((block for block in reversed(blocks.values()) if not decoded_in(block)), [])
+
+
+def _reason_for_whole_packet(lost: Outage, slots: list[Slot], scenario: Scenario) -> str:
     start, last = f"Packet {lost.packet} of link {lost.link}", slots[-1]
     if lost.cause == "queue-full":
         return f"{start} was lost to a full queue: it found {scenario.queue} others waiting."

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby
 from typing import Any
 
-from link.engines.reference.slot import Report, Slot, is_pause, is_upset
+from link.engines.reference.slot import Adapted, Report, Slot, is_pause, is_upset, packets_on_air
 from link.scenario import Scenario
 from link.text.numbers import delay_cell
 from link.text.table import Table
@@ -59,7 +59,7 @@ def packet_word(slot: Slot) -> str:
         return "stall" if slot.stalled else "idle"
     if not slot.packet:
         return "-"
-    return "filler" if slot.packet < 0 else str(slot.packet)
+    return "filler" if slot.packet < 0 else numbers_text(sorted(packets_on_air(slot)))
 
 
 def numbers_text(packets: Sequence[int]) -> str:
@@ -105,6 +105,7 @@ def trace_table(slots: Sequence[Slot], scenario: Scenario) -> Table:
             "packet": packet_word(slot),
             "message": slot.message,
             "try": slot.attempt,
+            **_adaptation_cells(slot.adaptation),
             grant_heading: grant_text(slot),
             "|h|": None if slot.gain is None else f"{abs(slot.gain):.3f}",
             "taken as": slot.taken_as if is_out_of_step else None,
@@ -130,11 +131,19 @@ def trace_table(slots: Sequence[Slot], scenario: Scenario) -> Table:
         ["arrive", "queue", "message"],
         ["up", "delay"],
         [grant_heading, "taken as"],
-        ["|h|", "sample"],
+        ["|h|", "sample", "bytes"],
         ["report", "read", "frames", "own bit"],
     )
     keys = sum(name in table.columns for name in ("slot", "TDD", "process"))
     return table._replace(keys=keys, asides=asides)
+
+
+def _adaptation_cells(adapted: Adapted | None) -> dict[str, Any]:
+    """What the transmitter knows of the channel, and the block's MCS and size."""
+    if adapted is None:
+        return {}
+    offset = f"{adapted.offset:+z.2f}"
+    return {"CQI": adapted.cqi, "offset": offset, "MCS": adapted.mcs, "bytes": adapted.block_bytes}
 
 
 def _counters(end: str, counters: dict[str, Any]) -> dict[str, str]:

@@ -36,6 +36,7 @@ if TYPE_CHECKING:
 
 _TRACE_DEFAULTS = {"engine": "reference"}
 _FAULTS = ("fail_decode", "flip_feedback", "miss_grant")
+_SLOTS_OF_A_LOOP = 400
 _SLOT_NUMBER = Number(1, 2**32 - 1, whole=True)
 _FEEDBACK_EBN0S, _PUCCH_SNRS = "0:8:2", "-15:9:3"
 _OF_FEEDBACK = [
@@ -77,7 +78,11 @@ def run(file: str | None, options: dict[str, Any], scheduler: str | None, as_jso
     defaults=_TRACE_DEFAULTS,
 )
 @file_argument
-@click.option("--slots", metavar="N", help="How many slots to show, or how long. Default: 20.")
+@click.option(
+    "--slots",
+    metavar="N",
+    help=f"How many slots, or how long. Default: 20, or {_SLOTS_OF_A_LOOP} to plot --mcs auto.",
+)
 @click.option("--link", "link_number", metavar="N", help="Which of a run's links. Default: 0.")
 @click.option("--fail-decode", metavar="SLOTS", help="Erase the frames of these slots: 2,5:8.")
 @click.option("--flip-feedback", metavar="SLOTS", help="Misread the feedback of these slots.")
@@ -88,7 +93,7 @@ def run(file: str | None, options: dict[str, Any], scheduler: str | None, as_jso
 @click.option("--pcap", metavar="FILE", help="Write a pcapng capture; see harqlab dissector.")
 @click.option("--iq", metavar="NAME", help="Write the received samples as a SigMF recording.")
 @click.option("--vectors", metavar="FILE", help="Write every stage of every slot as .npz.")
-@plot_flag("a timeline, and under OFDM one slot's channel and symbols")
+@plot_flag("a timeline and one OFDM slot, or with --mcs auto the SINR, CQI, offset and MCS")
 @click.option("--plot-slot", metavar="N", help="Which slot that is. Default: the first that fails.")
 @json_flag
 def trace(file: str | None, options: dict[str, Any], as_json: bool, **flags: str | None) -> None:
@@ -105,6 +110,8 @@ def trace(file: str | None, options: dict[str, Any], as_json: bool, **flags: str
     scenario = scenario_from(file, _TRACE_DEFAULTS | options)
     if where := scenario.parts.carrier.why_no_bits:
         refuse(given, ("iq", "vectors", "plot_slot"), f"{where}, which has no samples")
+    if scenario.parts.carrier.adapts:
+        refuse(given, ("iq", "vectors", "pcap", "plot_slot"), "with `mcs` auto; give a fixed one")
     if not ("plot" in given and scenario.parts.carrier.has_ofdm):
         refuse(given, ["plot_slot"], "without `plot` and OFDM")
     if "outage" in given:
@@ -155,8 +162,9 @@ def _traced(scenario: "link.Scenario", given: dict[str, str]) -> tuple[list["Ste
     faults: dict[str, Any] = {
         name: expand_list(name, given[name], SLOT_COUNT) for name in _FAULTS if name in given
     }
-    count = slots_in(given.get("slots", 20), scenario)
-    if "plot" in given:
+    shows_loop = "plot" in given and scenario.parts.carrier.adapts
+    count = slots_in(given.get("slots", _SLOTS_OF_A_LOOP if shows_loop else 20), scenario)
+    if "plot" in given and not shows_loop:
         from link.reports.figures.traces.timeline import check_length
 
         check_length(count)
@@ -187,17 +195,21 @@ def _picture(scenario: "link.Scenario", steps: list["Step"], given: dict[str, st
     from link.engines.decoding.real_phy import RealPhy
     from link.planning.scenario_setup import setup_of
     from link.reports.figures import style
-    from link.reports.figures.traces import slot_view, timeline
+    from link.reports.figures.traces import adaptation_plot, slot_view, timeline
     from link.studies.replay import read_place
 
     slots, format = [step.slot for step in steps], style.picture_format(given["plot"])
     asked = _SLOT_NUMBER("plot_slot", given["plot_slot"]) if "plot_slot" in given else None
     replayed = read_place(given["outage"])[1] if "outage" in given else None
-    if shown := slot_view.step_to_show(steps, asked, replayed):
+    if scenario.parts.carrier.adapts:
+        ax = style.new_axes(adaptation_plot.SIZE)
+        adaptation_plot.draw_adaptation(ax, slots, packet=replayed, slot_time=scenario.slot_time)
+    elif shown := slot_view.step_to_show(steps, asked, replayed):
         figure = slot_view.plot_with_slot(steps, shown, RealPhy.of(setup_of(scenario)), replayed)
         return style.render(figure, format)
-    ax = style.new_axes(timeline.timeline_size(slots, replayed))
-    timeline.plot_trace(slots, packet=replayed, ax=ax)
+    else:
+        ax = style.new_axes(timeline.timeline_size(slots, replayed))
+        timeline.plot_trace(slots, packet=replayed, ax=ax)
     if scenario.abstract:
         ax.set_title("On the abstract PHY", loc="right", fontsize=8)
     return style.render(ax, format)

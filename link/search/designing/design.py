@@ -7,6 +7,7 @@ from typing import Any
 from link.errors import InputError, warn
 from link.results.metrics import METRICS, OUTAGE, Metric, usual_loss
 from link.scenario import Scenario
+from link.scenario.conditions import AUTO
 from link.scenario.options import OPTIONS
 from link.scenario.parsers.values import SHARE, Choice, Number, delay_within, rate_of_loss
 from link.scenario.rules import without_unset
@@ -117,6 +118,11 @@ def _mcs_list(scenario: Scenario, given: Any) -> tuple[int, ...]:
     """The distinct MCS indices that a user gave, as one or as many, each checked."""
     items = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
     values = tuple(dict.fromkeys(OPTIONS["mcs"].parse("mcs", each) for each in items))
+    if AUTO in (scenario.mcs, *values):
+        raise InputError(
+            "a design weighs the airtime of packets of one size, and so takes no `mcs` auto; list "
+            "fixed ones, or use `link.find` or `link.compare`"
+        )
     if values and scenario.bler is not None:
         raise InputError("`bler` would give each `mcs` an SNR of its own; give `esn0`")
     return values

@@ -66,7 +66,7 @@ class Designer:
         self._most_packets = rare_budget(rate) if search.is_rare else search.max_packets
         self._can_race = search.method != "solved" and Race.can_judge(rate, self._most_packets)
         self._solved: list[Alternative] = []
-        self._curves: dict[int | None, FailureCurve] = {}  # by MCS
+        self._curves: dict[int | str | None, FailureCurve] = {}  # by MCS
 
     def answer(self) -> Design:
         """Solve the choices that the solver can take, and race the rest against the best of those.

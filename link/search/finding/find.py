@@ -17,11 +17,12 @@ from link.errors import InputError
 from link.estimation.estimate import Estimate
 from link.estimation.sequential import relative_sample_size
 from link.planning.scenario_setup import setup_of
-from link.results.metrics import Metric, metric_named
+from link.results.metrics import N_BAR, T_BAR, THROUGHPUT, Metric, metric_named
 from link.results.result import Result
 from link.scenario import Scenario
 from link.scenario.parsers.values import TIME, Choice, Number
 from link.search.check import check_answer, share_for_the_check
+from link.search.check_runs import commonest_mcs
 from link.search.check_text import disagreement, real_miss
 from link.search.finding.axes import Axis
 from link.search.finding.crossing import Crossing, OutOfDomainError
@@ -96,7 +97,7 @@ def find(
     """The value of `option` at which a metric equals `target`, for one scenario or for several.
 
     `figure` names the metric, as "t_bar" or "t-bar". A target for a loss may be a reliability, such
-    as "99.999%", and one for `mean_delay` a time.
+    as "99.999%", one for `mean_delay` a time, and one for `bit_rate` may have a unit.
 
     The search starts from the scenario's own value. `tolerance` is half the width of the sampling
     interval: 0.2 dB by default, or for an option that is not in dB, 0.05 of its value.
@@ -175,6 +176,11 @@ class Question:
             )
         link = self.link_at(self.axis.start_of(self.scenario))
         self.metric.require(link.parts, "figure")
+        if link.parts.carrier.adapts and self.metric in (N_BAR, T_BAR, THROUGHPUT):
+            raise InputError(
+                f"with `mcs` auto a slot may carry many packets, so {self.metric.name} has no "
+                "natural bound; ask for bit_rate or goodput"
+            )
         return self._affordable(method_for(link, self.metric, self.target, asked))
 
     def _affordable(self, method: str) -> str:
@@ -218,7 +224,9 @@ class Question:
         if found.value is not None:
             link = link.replace(**{found.option: found.value})
             way_forward = f"don't rely on its answer of {answer_text(found)}, but {way_forward}"
-        check = check_answer(trials, link, self.metric, found.reached)
+        check = check_answer(
+            trials, link, self.metric, found.reached, mcs=commonest_mcs(found.result)
+        )
         # Any other answer is at its target, and its interval allows for the model's error.
         must_meet = found.stopped_by == "always" or found.is_at_a_step
         why = disagreement(check, way_forward)

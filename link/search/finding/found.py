@@ -15,7 +15,7 @@ from fractions import Fraction
 from typing import Any
 
 from link.estimation.estimate import Estimate
-from link.results.metrics import METRICS, THROUGHPUT
+from link.results.metrics import BIT_RATE, METRICS, THROUGHPUT
 from link.results.result import Result
 from link.results.solution import Solution
 from link.results.summarised import Summarised, json_object, summary_of
@@ -104,7 +104,7 @@ def floor_text(found: SearchedFound, nearest: float, parts: Mapping[str, float])
     start = f"{stays}, and comes nearest with {rate(nearest)} at {found.option} {place}"
     if metric.is_loss:
         return f"{start}. The floor is {main_cause(parts)}"
-    if metric is THROUGHPUT and result.scenario.load:
+    if metric in (THROUGHPUT, BIT_RATE) and result.scenario.load:
         is_full = parts["queue-full"] > 0
         return f"{start}. The ceiling is {'what the link can carry' if is_full else 'the load'}"
     misread = "" if result.p1 is None else f", and {rate(result.p1)} of ACKs are misread"

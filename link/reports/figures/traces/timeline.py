@@ -14,6 +14,7 @@ from matplotlib.patches import Patch, Rectangle
 from link.engines.reference.slot import Slot, harq_process, is_upset
 from link.errors import InputError, shown
 from link.reports.figures import style
+from link.reports.figures.traces.adaptation_plot import SIZE, draw_adaptation
 from link.reports.figures.traces.timeline_cells import (
     QUEUE_ROW,
     Column,
@@ -53,7 +54,11 @@ def plot_trace(slots: Sequence[Slot], *, packet: int | None = None, ax: Axes | N
     The path of each lost packet is picked out, or that of `packet`, such as a replay's
     ``outage.packet``. Of a long trace, which may then have any length, only the slots on that
     packet's path are drawn.
+
+    With `mcs` auto it draws the SINR, the CQI, the offset and the MCS of any number of slots.
     """
+    if slots and slots[0].adaptation:
+        return draw_adaptation(style.axes_or_new(ax, SIZE), slots, packet=packet)
     timeline = _Timeline(slots, packet)
     ax = style.axes_or_new(ax, timeline.size)
     timeline.draw(ax)
