@@ -23,7 +23,7 @@ from tools import option_table
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SLOW_PAGES = {
     *("abstraction.md", "findings.md", "grants.md", "nr.md", "requirements.md", "results.md"),
-    *("schemes.md", "sweeps.md"),
+    *("schemes.md", "sweeps.md", "adaptation.md"),
 }
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
@@ -42,6 +42,8 @@ def less_work(words):
 
 
 def has_its_own_tests(words):
+    if "xr.toml" in words and words[1] != "example":  # its calibration alone takes a minute
+        return True
     is_long_search = words[1] in ("find", "design") and any("urllc" in word for word in words)
     return is_long_search or "--scheduler" in words or words[1] in ("paper", "relay")
 

@@ -1,5 +1,7 @@
 """The command that gives the scenario files in link/examples."""
 
+import tomllib
+from importlib.resources import files
 from pathlib import Path
 
 import click
@@ -18,16 +20,13 @@ from link.scenario.parsers.values import Choice
 def example(name: str | None, output: str | None) -> None:
     """List the scenario files that come with harqlab, or print one.
 
-    Each starts with the commands that use it.
+    Each starts with the commands that use it. Any table that it reads is saved beside it.
     """
     if name is not None:
         if not (chosen := Choice(tuple(EXAMPLES)).match(name.removesuffix(".toml"))):
             hint = nearest(name, EXAMPLES)
             raise InputError(f"there is no example {shown(name)}{hint}; harqlab example lists them")
-        text = EXAMPLES[chosen].read_text("utf-8")
-        if output and is_file(output) and Path(output).read_bytes() not in (b"", text.encode()):
-            raise InputError(f"{output} has other content, which would be lost; give another path")
-        console.write_file(output, text)
+        _write_example(EXAMPLES[chosen].read_text("utf-8"), output)
         return
     if output is not None:
         raise InputError("`output` needs an example's name")
@@ -39,3 +38,19 @@ def example(name: str | None, output: str | None) -> None:
         ]
     )
     click.echo(f"{formatter.getvalue()}\nSave one with: harqlab example NAME -o NAME.toml")
+
+
+def _write_example(text: str, output: str | None) -> None:
+    """Print or save a scenario, and save any file of arrivals beside it. Nothing is overwritten."""
+    table = tomllib.loads(text).get("arrivals", "")
+    contents = {output: text}
+    if table.endswith(".csv") and output in (None, "-"):
+        console.tell(f"this example reads {table}, which is saved only if you give -o")
+    elif table.endswith(".csv"):
+        beside = str(Path(str(output)).with_name(table))
+        contents[beside] = files("link").joinpath("examples", table).read_text("utf-8")
+    for path, content in contents.items():
+        if path and is_file(path) and Path(path).read_bytes() not in (b"", content.encode()):
+            raise InputError(f"{path} has other content, which would be lost; give another path")
+    for path, content in contents.items():
+        console.write_file(path, content)

@@ -2,7 +2,11 @@
 
 from pathlib import Path
 
-from tests.helpers import ROOT
+import pytest
+
+import link
+from tests.helpers import ROOT, SIGMAS
+from tools import make_xr_traffic
 
 FILES = sorted((ROOT / "link" / "examples").glob("*.toml"))
 
@@ -24,3 +28,17 @@ def test_a_missing_file_leads_to_the_example_and_an_edited_one_is_kept(cli):
 
 def test_the_released_path_of_the_files_still_works(cli):
     assert cli("exact", ROOT / "tools" / "scenarios" / "paper.toml").status == 0
+
+
+def test_an_example_brings_its_traffic_and_keeps_a_file_of_that_name(cli):
+    Path("cell").mkdir()
+    assert cli("example xr -o cell/xr.toml").status == 0
+    messages = link.Scenario.from_file("cell/xr.toml").arrivals
+    bits = 8 * messages.packet_lengths(1500).sum()
+    assert bits / messages.cycle == pytest.approx(30e6, rel=SIGMAS * 0.105 / 1200**0.5)
+    assert Path("cell/xr-frames.csv").read_text() == make_xr_traffic.table()
+
+    Path("xr-frames.csv").write_text("mine")
+    assert cli("example xr -o xr.toml").status == 2
+    assert (Path("xr-frames.csv").read_text(), Path("xr.toml").exists()) == ("mine", False)
+    assert "xr-frames.csv" in cli("example xr").err
