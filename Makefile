@@ -41,6 +41,7 @@ validate: .venv/has-dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python tools/abstraction_error.py 34
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python tools/receiver_sanity.py 6 custom
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python tools/abstraction_error.py 10 custom-b
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python tools/adaptation_error.py models 4
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python tools/rare_error.py counts 4
 
 faults: .venv/has-dev
