@@ -25,7 +25,9 @@ def snr_needed(mcs: int, channel: str, doppler: str, near: float, estimation: st
     frames = frames.replace(
         channel=channel, doppler=doppler, estimation=estimation, packets=packets
     )
-    low, high = (link.run(frames.replace(esn0=near + step)).throughput for step in (-0.5, 0.5))
+    low, high = (
+        link.run(frames.replace(esn0=near + step)).throughput or 0.0 for step in (-0.5, 0.5)
+    )
     return near - 0.5 + (THROUGHPUT - low) / (high - low)
 
 

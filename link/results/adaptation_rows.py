@@ -12,6 +12,9 @@ from link.text.table import Rows
 
 _OFTEN = 0.05  # of blocks, at a limit
 _NEARLY = 0.9  # of the target
+_LARGE_STEP_DB = 2  # of which a few NAKs in a row cross the offset's whole range
+_LARGE_STEP = "its steps are so large that a few answers swing it that far; lower olla_step"
+_FEW_BLOCKS = 30
 _RANGE = 4  # MCSs in a part of the histogram
 
 
@@ -41,48 +44,83 @@ def _histogram_text(shares: tuple[float, ...]) -> str:
     return ", ".join(parts)
 
 
-def limit_notes(result: Any) -> list[str]:
-    """A warning if the offset sat at a limit, with the cause."""
-    if (share := getattr(result, "offset_at_limit", None) or 0) < _OFTEN:
+def adaptation_notes(result: Any, *, in_a_table: bool) -> list[str]:
+    """Warnings of a run that is too short, a loop that has not settled, and an offset at a limit.
+
+    In a table the figures are in the rows, so that equal notes on many rows come once.
+    """
+    if not (result.scenario.parts.carrier.adapts and hasattr(result, "transmissions")):
         return []
-    is_high = result.mean_offset > 0
-    limit = OFFSET_LIMIT_DB if is_high else -OFFSET_LIMIT_DB
-    why = _why_so_high(result) if is_high else _why_so_low(result)
-    return [f"the OLLA offset sat at its limit of {limit:+g} dB for {share:.0%} of blocks: {why}"]
+    notes = []
+    if result.transmissions < _FEW_BLOCKS:
+        notes.append(
+            "so few packets fill only a few blocks, or part of one, so the airtime and the rates "
+            "mean little; ask for more packets"
+        )
+    if not result.steady:
+        or_queue = (
+            ", or the queue was still filling" if result.scenario.parts.traffic.has_queue else ""
+        )
+        notes.append(
+            f"not the steady state: the OLLA offset had not forgotten its start{or_queue}, so "
+            "these figures depend on the run's length"
+        )
+    elif is_often_at_limit(result):
+        is_high = result.mean_offset > 0
+        limit = OFFSET_LIMIT_DB if is_high else -OFFSET_LIMIT_DB
+        often = "in some rows" if in_a_table else f"for {result.offset_at_limit:.0%} of blocks"
+        why = _why_so_high(result) if is_high else _why_so_low(result)
+        notes.append(f"the OLLA offset sat at its limit of {limit:+g} dB {often}: {why}")
+    return notes
+
+
+def is_often_at_limit(result: Any) -> bool:
+    """Whether the offset sat at a limit for enough blocks to be worth a warning."""
+    return bool((getattr(result, "offset_at_limit", None) or 0) >= _OFTEN)
 
 
 def _why_so_high(result: Any) -> str:
-    """Why the NAKs reach the target however low the MCS is."""
-    target, false_naks = result.scenario.bler_target, result.p1 or 0
-    # The NAKs that are read for first attempts which did not fail.
-    needless = max((result.bler_seen or 0) - (result.bler or 0), 0)
-    cure = "so no MCS is low enough. Raise bler_target"
-    if false_naks >= _NEARLY * target:
-        return (
-            f"{false_naks:.2%} of ACKs are read as NAK, against a target of {100 * target:g}%, "
-            f"{cure}, or improve the feedback"
+    """Each reason, borne out by the counts, for which NAKs reach the target at the lowest MCS."""
+    target, failed = result.scenario.bler_target, result.bler or 0
+    needless = (result.bler_seen or 0) - failed * (1 - (result.p0 or 0))  # NAKs with no failure
+    reasons = []
+    if (result.p1 or 0) >= _NEARLY * target:
+        reasons.append(
+            "ACKs are read as NAK (p1) about as often as the target allows, or more, so no MCS is "
+            "low enough; raise bler_target, or improve the feedback"
         )
-    if needless < target / 2:
-        return (
-            f"even the lowest MCS fails over {100 * target:g}% of first attempts, for long "
-            "stretches or always. Raise esn0 or bler_target"
+    elif needless >= _NEARLY * target:
+        sources = {
+            "misread ACKs": result.p1,
+            "missed grants": result.missed_grants,
+            "answers that rest on several bits or blocks": result.scenario.acks,
+        }
+        reasons.append(
+            "first attempts that did not fail get as many NAKs as the target allows, from "
+            f"{' and '.join(name for name in sources if sources[name]) or 'the scheme'}; raise "
+            "bler_target"
         )
-    causes = ["misread ACKs"] if false_naks else []
-    causes += ["missed grants"] if result.missed_grants else []
-    causes += ["the scheme's several bits, or its NAKs for older blocks"] * bool(
-        result.scenario.acks
-    )
-    return (
-        f"besides the first attempts that fail, {needless:.2%} get a NAK, from "
-        f"{' and '.join(causes) or 'the scheme'}, against a target of {100 * target:g}%, {cure}"
-    )
+    if not reasons and _is_swung_by_its_step(result):
+        return _LARGE_STEP
+    if failed >= _NEARLY * target or not reasons:
+        reasons.append(
+            "even the lowest MCS gets more NAKs than the target allows, in fades or always; raise "
+            "esn0 or bler_target"
+        )
+    return ". Also, ".join(reasons)
 
 
 def _why_so_low(result: Any) -> str:
-    """Why the NAKs stay under the target however high the MCS is."""
-    if (result.bler or 0) > 2 * (result.bler_seen or 0) and (result.p0 or 0) > 0.5:
-        return f"{result.p0:.0%} of NAKs are read as ACK, so failures go unseen"
-    return (
-        f"even the highest MCS fails under {100 * result.scenario.bler_target:g}% of first "
-        "attempts, for long stretches or always. After those the loop is slow to follow a fade"
-    )
+    """Why the NAKs stay under the target at the highest MCS."""
+    if (result.bler or 0) > result.scenario.bler_target > (result.bler_seen or 0):
+        return "first attempts fail more often than the target, but NAKs are read as ACK (p0)"
+    if _is_swung_by_its_step(result):
+        return _LARGE_STEP
+    return "even the highest MCS gets fewer NAKs than the target, at the channel's best or always"
+
+
+def _is_swung_by_its_step(result: Any) -> bool:
+    """Whether the loop nearly meets its target, and only overshoots to a limit."""
+    target, step_db = result.scenario.bler_target, result.scenario.olla_step
+    is_near = abs((result.bler_seen or 0) - target) < target / 2
+    return bool(is_near and step_db * max(1, target / (1 - target)) >= _LARGE_STEP_DB)

@@ -121,6 +121,12 @@ class Metric:
         """How many of the metric's own units make one of those in summaries, tables and plots."""
         return 1e6 if self.kind is Kind.BIT_RATE else 1.0
 
+    def target_text(self, target: float) -> str:
+        """A target, with its unit where that is not the one that summaries show."""
+        return (
+            f"{target:g}" if self.shown_unit == 1 else f"{target / self.shown_unit:g} {self.unit}"
+        )
+
     def of(self, result: object) -> float | None:
         """The metric's value in a result or a solution, or None if that does not have it."""
         return getattr(result, self.name, None)

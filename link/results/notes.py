@@ -2,14 +2,14 @@
 
 from typing import Any
 
-from link.results.adaptation_rows import limit_notes
+from link.results.adaptation_rows import adaptation_notes
 from link.results.crc_floor import unmodelled_misses
 from link.text.notes import scenario_notes
 
 _LEAST_MISSES = 1e-7
 
 
-def link_notes(result: Any) -> list[str]:
+def link_notes(result: Any, *, in_a_table: bool = False) -> list[str]:
     """The notes on a run or a solution that hold wherever it is shown.
 
     Beside the scenario's own, they warn of CRC misses that the abstraction leaves out, of an
@@ -22,13 +22,8 @@ def link_notes(result: Any) -> list[str]:
             "of packets more"
         )
     notes += _rare_notes(result) if result.scenario.rare and hasattr(result, "doubts") else []
-    notes += limit_notes(result)
-    if not getattr(result, "steady", True) and result.scenario.parts.carrier.adapts:
-        notes.append(
-            "not the steady state: the OLLA offset was still wandering, or the queue filling, so "
-            "these figures depend on where they began"
-        )
-    elif not getattr(result, "steady", True):
+    notes += adaptation_notes(result, in_a_table=in_a_table)
+    if not (getattr(result, "steady", True) or result.scenario.parts.carrier.adapts):
         notes.append(
             f"not the steady state: a queue of {result.scenario.queue:,} was still filling, so "
             "the outage and the delays read low"

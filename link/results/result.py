@@ -322,11 +322,13 @@ class Result(Summarised):
         return self.attempt_failure[0]
 
     @property
-    def throughput(self) -> float:
+    def throughput(self) -> float | None:
         """Right packets per slot, idle slots included.
 
         It is the share of slots in use, times the right packets for each slot that is used.
         """
+        if not self.slots and self.scenario.parts.carrier.adapts:  # all were in an uncounted block
+            return None
         return self.utilisation * (self.packets - self.outages) / max(self.slots, 1)
 
     @property
@@ -350,7 +352,7 @@ class Result(Summarised):
         Idle slots take their time, and padding is not payload.
         """
         parts, right = self.scenario.parts, self.packets - self.outages
-        if BIT_RATE.unmet_need(parts) or not self.slots:
+        if BIT_RATE.unmet_need(parts) or self.throughput is None:
             return None
         each = parts.traffic.mean_packet_bytes
         if parts.carrier.adapts and right:

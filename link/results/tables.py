@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from link.counting.delays import latency_quantile
+from link.results.adaptation_rows import is_often_at_limit
 from link.results.crc_floor import floor_matters, theory_lacks_misses
 from link.results.metric_rows import metric_cell
 from link.results.metrics import (
@@ -47,6 +48,11 @@ def with_notes(table: Table, results: Sequence[Result | Solution]) -> str:
     if len(slot_times) > 1 and not is_shown:
         lengths = " or ".join(f"{1000 * each:g} ms" for each in slot_times)
         notes[f"slots last {lengths} on these links; give them all one slot_time"] = None
+    adapts = {scenario.parts.carrier.adapts for scenario in scenarios}
+    if len(adapts) > 1 and len({scenario.payload_bytes for scenario in scenarios}) > 1:
+        notes[
+            "a fixed MCS's packet is its block, so these losses are of packets of other sizes"
+        ] = None
     read = dict.fromkeys(": ".join(row) for result in results for row in file_rows(result.scenario))
     return "\n\n".join([str(table), *read, *(textwrap.fill(f"Note: {note}", 80) for note in notes)])
 
@@ -63,6 +69,7 @@ def results_table(results: Sequence[Result | Solution]) -> Table:
     has_mcs = any(result.scenario.mcs is not None for result in results)
     shows_goodput = has_mcs or not {"modulation", "code_rate"}.isdisjoint(names)
     adapts = any(result.scenario.parts.carrier.adapts for result in results)
+    lacks_a_rate = any(result.bit_rate is None for result in results)
     shows_delay = any(result.scenario.parts.traffic.has_queue for result in results)
     for result in results:
         row = {
@@ -86,7 +93,11 @@ def results_table(results: Sequence[Result | Solution]) -> Table:
             "their interval": measured and interval_text(measured.late_messages_ci),
             "survival failures": metric_cell(SURVIVAL_FAILURES, result),
             "survival interval": measured and interval_text(measured.survival_failures_ci),
-            **(_adaptation_cells(result) if adapts else _airtime_cells(result, shows_goodput)),
+            **(
+                _adaptation_cells(result, shows_goodput=lacks_a_rate)
+                if adapts
+                else _airtime_cells(result, shows_goodput)
+            ),
             "mean delay": _mean_delay_cell(result) if shows_delay else None,
             "99%": delay_cell(latency_quantile(result.delay, 0.99, packets), result.scenario),
             "lost": f"{counted.outages:,}" if counted and result.late is None else None,
@@ -109,16 +120,24 @@ def _airtime_cells(result: Result | Solution, shows_goodput: bool) -> dict[str, 
     }
 
 
-def _adaptation_cells(result: Result | Solution) -> dict[str, str | None]:
+def _adaptation_cells(result: Result | Solution, *, shows_goodput: bool) -> dict[str, str | None]:
     """What takes the place of those where a link adapts, since its packets are not its blocks."""
     mean_mcs = MEAN_MCS.of(result)
     return {
         "Mbit/s": metric_cell(BIT_RATE, result),
-        "goodput": None if result.bit_rate is not None else metric_cell(GOODPUT, result),
+        "goodput": metric_cell(GOODPUT, result) if shows_goodput else None,
         "mean MCS": None if mean_mcs is None else f"{mean_mcs:.1f}",
         "BLER": metric_cell(BLER, result),
         "seen": metric_cell(BLER_SEEN, result),
+        "at limit": _limit_cell(result),
     }
+
+
+def _limit_cell(result: Any) -> str | None:
+    """The share of blocks whose offset was at a limit, with that limit's sign, if it is many."""
+    if not is_often_at_limit(result):
+        return None
+    return f"{'+' if result.mean_offset > 0 else '-'}{result.offset_at_limit:.0%}"
 
 
 def _estimate_cell(result: Result) -> str | None:
@@ -139,7 +158,7 @@ def _mean_delay_cell(result: Result | Solution) -> str:
 
 def table_notes(result: Any) -> list[str]:
     """The notes on a run's or a solution's row in a table."""
-    notes = link_notes(result)
+    notes = link_notes(result, in_a_table=True)
     notes += [f"doubtful: {each}" for each in getattr(result, "doubts", ())]
     if floor_matters(result):
         bound = ", and with ldpc is only a bound" if result.scenario.parts.carrier.has_ldpc else ""

@@ -132,7 +132,7 @@ def _shared_channel(**options: Any) -> link.Scenario:
 
 
 def _judge_throughput(scenario: link.Scenario) -> Verdict:
-    throughput = link.run(scenario).throughput
+    throughput = link.run(scenario).throughput or 0.0
     measured = f"throughput {throughput:.3f}, needs {_LEAST_THROUGHPUT}"
     return Verdict(measured, passes=throughput >= _LEAST_THROUGHPUT)
 

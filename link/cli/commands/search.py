@@ -23,7 +23,7 @@ from link.cli.flags import (
 )
 from link.cli.signals import interrupted_status
 from link.errors import InputError, shown
-from link.results.metrics import LATE, OUTAGE, SURVIVAL_FAILURES, usual_loss
+from link.results.metrics import LATE, METRICS, OUTAGE, SURVIVAL_FAILURES, usual_loss
 from link.scenario import scenario_file
 from link.scenario.options import LIMITS, OPTIONS, REAL_OPTIONS
 from link.scenario.parsers.lists import expand_list
@@ -123,7 +123,8 @@ def find(
         textwrap.fill(f"Note: {note}", 80) for each in answers for note in found_notes(each)
     )
     is_alike = len({each.target for each in answers}) == 1  # a time can be other slots on each
-    heading = f"For {answers[0].figure} {f'{answers[0].target:g}' if is_alike else target}:"
+    goal = METRICS[answers[0].figure].target_text(answers[0].target) if is_alike else target
+    heading = f"For {answers[0].figure} {goal}:"
     if len(answers) < len(points):
         heading = f"{heading[:-1]}, {len(answers)} of {len(points)} points:"
     table = "\n\n".join([heading, str(found_table(answers)), *notes])

@@ -103,7 +103,7 @@ def settled(abstract: Setup, traffic: Traffic, workers: int) -> Settled:
 
 @lru_cache(maxsize=256)
 def _settled(setup: Setup, workers: int) -> Settled:
-    """Run the trials. With no outer loop there is only the one that gives the counts."""
+    """Run the trials. With no outer loop, or one too slow to settle, links start from 0 dB."""
     rules, stop = setup.adaptation, threading.Event()
     assert rules is not None
 
@@ -113,29 +113,31 @@ def _settled(setup: Setup, workers: int) -> Settled:
     try:
         blocks, starts, has_met = _SHORTEST_TRIAL, rules.start_offsets, True
         if rules.step_db:
-            blocks, starts, has_met = _sandwich(trials)
-        blocks = max(blocks // 2, _SHORTEST_TRIAL)
+            met = _sandwich(trials)
+            (blocks, starts), has_met = met or (blocks, starts), met is not None
+        blocks, is_moving = max(blocks // 2, _SHORTEST_TRIAL), rules.step_db and has_met
         counts = sum(trials(blocks, [(1 + n, starts) for n in range(_LAST_CHUNKS)]), Counts())
-        time_constant = _time_constant(trials, blocks // 2, counts) if rules.step_db else 0.0
+        time_constant = _time_constant(trials, blocks // 2, counts) if is_moving else 0.0
     finally:
         stop.set()
-    rules = replace(rules, start_offsets=_offsets(counts, _SAMPLES), settles=has_met)
+    starts = _offsets(counts, _SAMPLES) if is_moving else starts
+    rules = replace(rules, start_offsets=starts, settles=has_met)
     return Settled(rules=rules, counts=counts, time_constant=time_constant)
 
 
-def _sandwich(trials: _Trials) -> tuple[int, _Offsets, bool]:
+def _sandwich(trials: _Trials) -> tuple[int, _Offsets] | None:
     """Run on from both limits in ever longer trials.
 
-    Gives the last one's blocks, the offsets that both sides came to, and whether they met.
+    Gives the last one's blocks and the offsets at which both sides met, or None if they didn't.
     """
     blocks = _SHORTEST_TRIAL
     ends: list[_Offsets] = [(-OFFSET_LIMIT_DB,), (OFFSET_LIMIT_DB,)]
-    while True:
+    while blocks <= LONGEST_TRIAL:
         low, high = trials(blocks, [(0, each) for each in ends])
-        has_met = _gap_db(low, high) < _MET_DB
-        if has_met or blocks >= LONGEST_TRIAL:
-            return blocks, _offsets(low + high, _SAMPLES), has_met
+        if _gap_db(low, high) < _MET_DB:
+            return blocks, _offsets(low + high, _SAMPLES)
         blocks, ends = 2 * blocks, [_offsets(low, LANES), _offsets(high, LANES)]
+    return None
 
 
 def _time_constant(trials: _Trials, blocks: int, steady: Counts) -> float:

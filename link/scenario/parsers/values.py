@@ -249,11 +249,14 @@ def bits_a_second(name: str, value: Any) -> float:
     match = _BIT_RATE.fullmatch(value) if isinstance(value, str) else None
     number, prefix = match.groups() if match else (value, "")
     try:
-        return float(_ANY_RATE(name, number) * _PREFIXES[prefix.lower()])
+        rate = float(_ANY_RATE(name, number) * _PREFIXES[prefix.lower()])
     except InputError:
         raise InputError(
             f"`{name}` must be a bit rate above 0, such as 30Mbit/s or 3e7, not {shown(value)}"
         ) from None
+    if rate < _PREFIXES["k"] and _NUMBER.fullmatch(as_text(value).strip()):
+        warn(f"a bit rate of {rate:g} is in bit/s; if you mean more, write {rate:g}Mbit/s")
+    return rate
 
 
 _ANY_RATE = Number(0, 1e12, open_low=True)

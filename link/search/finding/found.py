@@ -88,20 +88,21 @@ def floor_text(found: SearchedFound, nearest: float, parts: Mapping[str, float])
     cause of loss takes there.
     """
     result, metric, target = found.result, METRICS[found.figure], found.target
-    readings = found.readings.values()
+    readings, in_words = found.readings.values(), metric.target_text(target)
     if all(abs(each.z_score(target)) < 3 or math.isclose(each.value, target) for each in readings):
-        return f"{metric.name} is about {target:g} at every {found.option} that was tried"
+        return f"{metric.name} is about {in_words} at every {found.option} that was tried"
     if found.stopped_by == "packets":
         return (
-            f"the packets ran out before {metric.name} was seen on both sides of {target:g}, so it "
+            f"the packets ran out before {metric.name} was seen on both sides of {in_words}, so it "
             "may level off near that"
         )
-    stays = f"{metric.name} stays {'over' if nearest > target else 'under'} {target:g}"
+    stays = f"{metric.name} stays {'over' if nearest > target else 'under'} {in_words}"
     if found.stopped_by == "always":
         t_bar = max(each.result.t_bar for each in readings)
         return f"{stays} at any {found.option}, with a T-bar of up to {t_bar:.3g}"
     place = _value_text(found, getattr(result.scenario, found.option))
-    start = f"{stays}, and comes nearest with {rate(nearest)} at {found.option} {place}"
+    reached = metric.target_text(float(f"{nearest:.4g}")) if metric is BIT_RATE else rate(nearest)
+    start = f"{stays}, and comes nearest with {reached} at {found.option} {place}"
     if metric.is_loss:
         return f"{start}. The floor is {main_cause(parts)}"
     if metric in (THROUGHPUT, BIT_RATE) and result.scenario.load:
@@ -197,15 +198,16 @@ def found_notes(found: Found) -> list[str]:
 
 def found_rows(found: Found) -> Rows:
     """The answer, and the summary of the result that is nearest to it."""
-    answer = f"{found.option} {answer_text(found)} for {found.figure} {found.target:g}"
+    goal = f"{found.figure} {METRICS[found.figure].target_text(found.target)}"
+    answer = f"{found.option} {answer_text(found)} for {goal}"
     if found.stopped_by == "always":
-        answer = f"any {found.option} meets {found.figure} {found.target:g}"
+        answer = f"any {found.option} meets {goal}"
     elif found.stopped_by == "check":
-        answer = f"no {found.option} is confirmed for {found.figure} {found.target:g}"
+        answer = f"no {found.option} is confirmed for {goal}"
     elif found.value is None and found.stopped_by is None:
-        answer = f"no {found.option} has been found yet for {found.figure} {found.target:g}"
+        answer = f"no {found.option} has been found yet for {goal}"
     elif found.value is None:
-        answer = f"no {found.option} that was tried gives {found.figure} {found.target:g}"
+        answer = f"no {found.option} that was tried gives {goal}"
     elif interval := _interval_text(found):
         answer += f"  (95% interval {interval})"
     rows = [("Answer" if found.stopped_by else "Unfinished", answer), ("Method", found.method)]

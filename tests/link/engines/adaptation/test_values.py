@@ -10,6 +10,10 @@ from phy.nr.mcs import TABLES, transport_block_size
 from tests.helpers import assert_mean, over_seeds
 from tests.link.engines.adaptation.adaptive_links import ABSTRACT, REAL, SWELL
 
+CAUSES = (
+    *("ACKs are read as NAK", "from missed grants", "even the lowest MCS", "lower olla_step"),
+    *("even the highest MCS", "NAKs are read as ACK"),
+)
 STEADY = ABSTRACT.replace(esn0=22, cqi_period=1, cqi_delay=0, packets=40_000)
 
 
@@ -24,19 +28,27 @@ def test_the_loop_holds_the_naks_that_it_sees_and_so_not_the_true_errors(target,
 
 
 @pytest.mark.parametrize(
-    ("changes", "limit", "cause"),
+    ("changes", "limit", "causes"),
     [
-        ({"p0": 0.001, "p1": 0.15}, "+20", "of ACKs are read as NAK, against a target of 10%"),
-        ({"p": 0, "grant_loss": 0.15}, "+20", "from missed grants"),
-        ({"p": 0, "esn0": -4}, "+20", "even the lowest MCS fails"),
-        ({"p": 0, "esn0": 45}, "-20", "even the highest MCS fails under 10%"),
+        ({"p0": 0.001, "p1": 0.15}, "+20", ["ACKs are read as NAK"]),
+        ({"p": 0, "grant_loss": 0.15}, "+20", ["from missed grants"]),
+        ({"p": 0, "esn0": -4}, "+20", ["even the lowest MCS"]),
+        ({"p0": 0, "p1": 0.15, "esn0": -4}, "+20", ["ACKs are read as NAK", "even the lowest MCS"]),
+        ({"olla_step": 10, "cqi_delay": 4, "esn0": 12}, "+20", ["lower olla_step"]),
+        ({"p": 0, "esn0": 45}, "-20", ["even the highest MCS"]),
+        ({"p0": 0.5, "p1": 0, "esn0": 5, "bler_target": 0.6}, "-20", ["NAKs are read as ACK"]),
     ],
 )
-def test_the_summary_says_why_the_offset_sits_at_a_limit(changes, limit, cause):
-    result = link.run(STEADY.replace(packets=5000, **changes))
-    assert result.offset_at_limit > 0.3
-    assert f"limit of {limit} dB" in str(result)
-    assert cause in str(result)
+def test_the_summary_says_why_the_offset_sits_at_a_limit(changes, limit, causes):
+    summary = str(link.run(STEADY.replace(packets=5000).replace(**changes)))
+    assert f"limit of {limit} dB" in summary
+    assert [each for each in CAUSES if each in summary] == causes
+
+
+def test_a_run_inside_one_block_has_no_rates_and_says_why():
+    results = over_seeds(STEADY.replace(packets=1, payload_bytes=1), 8)
+    assert (None, None) in [(each.throughput, each.bit_rate) for each in results]
+    assert all("ask for more packets" in str(each) for each in results)
 
 
 def test_a_perfect_link_delivers_the_largest_block_in_every_slot():
@@ -54,7 +66,7 @@ def test_a_dead_link_loses_every_packet_and_ends():
         assert (result.outage, result.bit_rate, result.mean_mcs) == (1, 0, 0)
 
 
-@pytest.mark.filterwarnings("ignore:.*never changes")
+@pytest.mark.filterwarnings("ignore:.*(never changes|mean power)")
 def test_the_bit_rate_is_a_mean_over_time_however_slow_the_fade():
     """Links that each counted their own packets from a random slot would give the harmonic mean."""
     levels = np.repeat([1.0, 0.12], 2_000_000)
@@ -100,7 +112,8 @@ def test_even_a_runs_few_links_start_from_all_of_the_steady_state():
 def test_a_loop_that_cannot_be_settled_says_so(monkeypatch):
     monkeypatch.setattr(settling, "LONGEST_TRIAL", 256)
     with pytest.warns(UserWarning, match="wanders too slowly"):
-        result = link.run(ABSTRACT.replace(olla_step=0.0123, packets=100))
+        result = link.run(ABSTRACT.replace(olla_step=1e-6, packets=100))
+    assert result.mean_offset == 0
     assert not result.steady
     assert "not the steady state" in str(result)
 
