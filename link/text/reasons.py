@@ -16,6 +16,7 @@ from link.engines.reference.slot import (
     is_upset,
     packets_on_air,
 )
+from link.engines.traffic.plan import MOST_ROUNDS
 from link.scenario import Scenario
 from link.text.trace_table import bits_text
 
@@ -25,7 +26,7 @@ def reason_with_traffic(lost: Outage, slots: list[Slot], scenario: Scenario) -> 
 
     `slots` end with the one in which it was lost or handed up.
     """
-    if not (block := _deciding_block(lost, slots)):
+    if not (block := _deciding_block(lost, slots, scenario)):
         return _reason_for_whole_packet(lost, slots, scenario)
     first, adapted = block[0], block[0].adaptation
     assert adapted is not None
@@ -44,10 +45,11 @@ def reason_with_traffic(lost: Outage, slots: list[Slot], scenario: Scenario) -> 
     )
 
 
-def _deciding_block(lost: Outage, slots: list[Slot]) -> list[Slot]:
+def _deciding_block(lost: Outage, slots: list[Slot], scenario: Scenario) -> list[Slot]:
     """The slots of the transport block that sealed a packet's fate, if blocks join and cut packets.
 
-    For a late packet that is the last to be decoded, and for a lost one the last that never was.
+    For a late packet that is the last to be decoded. For a lost one it is the first that was lost
+    for good in the way that the packet's cause names.
     """
     blocks: dict[tuple[object, ...], list[Slot]] = {}
     for slot in slots:
@@ -60,7 +62,25 @@ def _deciding_block(lost: Outage, slots: list[Slot]) -> list[Slot]:
 
     if lost.cause == LATE:
         return max(blocks.values(), key=decoded_in, default=[])
-    return next((block for block in reversed(blocks.values()) if not decoded_in(block)), [])
+    last_round = MOST_ROUNDS if scenario.parts.traffic.has_outer_arq else 1
+
+    def is_for_good(block: list[Slot]) -> bool:
+        """A block's `round` is that of its first segment, as any that are resent come first."""
+        return lost.cause == "crc-miss" or bool(block[0].turn and block[0].turn.round == last_round)
+
+    failed = [block for block in blocks.values() if not decoded_in(block)]
+    failed = [block for block in failed if is_for_good(block)] or failed
+    alike = [block for block in failed if _cause_of(block, scenario.attempts) == lost.cause]
+    return next(iter(alike or failed), [])
+
+
+def _cause_of(block: list[Slot], allowed: int) -> str:
+    """The cause of a block's loss, as far as its own slots show it."""
+    if any(map(is_upset, block)):
+        return "missed-grant"
+    if any(slot.undetected for slot in block):
+        return "crc-miss"
+    return "attempts-used-up" if len(block) == allowed else "false-ack"
 
 
 def _reason_for_whole_packet(lost: Outage, slots: list[Slot], scenario: Scenario) -> str:

@@ -6,6 +6,7 @@ import pytest
 
 import link
 from link.planning.scenario_setup import setup_of
+from link.results.metrics import BIT_RATE
 from link.runner.identity import bits_key
 from tests.link.engines.adaptation.adaptive_links import ABSTRACT, REAL
 
@@ -93,15 +94,56 @@ def test_a_trace_plots_the_loop_against_time():
     assert offsets.tolist() == [slot.adaptation.offset for slot in slots]
 
 
-@pytest.mark.parametrize("changes", [{"p": 0.2}, {"load": 0.2, "deadline": 6, "scheme": "bcf"}])
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"p": 0.2, "payload_bytes": 600},
+        {"p": 0.2, "payload_bytes": 300, "processes": 3, "status_period": 3, "esn0": 0},
+        {"load": 0.2, "deadline": 6, "scheme": "bcf"},
+    ],
+)
 def test_each_first_loss_can_be_replayed_to_the_block_that_caused_it(changes):
-    result = link.run(ABSTRACT.replace(packets=300, **changes))
-    for lost in (result.first_late or result.first_outages)[:4]:
+    result = link.run(ABSTRACT.replace(packets=100, olla_step=0).replace(**changes))
+    for lost in result.first_late or result.first_outages:
         replay = link.replay(result.scenario, lost)
         assert replay.outage == lost
         number = int(replay.reason.partition("the block of slot ")[2].partition(",")[0])
-        [slot] = [each for each in replay.slots if each.slot == number]
-        assert lost.packet in [segment.packet for segment in slot.adaptation.segments]
+        [first] = [each for each in replay.slots if each.slot == number]
+        assert lost.packet in [segment.packet for segment in first.adaptation.segments]
+        crcs = [
+            slot.crc_passed
+            for slot in replay.slots
+            if slot.turn.round == first.turn.round
+            and slot.adaptation.segments == first.adaptation.segments
+        ]
+        if lost.cause == "late":
+            assert True in crcs
+        else:
+            assert crcs == [False] * {"false-ack": 1, "attempts-used-up": 2}[lost.cause]
+            assert first.turn.round == (4 if "status_period" in changes else 1)
+
+
+def test_a_table_shows_which_rows_sat_at_a_limit_and_says_why_once(cli, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "200")
+    out = cli(f"sweep {LINK} --abstract --scheme saw --p 0.001,0.2,0.3 --packets 300").out
+    assert ["%" in line for line in out.splitlines()[1:4]] == [False, True, True]
+    assert out.count("sat at its limit") == 1
+
+
+def test_a_small_bare_bit_rate_is_queried():
+    with pytest.warns(UserWarning, match="write 30Mbit/s"):
+        assert BIT_RATE.read_target("target", "30", 0.001) == 30
+    assert BIT_RATE.target_text(BIT_RATE.read_target("target", "30M", 0.001)) == "30 Mbit/s"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("metric", "option", "truth"),
+    [("mean_mcs", "esn0", 15), ("goodput", "esn0", 15), ("bler_seen", "bler_target", 0.2)],
+)
+def test_find_takes_the_loops_metrics(metric, option, truth):
+    target = getattr(link.run(ABSTRACT.replace(**{option: truth})), metric)
+    assert link.find(ABSTRACT, option, metric, target).value == pytest.approx(truth, rel=0.1)
 
 
 @pytest.mark.slow
@@ -113,8 +155,9 @@ def test_compare_leaves_out_the_scheme_with_no_feedback(cli):
 
 @pytest.mark.slow
 def test_fixed_mcss_and_auto_share_a_sweep_and_its_plot(cli):
-    flags = "--prbs 2 -M 2 --esn0 12 --slot-time 1ms --scheme saw --packets 300"
-    assert cli(f"sweep --mcs 4,auto,10 {flags} --db a.db").status == 0
+    sweep = "sweep --mcs 4,auto,10 --prbs 2 -M 2 --esn0 12 --scheme saw --packets 300"
+    assert "goodput" in cli(sweep).out
+    assert "packets of other sizes" in cli(f"{sweep} --slot-time 1ms --db a.db").out
     for more in "", "--x mcs", "--by mcs --x esn0":
         assert cli(f"plot a.db --y bit-rate -o a.png {more}").status == 0
 
