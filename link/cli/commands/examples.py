@@ -46,8 +46,11 @@ def _write_example(text: str, output: str | None) -> None:
     contents = {output: text}
     if table.endswith(".csv") and output in (None, "-"):
         console.tell(f"this example reads {table}, which is saved only if you give -o")
-    elif table.endswith(".csv"):
-        beside = str(Path(str(output)).with_name(table))
+    elif table.endswith(".csv") and output is not None:
+        console.check_writable(output)
+        if Path(output).name == table:
+            raise InputError(f"the example's own table is saved as {table}; give another path")
+        beside = str(Path(output).parent / table)
         contents[beside] = files("link").joinpath("examples", table).read_text("utf-8")
     for path, content in contents.items():
         if path and is_file(path) and Path(path).read_bytes() not in (b"", content.encode()):

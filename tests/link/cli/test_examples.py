@@ -42,3 +42,6 @@ def test_an_example_brings_its_traffic_and_keeps_a_file_of_that_name(cli):
     assert cli("example xr -o xr.toml").status == 2
     assert (Path("xr-frames.csv").read_text(), Path("xr.toml").exists()) == ("mine", False)
     assert "xr-frames.csv" in cli("example xr").err
+    assert [cli("example xr -o", each).status for each in (".", "", "cell/xr-frames.csv")] == [
+        2
+    ] * 3
