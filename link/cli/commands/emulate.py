@@ -81,7 +81,7 @@ def run(file: str | None, options: dict[str, Any], scheduler: str | None, as_jso
 @click.option(
     "--slots",
     metavar="N",
-    help=f"How many slots, or how long. Default: 20, or {_SLOTS_OF_A_LOOP} to plot --mcs auto.",
+    help=f"How many slots, or how long. A plot of --mcs auto has {_SLOTS_OF_A_LOOP}. Default: 20.",
 )
 @click.option("--link", "link_number", metavar="N", help="Which of a run's links. Default: 0.")
 @click.option("--fail-decode", metavar="SLOTS", help="Erase the frames of these slots: 2,5:8.")

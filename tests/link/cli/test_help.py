@@ -47,6 +47,8 @@ def test_typing_a_stated_default_changes_nothing(cli, name):
     link_flags |= dict.fromkeys(("queue", "idle"), "--load 0.5 --pe 0")
     link_flags["pucch_prbs"] = "--pucch 0 --report-bits 4 --pe 0"
     link_flags |= dict.fromkeys(("k3", "codebook"), "--tdd DDDSU --pe 0")
+    adaptive = "--mcs auto --prbs 2 -M 2 --abstract"
+    link_flags |= dict.fromkeys(("cqi_delay", "olla_step", "bler_target"), adaptive)
     line = f"run --packets 1 --json {link_flags.get(name, '')}"
     typed = cli(line, flag(name), stated_defaults("run")[name])
     assert typed.json["scenario"] == cli(line).json["scenario"]

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import link
-from link.engines.traffic.plan import Pattern, Traffic
+from link.engines.traffic.plan import Pattern, Segmenting, Traffic
 from link.planning.scenario_setup import setup_of
 from link.runner.identity import CODE_SETTINGS, bits_key
 from phy.catalogue import CODES
@@ -19,6 +19,7 @@ def test_every_field_of_the_traffic_changes_the_key(name):
     objects = {
         "pattern": Pattern(content=np.zeros(1).tobytes(), cycle=2.0),
         "schedule": link.Scenario(k1=1).parts.timing.schedule,
+        "segmenting": Segmenting(packet_bytes=9, most_segments=2),
     }
     other = objects.get(name, 7)
     changed = replace(setup, traffic=replace(setup.traffic, **{name: other}))

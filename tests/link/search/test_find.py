@@ -161,7 +161,10 @@ def test_a_deadline_is_a_floor_too(cli):
     assert "The floor is the deadline" in outcome.out
 
 
-@pytest.mark.parametrize("metric", [each for each in METRICS if each != "goodput"])
+NEED_FRAMES = "goodput", "bit_rate", "mean_mcs", "bler_seen"  # link adaptation's tests ask for them
+
+
+@pytest.mark.parametrize("metric", [each for each in METRICS if each not in NEED_FRAMES])
 def test_every_metric_can_be_asked_for(metric, tmp_path):
     at = link.Scenario(scheme="saw", pe=0.3, p=0.2, grant_loss=0.2, alpha=0.3, deadline=1)
     at = at.replace(load=0.3, deadline=4) if metric == "utilisation" else at

@@ -110,7 +110,8 @@ def test_a_crc_miss_fools_the_outer_arq():
 def test_one_process_with_a_full_queue_is_the_plain_link(options):
     plain = link.Scenario(packets=30_000, **options)
     expected = same_bits(link.run(plain))
-    assert same_bits(link.run(plain.replace(processes=1, slot_time=0.5))) == expected
+    in_seconds = link.run(plain.replace(processes=1, slot_time=0.5))
+    assert same_bits(in_seconds) | {"bit_rate": None} == expected
     timed = link.run(plain.replace(deadline=2))
     assert same_bits(timed) | {"late": None, "late_ci": None, "first_late": []} == expected
     assert timed.late == pytest.approx(1 - sum(expected["latency"][:3]))
