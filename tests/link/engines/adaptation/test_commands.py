@@ -157,7 +157,8 @@ def test_compare_leaves_out_the_scheme_with_no_feedback(cli):
 def test_fixed_mcss_and_auto_share_a_sweep_and_its_plot(cli):
     sweep = "sweep --mcs 4,auto,10 --prbs 2 -M 2 --esn0 12 --scheme saw --packets 300"
     assert "goodput" in cli(sweep).out
-    assert "packets of other sizes" in cli(f"{sweep} --slot-time 1ms --db a.db").out
+    words = cli(f"{sweep} --slot-time 1ms --db a.db").out.split()
+    assert "packets of other sizes" in " ".join(words)
     for more in "", "--x mcs", "--by mcs --x esn0":
         assert cli(f"plot a.db --y bit-rate -o a.png {more}").status == 0
 
