@@ -83,10 +83,9 @@ def find(
     """Find the SNR, load or other value that meets a requirement.
 
     OPTION is any that is a real number, such as esn0, fb-snr or load. Its own flag, or else the
-    file, says where to start.
-    The other options may be lists, as in a sweep. An answer from the abstraction is checked
-    on the real PHY. If that disagrees, or a floor is in the way, the exit status is 1. Ctrl-C
-    prints the answers so far.
+    file, says where to start. The other options may be lists, as in a sweep. An answer from the
+    abstraction is checked on the real PHY. If that disagrees, or a floor is in the way, the exit
+    status is 1. Ctrl-C prints the answers so far.
     """
     from link.search.finding.found import found_notes, found_table
 
