@@ -20,14 +20,20 @@ from numpy.typing import NDArray
 from phy.abstract.modes import Modes, draw_modes, factor_of, gain_at
 from phy.channels.channel import column_of
 from phy.channels.taps import DelayLine
-from phy.feedback.feedback import SENDS_NAK, RandomStream, draw_feedback, reads_ack, symbol_of
-from phy.feedback.pucch_channel import HYPOTHESES, PucchFeedback, decide, reading_of
+from phy.feedback.feedback import SENDS_NAK, RandomStream, draw_feedback, read_interval, symbol_of
+from phy.feedback.pucch_channel import (
+    HYPOTHESES,
+    PucchFeedback,
+    keep_statistics,
+    read_kept_interval,
+    reading_of,
+)
 from phy.feedback.pucch_detector import correlations_of, margin_of, threshold_of
 from phy.nr.pucch import ACK, NAK, PucchResource
 from phy.phasors import Complexes, plus, power_of
 from phy.random import Purpose
 from phy.simd.jit import implements, subkernel
-from phy.simd.lanes import has_lane, load, rows, store
+from phy.simd.lanes import load, rows, store
 from phy.simd.references import by_reference
 
 _RESIDUE = 0.01  # of the noise in a correlation
@@ -35,7 +41,7 @@ _RESIDUE = 0.01  # of the noise in a correlation
 
 @by_reference
 class CorrelationDraws(NamedTuple):
-    """The PUCCH detector's correlations as Gaussian modes, and its decisions in LANES slots.
+    """The PUCCH detector's correlations as Gaussian modes, and its statistics in LANES slots.
 
     The noise's points are the correlations: ACK's for each hop, and then NAK's. The signal has them
     twice: for a NAK that is sent, and then for an ACK.
@@ -43,14 +49,19 @@ class CorrelationDraws(NamedTuple):
 
     signal: Any  # `Modes`, or whatever else implements `draw_modes`
     noise: Any
-    threshold: np.float32
+    thresholds: NDArray[np.float32]
     energies: NDArray[np.float32]  # (hypotheses·2, LANES)
-    acks: NDArray[np.int64]  # (links, hypotheses): a mask of the slots that read as ACK
+    statistics: NDArray[np.float32]  # (links·hypotheses, LANES), as in `PucchDraws`
 
 
 @dataclass(frozen=True, kw_only=True)
 class AbstractPucch(PucchFeedback):
     """A PUCCH with no waveform, but with `PucchFeedback`'s error rates and length of fades."""
+
+    @property
+    def threshold(self) -> float:
+        """In units of N0, as the modes are."""
+        return threshold_of(self.resource, self.fading.antennas, self.dtx_target)
 
     def for_kernels(self, links: int) -> Any:
         """Allocate the modes of the signal and of the noise, with a row for each link."""
@@ -67,9 +78,9 @@ class AbstractPucch(PucchFeedback):
                 line_of_sight_doppler=self.line.profile.line_of_sight_doppler,
             ),
             noise=Modes.allocate(noise, Purpose.PUCCH_NOISE, links=links, antennas=antennas),
-            threshold=np.float32(threshold_of(self.resource, antennas, self.dtx_target)),
+            thresholds=np.array([self.threshold, *self.stricter], np.float32),
             energies=rows(HYPOTHESES * 2, np.float32),
-            acks=np.zeros((links, HYPOTHESES), np.int64),
+            statistics=rows(links * HYPOTHESES, np.float32),
         )
 
     def observe(
@@ -84,7 +95,7 @@ class AbstractPucch(PucchFeedback):
         """The detector's margin in one slot and whether it outputs ACK, from the energies drawn."""
         hypothesis = symbol_of(ack) - SENDS_NAK
         energies = draws.energies[2 * hypothesis : 2 * hypothesis + 2, column_of(stream.slot)]
-        return reading_of(float(margin_of(energies, draws.threshold)), ack, flip=flip)
+        return reading_of(float(margin_of(energies, np.float32(self.threshold))), ack, flip=flip)
 
     def key(self) -> list[Any]:
         return [*super().key(), "abstract"]
@@ -116,15 +127,12 @@ def _draw(
     _detect(draws, row, seed, link, first_slot)
 
 
-@implements(reads_ack, CorrelationDraws)
-def _reads_ack(draws: CorrelationDraws, row: int, slot: int, sent: int) -> bool:
-    """Whether a slot reads as ACK, as `_detect` found it for what is `sent`."""
-    return has_lane(draws.acks[row, sent - SENDS_NAK], column_of(slot))
+implements(read_interval, CorrelationDraws)(read_kept_interval)
 
 
 @subkernel
 def _detect(draws: CorrelationDraws, row: int, seed: Any, link: int, first_slot: int) -> None:
-    """Draw the correlations of LANES slots, and fill one row of `acks` under each hypothesis."""
+    """Draw the correlations of LANES slots, and fill one link's `statistics`."""
     draw_modes(draws.signal, row, seed, link, first_slot)
     draw_modes(draws.noise, row, seed, link, first_slot)
     energies, correlations = draws.energies, len(draws.noise.factor)
@@ -139,4 +147,4 @@ def _detect(draws: CorrelationDraws, row: int, seed: Any, link: int, first_slot:
             for hypothesis, correlation in enumerate((nak, noise, ack)):
                 at = 2 * hypothesis + answer
                 store(energies, at, load(energies, at) + power_of(correlation))
-    decide(energies, draws.threshold, draws.acks, row)
+    keep_statistics(energies, draws.statistics, row)

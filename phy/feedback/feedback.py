@@ -1,12 +1,16 @@
 """What the engines need from a feedback channel: what is observed, if ACK, NAK or nothing is sent.
 
 A feedback channel is one module, with a line in link/planning/choices.py. It has a `Feedback`
-subclass, and a NamedTuple of its *draws*, for which it implements `draw_feedback` and `reads_ack`.
-Like fades, draws have a row for each link in progress, and a column for each of LANES slots.
+subclass, and a NamedTuple of its *draws*, for which it implements `draw_feedback` and
+`read_interval`. Like fades, draws have a row for each link in progress, and a column for each of
+LANES slots.
+
+A detector holds a statistic against a threshold. Kernels may hold it against several at once, and
+give the *interval* that it fell in: how many of them it exceeds. With one, that is 1 for an ACK.
 
 A *link* is one of a run's independent copies of the link, whose number picks its random streams.
-Draws are the channel's random values, such as its noise and fades. `draw_feedback` and `reads_ack`
-are stubs: a kernel runs the one that `implements` registered for the type of `draws`.
+Draws are the channel's random values, such as its noise and fades. The two functions are stubs: a
+kernel runs the one that `implements` registered for the type of `draws`.
 """
 
 from abc import ABC, abstractmethod
@@ -15,6 +19,7 @@ from typing import Any, NamedTuple, Self
 
 from phy.channels.channel import Channel
 from phy.channels.fading import NO_FADING, Fading
+from phy.simd.jit import inline
 
 SENDS_NAK, SENDS_NOTHING, SENDS_ACK = -1, 0, 1
 
@@ -40,6 +45,19 @@ class Feedback(ABC):
     alpha: float | None = 0.0  # the threshold, if it is the paper's
     fading: Fading = NO_FADING
     reciprocal: bool = False  # it meets the data's fade
+    stricter: tuple[float, ...] = ()  # further values of `threshold` for kernels, rising
+
+    @property
+    def threshold(self) -> float:
+        """What the detector's statistic must exceed for an ACK, as kernels take it."""
+        return self.alpha or 0.0
+
+    def with_p0(self, rate: float) -> Self:
+        """The same channel, with the threshold at which a NAK reads as ACK at this rate.
+
+        It raises `ValueError` if no threshold makes false ACKs so rare.
+        """
+        raise ValueError("this feedback channel has a fixed threshold")
 
     @property
     def has_formulas(self) -> bool:
@@ -84,7 +102,7 @@ class Feedback(ABC):
         data_gain: complex | None,
         flip: bool,
     ) -> tuple[float, bool]:
-        """The detector's metric in one slot of the first row, and whether it outputs ACK.
+        """The detector's metric in one slot of the first row, and whether it exceeds `threshold`.
 
         `ack` is what was sent, or None for DTX. A script may have set the slot's `data_gain`, or
         may `flip` a right decision.
@@ -103,6 +121,15 @@ def draw_feedback(draws: Any, row: int, seed: Any, link: int, first_slot: int, f
     raise TypeError("draw_feedback runs only inside kernels")
 
 
-def reads_ack(draws: Any, row: int, slot: int, sent: int) -> bool:
-    """In a kernel: whether a slot reads as ACK. `sent` is SENDS_ACK, SENDS_NAK or SENDS_NOTHING."""
-    raise TypeError("reads_ack runs only inside kernels")
+def read_interval(draws: Any, row: int, slot: int, sent: int) -> int:
+    """In a kernel: a slot's interval. `sent` is SENDS_ACK, SENDS_NAK or SENDS_NOTHING."""
+    raise TypeError("read_interval runs only inside kernels")
+
+
+@inline
+def interval_of(statistic: Any, thresholds: Any, scale: Any) -> int:
+    """How many of some thresholds a statistic exceeds, once each is multiplied by `scale`."""
+    interval = 0
+    for threshold in thresholds:
+        interval += statistic > threshold * scale
+    return interval

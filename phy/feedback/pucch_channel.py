@@ -5,7 +5,7 @@ Slots are drawn before it is known what each will send. So each is detected unde
 
 The detector correlates each frequency *hop* with NAK's and ACK's waveforms, and sums the squared
 magnitudes into two *energies* (pucch_detector.py). Kernels take LANES slots at once, one to each
-SIMD *lane*, and keep their decisions in the *row* that belongs to one link.
+SIMD *lane*, and keep their statistics in the *row* that belongs to one link.
 
 A *link* is one of a run's independent copies of the link, whose number picks its random streams. A
 slot's place in its row is its *column*, `column_of(slot)`. `energies` and `correlations` are
@@ -13,7 +13,7 @@ indexed by 2·hypothesis + answer, where the *answer* is NAK or ACK.
 """
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
@@ -23,8 +23,21 @@ from numpy.typing import NDArray
 from phy.channels.channel import column_of
 from phy.channels.fading import ANTENNA_SHIFT
 from phy.channels.taps import DelayLine, Taps, draw_taps, in_symbol, respond
-from phy.feedback.feedback import SENDS_NAK, Feedback, RandomStream, draw_feedback, reads_ack
-from phy.feedback.pucch_detector import energies_of, margin_of, misread_rate, threshold_at
+from phy.feedback.feedback import (
+    SENDS_NAK,
+    Feedback,
+    RandomStream,
+    draw_feedback,
+    interval_of,
+    read_interval,
+)
+from phy.feedback.pucch_detector import (
+    dtx_ack_for,
+    energies_of,
+    margin_of,
+    misread_rate,
+    threshold_at,
+)
 from phy.modem import noise_sigma
 from phy.nr.numerology import SUBCARRIERS_PER_PRB
 from phy.nr.pucch import ACK, NAK, PucchResource
@@ -45,7 +58,7 @@ from phy.phasors import (
 )
 from phy.random import Purpose, four_normals, normals, philox
 from phy.simd.jit import implements, inline, subkernel
-from phy.simd.lanes import LANES, has_lane, lane_numbers, load, load_from, rows, store
+from phy.simd.lanes import LANES, lane_numbers, load, load_from, rows, store, where
 from phy.simd.references import by_reference
 
 HYPOTHESES = 3  # NAK, DTX and ACK, indexed by what is sent less SENDS_NAK
@@ -60,7 +73,7 @@ class PucchDraws(NamedTuple):
     # (NAK and ACK, symbols, 12, real and imaginary, a radio frame's slots and LANES more)
     waveforms: NDArray[np.float32]
     sigma: np.float32
-    threshold: np.float32
+    thresholds: NDArray[np.float32]
 
     links: NDArray[np.uint32]  # with `slots`, each lane's random stream
     slots: NDArray[np.uint32]
@@ -68,7 +81,7 @@ class PucchDraws(NamedTuple):
     # complex, (hypotheses, NAK and ACK), of one hop at one antenna
     correlations: NDArray[np.float32]
     energies: NDArray[np.float32]  # (hypotheses·2, LANES)
-    acks: NDArray[np.int64]  # (links, hypotheses): a mask of the slots that read as ACK
+    statistics: NDArray[np.float32]  # (links·hypotheses, LANES): see `keep_statistics`
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -119,6 +132,14 @@ class PucchFeedback(Feedback):
     def _threshold(self) -> np.float32:
         return threshold_at(self.resource, self.fading.antennas, self.dtx_target, self.snr)
 
+    @property
+    def threshold(self) -> float:
+        return float(self._threshold)
+
+    def with_p0(self, rate: float) -> Self:
+        """ACK's energy must always beat NAK's, so even the laxest threshold may give less."""
+        return replace(self, dtx_target=dtx_ack_for(self.resource, self.line, self.snr, rate))
+
     def for_kernels(self, links: int) -> PucchDraws:
         """Lay out the waveforms and the channel's tables for kernels, with a row for each link."""
         resource, line = self.resource, self.line
@@ -133,13 +154,13 @@ class PucchFeedback(Feedback):
             hop_edges=resource.hop_edges,
             waveforms=np.ascontiguousarray(np.stack([by_slot.real, by_slot.imag], axis=-2)),
             sigma=noise_sigma(self.snr),
-            threshold=self._threshold,
+            thresholds=np.array([self.threshold, *self.stricter], np.float32),
             links=np.zeros(LANES, np.uint32),
             slots=np.zeros(LANES, np.uint32),
             response=complex_rows(SUBCARRIERS_PER_PRB, self.fading.antennas, line.series.shape[1]),
             correlations=complex_rows(HYPOTHESES, 2),
             energies=rows(HYPOTHESES * 2, np.float32),
-            acks=np.zeros((links, HYPOTHESES), np.int64),
+            statistics=rows(links * HYPOTHESES, np.float32),
         )
 
     def observe(
@@ -196,15 +217,16 @@ def _draw(draws: PucchDraws, row: int, seed: Any, link: int, first_slot: int, fa
     _send_and_detect(draws, row, seed, link, first_slot)
 
 
-@implements(reads_ack, PucchDraws)
-def _reads_ack(draws: PucchDraws, row: int, slot: int, sent: int) -> bool:
-    """Whether a slot reads as ACK, as `_send_and_detect` found it for what is `sent`."""
-    return has_lane(draws.acks[row, sent - SENDS_NAK], column_of(slot))
+@implements(read_interval, PucchDraws)
+def read_kept_interval(draws: Any, row: int, slot: int, sent: int) -> int:
+    """How many thresholds a slot's statistic exceeds, as it was kept for what is `sent`."""
+    statistic = draws.statistics[row * HYPOTHESES + sent - SENDS_NAK, column_of(slot)]
+    return interval_of(statistic, draws.thresholds, np.float32(1))
 
 
 @subkernel
 def _send_and_detect(draws: PucchDraws, row: int, seed: Any, link: int, first_slot: int) -> None:
-    """Fill one row of `acks`: the detector's output in LANES slots, under each hypothesis."""
+    """Fill one link's `statistics`, for LANES slots under each hypothesis."""
     store(draws.links, 0, link)
     store(draws.slots, 0, lane_numbers() + first_slot)
     draw_taps(draws.taps, seed, draws.links, draws.slots, row)
@@ -222,17 +244,17 @@ def _send_and_detect(draws: PucchDraws, row: int, seed: Any, link: int, first_sl
                     at,
                     load(draws.energies, at) + power_of(load_pair(draws.correlations, at)),
                 )
-    decide(draws.energies, draws.threshold, draws.acks, row)
+    keep_statistics(draws.energies, draws.statistics, row)
 
 
 @inline
-def decide(
-    energies: NDArray[np.float32], threshold: np.float32, acks: NDArray[np.int64], row: int
+def keep_statistics(
+    energies: NDArray[np.float32], statistics: NDArray[np.float32], row: int
 ) -> None:
-    """Fill one row of `acks`: a slot reads as ACK if ACK's energy beats NAK's and the threshold."""
+    """Fill one link's `statistics`: ACK's energy where that beats NAK's, and otherwise 0."""
     for hypothesis in range(HYPOTHESES):
-        to_beat = np.maximum(load(energies, 2 * hypothesis + NAK), threshold)
-        acks[row, hypothesis] = to_beat < load(energies, 2 * hypothesis + ACK)
+        nak, ack = load(energies, 2 * hypothesis + NAK), load(energies, 2 * hypothesis + ACK)
+        store(statistics, row * HYPOTHESES + hypothesis, where(nak < ack, ack, 0))
 
 
 @inline

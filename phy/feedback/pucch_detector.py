@@ -6,6 +6,7 @@ That gives two *energies*, and it outputs ACK if ACK's exceeds both NAK's and th
 """
 
 import math
+import sys
 from functools import lru_cache
 from itertools import pairwise
 
@@ -15,7 +16,7 @@ from numpy.typing import NDArray
 from phy.channels.taps import DelayLine
 from phy.feedback.quadratic_forms import Correlations
 from phy.modem import noise_sigma
-from phy.nr.numerology import SUBCARRIERS_PER_PRB, SYMBOLS_PER_SLOT
+from phy.nr.numerology import DTX_ACK_RANGE, SUBCARRIERS_PER_PRB, SYMBOLS_PER_SLOT
 from phy.nr.pucch import ACK, NAK, PucchResource
 from phy.phasors import Complexes, pair_of, power_of, product
 
@@ -62,12 +63,40 @@ def threshold_of(resource: PucchResource, antennas: int, dtx_ack: float) -> floa
     from scipy.optimize import brentq
     from scipy.special import gammainccinv
 
-    noise = _correlators(resource).reshape(-1, resource.subcarriers.size)
-    silence = Correlations(mean=np.zeros(len(noise), complex), factor=noise, antennas=antennas)
+    silence = _silence(resource, antennas)
     # An upper bound for the search, from the gamma distribution of the noise's energy.
     highest = resource.subcarriers.size * gammainccinv(2 * antennas, dtx_ack / 2)
     found = brentq(lambda t: math.log(silence.ack_probability(t) / dtx_ack), 0, highest, rtol=1e-9)
     return float(f"{found:.5g}")
+
+
+@lru_cache(maxsize=1024)
+def dtx_ack_for(resource: PucchResource, line: DelayLine, snr: float, p0: float) -> float:
+    """The DTX-to-ACK probability whose threshold gives the false-ACK rate `p0`, or else the most.
+
+    It sets bits, so it is rounded to be the same on any CPU. It raises `ValueError` if even the
+    strictest threshold lets more NAKs through.
+    """
+    from scipy.optimize import brentq
+
+    antennas, nak = line.fading.antennas, correlations_of(resource, line, snr, NAK)
+    strictest, laxest = (threshold_of(resource, antennas, rate) for rate in DTX_ACK_RANGE)
+    if nak.ack_probability(laxest) <= p0:
+        return DTX_ACK_RANGE[1]
+    if (least := nak.ack_probability(strictest)) > p0:
+        raise ValueError(f"this PUCCH allows no false-ACK rate under {least:.1e}")
+
+    def excess(threshold: float) -> float:
+        return math.log(max(nak.ack_probability(threshold), sys.float_info.min) / p0)
+
+    found = brentq(excess, laxest, strictest, rtol=1e-8)
+    return float(f"{_silence(resource, antennas).ack_probability(found):.5g}")
+
+
+def _silence(resource: PucchResource, antennas: int) -> Correlations:
+    """The joint distribution of the correlators' outputs when nothing is sent."""
+    noise = _correlators(resource).reshape(-1, resource.subcarriers.size)
+    return Correlations(mean=np.zeros(len(noise), complex), factor=noise, antennas=antennas)
 
 
 @lru_cache(maxsize=4096)

@@ -22,7 +22,7 @@ from numpy.typing import NDArray
 from phy.channels.channel import column_of
 from phy.channels.fading import ANTENNA_SHIFT
 from phy.channels.taps import Taps, draw_taps
-from phy.feedback.feedback import SENDS_ACK, SENDS_NOTHING, RandomStream, draw_feedback
+from phy.feedback.feedback import SENDS_ACK, SENDS_NOTHING, RandomStream, draw_feedback, interval_of
 from phy.feedback.pucch_channel import PucchFeedback, reading_of
 from phy.feedback.report_detector import (
     ReportDetector,
@@ -67,6 +67,7 @@ class PucchReportDraws(NamedTuple):
     patterns: NDArray[np.float32]  # (2^bits + message, 2, elements)
     detector: ReportDetector
     thresholds: NDArray[np.float64]  # by bits
+    stricter: NDArray[np.float64]  # further ones, only if every report has one bit
     noise: Any  # which implements `draw_report_noise`
 
     gains: NDArray[np.float32]  # complex, (links, antennas, components)
@@ -126,6 +127,11 @@ class PucchReports(PucchFeedback, ReportFeedback):
             thresholds[bits] = report_threshold(resource, bits, antennas, self.dtx_target, self.snr)
         return thresholds
 
+    @property
+    def threshold(self) -> float:
+        """That of the shortest report."""
+        return float(self._thresholds[self.lengths[0]])
+
     def components(self, links: int) -> tuple[Any, Complexes]:
         """The channel as kernels draw it, and its basis: shape (components, all the elements)."""
         line, bases = self.line, []
@@ -149,6 +155,7 @@ class PucchReports(PucchFeedback, ReportFeedback):
             patterns=_pattern_table(resources, detector.elements),
             detector=detector,
             thresholds=self._thresholds,
+            stricter=np.array(self.stricter, np.float64),
             noise=ReportNoise(noise_sigma(self.snr)),
             gains=complex_rows(links, self.fading.antennas, len(basis)),
             received=np.zeros((self.fading.antennas, 2, detector.elements), np.float32),
@@ -250,10 +257,10 @@ def _read(
     slot: int,
     bits_before: int,
     sent: NDArray[np.int8],
-    acks: NDArray[np.bool_],
+    intervals: NDArray[np.int8],
 ) -> bool:
     """Send and detect one report."""
-    return _send_and_detect(draws, row, seed, link, slot, sent, acks)
+    return _send_and_detect(draws, row, seed, link, slot, sent, intervals)
 
 
 @subkernel
@@ -264,9 +271,9 @@ def _send_and_detect(
     link: int,
     slot: int,
     sent: NDArray[np.int8],
-    acks: NDArray[np.bool_],
+    intervals: NDArray[np.int8],
 ) -> bool:
-    """Fill `acks` with the message that has the most energy, and say if the report is DTX."""
+    """Fill `intervals` from the message that has the most energy, and say if the report is DTX."""
     expected, bits, message = len(sent), 0, 0
     while bits < expected and sent[bits] != SENDS_NOTHING:
         message |= (sent[bits] == SENDS_ACK) << bits
@@ -282,8 +289,9 @@ def _send_and_detect(
     for candidate in range(1 << expected):
         if draws.detector.energies[candidate] > most:
             best, most, is_dtx = candidate, draws.detector.energies[candidate], False
+    if_ack = 1 + interval_of(most, draws.stricter, 1.0)
     for at in range(expected):
-        acks[at] = best >> at & 1
+        intervals[at] = if_ack * (best >> at & 1)
     return is_dtx
 
 

@@ -60,9 +60,12 @@ def read_report(
     slot: int,
     bits_before: int,
     sent: NDArray[np.int8],
-    acks: NDArray[np.bool_],
+    intervals: NDArray[np.int8],
 ) -> bool:
-    """In a kernel: `observe_report`. It fills `acks` for each of `sent`, and gives `is_dtx`."""
+    """In a kernel: `observe_report`. It gives `is_dtx`.
+
+    For each of `sent` it fills in the interval, as feedback.py explains it: usually 1 for an ACK.
+    """
     raise TypeError("read_report runs only inside kernels")
 
 

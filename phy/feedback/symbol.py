@@ -18,21 +18,33 @@ from numpy.typing import NDArray
 
 from phy.channels.channel import Channel, column_of
 from phy.channels.fading import NO_FADING, Fading, FlatFades, fill_gains, mean_over_fade
-from phy.feedback.feedback import Feedback, RandomStream, draw_feedback, reads_ack, symbol_of
+from phy.feedback.feedback import (
+    Feedback,
+    RandomStream,
+    draw_feedback,
+    interval_of,
+    read_interval,
+    symbol_of,
+)
 from phy.modem import amplitude, noise_sigma
 from phy.random import Purpose, long_tailed_normal, philox
-from phy.simd.jit import implements, inline, inline_or_python
+from phy.simd.jit import implements, inline
 from phy.simd.lanes import lane_numbers, load, rows, store
 from phy.simd.references import by_reference
 
 _BEYOND_THE_NOISE = 28.0  # erfc(28)/2 underflows to zero
 
 
-@inline_or_python
 def detect(symbol: Any, level: Any, noise: Any, sigma: Any, alpha: Any) -> tuple[Any, bool]:
     """The received sample, and whether it exceeds the threshold α·|h|. All values are float32."""
     sample = symbol * level + sigma * noise
     return sample, sample > alpha * level
+
+
+@inline
+def interval_of_symbol(sent: int, level: Any, noise: Any, sigma: Any, alphas: Any) -> int:
+    """`detect` in a kernel, at several thresholds: how many of them the sample exceeds."""
+    return interval_of(np.float32(sent) * level + sigma * noise, alphas, level)
 
 
 @dataclass(frozen=True)
@@ -124,7 +136,7 @@ class FeedbackChannel:
 @by_reference
 class SymbolDraws(NamedTuple):
     sigma: np.float32
-    alpha: np.float32
+    alphas: NDArray[np.float32]
     shares_level: bool
     fades: FlatFades
     noise: NDArray[np.float32]
@@ -137,6 +149,10 @@ class SymbolFeedback(FeedbackChannel, Feedback):
     alpha: float = 0.0
     shares_level: bool = False  # the data channel draws that fade, so it is drawn only once
 
+    def with_p0(self, rate: float) -> Self:
+        """Unlike `with_false_ack_rate`, this goes below a threshold of 0 for a rate above p."""
+        return replace(self, alpha=_margin(rate, self.fading) / self._root_ebn0 - 1)
+
     def beside(self, data: Channel) -> Self:
         """This channel, set to reuse the data channel's |h| if that is its own reciprocal fade."""
         return replace(self, shares_level=self.reciprocal and data.level_is_of_first_antenna)
@@ -145,7 +161,7 @@ class SymbolFeedback(FeedbackChannel, Feedback):
         purpose = Purpose.FADE if self.reciprocal else Purpose.FEEDBACK_FADE
         return SymbolDraws(
             sigma=noise_sigma(self.ebn0),
-            alpha=np.float32(self.alpha),
+            alphas=np.array([self.alpha, *self.stricter], np.float32),
             shares_level=self.shares_level,
             fades=FlatFades.allocate(self.fading, links, purpose),
             noise=rows(links, np.float32),
@@ -179,7 +195,9 @@ class SymbolFeedback(FeedbackChannel, Feedback):
 
         With `flip`, a right decision is inverted, and its sample mirrored about the threshold.
         """
-        sample, observed = detect(np.float32(sent), level, noise, draws.sigma, draws.alpha)
+        sample, observed = detect(
+            np.float32(sent), level, noise, draws.sigma, np.float32(self.alpha)
+        )
         if flip and observed == (sent > 0):
             return 2 * self.alpha * float(level) - float(sample), not observed
         return float(sample), bool(observed)
@@ -213,11 +231,11 @@ def draw_levels(
         fill_gains(draws.fades, row, seed, link, first_slot)
 
 
-@implements(reads_ack, SymbolDraws)
-def _reads_ack(draws: SymbolDraws, row: int, slot: int, sent: int) -> bool:
-    """Whether the amplitude `sent`, with its slot's fade and noise, exceeds the threshold."""
+@implements(read_interval, SymbolDraws)
+def _read_interval(draws: SymbolDraws, row: int, slot: int, sent: int) -> int:
+    """How many thresholds the amplitude `sent` exceeds, with its slot's fade and noise."""
     level, noise = draws.fades.level[row, column_of(slot)], draws.noise[row, column_of(slot)]
-    return detect(np.float32(sent), level, noise, draws.sigma, draws.alpha)[1]
+    return interval_of_symbol(sent, level, noise, draws.sigma, draws.alphas)
 
 
 def _crossing_rate(margin: float, fading: Fading) -> float:

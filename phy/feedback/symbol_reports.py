@@ -18,7 +18,13 @@ from numpy.typing import NDArray
 from phy.channels.channel import column_of
 from phy.feedback.feedback import RandomStream, draw_feedback
 from phy.feedback.reports import Reading, ReportFeedback, read_report
-from phy.feedback.symbol import SymbolDraws, SymbolFeedback, detect, draw_levels, draw_noise
+from phy.feedback.symbol import (
+    SymbolDraws,
+    SymbolFeedback,
+    draw_levels,
+    draw_noise,
+    interval_of_symbol,
+)
 from phy.simd.jit import implements, inline_or_kernel, subkernel
 from phy.simd.references import by_reference
 
@@ -92,12 +98,12 @@ def _read(
     slot: int,
     bits_before: int,
     sent: NDArray[np.int8],
-    acks: NDArray[np.bool_],
+    intervals: NDArray[np.int8],
 ) -> bool:
-    """Hold each bit's sample against the threshold. This detector knows no DTX."""
+    """Hold each bit's sample against the thresholds. This detector knows no DTX."""
     symbol = draws.symbol
     level = symbol.fades.level[row, column_of(slot)]
     for at in range(len(sent)):
         noise = _noise_of_bit(draws, row, seed, link, bits_before + at + 1)
-        acks[at] = detect(np.float32(sent[at]), level, noise, symbol.sigma, symbol.alpha)[1]
+        intervals[at] = interval_of_symbol(sent[at], level, noise, symbol.sigma, symbol.alphas)
     return False

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from link.engines.draws import Draws, fill_draws
 from link.engines.fast.report_tally import Reports
 from phy.channels.channel import column_of
-from phy.feedback.feedback import SENDS_ACK, SENDS_NAK, SENDS_NOTHING, reads_ack
+from phy.feedback.feedback import SENDS_ACK, SENDS_NAK, SENDS_NOTHING, read_interval
 from phy.feedback.reports import fill_at_random, read_report
 from phy.simd.jit import kernel
 
@@ -29,7 +29,7 @@ def count_symbols(
                 fill_draws(draws, 0, (first_link + number) % 2**32, slot)
             ack = int(draws.uniform[0, column_of(slot)] & 1)
             for row, sent in (ack, SENDS_ACK if ack else SENDS_NAK), (2, SENDS_NOTHING):
-                own[row, int(reads_ack(draws.feedback, 0, slot, sent))] += 1
+                own[row, int(read_interval(draws.feedback, 0, slot, sent))] += 1
 
 
 @kernel
@@ -46,7 +46,7 @@ def count_reports(
     `counts` has the shape (links, a report's bits, 3, 2), and `misread` gets each link's reports
     with any bit wrong. `reports` is room for the one in hand.
     """
-    sent, acks = reports.sent, reports.acks
+    sent, acks = reports.sent, reports.intervals  # with one threshold, 1 is an ACK
     for number, own in enumerate(counts):
         link = (first_link + number) % 2**32
         for slot in range(1, slots + 1):

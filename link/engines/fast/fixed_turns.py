@@ -17,7 +17,7 @@ from link.engines.fast.timing import feed_back, first_turn, open_turn, pass_turn
 from link.engines.traffic import turns
 from link.engines.traffic.state import TrafficState
 from link.machine import entries
-from phy.feedback.feedback import reads_ack
+from phy.feedback.feedback import read_interval
 from phy.simd.jit import implements
 
 
@@ -79,7 +79,7 @@ def open_next_slot(
 @implements(feed_back, FixedTurns)
 def _feed_back(timing: FixedTurns, row: int, lane: Any, entry: Any, draws: Draws) -> Any:
     """Detect the slot's bit, or its silence. The events gain OBSERVED_ACK if it reads so."""
-    is_ack = reads_ack(draws.feedback, row, lane.slot, entries.feedback_sent(entry))
+    is_ack = read_interval(draws.feedback, row, lane.slot, entries.feedback_sent(entry))
     return entry | entries.OBSERVED_ACK * np.int64(is_ack & entries.asks_for_feedback(entry))
 
 

@@ -50,4 +50,4 @@ def _feed_back(timing: PaddedTurns, row: int, lane: Any, entry: Any, draws: Draw
         fill_at_random(sent, draws.seed, lane.link, lane.slot)
         sent[position] = bit
     read_and_count(timing.reports, len(sent), 0, is_counted(lane, lane.charged), row, lane, draws)
-    return entry | entries.OBSERVED_ACK * np.int64(timing.reports.acks[position])
+    return entry | entries.OBSERVED_ACK * np.int64(timing.reports.intervals[position])

@@ -23,7 +23,8 @@ _SENT, _MISREAD, _READ_AS_DTX = range(3)
 @by_reference
 class Reports(NamedTuple):
     sent: NDArray[np.int8]  # the report in hand, as phy/feedback/reports.py takes it
-    acks: NDArray[np.bool_]  # and as it was read
+    intervals: NDArray[np.int8]  # and as it was read
+    least_for_ack: NDArray[np.int8]  # each bit's lowest interval that counts as an ACK
     lengths: NDArray[np.int64]  # by COUNTED, and by the bits expected
     fates: NDArray[np.int64]  # by COUNTED, and by _SENT, _MISREAD or _READ_AS_DTX
 
@@ -32,7 +33,8 @@ class Reports(NamedTuple):
         """Room for the longest report, with none counted."""
         return cls(
             sent=np.zeros(most_bits, np.int8),
-            acks=np.zeros(most_bits, np.bool_),
+            intervals=np.zeros(most_bits, np.int8),
+            least_for_ack=np.ones(most_bits, np.int8),
             lengths=np.zeros((2, most_bits + 1), np.int64),
             fates=np.zeros((2, 3), np.int64),
         )
@@ -52,12 +54,12 @@ class Reports(NamedTuple):
 def read_and_count(
     reports: Reports, length: int, bits_before: int, counted: Any, row: int, lane: Any, draws: Draws
 ) -> None:
-    """Send the first `length` of `reports.sent` in the lane's slot, and fill `reports.acks`."""
-    sent, acks, seed = reports.sent[:length], reports.acks, draws.seed
-    is_dtx = read_report(draws.feedback, row, seed, lane.link, lane.slot, bits_before, sent, acks)
+    """Send the first `length` of `reports.sent` in the lane's slot, and fill its `intervals`."""
+    sent, read, seed = reports.sent[:length], reports.intervals, draws.seed
+    is_dtx = read_report(draws.feedback, row, seed, lane.link, lane.slot, bits_before, sent, read)
     is_sent, is_misread, counted = sent[0] != SENDS_NOTHING, False, np.uint64(counted)
     for at in range(length):
-        is_misread |= acks[at] != (sent[at] == SENDS_ACK)
+        is_misread |= (read[at] >= reports.least_for_ack[at]) != (sent[at] == SENDS_ACK)
     reports.lengths[counted, np.uint64(length)] += 1
     reports.fates[counted, _SENT] += is_sent
     reports.fates[counted, _MISREAD] += is_sent & is_misread

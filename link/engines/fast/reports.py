@@ -50,7 +50,7 @@ def send_report(
     counted = answer_at(scheduler, row, first).is_counted
     read_and_count(scheduler.reports, length, link.report_bits, counted, row, lane, draws)
 
-    sent, acks = scheduler.reports.sent, scheduler.reports.acks
+    sent, acks = scheduler.reports.sent, scheduler.reports.intervals
     has_wrong_length = sent[0] != SENDS_NOTHING and sent[length - 1] == SENDS_NOTHING
     for at in range(count):
         answer = answer_at(scheduler, row, first + at)

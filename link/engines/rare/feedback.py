@@ -17,10 +17,10 @@ from phy.abstract.pucch import AbstractPucch
 from phy.abstract.pucch_reports import AbstractPucchReports
 from phy.channels.channel import column_of
 from phy.channels.fading import NO_FADING
-from phy.feedback.feedback import draw_feedback, reads_ack
+from phy.feedback.feedback import draw_feedback, read_interval
 from phy.feedback.pucch_reports import draw_report_noise
 from phy.feedback.reports import read_report
-from phy.feedback.symbol import SymbolFeedback, detect
+from phy.feedback.symbol import SymbolFeedback, interval_of_symbol
 from phy.modem import noise_sigma
 from phy.simd.jit import implements, inline
 from phy.simd.lanes import LANES, load, store, store_from
@@ -43,7 +43,7 @@ class TapeSymbol(NamedTuple):
     """The paper's symbol. Its noise has a plane for each bit of a report."""
 
     noise: TapeNoise
-    alpha: np.float32
+    alphas: NDArray[np.float32]
     shares_level: bool  # with the data channel
     fades: TapeLevels
 
@@ -79,7 +79,7 @@ def _symbol(
     is_noisy = sigma > 0 and setup.protocol.scheme.uses_feedback
     return TapeSymbol(
         noise=TapeNoise(tape, layout.add(FEEDBACK, bits if is_noisy else 0, layout.reports), sigma),
-        alpha=np.float32(feedback.alpha),
+        alphas=np.array([feedback.alpha, *feedback.stricter], np.float32),
         shares_level=feedback.shares_level,
         fades=TapeLevels.of(fading, tape, layout, FEEDBACK, shared),
     )
@@ -100,8 +100,8 @@ def _draw(draws: TapeSymbol, row: int, seed: Any, link: int, first_slot: int, fa
 
 
 @inline
-def _detect_bit(draws: TapeSymbol, slot: int, position: int, sent: int) -> bool:
-    """Whether the bit at a position of a slot's report reads as ACK."""
+def _detect_bit(draws: TapeSymbol, slot: int, position: int, sent: int) -> int:
+    """How many thresholds the bit at a position of a slot's report exceeds."""
     tape, block, noise = draws.noise.tape, draws.noise.block, np.float32(0)
     if block.planes:
         noise = tape.numbers[block.first + position * block.columns + later_reports(tape, slot)]
@@ -111,11 +111,11 @@ def _detect_bit(draws: TapeSymbol, slot: int, position: int, sent: int) -> bool:
     )
     noise += -push if sent > 0 else push
     level = draws.fades.level[0, column_of(slot)]
-    return detect(np.float32(sent), level, noise, _sigma_under_stress(draws.noise), draws.alpha)[1]
+    return interval_of_symbol(sent, level, noise, _sigma_under_stress(draws.noise), draws.alphas)
 
 
-@implements(reads_ack, TapeSymbol)
-def _reads_ack(draws: TapeSymbol, row: int, slot: int, sent: int) -> bool:
+@implements(read_interval, TapeSymbol)
+def _read_interval(draws: TapeSymbol, row: int, slot: int, sent: int) -> int:
     return _detect_bit(draws, slot, 0, sent)
 
 
@@ -128,11 +128,11 @@ def _read_report(
     slot: int,
     bits_before: int,
     sent: NDArray[np.int8],
-    acks: NDArray[np.bool_],
+    intervals: NDArray[np.int8],
 ) -> bool:
-    """Hold each bit's sample against the threshold. This detector knows no DTX."""
+    """Hold each bit's sample against the thresholds. This detector knows no DTX."""
     for at in range(len(sent)):
-        acks[at] = _detect_bit(draws, slot, at, sent[at])
+        intervals[at] = _detect_bit(draws, slot, at, sent[at])
     return False
 
 

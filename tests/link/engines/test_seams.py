@@ -18,7 +18,7 @@ from link.engines.fast.decoder import FAILS, PASSES, verdict_on
 from link.planning import choices
 from phy import catalogue
 from phy.channels.channel import Channel, Fade, Received, carry_lanes, column_of, draw_fades
-from phy.feedback.feedback import SENDS_ACK, Feedback, draw_feedback, reads_ack
+from phy.feedback.feedback import SENDS_ACK, Feedback, draw_feedback, read_interval
 from phy.modem import SOFT_SCALE, noise_sigma
 from phy.modulations.modulation import demodulate_lanes, modulate_lanes
 from phy.random import Purpose, normal_pair, philox
@@ -101,7 +101,7 @@ def _toss(draws, row, seed, link, first_slot, fades):
     store(draws.words, row, philox(seed, 0, slots, link, Purpose.FEEDBACK.value)[0])
 
 
-@implements(reads_ack, Coins)
+@implements(read_interval, Coins)
 def _hears(draws, row, slot, sent):
     return sent == SENDS_ACK and draws.words[row, column_of(slot)] & 3 != 0
 
