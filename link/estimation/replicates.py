@@ -2,8 +2,9 @@
 
 A *stratum* is one kind of loss, and a *replicate* is one unbiased estimate of its rate. A
 replicate is a product of many shares, so it is nearly log-normal, and a few of them mostly show too
-small a spread. Their relative variance is therefore pooled with a prior that follows from the
-number of levels, and the interval is symmetric in the logarithm.
+small a spread. They then also read low, for want of the odd large one, and a run would stop on
+them. So their relative variance counts as no less than what the number of levels leads one to
+expect, and the interval is symmetric in the logarithm.
 """
 
 import math
@@ -13,7 +14,7 @@ from typing import NamedTuple
 
 from scipy.special import stdtrit
 
-_PRIOR_REPLICATES = 4  # what the prior is worth
+_PRIOR_REPLICATES = 4  # what the expected variance is worth, in degrees of freedom
 _TAIL, _Z = 0.025, 1.96
 
 
@@ -30,12 +31,10 @@ class Replicates(NamedTuple):
 
     @property
     def variance_of_mean(self) -> float:
-        """From the spread that was seen, or if more, from that pooled with the prior."""
+        """From the spread that was seen, or if more, from the one that was expected."""
         mean, count = self.mean, len(self.values)
         squares = math.fsum((each - mean) * (each - mean) for each in self.values)
-        prior = _PRIOR_REPLICATES * self.expected_variance * mean * mean
-        pooled = (squares + prior) / (count - 1 + _PRIOR_REPLICATES)
-        return max(pooled, squares / max(count - 1, 1)) / count
+        return max(squares / max(count - 1, 1), self.expected_variance * mean * mean) / count
 
 
 class RareEstimate(NamedTuple):

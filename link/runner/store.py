@@ -55,7 +55,7 @@ _ADD_POINT = """INSERT INTO points VALUES (?, ?, ?, ?, ?) ON CONFLICT (key, iden
 _TABLES = {"files": _ADD_FILE, "points": _ADD_POINT, "chunks": _ADD_CHUNK}
 _SOLVED = "solved:"
 _RARE = "rare-"
-_RARE_VERSION = 1  # raise it with any correction to the method, so that no old estimate is reused
+_RARE_VERSION = 2  # raise it with any correction to the method, so that no old estimate is reused
 _OVERFLOW = ".unsaved-"
 
 

@@ -11,10 +11,11 @@ from link.estimation.replicates import Replicates, combined
 
 @pytest.mark.parametrize(("count", "log_variance"), [(2, 0.25), (12, 0.3), (24, 0.6), (100, 1.2)])
 def test_it_covers_the_mean_of_log_normal_replicates(count, log_variance):
-    """Even where they spread more than their prior says."""
+    """Even where they spread more than was expected. Two get a wide interval on purpose."""
     draws = np.random.default_rng(0).normal(-log_variance / 2, log_variance**0.5, (2000, count))
     estimates = [combined([Replicates("late", each, 0.3)]) for each in 1e-9 * np.exp(draws)]
-    assert 0.92 < np.mean([each.low < 1e-9 < each.high for each in estimates]) < 0.995
+    covered = np.mean([each.low < 1e-9 < each.high for each in estimates])
+    assert 0.92 < covered < (0.995 if count > 2 else 1)
 
 
 @given(st.lists(st.lists(st.floats(1e-12, 1e-6), min_size=1, max_size=6), min_size=1, max_size=4))
@@ -29,6 +30,13 @@ def test_strata_add_up_and_lie_in_the_interval(strata):
 def test_equal_replicates_still_have_a_spread():
     estimate = combined([Replicates("late", [1e-9] * 3, 0.3)])
     assert estimate.high > 1.5 * estimate.value
+
+
+def test_replicates_that_happen_to_agree_are_no_surer_than_was_expected():
+    """These ten were together 40% under their link's exact outage."""
+    values = [1.0, 0.8, 1.0, 0.9, 1.0, 0.6, 1.3, 1.2, 1.4, 0.9]
+    estimate = combined([Replicates("missed-grant", [1e-10 * each for each in values], 0.24)])
+    assert estimate.events == pytest.approx(10 / 0.24)
 
 
 def test_replicates_that_all_died_give_nothing():
