@@ -1,7 +1,7 @@
 """Links that repeat a long cycle in a fade, which their counting start must then spread over.
 
-While every frame fails, an outer ARQ takes new packets for one round, and then none for three. A
-user's scheme may have pauses of its own. Every link begins at the same point of such a cycle, and
+While every frame fails, an outer ARQ takes new packets for one round, and then none for the rest.
+A user's scheme may have pauses of its own. Every link begins at the same point of such a cycle, and
 stays in step with the others until its fade ends. So if a fade can outlast the warm-up, a start
 within the usual span would meet a new packet too often, too seldom, or on a dead link never.
 
@@ -17,7 +17,6 @@ from functools import lru_cache
 import numpy as np
 
 from link.engines.setup import Setup
-from link.engines.traffic.plan import MOST_ROUNDS
 from link.machine.pace import pace_of
 from link.planning.pilot import pilot_run
 from phy.channels.fading import Fading, levels_of
@@ -47,7 +46,7 @@ def with_long_cycle(setup: Setup) -> Setup:
     turns = in_a_process * setup.processes
     if setup.traffic and setup.traffic.status_period:
         for_a_report = (setup.traffic.status_period + setup.round_trip) * setup.traffic.usable_share
-        turns, is_irregular = MOST_ROUNDS * (turns + math.ceil(for_a_report)), True
+        turns, is_irregular = setup.traffic.rounds * (turns + math.ceil(for_a_report)), True
     spread = replace(setup, long_cycle=turns)
     if is_irregular and (pauses_when_good or setup.adaptation or _fades_outlast_warm_up(spread)):
         return spread

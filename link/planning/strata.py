@@ -12,7 +12,7 @@ from link.counting.counts import LATE
 from link.engines.counting_start import SMOOTH_DRAWS
 from link.engines.rare.excerpt import Excerpt, Loss, Stratum, Way
 from link.engines.setup import Setup
-from link.engines.traffic.plan import MOST_ROUNDS, Traffic
+from link.engines.traffic.plan import Traffic
 from link.machine.pace import pace_of
 
 _LEAST_LEAD = 6
@@ -113,7 +113,7 @@ def _excerpt(setup: Setup, traffic: Traffic, loss: Loss) -> Excerpt:
     lead = _LEAST_LEAD + 1.5 * life + traffic.reorder
     lead += _slots_for_earlier_packets(setup, loss.fate, round_trip)
     if traffic.status_period:
-        lead += MOST_ROUNDS * (life + traffic.status_period + max(traffic.status_delays))
+        lead += traffic.rounds * (life + traffic.status_period + max(traffic.status_delays))
     lead += _slots_for_messages(traffic, loss.outlasts_survival, life)
     if setup.queue:
         lead += _slots_for_the_queue(traffic, setup.queue.demand, loss)

@@ -16,7 +16,7 @@ import numpy as np
 from link.counting.counts import Counts
 from link.counting.operating_point import QueueOutlook
 from link.engines.setup import Setup
-from link.engines.traffic.plan import MOST_ROUNDS, Pattern, Traffic
+from link.engines.traffic.plan import Pattern, Traffic
 from link.errors import InputError, warn
 from link.inputs.messages import Messages
 from link.planning.adaptation.blocks import queue_of_blocks, with_blocks
@@ -47,6 +47,7 @@ def with_traffic(setup: Setup, scenario: Scenario) -> Setup:
         pause=timing.pause,
         schedule=timing.schedule,
         status_period=asked.status_period,
+        rounds=asked.rounds,
         deadline=asked.deadline,
         survival=asked.survival,
         reorder=asked.reorder,
@@ -66,7 +67,7 @@ def with_traffic(setup: Setup, scenario: Scenario) -> Setup:
     check_memory(setup, traffic)
     slots = 0
     if traffic.status_period:
-        slots += MOST_ROUNDS * (traffic.status_period + max(traffic.status_delays))
+        slots += traffic.rounds * (traffic.status_period + max(traffic.status_delays))
     if traffic.schedule:
         slots += _PATTERNS_IN_A_WARM_UP * traffic.schedule.period
     traffic = replace(traffic, warm_up=traffic.warm_up + math.ceil(slots * traffic.most_a_slot))
@@ -191,7 +192,7 @@ def _queue_of(setup: Setup, traffic: Traffic) -> Queue:
     between arrivals: 0 if they are periodic, and otherwise taken as Poisson's 1.
     """
     busy = pilot_run(setup)
-    rounds = MOST_ROUNDS if traffic.status_period else 1
+    rounds = traffic.rounds
     outage = busy.outages / busy.packets
     mean_rounds = sum(math.prod([outage] * earlier) for earlier in range(rounds))
     t_bar = busy.slots / busy.packets * mean_rounds

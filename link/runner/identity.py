@@ -28,6 +28,7 @@ from link.machine.learning import Machine
 from link.scenario import Scenario
 from link.scenario.options import OPTIONS, RUN
 from link.scenario.parsers import order_file
+from link.scenario.parsers.traffic import USUAL_ROUNDS
 from link.scenario.parsers.user_code import UserCode
 from link.scenario.protocol import Protocol
 from link.scenario.rules import inheriting
@@ -98,6 +99,7 @@ def _traffic(traffic: Traffic) -> dict[str, Any]:
         "propagation": traffic.propagation,
         "pause": traffic.pause,
         "reorder": traffic.reorder,
+        "rounds": traffic.status_period and traffic.rounds != USUAL_ROUNDS and traffic.rounds,
         "is_live": traffic.is_live,
         "survival": traffic.survival is not None and [traffic.survival],
         "schedule": traffic.schedule and asdict(traffic.schedule),

@@ -639,6 +639,14 @@ class Options:
         "Turn on an outer ARQ, whose receiver reports this often",
         convert=traffic.in_whole_slots("status_period", traffic.STATUS_PERIOD),
     )
+    rounds: int | None = _traffic(
+        Number(1, 32, whole=True),
+        "N",
+        "Most times that a packet goes through HARQ, with up to M attempts each time",
+        default=traffic.USUAL_ROUNDS,
+        only=(traffic.HAS_ROUNDS,),
+        as_released=traffic.USUAL_ROUNDS,
+    )
     reorder: Converted[int | str, int | None] = _traffic(
         traffic.REORDER,
         "TIME",

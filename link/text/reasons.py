@@ -16,7 +16,6 @@ from link.engines.reference.slot import (
     is_upset,
     packets_on_air,
 )
-from link.engines.traffic.plan import MOST_ROUNDS
 from link.scenario import Scenario
 from link.text.trace_table import bits_text
 
@@ -62,7 +61,7 @@ def _deciding_block(lost: Outage, slots: list[Slot], scenario: Scenario) -> list
 
     if lost.cause == LATE:
         return max(blocks.values(), key=decoded_in, default=[])
-    last_round = MOST_ROUNDS if scenario.parts.traffic.has_outer_arq else 1
+    last_round = scenario.parts.traffic.rounds
 
     def is_for_good(block: list[Slot]) -> bool:
         """A block's `round` is that of its first segment, as any that are resent come first."""

@@ -11,7 +11,6 @@ soonest due first, and `link.lacking` is their count.
 from typing import Any
 
 from link.counting.counts import CAUSES
-from link.engines.traffic.plan import MOST_ROUNDS
 from link.engines.traffic.queue import put_at_head
 from link.engines.traffic.state import DELIVERED, NEVER, TrafficState
 from phy.simd.jit import inline
@@ -26,7 +25,7 @@ def will_ask_again(traffic: TrafficState, packet: Any) -> Any:
     After a CRC miss the receiver believes that it has the packet, and so never asks for it.
     """
     is_lacking = packet.outcome not in (DELIVERED, _CRC_MISS)
-    return traffic.status_period > 0 and is_lacking and packet.rounds < MOST_ROUNDS
+    return traffic.status_period > 0 and is_lacking and packet.rounds < traffic.rounds
 
 
 @inline

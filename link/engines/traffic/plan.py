@@ -13,9 +13,6 @@ from numpy.typing import NDArray
 
 from link.scenario.schedule import Schedule
 
-MOST_ROUNDS = 4
-"""How often the outer ARQ lets a packet go through a process."""
-
 
 @dataclass(frozen=True, kw_only=True)
 class Pattern:
@@ -100,6 +97,7 @@ class Traffic:
     queue_size: int = 0
     flushes: bool = False
     status_period: int = 0
+    rounds: int = 1  # the most times that a packet goes through a process
     deadline: int | None = None
     survival: int | None = None  # the late messages in a row that do no harm
     warm_up: int = 0

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from link.counting.counts import CAUSES, LATE, Counts
 from link.engines.outages import listed, no_outages
-from link.engines.traffic.plan import MOST_ROUNDS, Traffic
+from link.engines.traffic.plan import Traffic
 from phy.simd.lanes import rows
 from phy.simd.references import by_reference
 
@@ -150,6 +150,7 @@ class TrafficState(NamedTuple):
     flushes: bool
     status_period: int
     status_delays: NDArray[np.int64]
+    rounds: int
     deadline: int
     survival: int  # the late messages in a row that do no harm, or NO_SURVIVAL
     watches_messages: bool
@@ -193,7 +194,7 @@ class TrafficState(NamedTuple):
         rest_of_message = pattern.rest_of_message if pattern else np.zeros(0, np.int32)
         segmenting, in_a_block = traffic.segmenting, traffic.most_segments
         record = SEGMENT if segmenting else PACKET
-        cuts = (MOST_ROUNDS - 1) * segmenting.most_cuts if segmenting else 0
+        cuts = (traffic.rounds - 1) * segmenting.most_cuts if segmenting else 0
         queued_again = traffic.most_outstanding(window) * (in_a_block + cuts)
         # A slot delivers one block at most, which is held for `reorder` slots at most.
         most_held_back = (traffic.reorder + 1) * in_a_block
@@ -214,6 +215,7 @@ class TrafficState(NamedTuple):
             flushes=traffic.flushes,
             status_period=traffic.status_period,
             status_delays=np.array(traffic.status_delays, np.int64),
+            rounds=traffic.rounds,
             deadline=NEVER if traffic.deadline is None else traffic.deadline,
             survival=NO_SURVIVAL if traffic.survival is None else traffic.survival,
             watches_messages=watches_messages,

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from link.engines.setup import Setup
-from link.engines.traffic.plan import MOST_ROUNDS, Pattern, Segmenting, Traffic
+from link.engines.traffic.plan import Pattern, Segmenting, Traffic
 from link.engines.traffic.state import SEGMENT
 from link.errors import InputError, warn
 from link.planning.adaptation.settling import Settled
@@ -75,7 +75,7 @@ def _most_packets_in(block_bytes: int, packet_bytes: int, pattern: Pattern | Non
 def _check_memory(traffic: Traffic, window: int) -> None:
     """Refuse a link whose records of segments might not fit in a worker's memory."""
     assert traffic.segmenting is not None
-    in_a_block = traffic.most_segments + MOST_ROUNDS * traffic.segmenting.most_cuts
+    in_a_block = traffic.most_segments + traffic.rounds * traffic.segmenting.most_cuts
     records = traffic.most_outstanding(window) * in_a_block
     records += traffic.reorder * traffic.most_segments
     if LANES * records * SEGMENT.itemsize > _MOST_BYTES:
@@ -93,7 +93,7 @@ def queue_of_blocks(setup: Setup, traffic: Traffic, loop: Settled) -> Queue:
     """
     assert traffic.segmenting is not None
     busy, (mean_bytes, variance_of_bytes) = loop.counts, loop.block_bytes
-    rounds = MOST_ROUNDS if traffic.status_period else 1
+    rounds = traffic.rounds
     mean_rounds = sum(math.prod([busy.outages / busy.packets] * each) for each in range(rounds))
     turns = busy.slots / busy.packets * mean_rounds
     slots_a_turn = traffic.slots_a_turn * (1 + busy.stalls / busy.slots)

@@ -77,6 +77,7 @@ _PHRASES = {
     "queue": "queue of {}",
     "idle": "{} when idle",
     "status_period": "outer ARQ every {}",
+    "rounds": "{} round{s}",
     "reorder": "reordering timer {}",
     "survival": "survival time of {} message{s}",
     "slot_time": "{} slots",

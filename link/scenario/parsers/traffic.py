@@ -32,6 +32,7 @@ _MOST_LOAD_OF_A_FILE = 1000  # nobody typed it, and the run says that it is an o
 DEADLINE = Duration(0, 10**6, whole=True, in_slots=True)
 PROPAGATION = Duration(0, 10_000, whole=True, in_slots=True)
 STATUS_PERIOD = Duration(1, 10_000, whole=True, in_slots=True)
+USUAL_ROUNDS = 4
 REORDER = Duration(0, 50_000, whole=True, in_slots=True)
 SURVIVAL = Duration(0, 1000, whole=True, in_slots=True, counts="messages")
 
@@ -213,3 +214,10 @@ def _without_sizes(value: Lookup) -> str | None:
 HAS_ARRIVALS = Condition("with `load` or `arrivals`", _without_arrivals)
 HAS_TABLE = Condition("with a table of `arrivals`", _without_a_table)
 HAS_SIZES = Condition("with real frames, a file of `arrivals`, or the relay", _without_sizes)
+
+
+def _without_rounds(value: Lookup) -> str | None:
+    return None if value("status_period") else "without `status_period`"
+
+
+HAS_ROUNDS = Condition("with `status_period`", _without_rounds)

@@ -17,7 +17,7 @@ class TrafficPart(Part):
 
     options = (
         *("load", "arrivals", "arrivals_column", "arrivals_unit", "queue", "idle"),
-        *("status_period", "reorder", "deadline", "survival"),
+        *("status_period", "rounds", "reorder", "deadline", "survival"),
     )
     choices: ClassVar = {"arrivals": ("poisson", "periodic", "live"), "idle": ("flush", "wait")}
 
@@ -28,6 +28,7 @@ class TrafficPart(Part):
     queue_size: int
     flushes: bool  # whether an idle link sends filler, to collect the ACKs that packets still need
     status_period: int  # of the outer ARQ (RLC AM), in slots. 0 if there is none
+    rounds: int  # the most times that a packet goes through HARQ
     reorder: int  # the slots to wait for a missing packet
     deadline: int | None  # the longest delay that is in time, in slots
     survival: int | None  # the late messages in a row that do no harm
@@ -46,6 +47,7 @@ class TrafficPart(Part):
             queue_size=options.queue or 0,
             flushes=options.idle == "flush",
             status_period=options.status_period or 0,
+            rounds=options.rounds or 1,
             reorder=options.reorder or 0,
             deadline=options.deadline,
             survival=options.survival,

@@ -43,6 +43,7 @@ def test_typing_a_stated_default_changes_nothing(cli, name):
     link_flags = {"k_factor": "--channel rician", "pe": "--channel model", "g": "--channel model"}
     link_flags |= {"iterations": "--code ldpc --esn0 9", "mcs_table": "--mcs 3 --esn0 9"}
     link_flags |= dict.fromkeys(("delay_spread", "estimation"), "--channel tdl-a --esn0 9")
+    link_flags["rounds"] = "--status-period 4 --pe 0"
     link_flags["fb_snr"] = "--pucch 0 --pe 0"
     link_flags |= dict.fromkeys(("queue", "idle"), "--load 0.5 --pe 0")
     link_flags["pucch_prbs"] = "--pucch 0 --report-bits 4 --pe 0"

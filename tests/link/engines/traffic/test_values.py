@@ -86,10 +86,21 @@ def test_a_periodic_case_worked_by_hand():
     assert (result.late, result.mean_delay) == pytest.approx((0.5, 2.5), abs=1e-3)
 
 
-def test_the_outer_arq_gives_four_rounds():
-    result = link.run(CLEAR.replace(pe=0.6, attempts=1, status_period=7, processes=3, packets=2e5))
-    assert_rate(result.outages, result.packets, 0.6**4)
-    assert_mean([r.n_bar for r in over_seeds(result.scenario, 16)], (1 - 0.6**4) / 0.4)
+@pytest.mark.parametrize(("given", "rounds"), [(None, 4), (1, 1), (9, 9)])
+def test_the_outer_arq_gives_so_many_rounds(given, rounds):
+    scenario = CLEAR.replace(pe=0.6, attempts=1, status_period=7, rounds=given, processes=3)
+    result = link.run(scenario.replace(packets=2e5))
+    assert_rate(result.outages, result.packets, 0.6**rounds)
+    assert_mean([r.n_bar for r in over_seeds(result.scenario, 16)], (1 - 0.6**rounds) / 0.4)
+
+
+def test_each_number_of_rounds_is_stored_apart(tmp_path):
+    scenario = CLEAR.replace(pe=0.6, attempts=1, status_period=7, packets=500)
+    usual, four, two = link.sweep(
+        [scenario.replace(rounds=each) for each in (None, 4, 2)], db=tmp_path / "r.db"
+    )
+    assert usual.digest == four.digest != two.digest
+    assert len(link.load(tmp_path / "r.db")) == 2
 
 
 def test_a_report_takes_a_round_trip_and_queues_the_oldest_first():
