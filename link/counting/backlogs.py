@@ -23,7 +23,7 @@ def unseen_lateness(scenario: Scenario, point: OperatingPoint) -> float:
     if not (point.queue or traffic.has_reordering):
         return 0.0
     protocol = protocol_of(scenario)
-    if traffic.has_outer_arq or traffic.has_messages or carrier.adapts or not protocol.is_built_in:
+    if traffic.has_rounds or traffic.has_messages or carrier.adapts or not protocol.is_built_in:
         return 1.0  # no simple bound holds
     assert traffic.deadline is not None
     turns = protocol.settings.attempts * protocol.settings.acks

@@ -81,6 +81,8 @@ class Counts:
     offsets: tuple[int, ...] = ()  # blocks, by the outer loop's offset: see offsets.py
     first_answers: tuple[int, ...] = ()  # to their first attempts, as read: NAKs and ACKs
     right_bytes: int = 0  # of the counted packets that were delivered
+    # This is zero without a fast ARQ, which brings `duplicates` too.
+    notices: int = 0  # that the receiver sent, on finding a false ACK
 
     @classmethod
     def of(cls, **values: Any) -> "Counts":

@@ -18,7 +18,9 @@ _LONGEST_WAIT = 0.1  # seconds, so that even with long slots it stops when it is
 _MOST_LAST_READS = 2**15  # more than a receive buffer holds, but a flood can't put off the end
 
 RELAY = Support(
-    name="the relay", features={*EMULATED, TrafficPart.is_live} - {TrafficPart.has_survival_time}
+    name="the relay",
+    features={*EMULATED, TrafficPart.is_live}
+    - {TrafficPart.has_survival_time, TrafficPart.has_fast_arq},
 )
 
 

@@ -31,8 +31,9 @@ def with_long_cycle(setup: Setup) -> Setup:
     """The setup with its `long_cycle`, if it has one that a fade could keep in step.
 
     That is a bound on the cycle's length, in turns: slots that belong to a HARQ process. Only an
-    outer ARQ, or a user's scheme that doesn't repeat within the usual cycle, can have one. A user's
-    scheme is tried on a `dead` link, where every frame fails, and a `good` one, where none does.
+    outer or a fast ARQ, or a user's scheme that doesn't repeat within the usual cycle, can have
+    one. A user's scheme is tried on a `dead` link, where every frame fails, and a `good` one, where
+    none does.
     """
     if not setup.start.span:
         return setup
@@ -47,6 +48,9 @@ def with_long_cycle(setup: Setup) -> Setup:
     if setup.traffic and setup.traffic.status_period:
         for_a_report = (setup.traffic.status_period + setup.round_trip) * setup.traffic.usable_share
         turns, is_irregular = setup.traffic.rounds * (turns + math.ceil(for_a_report)), True
+    if setup.traffic and setup.traffic.resends_at_once:  # in a fade, each packet takes all rounds
+        for_a_notice = math.ceil(setup.traffic.notice_delay * setup.traffic.usable_share)
+        return replace(setup, long_cycle=setup.traffic.rounds * (turns + for_a_notice))
     spread = replace(setup, long_cycle=turns)
     if is_irregular and (pauses_when_good or setup.adaptation or _fades_outlast_warm_up(spread)):
         return spread

@@ -5,11 +5,19 @@ from link.planning.abstraction.coverage import why_not_modelled
 from link.scenario import Scenario
 from link.scenario.parts.carrier import CarrierPart
 from link.scenario.parts.support import IN_PLACE_OF_FRAMES, ON_AIR, TRAFFIC, Support
+from link.scenario.parts.traffic import TrafficPart
 from link.scenario.rules import why_idle
 
 RARE = Support(
     name="rare-event simulation",
-    features=(*ON_AIR, *IN_PLACE_OF_FRAMES, *TRAFFIC, CarrierPart.is_abstract),
+    features={*ON_AIR, *IN_PLACE_OF_FRAMES, *TRAFFIC, CarrierPart.is_abstract}
+    - {TrafficPart.has_fast_arq},
+    reasons={
+        TrafficPart.has_fast_arq: (
+            "rare-event simulation runs short stretches of a link, but with `fast_arq` a packet "
+            "may wait any time for its notice"
+        )
+    },
 )
 
 

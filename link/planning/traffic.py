@@ -36,7 +36,7 @@ _MOST_SOFT_BYTES = 4 * 10**9
 def with_traffic(setup: Setup, scenario: Scenario) -> Setup:
     """The setup with the scenario's traffic, if it has any.
 
-    The warm-up grows to cover all of an outer ARQ's rounds, many TDD patterns, the settling of the
+    The warm-up grows to cover all of a packet's rounds, many TDD patterns, the settling of the
     queue and of any outer loop, and the reordering timer. A link whose soft buffers would not fit
     in memory raises an InputError.
     """
@@ -47,6 +47,7 @@ def with_traffic(setup: Setup, scenario: Scenario) -> Setup:
         pause=timing.pause,
         schedule=timing.schedule,
         status_period=asked.status_period,
+        fast_arq=asked.fast_arq,
         rounds=asked.rounds,
         deadline=asked.deadline,
         survival=asked.survival,
@@ -68,6 +69,8 @@ def with_traffic(setup: Setup, scenario: Scenario) -> Setup:
     slots = 0
     if traffic.status_period:
         slots += traffic.rounds * (traffic.status_period + max(traffic.status_delays))
+    if traffic.fast_arq:
+        slots += (traffic.rounds - 1) * (traffic.notice_delay + setup.attempts * traffic.round_trip)
     if traffic.schedule:
         slots += _PATTERNS_IN_A_WARM_UP * traffic.schedule.period
     traffic = replace(traffic, warm_up=traffic.warm_up + math.ceil(slots * traffic.most_a_slot))
@@ -194,7 +197,8 @@ def _queue_of(setup: Setup, traffic: Traffic) -> Queue:
     busy = pilot_run(setup)
     rounds = traffic.rounds
     outage = busy.outages / busy.packets
-    mean_rounds = sum(math.prod([outage] * earlier) for earlier in range(rounds))
+    not_in_pilot = 1 if traffic.fast_arq else rounds
+    mean_rounds = sum(math.prod([outage] * earlier) for earlier in range(not_in_pilot))
     t_bar = busy.slots / busy.packets * mean_rounds
     service_variance = _variance_of_slots(busy, t_bar, setup) / t_bar**2
     is_periodic = traffic.pattern is not None and len(traffic.pattern.times) == 1

@@ -428,7 +428,7 @@ DTX_ACK = Metric(
     needs=(_MISSED_GRANTS, _FEEDBACK),
     is_of_feedback=True,
     opportunities=lambda counts: sum(counts.dtx),
-    columns=("dtx_ack", "duplicates"),
+    columns=("dtx_ack", "duplicates", "notices"),
 )
 
 

@@ -90,6 +90,11 @@ class Result(Summarised):
         return self._counts.duplicates
 
     @property
+    def notices(self) -> int:
+        """Under fast ARQ, how often the receiver said that it had been left without a packet."""
+        return self._counts.notices
+
+    @property
     def missed_grants(self) -> float:
         """The share of transmissions whose grant was missed."""
         return self._counts.missed_grants / max(self.transmissions, 1)

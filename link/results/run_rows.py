@@ -88,7 +88,10 @@ def result_rows(result: Any) -> Rows:
     rows += timing_rows(result)
     rows += misread_rows(result)
     rows += plain_rows(METRICS.values(), result, scenario.parts)
-    if scenario.parts.carrier.misses_grants:
+    if has_fast_arq := scenario.parts.traffic.has_fast_arq:
+        each = rate(result.notices / result.packets)
+        rows.append(("Notices", f"{result.notices:,}, or {each} per packet; none is ever lost"))
+    if scenario.parts.carrier.misses_grants or has_fast_arq:
         rows.append(("Duplicates", f"{result.duplicates:,}"))
     for label, first in ("First outages", result.first_outages), ("First late", result.first_late):
         if first:

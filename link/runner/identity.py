@@ -100,6 +100,7 @@ def _traffic(traffic: Traffic) -> dict[str, Any]:
         "pause": traffic.pause,
         "reorder": traffic.reorder,
         "rounds": traffic.status_period and traffic.rounds != USUAL_ROUNDS and traffic.rounds,
+        "fast_arq": traffic.fast_arq and [traffic.fast_arq, traffic.rounds],
         "is_live": traffic.is_live,
         "survival": traffic.survival is not None and [traffic.survival],
         "schedule": traffic.schedule and asdict(traffic.schedule),

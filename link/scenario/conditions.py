@@ -7,7 +7,7 @@ or None if it has one. `value` gives any option of the scenario by its name.
 
 from link.errors import InputError
 from link.scenario.option import Condition, Lookup
-from mac import SCHEMES, Scheme, TableOrder
+from mac import SCHEMES, Scheme, Settings, TableOrder
 from phy.catalogue import CHANNELS
 from phy.channels.profiles import PROFILES, SCALED_PROFILES
 
@@ -75,6 +75,16 @@ def _without_mcs(value: Lookup) -> str | None:
     return "without `mcs`" if value("mcs") is None else None
 
 
+def _with_several_packets(value: Lookup) -> str | None:
+    scheme, settings = as_scheme(value("scheme")), Settings(value("acks") or 1, value("attempts"))
+    try:
+        window = scheme.transmitter.window(settings)
+    except InputError:  # a database keeps no code, and the scheme was asked when it was stored
+        return None
+    return None if window == 1 else f"with {scheme.name}, which holds several packets; use saw"
+
+
+HOLDS_ONE_PACKET = Condition("for schemes that hold one packet", _with_several_packets)
 COUNTS_ACKS = _with_schemes_that("uses_acks", "for schemes that count ACKs")
 HAS_ORDER = _with_schemes_that("uses_order", "for BCF")
 HAS_FEEDBACK = _with_schemes_that("uses_feedback", "for schemes with feedback")

@@ -639,6 +639,15 @@ class Options:
         "Turn on an outer ARQ, whose receiver reports this often",
         convert=traffic.in_whole_slots("status_period", traffic.STATUS_PERIOD),
     )
+    fast_arq: Converted[int | str, int | None] = _traffic(
+        traffic.FAST_ARQ,
+        "DELAY",
+        "Queue a packet again after its last NAK, or this long after the receiver finds a false "
+        "ACK, besides any `propagation`",
+        only=(when.HAS_FEEDBACK, when.HOLDS_ONE_PACKET),
+        convert=traffic.in_whole_slots("fast_arq", traffic.FAST_ARQ),
+        rivals=("status_period",),
+    )
     rounds: int | None = _traffic(
         Number(1, 32, whole=True),
         "N",

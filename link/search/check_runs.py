@@ -17,7 +17,16 @@ from link.search.methods import seconds_to_send
 from link.search.trials import quiet_setup
 from phy.simd.lanes import LANES
 
-_TRAFFIC = ("arrivals", "load", "status_period", "rounds", "reorder", "deadline", "survival")
+_TRAFFIC = (
+    "arrivals",
+    "load",
+    "status_period",
+    "fast_arq",
+    "rounds",
+    "reorder",
+    "deadline",
+    "survival",
+)
 _TIMING = ("tdd", "k1", "processes", "propagation")
 _FEWEST_RUNS, _MOST_RUNS = 2, 32
 _SHORT_LINKS = 128  # a run starts with this many links of the shortest length

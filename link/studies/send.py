@@ -48,7 +48,13 @@ _RANGES_SHOWN = 6
 _ALL_THERE = "has no effect on sending, where the file is all there at once"
 _SENDING = Support(
     name="sending",
-    features=(*ON_AIR, CarrierPart.has_own_code, CarrierPart.adapts, TrafficPart.has_outer_arq),
+    features=(
+        *ON_AIR,
+        CarrierPart.has_own_code,
+        CarrierPart.adapts,
+        TrafficPart.has_outer_arq,
+        TrafficPart.has_fast_arq,
+    ),
     reasons={
         CarrierPart.is_coin_toss: (
             "sending needs a real channel, and `channel` model carries no bits"

@@ -12,6 +12,7 @@ IN_SLOTS = (
     "k3",
     "propagation",
     "status_period",
+    "fast_arq",
     "reorder",
     "deadline",
     "cqi_period",

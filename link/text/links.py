@@ -240,6 +240,8 @@ def traffic_label(scenario: Scenario) -> str:
         phrases.append(f"queue {traffic.queue_size:,}, {scenario.idle} when idle")
     if traffic.has_outer_arq:
         phrases.append(f"outer ARQ every {duration_text(traffic.status_period, scenario)}")
+    if traffic.has_fast_arq:
+        phrases.append(f"fast ARQ with notices in {duration_text(traffic.fast_arq, scenario)}")
     if "rounds" in scenario.given:
         phrases.append(f"up to {traffic.rounds} {plural('round', traffic.rounds)}")
     if traffic.has_reordering:

@@ -1,8 +1,8 @@
 """Why a packet was lost or late, in one sentence.
 
 `slots` are a trace of the link around the packet. A *round* is one pass of a packet through HARQ,
-from attempt 1: an outer ARQ may start several. A packet is *handed up* when the receiver passes it
-to the layer above.
+from attempt 1: an outer or a fast ARQ may start several. A packet is *handed up* when the receiver
+passes it to the layer above.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -142,7 +142,8 @@ def _causes_of_delay(late: Outage, slots: list[Slot], scenario: Scenario) -> Ite
     if failed := [slot.slot for slot in sent if slot.slot < decoded]:
         yield f"did not get through in {_slots_text(failed)}"
     if len(rounds) > 1:
-        yield f"was started again by the outer ARQ in {_slots_text(rounds[1:])}"
+        layer = "fast" if scenario.parts.traffic.has_fast_arq else "outer"
+        yield f"was started again by the {layer} ARQ in {_slots_text(rounds[1:])}"
     if scenario.propagation and decoded:
         yield f"crossed the link from slot {decoded} to {decoded + scenario.propagation}"
     if decoded < slots[-1].slot:

@@ -174,13 +174,16 @@ def _fault_notes(slot: Slot) -> Iterator[str]:
 
 
 def _traffic_notes(slot: Slot, scenario: Scenario) -> Iterator[str]:
-    """A note for each overflow, outer-ARQ retransmission or missed deadline in a slot."""
+    """A note for each overflow, further round, notice or missed deadline in a slot."""
     if not (turn := slot.turn):
         return
     if turn.overflow:
         yield f"{turn.overflow} lost (queue-full)"
     if turn.requeued:
-        yield f"status report queues {turn.requeued} again"
+        asker = "fast ARQ" if scenario.parts.traffic.has_fast_arq else "status report"
+        yield f"{asker} queues {turn.requeued} again"
+    if turn.notice:
+        yield "notice sent"
     if slot.attempt == 1 and (turn.round or 1) > 1:
         yield f"round {turn.round}"
     if scenario.deadline is not None:

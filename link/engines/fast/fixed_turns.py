@@ -53,15 +53,13 @@ def open_next_slot(
     turns.begin_slot(traffic, row, lane.slot)
     act_on_answer(state.adapter, row, lane, entry)
     if entry & entries.NEW:
+        turns.retire_oldest(traffic, row, lane.process, lane.slot)
         choose_mcs(state.adapter, traffic, row, lane, draws)
     is_start = lane.slot == lane.start_slot
     if is_start and not processes.start_counting(state, traffic, row, lane, entry):
         lane.phase = RETRYING
         return
-    taken = 0
-    if entry & entries.NEW:
-        turns.retire_oldest(traffic, row, lane.process, lane.slot)
-        taken = turns.take(traffic, row, lane.process, lane.slot)
+    taken = turns.take(traffic, row, lane.process, lane.slot) if entry & entries.NEW else 0
 
     if processes.has_ended(state, traffic, row, lane):
         lane.phase = FREE

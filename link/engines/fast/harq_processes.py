@@ -17,6 +17,7 @@ from link.engines.digest import absorb_compiled, taking_word
 from link.engines.fast.adaptation import begin_adapting, note_block
 from link.engines.fast.links import count_after, open_packet, stop_counting
 from link.engines.fast.state import (
+    DUPLICATES,
     RIGHT,
     WRONG_DELIVERIES,
     ChunkState,
@@ -24,7 +25,7 @@ from link.engines.fast.state import (
     is_counted,
     packet_of,
 )
-from link.engines.traffic import turns
+from link.engines.traffic import fast_arq, turns
 from link.engines.traffic.state import DELIVERED, TrafficState
 from link.machine import entries
 from link.machine.entries import NEW, PASSED, SENDS
@@ -94,6 +95,8 @@ def is_stuck(state: ChunkState, row: int, lane: Any, entry: Any) -> Any:
 def note_taken(state: ChunkState, traffic: TrafficState, row: int, lane: Any, number: int) -> None:
     """Record the packet that the loaded process has just taken, which may be filler."""
     open_packet(state, lane)
+    if traffic.notice_delay and turns.was_delivered(traffic, row, lane.process):
+        packet_of(state, lane.ring, lane.newest).fate = RIGHT
     if not traffic.only_times_packets:
         lane.digest = absorb_compiled(lane.digest, taking_word(number, lane.slot))
     note_block(state.adapter, row, lane, number)
@@ -117,12 +120,29 @@ def note_outcome(
     state: ChunkState, traffic: TrafficState, row: int, lane: Any, events: Any
 ) -> None:
     """Tell the traffic what became of the frame in a slot that a process has used."""
+    if traffic.notice_delay:
+        _tell_fast_arq(state, traffic, row, lane, events)
     if events & SENDS:
         packet = packet_of(state, lane.ring, lane.current)
         outcome = DELIVERED if packet.fate & RIGHT else cause_if_lost(state, packet)
         turns.note_attempt(traffic, row, lane.process, entries.age(events), lane.slot, outcome)
     if lane.wrong and events & PASSED and not state.misses_grants:  # or it is counted already
         state.grant_tallies[WRONG_DELIVERIES] += is_counted(lane, lane.charged)
+
+
+@subkernel
+def _tell_fast_arq(
+    state: ChunkState, traffic: TrafficState, row: int, lane: Any, events: Any
+) -> None:
+    """Pass on a slot's frame and any NAK, and count a packet that comes right in a second round."""
+    if events & SENDS:
+        opened, passed = entries.buffers_opened(events), events & PASSED
+        fast_arq.note_frame(traffic, row, lane.process, lane.slot, opened, passed)
+    if entries.asks_for_feedback(events) and not events & entries.OBSERVED_ACK:
+        fast_arq.note_nak(traffic, row, lane.process)
+    is_right = events & PASSED and not lane.wrong
+    if is_right and not state.misses_grants and turns.was_delivered(traffic, row, lane.process):
+        state.grant_tallies[DUPLICATES] += is_counted(lane, lane.charged)
 
 
 @inline

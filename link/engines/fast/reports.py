@@ -17,6 +17,7 @@ from link.engines.fast.report_tally import read_and_count
 from link.engines.fast.scheduler_state import Scheduler, answer_at
 from link.engines.fast.state import RIGHT, WRONG, ChunkState, packet_of
 from link.engines.reference.codebooks import DAI_VALUES
+from link.engines.traffic.fast_arq import note_nak
 from link.engines.traffic.state import TrafficState
 from link.engines.traffic.turns import held_packet
 from link.machine import entries
@@ -59,6 +60,8 @@ def send_report(
         parked = state.parked[row, np.uint64(answer.process)]
         parked.index = entries.with_observed(parked.index, is_ack)
         note_bit(state.adapter, row, answer.process, is_ack)
+        if traffic.notice_delay and not is_ack:
+            note_nak(traffic, row, answer.process)
         if has_wrong_length and is_ack and answer.bit != SENDS_ACK:
             _blame_wrong_length(state, traffic, row, answer.process)
         scheduler.bits[

@@ -33,7 +33,7 @@ GRANT_ON_AIR, ON_AIR, DECODING, STUCK, UNUSED = range(5, 10)
 RIGHT, WRONG, UPSET = 1, 2, 4
 # A buffer's owner is a packet's number, or this if it has frames of several.
 MIXED = -1
-# The tallies that only missed grants need.
+# The tallies that missed grants need. A fast ARQ brings duplicates too.
 MISSED_GRANTS, DTX_AS_NAK, DTX_AS_ACK, DUPLICATES, WRONG_DELIVERIES = range(5)
 # The rows of the tallies that have two. Writing to a row that nobody reads spares a branch.
 UNCOUNTED, COUNTED = range(2)

@@ -10,6 +10,7 @@ from typing import Any
 from link.engines.reference.adaptation import Adapter
 from link.engines.reference.decoder import PlainDecoder
 from link.engines.reference.ledger import Ledger, SentPacket
+from link.engines.reference.source import Source
 from link.engines.setup import Setup
 from link.machine.probe import counter_names
 from link.machine.returns import checked_reception, checked_transmission
@@ -24,10 +25,18 @@ class Process:
     """
 
     def __init__(
-        self, setup: Setup, link: int, number: int, decoder: PlainDecoder, adapter: Adapter | None
+        self,
+        setup: Setup,
+        link: int,
+        number: int,
+        *,
+        decoder: PlainDecoder,
+        adapter: Adapter | None,
+        source: Source | None,
     ) -> None:
         self.number = number  # among the link's processes, from 0
         self._decoder, self._adapter, self._attempts = decoder, adapter, setup.attempts
+        self._source = source
         self.ledger = Ledger(link, setup.window, setup.attempts)
         self.asked = 0  # how many packets the transmitter has asked for
         self.waiting: Transmission[SentPacket] | None = None
@@ -54,10 +63,12 @@ class Process:
         return sent
 
     def observe(self, is_ack: bool) -> None:
-        """Give the transmitter, and any outer loop, a feedback bit as it was read."""
+        """Give the transmitter, and any outer loop or fast ARQ, a feedback bit as it was read."""
         self.transmitter.observe(is_ack)
         if self._adapter:
             self._adapter.note_bit(self.number, is_ack)
+        if self._source and not is_ack:
+            self._source.note_nak(self.number)
 
     def receive(self, sent: Transmission[SentPacket], frame: Any) -> Reception[bytes] | None:
         """The receiver's answer to a frame, or None if it can make no sense of it."""

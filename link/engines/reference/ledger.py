@@ -55,6 +55,10 @@ class Ledger:
         """Note a new packet."""
         self._in_flight.append(packet)
 
+    def opens_buffer(self, taken_as: int) -> bool:
+        """Whether the receiver has taken no frame yet for its packet number `taken_as`."""
+        return self._buffers[taken_as % self._window][0] != taken_as
+
     def file(self, packet: SentPacket, taken_as: int) -> tuple[bool, int]:
         """Note a frame that the receiver took for its packet number `taken_as`.
 
@@ -62,10 +66,9 @@ class Ledger:
         the buffer has other packets' frames too.
         """
         buffer = taken_as % self._window
-        number, frames = self._buffers[buffer]
-        if number != taken_as:
-            frames = []
-            self._buffers[buffer] = taken_as, frames
+        if self.opens_buffer(taken_as):
+            self._buffers[buffer] = taken_as, []
+        _, frames = self._buffers[buffer]
         frames.append(packet.serial)
         is_mixed = frames.count(packet.serial) < len(frames)
         is_parted = len(frames) == 1 and packet.attempts > 1 and not packet.was_upset

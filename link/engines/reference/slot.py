@@ -69,9 +69,9 @@ class Turn(NamedTuple):
 
     `process` counts from 0, and is None if the slot is given to no process.
     `arrivals` has the numbers of the packets that arrived, of which the last `overflow` found the
-    queue full. A status report put `requeued` packets at its head, and `queue` is its length once
-    the process has had its turn. `arrival_slot` and `round` belong to the real packet on air, if
-    there is one.
+    queue full. An outer or a fast ARQ put `requeued` packets at its head, and `queue` is its length
+    once the process has had its turn. `arrival_slot` and `round` belong to the real packet on air,
+    if there is one. Under fast ARQ, that frame may make the receiver send a `notice`.
     """
 
     process: int | None
@@ -82,6 +82,7 @@ class Turn(NamedTuple):
     idle: bool
     arrival_slot: int | None
     round: int | None
+    notice: bool = False
 
 
 class Segment(NamedTuple):

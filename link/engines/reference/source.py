@@ -11,17 +11,20 @@ progress, and here there is only one: hence the 0 that leads each index and call
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 from link.counting.counts import CAUSES, Outage
 from link.engines.reference.slot import Segment, SlotFields, Turn
-from link.engines.traffic import turns
+from link.engines.traffic import fast_arq, turns
 from link.engines.traffic.plan import Pattern
 from link.engines.traffic.state import DELIVERED, Segments, TrafficState
 from phy.simd.jit import bound
 
+_FATE = ["number", "arrival", "outcome"]
+
 
 class Source:
-    """One link's queue and outer ARQ. It calls the kernels that the fast engine does."""
+    """One link's queue, and any outer or fast ARQ. It calls the fast engine's kernels."""
 
     def __init__(self, state: TrafficState, link: int, pattern: Pattern | None) -> None:
         self.state, self._number, self._pattern = state, link, pattern
@@ -29,8 +32,9 @@ class Source:
         # Views of the fields that each slot reads, since NumPy is slow to pick them from a record.
         self._totals = state.links[["arrived", "length", "lacking"]]
         self._handed_up = state.links["handed_up"]
+        self._requeued = state.links["requeued"]
         self._taken = state.process["taken"]
-        self._fates = state.windows[["number", "arrival", "outcome"]]
+        self._fates = state.windows[_FATE]
         self._rounds = state.windows[["number", "arrival", "rounds"]]
         self._begin_slot: Callable[..., None] = bound(turns.begin_slot, state)
         self._retire_oldest: Callable[..., bool] = bound(turns.retire_oldest, state)
@@ -38,7 +42,8 @@ class Source:
         self._note_attempt: Callable[..., None] = bound(turns.note_attempt, state)
         turns.begin_link(state, 0, link, 0)
         self._slot = 0
-        self._arrived_before = self._requeued = self._overflow = 0
+        self._arrived_before = self._overflow = 0
+        self._sends_notice = False
         self.was_typical_start = False  # whether counting may start from the latest `take_block`
 
     @property
@@ -75,30 +80,46 @@ class Source:
         return range(first, first + packets if first else 0)
 
     def begin_slot(self, slot: int) -> None:
-        """Take in the slot's arrivals and its status report.
-
-        It also notes how many packets were queued again, and how many found the queue full.
-        """
-        self._slot = slot
+        """Take in the slot's arrivals and reports, and note how many found the queue full."""
+        self._slot, self._sends_notice = slot, False
         arrived, length, lacking = self._totals.item()
         self._begin_slot(0, slot)
         now_arrived, now_length, now_lacking = self._totals.item()
-        self._arrived_before, self._requeued = arrived, lacking - now_lacking
-        admitted = now_length - length - self._requeued
-        self._overflow = now_arrived - arrived - admitted
+        admitted = now_length - length - (lacking - now_lacking)
+        self._arrived_before, self._overflow = arrived, now_arrived - arrived - admitted
 
     def retire_oldest(self, process: int) -> tuple[Outage, ...]:
         """A process's oldest block leaves. Gives the packets that are now lost for good."""
-        lost = [self._fates.item(self._window_index(process, self.state.window - 1))]
-        if not self._retire_oldest(0, process, self._slot):
-            return ()
-        if isinstance(packing := self.state.packing, Segments):
-            packets = packing.lost[0, : packing.links["lost"].item()]
-            lost = packets[["number", "arrival", "outcome"]].tolist()
+        leaving = self._fates.item(self._window_index(process, self.state.window - 1))
+        lost = self._never_noticed(process) if self.state.notice_delay and leaving[0] else []
+        if self._retire_oldest(0, process, self._slot):
+            lost.append(leaving)
+            if isinstance(packing := self.state.packing, Segments):
+                lost = packing.lost[0, : packing.links["lost"].item()][_FATE].tolist()
         return tuple(
             Outage(link=self._number, packet=number, slot=arrival, cause=CAUSES[cause])
             for number, arrival, cause in lost
         )
+
+    def _never_noticed(self, process: int) -> list[Any]:
+        """The fate of any undelivered packet that still waits for a notice, as the next leaves."""
+        number, _, outcome = fate = self.state.previous[_FATE].item(0, process)
+        return [fate] if number and outcome != DELIVERED else []
+
+    def was_delivered(self, process: int) -> bool:
+        """Whether the packet that a process has just taken came right in an earlier round."""
+        number, _, outcome = self._fates.item(self._window_index(process, 0))
+        return bool(number > 0 and outcome == DELIVERED)
+
+    def note_frame(self, process: int, *, is_heard_as_new: bool, passed: bool) -> None:
+        """Tell any fast ARQ what the receiver made of a frame."""
+        if self.state.notice_delay:
+            self._sends_notice = self._note_frame(0, process, self._slot, is_heard_as_new, passed)
+
+    def note_nak(self, process: int) -> None:
+        """Tell any fast ARQ that a process has read a NAK."""
+        if self.state.notice_delay:
+            self._note_nak(0, process)
 
     def take(self, process: int) -> int:
         """The number of a process's next packet: negative for filler, or 0 for none."""
@@ -131,11 +152,12 @@ class Source:
             process=process,
             arrivals=tuple(range(self._arrived_before + 1, arrived + 1)),
             overflow=self._overflow,
-            requeued=self._requeued,
+            requeued=self._requeued.item(),
             queue=length,
             idle=is_idle,
             arrival_slot=arrival if number > 0 else None,
             round=rounds if number > 0 else None,
+            notice=self._sends_notice,
         )
         return {"turn": turn, "handed_up": self._hand_ups(), "message": self._message_of(number)}
 
@@ -143,6 +165,14 @@ class Source:
     def _let_in(self) -> Callable[..., int]:
         """The kernel behind `let_in`, bound on first use so that only a live link compiles it."""
         return bound(turns.let_in, self.state)
+
+    @cached_property
+    def _note_frame(self) -> Callable[..., bool]:
+        return bound(fast_arq.note_frame, self.state)
+
+    @cached_property
+    def _note_nak(self) -> Callable[..., None]:
+        return bound(fast_arq.note_nak, self.state)
 
     @cached_property
     def _may_start_counting(self) -> Callable[..., bool]:

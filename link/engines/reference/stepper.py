@@ -75,12 +75,13 @@ class Stepper:
         self.decoder = plain_decoder(setup.decoder, setup, link)
         self.decoder.compiled = compiled
         self.adapter = Adapter(setup.adaptation, setup.seed, link) if setup.adaptation else None
-        self.processes = [
-            Process(setup, link, n, self.decoder, self.adapter) for n in range(setup.processes)
-        ]
         state = setup.traffic_state(1, [counted])
         pattern = setup.traffic.pattern if setup.traffic else None
         self.source = Source(state, link, pattern) if state else None
+        self.processes = [
+            Process(setup, link, n, decoder=self.decoder, adapter=self.adapter, source=self.source)
+            for n in range(setup.processes)
+        ]
         self.timing = self._timing()
         # Of the latest frame, as `Step` explains them.
         self._copies = 0
@@ -192,6 +193,8 @@ class Stepper:
         has_arrivals = traffic and not traffic.is_always_full
         packet.filler = number < 0 if has_arrivals else number not in self.offered
         packet.number, packet.first_slot = number, self.slot
+        if self.source and self.source.state.notice_delay:
+            packet.is_delivered = self.source.was_delivered(process.number)
         packet.payload = (
             self._block(packet, self.adapter) if self.adapter else self._payload(number)
         )
@@ -243,13 +246,17 @@ class Stepper:
     def _settle(
         self, process: Process, sent: _Frame, reception: Reception[bytes] | None, fields: SlotFields
     ) -> None:
-        """Record a sent frame and its reception: in `fields`, the ledger and the outer ARQ."""
+        """Record a sent frame and its reception: in `fields`, the ledger and the traffic."""
         packet, ndi, fields["buffer"], fields["attempt"] = sent
         fields["packet"], fields["payload"] = packet.number, packet.payload
         fields["grant"] = grant = named_fields(ndi)
         fields["ndi"], fields["filler"] = next(iter(grant.values()), None), packet.filler
         delivered, taken_as = (reception.delivered, reception.number) if reception else (None, None)
         fields["delivered"], fields["taken_as"] = delivered, taken_as
+        if self.source:
+            is_new = taken_as is not None and process.ledger.opens_buffer(taken_as)
+            passed = delivered is not None
+            self.source.note_frame(process.number, is_heard_as_new=is_new, passed=passed)
         if taken_as is None:
             packet.was_upset, self._copies = True, 0
         else:
@@ -269,7 +276,7 @@ class Stepper:
         """A packet's payload: the user's if one is on offer, and otherwise a random one."""
         setup, size = self.setup, self.setup.decoder.payload_bytes
         if number in self.offered:
-            is_needed_again = setup.traffic and setup.traffic.status_period
+            is_needed_again = setup.traffic and setup.traffic.rounds > 1
             return self.offered[number] if is_needed_again else self.offered.pop(number)
         return random.payload(size, setup.seed, self.link, number % 2**32) if size else b""
 
@@ -288,7 +295,7 @@ class Stepper:
             return random.payload(first + length, setup.seed, self.link, number % 2**32)[first:]
         payload, is_needed_again = (
             self.offered[number],
-            setup.traffic and setup.traffic.status_period,
+            setup.traffic and setup.traffic.rounds > 1,
         )
         if first + length >= len(payload) and not is_needed_again:
             del self.offered[number]

@@ -5,7 +5,8 @@ HARQ has given up undelivered. Until then they are *lacking*. Each then goes bac
 another *round* through a HARQ process. `row` is the index of `link` among those in progress.
 
 A link is one of a run's independent copies. `traffic.lacking[row]` lists its lacking packets,
-soonest due first, and `link.lacking` is their count.
+soonest due first, and `link.lacking` is their count. The packets that a fast ARQ's notices ask for
+wait there too (fast_arq.py).
 """
 
 from typing import Any
@@ -35,7 +36,14 @@ def await_report(traffic: TrafficState, row: int, link: Any, packet: Any, slot: 
     That report is made at the end of the next multiple of the period.
     """
     made = -(-slot // traffic.status_period) * traffic.status_period
-    packet.due = made + traffic.status_delays[(made - 1) % len(traffic.status_delays)]
+    delay = traffic.status_delays[(made - 1) % len(traffic.status_delays)]
+    hold_until(traffic, row, link, packet, made + delay)
+
+
+@inline
+def hold_until(traffic: TrafficState, row: int, link: Any, packet: Any, due: int) -> None:
+    """List a packet as lacking until a slot, which is no sooner than that of any listed already."""
+    packet.due = due
     traffic.lacking[row, link.lacking] = packet
     link.lacking += 1
 
@@ -54,7 +62,7 @@ def take_report(traffic: TrafficState, row: int, link: Any, slot: int) -> None:
         count += 1
     if count:
         for done in range(count):
-            put_at_head(traffic, row, link, lacking[count - 1 - done], done)
+            put_at_head(traffic, row, link, lacking[count - 1 - done])
         link.lacking -= count
         for at in range(link.lacking):
             lacking[at] = lacking[count + at]

@@ -9,6 +9,7 @@ other words.
 
 from typing import Any
 
+from link.engines.traffic import fast_arq
 from link.engines.traffic.outer_arq import await_report, will_ask_again
 from link.engines.traffic.queue import pop_head
 from link.engines.traffic.reorder import receive_in_order
@@ -92,6 +93,8 @@ def _fill(
     link.held += packet.is_counted
     link.takes_since_counted = 0 if packet.is_counted else link.takes_since_counted + 1
     if link.held == link.unsettled and has_waited_long(traffic, link):
+        if traffic.notice_delay:
+            fast_arq.hasten_notices(traffic, row, slot)
         for other in range(traffic.processes):
             for stranded in traffic.windows[row, other]:
                 if traffic.process[row, other].is_idle:
@@ -112,6 +115,8 @@ def _retire(
 ) -> bool:
     link, packet = traffic.links[row], traffic.windows[row, process, at]
     link.held -= packet.is_counted
+    if traffic.notice_delay and fast_arq.keeps(traffic, row, process):
+        return False
     if will_ask_again(traffic, packet):
         await_report(traffic, row, link, packet, slot)
         return False
@@ -121,5 +126,5 @@ def _retire(
 
 @implements(is_typical_start, WholePackets)
 def _is_typical_start(packing: WholePackets, traffic: TrafficState, row: int) -> bool:
-    """It is if that block is a new packet, and not one that the outer ARQ has queued again."""
+    """It is if that block is a new packet, and not one that has been queued again."""
     return not traffic.links[row].length

@@ -5,7 +5,7 @@ a run of packets from a file of arrivals.
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -97,6 +97,7 @@ class Traffic:
     queue_size: int = 0
     flushes: bool = False
     status_period: int = 0
+    fast_arq: int = 0  # the slots that a notice takes besides its flight, or 0 for no fast ARQ
     rounds: int = 1  # the most times that a packet goes through a process
     deadline: int | None = None
     survival: int | None = None  # the late messages in a row that do no harm
@@ -110,8 +111,12 @@ class Traffic:
     segmenting: Segmenting | None = None  # or each transport block is one packet
 
     def turns_alone(self) -> "Traffic":
-        """The same HARQ processes and round trip, with a full queue and no other option."""
-        return Traffic(processes=self.processes, pause=self.pause, schedule=self.schedule)
+        """The same HARQ processes and round trip, with a full queue and no other option.
+
+        A fast ARQ stays, with the quickest notices, since no formula gives the rounds that it adds.
+        """
+        alone = Traffic(processes=self.processes, pause=self.pause, schedule=self.schedule)
+        return replace(alone, fast_arq=1, rounds=self.rounds) if self.fast_arq else alone
 
     @property
     def is_always_full(self) -> bool:
@@ -146,6 +151,16 @@ class Traffic:
         return [schedule.answer_slot(slot) - slot for slot in range(1, schedule.period + 1)]
 
     @property
+    def notice_delay(self) -> int:
+        """The slots from a frame that shows a false ACK until the notice is back. Both cross."""
+        return self.fast_arq and 2 * self.propagation + self.fast_arq
+
+    @property
+    def resends_at_once(self) -> bool:
+        """Whether it has a fast ARQ that may give a packet a second round."""
+        return self.fast_arq > 0 and self.rounds > 1
+
+    @property
     def packets_a_block(self) -> float:
         """The mean number of packets in a transport block, if the queue is full."""
         return self.segmenting.packets_a_block if self.segmenting else 1
@@ -175,10 +190,12 @@ class Traffic:
 
     @property
     def most_lacking(self) -> int:
-        """The most transport blocks that wait for a status report.
+        """The most transport blocks that wait for a status report, or for a notice.
 
         One may leave in each slot, and under asynchronous HARQ one from each process.
         """
+        if self.fast_arq:  # each process may also keep one for a notice that is yet to be sent
+            return self.notice_delay + 1 + 2 * self.processes
         return self.status_period + max(self.status_delays) + self.processes
 
     def most_outstanding(self, window: int) -> int:
@@ -197,6 +214,5 @@ class Traffic:
     def only_times_packets(self) -> bool:
         """Whether the link runs slot for slot as it would with no traffic options."""
         has_every_slot = self.round_trip == 1 and not self.schedule
-        return (
-            has_every_slot and self.is_always_full and not (self.status_period or self.segmenting)
-        )
+        resends = self.status_period or self.resends_at_once
+        return has_every_slot and self.is_always_full and not (resends or self.segmenting)

@@ -72,19 +72,16 @@ def pop_head(traffic: TrafficState, row: int, link: Any) -> Any:
 
 
 @inline
-def put_at_head(traffic: TrafficState, row: int, link: Any, packet: Any, after_older: int) -> None:
-    """Put a packet at the head, but behind any older ones among the first `after_older`.
-
-    `after_older` is how many packets the same status report has put there already, so together they
-    stay in order of arrival.
-    """
+def put_at_head(traffic: TrafficState, row: int, link: Any, packet: Any) -> None:
+    """Queue a packet again: at the head, but behind any older ones that this slot has put there."""
     queue = traffic.queue[row]
     link.head = index_in_ring(traffic, link, len(queue) - 1)
     link.length += 1
     at = link.head
-    for position in range(1, after_older + 1):
+    for position in range(1, link.requeued + 1):
         behind = index_in_ring(traffic, link, position)
         if queue[behind].number > packet.number:
             break
         queue[at], at = queue[behind], behind
     queue[at] = packet
+    link.requeued += 1

@@ -58,7 +58,16 @@ FILLING = np.dtype(
     ]
 )
 HAND_UP = np.dtype([("number", "i8"), ("delay", "i8")])
-PROCESS = np.dtype([("taken", "i8"), ("newest_real", "i8"), ("is_idle", "i8")])
+PROCESS = np.dtype(
+    [
+        ("taken", "i8"),
+        ("newest_real", "i8"),
+        ("is_idle", "i8"),
+        # These two are kept up only under fast ARQ.
+        ("has_read_nak", "i4"),  # since its last frame
+        ("is_undecoded", "i4"),  # whether the receiver's buffer has copies that have not decoded
+    ]
+)
 LINK = np.dtype(
     [
         ("number", "i8"),
@@ -71,6 +80,7 @@ LINK = np.dtype(
         ("head", "i8"),  # of the queue, which is a ring
         ("length", "i8"),
         ("lacking", "i8"),  # packets that wait for a status report
+        ("requeued", "i8"),  # packets that have been queued again since the slot began
         ("fillers", "i8"),
         ("idle_processes", "i8"),
         ("last_uncounted", "i8"),  # packet numbers
@@ -150,6 +160,7 @@ class TrafficState(NamedTuple):
     flushes: bool
     status_period: int
     status_delays: NDArray[np.int64]
+    notice_delay: int  # 0 without a fast ARQ
     rounds: int
     deadline: int
     survival: int  # the late messages in a row that do no harm, or NO_SURVIVAL
@@ -164,6 +175,7 @@ class TrafficState(NamedTuple):
     lacking: NDArray[Any]  # (rows, room) of PACKET, in the order of leaving
     process: NDArray[Any]  # (rows, processes) of PROCESS
     windows: NDArray[Any]  # (rows, processes, window) of PACKET
+    previous: NDArray[Any]  # (rows, processes) of PACKET: see fast_arq.py
     held_back: NDArray[Any]  # (rows, room) of PACKET
     handed_up: NDArray[Any]  # (rows, room) of HAND_UP
     ends_late_message: NDArray[np.bool_]  # (rows, watched packets)
@@ -172,6 +184,7 @@ class TrafficState(NamedTuple):
     latency: NDArray[np.int64]  # first right deliveries, by slots since the first attempt
     longest_delay: NDArray[np.int64]  # (1,)
     has_overflowed: NDArray[np.bool_]  # (1,): whether any packet has, counted or not
+    notices: NDArray[np.int64]  # (1,): those that were sent on hearing a counted packet
     causes: NDArray[np.int64]
     first_outages: NDArray[Any]
     first_late: NDArray[Any]
@@ -215,6 +228,7 @@ class TrafficState(NamedTuple):
             flushes=traffic.flushes,
             status_period=traffic.status_period,
             status_delays=np.array(traffic.status_delays, np.int64),
+            notice_delay=traffic.notice_delay,
             rounds=traffic.rounds,
             deadline=NEVER if traffic.deadline is None else traffic.deadline,
             survival=NO_SURVIVAL if traffic.survival is None else traffic.survival,
@@ -231,6 +245,7 @@ class TrafficState(NamedTuple):
             lacking=np.zeros((at_once, traffic.most_lacking * in_a_block), record),
             process=np.zeros((at_once, processes), PROCESS),
             windows=np.zeros((at_once, processes, window), record),
+            previous=np.zeros((at_once, processes), record),
             held_back=np.zeros((at_once, most_held_back), record),
             handed_up=np.zeros((at_once, most_held_back), HAND_UP),
             ends_late_message=np.zeros((at_once, watched), np.bool_),
@@ -238,6 +253,7 @@ class TrafficState(NamedTuple):
             latency=np.zeros(LONGEST_DELAY + 1, np.int64),
             longest_delay=np.zeros(1, np.int64),
             has_overflowed=np.zeros(1, np.bool_),
+            notices=np.zeros(1, np.int64),
             causes=np.zeros(len(CAUSES), np.int64),
             first_outages=no_outages(),
             first_late=no_outages(),
@@ -281,6 +297,7 @@ class TrafficState(NamedTuple):
                 int(failures @ failures),
                 int(failures @ units),
             ],
+            notices=self.notices.item(),
             stops=[int(stops.sum()), int(stops @ stops), int(stops @ units)],
         )
         if isinstance(self.packing, Segments):  # a wrong block is no one packet

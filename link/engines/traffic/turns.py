@@ -46,6 +46,7 @@ def begin_link(traffic: TrafficState, row: int, number: int, link_index: int) ->
     for at in range(traffic.processes):
         process = traffic.process[row, at]
         process.taken = process.newest_real = process.is_idle = 0
+        process.has_read_nak = process.is_undecoded = traffic.previous[row, at].number = 0
         for packet in traffic.windows[row, at]:
             packet.number, packet.is_counted, packet.is_awaited = 0, False, False
     begin_packing(traffic.packing, row)
@@ -148,15 +149,16 @@ def _next_eventful_slot(traffic: TrafficState, row: int, slot: int) -> int:
 
 @inline
 def next_from_outside(traffic: TrafficState, row: int) -> int:
-    """The slot of the next arrival or status report, whichever is sooner."""
+    """The slot of the next arrival, status report or notice, whichever is soonest."""
     link = traffic.links[row]
     return int(min(link.next_arrival, next_report(traffic, row, link)))
 
 
 @inline_or_kernel
 def begin_slot(traffic: TrafficState, row: int, slot: int) -> None:
-    """Start a slot: admit its arrivals, take any status report, and run the reordering timers."""
+    """Start a slot: admit its arrivals, take any status report or notice, and run the timers."""
     link = traffic.links[row]
+    link.requeued = 0
     admit_arrivals(traffic, row, link, slot)
     take_report(traffic, row, link, slot)
     link.handed_up = 0
@@ -177,11 +179,18 @@ def held_packet(traffic: TrafficState, row: int, process: int, age: int) -> Any:
     return traffic.windows[row, process, index_in_window(taken, age, traffic.window)]
 
 
+@inline
+def was_delivered(traffic: TrafficState, row: int, process: int) -> bool:
+    """Whether a process's newest packet has come right, as under fast ARQ in an earlier round."""
+    packet = held_packet(traffic, row, process, 0)
+    return bool(packet.number > 0 and packet.outcome == DELIVERED)
+
+
 @inline_or_kernel
 def retire_oldest(traffic: TrafficState, row: int, process: int, slot: int) -> bool:
-    """Drop a process's oldest packet, to be settled or to wait for the outer ARQ.
+    """Drop a process's oldest packet, to be settled or to be sent again by an outer or fast ARQ.
 
-    Returns whether any packet is now lost for good.
+    Returns whether any of the packets in it is now lost for good.
     """
     at = index_in_window(traffic.process[row, process].taken, traffic.window - 1, traffic.window)
     packet = traffic.windows[row, process, at]

@@ -77,6 +77,7 @@ _OPTION_LABELS = {
     "propagation": "One-way delay (slots)",
     "reorder": "Reordering timer (slots)",
     "status_period": "Status period (slots)",
+    "fast_arq": "Delay of a fast ARQ's notice (slots)",
     "rounds": "Most rounds of a packet",
     "queue": "Queue size (packets)",
     "p": "Feedback error rate, $p$",

@@ -77,6 +77,7 @@ _PHRASES = {
     "queue": "queue of {}",
     "idle": "{} when idle",
     "status_period": "outer ARQ every {}",
+    "fast_arq": "fast ARQ in {}",
     "rounds": "{} round{s}",
     "reorder": "reordering timer {}",
     "survival": "survival time of {} message{s}",
@@ -104,6 +105,7 @@ _WHOLE_PHRASES: dict[tuple[str, Any], str] = {
     ("k1", None): "fixed turns",
     ("propagation", None): "no propagation delay",
     ("status_period", None): "no outer ARQ",
+    ("fast_arq", None): "no fast ARQ",
     ("reorder", None): "no reordering",
 }
 _BARE_UNITS = {"doppler": " per slot", "load": " per slot"} | dict.fromkeys(IN_SLOTS, " slot{s}")

@@ -55,6 +55,11 @@ def check_link(value: Lookup) -> None:
         raise InputError("`mcs` auto needs `prbs`, which with each MCS set a block's size")
     if not (scheme := as_scheme(value("scheme"))).uses_feedback:
         raise InputError(f"`mcs` auto needs a scheme with feedback, and {scheme.name} has none")
+    if value("fast_arq"):
+        raise InputError(
+            "`fast_arq` resends whole packets, which `mcs` auto cuts up; give a fixed `mcs`, or "
+            "`status_period`"
+        )
 
 
 def fixed_mcs(hint: str = "") -> Condition:

@@ -32,6 +32,7 @@ _MOST_LOAD_OF_A_FILE = 1000  # nobody typed it, and the run says that it is an o
 DEADLINE = Duration(0, 10**6, whole=True, in_slots=True)
 PROPAGATION = Duration(0, 10_000, whole=True, in_slots=True)
 STATUS_PERIOD = Duration(1, 10_000, whole=True, in_slots=True)
+FAST_ARQ = Duration(1, 10_000, whole=True, in_slots=True)
 USUAL_ROUNDS = 4
 REORDER = Duration(0, 50_000, whole=True, in_slots=True)
 SURVIVAL = Duration(0, 1000, whole=True, in_slots=True, counts="messages")
@@ -217,7 +218,8 @@ HAS_SIZES = Condition("with real frames, a file of `arrivals`, or the relay", _w
 
 
 def _without_rounds(value: Lookup) -> str | None:
-    return None if value("status_period") else "without `status_period`"
+    has_arq = value("status_period") or value("fast_arq")
+    return None if has_arq else "without `status_period` or `fast_arq`"
 
 
-HAS_ROUNDS = Condition("with `status_period`", _without_rounds)
+HAS_ROUNDS = Condition("with `status_period` or `fast_arq`", _without_rounds)

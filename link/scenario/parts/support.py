@@ -32,6 +32,7 @@ TRAFFIC = (
     TrafficPart.has_pattern,
     TrafficPart.has_messages,
     TrafficPart.has_outer_arq,
+    TrafficPart.has_fast_arq,
     TrafficPart.has_reordering,
     TrafficPart.has_deadline,
     TrafficPart.has_survival_time,

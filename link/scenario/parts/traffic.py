@@ -17,7 +17,7 @@ class TrafficPart(Part):
 
     options = (
         *("load", "arrivals", "arrivals_column", "arrivals_unit", "queue", "idle"),
-        *("status_period", "rounds", "reorder", "deadline", "survival"),
+        *("status_period", "fast_arq", "rounds", "reorder", "deadline", "survival"),
     )
     choices: ClassVar = {"arrivals": ("poisson", "periodic", "live"), "idle": ("flush", "wait")}
 
@@ -28,6 +28,7 @@ class TrafficPart(Part):
     queue_size: int
     flushes: bool  # whether an idle link sends filler, to collect the ACKs that packets still need
     status_period: int  # of the outer ARQ (RLC AM), in slots. 0 if there is none
+    fast_arq: int  # the slots that its notice takes, besides the propagation. 0 if there is none
     rounds: int  # the most times that a packet goes through HARQ
     reorder: int  # the slots to wait for a missing packet
     deadline: int | None  # the longest delay that is in time, in slots
@@ -47,6 +48,7 @@ class TrafficPart(Part):
             queue_size=options.queue or 0,
             flushes=options.idle == "flush",
             status_period=options.status_period or 0,
+            fast_arq=options.fast_arq or 0,
             rounds=options.rounds or 1,
             reorder=options.reorder or 0,
             deadline=options.deadline,
@@ -72,6 +74,10 @@ class TrafficPart(Part):
     def has_outer_arq(self) -> bool:
         return self.status_period > 0
 
+    @feature("`fast_arq`")
+    def has_fast_arq(self) -> bool:
+        return self.fast_arq > 0
+
     @feature("`reorder`")
     def has_reordering(self) -> bool:
         return self.reorder > 0
@@ -88,6 +94,11 @@ class TrafficPart(Part):
     def has_queue(self) -> bool:
         """Whether packets arrive in time, in any way."""
         return self.pattern is not None or self.has_messages
+
+    @property
+    def has_rounds(self) -> bool:
+        """Whether a layer above HARQ may send a packet through it again."""
+        return self.has_outer_arq or self.has_fast_arq
 
     @property
     def is_poisson(self) -> bool:

@@ -195,8 +195,8 @@ class Race:
             parts = {cause: share * scale for cause, share in parts.items()}
         by_feedback = parts["false-ack"] + parts["missed-grant"]
         traffic = scenario.parts.traffic
-        # Under an outer ARQ, or in order, a false ACK can be what makes a packet late.
-        may_be_by_feedback = parts["late"] * (traffic.has_outer_arq or traffic.has_reordering)
+        # Under an outer or a fast ARQ, or in order, a false ACK can be what makes a packet late.
+        may_be_by_feedback = parts["late"] * (traffic.has_rounds or traffic.has_reordering)
         by_others = sum(parts.values()) - by_feedback - may_be_by_feedback
         keeps_laxer, keeps_stricter = (
             not self._is_over(reading, each) for each in (by_feedback, by_others)

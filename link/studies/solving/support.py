@@ -58,6 +58,7 @@ SOLVER = Support(
         TrafficPart.has_pattern: "the solver has no queue, which `load` needs",
         TrafficPart.has_messages: "the solver has no queue, which `arrivals` needs",
         TrafficPart.has_outer_arq: "the solver has no outer ARQ, which `status_period` turns on",
+        TrafficPart.has_fast_arq: "the solver gives each packet one round, so it has no `fast_arq`",
         TrafficPart.has_reordering: (
             "the solver follows each packet by itself, but with `reorder` one waits for others"
         ),

@@ -37,13 +37,15 @@ def sampling_error(rate, packets):
         ({"grant_loss": 0.01, "codebook": "static"}, 3.5e-3, 3.5e-3, 1.134, 1.73),
         ({"grant_loss": 0.01, "scheme": "bcf-sn"}, 3.4e-4, 3.0e-3, 1.589, 2.01),
         ({"tdd": "7D1S2U", "k3": 3}, 2.2e-3, 2.5e-3, 1.124, 2.10),
+        ({"fast_arq": 4}, 0, 2.7e-4, 1.127, 1.68),
         (SATELLITE, 2.1e-3, 8.1e-3, 1.124, 16.09),
     ],
 )
 def test_known_values(options, outage, late, n_bar, mean_delay):
     results = over_seeds(CELL.replace(packets=2e5, **options), 10)
     packets = 5e5 if options is SATELLITE else 1e6
-    assert_near([result.outage for result in results], outage, sampling_error(outage, packets))
+    outages = [result.outage for result in results]
+    assert_near(outages, outage, sampling_error(outage, packets) if outage else 1 / packets)
     assert_near([result.late for result in results], late, sampling_error(late, packets))
     assert_near([result.n_bar for result in results], n_bar, 0.003 * n_bar / SIGMAS)
     assert_near([result.mean_delay for result in results], mean_delay, 0.01 * mean_delay / SIGMAS)
