@@ -142,7 +142,10 @@ class Transmitter(End, ABC, Generic[Packet]):
 
     @abstractmethod
     def decide(self, observed: bool | None) -> Transmission[Packet] | None:
-        """What to send after this feedback. It is None at first, and if no symbol was sent."""
+        """What to send after this feedback. It is None at first, and if no symbol was sent.
+
+        For a `Scheme` with `thresholds` it is a whole number: how many of them the sample exceeded.
+        """
 
     def transmit(self) -> Transmission[Packet] | None:
         """Start a slot: the frame to send, or None to stay silent."""

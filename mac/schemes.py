@@ -1,7 +1,9 @@
 """A scheme names a pair of ends. These are the paper's seven, and numbered BCF."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
+from itertools import pairwise
+from numbers import Real
 from types import MappingProxyType
 from typing import Any
 
@@ -19,6 +21,7 @@ from mac.ends import Receiver, Transmitter
 from mac.numbered import GRANT_BITS, NumberedReceiver, NumberedTransmitter
 
 MAX_GRANT_BITS = 12
+MAX_THRESHOLDS = 7
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,10 @@ class Scheme:
     `q0` is the false-ACK rate that the detector aims for when no threshold is given.
     `grant_bits` has the width of each field that the scheme puts in the grant, 12 bits at most in
     all. The first is the one that counts packets: NDI, or a longer number.
+
+    `thresholds` ask for soft feedback. They rise, in units of the feedback symbol, which is +1 for
+    ACK and −1 for NAK. In place of True or False, the transmitter then observes how many of them
+    the received sample exceeds: with two, that is 0, 1 or 2.
     """
 
     name: str
@@ -39,6 +46,7 @@ class Scheme:
     uses_feedback: bool = True
     q0: float | None = None
     grant_bits: tuple[int, ...] = (1,)
+    thresholds: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "grant_bits", tuple(self.grant_bits))
@@ -46,6 +54,21 @@ class Scheme:
             raise ValueError(
                 f"grant_bits must be 1 or more each, and {MAX_GRANT_BITS} at most in all"
             )
+        object.__setattr__(self, "thresholds", _checked_thresholds(self.thresholds))
+        if self.thresholds and not self.uses_feedback:
+            raise ValueError("thresholds need feedback, but uses_feedback is False")
+
+
+def _checked_thresholds(given: Any) -> tuple[float, ...]:
+    """A scheme's thresholds as floats, or a ValueError that says what they must be."""
+    values = tuple(given) if isinstance(given, Iterable) else (given,)
+    are_numbers = all(isinstance(each, Real) and abs(float(each)) <= 100 for each in values)
+    if not are_numbers or len(values) > MAX_THRESHOLDS or any(a >= b for a, b in pairwise(values)):
+        raise ValueError(
+            f"thresholds must be up to {MAX_THRESHOLDS} rising numbers from -100 to 100, "
+            f"not {given!r}"
+        )
+    return tuple(map(float, values))
 
 
 SCHEMES: Mapping[str, Scheme] = MappingProxyType(

@@ -19,6 +19,7 @@ from link.engines.adaptation import Adaptation
 from link.engines.counting_start import SMOOTH_DRAWS, CountingStart
 from link.engines.decoder import Decoder
 from link.engines.draws import Draws, limit_of
+from link.engines.thresholds import Thresholds
 from link.engines.traffic.plan import Traffic
 from link.engines.traffic.state import TrafficState
 from link.machine.rules import window_of
@@ -52,6 +53,7 @@ class Setup:
     queue: QueueOutlook | None = None  # with a load. It has no effect on the bits
     long_cycle: int = 0  # the most turns of a cycle that outlasts the scheme's usual one, if any
     adaptation: Adaptation | None = None
+    thresholds: Thresholds | None = None  # if it has several, which take the place of `feedback`'s
 
     @cached_property
     def window(self) -> int:
@@ -147,12 +149,21 @@ class Setup:
         """About how many slots a fade of either channel lasts."""
         return max(fade_slots(self.channel.fading), fade_slots(self.feedback.fading))
 
+    @property
+    def feedback_for_kernels(self) -> Feedback:
+        """The feedback channel, with all of the link's thresholds."""
+        return self.thresholds.all_in_one if self.thresholds else self.feedback
+
+    def judges_of(self, attempt: int) -> tuple[Feedback, ...]:
+        """The detectors that read an attempt's answer, rising. The last says if it is an ACK."""
+        return self.thresholds.judges_of(attempt) if self.thresholds else (self.feedback,)
+
     def draws(self, links: int) -> Draws:
         """Room for the random values of some links."""
         return Draws(
             seed=np.uint64(self.seed),
             fades=self.channel.for_kernels(links),
-            feedback=self.feedback.for_kernels(links),
+            feedback=self.feedback_for_kernels.for_kernels(links),
             uniform=rows(links, np.uint32),
             grant_uniform=rows(links, np.uint32),
             draws_grants=self.protocol.misses_grants,
@@ -163,7 +174,9 @@ class Setup:
     def operating_point(self) -> OperatingPoint:
         """The settings and theoretical rates that a result shows beside its counts."""
         feedback, used = self.feedback, self.protocol.scheme.uses_feedback
-        has_theory = used and feedback.has_formulas
+        by_attempt = [self.judges_of(1 + before)[-1] for before in range(self.attempts)]
+        has_one_threshold = used and len(set(by_attempt)) == 1
+        has_theory, detector = has_one_threshold and feedback.has_formulas, by_attempt[0]
         # A packet that goes unheard can take the next one with it.
         mishap = self.window + 1 if self.protocol.misses_grants else self.window
         if self.schedule and used and feedback.bits_fail_together:
@@ -178,10 +191,10 @@ class Setup:
             fb_ebn0=feedback.ebn0
             if math.isfinite(feedback.ebn0) and feedback.has_formulas
             else None,
-            alpha=feedback.alpha if used else None,
+            alpha=feedback.alpha if has_one_threshold else None,
             # Rounded, so that a rate that was asked for comes back as it was typed.
-            p0_theory=float(f"{feedback.p0:.12g}") if has_theory else None,
-            p1_theory=float(f"{feedback.p1:.12g}") if has_theory else None,
+            p0_theory=float(f"{detector.p0:.12g}") if has_theory else None,
+            p1_theory=float(f"{detector.p1:.12g}") if has_theory else None,
             cluster=cluster,
             load=(self.traffic and self.traffic.load) or None,
             backlog=self.traffic.cluster if self.traffic else 1,

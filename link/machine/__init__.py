@@ -10,10 +10,10 @@ on. The fast engine and the solver read only this table, and know no protocol ru
 States and entries
 ------------------
 A *state* is both ends just after a reception, as their ``state()`` methods describe them. The next
-slot then depends on its *inputs*: the feedback bit that the transmitter observes, whether the grant
-is missed, and whether the frame's CRC passes. A state's number is an offset into the table, and
-adding the inputs to it gives an *index*. At each index is an *entry*: 0 if that slot has not been
-learned, or else its events and the next state.
+slot then depends on its *inputs*: what the transmitter observes, which is a bit or a soft scheme's
+interval, whether the grant is missed, and whether the frame's CRC passes. A state's number is an
+offset into the table, and adding the inputs to it gives an *index*. At each index is an *entry*: 0
+if that slot has not been learned, or else its events and the next state.
 
 An entry has one part for what the transmitter sends, and another for what the
 receiver does with its buffers. entries.py owns this layout, and nothing else takes one apart.

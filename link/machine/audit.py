@@ -25,8 +25,9 @@ def behaviour(machine: Machine, slots: int) -> list[int]:
     state, counts = entries.START, machine.no_counts
     for slot in range(slots):
         ack_share, pass_share = _scripted_rate(slot // 200), _scripted_rate(slot // 1000)
-        observed_ack = machine.states[state].is_observed and script.random() < ack_share
-        index = entries.index_of(state, observed_ack, script.random() < pass_share)
+        thresholds = machine.protocol.most_observed if machine.states[state].is_observed else 0
+        observed = sum(script.random() < ack_share for _ in range(thresholds))
+        index = entries.index_of(state, observed, script.random() < pass_share)
         if machine.protocol.misses_grants and script.random() < _scripted_rate(slot // 40) / 2:
             index = entries.with_grant_missed(index)
         entry = machine.look_up(index, counts)

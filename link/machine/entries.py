@@ -55,10 +55,14 @@ _TARGET_SHIFT = 41
 
 START = 0
 """The state before the first slot."""
-ENTRIES_PER_STATE = 8
 _PASSED_INPUT = 1
-_OBSERVED_INPUT = 2
-_MISSED_INPUT = 4
+_MISSED_INPUT = 2
+_OBSERVED_INPUT = 4  # times what is observed: 1 for an ACK, or a soft scheme's interval
+
+
+def entries_per_state(most_observed: int = 1) -> int:
+    """The room for a state's inputs. It is a power of two, so that they are an index's low bits."""
+    return _OBSERVED_INPUT << most_observed.bit_length()
 
 
 def transmitter_part(*, age: int, new: bool, grant: int = 0) -> int:
@@ -170,15 +174,15 @@ def answer_index(entry: Entry, count: Any) -> Any:
 
 
 @inline_or_python
-def index_of(state: Any, observed_ack: Any, passed: Any) -> Any:
+def index_of(state: Any, observed: Any, passed: Any) -> Any:
     """Where the entry is for a state and a slot's inputs, if the grant is heard."""
-    return state + _OBSERVED_INPUT * observed_ack + _PASSED_INPUT * passed
+    return state + _OBSERVED_INPUT * observed + _PASSED_INPUT * passed
 
 
 @inline_or_python
-def with_observed(index: Any, observed_ack: Any) -> Any:
+def with_observed(index: Any, observed: Any) -> Any:
     """The index of the same slot, now that the feedback before it has been read. It had a NAK."""
-    return index | _OBSERVED_INPUT * observed_ack
+    return index | _OBSERVED_INPUT * observed
 
 
 @inline_or_python
@@ -205,19 +209,9 @@ def crc_passes(index: Any) -> Any:
     return index & _PASSED_INPUT != 0
 
 
-def observes_ack(index: int) -> bool:
-    """Whether the transmitter's detector outputs ACK, in the slot at this index."""
-    return index & _OBSERVED_INPUT != 0
-
-
-def state_at(index: int) -> int:
-    """The state that an index belongs to."""
-    return index - index % ENTRIES_PER_STATE
-
-
-def with_state(index: int, state: int) -> int:
-    """The index of the same inputs in another state."""
-    return state + index % ENTRIES_PER_STATE
+def observed_in(inputs: int) -> int:
+    """What the transmitter observes, given an index less its state."""
+    return inputs // _OBSERVED_INPUT
 
 
 def attempts_after(attempts: bytes, entry: int) -> bytes:

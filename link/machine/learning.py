@@ -59,6 +59,7 @@ class Machine:
         self.protocol = protocol
         self.window = window_of(protocol)
         self.no_counts = bytes(2 * self.window if protocol.misses_grants else self.window)
+        self._stride = entries.entries_per_state(protocol.most_observed)
         self.table = np.zeros(TABLE_SIZE, np.int64)
         self.lock = threading.Lock()
         self.states: dict[int, State] = {}
@@ -113,15 +114,17 @@ class Machine:
 
     def adopt(self, other: "Machine", index: int) -> int:
         """Copy the state at an index of another machine of this protocol, and give our index."""
-        state = entries.state_at(index)
-        return entries.with_state(index, self._add(other.states[state], other.snapshots[state]))
+        inputs = index % self._stride
+        state = index - inputs
+        return self._add(other.states[state], other.snapshots[state]) + inputs
 
     def _checked_trial(self, index: int, counts: bytes) -> Trial:
         """Run the classes on an index's state and inputs. Refuse a slot that breaks a rule."""
-        number = entries.state_at(index)
-        state = self.states[number]
+        number = index - index % self._stride
+        state, observed = self.states[number], entries.observed_in(index - number)
+        told = observed if self.protocol.scheme.thresholds else bool(observed)
         inputs = Inputs(
-            observed=entries.observes_ack(index) if state.is_observed else None,
+            observed=told if state.is_observed else None,
             grant_missed=entries.misses_grant(index),
             crc_passes=entries.crc_passes(index),
         )
@@ -161,7 +164,7 @@ class Machine:
     def _add(self, state: State, snapshot: bytes) -> int:
         """A state's number, which is its offset in the table. A new state is given room first."""
         if state not in self._numbers:
-            number = self._reserve(entries.ENTRIES_PER_STATE)
+            number = self._reserve(self._stride)
             self.states[number], self.snapshots[number] = state, snapshot
             self._numbers[state] = number
         return self._numbers[state]
@@ -172,7 +175,7 @@ class Machine:
         It raises `MachineFullError` if there is none.
         """
         # In whole states' worth, so that an index's low bits are its inputs.
-        start, step = self._used, entries.ENTRIES_PER_STATE
+        start, step = self._used, self._stride
         self._used += math.ceil(cells / step) * step
         if self.fullness >= 1:
             raise MachineFullError

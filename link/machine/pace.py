@@ -29,7 +29,8 @@ def pace_of(protocol: Protocol, cycle: int, *, frames_pass: bool) -> Pace:
     machine = Machine(protocol)
     state, counts, is_new = entries.START, machine.no_counts, np.zeros(_SLOTS, np.bool_)
     for slot in range(_SLOTS):
-        index = entries.index_of(state, bool(machine.states[state].feedback), frames_pass)
+        observed = protocol.most_observed if machine.states[state].feedback else 0
+        index = entries.index_of(state, observed, frames_pass)
         entry = machine.look_up(index, counts)
         state, counts = entries.next_state(entry), machine.counts_after(counts, entry)
         is_new[slot] = entry & entries.NEW

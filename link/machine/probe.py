@@ -45,7 +45,7 @@ class Combination(NamedTuple):
 class Inputs(NamedTuple):
     """What a slot depends on, besides the state and the counts."""
 
-    observed: bool | None
+    observed: Any  # True for ACK, False for NAK, a soft scheme's interval, or None
     grant_missed: bool
     crc_passes: bool
 

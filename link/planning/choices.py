@@ -23,6 +23,7 @@ from link.engines.decoder import Decoder
 from link.engines.decoding.error_table import ErrorTable, mean_rate
 from link.engines.decoding.paper_model import PaperModel
 from link.engines.decoding.real_phy import RealPhy
+from link.engines.thresholds import Thresholds
 from link.errors import InputError
 from link.inputs.gains import Gains
 from link.planning.calibration import esn0_for_bler, esn0_where
@@ -72,8 +73,33 @@ def decoder_of(scenario: Scenario, channel: Channel) -> Decoder:
 
 
 def feedback_of(scenario: Scenario) -> Feedback:
-    """The feedback channel."""
-    return next(filter(None, (make(scenario) for make in FEEDBACK_CHANNELS)))
+    """The feedback channel. With `attempt_p0`, it has the first attempt's threshold."""
+    channel = next(filter(None, (make(scenario) for make in FEEDBACK_CHANNELS)))
+    rates = scenario.parts.feedback.attempt_p0
+    return _with_p0(channel, rates[0]) if rates else channel
+
+
+def thresholds_of(scenario: Scenario) -> Thresholds | None:
+    """The link's thresholds, if it has several or they are its scheme's own.
+
+    A scheme's own count from the link's threshold, which is usually 0.
+    """
+    channel, feedback = feedback_of(scenario), scenario.parts.feedback
+    if feedback.is_soft:
+        alphas = ((channel.alpha or 0) + each for each in feedback.own_thresholds)
+        return Thresholds(detectors=tuple(replace(channel, alpha=alpha) for alpha in alphas))
+    by_attempt = [_with_p0(channel, rate) for rate in feedback.attempt_p0]
+    if len(set(by_attempt)) <= 1:
+        return None
+    detectors = tuple(sorted(dict.fromkeys(by_attempt), key=lambda each: each.threshold))
+    return Thresholds(detectors=detectors, by_attempt=tuple(map(detectors.index, by_attempt)))
+
+
+def _with_p0(channel: Feedback, rate: float) -> Feedback:
+    try:
+        return channel.with_p0(rate)
+    except ValueError as error:
+        raise InputError(f"`attempt_p0` {rate:g} is too low: {error}") from None
 
 
 def _error_table(scenario: Scenario, channel: Channel) -> ErrorTable | None:

@@ -1,6 +1,7 @@
 """Working a scenario out into a `Setup`."""
 
 from dataclasses import replace
+from typing import Any
 
 from link.engines import setup as local
 from link.engines.decoder import Decoder
@@ -11,7 +12,7 @@ from link.machine.audit import check_scheme
 from link.planning.abstraction.coverage import ABSTRACTION
 from link.planning.abstraction.parts import abstracted
 from link.planning.adaptation.formats import abstract_formats, adaptation_of, real_formats
-from link.planning.choices import channel_of, decoder_of, feedback_of
+from link.planning.choices import channel_of, decoder_of, feedback_of, thresholds_of
 from link.planning.long_cycles import with_long_cycle
 from link.planning.traffic import check_memory, with_traffic
 from link.scenario import Scenario
@@ -50,11 +51,20 @@ def _bare_setup(scenario: Scenario, decoder: Decoder, channel: Channel) -> Setup
         seed=scenario.seed,
         decoder=decoder,
         channel=channel,
-        feedback=feedback_of(scenario).beside(channel),
+        **_feedback_beside(scenario, channel),
         bit_stream=local.BIT_STREAM,
         grant_loss=scenario.parts.carrier.grant_loss,
         report_bits=scenario.report_bits or 1,
     )
+
+
+def _feedback_beside(scenario: Scenario, channel: Channel) -> dict[str, Any]:
+    """A `Setup`'s feedback channel and its thresholds, which may reuse the data channel's fades."""
+    thresholds = thresholds_of(scenario)
+    return {
+        "feedback": feedback_of(scenario).beside(channel),
+        "thresholds": thresholds and thresholds.beside(channel),
+    }
 
 
 def _abstraction_of(
@@ -80,7 +90,7 @@ def _adaptive_setup(scenario: Scenario, channel: Channel) -> Setup:
     assert abstract.adaptation is not None
     assert abstract.traffic is not None
     phy, rules = real_formats(scenario, channel, abstract.adaptation)
-    feedback = feedback_of(scenario).beside(channel)
-    real = replace(abstract, decoder=phy, channel=channel, feedback=feedback, adaptation=rules)
+    feedback = _feedback_beside(scenario, channel)
+    real = replace(abstract, decoder=phy, channel=channel, adaptation=rules, **feedback)
     check_memory(real, abstract.traffic)
     return real

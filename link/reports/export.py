@@ -84,6 +84,7 @@ def tidy_rows(results: Sequence[Result | Solution]) -> list[dict[str, Any]]:
         row["packet_limit"] = row.pop("packets")
         row["dtx_ack_target"] = row.pop("dtx_ack")
         row["model_failure"] = " ".join(map(repr, row.pop("attempt_failure") or ())) or None
+        row["attempt_p0"] = " ".join(map(repr, row["attempt_p0"] or ())) or None
         row |= {name: getattr(result, name, row.get(name)) for name in copied}
         row |= _interval_columns(OUTAGE, result)
         prediction = getattr(result, "prediction", None)

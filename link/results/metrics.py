@@ -194,6 +194,9 @@ _BITS_AND_SECONDS = Need(
 _FORMULAS = Need(
     "one bit in each `pucch` report", lambda parts: not parts.feedback.has_several_pucch_bits
 )
+_ONE_THRESHOLD = Need(
+    "one threshold for all attempts", lambda parts: len(set(parts.feedback.attempt_p0)) <= 1
+)
 
 OUTAGE = Metric(
     name="outage",
@@ -439,7 +442,7 @@ def _formula_for(measured: Metric) -> Metric:
         title=measured.title,
         label=measured.label,
         kind=Kind.FORMULA,
-        needs=(*measured.needs, _FORMULAS),
+        needs=(*measured.needs, _FORMULAS, _ONE_THRESHOLD),
         is_solved=True,
         is_of_feedback=measured.is_of_feedback,
         formula_for=measured,

@@ -4,6 +4,7 @@ from typing import Any
 
 from link.results.adaptation_rows import adaptation_notes
 from link.results.crc_floor import unmodelled_misses
+from link.results.threshold_rows import threshold_notes
 from link.text.notes import scenario_notes
 
 _LEAST_MISSES = 1e-7
@@ -15,7 +16,7 @@ def link_notes(result: Any, *, in_a_table: bool = False) -> list[str]:
     Beside the scenario's own, they warn of CRC misses that the abstraction leaves out, of an
     outer loop at its limit, and of a link that had not reached its steady state.
     """
-    notes = scenario_notes(result.scenario)
+    notes = scenario_notes(result.scenario) + threshold_notes(result.scenario)
     if unmodelled_misses(result) > max(result.outage / 10, _LEAST_MISSES):
         notes.append(
             f"the model has no CRC misses, which would lose about {unmodelled_misses(result):.0e} "

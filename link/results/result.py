@@ -22,6 +22,7 @@ from link.results.metrics import BIT_RATE
 from link.results.run_rows import result_rows
 from link.results.solution import Solution
 from link.results.summarised import Summarised, json_object
+from link.results.threshold_rows import detectors_by_attempt
 from link.scenario import Scenario
 from link.text.table import Rows
 from phy.nr.mcs import SYMBOLS_PER_PRB
@@ -422,6 +423,11 @@ class Result(Summarised):
     def p1_theory(self) -> float | None:
         """What the feedback channel's formula gives for `p1`."""
         return self._point.p1_theory
+
+    @property
+    def p1_by_attempt(self) -> tuple[float, ...]:
+        """With `attempt_p0`, the false-NAK rate that each attempt's threshold costs, by formula."""
+        return tuple(each.p1 for each in detectors_by_attempt(self.scenario))
 
     @property
     def esn0(self) -> float | None:

@@ -15,6 +15,7 @@ from link.results.metrics import LATE, LATE_MESSAGES, METRICS, OUTAGE, UTILISATI
 from link.results.notes import run_notes
 from link.results.solution import Solution
 from link.results.survival_rows import survival_rows
+from link.results.threshold_rows import threshold_rows
 from link.text.links import link_rows, pucch_label
 from link.text.numbers import rate
 from link.text.table import Rows
@@ -48,13 +49,15 @@ def supported_prediction(result: Any) -> Solution | None:
 def result_rows(result: Any) -> Rows:
     """A run's summary."""
     scenario, predicted = result.scenario, supported_prediction(result)
-    rows = link_rows(scenario, result.esn0)
+    rows, thresholds = link_rows(scenario, result.esn0), threshold_rows(scenario)
     if scenario.parts.feedback.is_pucch:
         rows.append(("Feedback", pucch_label(scenario)))
-    elif result.alpha is not None:
+    elif scenario.parts.feedback.is_used:
         fading = "reciprocal fading" if scenario.fb_reciprocal else scenario.fb_channel
         quality = "no noise" if result.fb_ebn0 is None else f"Eb/N0 {result.fb_ebn0:z.2f} dB"
-        rows.append(("Feedback", f"{fading}, {quality}, threshold {result.alpha:.4g}"))
+        threshold = "" if thresholds else f", threshold {result.alpha:.4g}"
+        rows.append(("Feedback", f"{fading}, {quality}{threshold}"))
+    rows += thresholds
     ending = {None: ", unfinished", "packets": ""}.get(
         result.stopped_by, f", stopped by {result.stopped_by}"
     )

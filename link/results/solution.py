@@ -9,6 +9,7 @@ from link.results.crc_floor import outage_with_floor
 from link.results.metric_rows import metric_row, plain_rows
 from link.results.metrics import BIT_RATE, DTX_ACK, LATE, METRICS
 from link.results.summarised import Summarised, json_object
+from link.results.threshold_rows import detectors_by_attempt, threshold_notes, threshold_rows
 from link.scenario import Scenario
 from link.text.links import link_rows, pucch_label
 from link.text.numbers import rate, with_interval
@@ -48,6 +49,11 @@ class Solution(Summarised):
     def bler(self) -> float:
         """How often a first attempt fails."""
         return self.attempt_failure[0]
+
+    @property
+    def p1_by_attempt(self) -> tuple[float, ...]:
+        """With `attempt_p0`, the false-NAK rate that each attempt's threshold costs, by formula."""
+        return tuple(each.p1 for each in detectors_by_attempt(self.scenario))
 
     @property
     def throughput(self) -> float:
@@ -103,6 +109,7 @@ def solution_rows(solution: Solution) -> Rows:
     if solution.p0 is not None:
         rates = f"false ACKs {rate(solution.p0)}, false NAKs {rate(solution.p1)}"
         rows.append(("Misread" if is_pucch else "Feedback", rates))
+    rows += threshold_rows(solution.scenario)
     if solution.dtx_ack is not None:
         rows.append(metric_row(DTX_ACK, solution))
     if solution.outage_ci:
@@ -119,7 +126,8 @@ def solution_rows(solution: Solution) -> Rows:
     rows += cost_rows(solution)
     solved = (metric for metric in METRICS.values() if metric.is_solved)
     rows += plain_rows(solved, solution, solution.scenario.parts)
-    return rows + ([("Note", solution.note)] if solution.note else [])
+    notes = filter(None, [solution.note, *threshold_notes(solution.scenario)])
+    return rows + [("Note", note) for note in notes]
 
 
 def floor_row(solution: Solution) -> tuple[str, str]:

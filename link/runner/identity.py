@@ -76,6 +76,8 @@ def bits_key(setup: Setup) -> str:
         physics["long_cycle"] = setup.long_cycle
     if setup.adaptation:
         physics["adaptation"] = setup.adaptation.key()
+    if setup.thresholds:
+        physics["thresholds"] = setup.thresholds.key()
     return setup.decoder.version + _sha256(physics)
 
 

@@ -84,6 +84,12 @@ def _with_several_packets(value: Lookup) -> str | None:
     return None if window == 1 else f"with {scheme.name}, which holds several packets; use saw"
 
 
+def _with_soft_feedback(value: Lookup) -> str | None:
+    scheme = as_scheme(value("scheme"))
+    return f"with {scheme.name}, which has thresholds of its own" if scheme.thresholds else None
+
+
+OBSERVES_BITS = Condition("without thresholds of the scheme's own", _with_soft_feedback)
 HOLDS_ONE_PACKET = Condition("for schemes that hold one packet", _with_several_packets)
 COUNTS_ACKS = _with_schemes_that("uses_acks", "for schemes that count ACKs")
 HAS_ORDER = _with_schemes_that("uses_order", "for BCF")

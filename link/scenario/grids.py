@@ -173,7 +173,7 @@ def _listed_values(name: str, value: Any) -> list[Any]:
         nested = nested and all(
             isinstance(item, str | os.PathLike) or _is_rows(item) for item in items
         )
-    if name == "attempt_failure":
+    if name in ("attempt_failure", "attempt_p0"):
         nested = nested and not any(isinstance(item, str) for item in items)
     return items if nested or not OPTIONS[name].is_sequence else [value]
 

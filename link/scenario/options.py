@@ -347,6 +347,17 @@ class Options:
         rivals=("alpha", "q0", "p0", "p1"),
         adjusts=True,
     )
+    attempt_p0: Sequence[float] | None = _feedback(
+        partial(curve, each=Number(1e-15, 0.5, is_share=True)),
+        "Q1,Q2,...",
+        "Set each attempt's threshold for its own false-ACK rate. The last serves for later ones",
+        only=(when.HAS_FEEDBACK, when.HOLDS_ONE_PACKET, when.OBSERVES_BITS),
+        check=uplink.check_attempt_p0,
+        rivals=("alpha", "q0", "dtx_ack", "p0", "p1"),
+        adjusts=True,
+        is_sequence=True,
+        has_commas=True,
+    )
     fb_channel: Converted[str | Multipath, str | None] = _feedback(
         Choice(("awgn", "rayleigh", "rician", *when.MULTIPATH)),
         "NAME",

@@ -20,6 +20,11 @@ class Protocol(NamedTuple):
     is_scheduled: bool = False  # under asynchronous HARQ, where each turn must have a frame
 
     @property
+    def most_observed(self) -> int:
+        """The highest value that the transmitter observes: 1 for an ACK, or its top interval."""
+        return len(self.scheme.thresholds) or 1
+
+    @property
     def is_built_in(self) -> bool:
         """Whether no user's code takes part."""
         order = self.settings.order

@@ -24,7 +24,7 @@ from link.runner.workers import threads
 from link.scenario import Scenario
 from link.scenario.parsers.values import Number
 from link.scenario.parts.carrier import CarrierPart
-from link.scenario.parts.support import ASYNCHRONOUS, EMULATED, Support
+from link.scenario.parts.support import ASYNCHRONOUS, EMULATED, SEVERAL_THRESHOLDS, Support
 from link.scenario.parts.timing import TimingPart
 from link.scenario.protocol import worker_count
 from phy.channels.coherence import fade_slots, has_memory
@@ -36,7 +36,7 @@ _NAK, _ACK, _SILENCE, _REPORT = range(4)
 _MISREAD_AS = 1, 0, 1  # the wrong bit to read, for each of the first three
 _MEASURING = Support(
     name="measuring the feedback",
-    features=set(EMULATED) - {CarrierPart.has_measured_gains, *ASYNCHRONOUS},
+    features=set(EMULATED) - {CarrierPart.has_measured_gains, *ASYNCHRONOUS, *SEVERAL_THRESHOLDS},
     reasons={
         TimingPart.is_asynchronous: (
             "measuring sends reports of one length, so give `report_bits` in place of `tdd` or `k1`"

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 
 from link.errors import reworded
-from link.planning.choices import feedback_of
+from link.planning.choices import thresholds_of
 from link.planning.rare_support import as_run
 from link.planning.scenario_setup import setup_of
 from link.results.rare_result import RareResult
@@ -86,7 +86,7 @@ def run_all(
 
     # An error rate that is out of reach must not stop a sweep midway.
     for scenario in scenarios:
-        feedback_of(scenario)
+        thresholds_of(scenario)
     warn_of_bias(scenarios)
     if executor is None or isinstance(executor, ThreadPoolExecutor):
         compile_kernels(scenarios)

@@ -90,7 +90,7 @@ def pucch_label(scenario: Scenario, *, with_snr: bool = True) -> str:
         channel != "awgn" and _doppler_words(scenario),
         antennas > 1 and f"{antennas} antennas",
         with_snr and f"SNR {scenario.parts.feedback.pucch_snr:z.2f} dB",
-        f"DTX to ACK {scenario.dtx_ack:g}",
+        scenario.dtx_ack and f"DTX to ACK {scenario.dtx_ack:g}",
     ]
     return ", ".join(str(part) for part in parts if part)
 

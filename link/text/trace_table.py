@@ -4,7 +4,15 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby
 from typing import Any
 
-from link.engines.reference.slot import Adapted, Report, Slot, is_pause, is_upset, packets_on_air
+from link.engines.reference.slot import (
+    Adapted,
+    Report,
+    Slot,
+    is_pause,
+    is_unsure,
+    is_upset,
+    packets_on_air,
+)
 from link.scenario import Scenario
 from link.text.numbers import delay_cell
 from link.text.table import Table
@@ -114,7 +122,8 @@ def trace_table(slots: Sequence[Slot], scenario: Scenario) -> Table:
             "delay": delay_cell(max((delay for _, delay in handed_up), default=None), scenario),
             "sent": "DTX" if slot.dtx else bit_word(slot.feedback_sent),
             "sample": None if sample is None else f"{sample:+.2f}",
-            "seen": bit_word(slot.feedback_observed),
+            "seen": "unsure" if is_unsure(slot) else bit_word(slot.feedback_observed),
+            "interval": slot.feedback_interval,
             "answered": None if is_padded else slot.report_slot,
             "report": slot.report and bits_text(slot.report.sent),
             "read": slot.report and read_text(slot.report),

@@ -30,14 +30,37 @@ class TooLargeError(InputError):
     """The chain has more states than the solver takes."""
 
 
-class Odds(NamedTuple):
-    """The probability of each thing that can go wrong in a slot."""
+class Misreading(NamedTuple):
+    """The error rates of the feedback detector at one threshold."""
 
-    failure: Sequence[float]  # of a buffer with 1, 2, ... copies, given that fewer have failed
     p0: float  # that a NAK is read as ACK
     p1: float  # that an ACK is read as NAK
     dtx_ack: float = 0.0  # that silence is read as ACK
+
+
+class Odds(NamedTuple):
+    """The probability of each thing that can go wrong in a slot.
+
+    `feedback` has a row for the answer to attempt 1, 2, ..., whose last serves for any later one.
+    A row has the thresholds that judge that answer, rising. Only a soft scheme has several.
+    """
+
+    failure: Sequence[float]  # of a buffer with 1, 2, ... copies, given that fewer have failed
+    feedback: Sequence[Sequence[Misreading]]
     grant_loss: float = 0.0
+
+    def of_observing(self) -> NDArray[np.float64]:
+        """The chance of each thing that may be observed, by row and by `detector_input`.
+
+        An interval's is a difference of two tails. Each is taken from the side where it is small,
+        so that a rare error keeps its relative accuracy.
+        """
+        p0, p1, dtx_ack = np.moveaxis(np.array(self.feedback, np.float64), -1, 0)
+        after_nak, after_silence, if_deaf = (
+            -np.diff(over, prepend=1, append=0) for over in (p0, dtx_ack, np.zeros_like(p0))
+        )
+        after_ack = np.diff(p1, prepend=0, append=1)
+        return np.stack([after_nak, after_ack, after_silence, if_deaf], axis=1)
 
 
 # What the detector was given, before an edge's slot.
@@ -58,7 +81,8 @@ class Edges:
     source: NDArray[np.int64]
     target: NDArray[np.int64]
     sent: NDArray[np.int64]  # the source's `detector_input`
-    observed: NDArray[np.int64]  # the feedback that the transmitter read: 1 for ACK
+    observed: NDArray[np.int64]  # by the transmitter: 1 for ACK, or a soft scheme's interval
+    answered: NDArray[np.int64]  # the attempts that the source's newest packet has had
     entry: NDArray[np.int64]  # as in the machine's table
     copies: NDArray[np.int64]  # that the decoder gets, or 0 for a mixed buffer, which never decodes
 
@@ -67,18 +91,15 @@ class Edges:
         return np.asarray(self.entry & event != 0)
 
     def probabilities(self, odds: Odds) -> NDArray[np.float64]:
-        """Each edge's probability: the product of those of its feedback, decode and grant.
-
-        `by_input` has a row for each `detector_input`, and a column each for reading NAK and ACK.
-        """
-        p0, p1, dtx_ack = odds.p0, odds.p1, odds.dtx_ack
-        by_input = np.array([[1 - p0, p0], [p1, 1 - p1], [1 - dtx_ack, dtx_ack], [1, 0]])
+        """Each edge's probability: the product of those of its feedback, decode and grant."""
+        row = np.clip(self.answered, 1, len(odds.feedback)) - 1
+        observing = odds.of_observing()[row, self.sent, self.observed]
         fails = np.array([1, *odds.failure])[self.copies]
         outcome = np.where(self.has(entries.PASSED), 1 - fails, fails)
         heard = np.where(self.has(entries.MISSED), odds.grant_loss, 1 - odds.grant_loss)
         decoding = np.where(self.has(entries.DECODES), outcome, 1)
         grant = np.where(self.has(entries.SENDS), heard, 1)
-        return np.asarray(by_input[self.sent, self.observed] * decoding * grant)
+        return np.asarray(observing * decoding * grant)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,7 +123,7 @@ def explore(
 
     `choices` takes the place of `Machine.look_up` where one input may have several entries.
 
-    The walk is breadth first, and tries each feedback bit and each CRC result. It raises a
+    The walk is breadth first, and tries each feedback reading and each CRC result. It raises a
     MachineFullError once it has over `limit` states.
     """
 
@@ -121,7 +142,7 @@ def explore(
         if len(states) > limit:
             raise MachineFullError
         sent = detector_input(machine.states[state])
-        for observed in (0,) if sent == NOT_LISTENING else (0, 1):
+        for observed in range(1 if sent == NOT_LISTENING else machine.protocol.most_observed + 1):
             slots = list(choices(entries.index_of(state, observed, True), attempts))
             if any(entry & entries.DECODES for entry in slots):
                 failing = choices(entries.index_of(state, observed, False), attempts)
@@ -141,6 +162,7 @@ def explore(
         target=targets,
         sent=sent_bits,
         observed=observed_bits,
+        answered=attempts_of[sources, 0].astype(np.int64),
         entry=table,
         copies=attempts_of[targets, entries.age(table)].astype(np.int64),
         is_cut=np.zeros(len(table), np.bool_),

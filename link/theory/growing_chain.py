@@ -55,7 +55,7 @@ class _Slots(NamedTuple):
     """One slot from each of some states."""
 
     source: NDArray[np.int64]  # the state that it leaves
-    observed: NDArray[np.int64]  # the feedback that the transmitter read: 1 for ACK
+    observed: NDArray[np.int64]  # by the transmitter: 1 for ACK, or a soft scheme's interval
     entry: NDArray[np.int64]
 
 
@@ -138,6 +138,7 @@ class GrowingChain:
             target=self._numbers_of(entries.next_state(entry), ledgers[is_possible]),
             sent=sent[source],
             observed=observed,
+            answered=self._ledgers[source, _ATTEMPTS, 0].astype(np.int64),
             entry=entry,
             copies=copies[is_possible],
         )
@@ -147,7 +148,8 @@ class GrowingChain:
     def _next_slots(self, states: NDArray[np.int64], is_listening: NDArray[np.bool_]) -> _Slots:
         """Each way in which a slot can go from these states: by feedback, CRC result and grant."""
         parts = []
-        for observed, source in (0, states), (1, states[is_listening]):
+        for observed in range(self._protocol.most_observed + 1):
+            source = states[is_listening] if observed else states
             index = entries.index_of(self._machine_states[source], observed, True)
             usual = self._look_up(index, source)
             parts.append((source, np.full(len(source), observed), usual))
@@ -235,6 +237,7 @@ class GrowingChain:
             target=renumbered[edges.target],
             sent=edges.sent,
             observed=edges.observed,
+            answered=edges.answered,
             entry=edges.entry,
             copies=edges.copies,
             is_cut=~self._is_explored[edges.target],

@@ -70,6 +70,12 @@ class SteadyState:
         fails = self.chain.has(entries.DECODES) & ~self.chain.has(entries.PASSED)
         return float(self.flow[fails].sum())
 
+    def share_read_as(self, observed: int, *, sent: int) -> float | None:
+        """How often one `detector_input` is observed as this, or None if it is never sent."""
+        is_sent = self.chain.sent == sent
+        so_read = float(self.flow[is_sent & (self.chain.observed == observed)].sum())
+        return so_read / total if (total := float(self.flow[is_sent].sum())) else None
+
     @property
     def cuts(self) -> float:
         """How often, per packet, the link would have gone into a state that was dropped."""

@@ -40,7 +40,9 @@ _SLOTS_OF_A_LOOP = 400
 _SLOT_NUMBER = Number(1, 2**32 - 1, whole=True)
 _FEEDBACK_EBN0S, _PUCCH_SNRS = "0:8:2", "-15:9:3"
 _OF_FEEDBACK = [
-    n for n, option in OPTIONS.items() if option.group == "Feedback" and n != "fb_reciprocal"
+    n
+    for n, option in OPTIONS.items()
+    if option.group == "Feedback" and n not in ("fb_reciprocal", "attempt_p0")
 ]
 
 

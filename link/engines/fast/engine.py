@@ -22,7 +22,7 @@ from link.engines.fast.scheduler import Scheduler
 from link.engines.fast.state import STUCK, UNUSED, ChunkState
 from link.engines.setup import Setup
 from link.errors import warn
-from link.machine.entries import ENTRIES_PER_STATE
+from link.machine.entries import entries_per_state
 from link.machine.learning import Machine, MachineFullError, shared_machine
 from link.machine.rules import never_leaves
 from phy.simd.lanes import LANES
@@ -123,7 +123,7 @@ def compile_kernels(setup: Setup, payloads: Payloads | None) -> None:
     state = ChunkState.allocate(setup, chunk, timing_of(setup), Adapter.allocate(setup, draws))
     traffic = _with_queue(setup, 1).traffic_state(at_once=1, sizes=[1])
     proceed = decoder_loop(setup.decoder, setup, Work(state, traffic, draws, payloads))
-    proceed(np.zeros(ENTRIES_PER_STATE, np.int64))
+    proceed(np.zeros(entries_per_state(), np.int64))
 
 
 def _move_to_new_machine(full: Machine, *held: NDArray[np.int64]) -> Machine:

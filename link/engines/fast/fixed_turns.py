@@ -76,9 +76,9 @@ def open_next_slot(
 
 @implements(feed_back, FixedTurns)
 def _feed_back(timing: FixedTurns, row: int, lane: Any, entry: Any, draws: Draws) -> Any:
-    """Detect the slot's bit, or its silence. The events gain OBSERVED_ACK if it reads so."""
-    is_ack = read_interval(draws.feedback, row, lane.slot, entries.feedback_sent(entry))
-    return entry | entries.OBSERVED_ACK * np.int64(is_ack & entries.asks_for_feedback(entry))
+    """Detect the slot's bit, or its silence."""
+    interval = read_interval(draws.feedback, row, lane.slot, entries.feedback_sent(entry))
+    return entry, np.int64(interval) * entries.asks_for_feedback(entry)
 
 
 @implements(pass_turn, FixedTurns)

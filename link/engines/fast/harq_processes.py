@@ -117,11 +117,14 @@ def charge(traffic: TrafficState, row: int, lane: Any, entry: Any) -> None:
 
 @inline
 def note_outcome(
-    state: ChunkState, traffic: TrafficState, row: int, lane: Any, events: Any
+    state: ChunkState, traffic: TrafficState, row: int, lane: Any, events: Any, observed: Any
 ) -> None:
-    """Tell the traffic what became of the frame in a slot that a process has used."""
+    """Tell the traffic what became of the frame in a slot that a process has used.
+
+    `observed` is what its transmitter is told of any feedback in that slot, where 0 is a NAK.
+    """
     if traffic.notice_delay:
-        _tell_fast_arq(state, traffic, row, lane, events)
+        _tell_fast_arq(state, traffic, row, lane, events, observed)
     if events & SENDS:
         packet = packet_of(state, lane.ring, lane.current)
         outcome = DELIVERED if packet.fate & RIGHT else cause_if_lost(state, packet)
@@ -132,13 +135,13 @@ def note_outcome(
 
 @subkernel
 def _tell_fast_arq(
-    state: ChunkState, traffic: TrafficState, row: int, lane: Any, events: Any
+    state: ChunkState, traffic: TrafficState, row: int, lane: Any, events: Any, observed: Any
 ) -> None:
     """Pass on a slot's frame and any NAK, and count a packet that comes right in a second round."""
     if events & SENDS:
         opened, passed = entries.buffers_opened(events), events & PASSED
         fast_arq.note_frame(traffic, row, lane.process, lane.slot, opened, passed)
-    if entries.asks_for_feedback(events) and not events & entries.OBSERVED_ACK:
+    if entries.asks_for_feedback(events) and not observed:
         fast_arq.note_nak(traffic, row, lane.process)
     is_right = events & PASSED and not lane.wrong
     if is_right and not state.misses_grants and turns.was_delivered(traffic, row, lane.process):

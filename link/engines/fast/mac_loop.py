@@ -49,6 +49,7 @@ from link.engines.fast.state import (
     packet_of,
 )
 from link.engines.fast.timing import feed_back, first_turn, open_turn, pass_turn
+from link.engines.thresholds import as_observed, least_for_ack
 from link.engines.traffic.state import TrafficState
 from link.machine import entries
 from link.machine.rules import MAX_SLOTS_IN_FLIGHT
@@ -191,20 +192,23 @@ def _receive(
     state: ChunkState, traffic: TrafficState | None, row: int, lane: Any, entry: Any, draws: Draws
 ) -> None:
     """The end of a slot: the delivery, the feedback bit, and the counts."""
-    events = feed_back(state.timing, row, lane, entry, draws)
-    observed_ack = events & entries.OBSERVED_ACK != 0
+    events, interval = feed_back(state.timing, row, lane, entry, draws)
+    attempts = packet_of(state, lane.ring, lane.current).attempts + (entry & entries.SENDS)
+    is_ack = interval >= least_for_ack(state.judge, attempts)
+    observed = as_observed(state.judge, interval, is_ack)
+    events |= entries.OBSERVED_ACK * np.int64(is_ack)
     if entries.asks_for_feedback(events):
-        note_bit(state.adapter, row, lane.process, observed_ack)
+        note_bit(state.adapter, row, lane.process, is_ack)
     copies = _copies(state, lane, entry)
     if state.misses_grants:
         follow_receiver(state, lane, events)
     attempt = _count_slot(state, traffic, lane, events, copies)
     lane.digest = absorb_compiled(lane.digest, slot_word(events, attempt, lane.fingerprint))
-    lane.index = entries.index_of(entries.next_state(entry), observed_ack, True)
+    lane.index = entries.index_of(entries.next_state(entry), observed, True)
     lane.phase, lane.newest_before = SENDING, lane.newest
     lane.newest_buffer += entries.buffers_opened(entry)
     if traffic is not None:
-        note_outcome(state, traffic, row, lane, events)
+        note_outcome(state, traffic, row, lane, events, observed)
         pass_turn(state.timing, state, traffic, row, lane, draws)
 
 

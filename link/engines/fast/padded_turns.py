@@ -38,9 +38,9 @@ implements(pass_turn, PaddedTurns)(fixed_turns.pass_to_next_process)
 
 @implements(feed_back, PaddedTurns)
 def _feed_back(timing: PaddedTurns, row: int, lane: Any, entry: Any, draws: Draws) -> Any:
-    """Send the slot's report, or silence. The events gain OBSERVED_ACK if our bit reads so."""
+    """Send the slot's report, or silence, and read our own bit of it."""
     if not entries.asks_for_feedback(entry):
-        return entry
+        return entry, np.int64(0)
     sent, bit = timing.reports.sent, entries.feedback_sent(entry)
     position = (lane.slot - 1) % len(sent)
     if bit == SENDS_NOTHING:
@@ -50,4 +50,4 @@ def _feed_back(timing: PaddedTurns, row: int, lane: Any, entry: Any, draws: Draw
         fill_at_random(sent, draws.seed, lane.link, lane.slot)
         sent[position] = bit
     read_and_count(timing.reports, len(sent), 0, is_counted(lane, lane.charged), row, lane, draws)
-    return entry | entries.OBSERVED_ACK * np.int64(timing.reports.intervals[position])
+    return entry, np.int64(timing.reports.intervals[position])

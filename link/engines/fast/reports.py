@@ -17,6 +17,7 @@ from link.engines.fast.report_tally import read_and_count
 from link.engines.fast.scheduler_state import Scheduler, answer_at
 from link.engines.fast.state import RIGHT, WRONG, ChunkState, packet_of
 from link.engines.reference.codebooks import DAI_VALUES
+from link.engines.thresholds import as_observed, least_for_ack
 from link.engines.traffic.fast_arq import note_nak
 from link.engines.traffic.state import TrafficState
 from link.engines.traffic.turns import held_packet
@@ -47,20 +48,24 @@ def send_report(
         length = _build_static(scheduler, row, first, count)
     else:
         length = _build_dynamic(scheduler, row, first, count)
+    if state.judge is not None:
+        _set_thresholds(scheduler, state, row, count, length)
     draw_slot(draws, row, lane)
     counted = answer_at(scheduler, row, first).is_counted
     read_and_count(scheduler.reports, length, link.report_bits, counted, row, lane, draws)
 
-    sent, acks = scheduler.reports.sent, scheduler.reports.intervals
+    reports, sent = scheduler.reports, scheduler.reports.sent
     has_wrong_length = sent[0] != SENDS_NOTHING and sent[length - 1] == SENDS_NOTHING
     for at in range(count):
         answer = answer_at(scheduler, row, first + at)
-        position = scheduler.phases[answer.phase].static_position if scheduler.is_static else at
-        symbol, is_ack = np.int64(sent[np.uint64(position)]), np.int64(acks[np.uint64(position)])
+        position = _position(scheduler, answer, at)
+        symbol, interval = np.int64(sent[position]), reports.intervals[position]
+        is_ack = np.int64(interval >= reports.least_for_ack[position])
+        observed = as_observed(state.judge, interval, is_ack)
         parked = state.parked[row, np.uint64(answer.process)]
-        parked.index = entries.with_observed(parked.index, is_ack)
+        parked.index = entries.with_observed(parked.index, observed)
         note_bit(state.adapter, row, answer.process, is_ack)
-        if traffic.notice_delay and not is_ack:
+        if traffic.notice_delay and not observed:
             note_nak(traffic, row, answer.process)
         if has_wrong_length and is_ack and answer.bit != SENDS_ACK:
             _blame_wrong_length(state, traffic, row, answer.process)
@@ -70,6 +75,28 @@ def send_report(
         lane.digest = absorb_compiled(lane.digest, answer_word(answer.frame_slot, symbol, is_ack))
     link.reported += count
     link.report_bits += length
+
+
+@inline
+def _position(scheduler: Scheduler, answer: Any, answers_before: int) -> Any:
+    """Where in its report the transmitter looks for an answer."""
+    static = scheduler.phases[answer.phase].static_position
+    return np.uint64(static if scheduler.is_static else answers_before)
+
+
+@inline
+def _set_thresholds(
+    scheduler: Scheduler, state: ChunkState, row: int, count: int, length: int
+) -> None:
+    """Give each bit of the next report its attempt's threshold, or the first's if it has none."""
+    for position in range(length):
+        scheduler.reports.least_for_ack[position] = least_for_ack(state.judge, 1)
+    for at in range(count):
+        answer = answer_at(scheduler, row, scheduler.links[row].reported + at)
+        ring = row * state.parked.shape[1] + answer.process
+        packet = packet_of(state, ring, state.parked[row, answer.process].current)
+        least = least_for_ack(state.judge, packet.attempts)
+        scheduler.reports.least_for_ack[_position(scheduler, answer, at)] = least
 
 
 @subkernel

@@ -110,7 +110,7 @@ def _feed_back(timing: Scheduler, row: int, lane: Any, entry: Any, draws: Draws)
         link.asked += 1
     else:
         link.unanswered = lane.process
-    return entries.without_feedback(entry)
+    return entries.without_feedback(entry), np.int64(0)
 
 
 @implements(pass_turn, Scheduler)

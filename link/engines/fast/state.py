@@ -95,6 +95,7 @@ class ChunkState(NamedTuple):
     misses_grants: bool
     sends_grants: bool
     timing: Any  # see timing.py
+    judge: Any  # see link/engines/thresholds.py. It is None with one threshold
     adapter: Any  # see adaptation.py. It is None with a fixed MCS
 
     lanes: NDArray[Any]  # (LANES,) of LANE
@@ -126,6 +127,7 @@ class ChunkState(NamedTuple):
             misses_grants=setup.protocol.misses_grants,
             sends_grants=setup.protocol.sends_grants,
             timing=timing,
+            judge=setup.thresholds and setup.thresholds.for_kernels(setup.attempts),
             adapter=adapter,
             lanes=np.zeros(LANES, LANE),
             parked=np.zeros((LANES, setup.processes), PARKED),

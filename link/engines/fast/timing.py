@@ -41,7 +41,11 @@ def open_turn(
 
 
 def feed_back(timing: Any, row: int, lane: Any, entry: Any, draws: Draws) -> Any:
-    """In a kernel: send the receiver's bit, now or later. Gives the events that this slot has."""
+    """In a kernel: send the receiver's bit, now or later.
+
+    Gives the events that this slot has, and the interval that its bit was read in, or 0 if none was
+    read. With one threshold that is 1 for an ACK (phy/feedback/feedback.py).
+    """
     raise TypeError("feed_back runs only inside kernels")
 
 

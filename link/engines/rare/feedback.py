@@ -50,7 +50,7 @@ class TapeSymbol(NamedTuple):
 
 def feedback_on_tape(setup: Setup, tape: Tape, layout: Layout, data_fades: Any) -> Any:
     """The link's feedback channel, as kernels take it."""
-    feedback = setup.feedback
+    feedback = setup.feedback_for_kernels
     if isinstance(feedback, SymbolFeedback):
         return _symbol(setup, feedback, tape, layout, data_fades)
     draws = feedback.for_kernels(1)

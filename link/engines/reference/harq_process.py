@@ -9,6 +9,7 @@ from typing import Any
 
 from link.engines.reference.adaptation import Adapter
 from link.engines.reference.decoder import PlainDecoder
+from link.engines.reference.detection import Detected
 from link.engines.reference.ledger import Ledger, SentPacket
 from link.engines.reference.source import Source
 from link.engines.setup import Setup
@@ -62,12 +63,13 @@ class Process:
             self._adapter.act_on_answer(self.number)
         return sent
 
-    def observe(self, is_ack: bool) -> None:
+    def observe(self, bit: Detected) -> None:
         """Give the transmitter, and any outer loop or fast ARQ, a feedback bit as it was read."""
-        self.transmitter.observe(is_ack)
+        observed: Any = bit.is_ack if bit.interval is None else bit.interval
+        self.transmitter.observe(observed)
         if self._adapter:
-            self._adapter.note_bit(self.number, is_ack)
-        if self._source and not is_ack:
+            self._adapter.note_bit(self.number, bit.is_ack)
+        if self._source and not observed:
             self._source.note_nak(self.number)
 
     def receive(self, sent: Transmission[SentPacket], frame: Any) -> Reception[bytes] | None:

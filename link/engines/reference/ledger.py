@@ -42,6 +42,11 @@ class Ledger:
         """Whether any packet in flight is one from the queue, and not filler or still blank."""
         return any(packet.number > 0 for packet in self._in_flight)
 
+    @property
+    def attempts_of_newest(self) -> int:
+        """How often the newest packet has been sent, or 0 before the first."""
+        return self._in_flight[-1].attempts if self._in_flight else 0
+
     def ages_worth_resending(self) -> list[int]:
         """The ages, 0 for the newest, of the packets that the receiver lacks and could yet get."""
         return [

@@ -15,17 +15,19 @@ in which a packet waits, and so does every process.
 
 from collections import defaultdict
 from dataclasses import dataclass, field
+from functools import cache
 from typing import NamedTuple
 
 from link.engines.reference.codebooks import dynamic_report, static_report
+from link.engines.reference.detection import Detected, detected
 from link.engines.reference.harq_process import Process
 from link.engines.reference.slot import Answer, Faults, Report, SlotFields
 from link.engines.reference.source import Source
 from link.engines.reference.timing import Timing
 from link.machine.scheme_error import broken
 from link.scenario.schedule import WHY_NO_SILENCE, Schedule
-from phy.feedback.feedback import RandomStream, symbol_of
-from phy.feedback.reports import ReportFeedback
+from phy.feedback.feedback import Feedback, RandomStream, symbol_of
+from phy.feedback.reports import Reading, ReportFeedback
 
 
 class _Owed(NamedTuple):
@@ -48,7 +50,7 @@ class Scheduler(Timing):
     _last_frame: dict[Process, int] = field(default_factory=dict)
     _owed: dict[int, list[_Owed]] = field(default_factory=lambda: defaultdict(list))  # by report
     # By slot, the processes whose wait ends in it, each with any bit that was read for it.
-    _due: dict[int, list[tuple[Process, bool | None]]] = field(
+    _due: dict[int, list[tuple[Process, Detected | None]]] = field(
         default_factory=lambda: defaultdict(list)
     )
     _sending: Process | None = None  # in this slot, until it asks for feedback
@@ -73,7 +75,7 @@ class Scheduler(Timing):
             fields["stalled"] = self.source.has_packet
         return self._sending
 
-    def _decide(self, process: Process, observed: bool | None, fields: SlotFields) -> None:
+    def _decide(self, process: Process, observed: Detected | None, fields: SlotFields) -> None:
         """End a process's wait: give it any answer, and ask its scheme what it will send next."""
         if observed is not None:
             process.observe(observed)
@@ -129,15 +131,7 @@ class Scheduler(Timing):
             positions, length = list(range(len(owed))), len(owed)
             sent = dynamic_report(bits)
         on_air = [*sent, *[None] * (length - len(sent))]
-        assert isinstance(self.setup.feedback, ReportFeedback)
-        reading = self.setup.feedback.observe_report(
-            self.draws.feedback,
-            RandomStream(self.setup.seed, self.link, slot),
-            [symbol_of(bit) for bit in on_air],
-            bits_before=self._report_bits,
-            data_gain=data_gain,
-            flips=[at for at, each in zip(positions, owed, strict=True) if each.is_flipped],
-        )
+        read, is_dtx = self._read(slot, on_air, dict(zip(positions, owed, strict=True)), data_gain)
         self._report_bits += length
         answers = tuple(
             Answer(
@@ -146,23 +140,57 @@ class Scheduler(Timing):
                 packet=each.packet,
                 position=at,
                 sent=on_air[at],
-                sample=reading.samples[at],
-                observed=reading.acks[at],
+                sample=read[at].sample,
+                observed=read[at].is_ack,
+                interval=read[at].interval,
             )
             for at, each in zip(positions, owed, strict=True)
         )
         report = Report(
             sent=sent,
-            observed=reading.acks,
+            observed=tuple(each.is_ack for each in read),
             answers=answers,
             arrival_slot=slot + self.schedule.report_delay,
-            read_as_dtx=reading.is_dtx,
+            read_as_dtx=is_dtx,
         )
         for each, answer in zip(owed, answers, strict=True):
-            self._due[report.arrival_slot].append((each.process, answer.observed))
+            self._due[report.arrival_slot].append((each.process, read[answer.position]))
             if report.has_wrong_length and answer.observed and not each.bit:
                 self._blame_wrong_length(each.process)
         return report
+
+    def _read(
+        self,
+        slot: int,
+        on_air: list[bool | None],
+        owed_at: dict[int, _Owed],
+        data_gain: complex | None,
+    ) -> tuple[list[Detected], bool]:
+        """Each bit of a report as it is read, and whether the detector found no report at all.
+
+        A bit has the thresholds of the attempt that it answers, or if none those of a first one.
+        """
+        setup = self.setup
+
+        @cache
+        def reading_by(judge: Feedback) -> Reading:
+            assert isinstance(judge, ReportFeedback)
+            return judge.observe_report(
+                self.draws.feedback,
+                RandomStream(setup.seed, self.link, slot),
+                [symbol_of(bit) for bit in on_air],
+                bits_before=self._report_bits,
+                data_gain=data_gain,
+                flips=[at for at, each in owed_at.items() if each.is_flipped],
+            )
+
+        read = []
+        for at, bit in enumerate(on_air):
+            attempt = owed_at[at].process.ledger.attempts_of_newest if at in owed_at else 1
+            readings = map(reading_by, setup.judges_of(attempt))
+            read.append(detected(setup, [(r.samples[at], r.acks[at]) for r in readings], bit))
+        laxest = setup.thresholds.detectors[0] if setup.thresholds else setup.feedback
+        return read, reading_by(laxest).is_dtx
 
     def _blame_wrong_length(self, process: Process) -> None:
         """After a false ACK from a short report: that loses any packet that is not sent again."""

@@ -37,6 +37,7 @@ class Answer(NamedTuple):
     sent: bool | None
     sample: float
     observed: bool
+    interval: int | None = None  # for a scheme with thresholds of its own
 
 
 class Report(NamedTuple):
@@ -142,6 +143,9 @@ class Slot:
 
     With `mcs` auto, `adaptation` tells of the CQI, the outer loop and the transport block on air.
     Then `payload` and `delivered` are that block's, and `packet` is the first that it has bytes of.
+
+    A scheme with thresholds of its own observes `feedback_interval`, which is how many of them the
+    sample exceeds. `feedback_observed` is then whether it exceeds all.
     """
 
     link: int
@@ -178,11 +182,12 @@ class Slot:
     stalled: bool = False
     outages: tuple[Outage, ...] = ()
     adaptation: Adapted | None = None
+    feedback_interval: int | None = None
 
     @property
     def feedback_error(self) -> bool:
-        """Whether the feedback bit was misread, or silence was read as ACK."""
-        return bool(self.feedback_sent) != bool(self.feedback_observed)
+        """Whether the feedback bit was misread, or silence was read as ACK. Unsure is neither."""
+        return bool(self.feedback_sent) != bool(self.feedback_observed) and not is_unsure(self)
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as JSON values: bytes in hex, and the gain as [real, imaginary]."""
@@ -228,6 +233,7 @@ def with_answer(slot: Slot, answer: Answer) -> Slot:
         feedback_sent=answer.sent,
         feedback_sample=answer.sample,
         feedback_observed=answer.observed,
+        feedback_interval=answer.interval,
         dtx=answer.sent is None,
     )
 
@@ -237,6 +243,11 @@ def packets_on_air(slot: Slot) -> tuple[int, ...]:
     if slot.adaptation and slot.adaptation.segments:
         return tuple(dict.fromkeys(segment.packet for segment in slot.adaptation.segments))
     return (slot.packet,) if slot.packet else ()
+
+
+def is_unsure(slot: Slot) -> bool:
+    """Whether a soft scheme read a slot's feedback between its lowest and highest thresholds."""
+    return bool(slot.feedback_interval) and not slot.feedback_observed
 
 
 def is_upset(slot: Slot) -> bool:

@@ -15,6 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from link.engines.draws import Draws
+from link.engines.reference.detection import Detected, detected
 from link.engines.reference.harq_process import Process
 from link.engines.reference.slot import Answer, Faults, Report, SlotFields
 from link.engines.setup import Setup
@@ -64,10 +65,10 @@ class FixedTurns(Timing):
     ) -> None:
         """Run the detector on the bit or on the silence, and give the transmitter its output."""
         stream = RandomStream(self.setup.seed, self.link, self.clock)
-        sample, observed = self.detect(process, bit, stream, faults, fields)
-        process.observe(observed)
+        read = self.detect(process, bit, stream, faults, fields)
+        process.observe(read)
         fields["feedback_sent"], fields["dtx"] = bit, bit is None
-        fields["feedback_sample"], fields["feedback_observed"] = sample, observed
+        fields["feedback_sample"], fields["feedback_observed"], fields["feedback_interval"] = read
 
     def detect(
         self,
@@ -76,11 +77,14 @@ class FixedTurns(Timing):
         stream: RandomStream,
         faults: Faults,
         fields: SlotFields,
-    ) -> tuple[float, bool]:
-        """The detector's metric for this slot's bit, and whether it outputs ACK."""
-        return self.setup.feedback.observe(
-            self.draws.feedback, stream, bit, data_gain=faults.gain, flip=faults.flip_feedback
-        )
+    ) -> Detected:
+        """This slot's bit as it is read, by the thresholds for the attempt that it answers."""
+        draws, flip = self.draws.feedback, faults.flip_feedback
+        readings = [
+            judge.observe(draws, stream, bit, data_gain=faults.gain, flip=flip)
+            for judge in self.setup.judges_of(process.ledger.attempts_of_newest)
+        ]
+        return detected(self.setup, readings, bit)
 
 
 class PaddedTurns(FixedTurns):
@@ -96,7 +100,7 @@ class PaddedTurns(FixedTurns):
         stream: RandomStream,
         faults: Faults,
         fields: SlotFields,
-    ) -> tuple[float, bool]:
+    ) -> Detected:
         setup, slot = self.setup, self.clock
         sent = np.full(setup.report_bits, SENDS_NOTHING, np.int8)
         position = (slot - 1) % setup.report_bits
@@ -129,4 +133,4 @@ class PaddedTurns(FixedTurns):
             arrival_slot=slot + setup.round_trip,
             read_as_dtx=reading.is_dtx,
         )
-        return answer.sample, answer.observed
+        return Detected(answer.sample, answer.observed)

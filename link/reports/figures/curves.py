@@ -31,8 +31,8 @@ def _value_of(name: str, result: Result | Solution) -> Any:
 
 def _symmetric_error_rate(result: Result | Solution) -> float | None:
     """The `p` that a result's feedback symbol has at a threshold of 0, or None without a symbol."""
-    has_feedback = result.p0 is not None or _value_of("alpha", result) is not None
-    if result.scenario.parts.feedback.is_pucch or not has_feedback:
+    feedback = result.scenario.parts.feedback
+    if feedback.is_pucch or not feedback.is_used:
         return None
     return replace(feedback_of(result.scenario), alpha=0).p0
 

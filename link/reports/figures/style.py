@@ -92,6 +92,7 @@ _OPTION_LABELS = {
     "pucch_symbols": "Symbols of the PUCCH",
     "alpha": "Threshold, $\\alpha$",
     "q0": "False-ACK rate aimed for, $q_0$",
+    "attempt_p0": "False-ACK rate by attempt",
     "grant_loss": "Share of grants missed",
     "grant_boost": "Grant's power over the data's (dB)",
     "mcs": "MCS",

@@ -40,6 +40,7 @@ _PHRASES = {
     "alpha": "threshold {}",
     "q0": "false ACKs held to {%}",
     "dtx_ack": "DTX to ACK {%}",
+    "attempt_p0": "false ACKs by attempt {}",
     "fb_channel": "{} feedback",
     "fb_reciprocal": "reciprocal feedback",
     "pucch": "PUCCH format {}",

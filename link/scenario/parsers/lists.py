@@ -25,13 +25,13 @@ MAX_POINTS = 100_000
 _ANY_SIZE = Number(0, 1e12)
 
 
-def curve(name: str, value: Any) -> tuple[float, ...]:
-    """Parse a failure rate for each attempt, from a sequence or from text with commas."""
+def curve(name: str, value: Any, each: Number = PROBABILITY) -> tuple[float, ...]:
+    """Parse a rate for each attempt, from a sequence or from text with commas."""
     items = split(name, value) if isinstance(value, str) else value
     items = list(items) if isinstance(items, Iterable) else [items]
     if not 1 <= len(items) <= 32:
         raise InputError(f"`{name}` must have 1 to 32 values, not {len(items)}")
-    return tuple(PROBABILITY(name, item) for item in items)
+    return tuple(each(name, item) for item in items)
 
 
 def split(name: str, text: str) -> list[str]:

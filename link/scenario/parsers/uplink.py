@@ -8,7 +8,7 @@ why an option has no effect, in words that follow "has no effect", or gives None
 from typing import Any
 
 from link.errors import InputError, as_text
-from link.scenario.conditions import MULTIPATH, REAL_FRAMES
+from link.scenario.conditions import MULTIPATH, REAL_FRAMES, as_scheme
 from link.scenario.option import Condition, Lookup
 from link.scenario.parsers.air import check_prefix
 from link.scenario.parsers.timing import schedule_of
@@ -63,8 +63,13 @@ def report_lengths(value: Lookup) -> tuple[int, ...]:
 
 
 def check_reports(value: Lookup) -> None:
-    """Refuse reports that the PUCCH can't carry."""
-    bits = report_lengths(value)[-1]
+    """Refuse reports that the PUCCH can't carry, and a scheme that it can't serve."""
+    bits, scheme = report_lengths(value)[-1], as_scheme(value("scheme"))
+    if scheme.thresholds:
+        raise InputError(
+            f"{scheme.name}'s thresholds are on the paper's symbol, so it takes no `pucch`; give "
+            "`p` or `fb_ebn0`"
+        )
     if bits > MOST_REPORT_BITS:
         fewer = "" if value("codebook") == "static" else f", or {MOST_REPORT_BITS} `processes`"
         raise InputError(
@@ -104,6 +109,17 @@ def check_threshold(value: Lookup) -> None:
     least, most = DTX_ACK_RANGE
     if is_on(value) and not least <= value("dtx_ack") <= most:
         raise InputError(f"`dtx_ack` must be from {least:g} to {most:g} with `pucch`")
+
+
+def check_attempt_p0(value: Lookup) -> None:
+    """Refuse thresholds by attempt where a bit has no threshold of its own."""
+    if value("p") == 0:
+        raise InputError("`attempt_p0` needs noise on the feedback, and `p` 0 has none")
+    if is_on(value) and report_lengths(value)[-1] > 1:
+        raise InputError(
+            "`attempt_p0` needs a threshold for each bit, but a `pucch` report of several bits has "
+            "one for all; give `dtx_ack`, or `p` in place of `pucch`"
+        )
 
 
 def check_channel(value: Lookup) -> None:

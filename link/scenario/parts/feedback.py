@@ -19,7 +19,7 @@ class FeedbackPart(Part):
     options = (
         *("p", "fb_ebn0", "p0", "p1", "alpha", "q0", "dtx_ack", "fb_channel", "fb_reciprocal"),
         *("pucch", "pucch_symbols", "fb_snr", "fb_antennas", "carrier_prbs"),
-        *("pucch_prbs", "report_bits"),
+        *("pucch_prbs", "report_bits", "attempt_p0"),
     )
     choices: ClassVar = {"fb_channel": ("awgn", "rayleigh", "rician", *MULTIPATH)}
 
@@ -28,6 +28,8 @@ class FeedbackPart(Part):
     reciprocal: bool
     symmetric_rate: float | None  # `p`, if that is how its quality was given
     error_rates: tuple[float, float] | None  # `p0` and `p1`, likewise
+    attempt_p0: tuple[float, ...]  # the false-ACK rate of each of the M attempts, if it was given
+    own_thresholds: tuple[float, ...]  # those of a scheme with soft feedback
     pucch_format: int | None
     pucch_snr: float | None  # in dB for each resource element and antenna, however it was given
     scs: int | None  # the spacing that has the link's slot time, if any has
@@ -38,12 +40,15 @@ class FeedbackPart(Part):
     def of(cls, options: Options) -> Self:
         """Resolve a scenario's options."""
         p0, p1 = options.p0, options.p1
+        rates = tuple(options.attempt_p0 or ())
         return cls(
             is_used=as_scheme(options.scheme).uses_feedback,
             medium=Medium.of(options, "fb_channel", options.fb_antennas),
             reciprocal=bool(options.fb_reciprocal),
             symmetric_rate=options.p,
             error_rates=None if p0 is None or p1 is None else (p0, p1),
+            attempt_p0=(rates + rates[-1:] * options.attempts)[: options.attempts],
+            own_thresholds=as_scheme(options.scheme).thresholds,
             pucch_format=options.pucch,
             pucch_snr=_pucch_snr(options),
             scs=spacing(vars(options).get),
@@ -71,6 +76,14 @@ class FeedbackPart(Part):
     def is_reciprocal(self) -> bool:
         """Whether the feedback symbol goes through the data channel's fade."""
         return self.reciprocal
+
+    @feature("`attempt_p0`")
+    def has_thresholds_by_attempt(self) -> bool:
+        return bool(self.attempt_p0)
+
+    @feature("a scheme with thresholds of its own")
+    def is_soft(self) -> bool:
+        return bool(self.own_thresholds)
 
     @property
     def is_all_on_format_2(self) -> bool:

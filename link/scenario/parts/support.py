@@ -25,6 +25,7 @@ IN_PLACE_OF_FRAMES = (CarrierPart.is_coin_toss, CarrierPart.has_rate_table)
 MEMORY = (CarrierPart.has_doppler, CarrierPart.has_measured_gains, FeedbackPart.has_doppler)
 """What makes one slot's fade depend on the last."""
 OWN_FEEDBACK_CHANNELS = (FeedbackPart.has_fading, FeedbackPart.is_pucch)
+SEVERAL_THRESHOLDS = (FeedbackPart.has_thresholds_by_attempt, FeedbackPart.is_soft)
 MISSED_GRANTS = (CarrierPart.loses_grants, CarrierPart.sends_grants)
 ROUND_TRIP = (TimingPart.has_processes, TimingPart.has_propagation)
 ASYNCHRONOUS = (TimingPart.is_asynchronous, TimingPart.has_tdd, TimingPart.schedules_own_scheme)
@@ -41,6 +42,7 @@ ON_AIR = (
     *FRAMES,
     *MEMORY,
     *OWN_FEEDBACK_CHANNELS,
+    *SEVERAL_THRESHOLDS,
     *MISSED_GRANTS,
     *ROUND_TRIP,
     *ASYNCHRONOUS,

@@ -14,7 +14,7 @@ from typing import Any
 from link.engines.decoding.error_table import failure_curve
 from link.errors import InputError
 from link.planning.channel_checks import require_flat
-from link.planning.choices import channel_of, decoder_of, feedback_of
+from link.planning.choices import channel_of, decoder_of, feedback_of, thresholds_of
 from link.planning.frames import frame_of
 from link.results.solution import Solution
 from link.scenario import Scenario
@@ -22,9 +22,18 @@ from link.scenario.protocol import protocol_of
 from link.studies.solving.rare_failures import FailureCurve, estimate_curve
 from link.studies.solving.support import CLOSED_FORMS, require_solvable
 from link.theory import closed_forms
-from link.theory.chain import MAX_STATES, Odds, chain_of
+from link.theory.chain import (
+    ACK_SENT,
+    MAX_STATES,
+    NAK_SENT,
+    NOISE_ALONE,
+    Misreading,
+    Odds,
+    chain_of,
+)
 from link.theory.growing_chain import GrowingChain
 from link.theory.solver import SteadyState
+from phy.feedback.feedback import Feedback
 
 _MIXED_NOTE = "a buffer that mixes two packets is taken never to decode, though on air it can"
 
@@ -62,7 +71,8 @@ def closed_form(scenario: Scenario, *, unbounded: bool = False) -> Solution:
     CLOSED_FORMS.require(scenario.parts)
     failure = scenario.parts.carrier.model_failure
     odds = odds_of(scenario, failure)
-    link = (str(scenario.scheme), scenario.acks or 1, odds.p0, odds.p1)
+    [[(p0, p1, _)]] = odds.feedback
+    link = (str(scenario.scheme), scenario.acks or 1, p0, p1)
     tables: closed_forms.Finite | closed_forms.Unbounded = closed_forms.Finite(*link, failure)
     if unbounded:
         if scenario.g != 1 or failure[0] == 1:
@@ -71,6 +81,7 @@ def closed_form(scenario: Scenario, *, unbounded: bool = False) -> Solution:
     return _solution(
         scenario,
         odds,
+        Misreading(p0, p1),
         outage=tables.outage(),
         n_bar=tables.n_bar(),
         t_bar=tables.t_bar(),
@@ -95,14 +106,36 @@ def curve_of(scenario: Scenario) -> FailureCurve:
 
 def odds_of(scenario: Scenario, failure: Sequence[float]) -> Odds:
     """A failure curve, with the chances that the scenario's feedback and grants go wrong."""
-    channel, (carrier, feedback, *_) = feedback_of(scenario), scenario.parts
+    carrier, feedback, *_ = scenario.parts
+    if thresholds := thresholds_of(scenario):
+        attempts = range(1, max(len(thresholds.by_attempt), 1) + 1)
+        rows = [[misreading_of(each) for each in thresholds.judges_of(m)] for m in attempts]
+        return Odds(failure, rows, carrier.grant_loss)
+    channel = feedback_of(scenario)
+    rates = misreading_of(channel)
     # Rates that were given are taken as they are, and not from the Eb/N0 that stands for them.
-    p0, p1 = feedback.error_rates or (channel.p0, channel.p1)
+    if feedback.error_rates:
+        rates = Misreading(*feedback.error_rates, rates.dtx_ack)
     if feedback.symmetric_rate is not None and channel.alpha == 0:
-        p0 = p1 = feedback.symmetric_rate
-    if not carrier.loses_grants:
-        return Odds(failure, p0, p1)
-    return Odds(failure, p0, p1, dtx_ack=channel.dtx_ack, grant_loss=carrier.grant_loss)
+        rates = rates._replace(p0=feedback.symmetric_rate, p1=feedback.symmetric_rate)
+    return Odds(failure, [[rates]], carrier.grant_loss)
+
+
+def misreading_of(channel: Feedback) -> Misreading:
+    """A feedback channel's error rates, by its formulas."""
+    return Misreading(channel.p0, channel.p1, channel.dtx_ack)
+
+
+def _mean_misreading(odds: Odds, state: SteadyState) -> Misreading:
+    """The error rates that a run would measure, over the answers to all attempts."""
+    first = odds.feedback[0][-1]
+    if len(odds.feedback) == 1:
+        return first
+    wrong = (1, NAK_SENT), (0, ACK_SENT), (1, NOISE_ALONE)
+    means = (state.share_read_as(observed, sent=sent) for observed, sent in wrong)
+    return Misreading(
+        *(own if mean is None else mean for own, mean in zip(first, means, strict=True))
+    )
 
 
 def solver_for(scenario: Scenario, limit: int = MAX_STATES) -> Solver:
@@ -136,6 +169,7 @@ def solve(scenario: Scenario, solver: Solver, curve: FailureCurve) -> Solution:
     solution = _solution(
         scenario,
         odds,
+        _mean_misreading(odds, state),
         outage_error=state.outage_error,
         outage=state.outage,
         n_bar=state.n_bar,
@@ -171,7 +205,7 @@ def _goodput(scenario: Scenario, state: SteadyState) -> float | None:
     return 8 * frame.payload_bytes * (1 - state.outage) / frame.symbols(1) / state.n_bar
 
 
-def _solution(scenario: Scenario, odds: Odds, **metrics: Any) -> Solution:
+def _solution(scenario: Scenario, odds: Odds, rates: Misreading, **metrics: Any) -> Solution:
     """A `Solution` of these metrics, with the latency turned from a process's turns into slots.
 
     A turn is a slot of one HARQ process, and comes once in each round trip.
@@ -181,8 +215,8 @@ def _solution(scenario: Scenario, odds: Odds, **metrics: Any) -> Solution:
     return Solution(
         scenario=scenario,
         attempt_failure=tuple(odds.failure),
-        p0=odds.p0 if has_feedback else None,
-        p1=odds.p1 if has_feedback else None,
-        dtx_ack=odds.dtx_ack if has_feedback and odds.grant_loss else None,
+        p0=rates.p0 if has_feedback else None,
+        p1=rates.p1 if has_feedback else None,
+        dtx_ack=rates.dtx_ack if has_feedback and odds.grant_loss else None,
         **metrics,
     )

@@ -15,6 +15,7 @@ from link.scenario.parts.support import (
     IN_PLACE_OF_FRAMES,
     OWN_FEEDBACK_CHANNELS,
     ROUND_TRIP,
+    SEVERAL_THRESHOLDS,
     Support,
 )
 from link.scenario.parts.timing import TimingPart
@@ -41,6 +42,7 @@ SOLVER = Support(
         *FRAMES,
         *IN_PLACE_OF_FRAMES,
         *OWN_FEEDBACK_CHANNELS,
+        *SEVERAL_THRESHOLDS,
         *ROUND_TRIP,
         CarrierPart.has_own_code,
         CarrierPart.loses_grants,

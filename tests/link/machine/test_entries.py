@@ -6,7 +6,7 @@ from link.machine import entries
 
 ages, states = (
     st.integers(0, 15),
-    st.integers(0, 2**20 - 1).map(lambda n: n * entries.ENTRIES_PER_STATE),
+    st.integers(0, 2**20 - 1).map(lambda n: n * entries.entries_per_state()),
 )
 
 
@@ -35,12 +35,12 @@ def test_the_two_ends_parts_are_independent(age, buffer_age, opened, new, clears
     assert not entry & entries.QUERY
 
 
-@given(states, states, st.booleans(), st.booleans(), st.booleans())
-def test_an_index_keeps_its_state_and_inputs(state, other, observed, passed, later):
-    index = entries.with_crc_result(entries.index_of(state, observed, passed), later)
-    assert (entries.state_at(index), entries.observes_ack(index), entries.crc_passes(index)) == (
-        state,
-        observed,
-        later,
-    )
-    assert entries.with_state(index, other) == entries.index_of(other, observed, later)
+@given(st.integers(0, 2**15), st.integers(1, 7), st.data(), st.booleans(), st.booleans())
+def test_an_index_keeps_its_state_and_inputs(number, most_observed, data, passed, later):
+    room = entries.entries_per_state(most_observed)
+    state, observed = number * room, data.draw(st.integers(0, most_observed))
+    index = entries.with_observed(entries.index_of(state, 0, passed), observed)
+    index = entries.with_grant_missed(entries.with_crc_result(index, later))
+    assert index - index % room == state
+    assert entries.observed_in(index - state) == observed
+    assert (entries.crc_passes(index), entries.misses_grant(index)) == (later, True)

@@ -12,6 +12,7 @@ from link.engines.reference.slot import (
     Turn,
     harq_process,
     is_first_delivery,
+    is_unsure,
     is_upset,
     shows_grants,
 )
@@ -98,6 +99,8 @@ def columns_of(slots: Sequence[Slot], followed: Collection[int]) -> list[Column]
         column["Feedback observed"] = _feedback_cell(
             slot.feedback_observed, _MISREAD if slot.feedback_error else {}
         )
+        if is_unsure(slot):
+            column["Feedback observed"] = Cell("unsure", _QUIET)
         if has_reports:
             column |= _report_cells(slot)
         column |= _transmitter_cells(slot, holders, followed)
