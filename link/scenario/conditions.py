@@ -15,6 +15,8 @@ AUTO = "auto"
 """The `mcs` that turns link adaptation on."""
 CUSTOM_PROFILE = "tdl-custom"
 """The channel whose taps are those of `delay_profile`."""
+ONE_PACKET_SCHEME = "retx-ack"
+"""A scheme that takes L, either timing, and the options of schemes that hold one packet."""
 MULTIPATH = (*PROFILES, CUSTOM_PROFILE)
 _FLAT_FADED = tuple(name for name in CHANNELS if name not in ("awgn", "measured"))
 _FADED = (*_FLAT_FADED, *MULTIPATH)

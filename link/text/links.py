@@ -27,6 +27,8 @@ def scheme_label(scenario: Scenario) -> str:
 
 def threshold_label(options: Mapping[str, Any]) -> str | None:
     """The option that sets the ACK detector's threshold, such as "q0 0.001", or None for 0."""
+    if rates := options["attempt_p0"]:
+        return "attempt_p0 " + ",".join(f"{each:g}" for each in rates)
     given = (f"{name} {options[name]:g}" for name in ("q0", "alpha", "dtx_ack") if options[name])
     return next(given, None)
 

@@ -25,6 +25,7 @@ from link.cli.signals import interrupted_status
 from link.errors import InputError, shown
 from link.results.metrics import LATE, METRICS, OUTAGE, SURVIVAL_FAILURES, usual_loss
 from link.scenario import scenario_file
+from link.scenario.conditions import ONE_PACKET_SCHEME
 from link.scenario.options import LIMITS, OPTIONS, REAL_OPTIONS
 from link.scenario.parsers.lists import expand_list
 from link.scenario.parsers.values import Number
@@ -34,7 +35,7 @@ from link.scenario.spelling import with_flags
 Answer = TypeVar("Answer", "link.Found", "link.Design")
 
 _SEARCHED = dict.fromkeys(("scheme", "acks", "attempts", "order", "alpha", "q0"), "searched")
-_FIXABLE = (*_SEARCHED, "dtx_ack")
+_FIXABLE = (*_SEARCHED, "dtx_ack", "attempt_p0")
 _max_packets_flag = click.option(
     "--max-packets", metavar="N", help="The most packets for one search or run. Default: 1e9."
 )
@@ -185,6 +186,12 @@ def _points(option: str, file: str | None, options: dict[str, Any]) -> list["lin
 @click.option("--max-feedback", metavar="X", help="The most feedback symbols per packet.")
 @click.option("--max-acks", metavar="L", help="Search L up to this. Default: 4.")
 @click.option("--max-attempts", metavar="M", help="Search M up to this. Default: 6.")
+@click.option(
+    "--by-attempt",
+    is_flag=True,
+    default=None,
+    help="Also search for the best threshold for each attempt, as --attempt-p0 gives them.",
+)
 @_method_flag("solve the choices that can be, and race the rest")
 @_max_packets_flag
 @console.scheduler_flag
@@ -219,6 +226,8 @@ def design(
     is_all_raced |= bool(options.get("rare"))
     if is_all_raced and plot:
         raise InputError("the map is drawn by the solver; leave out `plot`, or `method` and `rare`")
+    if plot and question.get("by_attempt"):
+        raise InputError("the map has too many points to search `by_attempt`; leave out `plot`")
     scenario, mcs = _link_to_design(file, options, is_all_raced=is_all_raced)
     scenario = console.sized_by_flags(scenario, scheduler, options)
     if plot:
@@ -262,7 +271,10 @@ def _link_to_design(
     from link.studies.solving.support import why_unsolvable
 
     # M is searched, so one that is only a default must not clash with a short measured curve.
-    free = {} if options.keys() & {"attempts", "order"} else {"attempts": 1, "order": None}
+    is_given = options.keys() & {"attempts", "order"}
+    free: dict[str, Any] = {} if is_given else {"attempts": 1, "order": None}
+    if options.keys() & {"fast_arq", "attempt_p0"}:  # and so is the scheme
+        free["scheme"] = ONE_PACKET_SCHEME
     number = OPTIONS["mcs"].parse
     assert isinstance(number, Number)
     mcs = expand_list("mcs", options["mcs"], number) if "mcs" in options else []

@@ -35,6 +35,8 @@ def plot_regions(design: Design, *, ax: Axes | None = None) -> Axes:
     scenario = design.search.scenario
     if reason := why_no_map(scenario, mcs=design.search.mcs):
         raise InputError(reason)
+    if design.search.by_attempt:
+        raise InputError("the map has too many points to search `by_attempt`")
     if design.curve is None:
         raise InputError("the map needs the solver, and this design was raced")
     ax = style.axes_or_new(ax)

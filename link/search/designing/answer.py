@@ -31,6 +31,7 @@ class FrontRow(TypedDict):
     alpha: float | None
     q0: float | None
     dtx_ack: float | None
+    attempt_p0: list[float] | None
     mcs: int | None
     outage_bound: float  # the upper bound that was held against the target
     n_bar: float

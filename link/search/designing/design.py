@@ -9,15 +9,16 @@ from link.results.metrics import METRICS, OUTAGE, Metric, usual_loss
 from link.scenario import Scenario
 from link.scenario.conditions import AUTO
 from link.scenario.options import OPTIONS
-from link.scenario.parsers.values import SHARE, Choice, Number, delay_within, rate_of_loss
-from link.scenario.rules import without_unset
+from link.scenario.parsers.values import SHARE, Choice, Number, delay_within, rate_of_loss, switch
+from link.scenario.rules import why_idle, without_unset
 from link.search.designing.answer import Design
-from link.search.designing.design_space import COSTS, SEARCHED, Search
+from link.search.designing.design_space import COSTS, OF_THE_THRESHOLD, SEARCHED, Search
 from link.search.designing.designer import Designer
 from link.search.finding.find import PACKET_LIMIT
 from link.search.methods import METHODS, SEARCHES
 from link.search.trials import MOST_PACKETS, trials_on
 from link.studies.progress import Progress, Watcher, watching
+from link.studies.solving.support import why_unsolvable
 from mac import TableOrder
 
 
@@ -40,6 +41,7 @@ def design(
     max_packets: int = MOST_PACKETS,
     executor: Executor | None = None,
     progress: Watcher[Design] | bool | None = None,
+    by_attempt: bool = False,
 ) -> Design:
     """Search scheme, L, M, threshold and order for the cheapest way to an outage of `target`.
 
@@ -53,6 +55,9 @@ def design(
     `target` may be a reliability, such as "99.999%". `max_latency` is in slots or a time such as
     "4ms", for the share `quantile` of all packets. `max_attempts` is 6 by default, or the length of
     the scenario's `attempt_failure`.
+
+    With `by_attempt`, schemes that hold one packet also get the best threshold for each attempt,
+    as `attempt_p0`. That needs a link that the solver takes.
 
     By default the solver takes the choices that it can, and the rest are raced: on the abstraction
     where that covers them, and else on the real PHY. With `method` "solved", choices that are too
@@ -90,7 +95,10 @@ def design(
         metric=_metric_of_target(scenario, figure),
         method=None if method is None else Choice(METHODS)("method", method),
         max_packets=PACKET_LIMIT("max_packets", max_packets),
+        by_attempt=bool(switch("by_attempt", by_attempt)),
     )
+    if search.by_attempt and (reason := _why_not_by_attempt(search)):
+        raise InputError(f"`by_attempt` has no effect {reason}")
     if search.minimize == "symbols" and (where := scenario.parts.carrier.why_no_frames):
         raise InputError(f"`minimize` symbols needs real frames, and there are none {where}")
     with watching(progress, 1) as watch, trials_on(executor, [scenario]) as trials:
@@ -100,6 +108,22 @@ def design(
                 watch(Progress(point=0, points=1, fraction=fraction, result=so_far))
 
         return Designer(search, trials, tell).answer()
+
+
+def _why_not_by_attempt(search: Search) -> str | None:
+    """Why no thresholds by attempt can be searched for, in words that follow "has no effect"."""
+    link, protocols = search.links()[0], search.all_protocols()
+    if fixed := [name for name in OF_THE_THRESHOLD if name in search.fixed]:
+        return f"when `{fixed[0]}` is given"
+    if all(reasons := [why_idle("attempt_p0", each.given) for each in protocols]):
+        return reasons[0]
+    if not link.parts.feedback.has_free_threshold:
+        return "with `p` 0, or with `p0` and `p1`; give `fb_ebn0`"
+    if link.rare or search.method not in (None, "solved"):
+        return "in a race, since it needs the solver; leave out `method` and `rare`"
+    if reason := why_unsolvable(link):
+        return f"here, since {reason}; design a simpler link, and give its `attempt_p0` to this one"
+    return None
 
 
 def _metric_of_target(scenario: Scenario, name: str | None) -> Metric:

@@ -2,21 +2,21 @@
 
 A *choice* is a protocol with a threshold. A *protocol* is a scheme with its L (`acks`, the ACKs
 that end a packet), its M (`attempts`) and its retransmission order. The *threshold* is the ACK
-detector's, set by `alpha`, or by a false-ACK rate `q0` or a DTX-to-ACK rate `dtx_ack`. N-bar and
-T-bar are the mean transmissions and slots per packet.
+detector's, set by `alpha`, or by a false-ACK rate `q0` or a DTX-to-ACK rate `dtx_ack`. It may go
+by attempt. N-bar and T-bar are the mean transmissions and slots per packet.
 """
 
 import math
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 from link.counting.delays import latency_quantile
 from link.planning.frames import frame_of, prbs_of
 from link.results.metrics import N_BAR, T_BAR, Metric
 from link.scenario import Scenario
-from link.scenario.conditions import as_scheme
+from link.scenario.conditions import ONE_PACKET_SCHEME, as_scheme
 from link.scenario.protocol import schemes_for, with_same_slots
 from link.search.methods import abstract_if_possible, is_too_rare_to_count, with_rare
 from link.search.trials import MOST_PACKETS
@@ -31,7 +31,8 @@ COSTS = {
     "symbols": "symbols",
 }
 """What a design can minimise or limit, and each in words."""
-SEARCHED = ("scheme", "acks", "attempts", "order", "alpha", "q0", "dtx_ack")
+OF_THE_THRESHOLD = ("alpha", "q0", "dtx_ack", "attempt_p0")
+SEARCHED = ("scheme", "acks", "attempts", "order", *OF_THE_THRESHOLD)
 
 Threshold = dict[str, Any]
 # Small steps near zero, where BCF's best lies, and decades of q0, where Asym-SAW's does.
@@ -75,6 +76,7 @@ class Search:
     mcs: tuple[int, ...] = ()
     method: str | None = None
     max_packets: int = MOST_PACKETS
+    by_attempt: bool = False
 
     @property
     def target_per_packet(self) -> float:
@@ -92,10 +94,16 @@ class Search:
         free: dict[str, Any] = {name: None for name in SEARCHED if name not in self.fixed}
         if "attempts" in free:
             free["attempts"] = 1  # a measured curve may be shorter than the default
+        if "scheme" in free and (self.scenario.fast_arq or "attempt_p0" in self.fixed):
+            free["scheme"] = ONE_PACKET_SCHEME  # the default would drop that option
         link = self.scenario.replace(**free)
         if not self.mcs:
             return [link]
         return [link.replace(mcs=each, payload_bytes=link.payload_bytes) for each in self.mcs]
+
+    def with_most_attempts(self, link: Scenario) -> Scenario:
+        """One of `links`, at the largest M that is tried."""
+        return link.replace(attempts=self.values("attempts")[-1])
 
     def all_protocols(self) -> list[Scenario]:
         """Each of `links` under each of its `protocols`."""
@@ -117,22 +125,27 @@ class Search:
         return choice if self.method == "emulated" else abstract_if_possible(choice)
 
     def protocols(self, link: Scenario) -> Iterator[Scenario]:
-        """The link under each scheme, L, M and order."""
+        """The link under each scheme, L, M and order.
+
+        BCF competes without any fast ARQ, but not against thresholds by attempt that are fixed.
+        """
         for name in self.values("scheme"):
             scheme = as_scheme(name)
             for acks in self.values("acks") if scheme.uses_acks else [None]:
                 for attempts in self.values("attempts"):
                     for order in self.values("order") if scheme.uses_order else [None]:
-                        yield with_same_slots(
+                        each = with_same_slots(
                             link, scheme=name, acks=acks, attempts=attempts, order=order
                         )
+                        if each.attempt_p0 or not (link.attempt_p0 and scheme.uses_feedback):
+                            yield each
 
     def thresholds(self, link: Scenario, among: Sequence[Threshold] = ()) -> Sequence[Threshold]:
         """The thresholds to try on a link: `among`, or else the usual ones.
 
         A link whose threshold is fixed gets one empty threshold, which leaves it as it is.
         """
-        feedback, is_set = link.parts.feedback, self.fixed & {"alpha", "q0", "dtx_ack"}
+        feedback, is_set = link.parts.feedback, self.fixed.intersection(OF_THE_THRESHOLD)
         is_symmetric = link.scheme == "saw" and not feedback.is_pucch
         if is_set or is_symmetric or not feedback.has_free_threshold:
             return [{}]
@@ -233,6 +246,7 @@ def with_threshold(protocol: Scenario, threshold: Threshold) -> Scenario:
     )
 
 
+@lru_cache(maxsize=64)
 def symbols_of(link: Scenario) -> int | None:
     """The symbols in one transmission, or None with no real frames. OFDM takes whole PRBs."""
     if (frame := frame_of(link)) is None:

@@ -24,6 +24,7 @@ from link.search.causes import main_cause
 from link.search.check import check_answer, share_for_the_check
 from link.search.check_text import disagreement, real_miss
 from link.search.designing.answer import Design, FrontRow, SearchedDesign
+from link.search.designing.by_attempt import choices_by_attempt
 from link.search.designing.design_space import Alternative, Search, family_of
 from link.search.designing.race import Judged, Race
 from link.search.designing.shortfall import limited_by, limited_by_limits
@@ -128,6 +129,10 @@ class Designer:
                     best, so_far = closest, replace(self._solved_design([]), finished=False)
                 done += 1
                 assert so_far is not None
+                self._tell(_SEARCH_SHARE * min(done / protocols, 1), so_far)
+            for each in choices_by_attempt(search, link, curve, self._solved):
+                self._solved.append(each)
+                so_far = replace(self._solved_design([]), finished=False)
                 self._tell(_SEARCH_SHARE * min(done / protocols, 1), so_far)
         return too_large
 
@@ -294,6 +299,7 @@ def _front_row(choice: Alternative) -> FrontRow:
         alpha=options["alpha"],
         q0=options["q0"],
         dtx_ack=options["dtx_ack"],
+        attempt_p0=options["attempt_p0"],
         mcs=options["mcs"],
         outage_bound=choice.outage,
         n_bar=costs["n-bar"],
