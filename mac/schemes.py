@@ -35,6 +35,9 @@ class Scheme:
     `thresholds` ask for soft feedback. They rise, in units of the feedback symbol, which is +1 for
     ACK and −1 for NAK. In place of True or False, the transmitter then observes how many of them
     the received sample exceeds: with two, that is 0, 1 or 2.
+
+    Plots call a scheme by its `name`. They give it a colour and a marker that no other has, unless
+    you choose its `colour` and `marker`, in matplotlib's terms.
     """
 
     name: str
@@ -47,6 +50,8 @@ class Scheme:
     q0: float | None = None
     grant_bits: tuple[int, ...] = (1,)
     thresholds: tuple[float, ...] = ()
+    colour: str | None = None
+    marker: str | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "grant_bits", tuple(self.grant_bits))
@@ -57,6 +62,8 @@ class Scheme:
         object.__setattr__(self, "thresholds", _checked_thresholds(self.thresholds))
         if self.thresholds and not self.uses_feedback:
             raise ValueError("thresholds need feedback, but uses_feedback is False")
+        if not all(isinstance(each, str | None) for each in (self.colour, self.marker)):
+            raise ValueError('colour and marker must be text, such as "teal" and "v"')
 
 
 def _checked_thresholds(given: Any) -> tuple[float, ...]:

@@ -57,6 +57,13 @@ def _namesake_key(option: str, value: Any) -> tuple[Any, ...]:
     return option, getattr(value, "name", ""), rows
 
 
+def _numbered(value: Any, namesakes: list[Any]) -> Any:
+    """A value's label, with its number if several have its name."""
+    if len(namesakes) > 1:
+        return f"{label_of(value)} #{namesakes.index(value) + 1}"
+    return label_of(value)
+
+
 class Labels:
     """Labels among some scenarios. Different objects of one name are numbered in their order."""
 
@@ -70,10 +77,13 @@ class Labels:
     def of(self, scenario: Scenario, name: str) -> Any:
         """The label of one option of one of those scenarios."""
         value = getattr(scenario, name)
-        namesakes = list(self._namesakes.get(_namesake_key(name, value), ()))
-        if len(namesakes) > 1:
-            return f"{label_of(value)} #{namesakes.index(value) + 1}"
-        return label_of(value)
+        return _numbered(value, list(self._namesakes.get(_namesake_key(name, value), ())))
+
+    @property
+    def own_schemes(self) -> dict[str, Scheme]:
+        """Users' own schemes, by their labels."""
+        groups = (list(group) for key, group in self._namesakes.items() if key[0] == "scheme")
+        return {_numbered(each, group): each for group in groups for each in group}
 
     def options(self, scenario: Scenario) -> dict[str, Any]:
         """`Scenario.to_dict`, with labels for names."""

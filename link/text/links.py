@@ -274,8 +274,9 @@ def _arrivals_label(traffic: TrafficPart) -> str:
     )
 
 
-def comparison_label(row: Any) -> str:
-    """The settings that the rows of a comparison share. `row` must have both L and M."""
+def comparison_label(rows: Sequence[Any]) -> str:
+    """The settings that the rows of a comparison share, as a scheme with L and any fast ARQ has."""
+    row = max(rows, key=lambda each: (bool(each.scenario.acks), bool(each.scenario.fast_arq)))
     scenario = row.scenario
     settings = f"L={scenario.acks}, M={scenario.attempts}"
     channel = channel_label(scenario, row.esn0)

@@ -10,6 +10,8 @@ import link
 from link.cli import console
 from link.cli.flags import command, file_argument, json_flag, plot_flag, refuse, scenario_from
 from link.errors import warn
+from link.scenario.conditions import ONE_PACKET_SCHEME
+from link.scenario.rules import parse
 
 NOT_SOLVED = ("rare", "errors", "precision", "engine")
 SAMPLED = {"packets": "1e6, or fewer for long frames"}
@@ -66,23 +68,37 @@ def compare(
 ) -> None:
     """Put the paper's seven schemes on one link, and bcf-sn if grants can be missed.
 
-    --alpha and --q0 set the threshold of asym alone.
+    --scheme adds your own, with commas between several. --alpha, --q0 and --attempt-p0 set the
+    threshold of asym alone, and --fast-arq goes to the schemes that hold one packet.
     """
     from link.results.tables import results_table, with_notes
+    from link.studies.compare import compare_all
     from link.text.links import comparison_label
 
-    if isinstance(options.get("scheme"), str):
-        refuse(options, ["scheme"], "on compare, unless it adds one of your own")
-    scenario = scenario_from(file, {"scheme": "bcf"} | options)
+    links = _links_to_compare(file, options)
     if solved:
-        [scenario] = to_solve([scenario], options)
+        links = to_solve(links, options)
     with console.picture(plot) as draw, console.watching("Comparing") as watch:
-        rows = (
-            link.compare(scenario, exact=True) if solved else link.compare(scenario, progress=watch)
-        )
+        rows = compare_all(links, exact=solved, progress=watch)
         draw(lambda ax: link.plot_comparison(rows, ax=ax))
     table = with_notes(results_table(rows), rows)
-    console.show(rows, f"{textwrap.fill(comparison_label(rows[0]), 80)}\n\n{table}", as_json)
+    console.show(rows, f"{textwrap.fill(comparison_label(rows), 80)}\n\n{table}", as_json)
+
+
+def _links_to_compare(file: str | None, options: dict[str, Any]) -> list["link.Scenario"]:
+    """The link under BCF, a scheme that holds one packet, and any that are typed.
+
+    No one scheme takes every option, so each gets those that it can, as in a sweep.
+    """
+    typed = options.get("scheme", [])
+    own = typed if isinstance(typed, list) else [typed]
+    if any(isinstance(each, str) for each in own):
+        refuse(options, ["scheme"], "on compare, unless it adds your own")
+    values = parse({name: value for name, value in options.items() if name != "scheme"})
+    links = link.grid(file, **values, scheme=["bcf", ONE_PACKET_SCHEME, *own])
+    if len({each.scheme for each in links}) < len(links):
+        scenario_from(file, {})  # to name the file's list
+    return links
 
 
 @command(

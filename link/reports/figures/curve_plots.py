@@ -82,7 +82,8 @@ def plot_curves(
     log_x = x in _LOG_AXES and min(xs) > 0 and max(xs) / min(xs) > style.LOG_AXIS_RATIO
     middle = sorted(xs)[len(xs) // 2] if is_numeric(x) else xs[0]
     handles, solved = [], set()
-    for curve, look in zip(curves, looks_of([each.settings for each in curves], by), strict=True):
+    looks = looks_of([each.settings for each in curves], by, curves[0].wording.labels.own_schemes)
+    for curve, look in zip(curves, looks, strict=True):
         if not curve.measured and is_numeric(x) and _is_a_line(curve, ordinate):
             look |= _THICK
         _draw_markers(ax, curve, ordinate, look, middle)

@@ -125,7 +125,8 @@ def _draw_answers(ax: Axes, answers: list[SearchedFound]) -> tuple[str, str, lis
         curves.setdefault(key, []).append(at)
     if len(curves) > style.MOST_CURVES:
         raise InputError(f"that makes {len(curves)} curves, and a plot holds {style.MOST_CURVES}")
-    handles, looks = [], looks_of([dict(zip(columns, key, strict=True)) for key in curves])
+    settings = [dict(zip(columns, key, strict=True)) for key in curves]
+    handles, looks = [], looks_of(settings, (), wording.labels.own_schemes)
     for curve, look in zip(curves.values(), looks, strict=True):
         look |= {} if x else {"linestyle": "none"}
         curve.sort(key=places.__getitem__)

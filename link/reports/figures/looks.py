@@ -7,45 +7,51 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from link.reports.figures import style
+from mac import Scheme
 
 Settings = Mapping[str, Any]
 """A curve's options by name. A plot's curves all have the same names, and "scheme" is a label."""
 
 
-def looks_of(curves: Sequence[Settings], by: Sequence[str] = ()) -> list[style.Look]:
+def looks_of(
+    curves: Sequence[Settings], by: Sequence[str], own_schemes: Mapping[str, Scheme]
+) -> list[style.Look]:
     """A look for each curve, and no two alike.
 
     The options `by` pick the colour. Without them the scheme does, or if that is fixed, the option
-    with the most values. The other options pick the dashes.
+    with the most values. The other options pick the dashes. `own_schemes` has users' schemes,
+    by their labels.
     """
     counts = {name: len({curve[name] for curve in curves}) for name in curves[0]}
     varying = sorted((name for name in counts if counts[name] > 1), key=lambda name: -counts[name])
     if by := [name for name in by if name in counts]:
-        return _looks_coloured_by(curves, by)
+        return _looks_coloured_by(curves, by, own_schemes)
     if "scheme" in counts and ("scheme" in varying or not varying):
         varying.insert(0, "scheme")
     for name in varying:
         if max(_variants(curves, [name])) < style.CLEAR_DASHES:
-            return _looks_coloured_by(curves, [name])
+            return _looks_coloured_by(curves, [name], own_schemes)
     return [style.look(number) for number in range(len(curves))]
 
 
-def _looks_coloured_by(curves: Sequence[Settings], by: Sequence[str]) -> list[style.Look]:
+def _looks_coloured_by(
+    curves: Sequence[Settings], by: Sequence[str], own_schemes: Mapping[str, Scheme]
+) -> list[style.Look]:
     """A look for each curve: the options `by` pick its colour, and the others its dashes."""
     keys, variants = [tuple(curve[name] for name in by) for curve in curves], _variants(curves, by)
     if list(by) == ["scheme"]:
-        colours = _scheme_colours([curve["scheme"] for curve in curves])
-    else:
-        colours = list(map(list(dict.fromkeys(keys)).index, keys))
-        if not any(variants):  # the dashes are free to keep the curves apart in greyscale
-            return [style.look(colour) for colour in colours]
+        pairs = zip(keys, variants, strict=True)
+        return [_look_of_scheme(label, variant, own_schemes) for (label,), variant in pairs]
+    colours = list(map(list(dict.fromkeys(keys)).index, keys))
+    if not any(variants):  # the dashes are free to keep the curves apart in greyscale
+        return [style.look(colour) for colour in colours]
     return list(map(style.variant_look, colours, variants))
 
 
-def _scheme_colours(schemes: Sequence[Any]) -> list[int]:
-    """Each scheme's colour number. Users' own schemes take those after the built-in ones."""
-    colours = {scheme: colour for scheme, (_, colour) in style.SCHEMES.items()}
-    return [colours.setdefault(scheme, len(colours)) for scheme in schemes]
+def _look_of_scheme(label: str, variant: int, own_schemes: Mapping[str, Scheme]) -> style.Look:
+    if label not in own_schemes:
+        return style.scheme_look(label, variant)
+    return style.own_scheme_look(own_schemes[label], list(own_schemes).index(label), variant)
 
 
 def _variants(curves: Sequence[Settings], by: Sequence[str]) -> list[int]:

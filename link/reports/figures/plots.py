@@ -31,7 +31,9 @@ def plot_comparison(rows: Sequence[Result | Solution], *, ax: Axes | None = None
     ax = style.axes_or_new(ax)
     handles, wording = [], Wording(row.scenario for row in rows)
     schemes = [wording.labels.of(row.scenario, "scheme") for row in rows]
-    looks = looks_of([{"scheme": scheme} for scheme in schemes], ["scheme"])
+    looks = looks_of(
+        [{"scheme": scheme} for scheme in schemes], ["scheme"], wording.labels.own_schemes
+    )
     y = OUTAGE if any(row.late is None for row in rows) else LATE
     points = [(y.of(row), y.interval_of(row)) for row in rows]
     for row, (rate, interval), scheme, look in zip(rows, points, schemes, looks, strict=True):
@@ -79,7 +81,8 @@ def plot_ccdf(
     every = [each for of_link in steps for each in of_link]
     lowest = max(min(tail[tail > 0].min(initial=1) for _, tail in every) / 3, 1e-15)
     end = max(_end_of_time_axis(times, tail, lowest) for times, tail in every)
-    handles, looks = [], looks_of([link.settings for link in links], by)
+    own_schemes = links[0].wording.labels.own_schemes
+    handles, looks = [], looks_of([link.settings for link in links], by, own_schemes)
     for link, of_link, look in zip(links, steps, looks, strict=True):
         is_marked = bool(link.solved and link.measured)
         for result, (times, tail) in zip(link.results, of_link, strict=True):

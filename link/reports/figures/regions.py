@@ -128,7 +128,11 @@ def _look(winner: Scenario | None) -> style.Look:
     if winner is None:
         return {"facecolor": "white", "hatch": ""}
     step = max((winner.acks or 2) - 2, 0)
-    colour = style.scheme_look("saw" if winner.scheme in _SAWS else plain(winner.scheme))["color"]
+    scheme = "saw" if winner.scheme in _SAWS else winner.scheme
+    look = (
+        style.scheme_look(scheme) if isinstance(scheme, str) else style.own_scheme_look(scheme, 0)
+    )
+    colour = look["color"]
     tint = 1 - (1 - np.array(to_rgb(colour))) * min(0.18 + 0.16 * step, 0.8)
     return {"facecolor": tuple(tint), "hatch": _HATCHES[step % len(_HATCHES)]}
 

@@ -11,14 +11,15 @@ from typing import Any, TypeAlias
 
 import matplotlib as mpl
 from matplotlib.axes import Axes
-from matplotlib.colors import to_hex
+from matplotlib.colors import is_color_like, to_hex
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 
-from link.errors import InputError
+from link.errors import InputError, shown
 from link.files.reading import AnyPath
 from link.results.metrics import METRICS, Metric
+from mac import Scheme
 
 FORMATS = ("png", "pdf", "svg")
 SIZE = (7.5, 4.8)
@@ -46,6 +47,7 @@ _COLOURS = (
 )
 _DASHES = ("-", (0, (6, 2)), (0, (6, 2, 1, 2)), (0, (1.2, 1.5)), (0, (3, 1.5, 1, 1.5, 1, 1.5)))
 _MARKERS = "os^DP<X>*hp"
+_OWN_MARKERS = "*hpvdH8"  # for users' schemes: none is a built-in scheme's
 CLEAR_DASHES = len(_DASHES)
 """How many kinds of dashes a reader tells apart at a glance."""
 _GOLDEN_TURN = 0.381966  # hues this far apart never repeat
@@ -216,6 +218,26 @@ def scheme_look(scheme: Any, variant: int = 0) -> Look:
     """A scheme's colour and marker, with other dashes for each variant of it."""
     _, colour = SCHEMES.get(scheme, ("", len(SCHEMES)))
     return variant_look(colour, variant)
+
+
+def own_scheme_look(scheme: Scheme, number: int, variant: int = 0) -> Look:
+    """The style of a user's scheme that has so many of its kind before it in a plot.
+
+    Its own colour and marker hold, if it has any. The dashes then tell its variants apart.
+    """
+    if scheme.colour is not None and not is_color_like(scheme.colour):
+        raise InputError(
+            f"{scheme.name}'s colour {shown(scheme.colour)} is not one of matplotlib's"
+        )
+    if scheme.marker is not None and not (
+        scheme.marker.strip() and scheme.marker in Line2D.markers
+    ):
+        raise InputError(
+            f"{scheme.name}'s marker {shown(scheme.marker)} is not one of matplotlib's"
+        )
+    style = variant_look(len(SCHEMES) + number, variant)
+    marker = style["marker"] if variant else _OWN_MARKERS[number % len(_OWN_MARKERS)]
+    return style | {"color": scheme.colour or style["color"], "marker": scheme.marker or marker}
 
 
 def variant_look(colour: int, variant: int) -> Look:

@@ -77,7 +77,8 @@ def test_users_schemes_have_colours_of_their_own_in_every_plot():
 @pytest.mark.parametrize("shape", [(1, 48, 1), (2, 12, 2), (8, 6, 1), (1, 7, 6)])
 def test_no_look_comes_twice_even_without_markers(shape, by):
     curves = [dict(zip(("scheme", "a", "b"), each, strict=True)) for each in np.ndindex(shape)]
-    looks = {(look["color"], look["linestyle"]) for look in looks_of(curves, by)}
+    own_schemes = dict.fromkeys(range(shape[0]), mac.SCHEMES["saw"])
+    looks = {(look["color"], look["linestyle"]) for look in looks_of(curves, by, own_schemes)}
     assert len(looks) == len(curves)
 
 
