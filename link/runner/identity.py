@@ -97,12 +97,13 @@ def _traffic(traffic: Traffic) -> dict[str, Any]:
     }
     # Times alone tell the messages apart, unless some come at once.
     have_ties = pattern and len(np.unique(pattern.times)) < len(pattern.message_ends)
+    released_rounds = USUAL_ROUNDS if traffic.status_period else 1
     if_used = {
         "propagation": traffic.propagation,
         "pause": traffic.pause,
         "reorder": traffic.reorder,
-        "rounds": traffic.status_period and traffic.rounds != USUAL_ROUNDS and traffic.rounds,
-        "fast_arq": traffic.fast_arq and [traffic.fast_arq, traffic.rounds],
+        "rounds": traffic.rounds != released_rounds and traffic.rounds,
+        "fast_arq": traffic.fast_arq,
         "is_live": traffic.is_live,
         "survival": traffic.survival is not None and [traffic.survival],
         "schedule": traffic.schedule and asdict(traffic.schedule),
