@@ -36,7 +36,9 @@ PACKETS = 3 * 10**7
 NOTICE_DELAY = 4
 NOTICE_ENERGY = 30  # feedback symbols: a process number and a CRC, of 15 bits, 3 dB stronger
 QUICK_BCF = "BCF, with filler"
-_LOWEST = 1e-7
+WARY_ALPHA = 0.5
+WARY_BCF, WARY_FAST_ARQ = (f"{each}, α = {WARY_ALPHA}" for each in ("BCF", "Fast ARQ"))
+_LOWEST = 3e-8
 
 NAK, UNSURE, ACK = range(3)
 
@@ -92,16 +94,16 @@ def tuned_by_attempt(target: float) -> Point:
     return solved(design.best.scenario)
 
 
-def with_fast_arq(rounds: int) -> Point:
+def with_fast_arq(rounds: int, alpha: float = 0) -> Point:
     """A fast ARQ whose symbols and notices together have the energy of the others' symbols.
 
     Each round is lost with Reg-SAW's outage, and that is also the rate of notices in a round.
     """
     ebn0 = FB_EBN0
     for _ in range(8):  # weaker symbols bring more notices
-        one = solved(LINK.replace(fb_ebn0=ebn0))
+        one = solved(LINK.replace(fb_ebn0=ebn0, alpha=alpha))
         ebn0 = FB_EBN0 - 10 * math.log10(1 + NOTICE_ENERGY * one.outage / one.airtime)
-    scenario = LINK.replace(fb_ebn0=round(ebn0, 2), fast_arq=NOTICE_DELAY, rounds=rounds)
+    scenario = one.scenario.replace(fb_ebn0=round(ebn0, 2), fast_arq=NOTICE_DELAY, rounds=rounds)
     return Point(scenario, one.outage**rounds, airtime_of(link.run(scenario.replace(packets=1e7))))
 
 
@@ -125,13 +127,18 @@ def fronts() -> dict[str, list[Point]]:
 def entrants(curves: dict[str, list[Point]]) -> dict[str, link.Scenario]:
     """Each scheme's cheapest setting that meets `TARGET`, or Reg-SAW's only one.
 
-    BCF is entered twice: as it is cheapest, and with the filler that makes it quickest.
+    BCF and the fast ARQ then have airtime to spare. So they are also entered with a threshold that
+    spends some, and BCF with filler.
     """
     chosen = {
         name: next((each for each in curve if each.outage <= TARGET), curve[0]).scenario
         for name, curve in curves.items()
     }
-    return chosen | {QUICK_BCF: chosen["BCF"]}
+    return chosen | {
+        QUICK_BCF: chosen["BCF"],
+        WARY_BCF: LINK.replace(scheme="bcf", acks=2, alpha=WARY_ALPHA),
+        WARY_FAST_ARQ: with_fast_arq(2, WARY_ALPHA).scenario,
+    }
 
 
 def late_by_deadline(result: link.Result) -> Any:
@@ -140,29 +147,33 @@ def late_by_deadline(result: link.Result) -> Any:
     return np.cumsum([result.outage, *delay[:0:-1]])[::-1]
 
 
-def look_of(name: str) -> style.Look:
-    built_in = {"Reg-SAW": "saw", "Asym-SAW": "asym", "BCF": "bcf"}
-    if name == QUICK_BCF:
-        return style.scheme_look("bcf", 1) | {"marker": "v"}
-    if name in built_in:
-        return style.scheme_look(built_in[name])
-    return style.look({"Thresholds by attempt": 2, "Three-level": 3, "Fast ARQ": 5}[name], 0)
+LOOKS = {
+    "Reg-SAW": style.scheme_look("saw"),
+    "Asym-SAW": style.scheme_look("asym"),
+    "Thresholds by attempt": style.look(2, 0),
+    "Three-level": style.look(3, 0),
+    "Fast ARQ": style.look(5, 0) | {"markersize": 10},  # to show from behind BCF's
+    WARY_FAST_ARQ: style.look(5, 1, 7),
+    "BCF": style.scheme_look("bcf"),
+    QUICK_BCF: style.look(1, 3, 10),
+    WARY_BCF: style.look(1, 1, 6),
+}
 
 
 def draw_loss(ax: Axes, curves: dict[str, list[Point]], runs: dict[str, link.Result]) -> None:
     for name, curve in curves.items():
         _, outages, airtimes = zip(*curve, strict=True)
-        ax.plot(airtimes, outages, **look_of(name) | {"marker": ""})
+        ax.plot(airtimes, outages, **LOOKS[name] | {"marker": ""})
     for name, run in runs.items():
-        style.draw_rate(ax, airtime_of(run), run.outage, run.outage_ci, look_of(name))
+        style.draw_rate(ax, airtime_of(run), run.outage, run.outage_ci, LOOKS[name])
     ax.set(yscale="log", xlim=(1.08, 2.4), ylim=(_LOWEST, 5e-3))
 
 
 def draw_lateness(ax: Axes, runs: dict[str, link.Result]) -> list[Any]:
     handles = []
     for name, run in runs.items():
-        handles += ax.plot(late_by_deadline(run), label=name, markevery=8, **look_of(name))
-    ax.set(yscale="log", xlim=(0, max(DEADLINES) + 16), ylim=(3e-6, 1))
+        handles += ax.plot(late_by_deadline(run), label=name, markevery=8, **LOOKS[name])
+    ax.set(yscale="log", xlim=(0, max(DEADLINES) + 16), ylim=(1e-7, 1))
     return handles
 
 
@@ -183,11 +194,12 @@ def main(path: str = "feedback-race.png") -> None:
         handles = draw_lateness(right, runs)
         style.finish(left, "Airtime (slots per packet)", "Residual loss", [], [title])
         style.finish(right, "Deadline (slots)", "late", [], [title])
-    figure.legend(handles=handles, loc="outside lower center", ncols=4, frameon=False)
+    figure.legend(handles=handles, loc="outside lower center", ncols=5, frameon=False)
     figure.suptitle(
-        f"Feedback at {FB_EBN0:g} dB, first attempts fail 10% of the time, load 0.4. Left: lines "
-        "are solved, and markers emulated. Right: the markers' settings, which are for a loss of "
-        f"{TARGET:g}.",
+        f"Feedback at {FB_EBN0:g} dB, first attempts fail 10% of the time, load 0.4. Markers are "
+        f"emulated, at settings that lose {TARGET:g} or less, but for Reg-SAW's.\nLines on the "
+        "left are solved. The fast ARQ's has the solved loss of one round, to the power of the "
+        "rounds, and its emulated airtime.",
         fontsize=9,
     )
     Path(path).write_bytes(style.render(figure, style.picture_format(path)))
