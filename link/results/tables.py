@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from link.counting.delays import latency_quantile
@@ -28,10 +28,9 @@ from link.results.notes import link_notes
 from link.results.result import Result
 from link.results.run_rows import supported_prediction
 from link.results.solution import Solution
-from link.scenario import Scenario
 from link.scenario.grids import varying_options
-from link.scenario.rules import why_idle
-from link.text.labels import Labels, label_of, with_unit
+from link.scenario.options import OF_ONE_PACKET
+from link.text.labels import Labels, with_unit
 from link.text.links import file_rows
 from link.text.numbers import delay_cell, interval_text, table_rate
 from link.text.table import Table
@@ -55,18 +54,12 @@ def with_notes(table: Table, results: Sequence[Result | Solution]) -> str:
         notes[
             "a fixed MCS's packet is its block, so these losses are of packets of other sizes"
         ] = None
-    notes |= dict.fromkeys(_partly_used(scenarios))
+    labels = Labels(scenarios)
+    for name in OF_ONE_PACKET:
+        if schemes := labels.schemes_without(name):
+            notes[f"these schemes ran without {name}: {', '.join(schemes)}"] = None
     read = dict.fromkeys(": ".join(row) for result in results for row in file_rows(result.scenario))
     return "\n\n".join([str(table), *read, *(textwrap.fill(f"Note: {note}", 80) for note in notes)])
-
-
-def _partly_used(scenarios: Sequence[Scenario]) -> Iterator[str]:
-    """A note on each option for one-packet schemes that other schemes of a table go without."""
-    for name in "attempt_p0", "fast_arq":
-        lacking = [label_of(each.scheme) for each in scenarios if why_idle(name, each.given)]
-        if lacking and any(name in each.given for each in scenarios):
-            schemes = ", ".join(dict.fromkeys(lacking))
-            yield f"these schemes take no {name}, and go without: {schemes}"
 
 
 def results_table(results: Sequence[Result | Solution]) -> Table:

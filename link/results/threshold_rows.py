@@ -47,9 +47,12 @@ def threshold_notes(scenario: Scenario) -> list[str]:
     """What a reader must know of those thresholds, so as not to be misled."""
     feedback = scenario.parts.feedback
     pairs = zip(detectors_by_attempt(scenario), feedback.attempt_p0, strict=True)
+    notes = []
+    if len(scenario.attempt_p0 or ()) > scenario.attempts:
+        notes.append(f"attempt_p0 has more rates than the {scenario.attempts} attempts can use")
     if feedback.is_pucch and any(each.p0 < _ROUNDING * asked for each, asked in pairs):
-        return [
+        notes.append(
             "this PUCCH reads fewer NAKs as ACK than attempt_p0 allows, even at its laxest "
             "threshold, so some attempts have that one"
-        ]
-    return []
+        )
+    return notes

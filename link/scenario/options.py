@@ -755,6 +755,8 @@ OF_ARRIVALS = (
     "survival",
 )
 """The options that need packets to arrive in time."""
+OF_ONE_PACKET = ("attempt_p0", "fast_arq")
+"""The options that only schemes which hold one packet take."""
 LIMITS = ("rare", "packets", "errors", "precision")
 """The options that say how a run measures its losses, and when it ends."""
 REAL_OPTIONS = {

@@ -69,7 +69,8 @@ class Labels:
 
     def __init__(self, scenarios: Iterable[Scenario]) -> None:
         self._namesakes: dict[tuple[Any, ...], dict[Any, None]] = {}
-        for scenario in scenarios:
+        self._scenarios = list(scenarios)
+        for scenario in self._scenarios:
             for name in scenario.given:
                 if hasattr(value := getattr(scenario, name), "name"):
                     self._namesakes.setdefault(_namesake_key(name, value), {})[value] = None
@@ -84,6 +85,12 @@ class Labels:
         """Users' own schemes, by their labels."""
         groups = (list(group) for key, group in self._namesakes.items() if key[0] == "scheme")
         return {_numbered(each, group): each for group in groups for each in group}
+
+    def schemes_without(self, name: str) -> list[str]:
+        """The schemes that never have an option which some of the others have."""
+        having = {self.of(each, "scheme") for each in self._scenarios if name in each.given}
+        schemes = dict.fromkeys(self.of(each, "scheme") for each in self._scenarios)
+        return [scheme for scheme in schemes if having and scheme not in having]
 
     def options(self, scenario: Scenario) -> dict[str, Any]:
         """`Scenario.to_dict`, with labels for names."""

@@ -14,7 +14,7 @@ from link.engines.reference.slot import (
     packets_on_air,
 )
 from link.scenario import Scenario
-from link.text.numbers import delay_cell
+from link.text.numbers import delay_cell, plural
 from link.text.table import Table
 
 
@@ -190,7 +190,7 @@ def _traffic_notes(slot: Slot, scenario: Scenario) -> Iterator[str]:
         yield f"{turn.overflow} lost (queue-full)"
     if turn.requeued:
         asker = "fast ARQ" if scenario.parts.traffic.has_fast_arq else "status report"
-        yield f"{asker} queues {turn.requeued} again"
+        yield f"{asker} queues {turn.requeued} {plural('packet', turn.requeued)} again"
     if turn.notice:
         yield "notice sent"
     if slot.attempt == 1 and (turn.round or 1) > 1:

@@ -26,7 +26,7 @@ from link.errors import InputError, shown
 from link.results.metrics import LATE, METRICS, OUTAGE, SURVIVAL_FAILURES, usual_loss
 from link.scenario import scenario_file
 from link.scenario.conditions import ONE_PACKET_SCHEME
-from link.scenario.options import LIMITS, OPTIONS, REAL_OPTIONS
+from link.scenario.options import LIMITS, OF_ONE_PACKET, OPTIONS, REAL_OPTIONS
 from link.scenario.parsers.lists import expand_list
 from link.scenario.parsers.values import Number
 from link.scenario.rules import without_unset
@@ -273,7 +273,7 @@ def _link_to_design(
     # M is searched, so one that is only a default must not clash with a short measured curve.
     is_given = options.keys() & {"attempts", "order"}
     free: dict[str, Any] = {} if is_given else {"attempts": 1, "order": None}
-    if options.keys() & {"fast_arq", "attempt_p0"}:  # and so is the scheme
+    if options.keys() & OF_ONE_PACKET:  # and so is the scheme
         free["scheme"] = ONE_PACKET_SCHEME
     number = OPTIONS["mcs"].parse
     assert isinstance(number, Number)

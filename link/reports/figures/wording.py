@@ -6,7 +6,7 @@ from typing import Any
 from link.reports.figures import style
 from link.scenario import Scenario, rules
 from link.scenario.grids import settings_of, varying_options
-from link.scenario.options import OPTIONS, RUN
+from link.scenario.options import OF_ONE_PACKET, OPTIONS, RUN
 from link.text.labels import IN_SLOTS, Labels, in_unit
 
 # In a phrase, {} is the value, {%} is it as a percentage, and {s} or {es} makes a plural.
@@ -94,6 +94,7 @@ _WHOLE_PHRASES: dict[tuple[str, Any], str] = {
     ("doppler", None): "independent slots",
     ("scs", None): "no OFDM",
     ("alpha", None): "threshold 0",
+    ("attempt_p0", None): "one threshold",
     ("pucch", None): "no PUCCH",
     ("grant_loss", None): "no grants missed",
     ("gains_normalize", None): "gains as given",
@@ -181,7 +182,10 @@ class Wording:
             used = [each for each in self._scenarios if getattr(each, name) is not None]
             is_worth_saying = name in _ALWAYS_STATED or any(name in each.given for each in used)
             if is_worth_saying and name not in unsaid and len(set(settings_of(used, name))) == 1:
-                phrases.append(self._phrase(used[0], name))
+                phrase = self._phrase(used[0], name)
+                if name in OF_ONE_PACKET and (others := self.labels.schemes_without(name)):
+                    phrase = f"{phrase} (not for {' or '.join(map(style.scheme_name, others))})"
+                phrases.append(phrase)
         return ", ".join(dict.fromkeys(filter(None, phrases)))
 
     def value(self, scenario: Scenario, name: str) -> str:

@@ -146,7 +146,7 @@ class Search:
         A link whose threshold is fixed gets one empty threshold, which leaves it as it is.
         """
         feedback, is_set = link.parts.feedback, self.fixed.intersection(OF_THE_THRESHOLD)
-        is_symmetric = link.scheme == "saw" and not feedback.is_pucch
+        is_symmetric = link.scheme == "saw" and not (feedback.is_pucch or self.by_attempt)
         if is_set or is_symmetric or not feedback.has_free_threshold:
             return [{}]
         return among or (_PUCCH_THRESHOLDS if feedback.is_pucch else _THRESHOLDS)

@@ -29,6 +29,7 @@ def legend_of(ax):
     }
 
 
+@pytest.mark.slow
 def test_no_two_schemes_share_a_colour_or_a_marker():
     rows = link.compare(LINK.replace(grant_loss=0.01), own=PLAIN, exact=True)
     colours, markers = zip(
@@ -70,7 +71,15 @@ def test_compare_takes_several_and_gives_each_the_options_that_it_can(cli, tmp_p
     assert {name for name, row in rows.items() if not row["fast_arq"]} == {"bcf", "blind"}
     assert {name for name, row in rows.items() if row["attempt_p0"]} == {"asym"}
     assert (rows["b"]["acks"], rows["bcf"]["acks"], rows["bcf"]["order"]) == (3, 3, "oldest-first")
-    assert "go without: bcf, blind" in " ".join(cli(f"{line} --fast-arq 4").out.split())
+    text = " ".join(cli(f"{line} --fast-arq 4 --attempt-p0 0.001").out.split())
+    assert "without fast_arq: bcf, blind " in text + " "
+    assert "without attempt_p0: bcf, saw, rep-ack, l-ack, retx-ack, blind, a, b " in text
+
+
+def test_a_plot_says_which_schemes_had_no_fast_arq():
+    rows = link.compare(LINK.replace(scheme="saw", fast_arq=4, packets=99))
+    title = link.plot_comparison(rows, ax=style.new_axes()).get_title()
+    assert "fast ARQ in 4 slots (not for BCF or Blind-ReTx)" in " ".join(title.split())
 
 
 def test_compare_keeps_a_files_fast_arq(cli, tmp_path):

@@ -51,6 +51,7 @@ def test_it_matches_brute_force_and_is_never_worse_than_one_threshold(seed):
     assert not one.met or found.best.n_bar <= one.best.n_bar
 
 
+@pytest.mark.slow
 def test_among_all_schemes_it_is_only_ever_cheaper(cli):
     line = "design --pe 0.1 --fb-ebn0 3 --max-acks 2 --max-attempts 4 --json --target"
     for target in 1e-2, 1.5e-3, 1e-4:
@@ -81,6 +82,13 @@ def test_no_nearby_thresholds_are_better(changes):
         rates = best.scenario.attempt_p0 * dice.lognormal(0, 0.3, len(best.scenario.attempt_p0))
         other = link.exact(best.scenario.replace(attempt_p0=np.clip(rates, 1e-15, 0.5)))
         assert (other.late or other.outage) > target or other.t_bar > best.t_bar * (1 - 1e-4)
+
+
+def test_out_of_reach_the_closest_choice_uses_the_airtime_that_it_may():
+    scenario = link.Scenario(scheme="saw", pe=0.1, fb_ebn0=3)
+    found = link.design(scenario, 1e-4, by_attempt=True, max_n_bar=1.2, **SAW)
+    assert not found.met
+    assert found.best.outage < link.exact(scenario).outage / 3
 
 
 def test_typed_rates_are_kept(cli):

@@ -78,11 +78,13 @@ def columns_of(slots: Sequence[Slot], followed: Collection[int]) -> list[Column]
     with_grants, lost = shows_grants(slots), any(slot.outage for slot in slots)
     has_reports = any(slot.report or slot.report_slot for slot in slots)
     has_messages = any(slot.message for slot in slots)
+    has_notices = any(slot.turn and slot.turn.notice for slot in slots)
     shows_handing_up = any(_is_held_back(slot) or _hands_up(slot, followed) for slot in slots)
     for slot, is_queued in zip(slots, _while_queued(slots, followed), strict=True):
         holders = holders_of.setdefault(harq_process(slot), {})
         holders[slot.buffer] = slot.packet
-        frame = _NEW if slot.attempt == 1 else _AGAIN if slot.packet else _QUIET
+        is_new = slot.attempt == 1 and not (slot.turn and (slot.turn.round or 1) > 1)
+        frame = _NEW if is_new else _AGAIN if slot.packet else _QUIET
         column = _slot_type_cells(slot) | (_turn_cells(slot.turn) if slot.turn else {})
         column["Packet sent"] = Cell(packet_word(slot).strip("-"), frame)
         if has_messages:
@@ -101,6 +103,8 @@ def columns_of(slots: Sequence[Slot], followed: Collection[int]) -> list[Column]
         )
         if is_unsure(slot):
             column["Feedback observed"] = Cell("unsure", _QUIET)
+        if has_notices:
+            column["Notice"] = _text_cell("sent" if slot.turn and slot.turn.notice else "")
         if has_reports:
             column |= _report_cells(slot)
         column |= _transmitter_cells(slot, holders, followed)

@@ -112,6 +112,11 @@ def test_one_rate_on_a_pucch_is_a_dtx_threshold():
     assert link.run(by_attempt).digest == link.run(released).digest
 
 
+def test_it_says_when_some_rates_have_no_attempt():
+    assert "more rates than the 2 attempts" in str(link.exact(POOR.replace(attempts=2)))
+    assert "more rates" not in str(link.exact(POOR.replace(attempts=3)))
+
+
 def test_a_pucch_says_when_it_has_fewer_false_acks_than_were_allowed():
     clear = POOR.replace(pucch=0, fb_snr=0, attempt_p0=[1e-9, 0.1])
     assert "even at its laxest threshold" in str(link.exact(clear))
