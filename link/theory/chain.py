@@ -46,7 +46,7 @@ class Odds(NamedTuple):
     """
 
     failure: Sequence[float]  # of a buffer with 1, 2, ... copies, given that fewer have failed
-    feedback: Sequence[Sequence[Misreading]]
+    feedback: tuple[tuple[Misreading, ...], ...]
     grant_loss: float = 0.0
 
     def of_observing(self) -> NDArray[np.float64]:

@@ -54,9 +54,9 @@ class OperatingCharacteristic:
         rows = [known[min(each, self.strictest)] for each in margins]
         self._curve = PchipInterpolator(margins, rows)
 
-    def at(self, margins: _Margins) -> list[list[Misreading]]:
+    def at(self, margins: _Margins) -> tuple[tuple[Misreading], ...]:
         """The `feedback` of `Odds`, for a threshold at each of these margins."""
-        return [[Misreading(*rates)] for rates in ndtr(-self._curve(margins)).tolist()]
+        return tuple((Misreading(*rates),) for rates in ndtr(-self._curve(margins)).tolist())
 
 
 def _margin_of(rate: float) -> float:
@@ -108,7 +108,7 @@ class _Tuner:
 
         False ACKs do save airtime, but only that of the few packets that they lose.
         """
-        perfect = self._score(self._odds._replace(feedback=[[Misreading(0, 0)]]))
+        perfect = self._score(self._odds._replace(feedback=((Misreading(0, 0),),)))
         share = max(1 - self._search.target * self._protocol.attempts, 0)
         costs = {name: cost * share for name, cost in perfect.costs.items()}
         least = perfect._replace(costs=costs)

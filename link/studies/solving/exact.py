@@ -109,7 +109,7 @@ def odds_of(scenario: Scenario, failure: Sequence[float]) -> Odds:
     carrier, feedback, *_ = scenario.parts
     if thresholds := thresholds_of(scenario):
         attempts = range(1, max(len(thresholds.by_attempt), 1) + 1)
-        rows = [[misreading_of(each) for each in thresholds.judges_of(m)] for m in attempts]
+        rows = tuple(tuple(map(misreading_of, thresholds.judges_of(m))) for m in attempts)
         return Odds(failure, rows, carrier.grant_loss)
     channel = feedback_of(scenario)
     rates = misreading_of(channel)
@@ -118,7 +118,7 @@ def odds_of(scenario: Scenario, failure: Sequence[float]) -> Odds:
         rates = Misreading(*feedback.error_rates, rates.dtx_ack)
     if feedback.symmetric_rate is not None and channel.alpha == 0:
         rates = rates._replace(p0=feedback.symmetric_rate, p1=feedback.symmetric_rate)
-    return Odds(failure, [[rates]], carrier.grant_loss)
+    return Odds(failure, ((rates,),), carrier.grant_loss)
 
 
 def misreading_of(channel: Feedback) -> Misreading:
