@@ -32,8 +32,9 @@ combined (int16), decoded (uint8)
 grant_block (uint8), grant_soft (int16)
     With `grant_boost`: the grant with its CRC, and its soft bits.
 
-There are also the scalars format_version, esn0, fb_ebn0 and alpha, which is NaN with a PUCCH, and
-about: JSON with the scenario and the link's number. fb_ebn0 is NaN for a PUCCH of several bits.
+There are also the scalars format_version, esn0, fb_ebn0 and alpha, and about: JSON with the
+scenario and the link's number. alpha is NaN with a PUCCH or with several thresholds, and fb_ebn0
+for a PUCCH of several bits.
 """
 
 import io
@@ -103,7 +104,7 @@ def vectors(scenario: Scenario, steps: Sequence[Step]) -> bytes:
         about=json.dumps(provenance(scenario, steps, FORMAT_VERSION)),
         esn0=phy.esn0,
         fb_ebn0=setup.feedback.ebn0 if setup.feedback.has_formulas else np.nan,
-        alpha=np.nan if setup.feedback.alpha is None else setup.feedback.alpha,
+        alpha=np.nan if setup.feedback.alpha is None or setup.thresholds else setup.feedback.alpha,
         gain=np.array([slot.gain for slot in slots], np.complex64),
         feedback_sample=np.array([slot.feedback_sample or 0 for slot in slots], np.float32),
         payload=block[:, :payload_bits],

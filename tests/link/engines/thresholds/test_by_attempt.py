@@ -112,6 +112,20 @@ def test_one_rate_on_a_pucch_is_a_dtx_threshold():
     assert link.run(by_attempt).digest == link.run(released).digest
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"esn0": 0, "payload_bytes": 3, "fb_reciprocal": True, "doppler": 0.05},
+        {"mcs": "auto", "prbs": 2, "attempts": 2, "abstract": True, "payload_bytes": 20},
+    ],
+    ids=",".join,
+)
+def test_both_engines_agree_on_real_channels(options):
+    scenario = link.Scenario(scheme="saw", fb_ebn0=6, attempt_p0=RATES, packets=8, **options)
+    assert_engines_agree(scenario)
+
+
 def test_it_says_when_some_rates_have_no_attempt():
     assert "more rates than the 2 attempts" in str(link.exact(POOR.replace(attempts=2)))
     assert "more rates" not in str(link.exact(POOR.replace(attempts=3)))
