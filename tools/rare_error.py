@@ -10,9 +10,8 @@ Usage: python tools/rare_error.py solver | counts [LINKS [SEED]] | kinds | cover
   the word KIND. The true rate is the queue's Markov chain where there is one, and otherwise the
   mean over all the seeds.
 
-The first prints measured/rare-solver.txt. A z is the distance between two rates' logarithms, in the
-standard errors that their intervals imply. The exit status is 1 if any is over 3.5, or if a
-coverage is under 90%.
+A z is the distance between two rates' logarithms, in the standard errors that their intervals
+imply. The exit status is 1 if any is over 3.5, or if a coverage is under 90%.
 """
 
 import math
