@@ -25,8 +25,8 @@ from phy.simd.jit import inline, inline_or_python
 
 LANES = 32
 ALL_LANES = 2**LANES - 1
-WIDE = 64
-"""The lanes of a value from `load_wide`. They fill the longest register with 8-bit numbers."""
+WIDE = 64 if HAS_AVX512 else 32
+"""The lanes of a value from `load_wide`. They fill one register with 8-bit numbers."""
 PARTS = 1 if HAS_AVX512 else 2
 """A loop with many 16-bit values takes a row in this many parts, so that they fit in registers."""
 Lanes: TypeAlias = Any
@@ -42,6 +42,11 @@ def rows(count: int, dtype: DTypeLike) -> NDArray[Any]:
     raw = np.zeros(size + 64, np.uint8)
     start = -raw.ctypes.data % 64
     return raw[start : start + size].view(dtype).reshape(count, LANES)
+
+
+def room_for(count: int, dtype: DTypeLike) -> NDArray[Any]:
+    """`count` zeros that start on a cache line, with hidden room for a load to run past them."""
+    return rows(-(-(count + WIDE) // LANES), dtype).ravel()[:count]
 
 
 class LanesType(types.Type):  # type: ignore[misc]
@@ -266,10 +271,10 @@ def where(_: Any, mask: Any, chosen: Any, other: Any) -> Any:
     return lanes(mask, chosen, other), emit
 
 
-def _call(builder: Any, name: str, dtype: Any, args: Any) -> Any:
-    """Call one of LLVM's vector intrinsics, whose result has the type of its first argument."""
+def _call(builder: Any, name: str, dtype: Any, args: Any, result: Any = None) -> Any:
+    """Call one of LLVM's vector intrinsics. It returns its first argument's type, or `result`."""
     element = f"{'f' if isinstance(dtype, types.Float) else 'i'}{dtype.bitwidth}"
-    kind = ir.FunctionType(args[0].type, [each.type for each in args])
+    kind = ir.FunctionType(result or args[0].type, [each.type for each in args])
     whole_name = f"llvm.{name}.v{args[0].type.count}{element}"
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, whole_name), args)
 
@@ -341,6 +346,17 @@ def sum_of_lanes(_: Any, value: Any) -> Any:
             low, high = (shuffle(builder, vector, [*range(at, at + half)]) for at in (0, half))
             vector = builder.fadd(low, high)
         return builder.extract_element(vector, _I32(0))
+
+    return value.dtype(value), emit
+
+
+@intrinsic
+def xor_of_lanes(_: Any, value: Any) -> Any:
+    """The XOR of all the integer lanes."""
+
+    def emit(context: Any, builder: Any, __: Any, args: Any) -> Any:
+        result = context.get_value_type(value.dtype)
+        return _call(builder, "vector.reduce.xor", value.dtype, args, result)
 
     return value.dtype(value), emit
 

@@ -48,6 +48,40 @@ def align_stack(_: Any) -> Any:
 
 
 @intrinsic
+def registers(_: Any, like: Any, count: Any) -> Any:
+    """Room on the stack for `count` values of one type, which `load` and `store` take by number.
+
+    Where LLVM unrolls the loops over it, the values stay in registers and no memory is touched.
+    """
+    if not isinstance(count, types.IntegerLiteral):
+        return None
+    array, size = types.Array(like.dtype, 1, "C"), count.literal_value * like.width
+
+    def emit(context: Any, builder: Any, *_: Any) -> Any:
+        room = cgutils.alloca_once(builder, ir.ArrayType(context.get_data_type(like.dtype), size))
+        room.align = 64
+        made = context.make_array(array)(context, builder)
+        made.data = builder.bitcast(room, made.data.type)
+        return made._getvalue()  # noqa: SLF001 (numba's documented way)
+
+    return array(like, count), emit
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Ask for an entry's cache line, so that it is near when it is read. It may be past the end."""
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> None:
+        data = context.make_array(array)(context, builder, args[0]).data
+        address = builder.bitcast(builder.gep(data, [args[1]]), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, *[cgutils.int32_t] * 3])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, *map(cgutils.int32_t, (0, 3, 1))])  # to read, as data
+
+    return types.void(array, types.intp), emit
+
+
+@intrinsic
 def in_step(_: Any, value: Any) -> Any:
     """The same value, with all its registers finished here, and not where LLVM would choose.
 
@@ -163,6 +197,26 @@ def _shift_bit_in(word: Lanes, mask: Mask, bit: int) -> Lanes:
 push_bit = inline(_shift_bit_in if ONLY_AVX2 else _add_bit)
 """``push_bit(word, mask, bit)``: build a part's uint16 lanes from masks for bits 0 to 15 in turn.
 """
+
+
+@intrinsic
+def _avx2_sign(_: Any, a: Any, b: Any) -> Any:
+    """32 int8 lanes a, negated where b is negative and cleared where it is 0: `vpsignb`."""
+    return a(a, b), lambda _, builder, __, args: _x86_call(builder, "avx2.psign.b", args)
+
+
+def _negate_by_choosing(value: Lanes, other: Lanes) -> Lanes:
+    """`times_sign_of` for any CPU."""
+    return where(other < 0, 0 - value, value)
+
+
+def _negate_by_sign(value: Lanes, other: Lanes) -> Lanes:
+    """`times_sign_of` for AVX2. Setting the lowest bit makes a 0 count as positive."""
+    return _avx2_sign(value, other | 1)
+
+
+times_sign_of = inline(_negate_by_sign if ONLY_AVX2 else _negate_by_choosing)
+"""``times_sign_of(value, other)``: int8 lanes, negated where those of `other` are negative."""
 
 
 @intrinsic

@@ -1,158 +1,151 @@
-"""The decoder of long blocks: one block at a time, with one check of a layer to a lane.
+"""The decoder of long blocks: one block at a time, with one check of a layer to a SIMD lane.
 
 So a block stays in the nearest caches, and stops as soon as it is done. reference.py is the same.
 
-The Z beliefs of a column of the base graph are a *ring*, whose first WIDE entries come again after
-its last. Then any WIDE in a row are one load, wherever a layer's shift makes them start. A layer
-writes them back in the order of its own checks, and notes by how much the ring has *turned*.
-
-The algorithm is layered offset min-sum. A *layer* is one row of the base graph, with Z checks, and
-the first four are the *core*. A bit's *belief* is its a posteriori LLR. A *lane* is a SIMD lane,
-and one load fills WIDE of them.
-
-`work` is the code's *workspace*: the arrays that its kernels work in. An *entry* is one shifted
-identity of the base graph. Column c's ring starts at c·_RING_ROOM in `rings`. `row` is a frame's
-place in its batch.
+The algorithm is layered offset min-sum. rings.py holds the beliefs, and explains the words used
+here. A layer is *heard* if any of its own parity was received. The others would send only zeros, so
+they are skipped. `work` is the code's *workspace*: the arrays that its kernels work in.
 """
 
 import math
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from phy.codes.ldpc.graph import Graph
-from phy.codes.ldpc.min_sum import in_decoder_steps, new_belief, no_inputs, with_input
+from phy.codes.ldpc.graph import MOST_DEGREE, Graph
+from phy.codes.ldpc.min_sum import (
+    in_decoder_steps,
+    less_offset,
+    new_belief,
+    no_inputs,
+    size_of,
+    with_input,
+)
 from phy.codes.ldpc.reference import CERTAIN
+from phy.codes.ldpc.rings import (
+    MOST_GROUPS,
+    RING_ROOM,
+    Rings,
+    close_ring,
+    load_bits,
+    load_round,
+    route,
+)
 from phy.nr.base_graphs import CORE_LAYERS
-from phy.simd.jit import inline, subkernel
+from phy.simd.jit import inline, subkernel, unrolled
 from phy.simd.lanes import (
     LANES,
     WIDE,
+    Lanes,
     convert,
-    lane,
     like,
     load,
-    load_from,
     load_wide,
-    rows,
+    room_for,
+    saturating_add,
     saturating_subtract,
     store,
     store_from,
     where,
+    xor_of_lanes,
 )
 from phy.simd.references import by_reference
+from phy.simd.tuning import prefetch, registers, times_sign_of
 
 _LEAST_BELIEF = -CERTAIN - 1
-_RING_ROOM = 384 + WIDE  # for the largest Z
+_SOFT_BITS_AHEAD = 1024  # a soft buffer is seldom in the cache, and the CPU stops at each page
+_SMALL_DEGREES = range(2, 10)  # those of the layers after the core, without their own parity
+_LEAST_SMALL, _MOST_SMALL = _SMALL_DEGREES[0], _SMALL_DEGREES[-1]
+
+Bytes = NDArray[np.int8]
 
 
 @by_reference
 class BlockWorkspace(NamedTuple):
-    """One code block in mid-decoding. Its *entries* are those of the base graph, layer by layer."""
+    """One code block in mid-decoding."""
 
     graph: Graph
     iterations: int
     stops_early: bool
-    first_entries: NDArray[np.uint64]  # of each layer, and last their count
-    columns: NDArray[np.uint16]  # by entry, with room for the last load
-    shifts: NDArray[np.uint16]  # by entry, with room for the last load
-    floors: NDArray[np.int8]  # of the beliefs in the column where filler starts, round and round
+    floors: Bytes  # of the beliefs in the column where filler starts, round and round
     remainders: NDArray[np.uint32]  # the graph's, in whole rows
 
-    rings: NDArray[np.int8]
-    turns: NDArray[np.uint16]  # by column: the bit that is first in its ring
-    messages: NDArray[np.int8]  # from checks to bits, in the order of their use
-    is_heard: NDArray[np.bool_]  # by layer: some of its own parity was received
-
-    # For the layer in hand: where in `rings` each group of WIDE checks meets each entry's beliefs.
-    offsets: NDArray[np.uint16]
-    checks: NDArray[np.uint8]  # each `Check` of that layer, between its two passes
-    beliefs: NDArray[np.int8]  # of the block's bits, in their own order
-    words: NDArray[np.uint32]  # (blocks, words, LANES): each frame's bits, the lowest first
-    passed: NDArray[np.bool_]  # (blocks, LANES)
+    rings: Rings
+    messages: Bytes  # from checks to bits, in the order of their use
+    no_messages: Bytes  # zeros, for a layer's first iteration
+    in_order: Bytes  # the beliefs of the block's bits, as it is read out
 
     @classmethod
     def allocate(cls, graph: Graph, iterations: int) -> Self:
-        """Room for one block, and for the bits of LANES frames.
-
-        The base graph's columns and shifts are read back from the first check of each layer.
-        """
-        z, layers = graph.lifting, len(graph.first_edges) - 1
-        first_entries = graph.first_edges // z
-        first_checks = [
-            graph.bit_of[edge : edge + degree]
-            for edge, degree in zip(graph.first_edges, np.diff(first_entries), strict=False)
-        ]
-        columns, shifts = np.divmod(np.pad(np.concatenate(first_checks), (0, LANES)), z)
+        z, rings = graph.lifting, Rings.allocate(graph)
         is_filler = np.arange(z) >= (graph.block_bits % z or z)
-        groups, words = math.ceil(z / WIDE), math.ceil(graph.block_bits / LANES)
-        remainders = np.pad(graph.remainders, (0, words * LANES - graph.block_bits))
-
-        def room(count: int) -> NDArray[np.int8]:
-            return rows(math.ceil(count / LANES), np.int8).ravel()
-
+        in_whole_groups = math.ceil(z / WIDE) * WIDE
         return cls(
             graph=graph,
             iterations=iterations,
             stops_early=True,
-            first_entries=first_entries.astype(np.uint64),
-            columns=columns,
-            shifts=shifts,
             floors=np.tile(np.where(is_filler, CERTAIN, _LEAST_BELIEF).astype(np.int8), 3),
-            remainders=remainders,
-            rings=room(graph.block_length // z * _RING_ROOM),
-            turns=np.zeros(graph.block_length // z, np.uint16),
-            messages=room(first_entries[-1] * groups * WIDE),
-            is_heard=np.ones(layers, np.bool_),
-            offsets=rows(groups, np.uint16),
-            checks=room(3 * _RING_ROOM).view(np.uint8).reshape(3, -1),
-            beliefs=room(graph.systematic_bits + WIDE),
-            words=rows(graph.blocks * words, np.uint32).reshape(graph.blocks, words, LANES),
-            passed=np.zeros((graph.blocks, LANES), np.bool_),
+            remainders=np.pad(graph.remainders, (0, -graph.block_bits % LANES)),
+            rings=rings,
+            messages=room_for(len(rings.columns) * in_whole_groups, np.int8),
+            no_messages=room_for(MOST_DEGREE * in_whole_groups, np.int8),
+            in_order=room_for(graph.systematic_bits, np.int8),
         )
 
 
 @subkernel
-def decode_block(work: BlockWorkspace, soft: NDArray[np.int16], block: int, row: int) -> bool:
-    """Put one block's bits in a lane of `words`, and say whether they pass.
+def decode_block(work: BlockWorkspace, soft: NDArray[np.int16], words: NDArray[np.uint32]) -> bool:
+    """Put one block's bits in `words`, with the first bit lowest, and say whether they pass.
 
     `soft` starts with the block's soft bits, and has WIDE more that may be read.
     """
-    _begin(work, soft)
+    heard = _load_parity(work, soft)
+    if heard != work.rings.routed_layers[0]:
+        route(work.rings, heard)
+    _load_core(work, soft)
     for iteration in range(work.iterations):
-        messages = work.messages
-        for layer in range(len(work.is_heard)):
-            if work.is_heard[layer]:
-                messages = messages[_update_layer(work, layer, messages, iteration == 0) :]
+        _iterate(work, heard, iteration == 0)
         _restore_filler(work)
-        if work.stops_early and _core_holds(work) and _read_out(work, block, row):
+        if work.stops_early and _core_holds(work.rings) and _read_out(work, words):
             return True
-    return _read_out(work, block, row)
+    return _read_out(work, words)
 
 
 @inline
-def _begin(work: BlockWorkspace, soft: NDArray[np.int16]) -> None:
-    """Load a code block's soft bits into the rings, and note the layers that it has parity for."""
-    z, rings = work.graph.lifting, work.rings
-    for column in range(len(work.turns)):
-        ring, work.turns[column] = column * _RING_ROOM, 0
+def _load_ring(rings: Rings, place: int, soft: NDArray[np.int16]) -> bool:
+    """Fill a ring from the first Z of some soft bits, and say whether any belief is not 0."""
+    any_bits = in_decoder_steps(load_wide(soft, rings.lifting - WIDE))
+    store_from(rings.beliefs, place + rings.lifting - WIDE, any_bits)
+    for at in range(0, rings.lifting - WIDE, WIDE):
+        beliefs = in_decoder_steps(load_wide(soft, at))
+        prefetch(soft, at + _SOFT_BITS_AHEAD)
+        store_from(rings.beliefs, place + at, beliefs)
+        any_bits |= beliefs
+    return bool(any_bits != 0)
+
+
+@inline
+def _load_parity(work: BlockWorkspace, soft: NDArray[np.int16]) -> int:
+    """Load the columns after the core's. Gives the mask of the layers that are heard."""
+    z, heard, first = work.graph.lifting, (1 << CORE_LAYERS) - 1, len(work.rings.turns)
+    for column in range(first, work.graph.block_length // z):
+        is_heard = _load_ring(work.rings, column * RING_ROOM, soft[column * z :])
+        heard |= is_heard << column - first + CORE_LAYERS
+    return heard
+
+
+@inline
+def _load_core(work: BlockWorkspace, soft: NDArray[np.int16]) -> None:
+    """Load the core's columns, turned as an iteration leaves them."""
+    rings, z, spare = work.rings, work.graph.lifting, work.rings.neutral + RING_ROOM
+    for column, turn in enumerate(rings.turns):
+        _load_ring(rings, spare, soft[column * z :])
+        close_ring(rings, spare)
         for at in range(0, z, WIDE):
-            store_from(rings, ring + at, in_decoder_steps(load_wide(soft, column * z + at)))
-        _close_ring(work, ring)
-        layer = column - work.graph.systematic_bits // z
-        if layer >= CORE_LAYERS:
-            any_bits = load_wide(rings, ring)
-            for at in range(WIDE, z, WIDE):
-                any_bits |= load_wide(rings, ring + at)
-            work.is_heard[layer] = (any_bits != 0) != 0
+            store_from(rings.beliefs, column * RING_ROOM + at, load_round(rings, spare, turn + at))
+        close_ring(rings, column * RING_ROOM)
     _restore_filler(work)
-
-
-@inline
-def _close_ring(work: BlockWorkspace, ring: int) -> None:
-    """Repeat a ring's first WIDE beliefs after its last, so that a load can wrap round."""
-    store_from(work.rings, ring + work.graph.lifting, load_wide(work.rings, ring))
 
 
 @inline
@@ -161,110 +154,149 @@ def _restore_filler(work: BlockWorkspace) -> None:
 
     An iteration updates them like any other bit's, and could otherwise wear that certainty away.
     """
-    column = work.graph.block_bits // work.graph.lifting
-    ring, turn = column * _RING_ROOM, work.turns[column]
-    for at in range(0, work.graph.lifting, WIDE):
-        beliefs = np.maximum(load_wide(work.rings, ring + at), load_wide(work.floors, turn + at))
-        store_from(work.rings, ring + at, beliefs)
-    _close_ring(work, ring)
+    rings, column = work.rings, work.graph.block_bits // work.graph.lifting
+    home, turn = column * RING_ROOM, rings.turns[column]
+    for at in range(0, rings.lifting, WIDE):
+        beliefs = np.maximum(load_wide(rings.beliefs, home + at), load_wide(work.floors, turn + at))
+        store_from(rings.beliefs, home + at, beliefs)
+    close_ring(rings, home)
+
+
+class _Layer(NamedTuple):
+    """One layer's part of the route, and of the messages."""
+
+    parity: int  # the place of its own column
+    sources: NDArray[np.uint16]
+    targets: NDArray[np.uint16]
+    old: Bytes
+    new: Bytes
 
 
 @inline
-def _modulo_z(offset: Any, z: int) -> Any:
-    """Unsigned offsets under 2·Z, modulo Z. Below Z, the difference wraps to a huge number."""
-    return np.minimum(offset, offset - z)
+def _iterate(work: BlockWorkspace, heard: int, is_first: bool) -> None:
+    """Update each `heard` layer in turn."""
+    rings, messages = work.rings, work.messages
+    for number in range(len(rings.first_entries) - 1):
+        if heard >> number & 1:
+            first = np.uint64(rings.first_entries[number])
+            degree = rings.first_entries[number + 1] - rings.first_entries[number]
+            parity = (len(rings.turns) + number - CORE_LAYERS) * RING_ROOM
+            layer = _Layer(
+                parity=rings.neutral if number < CORE_LAYERS else parity,
+                sources=rings.sources[first * np.uint64(MOST_GROUPS) :],
+                targets=rings.targets[first:],
+                old=work.no_messages if is_first else messages,
+                new=messages,
+            )
+            if _LEAST_SMALL <= degree <= _MOST_SMALL:
+                _update_small_layer(_LEAST_SMALL, degree, rings, layer)
+            elif degree == MOST_DEGREE:  # written out, so that this is unrolled too
+                _update_layer(MOST_DEGREE, rings, layer)
+            else:
+                _update_layer(degree, rings, layer)
+            messages = messages[degree * (rings.lifting + WIDE - 1 & -WIDE) :]
 
 
 @inline
-def _locate_beliefs(work: BlockWorkspace, first: np.uint64, degree: np.uint64) -> None:
-    """Fill `offsets` with where one layer's checks find their beliefs, given each ring's turn."""
-    z, turns = work.graph.lifting, work.offsets[0]  # that row is free until the loop below
+def _input(rings: Rings, layer: _Layer, degree: int, group: int, edge: int) -> Lanes:
+    """What one bit tells each check of a group: its belief, less that check's last message."""
+    beliefs = load_wide(rings.beliefs, layer.sources[np.uint64(edge * MOST_GROUPS + group)])
+    return saturating_subtract(beliefs, load_wide(layer.old, (group * degree + edge) * WIDE))
+
+
+@inline
+def _output(
+    rings: Rings, layer: _Layer, degree: int, group: int, edge: int, value: Lanes, beliefs: Lanes
+) -> None:
+    """Keep a bit's new beliefs, and as the messages what those have beyond its input `value`."""
+    store(layer.new, group * degree + edge, beliefs - value)
+    store_from(rings.beliefs, layer.targets[np.uint64(edge)] + group * WIDE, beliefs)
+
+
+@inline
+def _update_layer(degree: int, rings: Rings, layer: _Layer) -> None:
+    """Run a layer's checks, by each one's two least inputs."""
+    inputs = registers(load_wide(rings.beliefs, 0), MOST_DEGREE)
+    for group, at in enumerate(range(0, rings.lifting, WIDE)):
+        parity = load_wide(rings.beliefs, layer.parity + at)
+        check = with_input(no_inputs(parity), parity)
+        for edge in range(degree):
+            value = _input(rings, layer, degree, group, edge)
+            store(inputs, edge, value)
+            check = with_input(check, value)
+        for edge in range(degree):
+            value = load_wide(inputs, edge * WIDE)
+            _output(rings, layer, degree, group, edge, value, new_belief(check, value))
     for edge in range(degree):
-        turns[edge] = work.turns[work.columns[first + edge]]
-    rings = load_from(work.columns, first) * _RING_ROOM
-    start = _modulo_z(load_from(work.shifts, first) + z - load(turns, 0), z)
-    for group, at in enumerate(range(0, z, WIDE)):
-        store(work.offsets, group, rings + _modulo_z(start + at, z))
+        close_ring(rings, layer.targets[edge])
 
 
 @inline
-def _update_layer(
-    work: BlockWorkspace, layer: int, messages: NDArray[np.int8], is_first: bool
-) -> int:
-    """Run one layer's checks, and return how many messages it has.
+def _update_if_of_degree(degree: int, wanted: int, rings: Rings, layer: _Layer) -> int:
+    """`_update_layer` for checks that fit in the registers, which need a fifth fewer operations.
 
-    Between its two passes, the messages' memory holds the checks' inputs.
+    The least of a bit's other inputs is the least of those after it, or of those before it.
     """
-    z, checks, first = work.graph.lifting, work.checks, work.first_entries[layer]
-    degree = work.first_entries[layer + 1] - first
-    _locate_beliefs(work, first, degree)
-
-    message = 0
-    for group, at in enumerate(range(0, z, WIDE)):
-        check, offsets = no_inputs(load_wide(messages, 0)), work.offsets[group]
+    inputs = registers(load_wide(rings.beliefs, 0), _MOST_SMALL)
+    least_after = registers(size_of(load_wide(rings.beliefs, 0)), _MOST_SMALL)
+    if degree != wanted:
+        return wanted
+    for group, at in enumerate(range(0, rings.lifting, WIDE)):
+        signs = load_wide(rings.beliefs, layer.parity + at)
+        least = size_of(signs)
+        for edge in range(degree - 1, -1, -1):
+            value = _input(rings, layer, degree, group, edge)
+            store(inputs, edge, value)
+            store(least_after, edge, least)
+            least, signs = np.minimum(least, size_of(value)), signs ^ value
+        least = like(least, 255)
         for edge in range(degree):
-            value = load_wide(work.rings, offsets[edge])
-            if not is_first:
-                value = saturating_subtract(value, load_wide(messages, message))
-            store_from(messages, message, value)
-            check, message = with_input(check, value), message + WIDE
-        for part, summary in enumerate(check):
-            store_from(checks[part], at, summary)
+            value = load_wide(inputs, edge * WIDE)
+            size = less_offset(np.minimum(least, load_wide(least_after, edge * WIDE)))
+            beliefs = saturating_add(value, times_sign_of(size, signs ^ value))
+            _output(rings, layer, degree, group, edge, value, beliefs)
+            least = np.minimum(least, size_of(value))
+    for edge in range(degree):
+        close_ring(rings, layer.targets[edge])
+    return wanted
 
-    message = 0
-    for at in range(0, z, WIDE):
-        check = load_wide(checks[0], at), load_wide(checks[1], at), load_wide(checks[2], at)
-        for edge in range(degree):
-            value = load_wide(messages, message)
-            beliefs = new_belief(check, value)
-            store_from(messages, message, beliefs - value)
-            store_from(work.rings[at:], work.columns[first + edge] * _RING_ROOM, beliefs)
-            message += WIDE
 
-    for entry in range(first, first + degree):
-        work.turns[work.columns[entry]] = work.shifts[entry]
-        _close_ring(work, work.columns[entry] * _RING_ROOM)
-    return message
+# Each degree gets a copy of its own, in which LLVM unrolls the loops over a check's bits.
+_update_small_layer = unrolled(_update_if_of_degree, len(_SMALL_DEGREES))
 
 
 @inline
-def _core_holds(work: BlockWorkspace) -> bool:
+def _core_holds(rings: Rings) -> bool:
     """Whether the beliefs' signs satisfy every parity check of the core layers."""
     for layer in range(CORE_LAYERS):
-        first = work.first_entries[layer]
-        degree = work.first_entries[layer + 1] - first
-        _locate_beliefs(work, first, degree)
-        for offsets in work.offsets:
-            signs = like(load_wide(work.rings, 0), 0)
-            for edge in range(degree):
-                signs ^= load_wide(work.rings, offsets[edge])
+        for at in range(0, rings.lifting, WIDE):
+            signs = like(load_wide(rings.beliefs, 0), 0)
+            for entry in range(rings.first_entries[layer], rings.first_entries[layer + 1]):
+                first = rings.shifts[np.uint64(entry)] + at
+                first -= rings.lifting * (first >= rings.lifting)
+                signs ^= load_bits(rings, rings.columns[np.uint64(entry)], first)
             if signs < 0:
                 return False
     return True
 
 
 @subkernel
-def _read_out(work: BlockWorkspace, block: int, row: int) -> bool:
+def _read_out(work: BlockWorkspace, words: NDArray[np.uint32]) -> bool:
     """Decide the block's bits, and say whether its CRC holds.
 
-    They go into lane `row` of `words`. The CRC is the XOR of the `remainders` of the bits that are
-    1.
+    The CRC is the XOR of the `remainders` of the bits that are 1.
     """
-    graph, beliefs, words = work.graph, work.beliefs, work.words[block]
-    z = graph.lifting
+    graph, beliefs, z = work.graph, work.in_order, work.graph.lifting
     for column in range(-(-graph.block_bits // z)):
         for at in range(0, z, WIDE):
-            offset = column * _RING_ROOM + (at + z - work.turns[column]) % z
-            store_from(beliefs, column * z + at, load_wide(work.rings, offset))
+            store_from(beliefs, column * z + at, load_bits(work.rings, column, at))
     store_from(beliefs, graph.block_bits, CERTAIN)
 
     # An erased frame leaves bits undecided. As zeros, they would pass an unmasked CRC.
     undecided, shares = 0, convert(0, np.uint32)
-    for word in range(len(words)):
-        ones = words[word, row] = load(beliefs, word) < 0
+    for word in range(len(work.remainders) // LANES):
+        ones = words[word] = load(beliefs, word) < 0
         undecided |= load(beliefs, word) == 0
         shares = where(ones, shares ^ load(work.remainders, word), shares)
-    remainder = 0
-    for at in range(LANES):
-        remainder ^= lane(shares, at)
+    remainder = xor_of_lanes(shares)
     return not (undecided or remainder)

@@ -36,9 +36,8 @@ from phy.nr.base_graphs import CORE_LAYERS, Entry, layers_of
 from phy.nr.mcs import MOST_FORMATS
 from phy.nr.rate_matching import VERSION_ORDER, selected_bits
 from phy.nr.segmentation import Segmentation, segment
-from phy.simd.lanes import WIDE
 
-LEAST_LONG_LIFTING = WIDE
+LEAST_LONG_LIFTING = 64
 """From this Z on, blocks are decoded one by one. That decoder needs a ring to fill one load, and is
 then as fast as the other. With several blocks, Z is 208 or more."""
 

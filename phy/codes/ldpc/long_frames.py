@@ -7,12 +7,9 @@ Each frame of a batch has a SIMD *lane*, whose number is `row`, and a *mask* has
 lane is *fresh* if it has a new frame, and *cleared* if that starts from an empty buffer. A *bank*
 is a lane's own number for one of its soft buffers.
 
-A soft buffer has each code block's soft bits in turn, and then its *kept rows*: the decoded bits of
-blocks that have passed. `work` is the block decoder's memory, and its `words` have the decoded
-bits, 32 to a word.
+soft_buffer.py says what a soft buffer holds. `work` is the block decoder's memory.
 """
 
-from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -20,18 +17,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phy.batch import Batch, Selection, selection_of
-from phy.code import Code, Decoded, decoder_in
-from phy.codes.ldpc.block_decoder import BlockWorkspace, decode_block
+from phy.codes.ldpc.block_decoder import BlockWorkspace
+from phy.codes.ldpc.graph import Graph
+from phy.codes.ldpc.soft_buffer import (
+    DecodedBlocks,
+    clear,
+    decode_or_recall,
+    keep_passed_blocks,
+    saturate_block,
+)
 from phy.frame import Frame
-from phy.modem import saturate
 from phy.nr.mcs import MOST_FORMATS
 from phy.receiver import receive_lanes, receiver_for, with_buffers_of
-from phy.simd.jit import implements, inline, kernel, subkernel
+from phy.simd.jit import implements, inline, subkernel
 from phy.simd.lanes import (
     LANES,
     WIDE,
     Mask,
-    convert,
     has_lane,
     lane,
     lane_numbers,
@@ -40,10 +42,10 @@ from phy.simd.lanes import (
     rows,
     store,
     store_from,
-    where,
 )
 from phy.simd.references import by_reference
-from phy.simd.transpose import from_masks, transpose_square, transposed_bits
+from phy.simd.transpose import transpose_square, transposed_bits
+from phy.simd.tuning import registers
 
 BUFFER_BYTES = 900 * 2**20
 """What a receiver's soft buffers may take, unless one link alone needs more."""
@@ -72,6 +74,7 @@ class OneByOne(NamedTuple):
     buffers_used: NDArray[np.int64]  # of one entry
     in_hand: NDArray[np.int64]  # by lane, for the frames in hand
     square: NDArray[np.int16]  # room to transpose a tile
+    decoded: DecodedBlocks  # with a row for each lane
 
 
 @receiver_for.register
@@ -92,6 +95,7 @@ def _receiver(
         buffers_used=np.zeros(1, np.int64),
         in_hand=np.zeros(LANES, np.int64),
         square=rows(2 * LANES, np.int16),
+        decoded=DecodedBlocks.allocate(work.graph, LANES),
     )
 
 
@@ -99,7 +103,7 @@ def _receiver(
 def _with_buffers_of(receiver: OneByOne, longest: object) -> OneByOne:
     if not isinstance(longest, OneByOne):
         return receiver
-    return longest._replace(work=receiver.work, tiles=receiver.tiles)
+    return longest._replace(work=receiver.work, tiles=receiver.tiles, decoded=receiver.decoded)
 
 
 @lru_cache(maxsize=MOST_FORMATS)
@@ -136,17 +140,18 @@ def _receive(receiver: OneByOne, batch: Batch, fresh: Mask, cleared: Mask) -> tu
     for block in range(work.graph.blocks):
         for row in range(LANES):
             if has_lane(fresh & cleared, row):
-                _clear(work, receiver.buffers[receiver.in_hand[row]], block)
+                clear(work.graph, receiver.buffers[receiver.in_hand[row]], block)
         add_received(receiver, batch, block, fresh)
         for row in range(LANES):
             if has_lane(fresh, row):
-                _decode_or_recall(work, receiver.buffers[receiver.in_hand[row]], block, row)
+                buffer = receiver.buffers[receiver.in_hand[row]]
+                saturate_block(work.graph, buffer, block)
+                decode_or_recall(work, buffer, block, receiver.decoded, row)
     for row in range(LANES):
         if has_lane(fresh, row):
-            accepted |= (
-                _keep_passed_blocks(work, receiver.buffers[receiver.in_hand[row]], row) << row
-            )
-    _as_masks(work, batch.decoded)
+            buffer = receiver.buffers[receiver.in_hand[row]]
+            accepted |= keep_passed_blocks(work.graph, buffer, receiver.decoded, row) << row
+    _as_masks(work.graph, receiver.decoded, batch.decoded)
     return fresh, accepted
 
 
@@ -159,24 +164,6 @@ def _find_buffers(receiver: OneByOne, batch: Batch, lanes: Mask) -> None:
                 receiver.buffer_of_bank[row, batch.bank[row]] = receiver.buffers_used[0]
                 receiver.buffers_used[0] += 1
             receiver.in_hand[row] = receiver.buffer_of_bank[row, batch.bank[row]]
-
-
-@inline
-def _kept(work: BlockWorkspace, block: int) -> int:
-    """Where a soft buffer keeps a code block's decoded bits, as ±1. The first is 0 if none are."""
-    return work.graph.blocks * work.graph.block_length + block * work.graph.data_bits
-
-
-@inline
-def _clear(work: BlockWorkspace, buffer: NDArray[np.int16], block: int) -> None:
-    """Zero one code block of a soft buffer.
-
-    Its last store may run on, into what is cleared next or into the buffer's spare room.
-    """
-    length = work.graph.block_length
-    for at in range(block * length, (block + 1) * length, LANES):
-        store_from(buffer, at, 0)
-    buffer[_kept(work, block)] = 0
 
 
 @subkernel
@@ -195,76 +182,13 @@ def add_received(receiver: OneByOne, batch: Batch, block: int, lanes: Mask) -> N
 
 
 @subkernel
-def _decode_or_recall(
-    work: BlockWorkspace, buffer: NDArray[np.int16], block: int, row: int
-) -> None:
-    """Decode one code block, or recall its bits if it passed in an earlier attempt."""
-    length, kept = work.graph.block_length, _kept(work, block)
-    for at in range(block * length, (block + 1) * length, LANES):
-        # Past the block's end this changes nothing that counts: those sums are saturated, or stale.
-        store_from(buffer, at, saturate(load_from(buffer, at)))
-    if work.graph.blocks > 1 and buffer[kept]:
-        for at in range(0, work.graph.data_bits, LANES):
-            work.words[block, at // LANES, row] = load_from(buffer, kept + at) < 0
-        work.passed[block, row] = True
-    else:
-        work.passed[block, row] = decode_block(work, buffer[block * length :], block, row)
-
-
-@subkernel
-def _keep_passed_blocks(work: BlockWorkspace, buffer: NDArray[np.int16], row: int) -> bool:
-    """Say whether all of a frame's blocks pass. If not, its buffer keeps those that do."""
-    graph, all_pass = work.graph, True
+def _as_masks(graph: Graph, decoded: DecodedBlocks, masks: NDArray[np.uint32]) -> None:
+    """Transpose every lane's decoded code blocks into `masks`, with one for each bit."""
+    count, by_lane = graph.data_bits, registers(lane_numbers(), 1)
     for block in range(graph.blocks):
-        all_pass &= work.passed[block, row]
-    for block in range(graph.blocks if graph.blocks > 1 else 0):
-        kept, keeps = _kept(work, block), work.passed[block, row] and not all_pass
-        if keeps != (buffer[kept] != 0):
-            one, end = convert(keeps, np.int16), kept + graph.data_bits
-            for word, at in enumerate(range(kept, end, LANES)):
-                signs = where(work.words[block, word, row], 0 - one, one)
-                inside = lane_numbers() < end - at
-                store_from(buffer, at, where(inside, signs, load_from(buffer, at)))
-    return all_pass
-
-
-@subkernel
-def _as_masks(work: BlockWorkspace, decoded: NDArray[np.uint32]) -> None:
-    """Transpose every code block's decoded `words` into `decoded`, with one mask for each bit."""
-    count = work.graph.data_bits
-    for block in range(work.graph.blocks):
         for at in range(0, count, LANES):
-            masks = transposed_bits(load(work.words[block], at // LANES))
+            for row in range(LANES):
+                by_lane[np.uint64(row)] = decoded.words[row, block, at // LANES]
+            by_bit = transposed_bits(load(by_lane, 0))
             for bit in range(min(LANES, count - at)):
-                decoded[block * count + at + bit] = lane(masks, bit)
-
-
-@decoder_in.register
-def _decoder(work: BlockWorkspace, code: Code) -> Callable[[NDArray[np.int16], Decoded], None]:
-    """`decoder_in` for long code blocks. It pads the buffers, as the last load runs past them."""
-    masks = np.empty(code.block_bits, np.uint32)
-
-    def decode(buffers: NDArray[np.int16], decoded: Decoded) -> None:
-        with_room = np.pad(buffers, [(0, 0), (0, WIDE)])
-        _decode_each(work, with_room, masks, *decoded)
-        buffers[:, code.length :] = with_room[:, code.length : -WIDE]
-
-    return decode
-
-
-@kernel
-def _decode_each(
-    work: BlockWorkspace,
-    buffers: NDArray[np.int16],
-    masks: NDArray[np.uint32],
-    bits: NDArray[np.uint8],
-    accepted: NDArray[np.bool_],
-) -> None:
-    """Decode soft buffers one at a time into `bits` and `accepted`, and update their kept rows."""
-    for first in range(0, len(buffers), LANES):
-        for row, buffer in enumerate(buffers[first : first + LANES]):
-            for block in range(work.graph.blocks):
-                _decode_or_recall(work, buffer, block, row)
-            accepted[first + row] = _keep_passed_blocks(work, buffer, row)
-        _as_masks(work, masks)
-        from_masks(masks, bits[first : first + LANES])
+                masks[block * count + at + bit] = lane(by_bit, bit)

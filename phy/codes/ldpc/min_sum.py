@@ -15,6 +15,7 @@ import numpy as np
 from phy.codes.ldpc.reference import INPUT_LIMIT, MESSAGE_LIMIT, OFFSET, SOFT_SHIFT
 from phy.simd.jit import inline
 from phy.simd.lanes import Lanes, absolute, convert, like, reinterpret, saturating_add, where
+from phy.simd.tuning import times_sign_of
 
 Check: TypeAlias = tuple[Lanes, Lanes, Lanes]
 """Of a check's inputs so far: the least size, the second least, and in the top bit the
@@ -55,12 +56,14 @@ def with_input(check: Check, value: Lanes) -> Check:
 def new_belief(check: Check, value: Lanes) -> Lanes:
     """A bit's updated belief: its input `value`, plus the check's extrinsic message to it."""
     least, second, signs = check
-    size = where(size_of(value) == least, _less_offset(second), _less_offset(least))
-    is_negative = reinterpret(signs, np.int8) ^ value < 0
-    return saturating_add(value, where(is_negative, 0 - size, size))
+    # These two are the same for all of a check's bits, so LLVM works them out once.
+    to_others = times_sign_of(less_offset(least), reinterpret(signs, np.int8))
+    to_the_least = times_sign_of(less_offset(second), reinterpret(signs, np.int8))
+    with_own_sign = where(size_of(value) == least, to_the_least, to_others)
+    return saturating_add(value, times_sign_of(with_own_sign, value))
 
 
 @inline
-def _less_offset(size: Lanes) -> Lanes:
+def less_offset(size: Lanes) -> Lanes:
     """max(size − OFFSET, 0), as a signed number: the size of a check's message."""
     return reinterpret(np.maximum(size, OFFSET) - OFFSET, np.int8)
