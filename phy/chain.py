@@ -18,10 +18,11 @@ from phy.batch import NOT_SENT, Batch, Selection, selection_of
 from phy.channels.channel import carry_lanes
 from phy.code import encode_lanes, workspace
 from phy.crc import remainder
+from phy.fingerprint import pack_decoded
 from phy.frame import Frame
 from phy.random import Purpose, philox
 from phy.receiver import receive_lanes, receiver_for
-from phy.simd.jit import inline, subkernel
+from phy.simd.jit import implements, inline, subkernel
 from phy.simd.lanes import Mask, exchanged, load, store, store_from
 from phy.simd.references import by_reference
 from phy.simd.transpose import transposed_bits
@@ -61,6 +62,23 @@ class Chain(NamedTuple):
         )
 
 
+def send_lanes(chain: Any, fresh: Mask, cleared: Mask) -> tuple[Mask, Mask, Mask]:
+    """In a kernel: from the batch's `payload` to its `decoded_words` and `fingerprint`.
+
+    It takes and gives what `receive` does. Frames that are left over must still be in the batch.
+    """
+    raise TypeError("send_lanes runs only inside kernels")
+
+
+@implements(send_lanes, Chain)
+def _send(chain: Chain, fresh: Mask, cleared: Mask) -> tuple[Mask, Mask, Mask]:
+    if fresh:  # frames that are left over are made again, the same, to be checked against
+        transmit(chain)
+    outcomes = receive(chain.batch, chain.receiver, fresh, cleared)
+    pack_decoded(chain.batch)
+    return outcomes
+
+
 @inline
 def transmit(chain: Chain) -> None:
     """Send the batch's `payload`: CRC, encoder, rate matching and channel. Fills `received`."""
@@ -94,6 +112,17 @@ def receive_all(batch: Batch, receiver: Any, lanes: Mask, cleared: Mask) -> tupl
     fresh, passed, wrong = lanes, 0, 0
     while lanes:
         finished, passes, is_wrong = receive(batch, receiver, fresh, cleared)
+        fresh, lanes = 0, lanes & ~finished
+        passed, wrong = passed | passes, wrong | is_wrong
+    return passed, wrong
+
+
+@inline
+def send_all(chain: Any, lanes: Mask, cleared: Mask) -> tuple[Mask, Mask]:
+    """As `receive_all`, but with `send_lanes`."""
+    fresh, passed, wrong = lanes, 0, 0
+    while lanes:
+        finished, passes, is_wrong = send_lanes(chain, fresh, cleared)
         fresh, lanes = 0, lanes & ~finished
         passed, wrong = passed | passes, wrong | is_wrong
     return passed, wrong

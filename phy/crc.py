@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from phy.nr.mcs import MOST_FORMATS
 from phy.nr.segmentation import crc_bits
 from phy.simd.jit import inline
-from phy.simd.lanes import Lanes, convert, where
+from phy.simd.lanes import LANES, Lanes, convert, load, rows, where, xor_of_lanes
 
 POLYNOMIALS = {"24a": 0x1864CFB, "24b": 0x1800063, "24c": 0x1B2B117, "16": 0x11021, "8": 0x19B}
 _MASK_BYTE = b"\xa5"
@@ -116,3 +116,23 @@ def remainder(bits: NDArray[np.uint32], count: int, remainders: NDArray[np.uint3
     for at in range(count):
         total = where(bits[at], total ^ remainders[at], total)
     return total
+
+
+def remainder_bytes(remainders: NDArray[np.uint32]) -> NDArray[np.uint8]:
+    """A block's `bit_remainders` for `remainder_of_signs`: shape (rows of bits, 3 bytes, LANES)."""
+    octets = np.pad(remainders, (0, -len(remainders) % LANES)).astype("<u4").view(np.uint8)
+    table = rows(len(octets) // (4 * LANES) * 3, np.uint8).reshape(-1, 3, LANES)
+    table[:] = octets.reshape(-1, LANES, 4)[..., :3].transpose(0, 2, 1)
+    return table
+
+
+@inline
+def remainder_of_signs(values: NDArray[np.int8], table: NDArray[np.uint8]) -> Any:
+    """The CRC remainder of one block, whose 1s are the negative `values`."""
+    low = middle = high = convert(0, np.uint8)
+    for row in range(len(table)):
+        ones = load(values, row) < 0
+        low ^= where(ones, load(table, 3 * row), 0)
+        middle ^= where(ones, load(table, 3 * row + 1), 0)
+        high ^= where(ones, load(table, 3 * row + 2), 0)
+    return np.int64(xor_of_lanes(low) | xor_of_lanes(middle) << 8 | xor_of_lanes(high) << 16)

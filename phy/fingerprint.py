@@ -23,6 +23,13 @@ def _stir(value: Any) -> Any:
     return value ^ (value >> 15)
 
 
+@inline
+def with_word(value: np.uint32, word: np.uint32) -> np.uint32:
+    """One frame's hash after one more word."""
+    product = np.uint32((value ^ word) * _FACTOR)
+    return np.uint32(product ^ product >> 15)
+
+
 @subkernel
 def pack_decoded(batch: Batch) -> None:
     """Turn `decoded` into `decoded_words`, and hash those into `fingerprint`.

@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from phy.random import cos_sin
 from phy.simd.jit import inline, inline_or_python, kernel
-from phy.simd.lanes import LANES, convert, load, rows, store
+from phy.simd.lanes import LANES, ROW_REGISTERS, convert, load, load_floats, rows, store
+from phy.simd.tuning import in_step, registers
 
 Complexes: TypeAlias = NDArray[np.complex64]
 Pair: TypeAlias = tuple[Any, Any]
@@ -37,6 +38,21 @@ def store_pair(array: NDArray[np.float32], at: int, value: Pair) -> None:
 
 
 @inline
+def load_register_pair(array: NDArray[np.float32], at: int, register: int) -> Pair:
+    """One of the ROW_REGISTERS of a `load_pair`, for loops that would run out of registers."""
+    real = 2 * at * ROW_REGISTERS + register
+    return load_floats(array, real), load_floats(array, real + ROW_REGISTERS)
+
+
+@inline
+def store_register_pair(array: NDArray[np.float32], at: int, register: int, value: Pair) -> None:
+    """One of the ROW_REGISTERS of a `store_pair`."""
+    real = 2 * at * ROW_REGISTERS + register
+    store(array, real, value[0])
+    store(array, real + ROW_REGISTERS, value[1])
+
+
+@inline
 def zero() -> Pair:
     """The complex zero, in all lanes."""
     return convert(0, np.float32), convert(0, np.float32)
@@ -46,6 +62,12 @@ def zero() -> Pair:
 def plus(a: Pair, b: Pair) -> Pair:
     """a + b."""
     return a[0] + b[0], a[1] + b[1]
+
+
+@inline
+def minus(a: Pair, b: Pair) -> Pair:
+    """a − b."""
+    return a[0] - b[0], a[1] - b[1]
 
 
 @inline
@@ -70,6 +92,37 @@ def pair_of(value: Any) -> Pair:
 def times(a: Pair, b: Pair) -> Pair:
     """a·b."""
     return a[0] * b[0] - a[1] * b[1], a[0] * b[1] + a[1] * b[0]
+
+
+@inline
+def times_conjugate(a: Pair, b: Pair) -> Pair:
+    """a·b*. It rounds as `times` does."""
+    return a[0] * b[0] + a[1] * b[1], a[1] * b[0] - a[0] * b[1]
+
+
+@inline
+def add_product(total: NDArray[np.float32], register: int, a: Pair, b: Pair) -> None:
+    """Add a·b to one register of a complex sum.
+
+    A long sum is quickest if `total` is in `registers`, and its work is kept in this order.
+    """
+    real, imag = plus(load_register_pair(total, 0, register), times(a, b))
+    store_register_pair(total, 0, register, (in_step(real), in_step(imag)))
+
+
+@inline
+def sum_products(
+    out: NDArray[np.float32], at: int, values: NDArray[np.float32], first: int, weights: Complexes
+) -> None:
+    """Write at `at` the sum of the `values` from `first` on, each times one of the `weights`."""
+    total = registers(load(out, 0), 2)
+    store_pair(total, 0, zero())
+    for number in range(len(weights)):
+        weight = pair_of(weights[number])
+        for register in range(ROW_REGISTERS):
+            value = load_register_pair(values, first + number, register)
+            add_product(total, register, value, weight)
+    store_pair(out, at, load_pair(total, 0))
 
 
 @inline_or_python

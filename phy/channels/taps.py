@@ -38,15 +38,13 @@ from phy.phasors import (
     complex_of,
     complex_rows,
     load_pair,
-    pair_of,
     phasors,
     plus,
     product,
     scaled,
     store_pair,
     sum_in_order,
-    times,
-    zero,
+    sum_products,
 )
 from phy.random import Purpose, cos_sin
 from phy.simd.jit import inline, kernel
@@ -203,11 +201,7 @@ def respond(terms: NDArray[np.float32], steering: Complexes, out: NDArray[np.flo
     `steering` is that subcarrier's row, and `out` has the shape (antennas, terms).
     """
     for each in range(out.shape[0] * out.shape[1]):
-        total = zero()
-        for tap in range(len(steering)):
-            gain = load_pair(terms, each * len(steering) + tap)
-            total = plus(total, times(gain, pair_of(steering[tap])))
-        store_pair(out, each, total)
+        sum_products(out, each, terms, each * len(steering), steering)
 
 
 @inline
@@ -216,9 +210,8 @@ def in_symbol(response: NDArray[np.float32], antenna: int, factors: NDArray[np.f
 
     `factors` is that symbol's row of `DelayLine.series`.
     """
-    total = zero()
-    for term in range(len(factors)):
-        total = plus(
-            total, scaled(load_pair(response, antenna * len(factors) + term), factors[term])
-        )
+    first = antenna * len(factors)
+    total = load_pair(response, first)  # whose factor is 1
+    for term in range(1, len(factors)):
+        total = plus(total, scaled(load_pair(response, first + term), factors[np.uint64(term)]))
     return total

@@ -25,7 +25,7 @@ from numpy.typing import NDArray
 from phy.modem import llr_factor, quantise_lanes
 from phy.modulations.modulation import Floats, Modulation, demodulate_lanes, modulate_lanes
 from phy.simd.jit import implements, inline
-from phy.simd.lanes import Lanes, absolute, convert, store, where
+from phy.simd.lanes import Lanes, absolute, convert, copy_sign, store, where
 
 
 class QamModem(NamedTuple):
@@ -85,13 +85,13 @@ def _bit_index(modem: QamModem, sample: int, bit: int) -> int:
 @implements(modulate_lanes, QamModem)
 def _modulate(modem: QamModem, bits: NDArray[np.uint32], sample: int, level: Lanes) -> Lanes:
     """One I or Q amplitude of each lane's frame, times |h|. `Qam.modulate` is the same in NumPy."""
-    units = convert(0, np.float32)
+    units = convert(0, np.int8)
     for fold in range(modem.bits_per_sample):
         size = (1 << fold) - units
         units = where(
             bits[_bit_index(modem, sample, modem.bits_per_sample - 1 - fold)], 0 - size, size
         )
-    return units * modem.unit * level
+    return convert(units, np.float32) * modem.unit * level
 
 
 @implements(demodulate_lanes, QamModem)
@@ -105,6 +105,6 @@ def _demodulate(
         size = distance = absolute(value)
         for j in range(1, points):
             size = np.maximum(size, (distance - step * j) * (j + 1))
-        llr = where(value < 0, 0 - size, size) * (weight * modem.unit)
+        llr = copy_sign(size, value) * (weight * modem.unit)
         store(soft, _bit_index(modem, sample, bit), quantise_lanes(llr))
         value = step * points - distance

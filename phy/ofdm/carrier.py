@@ -18,34 +18,32 @@ from numpy.typing import NDArray
 
 from phy.batch import Batch
 from phy.channels.channel import carry_lanes, impose_fade
-from phy.channels.fading import ANTENNA_SHIFT
 from phy.channels.rays import EACH_ITS_OWN
-from phy.channels.taps import DelayLine, Taps, draw_taps, in_symbol, respond
-from phy.modem import SOFT_SCALE
-from phy.modulations.modulation import demodulate_lanes, modulate_lanes
+from phy.channels.taps import DelayLine, Taps, draw_taps, respond
+from phy.modulations.modulation import modulate_lanes
 from phy.nr.dmrs import PILOT_SPACING, PILOTS_PER_PRB, pilot_bits
 from phy.nr.mcs import SYMBOLS_PER_PRB
-from phy.nr.numerology import DATA_SYMBOLS, DMRS_SYMBOLS, SUBCARRIERS_PER_PRB, slots_per_frame
-from phy.ofdm.interpolation import Interpolation, effective_noise, interpolation_for
-from phy.ofdm.receiver import LEAST_LEVEL
+from phy.nr.numerology import DATA_SYMBOLS, SUBCARRIERS_PER_PRB, slots_per_frame
+from phy.ofdm.elements import (
+    combine,
+    hear_pilot,
+    normalise,
+    pilot_stream,
+    receive_sample,
+    scale_for_error,
+)
+from phy.ofdm.interpolation import Interpolation, interpolation_for
 from phy.ofdm.wiener import MEAN, SLOPE, filters, window_start
 from phy.phasors import (
     Complexes,
-    Pair,
     complex_rows,
-    conjugate,
     load_pair,
-    pair_of,
-    plus,
     power_of,
-    scaled,
-    store_pair,
-    times,
-    zero,
+    sum_products,
 )
 from phy.random import four_normals, philox
-from phy.simd.jit import implements, inline, inline_or_python, subkernel
-from phy.simd.lanes import LANES, Lanes, convert, load, rows, sqrt, store, where
+from phy.simd.jit import implements, inline, subkernel
+from phy.simd.lanes import LANES, convert, load, rows
 from phy.simd.references import by_reference
 
 _PILOTS_PER_WORD = 8  # each has two bits in each of two symbols
@@ -107,14 +105,8 @@ def _as_words(bits: NDArray[np.uint8]) -> NDArray[np.uint32]:
     return np.packbits(whole, bitorder="little").view("<u4").astype(np.uint32)
 
 
-@inline_or_python
-def pilot_stream(noise_purpose: int, antenna: int) -> int:
-    """The random stream of the noise on one antenna's pilots."""
-    return noise_purpose | antenna + 1 << ANTENNA_SHIFT
-
-
 @implements(impose_fade, Carrier)
-def _impose(carrier: Carrier, row: int, slot: int, taps: Complexes) -> None:
+def impose_taps(carrier: Any, row: int, slot: int, taps: Complexes) -> None:
     """Give one lane the taps that importance sampling chose. From then on, none are drawn."""
     carrier.is_imposed[0] = True
     for (antenna, term, tap), gain in np.ndenumerate(taps):
@@ -122,11 +114,17 @@ def _impose(carrier: Carrier, row: int, slot: int, taps: Complexes) -> None:
         parts[0, row], parts[1, row] = gain.real, gain.imag
 
 
+@inline
+def draw_own_taps(carrier: Any, batch: Batch) -> None:
+    """Draw the taps of each lane's link and slot, unless they are imposed."""
+    if not carrier.is_imposed[0]:
+        draw_taps(carrier.taps, batch.seed, batch.link, batch.slot, np.int64(EACH_ITS_OWN))
+
+
 @implements(carry_lanes, Carrier)
 def _carry(carrier: Carrier, batch: Batch, modem: Any) -> None:
     """Pass a batch through the channel and the receiver: all the pilots, and then PRB by PRB."""
-    if not carrier.is_imposed[0]:
-        draw_taps(carrier.taps, batch.seed, batch.link, batch.slot, np.int64(EACH_ITS_OWN))
+    draw_own_taps(carrier, batch)
     if carrier.estimates:
         hear_pilots(carrier, batch)
         _scale_for_error(carrier, batch.sigma)
@@ -157,36 +155,20 @@ def hear_pilots(carrier: Carrier, batch: Batch) -> None:
             words = philox(
                 batch.seed, pilot, slot, link, pilot_stream(batch.noise_purpose, antenna)
             )
-            early = in_symbol(carrier.response, antenna, carrier.series[DMRS_SYMBOLS[0]])
-            late = in_symbol(carrier.response, antenna, carrier.series[DMRS_SYMBOLS[1]])
             noise = four_normals(words)
-            early = _receive_pilot(early, bits, scaled(noise[:2], batch.sigma))
-            late = _receive_pilot(late, bits >> 2, scaled(noise[2:], batch.sigma))
-            store_pair(carrier.heard[antenna, MEAN], pilot, plus(late, early))
-            store_pair(carrier.heard[antenna, SLOPE], pilot, plus(late, scaled(early, -1)))
-
-
-@inline
-def _receive_pilot(gain: Pair, bits: Lanes, noise: Pair) -> Pair:
-    """Send a pilot x through a gain and noise, and return y·x*. The lowest two `bits` give x."""
-    one = convert(1, np.float32)
-    pilot = where(bits & 1 != 0, -1, one), where(bits & 2 != 0, -1, one)
-    return times(plus(times(gain, pilot), noise), conjugate(pilot))
+            hear_pilot(carrier, carrier.response, antenna, bits, noise, batch.sigma, pilot)
 
 
 @subkernel
 def _scale_for_error(carrier: Carrier, sigma: np.float32) -> None:
-    """Fill `scaling` with 1/√(effective noise variance) by data symbol, to scale the LLRs."""
+    """Fill `scaling`, from the energy of what was heard."""
     antennas, _, pilots = carrier.heard.shape[:3]
     mean_energy = slope_energy = convert(0, np.float32)
     for antenna in range(antennas):
         for pilot in range(pilots):
             mean_energy += power_of(load_pair(carrier.heard[antenna, MEAN], pilot))
             slope_energy += power_of(load_pair(carrier.heard[antenna, SLOPE], pilot))
-    for number, symbol in enumerate(DATA_SYMBOLS):
-        bend, error = carrier.in_time.bend[symbol], carrier.in_time.error[symbol]
-        noise = effective_noise(mean_energy, slope_energy, antennas * pilots, sigma, bend, error)
-        store(carrier.scaling, number, 1 / sqrt(noise))
+    scale_for_error(carrier, mean_energy, slope_energy, antennas * pilots, sigma)
 
 
 @subkernel
@@ -194,14 +176,11 @@ def estimate_prb(carrier: Carrier, prb: int) -> None:
     """Fill `estimate` for one PRB, by Wiener-filtering the pilots of its window."""
     start = window_start(prb, len(carrier.steering) // SUBCARRIERS_PER_PRB)
     for antenna in range(len(carrier.heard)):
-        for part in range(2):
-            window = carrier.heard[antenna, part, PILOTS_PER_PRB * start :]
+        for kind in MEAN, SLOPE:
+            window = carrier.heard[antenna, kind, PILOTS_PER_PRB * start :]
             for subcarrier in range(SUBCARRIERS_PER_PRB):
-                weights = carrier.filters[part, SUBCARRIERS_PER_PRB * (prb - start) + subcarrier]
-                total = zero()
-                for pilot in range(len(weights)):
-                    total = plus(total, times(load_pair(window, pilot), pair_of(weights[pilot])))
-                store_pair(carrier.estimate[antenna, part], subcarrier, total)
+                weights = carrier.filters[kind, SUBCARRIERS_PER_PRB * (prb - start) + subcarrier]
+                sum_products(carrier.estimate[antenna, kind], subcarrier, window, 0, weights)
 
 
 @subkernel
@@ -210,21 +189,9 @@ def combine_prb(carrier: Carrier, prb: int) -> None:
     for subcarrier in range(SUBCARRIERS_PER_PRB):
         steering = carrier.steering[SUBCARRIERS_PER_PRB * prb + subcarrier]
         respond(carrier.taps.terms, steering, carrier.response)
-        for number, symbol in enumerate(DATA_SYMBOLS):
-            total, power = zero(), convert(0, np.float32)
-            of_mean, of_slope = carrier.in_time.mean[symbol], carrier.in_time.slope[symbol]
-            for antenna in range(len(carrier.response)):
-                gain = believed = in_symbol(carrier.response, antenna, carrier.series[symbol])
-                if carrier.estimates:
-                    mean = load_pair(carrier.estimate[antenna, MEAN], subcarrier)
-                    slope = load_pair(carrier.estimate[antenna, SLOPE], subcarrier)
-                    believed = plus(scaled(mean, of_mean), scaled(slope, of_slope))
-                total = plus(total, times(gain, conjugate(believed)))
-                power += power_of(believed)
-            element, level = SUBCARRIERS_PER_PRB * number + subcarrier, sqrt(power)
-            divisor = np.maximum(level, LEAST_LEVEL)
-            store_pair(carrier.gains, element, (total[0] / divisor, total[1] / divisor))
-            store(carrier.levels, element, level)
+        combine(carrier, carrier.response, subcarrier, subcarrier, np.int64(SUBCARRIERS_PER_PRB))
+    for element in range(SYMBOLS_PER_PRB):
+        normalise(carrier, element)
 
 
 @inline
@@ -234,10 +201,9 @@ def _pass_samples(
     """Modulate, fade, add noise and demodulate the samples of one symbol of one PRB.
 
     `symbol` counts the data symbols, and `first` to `end` are the samples' places in the frame.
-    Samples and levels are both scaled, so that the LLRs allow for the estimate's error.
     """
     link, slot = load(batch.link, 0), load(batch.slot, 0)
-    is_complex, scaling = batch.samples_per_symbol - 1, load(carrier.scaling, symbol)
+    is_complex, soft = batch.samples_per_symbol - 1, batch.received
     for index in range(first // 4, end // 4):
         words = philox(batch.seed, index, slot, link, batch.noise_purpose)
         noise = four_normals(words)
@@ -249,7 +215,5 @@ def _pass_samples(
             if is_complex:  # an estimate's wrong phase turns each part into the other
                 leak = modulate_lanes(modem, batch.sent, sample ^ 1, across)
                 faded = faded + leak if offset & 1 else faded - leak
-            value = (faded + noise[offset] * batch.sigma) * scaling
-            level = load(carrier.levels, element) * scaling
-            weight = level * batch.llr_factor * SOFT_SCALE
-            demodulate_lanes(modem, batch.received, sample, value, level, weight)
+            level, scaling = load(carrier.levels, element), load(carrier.scaling, symbol)
+            receive_sample(batch, modem, soft, sample, faded, noise[offset], level, scaling)

@@ -22,7 +22,8 @@ from phy.frame import Frame
 from phy.modem import noise_sigma
 from phy.nr.dmrs import PILOT_SPACING, pilot_bits, pilots_of
 from phy.nr.numerology import DMRS_SYMBOLS, SUBCARRIERS_PER_PRB, slots_per_frame
-from phy.ofdm.carrier import Carrier, pilot_stream
+from phy.ofdm.carrier import Carrier
+from phy.ofdm.elements import pilot_stream
 from phy.ofdm.interpolation import STRAIGHT_LINE, interpolation_for
 from phy.ofdm.receiver import Estimate, combine_antennas, data_elements, estimate_channel
 from phy.ofdm.tilting import OfdmTilting

@@ -27,6 +27,9 @@ LANES = 32
 ALL_LANES = 2**LANES - 1
 WIDE = 64 if HAS_AVX512 else 32
 """The lanes of a value from `load_wide`. They fill one register with 8-bit numbers."""
+FLOAT_LANES = WIDE // 4
+"""The float32 numbers in one register."""
+ROW_REGISTERS = LANES // FLOAT_LANES
 PARTS = 1 if HAS_AVX512 else 2
 """A loop with many 16-bit values takes a row in this many parts, so that they fit in registers."""
 Lanes: TypeAlias = Any
@@ -208,6 +211,8 @@ store = _storer(by_row=True)
 """``store(array, row, value)``: write a row, or a part with the index that `load_part` takes."""
 load_from = _loader(LANES, step=1)
 """``load_from(array, first)``: LANES consecutive entries of a flat array, from any one on."""
+load_floats = _loader(FLOAT_LANES, step=FLOAT_LANES)
+"""``load_floats(array, number)``: one register's worth of a float32 array, counted in those."""
 load_wide = _loader(WIDE, step=1)
 """``load_wide(array, first)``: WIDE consecutive entries of a flat array, from any one on."""
 store_from = _storer(by_row=False)
@@ -298,6 +303,12 @@ def absolute(_: Any, value: Any) -> Any:
 
 
 @intrinsic
+def copy_sign(_: Any, a: Any, b: Any) -> Any:
+    """The sizes of the float lanes a, with the signs of b."""
+    return a(a, b), lambda _, builder, __, args: _call(builder, "copysign", a.dtype, args)
+
+
+@intrinsic
 def saturating_add(_: Any, a: Any, b: Any) -> Any:
     """The sum of signed integer lanes, limited to what their type holds."""
     return a(a, b), lambda _, builder, __, args: _call(builder, "sadd.sat", a.dtype, args)
@@ -319,6 +330,19 @@ def interleave(_: Any, a: Any, b: Any) -> Any:
         return context.make_tuple(builder, signature.return_type, halves)
 
     return types.UniTuple(a, 2)(a, b), emit
+
+
+@intrinsic
+def even_lanes(_: Any, a: Any, b: Any) -> Any:
+    """Lanes 0, 2, 4, ... of a, and then those of b."""
+    picks = [*range(0, 2 * LANES, 2)]
+    return a(a, b), lambda _, builder, __, args: shuffle(builder, args[0], picks, args[1])
+
+
+@intrinsic
+def reversed_bits(_: Any, word: Any) -> Any:
+    """A 32-bit word with its bits in the opposite order."""
+    return types.uint32(types.uint32), lambda _, builder, __, args: builder.bitreverse(args[0])
 
 
 @intrinsic
@@ -376,7 +400,11 @@ def lane_count(mask: Mask) -> int:
     return count
 
 
-@inline
-def like(value: Lanes, number: int) -> Lanes:
-    """A whole number in every lane, with the type and the width of `value`."""
-    return (value & 0) + number
+@intrinsic
+def like(_: Any, value: Any, number: Any) -> Any:
+    """A number in every lane, with the type and the width of `value`. Lanes stay as they are."""
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        return _as_vector(context, builder, args[1], number, value)
+
+    return value(value, number), emit

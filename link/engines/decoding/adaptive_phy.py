@@ -5,10 +5,11 @@ A *chain* is the PHY's stages for one format. Chains differ in type, so Python p
 once for each batch, and link/engines/fast/mixed_batches.py does the work.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, partial
-from typing import Any, NamedTuple
+from functools import cache, cached_property
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +17,13 @@ from numpy.typing import NDArray
 from link.engines.decoder import Decoder
 from link.engines.fast.decoder import LATER, Loop, TooManyLanesError, Work, decoder_loop
 from link.engines.fast.mac_loop import advance
-from link.engines.fast.mixed_batches import carry_blocks, decode_blocks, encode_blocks, sort_by_mcs
+from link.engines.fast.mixed_batches import (
+    carry_blocks,
+    decode_blocks,
+    encode_blocks,
+    send_blocks,
+    sort_by_mcs,
+)
 from link.engines.fast.phy_loop import Banks, InBatches, send_grants
 from link.engines.reference.decoder import Air, PlainDecoder, plain_decoder
 from link.engines.reference.ledger import SentPacket
@@ -28,9 +35,12 @@ from phy.chain import Chain
 from phy.frame import Frame
 from phy.grant import GRANT_FRAME
 from phy.modulations.modulation import Modulation
+from phy.ofdm.channel import OfdmChannel
 from phy.receiver import with_buffers_of
 from phy.simd.jit import bound
 from phy.simd.lanes import LANES, rows
+from phy.wide.carrier import WideCarrier
+from phy.wide.chain import WideChain, is_wide
 
 _SYMBOLS_BETWEEN_CHECKS = 2**17  # per lane, so that Ctrl-C is prompt
 
@@ -93,40 +103,36 @@ def _plain(decoder: AdaptivePhy, setup: Setup, link: int) -> PlainDecoder:
 
 @decoder_loop.register
 def _loop(decoder: AdaptivePhy, setup: Setup, work: Work) -> Loop:
-    return _Batches(decoder, setup, work).proceed
+    are_wide = all(is_wide(frame, setup.channel) for frame in decoder.frames)
+    kind = _WideFrames if are_wide else _MixedBatches
+    return kind(decoder, setup, work).proceed
 
 
-class _Stages(NamedTuple):
-    """The kernels of one MCS, each of which takes a mask of lanes."""
-
-    encode: Callable[[int], None]
-    decode: Callable[[int], None]
-
-
-class _Batches:
+class _Chains(ABC):
     """A chunk's chains, each made when its MCS is first used, and the loop that runs them."""
 
     def __init__(self, decoder: AdaptivePhy, setup: Setup, work: Work) -> None:
         self._decoder, self._setup, self._work = decoder, setup, work
-        frames, fades = decoder.frames, work.draws.fades
+        frames = decoder.frames
         self._buffers = setup.processes * setup.window if frames[0].combining else 0
         self._banks = Banks.allocate(self._buffers)
         self._mcs_in = np.zeros((LANES, setup.processes * setup.window), np.int64)
-        self._carrier = setup.channel.carrier(fades, decoder.esn0)
-        self._stages_of, self._channel_of = cache(self._new_stages), cache(self._new_channel)
+        self._drawn = rows(4, np.uint32)
         self._lanes_of = np.zeros(len(frames), np.int64)
         self._sort = bound(sort_by_mcs, work.state, self._lanes_of)
-        longest = self._chain(max(frames, key=lambda frame: frame.soft_length))
-        self._pool = longest.receiver
+        self._of_link: dict[str, Any] = {"seed": setup.seed, "attempts": setup.attempts}
+        self._longest = self._new_chain(max(frames, key=lambda frame: frame.soft_length))
+        self._pool = self._longest.receiver
         self._send_grants: Callable[[int], None] | None = None
         if (esn0 := decoder.grant_esn0) is not None:
-            carrier = setup.channel.carrier(fades, esn0)
-            grants = Chain.allocate(
-                GRANT_FRAME, carrier, esn0=esn0, seed=setup.seed, attempts=setup.attempts, banks=0
+            carrier = setup.channel.carrier(work.draws.fades, esn0)
+            grants = Chain.allocate(GRANT_FRAME, carrier, esn0=esn0, banks=0, **self._of_link)
+            self._send_grants = bound(
+                send_grants, work.state, grants, self._longest.batch.version_of
             )
-            self._send_grants = bound(send_grants, work.state, grants, longest.batch.version_of)
+        self._kernels_of = cache(self._new_kernels)
         for mcs in 0, len(frames) - 1:  # so that a first call compiles the kinds of chain it needs
-            self._stages_of(mcs)
+            self._kernels_of(mcs)
 
     def proceed(self, table: NDArray[np.int64]) -> bool:
         """Run some batches, and say whether the chunk is done. Raises if memory is short."""
@@ -141,28 +147,76 @@ class _Batches:
             if self._send_grants and 2 * grants_on_air.bit_count() > on_air.bit_count():
                 self._send_grants(grants_on_air)
             else:
-                self._send_frames(on_air)
+                self._sort(on_air)
+                by_mcs = enumerate(self._lanes_of.tolist())
+                self._send_frames({mcs: lanes for mcs, lanes in by_mcs if lanes})
         return False
 
-    def _send_frames(self, on_air: int) -> None:
-        """Send the frames of the modulation for which the most lanes wait."""
-        self._sort(on_air)
-        waiting: dict[Modulation, dict[int, int]] = {}
-        for mcs, lanes in enumerate(self._lanes_of.tolist()):
-            if lanes:
-                waiting.setdefault(self._decoder.frames[mcs].modulation, {})[mcs] = lanes
-        modulation = max(waiting, key=lambda each: sum(waiting[each].values()).bit_count())
-        sent = waiting[modulation]
-        for mcs, lanes in sent.items():
-            self._stages_of(mcs).encode(lanes)
-        self._channel_of(modulation)[1](sum(sent.values()))
-        for mcs, lanes in sent.items():
-            self._stages_of(mcs).decode(lanes)
+    @abstractmethod
+    def _new_chain(self, frame: Frame) -> Any:
+        """One format's chain, on the carrier that all share."""
 
-    def _chain(self, frame: Frame) -> Chain:
-        setup, esn0 = self._setup, self._decoder.esn0
-        allocate = partial(Chain.allocate, esn0=esn0, seed=setup.seed, attempts=setup.attempts)
-        return allocate(frame, self._carrier, banks=self._buffers)
+    @abstractmethod
+    def _new_kernels(self, mcs: int) -> Any:
+        """What `_send_frames` calls for one MCS."""
+
+    @abstractmethod
+    def _send_frames(self, lanes_of: dict[int, int]) -> None:
+        """Send some or all of the frames that wait, given the mask of the lanes with each MCS."""
+
+
+class _WideFrames(_Chains):
+    """On a wide carrier, each frame goes through its own chain by itself."""
+
+    @cached_property
+    def _carrier(self) -> WideCarrier:
+        return WideCarrier.allocate(cast(OfdmChannel, self._setup.channel), self._decoder.esn0)
+
+    def _new_chain(self, frame: Frame) -> WideChain:
+        esn0, banks = self._decoder.esn0, self._buffers
+        return WideChain.allocate(frame, self._carrier, esn0=esn0, banks=banks, **self._of_link)
+
+    def _new_kernels(self, mcs: int) -> Callable[[int], None]:
+        chain, (state, traffic, _, payloads) = (
+            self._new_chain(self._decoder.frames[mcs]),
+            self._work,
+        )
+        # The carrier keeps each lane's rays, so all batches must give it the same links and slots.
+        shared = self._longest.batch
+        chain = chain._replace(
+            batch=chain.batch._replace(link=shared.link, slot=shared.slot),
+            receiver=with_buffers_of(chain.receiver, self._pool),
+        )
+        return bound(
+            send_blocks, state, traffic, payloads, self._drawn, self._banks, self._mcs_in, chain
+        )
+
+    def _send_frames(self, lanes_of: dict[int, int]) -> None:
+        for mcs, lanes in lanes_of.items():
+            self._kernels_of(mcs)(lanes)
+
+
+class _Stages(NamedTuple):
+    """The kernels of one MCS, each of which takes a mask of lanes."""
+
+    encode: Callable[[int], None]
+    decode: Callable[[int], None]
+
+
+class _MixedBatches(_Chains):
+    """On any other channel, the frames of one modulation share a pass through it."""
+
+    @cached_property
+    def _carrier(self) -> Any:
+        return self._setup.channel.carrier(self._work.draws.fades, self._decoder.esn0)
+
+    @cached_property
+    def _channel_of(self) -> Callable[[Modulation], tuple[Batch, Callable[[int], None]]]:
+        return cache(self._new_channel)
+
+    def _new_chain(self, frame: Frame) -> Chain:
+        esn0, banks = self._decoder.esn0, self._buffers
+        return Chain.allocate(frame, self._carrier, esn0=esn0, banks=banks, **self._of_link)
 
     def _new_channel(self, modulation: Modulation) -> tuple[Batch, Callable[[int], None]]:
         """The batch that a modulation's frames share, and the kernel that carries it."""
@@ -172,16 +226,28 @@ class _Batches:
         modem = modulation.for_kernels()
         return shared, bound(carry_blocks, self._work.state, shared, modem, self._carrier)
 
-    def _new_stages(self, mcs: int) -> _Stages:
+    def _new_kernels(self, mcs: int) -> _Stages:
         frame, (state, traffic, _, payloads) = self._decoder.frames[mcs], self._work
-        chain, (shared, _) = self._chain(frame), self._channel_of(frame.modulation)
+        chain, (shared, _) = self._new_chain(frame), self._channel_of(frame.modulation)
         chain = chain._replace(
             batch=chain.batch._replace(received=shared.received),
             carrier=None,  # so that these kernels serve any channel
             receiver=with_buffers_of(chain.receiver, self._pool),
         )
-        drawn = rows(4, np.uint32)
         return _Stages(
-            encode=bound(encode_blocks, state, traffic, payloads, drawn, chain, shared),
+            encode=bound(encode_blocks, state, traffic, payloads, self._drawn, chain, shared),
             decode=bound(decode_blocks, state, traffic, payloads, self._banks, self._mcs_in, chain),
         )
+
+    def _send_frames(self, lanes_of: dict[int, int]) -> None:
+        """Send the frames of the modulation for which the most lanes wait."""
+        waiting: dict[Modulation, dict[int, int]] = {}
+        for mcs, lanes in lanes_of.items():
+            waiting.setdefault(self._decoder.frames[mcs].modulation, {})[mcs] = lanes
+        modulation = max(waiting, key=lambda each: sum(waiting[each].values()).bit_count())
+        sent = waiting[modulation]
+        for mcs, lanes in sent.items():
+            self._kernels_of(mcs).encode(lanes)
+        self._channel_of(modulation)[1](sum(sent.values()))
+        for mcs, lanes in sent.items():
+            self._kernels_of(mcs).decode(lanes)

@@ -6,7 +6,8 @@ done. The fast engine runs LANES links at once, one to each SIMD *lane*.
 """
 
 from dataclasses import dataclass
-from typing import Any, Self
+from functools import partial
+from typing import Any, Self, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +25,7 @@ from phy.code import kept_rows
 from phy.frame import Frame
 from phy.grant import GRANT_FRAME
 from phy.simd.lanes import LANES
+from phy.wide.chain import chain_for
 
 _BITS_BETWEEN_CHECKS = 2**20  # per lane; a tenth of a second, so that Ctrl-C is prompt
 
@@ -94,16 +96,18 @@ def _loop(decoder: RealPhy, setup: Setup, work: Work) -> Loop:
     """Allocate the PHY chains of the data and the grants, and return the loop that runs them."""
     state, traffic, draws, payloads = work
 
-    def chain_of(frame: Frame, esn0: float, banks: int) -> Chain:
-        """The chain of one frame format at an Es/N0 in dB, with `banks` soft buffers a lane."""
-        carrier = setup.channel.carrier(draws.fades, esn0)
-        return Chain.allocate(
-            frame, carrier, esn0=esn0, seed=setup.seed, attempts=setup.attempts, banks=banks
-        )
-
+    chain_of = partial(
+        chain_for,
+        channel=setup.channel,
+        fades=draws.fades,
+        seed=setup.seed,
+        attempts=setup.attempts,
+    )
     buffers = setup.processes * setup.window if decoder.frame.combining else 0
-    chain, banks = chain_of(decoder.frame, decoder.esn0, buffers), Banks.allocate(buffers)
-    grants = None if decoder.grant_esn0 is None else chain_of(GRANT_FRAME, decoder.grant_esn0, 0)
+    chain = chain_of(decoder.frame, esn0=decoder.esn0, banks=buffers)
+    banks, grants = Banks.allocate(buffers), None
+    if decoder.grant_esn0 is not None:
+        grants = cast(Chain, chain_of(GRANT_FRAME, esn0=decoder.grant_esn0, banks=0))
     most = _BITS_BETWEEN_CHECKS // decoder.work_bits
 
     def proceed(table: NDArray[np.int64]) -> bool:

@@ -4,6 +4,8 @@ Each MCS has a `chain` of its own, which encodes and decodes its `lanes`. All of
 number of coded bits, so the channel, which costs the most, takes the whole batch at once. It does
 so in the `shared` batch of that modulation, whose `received` is every such chain's too.
 
+A wide carrier takes one frame at a time, so there `send_blocks` does it all, and nothing is shared.
+
 phy_loop.py explains the other words, and link/engines/traffic/segments.py how a block is filled.
 """
 
@@ -26,11 +28,12 @@ from link.engines.fast.state import ChunkState, is_counted
 from link.engines.traffic.state import TrafficState
 from link.engines.traffic.turns import index_in_window
 from phy.batch import Batch
-from phy.chain import Chain, attach_crc, encode, pass_channel, receive_all, select_bits
+from phy.chain import Chain, attach_crc, encode, pass_channel, receive_all, select_bits, send_all
 from phy.fingerprint import pack_decoded
 from phy.random import Purpose, philox
 from phy.simd.jit import inline, kernel, subkernel
 from phy.simd.lanes import LANES, has_lane, lane_numbers, store
+from phy.wide.chain import WideChain
 
 _BYTES_A_DRAW = 16 * LANES  # Philox gives four words in each lane
 
@@ -60,12 +63,7 @@ def encode_blocks(
     `drawn` is room for four rows of random words.
     """
     batch = chain.batch
-    describe_frames(state, batch, lanes)
-    for word in range(len(batch.payload)):
-        store(batch.payload, word, 0)
-    for row in range(LANES):
-        if has_lane(lanes, row):
-            _fill_payload(state, traffic, payloads, drawn, batch, row)
+    _fill_payloads(state, traffic, payloads, drawn, batch, lanes)
     attach_crc(batch)
     encode(batch, chain.code)
     select_bits(batch, chain.selection)
@@ -90,27 +88,83 @@ def decode_blocks(
     chain: Chain,
     lanes: int,
 ) -> None:
-    """Combine and decode the frames of some lanes, and let those go on.
+    """Combine and decode the frames of some lanes, and let those go on."""
+    cleared = _choose_banks(state, chain.batch, banks, mcs_in, lanes)
+    passed, wrong = receive_all(chain.batch, chain.receiver, lanes, cleared)
+    pack_decoded(chain.batch)
+    _deliver_blocks(state, traffic, payloads, chain.batch, passed, wrong)
+    report_outcomes(state, chain.batch, banks, lanes, passed, wrong)
 
-    `mcs_in` has the MCS of what each of a lane's soft buffers holds. A frame of another MCS, which
-    a missed grant can bring about, takes the place of that.
+
+@kernel
+def send_blocks(
+    state: ChunkState,
+    traffic: TrafficState,
+    payloads: Payloads | None,
+    drawn: NDArray[np.uint32],
+    banks: Banks,
+    mcs_in: NDArray[np.int64],
+    chain: WideChain,
+    lanes: int,
+) -> None:
+    """Take the blocks of some lanes through all the stages on a wide carrier."""
+    _fill_payloads(state, traffic, payloads, drawn, chain.batch, lanes)
+    cleared = _choose_banks(state, chain.batch, banks, mcs_in, lanes)
+    passed, wrong = send_all(chain, lanes, cleared)
+    _deliver_blocks(state, traffic, payloads, chain.batch, passed, wrong)
+    report_outcomes(state, chain.batch, banks, lanes, passed, wrong)
+
+
+@inline
+def _fill_payloads(
+    state: ChunkState,
+    traffic: TrafficState,
+    payloads: Payloads | None,
+    drawn: NDArray[np.uint32],
+    batch: Batch,
+    lanes: int,
+) -> None:
+    """Describe the frames of some lanes to their batch, and write their payloads."""
+    describe_frames(state, batch, lanes)
+    for word in range(len(batch.payload)):
+        store(batch.payload, word, 0)
+    for row in range(LANES):
+        if has_lane(lanes, row):
+            _fill_payload(state, traffic, payloads, drawn, batch, row)
+
+
+@inline
+def _choose_banks(
+    state: ChunkState, batch: Batch, banks: Banks, mcs_in: NDArray[np.int64], lanes: int
+) -> int:
+    """`choose_banks`, where `mcs_in` has the MCS of what each of a lane's soft buffers holds.
+
+    A frame of another MCS, which a missed grant can bring about, takes the place of that.
     """
-    batch = chain.batch
     for row in range(LANES):
         if has_lane(lanes, row):
             lane = state.lanes[row]
             mcs = format_on_air(state.adapter, lane)
             lane.clears |= mcs_in[row, lane.buffer] != mcs
             mcs_in[row, lane.buffer] = mcs
-    cleared = choose_banks(state, batch, banks, lanes) if banks.taken.size else lanes
-    passed, wrong = receive_all(batch, chain.receiver, lanes, cleared)
-    pack_decoded(batch)
+    return choose_banks(state, batch, banks, lanes) if banks.taken.size else lanes
+
+
+@inline
+def _deliver_blocks(
+    state: ChunkState,
+    traffic: TrafficState,
+    payloads: Payloads | None,
+    batch: Batch,
+    passed: int,
+    wrong: int,
+) -> None:
+    """Give any user the bytes of the blocks that `passed`."""
     if payloads is not None:
         for row in range(LANES):
             if has_lane(passed, row):
                 came = CAME_WRONG if has_lane(wrong, row) else CAME_RIGHT
                 _deliver_bytes(state, traffic, payloads, batch.decoded_words, row, came)
-    report_outcomes(state, batch, banks, lanes, passed, wrong)
 
 
 @inline

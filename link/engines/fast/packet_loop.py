@@ -3,7 +3,7 @@
 Packets go LANES at a time, one to each SIMD *lane*. A `Mask` has one bit for each lane.
 
 Each packet takes a *link* number of its own, from `first_link` on, which picks its random streams.
-A `Chain` is the PHY's stages, and its `batch` has their arrays.
+A `chain` is the PHY's stages, and its `batch` has their arrays.
 """
 
 from collections.abc import Sequence
@@ -12,11 +12,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from phy.chain import Chain, draw_payloads, receive_all, transmit
+from phy.chain import draw_payloads, send_all
 from phy.channels.channel import Channel, impose_fade
 from phy.frame import Frame
 from phy.simd.jit import kernel
 from phy.simd.lanes import LANES, has_lane
+from phy.wide.chain import chain_for
 
 
 class Outcomes(NamedTuple):
@@ -43,16 +44,21 @@ def send_packets(
     With `only_last`, an iterative decoder hardly tries until it has all the copies.
     """
     packets, numbers = len(fades), np.array(attempts or range(1, fades.shape[1] + 1), np.int64)
-    carrier = channel.carrier(channel.for_kernels(LANES), esn0)
-    chain = Chain.allocate(
-        frame, carrier, esn0=esn0, seed=seed, attempts=int(numbers[-1]), banks=int(frame.combining)
+    chain = chain_for(
+        frame,
+        channel,
+        channel.for_kernels(LANES),
+        esn0=esn0,
+        seed=seed,
+        attempts=int(numbers[-1]),
+        banks=int(frame.combining),
     )
     outcomes = Outcomes(
         failures=np.zeros(packets, np.uint8), undetected=np.zeros(packets, np.bool_)
     )
-    early, work = chain.receiver, chain.receiver.work
+    early, work = chain, chain.receiver.work
     if only_last and hasattr(work, "iterations"):
-        early = early._replace(work=work._replace(iterations=1))
+        early = chain._replace(receiver=chain.receiver._replace(work=work._replace(iterations=1)))
     fades = np.ascontiguousarray(fades)
     _send_until_decoded(chain, early, frame.combining, first_link, numbers, fades, outcomes)
     return outcomes
@@ -60,8 +66,8 @@ def send_packets(
 
 @kernel
 def _send_until_decoded(
-    chain: Chain,
-    early_receiver: Any,
+    chain: Any,
+    early_chain: Any,
     combining: bool,
     first_link: int,
     attempts: NDArray[np.int64],
@@ -70,7 +76,7 @@ def _send_until_decoded(
 ) -> None:
     """Send LANES packets at a time through their given fades, and fill `outcomes`.
 
-    `early_receiver` takes every copy but the last.
+    `early_chain` takes every copy but the last.
     """
     batch = chain.batch
     for first in range(0, len(fades), LANES):
@@ -84,10 +90,9 @@ def _send_until_decoded(
                 batch.slot[at] = attempt
                 batch.version[at] = batch.version_of[attempt]
                 impose_fade(chain.carrier, at, attempt, fades[first + at, copy])
-            transmit(chain)
-            receiver = chain.receiver if copy == len(attempts) - 1 else early_receiver
             cleared = 0 if combining and copy else pending
-            passed, wrong = receive_all(batch, receiver, pending, cleared)
+            own = chain if copy == len(attempts) - 1 else early_chain
+            passed, wrong = send_all(own, pending, cleared)
             for at in range(count):
                 outcomes.failures[first + at] += has_lane(pending & ~passed, at)
                 outcomes.undetected[first + at] |= has_lane(pending & passed & wrong, at)

@@ -33,12 +33,12 @@ from link.engines.fast.state import (
 from link.engines.traffic.state import TrafficState
 from link.machine import entries
 from phy.batch import Batch
-from phy.chain import Chain, draw_payloads, receive, transmit
-from phy.fingerprint import pack_decoded
+from phy.chain import Chain, draw_payloads, receive, send_lanes, transmit
 from phy.grant import GRANT_BYTES, grant_payload
 from phy.simd.jit import implements, inline, kernel, subkernel
 from phy.simd.lanes import LANES, has_lane, lane_count
 from phy.simd.references import by_reference
+from phy.wide.chain import WideChain
 
 _NO_BANK = -1
 
@@ -84,7 +84,7 @@ def run_batches(
     traffic: TrafficState | None,
     table: NDArray[np.int64],
     draws: Draws,
-    chain: Chain,
+    chain: Chain | WideChain,
     grants: Chain | None,
     banks: Banks,
     payloads: Payloads | None,
@@ -111,20 +111,21 @@ def run_batches(
 
 @inline
 def _send_frames(
-    state: ChunkState, chain: Chain, banks: Banks, payloads: Payloads | None, on_air: int
+    state: ChunkState,
+    chain: Chain | WideChain,
+    banks: Banks,
+    payloads: Payloads | None,
+    on_air: int,
 ) -> None:
     """Put the frames of the lanes in `on_air` through the PHY, and report those that finish."""
     batch, fresh = chain.batch, begin_decoding(state, on_air)
     if fresh:
-        # Frames that are still being decoded are made again, the same, to be checked against.
         describe_frames(state, batch, on_air)
         draw_payloads(batch)
         if payloads is not None:
             _load_payloads(state, payloads, batch.payload, on_air)
-        transmit(chain)
     cleared = choose_banks(state, batch, banks, fresh) if banks.taken.size else fresh
-    finished, passed, wrong = receive(batch, chain.receiver, fresh, cleared)
-    pack_decoded(batch)
+    finished, passed, wrong = send_lanes(chain, fresh, cleared)
     if payloads is not None:
         _deliver_payloads(state, payloads, batch.decoded_words, passed)
     report_outcomes(state, batch, banks, finished, passed, wrong)

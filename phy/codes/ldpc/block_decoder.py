@@ -32,13 +32,12 @@ from phy.codes.ldpc.rings import (
     load_round,
     route,
 )
+from phy.crc import remainder_bytes, remainder_of_signs
 from phy.nr.base_graphs import CORE_LAYERS
 from phy.simd.jit import inline, subkernel, unrolled
 from phy.simd.lanes import (
-    LANES,
     WIDE,
     Lanes,
-    convert,
     like,
     load,
     load_wide,
@@ -47,8 +46,6 @@ from phy.simd.lanes import (
     saturating_subtract,
     store,
     store_from,
-    where,
-    xor_of_lanes,
 )
 from phy.simd.references import by_reference
 from phy.simd.tuning import prefetch, registers, times_sign_of
@@ -69,7 +66,7 @@ class BlockWorkspace(NamedTuple):
     iterations: int
     stops_early: bool
     floors: Bytes  # of the beliefs in the column where filler starts, round and round
-    remainders: NDArray[np.uint32]  # the graph's, in whole rows
+    remainders: NDArray[np.uint8]  # the graph's, as `remainder_bytes`
 
     rings: Rings
     messages: Bytes  # from checks to bits, in the order of their use
@@ -86,7 +83,7 @@ class BlockWorkspace(NamedTuple):
             iterations=iterations,
             stops_early=True,
             floors=np.tile(np.where(is_filler, CERTAIN, _LEAST_BELIEF).astype(np.int8), 3),
-            remainders=np.pad(graph.remainders, (0, -graph.block_bits % LANES)),
+            remainders=remainder_bytes(graph.remainders),
             rings=rings,
             messages=room_for(len(rings.columns) * in_whole_groups, np.int8),
             no_messages=room_for(MOST_DEGREE * in_whole_groups, np.int8),
@@ -282,10 +279,7 @@ def _core_holds(rings: Rings) -> bool:
 
 @subkernel
 def _read_out(work: BlockWorkspace, words: NDArray[np.uint32]) -> bool:
-    """Decide the block's bits, and say whether its CRC holds.
-
-    The CRC is the XOR of the `remainders` of the bits that are 1.
-    """
+    """Decide the block's bits, and say whether its CRC holds."""
     graph, beliefs, z = work.graph, work.in_order, work.graph.lifting
     for column in range(-(-graph.block_bits // z)):
         for at in range(0, z, WIDE):
@@ -293,10 +287,9 @@ def _read_out(work: BlockWorkspace, words: NDArray[np.uint32]) -> bool:
     store_from(beliefs, graph.block_bits, CERTAIN)
 
     # An erased frame leaves bits undecided. As zeros, they would pass an unmasked CRC.
-    undecided, shares = 0, convert(0, np.uint32)
-    for word in range(len(work.remainders) // LANES):
-        ones = words[word] = load(beliefs, word) < 0
+    undecided = 0
+    for word in range(len(words)):
+        words[word] = load(beliefs, word) < 0
         undecided |= load(beliefs, word) == 0
-        shares = where(ones, shares ^ load(work.remainders, word), shares)
-    remainder = xor_of_lanes(shares)
+    remainder = remainder_of_signs(beliefs, work.remainders)
     return not (undecided or remainder)

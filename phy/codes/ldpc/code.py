@@ -65,6 +65,10 @@ class LdpcCode(Code):
         return cut
 
     @property
+    def has_long_blocks(self) -> bool:
+        return self.cut.lifting >= LEAST_LONG_LIFTING
+
+    @property
     def block_crc(self) -> Crc:
         """The CRC that ends each code block."""
         return UnmaskedCrc("24b") if self.cut.blocks > 1 else transport_block_crc(self.payload_bits)
@@ -136,7 +140,7 @@ def _reference_decode(code: LdpcCode, soft: NDArray[np.int16]) -> Decoded:
 @workspace.register
 def _workspace(code: LdpcCode) -> BatchWorkspace | BlockWorkspace:
     """The decoder's memory: for a block at a time if Z is large, or else for LANES frames."""
-    kind = BlockWorkspace if code.cut.lifting >= LEAST_LONG_LIFTING else BatchWorkspace
+    kind = BlockWorkspace if code.has_long_blocks else BatchWorkspace
     return kind.allocate(_graph(code), iterations=code.iterations)
 
 

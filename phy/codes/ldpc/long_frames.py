@@ -21,6 +21,8 @@ from phy.codes.ldpc.block_decoder import BlockWorkspace
 from phy.codes.ldpc.graph import Graph
 from phy.codes.ldpc.soft_buffer import (
     DecodedBlocks,
+    Pool,
+    buffer_number,
     clear,
     decode_or_recall,
     keep_passed_blocks,
@@ -29,10 +31,9 @@ from phy.codes.ldpc.soft_buffer import (
 from phy.frame import Frame
 from phy.nr.mcs import MOST_FORMATS
 from phy.receiver import receive_lanes, receiver_for, with_buffers_of
-from phy.simd.jit import implements, inline, subkernel
+from phy.simd.jit import implements, subkernel
 from phy.simd.lanes import (
     LANES,
-    WIDE,
     Mask,
     has_lane,
     lane,
@@ -47,10 +48,6 @@ from phy.simd.references import by_reference
 from phy.simd.transpose import transpose_square, transposed_bits
 from phy.simd.tuning import registers
 
-BUFFER_BYTES = 900 * 2**20
-"""What a receiver's soft buffers may take, unless one link alone needs more."""
-_NONE = -1
-
 
 @by_reference
 class Tiles(NamedTuple):
@@ -64,15 +61,13 @@ class Tiles(NamedTuple):
 
 @by_reference
 class OneByOne(NamedTuple):
-    """The receiver of long blocks. Its lanes share a pool of buffers, with a spare for each."""
+    """The receiver of long blocks."""
 
     work: BlockWorkspace
     tiles: Tiles
     most_buffers: int
-    buffers: NDArray[np.int16]  # each has room after it for the last load
-    buffer_of_bank: NDArray[np.int64]  # (LANES, banks): given out as each is first used
-    buffers_used: NDArray[np.int64]  # of one entry
-    in_hand: NDArray[np.int64]  # by lane, for the frames in hand
+    pool: Pool
+    in_hand: NDArray[np.int64]  # by lane: its frame's buffer in the pool
     square: NDArray[np.int16]  # room to transpose a tile
     decoded: DecodedBlocks  # with a row for each lane
 
@@ -81,18 +76,12 @@ class OneByOne(NamedTuple):
 def _receiver(
     work: BlockWorkspace, frame: Frame, selection: Selection, batch: Batch, banks: int
 ) -> OneByOne:
-    """Allocate the receiver of long code blocks, with soft buffers up to BUFFER_BYTES."""
-    # An odd count of cache lines keeps the buffers from competing for one set of the cache.
-    lines, banks = (frame.soft_length + WIDE) // LANES + 1 | 1, max(banks, 1)
-    most_buffers = max(BUFFER_BYTES // (2 * LANES * lines), banks, LANES)
-    count = min(most_buffers + LANES, LANES * banks)
+    pool = Pool.allocate(frame, banks)
     return OneByOne(
         work=work,
         tiles=_tiles_of(frame, len(selection.version_of) - 1, work.graph.block_length),
-        most_buffers=most_buffers,
-        buffers=rows(count * lines, np.int16).reshape(count, -1),
-        buffer_of_bank=np.full((LANES, banks), _NONE, np.int64),
-        buffers_used=np.zeros(1, np.int64),
+        most_buffers=pool.most_buffers,
+        pool=pool,
         in_hand=np.zeros(LANES, np.int64),
         square=rows(2 * LANES, np.int16),
         decoded=DecodedBlocks.allocate(work.graph, LANES),
@@ -103,7 +92,7 @@ def _receiver(
 def _with_buffers_of(receiver: OneByOne, longest: object) -> OneByOne:
     if not isinstance(longest, OneByOne):
         return receiver
-    return longest._replace(work=receiver.work, tiles=receiver.tiles, decoded=receiver.decoded)
+    return receiver._replace(most_buffers=longest.most_buffers, pool=longest.pool)
 
 
 @lru_cache(maxsize=MOST_FORMATS)
@@ -136,34 +125,25 @@ def _tiles_of(frame: Frame, attempts: int, block_length: int) -> Tiles:
 def _receive(receiver: OneByOne, batch: Batch, fresh: Mask, cleared: Mask) -> tuple[Mask, Mask]:
     """Combine and decode the `fresh` lanes, a code block at a time. All finish in this one call."""
     work, accepted = receiver.work, 0
-    _find_buffers(receiver, batch, fresh)
+    for row in range(LANES):
+        if has_lane(fresh, row):
+            receiver.in_hand[row] = buffer_number(receiver.pool, row, batch.bank[row])
     for block in range(work.graph.blocks):
         for row in range(LANES):
             if has_lane(fresh & cleared, row):
-                clear(work.graph, receiver.buffers[receiver.in_hand[row]], block)
+                clear(work.graph, receiver.pool.buffers[receiver.in_hand[row]], block)
         add_received(receiver, batch, block, fresh)
         for row in range(LANES):
             if has_lane(fresh, row):
-                buffer = receiver.buffers[receiver.in_hand[row]]
+                buffer = receiver.pool.buffers[receiver.in_hand[row]]
                 saturate_block(work.graph, buffer, block)
                 decode_or_recall(work, buffer, block, receiver.decoded, row)
     for row in range(LANES):
         if has_lane(fresh, row):
-            buffer = receiver.buffers[receiver.in_hand[row]]
+            buffer = receiver.pool.buffers[receiver.in_hand[row]]
             accepted |= keep_passed_blocks(work.graph, buffer, receiver.decoded, row) << row
     _as_masks(work.graph, receiver.decoded, batch.decoded)
     return fresh, accepted
-
-
-@inline
-def _find_buffers(receiver: OneByOne, batch: Batch, lanes: Mask) -> None:
-    """Point `in_hand` at each lane's soft buffer. A bank's first use takes one from the pool."""
-    for row in range(LANES):
-        if has_lane(lanes, row):
-            if receiver.buffer_of_bank[row, batch.bank[row]] == _NONE:
-                receiver.buffer_of_bank[row, batch.bank[row]] = receiver.buffers_used[0]
-                receiver.buffers_used[0] += 1
-            receiver.in_hand[row] = receiver.buffer_of_bank[row, batch.bank[row]]
 
 
 @subkernel
@@ -176,7 +156,7 @@ def add_received(receiver: OneByOne, batch: Batch, block: int, lanes: Mask) -> N
         transpose_square(square, by_lane, by_lane)
         for row in range(LANES):
             if has_lane(lanes, row):
-                buffer = receiver.buffers[receiver.in_hand[row]]
+                buffer = receiver.pool.buffers[receiver.in_hand[row]]
                 first = tiles.positions[tile, batch.version[row]]
                 store_from(buffer, first, load_from(buffer, first) + load(by_lane, row))
 

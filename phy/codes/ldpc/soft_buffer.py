@@ -15,10 +15,61 @@ from numpy.typing import NDArray
 from phy.code import Code, Decoded, decoder_in
 from phy.codes.ldpc.block_decoder import BlockWorkspace, decode_block
 from phy.codes.ldpc.graph import Graph
+from phy.frame import Frame
 from phy.modem import saturate
 from phy.simd.jit import inline, kernel, subkernel
-from phy.simd.lanes import LANES, WIDE, convert, lane_numbers, load_from, store, store_from, where
+from phy.simd.lanes import (
+    LANES,
+    WIDE,
+    convert,
+    lane_numbers,
+    load_from,
+    rows,
+    store,
+    store_from,
+    where,
+)
 from phy.simd.references import by_reference
+
+BUFFER_BYTES = 900 * 2**20
+"""What a receiver's soft buffers may take, unless one link alone needs more."""
+_NONE = -1
+
+
+@by_reference
+class Pool(NamedTuple):
+    """The soft buffers that a batch's lanes share, with a spare for each lane.
+
+    A *bank* is a lane's own number for one of its buffers.
+    """
+
+    most_buffers: int
+    buffers: NDArray[np.int16]
+    buffer_of_bank: NDArray[np.int64]  # (LANES, banks): given out as each is first used
+    buffers_used: NDArray[np.int64]  # of one entry
+
+    @classmethod
+    def allocate(cls, frame: Frame, banks: int) -> Self:
+        """Buffers for each lane's `banks`, up to BUFFER_BYTES."""
+        # An odd count of cache lines keeps the buffers from competing for one set of the cache.
+        lines, banks = (frame.soft_length + WIDE) // LANES + 1 | 1, max(banks, 1)
+        most_buffers = max(BUFFER_BYTES // (2 * LANES * lines), banks, LANES)
+        count = min(most_buffers + LANES, LANES * banks)
+        return cls(
+            most_buffers=most_buffers,
+            buffers=rows(count * lines, np.int16).reshape(count, -1),
+            buffer_of_bank=np.full((LANES, banks), _NONE, np.int64),
+            buffers_used=np.zeros(1, np.int64),
+        )
+
+
+@inline
+def buffer_number(pool: Pool, row: int, bank: int) -> int:
+    """Which of the `buffers` is one lane's bank. A bank's first use takes one from the pool."""
+    if pool.buffer_of_bank[row, bank] == _NONE:
+        pool.buffer_of_bank[row, bank] = pool.buffers_used[0]
+        pool.buffers_used[0] += 1
+    return int(pool.buffer_of_bank[row, bank])
 
 
 @by_reference
@@ -60,7 +111,7 @@ def saturate_block(graph: Graph, buffer: NDArray[np.int16], block: int) -> None:
 
 
 @inline
-def is_kept(graph: Graph, buffer: NDArray[np.int16], block: int) -> bool:
+def _is_kept(graph: Graph, buffer: NDArray[np.int16], block: int) -> bool:
     """Whether a code block passed in an earlier attempt, and so is not decoded again."""
     return graph.blocks > 1 and buffer[_kept(graph, block)] != 0
 
@@ -71,7 +122,7 @@ def decode_or_recall(
 ) -> None:
     """Decode one code block, or recall its bits if it passed in an earlier attempt."""
     graph, words = work.graph, decoded.words[row, block]
-    if is_kept(graph, buffer, block):
+    if _is_kept(graph, buffer, block):
         for at in range(0, graph.data_bits, LANES):
             words[at // LANES] = load_from(buffer, _kept(graph, block) + at) < 0
         decoded.passed[row, block] = True

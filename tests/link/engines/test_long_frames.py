@@ -6,7 +6,7 @@ import pytest
 
 import link
 from link.engines.fast import engine
-from phy.codes.ldpc import code, long_frames
+from phy.codes.ldpc import code, soft_buffer
 from tests.helpers import same_bits
 from tests.link.engines.test_agreement import assert_engines_agree
 
@@ -40,7 +40,7 @@ def test_a_chunk_that_runs_out_of_buffers_gets_the_same_bits_on_fewer_lanes():
     scenario = LONG.replace(esn0=0, processes=4, acks=3, combining="ir", packets=3000, workers=1)
     roomy = link.run(scenario)
     with (
-        mock.patch.object(long_frames, "BUFFER_BYTES", 0),
+        mock.patch.object(soft_buffer, "BUFFER_BYTES", 0),
         mock.patch.object(engine, "count_on_lanes", wraps=engine.count_on_lanes) as counting,
         pytest.warns(UserWarning, match="fewer links at a time"),
     ):
