@@ -1,7 +1,9 @@
 """How a run is cut into independent links, and the links into chunks of work.
 
 The cut depends on the setup alone, and a longer run starts with the whole chunks of a shorter
-one. Links start short, so that even a small run has many to judge its own spread by.
+one. In bit stream 1 links start short, so that even a small run has many to judge its own spread
+by. In bit stream 2 they are long enough from the first that most of their work is counted, and
+where a warm-up is costly, a small run has only a few.
 
 A *link* is one transmitter and receiver, with random streams of its own. It sends some packets to
 reach the steady state, its *warm-up*, and the packets after those are *counted*: they enter the
@@ -10,6 +12,7 @@ results. A *chunk* is the links that a worker takes in one go.
 
 import math
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -17,13 +20,18 @@ from numpy.typing import NDArray
 
 from link.engines.adaptation import COLD_LINK
 from link.engines.setup import Setup
+from link.scenario.bit_streams import FIRST_BIT_STREAM
 
 LINKS_PER_CHUNK = 64
-"""The links in the first chunks. Later chunks have a multiple of it. It affects the bits."""
+"""The links in the first chunks, unless `_first_links` has fewer. It affects the bits."""
 MIN_LINK_PACKETS = 16
 """The fewest packets that a link counts, in a chunk that is not cut short. It affects the bits."""
 _USUAL_LINK = 1024  # the packets that links grow to, unless their warm-up is long
 _BITS_IN_A_CHUNK = 2**26  # a fraction of a second's work, where its links allow that
+_WARM_UPS_IN_A_LINK = 6  # in bit stream 2, so that a seventh of the work is not counted
+_FEWEST_LINKS = 4  # in a whole chunk of bit stream 2
+BITS_WORTH_SHARING = 2**23
+"""The least work in a part of a chunk. Less takes a worker about as long as getting ready."""
 
 
 class Chunk(NamedTuple):
@@ -46,6 +54,27 @@ class Chunk(NamedTuple):
             return self
         links = min(self.links, math.ceil(packets / shortest_link(setup)))
         return self._replace(links=links, packets=packets)
+
+    def shared_among(self, workers: int, setup: Setup) -> list["Chunk"]:
+        """This chunk's links in up to so many parts, whose counts add up to its own.
+
+        A chunk that is quick stays whole, and so do links that take no longer together than alone.
+        """
+        at_once, starts = setup.decoder.frames_at_once, self.starts().tolist()
+        most = work_of(self, setup) // BITS_WORTH_SHARING
+        count = max(min(workers, math.ceil(self.links / at_once), most), 1)
+        edges = [self.links * part // count for part in range(count + 1)]
+        return [
+            Chunk(self.number, self.first_link + first, end - first, starts[end] - starts[first])
+            for first, end in pairwise(edges)
+        ]
+
+
+def work_of(chunk: Chunk, setup: Setup) -> int:
+    """About how long a chunk takes, in bits of the decoder's. Idle lanes count as if busy."""
+    at_once = setup.decoder.frames_at_once
+    each = math.ceil(chunk.packets / chunk.links) + setup.uncounted
+    return at_once * math.ceil(chunk.links / at_once) * each * setup.decoder.work_bits
 
 
 def shortest_link(setup: Setup) -> int:
@@ -95,9 +124,7 @@ def chunks(setup: Setup, packets: int) -> Iterator[Chunk]:
     but grow by at most an eighth of the packets so far. Every number here affects the bits.
     """
     # The packets that one link counts. The longer it is, the less of its work is warm-up.
-    shortest = max(MIN_LINK_PACKETS, setup.warm_up // 2)
-    if setup.adaptation and setup.start.span:  # each link also spends tries on finding its start
-        shortest = max(shortest, 2 * setup.warm_up)
+    fewest, shortest = _first_links(setup)
     longest = max(
         shortest, _USUAL_LINK, min(32 * setup.warm_up, 4096), min(16 * setup.warm_up, 2**17)
     )
@@ -106,9 +133,23 @@ def chunks(setup: Setup, packets: int) -> Iterator[Chunk]:
     while done < packets:
         length = min(max(done // LINKS_PER_CHUNK, shortest), longest)
         wanted = min(done // 8, most_packets)
-        links = LINKS_PER_CHUNK * max(1, wanted // (LINKS_PER_CHUNK * longest))
+        links = fewest * max(1, wanted // (fewest * longest))
         chunk = Chunk(number=number, first_link=first_link, links=links, packets=links * length)
         yield chunk.cut_to(packets - done, setup)
         number += 1
         first_link += links
         done += chunk.packets
+
+
+def _first_links(setup: Setup) -> tuple[int, int]:
+    """How many links the first chunks have, and the packets that each of those counts."""
+    if setup.bit_stream == FIRST_BIT_STREAM:
+        # Under link adaptation, each link also spends tries on finding its start.
+        has_tries = setup.adaptation and setup.start.span
+        length = 2 * setup.warm_up if has_tries else setup.warm_up // 2
+        return LINKS_PER_CHUNK, max(MIN_LINK_PACKETS, length)
+    links, to_warm_up = LINKS_PER_CHUNK, setup.uncounted * setup.decoder.work_bits
+    fewest = _FEWEST_LINKS if setup.decoder.frames_at_once == 1 else LINKS_PER_CHUNK
+    while links > fewest and links * to_warm_up > _BITS_IN_A_CHUNK:
+        links //= 2
+    return links, max(MIN_LINK_PACKETS, _WARM_UPS_IN_A_LINK * setup.uncounted)

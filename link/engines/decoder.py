@@ -26,6 +26,7 @@ class Decoder(ABC):
     buffer_bytes: int = 0  # what a worker must have for each of a link's soft buffers
     version: str = ""  # of one whose results were corrected. It leads their keys in a database
     work_bits: int = 8  # a frame takes about as long as a block of this many bits
+    frames_at_once: int = 1  # so many frames, of different links, take as long as one does
 
     @property
     def sent_frame(self) -> Frame | None:

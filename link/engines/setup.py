@@ -30,9 +30,6 @@ from phy.channels.coherence import fade_slots, has_memory
 from phy.feedback.feedback import Feedback
 from phy.simd.lanes import rows
 
-BIT_STREAM = 1
-"""Raise this with any change that alters a digest, so that old and new counts never merge."""
-
 WARM_UP_PER_BUFFER = 12
 """The packets that a link sends for each soft buffer before it counts. It affects the bits."""
 
@@ -83,6 +80,21 @@ class Setup:
         """The packets that each link sends before it counts any, to reach the steady state."""
         of_traffic = self.traffic.warm_up if self.traffic else 0
         return self.packets_in(WARM_UP_PER_BUFFER * self.window * self.processes) + of_traffic
+
+    @property
+    def uncounted(self) -> int:
+        """About how many packets' worth of work a link does before it counts.
+
+        That has a warm-up's random extra, and the turns of all the candidates for a start. A link
+        needs about as many candidates as a packet does turns, so those turns count as packets.
+        """
+        start, has_extra = self.start, self.traffic and not self.traffic.only_times_packets
+        own = self.warm_up + (self.warm_up // 4 if has_extra else 0)
+        if not start.span:
+            return own
+        to_start = self.packets_in(start.warm_up + start.draws * start.span // 2)
+        # Link adaptation keeps about every other start, and its warm-up comes after that.
+        return 2 * to_start + own if self.adaptation else to_start
 
     def packets_in(self, blocks: float) -> int:
         """About how many packets so many full transport blocks hold."""

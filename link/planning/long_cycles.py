@@ -27,7 +27,7 @@ _NEARLY_DEAD = 0.9  # of all frames belong to packets that are lost
 _BLOCKED_POWER = 0.25  # of a file's mean
 
 
-def with_long_cycle(setup: Setup) -> Setup:
+def with_long_cycle(setup: Setup, workers: int) -> Setup:
     """The setup with its `long_cycle`, if it has one that a fade could keep in step.
 
     That is a bound on the cycle's length, in turns: slots that belong to a HARQ process. Only an
@@ -52,19 +52,21 @@ def with_long_cycle(setup: Setup) -> Setup:
         for_a_notice = math.ceil(setup.traffic.notice_delay * setup.traffic.usable_share)
         return replace(setup, long_cycle=setup.traffic.rounds * (turns + for_a_notice))
     spread = replace(setup, long_cycle=turns)
-    if is_irregular and (pauses_when_good or setup.adaptation or _fades_outlast_warm_up(spread)):
+    if is_irregular and (
+        pauses_when_good or setup.adaptation or _fades_outlast_warm_up(spread, workers)
+    ):
         return spread
     return setup
 
 
-def _fades_outlast_warm_up(setup: Setup) -> bool:
+def _fades_outlast_warm_up(setup: Setup, workers: int) -> bool:
     """Whether a fade could last through much of the warm-up, and so keep the links in step."""
     warm_up_slots = setup.start.warm_up * setup.round_trip // setup.processes
     needed = _FADES_IN_A_WARM_UP * setup.fade_slots
     if needed >= warm_up_slots or _has_blockage(setup.channel.fading, warm_up_slots):
         return True
     # The lower the SNR, the longer a fade lasts: about as 1/(1 − the share of time in one).
-    trial = pilot_run(setup)
+    trial = pilot_run(setup, workers)
     faded = trial.outages * setup.attempts / trial.transmissions
     return faded > _NEARLY_DEAD or needed >= warm_up_slots * (1 - faded)
 

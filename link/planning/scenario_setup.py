@@ -3,7 +3,6 @@
 from dataclasses import replace
 from typing import Any
 
-from link.engines import setup as local
 from link.engines.decoder import Decoder
 from link.engines.decoding.abstraction import Abstraction
 from link.engines.decoding.real_phy import RealPhy
@@ -41,7 +40,7 @@ def setup_of(scenario: Scenario) -> Setup:
     setup = _bare_setup(scenario, decoder_of(scenario, channel), channel)
     if carrier.is_abstract and setup.decoder.sent_frame is not None:
         setup = _bare_setup(scenario, *_abstraction_of(scenario, RealPhy.of(setup), channel))
-    return with_long_cycle(with_traffic(setup, scenario))
+    return with_long_cycle(with_traffic(setup, scenario), worker_count(scenario))
 
 
 def _bare_setup(scenario: Scenario, decoder: Decoder, channel: Channel) -> Setup:
@@ -52,7 +51,7 @@ def _bare_setup(scenario: Scenario, decoder: Decoder, channel: Channel) -> Setup
         decoder=decoder,
         channel=channel,
         **_feedback_beside(scenario, channel),
-        bit_stream=local.BIT_STREAM,
+        bit_stream=scenario.bit_stream,
         grant_loss=scenario.parts.carrier.grant_loss,
         report_bits=scenario.report_bits or 1,
     )
@@ -84,7 +83,7 @@ def _adaptive_setup(scenario: Scenario, channel: Channel) -> Setup:
         _bare_setup(scenario.replace(abstract=True), decoder, at_points),
         adaptation=adaptation_of(scenario, channel, decoder, at_points),
     )
-    abstract = with_long_cycle(with_traffic(abstract, scenario))
+    abstract = with_long_cycle(with_traffic(abstract, scenario), worker_count(scenario))
     if scenario.parts.carrier.is_abstract:
         return abstract
     assert abstract.adaptation is not None

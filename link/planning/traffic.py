@@ -76,7 +76,10 @@ def with_traffic(setup: Setup, scenario: Scenario) -> Setup:
     traffic = replace(traffic, warm_up=traffic.warm_up + math.ceil(slots * traffic.most_a_slot))
     setup = replace(setup, traffic=traffic)
     if traffic.load:
-        queue = queue_of_blocks(setup, traffic, loop) if loop else _queue_of(setup, traffic)
+        if loop:
+            queue = queue_of_blocks(setup, traffic, loop)
+        else:
+            queue = _queue_of(setup, traffic, pilot_run(setup, worker_count(scenario)))
         setup = _with_settled_queue(setup, traffic, queue)
     return _with_settled_reordering(setup)
 
@@ -187,14 +190,13 @@ def _timescales(
     return queue.backlog(pattern), max(times)
 
 
-def _queue_of(setup: Setup, traffic: Traffic) -> Queue:
-    """The link as a single-server queue, with the service time that a pilot run measures.
+def _queue_of(setup: Setup, traffic: Traffic, busy: Counts) -> Queue:
+    """The link as a single-server queue, with the service time in `busy`, a pilot run.
 
     If HARQ loses a share p, an outer ARQ takes 1 + p + p² + ... rounds for a packet. The queue's
     `variance` is the squared coefficient of variation of the service time, plus that of the gaps
     between arrivals: 0 if they are periodic, and otherwise taken as Poisson's 1.
     """
-    busy = pilot_run(setup)
     rounds = traffic.rounds
     outage = busy.outages / busy.packets
     not_in_pilot = 1 if traffic.fast_arq else rounds

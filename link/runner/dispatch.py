@@ -1,8 +1,9 @@
 """Chunks onto an executor, and their counts back. Only this module holds futures.
 
 A *job* is one scenario's run. A *chunk* is a batch of its packets, which any worker can count by
-itself, and a *task* is a chunk that has been sent to one. A *build* is a hash of harqlab's sources,
-which a worker must share to give the same bits.
+itself. A long chunk's links are shared among the workers in *parts*, so that a run of few chunks
+keeps them all busy. A *task* is a chunk or a part that has been sent to a worker. A *build* is a
+hash of harqlab's sources, which a worker must share to give the same bits.
 """
 
 import threading
@@ -16,8 +17,11 @@ from concurrent.futures import (
     wait,
 )
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from link.counting.counts import Counts
+from link.engines.chunks import Chunk
 from link.errors import RunError, reworded
 from link.runner.build import OtherBuildError
 from link.runner.cluster import Cluster
@@ -44,6 +48,16 @@ class Task(NamedTuple):
     chunk: Work
     failures: int = 0
     with_gains: bool = False  # it carries the measured gains, which its worker lacked
+    whole: "_Whole | None" = None  # the chunk that this is a part of
+
+
+@dataclass
+class _Whole:
+    """A chunk that is counted in parts, and the sum of those that are in."""
+
+    task: Task
+    parts_left: int
+    counts: Counts = field(default_factory=Counts)
 
 
 class Dispatcher:
@@ -69,7 +83,18 @@ class Dispatcher:
         return len(self._out) < _CHUNKS_PER_WORKER * self._workers()
 
     def submit(self, task: Task) -> None:
-        """Start a task, or raise a RunError if the executor has closed.
+        """Start a chunk, in parts if it is long, or raise a RunError if the executor has closed."""
+        chunk, setup = task.chunk, task.job.setup
+        parts = chunk.shared_among(self._workers(), setup) if isinstance(chunk, Chunk) else []
+        if len(parts) < 2:
+            self._start(task)
+            return
+        whole = _Whole(task, parts_left=len(parts))
+        for part in parts:
+            self._start(task._replace(chunk=part, whole=whole))
+
+    def _start(self, task: Task) -> None:
+        """Give a task to the executor.
 
         On our own threads it can be stopped, and its warnings name its point. For any other
         executor it is packed to travel.
@@ -105,9 +130,13 @@ class Dispatcher:
                 self._retry_or_raise(task, error)
                 continue
             if counts is None:
-                self.submit(task._replace(with_gains=True))
-            else:
+                self._start(task._replace(with_gains=True))
+            elif (whole := task.whole) is None:
                 yield task, counts
+            else:
+                whole.counts, whole.parts_left = whole.counts + counts, whole.parts_left - 1
+                if not whole.parts_left:
+                    yield whole.task, whole.counts
 
     def cancel(self, job: AnyJob | None = None) -> None:
         """Withdraw a job's tasks, or all. Those that have started are left to finish."""
@@ -129,7 +158,7 @@ class Dispatcher:
             raise error
         if task.failures + 1 == _MOST_FAILURES:
             raise RunError(f"a chunk failed {_MOST_FAILURES} times: {error!r}") from error
-        self.submit(task._replace(failures=task.failures + 1))
+        self._start(task._replace(failures=task.failures + 1))
 
 
 @contextmanager

@@ -210,6 +210,8 @@ class Store:
                 scenario = thawed_scenario(given, files, namesake=seen[link])
                 scenario = _with_deadline_as_counted(scenario, identity)
                 seen[link] += 1
+                if bit_stream < scenario.bit_stream and not key.startswith(_SOLVED):
+                    scenario = scenario.replace(bit_stream=bit_stream)  # from before that default
                 if key.startswith(_SOLVED):
                     stored: StoredPoint | Solution | RareResult = thawed_solution(scenario, point)
                 elif key.startswith(_RARE):

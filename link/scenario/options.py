@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING
 
 from link.errors import InputError, nearest
 from link.scenario import conditions as when
-from link.scenario.option import Converted, Derived, Option, declare, frozen_record
+from link.scenario.bit_streams import FIRST_BIT_STREAM, NEWEST_BIT_STREAM, OPTIONS_OF_FIRST_STREAM
+from link.scenario.option import Converted, Derived, Lookup, Option, declare, frozen_record
 from link.scenario.parsers import (
     adaptation,
     air,
@@ -80,6 +81,18 @@ _DECIBELS = Number(-60, 100, unit="dB")
 _BELOW_ONE = Number(0, 1, open_high=True, is_share=True)
 _COUNT = Number(1, 10**12, whole=True)
 _MODEL_QUALITY = ("pe", "attempt_failure")
+
+
+def _has_effect(value: object, option: Option) -> bool:
+    is_as_released = isinstance(value, int | str) and value == option.as_released
+    return value is not None and value is not False and not is_as_released
+
+
+def _default_bit_stream(value: Lookup) -> int:
+    """The first, unless an option that came after it has an effect."""
+    later = (name for name in OPTIONS if name not in OPTIONS_OF_FIRST_STREAM | {"bit_stream"})
+    is_later = any(_has_effect(value(name), OPTIONS[name]) for name in later)
+    return NEWEST_BIT_STREAM if is_later else FIRST_BIT_STREAM
 
 
 @frozen_record
@@ -724,6 +737,15 @@ class Options:
         default=Derived("none, or 0.5 with `rare`", lambda value: 0.5 if value("rare") else None),
     )
     seed: int = _run(Number(0, 2**64 - 1, whole=True), "N", "Fixes every bit", default=0)
+    bit_stream: int = _run(
+        Number(FIRST_BIT_STREAM, NEWEST_BIT_STREAM, whole=True),
+        "VERSION",
+        "How the run is cut into independent links; version 2 spends less time on their warm-up",
+        default=Derived(
+            "1, or 2 with any option that is newer than version 1", _default_bit_stream
+        ),
+        as_released=FIRST_BIT_STREAM,
+    )
     engine: str = _run(
         Choice(("fast", "reference")),
         "NAME",

@@ -9,6 +9,7 @@ from link.planning.rare_support import as_run
 from link.planning.scenario_setup import setup_of
 from link.results.rare_result import RareResult
 from link.results.result import Result
+from link.runner.advice import advise_on_bit_stream
 from link.runner.dispatch import AnyJob, dispatching
 from link.runner.jobs import Job
 from link.runner.rare_job import Goal, RareJob
@@ -73,6 +74,8 @@ def run_all(
         for point, scenario in enumerate(scenarios):
             with reworded(rewording := names.at(scenario)):
                 setup = setup_of(scenario)
+                if not scenario.rare:
+                    advise_on_bit_stream(scenario, setup)
             job: AnyJob
             if not scenario.rare:
                 job = Job(scenario, setup, store.begin(scenario, setup) if store else {}, rewording)

@@ -54,7 +54,10 @@ from phy.wide.carrier import STRIP, WideCarrier, carry_frame
 from phy.wide.rate_matching import Runs, add_block, runs_of, select_block, start_labels
 
 LEAST_WIDE_PRBS = 16
-"""From this many PRBs on, frames of long code blocks go one at a time. It changes no bit."""
+"""From this many PRBs on, frames of long code blocks go one at a time.
+
+No frame's bits depend on it, but the number of links in a run of bit stream 2 does.
+"""
 
 
 def is_wide(frame: Frame, channel: Channel) -> bool:

@@ -67,7 +67,8 @@ def run(file: str | None, options: dict[str, Any], scheduler: str | None, as_jso
     text = str(result)
     if first := result.first_late or result.first_outages:
         place = f"--outage {first[0].place}"
-        command = command_for(result.scenario, "trace", [*LIMITS, "engine", "survival"], place)
+        of_the_run = [*LIMITS, "bit_stream", "engine", "survival"]
+        command = command_for(result.scenario, "trace", of_the_run, place)
         if command and console.can_print(command):
             text += f"\n\nReplay the first: {command}"
     console.show(result, text, as_json)
@@ -76,7 +77,7 @@ def run(file: str | None, options: dict[str, Any], scheduler: str | None, as_jso
 
 @command(
     "--pe 0 --p 0 --slots 5 --fail-decode 2 --flip-feedback 2,3",
-    unused=(*LIMITS, "workers", "survival"),
+    unused=(*LIMITS, "bit_stream", "workers", "survival"),
     defaults=_TRACE_DEFAULTS,
 )
 @file_argument
@@ -219,7 +220,16 @@ def _picture(scenario: "link.Scenario", steps: list["Step"], given: dict[str, st
 
 @command(
     "photo.jpg -o received.jpg --esn0 10 -L 4",
-    unused=(*LIMITS, *OF_ARRIVALS, "pe", "g", "attempt_failure", "bler_table", "abstract"),
+    unused=(
+        *LIMITS,
+        "bit_stream",
+        *OF_ARRIVALS,
+        "pe",
+        "g",
+        "attempt_failure",
+        "bler_table",
+        "abstract",
+    ),
 )
 @click.argument("source", metavar="FILE")
 @click.option("-o", "--output", metavar="OUT", required=True, help="Where the decoded bytes go.")

@@ -27,7 +27,7 @@ _OF_MADE_UP_ARRIVALS = ("load", "arrivals", "arrivals_column", "arrivals_unit")
 @command(
     "--listen 127.0.0.1:5000 --to 127.0.0.1:5001 -L 4 --mcs 16 --prbs 32 --esn0 14 --abstract",
     common=("abstract", "payload_bytes", "propagation", "reorder", "slot_time"),
-    unused=(*LIMITS, "workers", "survival", *_OF_MADE_UP_ARRIVALS),
+    unused=(*LIMITS, "bit_stream", "workers", "survival", *_OF_MADE_UP_ARRIVALS),
 )
 @file_argument
 @click.option("--listen", metavar="HOST:PORT", help="Take UDP here. Port 0 is any that is free.")

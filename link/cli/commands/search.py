@@ -290,7 +290,11 @@ def _link_to_design(
         refuse(options, ["packets"], "on a link that is raced; give `max_packets`")
     elif where := scenario.parts.carrier.why_no_frames:
         # With missed grants, the larger choices are raced.
-        unused = ["packets"] if scenario.parts.carrier.misses_grants else [*OF_SAMPLING, "engine"]
+        unused = (
+            ["packets"]
+            if scenario.parts.carrier.misses_grants
+            else [*OF_SAMPLING, "bit_stream", "engine"]
+        )
         refuse(options, unused, f"{where}, where nothing is sampled")
     # A file's packets are meant for run, and could be far too many to sample.
     limits = {"packets": options.get("packets"), "errors": None, "precision": None}

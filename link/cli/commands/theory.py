@@ -13,7 +13,7 @@ from link.errors import warn
 from link.scenario.conditions import ONE_PACKET_SCHEME
 from link.scenario.rules import parse
 
-NOT_SOLVED = ("rare", "errors", "precision", "engine")
+NOT_SOLVED = ("rare", "errors", "precision", "bit_stream", "engine")
 SAMPLED = {"packets": "1e6, or fewer for long frames"}
 OF_SAMPLING = ("packets", "seed")
 _MOST_SAMPLED = 10**6

@@ -5,6 +5,7 @@ links in the fast engine. That takes the scheme's `table` of states, and says wh
 done. The fast engine runs LANES links at once, one to each SIMD *lane*.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Self, cast
@@ -25,7 +26,7 @@ from phy.code import kept_rows
 from phy.frame import Frame
 from phy.grant import GRANT_FRAME
 from phy.simd.lanes import LANES
-from phy.wide.chain import chain_for
+from phy.wide.chain import chain_for, is_wide
 
 _BITS_BETWEEN_CHECKS = 2**20  # per lane; a tenth of a second, so that Ctrl-C is prompt
 
@@ -38,6 +39,11 @@ def receiver_version(channel: Channel, esn0: float, grant_boost: float | None) -
     """
     number = channel.receiver_version(esn0 + max(grant_boost or 0, 0))
     return f"receiver-{number}:" if number > 1 else ""
+
+
+def frames_at_once(frames: Iterable[Frame], channel: Channel, grant_boost: float | None) -> int:
+    """1 if these formats go one at a time and no grant is a frame, and otherwise a whole batch."""
+    return 1 if grant_boost is None and all(is_wide(each, channel) for each in frames) else LANES
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,6 +71,7 @@ class RealPhy(Decoder):
             payload_bytes=frame.payload_bytes,
             buffer_bytes=2 * frame.soft_length * least_lanes,
             work_bits=frame.code.block_bits,
+            frames_at_once=frames_at_once([frame], channel, grant_boost),
         )
 
     @classmethod

@@ -10,7 +10,7 @@ from dataclasses import replace
 from link.engines.adaptation import Adaptation
 from link.engines.decoding.abstraction import Abstraction
 from link.engines.decoding.adaptive_phy import AdaptivePhy
-from link.engines.decoding.real_phy import receiver_version
+from link.engines.decoding.real_phy import frames_at_once, receiver_version
 from link.errors import InputError
 from link.planning.abstraction.parts import abstraction_of
 from link.planning.abstraction.shared_models import SharedModels, shared_models
@@ -74,6 +74,7 @@ def real_formats(
         payload_bytes=scenario.payload_bytes or 0,
         buffer_bytes=2 * max(frame.soft_length for frame in frames),
         work_bits=8 * (scenario.payload_bytes or 0),
+        frames_at_once=frames_at_once(frames, channel, boost),
     )
     measured = abstract.measured
     if channel.is_flat:

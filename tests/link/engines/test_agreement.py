@@ -168,6 +168,6 @@ def test_bcf_with_one_ack_has_reg_saws_digest():
     ],
 )
 def test_pinned_digests(options, digest):
-    """A change here needs a new BIT_STREAM, or old counts would merge with new ones."""
+    """A change here needs a new bit stream, or old counts would merge with new ones."""
     result = link.run(link.Scenario(**options, packets=200_000, seed=1))
     assert (result.bit_stream, result.digest) == (1, digest)

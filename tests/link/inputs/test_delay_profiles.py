@@ -118,7 +118,8 @@ def test_the_channel_has_the_tables_correlation_across_subcarriers(taps):
 )
 def test_tdla30s_taps_in_a_file_give_its_very_counts(cli, line):
     typed = cli(f"{line.format('tdl-custom')} {LINK} --delay-profile a.csv").json
-    named = cli(f"{line.format('tdla30')} {LINK} --channel tdla30").json
+    as_with_a_file = "--bit-stream 2" if line.startswith("run") else ""
+    named = cli(f"{line.format('tdla30')} {LINK} --channel tdla30 {as_with_a_file}").json
     assert typed["n_bar"] == named["n_bar"] > 1
     assert (typed["outage"], typed.get("digest")) == (named["outage"], named.get("digest"))
 

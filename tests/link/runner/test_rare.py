@@ -73,7 +73,9 @@ def test_a_limit_of_packets_ends_it_early_with_a_doubt():
 
 def test_a_common_loss_is_simply_counted():
     common = link.run(LINK.replace(pe=0.3))
-    plain = link.run(LINK.replace(pe=0.3, rare=None, precision=None, packets=common.packets))
+    plain = link.run(
+        LINK.replace(pe=0.3, rare=None, precision=None, packets=common.packets, bit_stream=2)
+    )
     assert not common.estimate
     assert (common.outage, common.outage_ci) == (plain.outage, plain.outage_ci)
     assert "were counted" in str(common)
@@ -83,7 +85,9 @@ def test_a_common_loss_is_counted_on_to_a_fine_precision():
     """To estimate 2e-3 within ±5% would take minutes, where a count takes a moment."""
     common = LINK.replace(pe=0.045, precision=0.1)
     result = link.run(common)
-    plain = link.run(common.replace(rare=None, precision=None, packets=result.packets))
+    plain = link.run(
+        common.replace(rare=None, precision=None, packets=result.packets, bit_stream=2)
+    )
     assert (result.estimate, result.stopped_by) == (False, "precision")
     assert (result.outage, result.digest) == (plain.outage, plain.digest)
     assert result.outage_ci[1] - result.outage_ci[0] < 0.1 * result.outage

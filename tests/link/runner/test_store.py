@@ -11,7 +11,6 @@ import pytest
 
 import link
 import mac
-from link.engines import setup
 from link.reports.export import tidy_rows
 from link.runner.database import FORMAT_VERSION
 from tests.helpers import HARQLAB, NoWork, harqlab, same_bits
@@ -113,11 +112,10 @@ def test_different_physics_never_merge(tmp_path):
     ]
 
 
-def test_another_bit_stream_is_counted_apart(tmp_path, monkeypatch):
+def test_another_bit_stream_is_counted_apart(tmp_path):
     scenario, db = link.Scenario(pe=0.3, packets=100), tmp_path / "r.db"
     link.sweep([scenario], db=db)
-    monkeypatch.setattr(setup, "BIT_STREAM", 2)
-    link.sweep([scenario], db=db)
+    link.sweep([scenario.replace(bit_stream=2)], db=db)
     assert [(r.bit_stream, r.packets) for r in link.load(db)] == [(1, 100), (2, 100)]
 
 

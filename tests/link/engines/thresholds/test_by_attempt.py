@@ -99,7 +99,7 @@ def test_runs_agree_with_the_solver(changes):
 @pytest.mark.parametrize("timing", [{}, {"tdd": "DDDSU"}, {"fb_channel": "rayleigh"}])
 def test_one_rate_is_the_asymmetric_detector(timing):
     asym = link.Scenario(scheme="asym", pe=0.5, fb_ebn0=2, q0=0.003, packets=5000, **timing)
-    expected = same_bits(link.run(asym)) | {"p1_by_attempt": None}
+    expected = same_bits(link.run(asym.replace(bit_stream=2))) | {"p1_by_attempt": None}
     for rates in [0.003], [0.003] * 2, [0.003] * 4 + [0.2]:
         result = link.run(asym.replace(scheme="saw", attempt_p0=rates))
         assert same_bits(result) | {"p1_by_attempt": None} == expected

@@ -109,7 +109,7 @@ def test_a_link_that_ends_before_a_process_is_used_again_biases_no_loss():
     ],
 )
 def test_with_one_round_it_changes_nothing_but_the_notices(options):
-    scenario = POOR.replace(rounds=1, packets=20_000, **options)
+    scenario = POOR.replace(rounds=1, packets=20_000, bit_stream=2, **options)
     with_it, without = link.run(scenario), link.run(scenario.replace(fast_arq=None))
     assert with_it.notices > 1000
     assert same_bits(with_it) | {"notices": 0} == same_bits(without)

@@ -43,7 +43,7 @@ def test_the_value_of_a_separate_program_is_met():
     ],
 )
 def test_it_changes_no_other_count(scenario):
-    plain = same_bits(link.run(scenario.replace(packets=5000)))
+    plain = same_bits(link.run(scenario.replace(packets=5000, bit_stream=2)))
     watched = same_bits(link.run(scenario.replace(packets=5000, survival=40)))
     assert {name for name in plain if plain[name] != watched[name]} == {
         "survival_failures",
