@@ -12,14 +12,21 @@ from numpy.typing import NDArray
 from phy.channels.channel import draw_fades
 from phy.feedback.feedback import draw_feedback
 from phy.random import Purpose, philox
-from phy.simd.jit import implements, kernel
+from phy.simd.jit import implements, inline, kernel
 from phy.simd.lanes import lane_numbers, store
 from phy.simd.references import by_reference
 
 
+class Strides(NamedTuple):
+    """Rows whose slots lie a `stride` apart. link/engines/fast/strides.py says what for."""
+
+    stride: int
+    drawn: NDArray[np.int64]  # by row: which link's and which span of slots it holds
+
+
 @by_reference
 class Draws(NamedTuple):
-    """One row for each link in progress, and one column for each of LANES consecutive slots."""
+    """One row for each link in progress, and one column for each of LANES slots."""
 
     seed: np.uint64
     fades: Any  # the data channel's
@@ -28,6 +35,7 @@ class Draws(NamedTuple):
     grant_uniform: NDArray[np.uint32]
     draws_grants: bool
     grant_loss_limit: int  # a grant is missed if its `grant_uniform` is under this
+    strides: Strides | None = None  # or a row's slots are consecutive
 
 
 def limit_of(probability: float) -> int:
@@ -53,8 +61,13 @@ def draw_words(draws: Any, row: int, link: int, first_slot: int) -> None:
 
 @implements(draw_words, Draws)
 def _draw_words(draws: Draws, row: int, link: int, first_slot: int) -> None:
-    seed, slots = draws.seed, lane_numbers() + first_slot
+    seed, slots = draws.seed, lane_numbers() * _stride_of(draws.strides) + first_slot
     # The feedback symbol's noise takes the other three of these words.
     store(draws.uniform, row, philox(seed, 0, slots, link, Purpose.FEEDBACK.value)[3])
     if draws.draws_grants:
         store(draws.grant_uniform, row, philox(seed, 0, slots, link, Purpose.GRANT_LOSS.value)[0])
+
+
+@inline
+def _stride_of(strides: Strides | None) -> int:
+    return 1 if strides is None else strides.stride

@@ -3,8 +3,9 @@
 The gains at a few *points*, such as subcarriers, are fixed sums of fewer independent *modes*. With
 a Doppler, a mode is white noise through a filter that gives it Clarke's spectrum.
 
-Kernels work on LANES slots at once, one to each SIMD *lane*, and a *row* belongs to one link. A
-*moment* is a time within the slot. A `doppler` is the Doppler frequency times the slot time.
+Kernels work on LANES slots at once, one to each SIMD *lane*, and a *row* belongs to one link. The
+slots are a *stride* apart, which is usually 1. A *moment* is a time within the slot. A `doppler` is
+the Doppler frequency times the slot time.
 
 A *link* is one of a run's independent copies of the link, whose number picks its random streams. A
 `purpose` picks among those streams. A `Pair` is a complex value in each lane. In `values`, the
@@ -25,17 +26,30 @@ from phy.phasors import (
     Pair,
     complex_rows,
     load_pair,
+    load_register_pair,
     pair_of,
     plus,
     scaled,
     store_pair,
+    store_register_pair,
     times,
     zero,
 )
 from phy.random import Purpose, cos_sin, four_normals, philox
 from phy.simd.jit import implements, inline, subkernel
-from phy.simd.lanes import LANES, convert, lane_numbers, load_from, rows, store
+from phy.simd.lanes import (
+    LANES,
+    ROW_REGISTERS,
+    Lanes,
+    convert,
+    lane_numbers,
+    load,
+    load_floats,
+    rows,
+    store,
+)
 from phy.simd.references import by_reference
+from phy.simd.tuning import align_stack, in_step, registers
 
 # In cycles of the Doppler frequency.
 _NOISE_SPACING = 0.4  # under a half, so that every slot has the same statistics
@@ -94,7 +108,7 @@ def doppler_filter(doppler: float, moments: tuple[float, ...]) -> tuple[int, NDA
 
 @by_reference
 class Modes(NamedTuple):
-    """The modes of every antenna, in LANES consecutive slots of one link."""
+    """The modes of every antenna, in LANES slots of one link."""
 
     factor: Complexes  # (points, modes), with a line of sight last if there is one
     moment_of: NDArray[np.int64]  # each point's, among the filter's
@@ -105,7 +119,9 @@ class Modes(NamedTuple):
     doppler: float  # 0 if slots are independent
     moments: NDArray[np.float64]  # the filter's, as shares of a slot
     spacing: int  # 0 if slots are independent
-    weights: NDArray[np.float32]  # the filter, with LANES zeros at each end
+    stride: int
+    length: int  # of the filter, in slots
+    weights: NDArray[np.float32]  # the filter, as `_in_phases` lays it out
 
     # The noise lasts for many rows, so it is kept, in blocks of LANES samples of two modes.
     white: NDArray[np.float32]  # (links, pairs of modes and streams, _KEPT_BLOCKS, 4, LANES)
@@ -148,11 +164,29 @@ class Modes(NamedTuple):
             doppler=doppler or 0.0,
             moments=distinct,
             spacing=spacing,
-            weights=np.pad(weights, [(0, 0), (0, 0), (LANES, LANES)]),
+            stride=1,
+            length=weights.shape[2],
+            weights=_in_phases(weights, stride=1),
             white=rows(4 * math.prod(blocks), np.float32).reshape(*blocks, 4, LANES),
             kept=np.full(blocks, -1, np.int64),
             values=complex_rows(len(weights), antennas * factor.shape[1] + 1),  # drawn in twos
         )
+
+    def at_stride(self, stride: int) -> Self:
+        """Modes that were allocated for consecutive slots, for slots that are so far apart."""
+        weights = self.weights[..., LANES : LANES + self.length]
+        return self._replace(stride=stride, weights=_in_phases(weights, stride))
+
+
+def _in_phases(weights: NDArray[np.float32], stride: int) -> NDArray[np.float32]:
+    """A filter with a row's span of zeros at each end, in polyphase order.
+
+    That is every `stride`th weight from the first, then from the second, and so on. So the weights
+    that one noise sample has in a row's slots lie side by side.
+    """
+    span = LANES * stride
+    padded = np.pad(weights, [(0, 0), (0, 0), (span, span + -weights.shape[2] % stride)])
+    return np.concatenate([padded[..., phase::stride] for phase in range(stride)], axis=2)
 
 
 def draw_modes(modes: Any, row: int, seed: Any, link: int, first_slot: int) -> None:
@@ -171,26 +205,26 @@ def _draw(modes: Modes, row: int, seed: Any, link: int, first_slot: int) -> None
 @subkernel
 def _draw_at_random(modes: Modes, row: int, seed: Any, link: int, first_slot: int) -> None:
     """Draw the scattered modes, which are unit complex Gaussians."""
-    slots = lane_numbers() + first_slot
+    align_stack()
+    slots = lane_numbers() * modes.stride + first_slot
     for moment, values in enumerate(modes.values):
         for at in range(0, modes.scattered, 2):
             if modes.spacing:
-                first, second = _filtered(modes, moment, at // 2, row, seed, link, first_slot)
+                _filter(modes, moment, at, row, seed, link, first_slot)
             else:
                 first, second = _white(seed, at // 2, slots, link, modes.purpose)
-                first, second = scaled(first, _HALF_POWER), scaled(second, _HALF_POWER)
-            store_pair(values, at, first)
-            store_pair(values, at + 1, second)
-    turn_line_of_sight(modes, first_slot)
+                store_pair(values, at, scaled(first, _HALF_POWER))
+                store_pair(values, at + 1, scaled(second, _HALF_POWER))
+    turn_line_of_sight(modes, slots)
 
 
 @inline
-def turn_line_of_sight(modes: Any, first_slot: int) -> None:
+def turn_line_of_sight(modes: Any, slots: Lanes) -> None:
     """Fill in any line of sight after the scattered modes. It is a phasor that turns steadily."""
     step = phase_step(convert(modes.line_of_sight_shift, np.float32))
     for values in modes.values:
         for at in range(modes.scattered, modes.antennas * modes.factor.shape[1]):
-            store_pair(values, at, cos_sin((lane_numbers() + first_slot) * step))
+            store_pair(values, at, cos_sin(slots * step))
 
 
 @inline
@@ -202,42 +236,62 @@ def _white(
     return (samples[0], samples[1]), (samples[2], samples[3])
 
 
-@inline
-def _filtered(
-    modes: Modes, moment: int, pair: int, row: int, seed: Any, link: int, first_slot: int
-) -> tuple[Pair, Pair]:
-    """One pair of modes in LANES slots: white noise through the Doppler filter.
+@subkernel
+def _filter(
+    modes: Modes, moment: int, first_mode: int, row: int, seed: Any, link: int, first_slot: int
+) -> None:
+    """Fill one pair of modes in `values`, by passing white noise through the Doppler filter.
 
     Noise sample k lies in slot k·spacing, and reaches the slots just before it.
     """
-    streams, length, spacing = (
-        modes.weights.shape[1],
-        modes.weights.shape[2] - 2 * LANES,
-        modes.spacing,
-    )
-    start, end = first_slot // spacing + 1, (first_slot + LANES - 1 + length) // spacing + 1
-    first, second = zero(), zero()
-    for stream, filter_ in enumerate(modes.weights[moment]):
-        for block in range(start // LANES, (end - 1) // LANES + 1):
-            entry, base = (row, pair * streams + stream, block % _KEPT_BLOCKS), block * LANES
-            _keep_white(modes, entry, seed, link, block)
-            white = modes.white[entry]
-            for sample in range(max(start, base), min(end, base + LANES)):
-                at = np.uint64(sample - base)
-                weights = load_from(filter_, LANES + length + first_slot - sample * spacing)
-                first = plus(first, (weights * white[0, at], weights * white[1, at]))
-                second = plus(second, (weights * white[2, at], weights * white[3, at]))
-    return first, second
+    spacing, stride, streams = modes.spacing, modes.stride, modes.weights.shape[1]
+    last_slot = first_slot + (LANES - 1) * stride
+    start, end = first_slot // spacing + 1, (last_slot + modes.length) // spacing + 1
+    values, total = modes.values[moment], registers(load(modes.values, 0), 2)
+    for mode in first_mode, first_mode + 1:
+        store_pair(total, 0, zero())
+        for stream, filter_ in enumerate(modes.weights[moment]):
+            at = _place(
+                filter_, stride, LANES * stride + modes.length + first_slot - start * spacing
+            )
+            step = _place(filter_, stride, spacing)
+            for block in range(start // LANES, (end - 1) // LANES + 1):
+                entry, base = (
+                    (row, mode // 2 * streams + stream, block % _KEPT_BLOCKS),
+                    block * LANES,
+                )
+                if modes.kept[entry] != link << 31 | block:
+                    _keep_white(modes, entry, seed, link, block)
+                white = modes.white[entry][2 * (mode & 1) :]
+                for sample in range(max(start - base, 0), min(end - base, LANES)):
+                    noise = white[0, np.uint64(sample)], white[1, np.uint64(sample)]
+                    _add_scaled(total, noise, filter_[np.uint64(at) :])
+                    at = at - step if at >= step else at - step + len(filter_) - 1
+        store_pair(values, mode, load_pair(total, 0))
 
 
 @inline
+def _place(filter_: NDArray[np.float32], stride: int, weight: int) -> int:
+    """Where `_in_phases` has put one of a filter's weights."""
+    return weight % stride * (len(filter_) // stride) + weight // stride
+
+
+@inline
+def _add_scaled(total: NDArray[np.float32], noise: Pair, weights: NDArray[np.float32]) -> None:
+    """Add one complex number, times the first LANES of some weights, to a sum in `registers`."""
+    for register in range(ROW_REGISTERS):
+        share = scaled(noise, load_floats(weights, register))
+        real, imag = plus(load_register_pair(total, 0, register), share)
+        store_register_pair(total, 0, register, (in_step(real), in_step(imag)))
+
+
+@subkernel
 def _keep_white(modes: Modes, entry: Any, seed: Any, link: int, block: int) -> None:
-    """Draw LANES white samples into one entry of the cache, unless it holds them already."""
-    if modes.kept[entry] != link << 31 | block:
-        modes.kept[entry] = link << 31 | block
-        one, other = _white(seed, entry[1], lane_numbers() + block * LANES, link, modes.purpose)
-        for at, part in enumerate(one + other):
-            store(modes.white[entry], at, part)
+    """Draw LANES white samples into one entry of the cache."""
+    modes.kept[entry] = link << 31 | block
+    one, other = _white(seed, entry[1], lane_numbers() + block * LANES, link, modes.purpose)
+    for at, part in enumerate(one + other):
+        store(modes.white[entry], at, part)
 
 
 @inline

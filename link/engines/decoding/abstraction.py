@@ -22,6 +22,7 @@ from link.engines.draws import Draws
 from link.engines.fast.decoder import FAILS, PASSES, Loop, Work, decoder_loop, verdict_on
 from link.engines.fast.mac_loop import advance
 from link.engines.fast.state import TAKING, ChunkState
+from link.engines.fast.strides import place_in_draws
 from link.engines.miesm.effective_sinr import (
     InformationRule,
     ModelledFrame,
@@ -132,14 +133,16 @@ def _hear_grants(state: ChunkState, draws: Draws, rule: InformationRule, on_air:
     """
     for row in range(LANES):
         if has_lane(on_air, row):
-            lane, column = state.lanes[row], column_of(state.lanes[row].slot)
+            lane = state.lanes[row]
+            in_draws, slot = place_in_draws(draws.strides, row, lane.slot)
+            column = column_of(slot)
             copy = Copy(
                 number=1,
                 is_first=True,
-                uniform=draws.grant_uniform[row, column],
-                level=draws.fades.level[row, column],
+                uniform=draws.grant_uniform[in_draws, column],
+                level=draws.fades.level[in_draws, column],
                 attempt=1,
-                row=row,
+                row=in_draws,
                 column=column,
                 buffer=0,
                 format=0,

@@ -20,6 +20,7 @@ from link.engines.fast.padded_turns import PaddedTurns
 from link.engines.fast.report_tally import Reports
 from link.engines.fast.scheduler import Scheduler
 from link.engines.fast.state import STUCK, UNUSED, ChunkState
+from link.engines.fast.strides import draws_for_lanes
 from link.engines.setup import Setup
 from link.errors import warn
 from link.machine.entries import entries_per_state
@@ -82,7 +83,7 @@ def count_on_lanes(
     It runs the compiled loop, learns the entries that lanes have stalled on, and runs it again. It
     raises `SchemeError` for a scheme that never lets a packet go.
     """
-    draws, timing = setup.draws(LANES), timing_of(setup)
+    draws, timing = draws_for_lanes(setup), timing_of(setup)
     state = ChunkState.allocate(setup, chunk, timing, Adapter.allocate(setup, draws))
     state.lanes["phase"][lanes:] = UNUSED
     sizes = np.diff(state.starts)
@@ -119,7 +120,7 @@ def count_on_lanes(
 def compile_kernels(setup: Setup, payloads: Payloads | None) -> None:
     """Compile the loops by entering them once, with an empty table that stalls them at once."""
     chunk = Chunk(number=0, first_link=0, links=1, packets=1)
-    draws = setup.draws(LANES)
+    draws = draws_for_lanes(setup)
     state = ChunkState.allocate(setup, chunk, timing_of(setup), Adapter.allocate(setup, draws))
     traffic = _with_queue(setup, 1).traffic_state(at_once=1, sizes=[1])
     proceed = decoder_loop(setup.decoder, setup, Work(state, traffic, draws, payloads))

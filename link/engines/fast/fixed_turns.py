@@ -13,6 +13,7 @@ from link.engines.draws import Draws
 from link.engines.fast import harq_processes as processes
 from link.engines.fast.adaptation import act_on_answer, choose_mcs
 from link.engines.fast.state import FREE, RETRYING, SENDING, STUCK, ChunkState
+from link.engines.fast.strides import place_in_draws
 from link.engines.fast.timing import feed_back, first_turn, open_turn, pass_turn
 from link.engines.traffic import turns
 from link.engines.traffic.state import TrafficState
@@ -77,7 +78,8 @@ def open_next_slot(
 @implements(feed_back, FixedTurns)
 def _feed_back(timing: FixedTurns, row: int, lane: Any, entry: Any, draws: Draws) -> Any:
     """Detect the slot's bit, or its silence."""
-    interval = read_interval(draws.feedback, row, lane.slot, entries.feedback_sent(entry))
+    in_draws, slot = place_in_draws(draws.strides, row, lane.slot)
+    interval = read_interval(draws.feedback, in_draws, slot, entries.feedback_sent(entry))
     return entry, np.int64(interval) * entries.asks_for_feedback(entry)
 
 

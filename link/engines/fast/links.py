@@ -13,7 +13,6 @@ buffers. A link's *digest* is a hash of its slots.
 from typing import Any
 
 from link.engines.counting_start import MOST_TRIES, candidate_link
-from link.engines.draws import Draws, fill_draws
 from link.engines.fast.state import (
     FREE,
     RETRYING,
@@ -28,9 +27,7 @@ from link.engines.fast.state import (
 from link.engines.outages import enlist
 from link.machine import entries
 from link.machine.entries import NEW
-from phy.channels.channel import column_of
 from phy.simd.jit import inline, subkernel
-from phy.simd.lanes import LANES
 
 _NOT_YET = 2**40  # a packet number that no link reaches, for while counting has not begun
 
@@ -81,17 +78,6 @@ def stop_counting(state: ChunkState, lane: Any) -> None:
     if lane.last_counted > lane.last_uncounted:
         state.link_digests[lane.link_index] = lane.digest
         lane.last_counted = lane.last_uncounted
-
-
-@inline
-def draw_slot(draws: Draws, row: int, lane: Any) -> bool:
-    """See that the lane's row of `draws` has its slot. Says whether LANES more had to be drawn."""
-    if lane.slot <= lane.drawn_to:
-        return False
-    first_slot = lane.slot - column_of(lane.slot)
-    fill_draws(draws, row, lane.link, first_slot)
-    lane.drawn_to = first_slot + LANES - 1
-    return True
 
 
 @inline

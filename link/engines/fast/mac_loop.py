@@ -29,7 +29,7 @@ from link.engines.draws import Draws
 from link.engines.fast.adaptation import format_on_air, note_bit
 from link.engines.fast.decoder import LATER, PASSES, verdict_on
 from link.engines.fast.harq_processes import begin_processes, note_outcome
-from link.engines.fast.links import begin_link, claim_link, draw_slot, longest_in_flight, open_slot
+from link.engines.fast.links import begin_link, claim_link, longest_in_flight, open_slot
 from link.engines.fast.out_of_step import clean_copies, follow_receiver
 from link.engines.fast.state import (
     DECODING,
@@ -48,6 +48,7 @@ from link.engines.fast.state import (
     is_counted,
     packet_of,
 )
+from link.engines.fast.strides import draw_slot, place_in_draws
 from link.engines.fast.timing import feed_back, first_turn, open_turn, pass_turn
 from link.engines.thresholds import as_observed, least_for_ack
 from link.engines.traffic.state import TrafficState
@@ -139,15 +140,17 @@ def _send(
     if lane.phase != TAKING:
         return
     lane.wrong = lane.fingerprint = 0
-    column, has_drawn = column_of(lane.slot), draw_slot(draws, row, lane)
+    has_drawn = draw_slot(draws, row, lane)
     if traffic is None and has_drawn and longest_in_flight(state, lane) > MAX_SLOTS_IN_FLIGHT:
         lane.phase = STUCK
         return
     if entry & entries.SENDS:
         if state.sends_grants:
             lane.grant, lane.phase = entries.grant_fields(entry), GRANT_ON_AIR
-        elif state.misses_grants and draws.grant_uniform[row, column] < draws.grant_loss_limit:
-            lane.index = entries.with_grant_missed(lane.index)
+        elif state.misses_grants:
+            in_draws, slot = place_in_draws(draws.strides, row, lane.slot)
+            if draws.grant_uniform[in_draws, column_of(slot)] < draws.grant_loss_limit:
+                lane.index = entries.with_grant_missed(lane.index)
 
 
 @inline
@@ -159,15 +162,16 @@ def _take(state: ChunkState, row: int, lane: Any, entry: int, draws: Draws, rule
     lane.phase = RECEIVING
     if not entry & entries.DECODES:
         return
-    column, number = column_of(lane.slot), buffer_number(lane, entry)
+    in_draws, slot = place_in_draws(draws.strides, row, lane.slot)
+    column, number = column_of(slot), buffer_number(lane, entry)
     in_link = lane.process * state.window + number % state.window
     copy = Copy(
         number=_copies(state, lane, entry),
         is_first=entry & entries.CLEARS != 0,
-        uniform=draws.uniform[row, column],
-        level=draws.fades.level[row, column],
+        uniform=draws.uniform[in_draws, column],
+        level=draws.fades.level[in_draws, column],
         attempt=packet_of(state, lane.ring, lane.current).attempts + 1,
-        row=row,
+        row=in_draws,
         column=column,
         buffer=row * state.parked.shape[1] * state.window + in_link,
         format=format_on_air(state.adapter, lane),

@@ -12,10 +12,10 @@ from link.counting.counts import CAUSES
 from link.engines.digest import absorb_compiled, answer_word
 from link.engines.draws import Draws
 from link.engines.fast.adaptation import note_bit
-from link.engines.fast.links import draw_slot
 from link.engines.fast.report_tally import read_and_count
 from link.engines.fast.scheduler_state import Scheduler, answer_at
 from link.engines.fast.state import RIGHT, WRONG, ChunkState, packet_of
+from link.engines.fast.strides import draw_slot
 from link.engines.reference.codebooks import DAI_VALUES
 from link.engines.thresholds import as_observed, least_for_ack
 from link.engines.traffic.fast_arq import note_nak

@@ -52,6 +52,7 @@ class TapeDraws(NamedTuple):
     grant_uniform: NDArray[np.float32]
     draws_grants: bool
     grant_loss_limit: float
+    strides: None
 
     tape: Tape
     of_frames: Block
@@ -75,6 +76,7 @@ def draws_on_tape(setup: Setup, tape: Tape, layout: Layout) -> TapeDraws:
         grant_uniform=rows(1, np.float32),
         draws_grants=misses_grants,
         grant_loss_limit=setup.grant_loss * _WORDS,
+        strides=None,
         tape=tape,
         of_frames=layout.add_by_slot(DECODING, 2),
         of_grants=layout.add_by_slot(GRANTS, 2 if misses_grants else 0),

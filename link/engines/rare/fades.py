@@ -31,7 +31,7 @@ from phy.feedback.pucch_reports import draw_components
 from phy.phasors import Complexes, load_pair, plus, power_of, scaled, store_pair, zero
 from phy.random import Purpose
 from phy.simd.jit import implements, inline, subkernel
-from phy.simd.lanes import LANES, Lanes, convert, load_from, rows, sqrt, store
+from phy.simd.lanes import LANES, Lanes, convert, lane_numbers, load_from, rows, sqrt, store
 from phy.simd.references import by_reference
 
 _HALF_POWER = np.float32(math.sqrt(0.5))
@@ -115,7 +115,7 @@ def _read_modes(modes: TapeModes, first_slot: int) -> None:
                 real = normals_at(tape, block, 2 * at, column)
                 value = scaled((real, normals_at(tape, block, 2 * at + 1, column)), _HALF_POWER)
             store_pair(values, at, value)
-    turn_line_of_sight(modes, column)
+    turn_line_of_sight(modes, lane_numbers() + column)
     if tape.exaggeration[modes.source] > 1:
         factor = _factor_under_stress(modes)
         for values in modes.values:
