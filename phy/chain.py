@@ -22,8 +22,9 @@ from phy.fingerprint import pack_decoded
 from phy.frame import Frame
 from phy.random import Purpose, philox
 from phy.receiver import receive_lanes, receiver_for
+from phy.simd.ahead import Call
 from phy.simd.jit import implements, inline, subkernel
-from phy.simd.lanes import Mask, exchanged, load, store, store_from
+from phy.simd.lanes import ALL_LANES, Mask, exchanged, load, store, store_from
 from phy.simd.references import by_reference
 from phy.simd.transpose import transposed_bits
 from phy.simd.tuning import align_stack
@@ -60,6 +61,17 @@ class Chain(NamedTuple):
             carrier=carrier,
             receiver=receiver_for(code, frame, selection, batch, banks),
         )
+
+    def stages(self) -> list[Call]:
+        """The kernels that `send_lanes` calls, in turn."""
+        return [
+            (attach_crc, self.batch),
+            (encode, self.batch, self.code),
+            (select_bits, self.batch, self.selection),
+            (pass_channel, self.batch, self.modem, self.carrier),
+            (receive, self.batch, self.receiver, ALL_LANES, ALL_LANES),
+            (pack_decoded, self.batch),
+        ]
 
 
 def send_lanes(chain: Any, fresh: Mask, cleared: Mask) -> tuple[Mask, Mask, Mask]:

@@ -138,7 +138,7 @@ def cluster(scheduler: str | None) -> Iterator[Executor | None]:
         yield executor
 
 
-_COMPILING = "Compiling for this machine, once: 10 to 20 s, or up to 40 s with OFDM."
+_COMPILING = "Compiling for this machine, once: 5 to 15 s, or up to 30 s with OFDM."
 
 
 @contextmanager

@@ -6,7 +6,7 @@ A *chunk* is a batch of one run's packets, and *kernels* are the loops that numb
 import threading
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 from link.engines.chunks import Chunk, Payloads
@@ -19,6 +19,8 @@ from link.planning.scenario_setup import setup_of
 from link.runner.rare_tasks import Pilot, Replicate
 from link.scenario import Scenario
 from link.scenario.options import OPTIONS
+from link.scenario.protocol import worker_count
+from phy.simd.ahead import with_a_second_core
 
 Work = Chunk | Pilot | Replicate
 
@@ -62,9 +64,10 @@ def compile_kernels(scenarios: Iterable[Scenario], payloads: Payloads | None = N
     """
     for scenario in scenarios:
         if (kernels := (*_kernels_of(scenario), payloads is None)) not in _compiled:
-            with reworded(lambda _: None):  # whoever runs the link will warn of it
-                setup = setup_of(scenario)
-            _ENGINES[scenario.engine].compile_kernels(setup, payloads)
+            with with_a_second_core() if worker_count(scenario) > 1 else nullcontext():
+                with reworded(lambda _: None):  # whoever runs the link will warn of it
+                    setup = setup_of(scenario)
+                _ENGINES[scenario.engine].compile_kernels(setup, payloads)
             if scenario.rare:
                 sampler.compile_kernels(setup)
             _compiled.add(kernels)

@@ -189,7 +189,7 @@ def combine_prb(carrier: Carrier, prb: int) -> None:
     for subcarrier in range(SUBCARRIERS_PER_PRB):
         steering = carrier.steering[SUBCARRIERS_PER_PRB * prb + subcarrier]
         respond(carrier.taps.terms, steering, carrier.response)
-        combine(carrier, carrier.response, subcarrier, subcarrier, np.int64(SUBCARRIERS_PER_PRB))
+        combine(carrier, carrier.response, subcarrier, subcarrier, SUBCARRIERS_PER_PRB)
     for element in range(SYMBOLS_PER_PRB):
         normalise(carrier, element)
 

@@ -99,7 +99,7 @@ def scale_for_error(
 
 
 @subkernel
-def combine(carrier: Any, response: Floats, at: int, first: int, step: Any) -> None:
+def combine(carrier: Any, response: Floats, at: int, first: int, step: int) -> None:
     """Maximum-ratio combining at one subcarrier: Σ H·Ĥ* into `gains`, and ‖Ĥ‖² into `levels`.
 
     Its estimate is value `at` of the carrier's. The data symbols' values are `step` apart, from

@@ -58,7 +58,7 @@ class _KernelCache(NullCache):  # type: ignore[misc]
         """The saved kernel for these argument types, or None if its file is missing or damaged."""
         rtsys.initialize(context)  # all that saved code needs of numba's slow `refresh`
         with suppress(Exception):  # whatever is wrong with the file, compiling again mends it
-            content = self._path(signature, context.codegen()).read_bytes()
+            content = self.path(signature, context.codegen()).read_bytes()
             checksum, data = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
             if hashlib.sha256(data).digest() == checksum:
                 saved_signature, callees, code = pickle.loads(data)
@@ -76,7 +76,7 @@ class _KernelCache(NullCache):  # type: ignore[misc]
             return
         callees = getattr(compiled.library, "callees", ())
         data = serialize.dumps((signature, callees, _Packer().reduce(compiled)))
-        path = self._path(signature, compiled.codegen)
+        path = self.path(signature, compiled.codegen)
         draft = path.with_suffix(f".{secrets.token_hex(8)}.part")
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
@@ -86,11 +86,22 @@ class _KernelCache(NullCache):  # type: ignore[misc]
             with suppress(OSError):
                 draft.unlink()
 
-    def _path(self, signature: Any, codegen: Any) -> Path:
+    def path(self, signature: Any, codegen: Any) -> Path:
         """A kernel's file, named by a hash of its signature, the CPU and its tuples' sources."""
         # A kernel also holds what `implements` gives for its arguments, which it need not import.
         about = f"{signature} {codegen.magic_tuple()} {list(_hashes_of_tuples(signature))}"
         return self._folder / f"{self._name}-{_short_hash(about.encode())}.nbc"
+
+
+def is_left_to_compile(dispatcher: Any, signature: Any) -> bool:
+    """Whether a kernel is neither loaded nor saved for some argument types, but could be saved."""
+    if signature in dispatcher.overloads:
+        return False
+    path = dispatcher._cache.path(signature, dispatcher.targetctx.codegen())  # noqa: SLF001 (ours)
+    with suppress(OSError):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        return not path.exists() and os.access(path.parent, os.W_OK)
+    return False
 
 
 def use_our_cache(dispatcher: Any) -> None:
@@ -121,7 +132,7 @@ def cache_folder(source: Path) -> Path:
 @cache
 def _hash_with_imports(source: Path) -> str:
     """A hash of a file, its imports, all of phy, and the versions of Python and the compiler."""
-    sources = set(_PHY.rglob("*.py"))
+    sources = set(_files_of_phy())
     _add_with_imports(source, sources)
     tools = f"{sys.version} {numba.__version__} {llvmlite.__version__} {np.__version__}"
     return _short_hash(tools.encode() + b"".join(sorted(map(_content, sources))))
@@ -146,11 +157,24 @@ def _add_with_imports(source: Path, sources: set[Path]) -> None:
     if source in sources or not source.is_file():
         return
     sources.add(source)
+    for imported in _imports_of(source):
+        _add_with_imports(imported, sources)
+
+
+@cache
+def _imports_of(source: Path) -> list[Path]:
+    """The files of harqlab's that one imports itself."""
+    paths = []
     for module, names in _IMPORTS.findall(_content(source).decode()):
         path = _PHY.parent.joinpath(*module.split("."))
         submodules = (path / name for name in re.findall(r"\w+", names)) if path.is_dir() else ()
-        for imported in path, *submodules:
-            _add_with_imports(imported.with_suffix(".py"), sources)
+        paths += [imported.with_suffix(".py") for imported in (path, *submodules)]
+    return [path for path in paths if path.is_file()]
+
+
+@cache
+def _files_of_phy() -> frozenset[Path]:
+    return frozenset(_PHY.rglob("*.py"))
 
 
 @cache

@@ -9,6 +9,7 @@ from functools import partial, wraps
 from typing import Any, TypeVar, cast
 
 import numba
+from numba import types
 from numba.extending import overload, register_jitable
 
 from phy.errors import InstallationError
@@ -30,6 +31,7 @@ def kernel(function: Function, **options: bool) -> Function:
     if numba.config.DISABLE_JIT:
         return cast(Function, _refuse_to_interpret)
     dispatcher = numba.njit(pipeline_class=KernelCompiler, **_OPTIONS, **options)(function)
+    _for_any_constants(dispatcher)
     use_our_cache(dispatcher)
     return cast(Function, dispatcher)
 
@@ -46,7 +48,16 @@ def _refuse_to_interpret(*_: object) -> None:
 
 def inline(function: Function) -> Function:
     """Compile a helper into the kernels that call it."""
-    return cast(Function, numba.njit(**_INLINED)(function))
+    dispatcher = numba.njit(**_INLINED)(function)
+    if not numba.config.DISABLE_JIT:
+        _for_any_constants(dispatcher)
+    return cast(Function, dispatcher)
+
+
+def _for_any_constants(dispatcher: Any) -> None:
+    """Compile a function once for all integers. numba would again for each that is written out."""
+    usual = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda args, kws: usual([*map(types.unliteral, args)], kws)
 
 
 def inline_or_python(function: Function) -> Function:

@@ -9,6 +9,7 @@ A *kernel* is a function that is compiled by itself, and a *helper* is one that 
 *library* is numba's holder for one function's code. The classes here override numba's own.
 """
 
+import gc
 from collections.abc import Iterable
 from pkgutil import resolve_name
 from typing import Any, NamedTuple
@@ -66,6 +67,10 @@ class _KernelLibrary(JITCodeLibrary):  # type: ignore[misc]
         mark_as_constant(module)
         super().add_ir_module(module)
 
+    def _optimize_functions(self, module: Any) -> None:
+        """numba would optimise each function here, and then again once it is inlined."""
+        module.data_layout = self._codegen._data_layout  # noqa: SLF001 (as numba's own does)
+
     def _verify_declare_only_symbols(self) -> None:
         """Callees are only declared, which numba would refuse."""
 
@@ -92,7 +97,13 @@ class KernelCompiler(Compiler):  # type: ignore[misc]
     def compile_extra(self, function: Any) -> Any:
         """Compile a function as numba does, but into a library of our own class."""
         self.state.library = self.library_class(self.state.targetctx.codegen(), function.__name__)
-        return super().compile_extra(function)
+        was_collecting = gc.isenabled()
+        gc.disable()  # its sweeps of numba's many objects would add a tenth to the time
+        try:
+            return super().compile_extra(function)
+        finally:
+            if was_collecting:
+                gc.enable()
 
     def define_pipelines(self) -> Any:
         """numba's compiler passes, less those that find nothing to do in a kernel."""

@@ -114,9 +114,15 @@ def _lay_out(kind: Reference, value: Any, unboxer: Any) -> Any:
     address = builder.bitcast(room, unboxer.context.get_value_type(kind))
     failed = cgutils.false_bit
     for member, item, field in _leaves(unboxer, kind, value, address):
-        native = unboxer.unbox(member, item)
-        builder.store(native.value, field)
-        failed = builder.or_(failed, native.is_error)
+        if isinstance(member, types.Array):  # numba's own way checks its type again, at length
+            code = unboxer.pyapi.numba_array_adaptor(
+                item, builder.bitcast(field, cgutils.voidptr_t)
+            )
+            failed = builder.or_(failed, cgutils.is_not_null(builder, code))
+        else:
+            native = unboxer.unbox(member, item)
+            builder.store(native.value, field)
+            failed = builder.or_(failed, native.is_error)
     return NativeValue(address, is_error=failed)
 
 

@@ -203,7 +203,7 @@ def carry_frame(
     # A strip that overhangs the band spills into the next symbol, whose first strip mends that.
     for strip in range(len(carrier.response) // 2 - 1, -1, -1):
         for row in range(2 * strip, 2 * strip + 2):
-            combine(carrier, carrier.response[row], row, row & 1, np.int64(2))
+            combine(carrier, carrier.response[row], row, row & 1, 2)
         pass_strip(carrier, batch, frame, modem, strip, labels, received)
 
 

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from phy.batch import Batch, selection_of
 from phy.chain import Chain, send_lanes
 from phy.channels.channel import Channel
+from phy.channels.taps import draw_taps
 from phy.code import workspace
 from phy.codes.ldpc.block_decoder import BlockWorkspace, decode_block
 from phy.codes.ldpc.block_encoder import add_parity, doubled_columns
@@ -32,7 +33,9 @@ from phy.modulations.qam import Qam
 from phy.nr.mcs import SYMBOLS_PER_PRB
 from phy.ofdm.carrier import draw_own_taps
 from phy.ofdm.channel import OfdmChannel
+from phy.ofdm.elements import combine
 from phy.receiver import with_buffers_of
+from phy.simd.ahead import Call
 from phy.simd.jit import implements, inline, subkernel
 from phy.simd.lanes import (
     LANES,
@@ -50,7 +53,15 @@ from phy.simd.lanes import (
     where,
 )
 from phy.simd.references import by_reference
-from phy.wide.carrier import STRIP, WideCarrier, carry_frame
+from phy.wide.carrier import (
+    STRIP,
+    WideCarrier,
+    carry_frame,
+    estimate_band,
+    hear_pilots,
+    pass_strip,
+    respond_everywhere,
+)
 from phy.wide.rate_matching import Runs, add_block, runs_of, select_block, start_labels
 
 LEAST_WIDE_PRBS = 16
@@ -71,13 +82,12 @@ def chain_for(
     frame: Frame, channel: Channel, fades: Any, *, esn0: float, seed: int, attempts: int, banks: int
 ) -> "Chain | WideChain":
     """The quicker of the two chains for a format on a channel. See `Chain.allocate`."""
+    kind: type[Chain | WideChain] = Chain
     if isinstance(channel, OfdmChannel) and is_wide(frame, channel):
-        carrier = WideCarrier.allocate(channel, esn0)
-        return WideChain.allocate(
-            frame, carrier, esn0=esn0, seed=seed, attempts=attempts, banks=banks
-        )
-    carrier = channel.carrier(fades, esn0)
-    return Chain.allocate(frame, carrier, esn0=esn0, seed=seed, attempts=attempts, banks=banks)
+        kind, carrier = WideChain, WideCarrier.allocate(channel, esn0)
+    else:
+        carrier = channel.carrier(fades, esn0)
+    return kind.allocate(frame, carrier, esn0=esn0, seed=seed, attempts=attempts, banks=banks)
 
 
 @by_reference
@@ -151,6 +161,20 @@ class WideChain(NamedTuple):
             labels=labels,
             received=rows(per_symbol * row_count, np.int16).reshape(per_symbol, -1),
         )
+
+    def stages(self) -> list[Call]:
+        """The kernels that `send_lanes` calls, in turn, for the first lane and strip."""
+        carrier, batch = self.carrier, self.batch
+        return [
+            (encode_frame, self, 0),
+            (draw_taps, carrier.taps, batch.seed, batch.link, batch.slot, 0),
+            (respond_everywhere, carrier, 0),
+            (hear_pilots, carrier, batch, 0),
+            (estimate_band, carrier),
+            (combine, carrier, carrier.response[0], 0, 0, 2),
+            (pass_strip, carrier, batch, 0, self.modem, 0, self.labels, self.received),
+            (receive_frame, self, 0, True),
+        ]
 
 
 @implements(send_lanes, WideChain)

@@ -37,6 +37,7 @@ from phy.grant import GRANT_FRAME
 from phy.modulations.modulation import Modulation
 from phy.ofdm.channel import OfdmChannel
 from phy.receiver import with_buffers_of
+from phy.simd.ahead import compile_ahead
 from phy.simd.jit import bound
 from phy.simd.lanes import LANES, rows
 from phy.wide.carrier import WideCarrier
@@ -123,6 +124,7 @@ class _Chains(ABC):
         self._of_link: dict[str, Any] = {"seed": setup.seed, "attempts": setup.attempts}
         self._longest = self._new_chain(max(frames, key=lambda frame: frame.soft_length))
         self._pool = self._longest.receiver
+        compile_ahead(self._longest.stages())
         self._send_grants: Callable[[int], None] | None = None
         if (esn0 := decoder.grant_esn0) is not None:
             carrier = setup.channel.carrier(work.draws.fades, esn0)

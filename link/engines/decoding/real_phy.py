@@ -14,17 +14,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from link.engines.decoder import Decoder
+from link.engines.draws import fill_draws
 from link.engines.fast.decoder import Loop, TooManyLanesError, Work, decoder_loop
 from link.engines.fast.phy_loop import Banks, run_batches
 from link.engines.reference.decoder import plain_decoder
 from link.engines.reference.plain_phy import PlainPhy
 from link.engines.setup import Setup
 from link.errors import InputError
-from phy.chain import Chain
+from phy.chain import Chain, draw_payloads
 from phy.channels.channel import Channel
 from phy.code import kept_rows
 from phy.frame import Frame
 from phy.grant import GRANT_FRAME
+from phy.simd.ahead import compile_ahead
 from phy.simd.lanes import LANES
 from phy.wide.chain import chain_for, is_wide
 
@@ -115,6 +117,9 @@ def _loop(decoder: RealPhy, setup: Setup, work: Work) -> Loop:
     banks, grants = Banks.allocate(buffers), None
     if decoder.grant_esn0 is not None:
         grants = cast(Chain, chain_of(GRANT_FRAME, esn0=decoder.grant_esn0, banks=0))
+    # With traffic the slot loop takes long to compile, so the helper starts on that loop's draws.
+    of_slot_loop = [(fill_draws, draws, 0, 0, 0)] if traffic else []
+    compile_ahead([(draw_payloads, chain.batch), *chain.stages(), *of_slot_loop])
     most = _BITS_BETWEEN_CHECKS // decoder.work_bits
 
     def proceed(table: NDArray[np.int64]) -> bool:

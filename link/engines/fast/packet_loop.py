@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from phy.chain import draw_payloads, send_all
 from phy.channels.channel import Channel, impose_fade
 from phy.frame import Frame
+from phy.simd.ahead import compile_ahead
 from phy.simd.jit import kernel
 from phy.simd.lanes import LANES, has_lane
 from phy.wide.chain import chain_for
@@ -53,6 +54,7 @@ def send_packets(
         attempts=int(numbers[-1]),
         banks=int(frame.combining),
     )
+    compile_ahead(chain.stages())
     outcomes = Outcomes(
         failures=np.zeros(packets, np.uint8), undetected=np.zeros(packets, np.bool_)
     )

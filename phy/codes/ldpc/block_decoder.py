@@ -187,8 +187,6 @@ def _iterate(work: BlockWorkspace, heard: int, is_first: bool) -> None:
             )
             if _LEAST_SMALL <= degree <= _MOST_SMALL:
                 _update_small_layer(_LEAST_SMALL, degree, rings, layer)
-            elif degree == MOST_DEGREE:  # written out, so that this is unrolled too
-                _update_layer(MOST_DEGREE, rings, layer)
             else:
                 _update_layer(degree, rings, layer)
             messages = messages[degree * (rings.lifting + WIDE - 1 & -WIDE) :]

@@ -5,8 +5,6 @@ from any shift on. The base graph's entries are those of the decoder's `rings`, 
 explains the other words. encoder.py is the same for many frames at once.
 """
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -43,7 +41,7 @@ def add_parity(graph: Graph, rings: Rings, doubled: Bits, codeword: Bits) -> Non
     for column in range(first_parity, graph.block_length // z):
         own, in_core = codeword[column * z :], column - first_parity < CORE_LAYERS
         if column == first_parity:
-            _sum_layers(rings, doubled, np.int64(0), np.int64(CORE_LAYERS), own)
+            _sum_layers(rings, doubled, 0, CORE_LAYERS, own)
             _double(doubled, column, own, z)
             for at in range(0, z, WIDE):
                 turned = column * _DOUBLED_ROOM + z - graph.core_shift + at
@@ -64,7 +62,7 @@ def _double(doubled: Bits, column: int, bits: Bits, z: int) -> None:
 
 
 @subkernel
-def _sum_layers(rings: Rings, doubled: Bits, first: Any, end: Any, out: Bits) -> None:
+def _sum_layers(rings: Rings, doubled: Bits, first: int, end: int, out: Bits) -> None:
     """Write the parity of each of the Z checks, summed over some layers."""
     zeros = like(load_wide(doubled, 0), 0)
     sums = registers(zeros, MOST_GROUPS)

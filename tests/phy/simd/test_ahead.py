@@ -1,0 +1,54 @@
+"""Compiling on a second core."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+PROGRAM = """
+import os, sys
+import numpy as np
+from numba.core import event
+from phy import random
+from phy.simd import ahead, cache
+
+out, seed = np.zeros((4, 32), np.uint32), np.uint64(1)
+kernel, started = vars(random)["_fill_words"], []
+popen = ahead.subprocess.Popen
+ahead.subprocess.Popen = lambda *args, **more: started.append(popen(*args, **more)) or started[-1]
+calls = [(kernel, out, seed, 0, 0, 0)]
+ahead.compile_ahead(calls)
+assert not started, "a helper started outside the context"
+with ahead.with_a_second_core():
+    ahead.compile_ahead(calls)
+    if sys.argv[1] == "wait":
+        for helper in started:
+            helper.wait(120)
+with event.install_recorder("numba:compile") as compiled:
+    print(len(started), [each.poll() for each in started], random.words(1, 1, 0, 0, 0)[0])
+    print(bool(compiled.buffer))
+"""
+
+
+def run(cache, mode, cwd=None):
+    command = [sys.executable, "-P", "-c", PROGRAM, mode]
+    settings = os.environ | {"NUMBA_CACHE_DIR": str(cache)}
+    done = subprocess.run(
+        command, env=settings, cwd=cwd, capture_output=True, text=True, check=True
+    )
+    return done.stdout.split()
+
+
+@pytest.mark.slow
+def test_a_helper_fills_the_cache_once_and_never_outlives_its_context(tmp_path):
+    (tmp_path / "pickle.py").write_text("raise SystemExit(3)")  # a user's file, in their folder
+    started, status, word, has_compiled = run(tmp_path / "one", "wait", cwd=tmp_path)
+    assert (started, status, has_compiled) == ("1", "[0]", "False")
+    assert run(tmp_path / "one", "wait") == ["0", "[]", word, "False"]
+    assert run(tmp_path / "other", "leave") == ["1", "[-9]", word, "True"]
+
+
+def test_no_helper_starts_if_it_would_have_nowhere_to_save(tmp_path):
+    (tmp_path / "file").touch()
+    assert run(tmp_path / "file" / "cache", "wait")[:2] == ["0", "[]"]
