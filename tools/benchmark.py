@@ -10,7 +10,7 @@ import sys
 
 from numba import __version__ as numba_version
 
-from benchmarks import ldpc, peers, product, relay, release, stages, wide
+from benchmarks import kernels, ldpc, links, peers, product, relay, release, stages, wide
 from benchmarks.builds import FOR_HASWELL
 from phy.simd.cpu import ONLY_AVX2
 
@@ -22,7 +22,7 @@ def avx2() -> None:
         return
     release.ldpc_without_avx512()
     subprocess.run(
-        [sys.executable, __file__, "peers", "release", "stages"],
+        [sys.executable, __file__, "peers", "release", "kernels", "stages"],
         env=os.environ | FOR_HASWELL,
         check=True,
     )
@@ -32,6 +32,11 @@ SECTIONS = {
     "peers": peers.run,
     "release": release.run,
     "first-run": release.first_run,
+    "first-ofdm-run": kernels.first_run,
+    "short-runs": links.short_runs,
+    "uncounted": links.uncounted,
+    "factory": links.abstraction,
+    "kernels": kernels.run,
     "ldpc": ldpc.run,
     "wide": wide.run,
     "pucch": wide.pucch,

@@ -17,15 +17,18 @@ from numpy.typing import NDArray
 
 ROOT = Path(__file__).resolve().parents[2]
 FOR_HASWELL = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""}
-DECODER = {"decoder": True}
-"""The job of the public K = 7 decoder. Any other is the options of a run, or of some `steps`."""
+YARDSTICK = "46b9212"
+"""The commit that was measured beside srsRAN."""
+DECODER, LONGEST_BLOCK = {"decoder": True}, {"longest_block": True}
+"""The jobs of the K = 7 and LDPC decoders. Any other has a run's options, and perhaps `steps`."""
 
 Build: TypeAlias = "subprocess.Popen[str]"
 Job: TypeAlias = Mapping[str, Any]
 
 # Each build waits in a process of its own, and does a job for each line that it is sent.
 _WORKER = """
-import functools, hashlib, json, os, sys, time
+import functools, hashlib, json, os, sys, time, warnings
+warnings.filterwarnings("ignore", "most of this run is warm-up")
 os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])  # shared cores differ in speed
 import numpy as np
 import link, phy
@@ -38,6 +41,25 @@ def noisy_frames():
     return code, phy.quantise(phy.llr(samples, 1, -1))
 
 @functools.cache
+def longest_blocks():
+    from phy.codes.ldpc import code as ldpc
+    from phy.crc import parity_bits, transport_block_crc
+    rng, crc = np.random.default_rng(0), transport_block_crc(8424)
+    code = ldpc.LdpcCode(
+        8448, payload_bits=8424, rate="1/3", coded_bits=25344, bits_per_symbol=2,
+        incremental=False, iterations=6,
+    )
+    payloads = rng.integers(2, size=(480, 8424), dtype=np.uint8)
+    bits, on_air = np.hstack([payloads, parity_bits(crc, payloads)]), code.positions(1)
+    sent, soft = phy.modulate(code.encode(bits)[:, on_air]), np.zeros((480, code.length), np.int16)
+    samples = phy.add_noise(sent, 1, -2.5, rng.standard_normal(sent.shape))
+    soft[:, on_air] = phy.quantise(phy.llr(samples, 1, -2.5))
+    decoder_in = sys.modules[ldpc.Code.__module__].decoder_in  # that module has been moved
+    decoded = ldpc.Decoded(np.empty_like(bits), np.empty(480, bool))
+    decode = decoder_in(ldpc.workspace(code)._replace(stops_early=False), code)
+    return functools.partial(decode, soft, decoded), bits, decoded.bits
+
+@functools.cache
 def stepped_link(**options):
     return link.Link(link.Scenario(**options))
 
@@ -47,6 +69,11 @@ for job in map(json.loads, sys.stdin):
         code, soft = noisy_frames()
         bits = code.decode(soft)
         answer = time.process_time() - start, hashlib.sha256(bits).hexdigest(), len(bits), 0, 32
+    elif "longest_block" in job:
+        decode, sent, bits = longest_blocks()
+        decode()
+        seconds, wrong = time.process_time() - start, (bits != sent).any(axis=1).mean()
+        answer = seconds, hashlib.sha256(bits).hexdigest(), len(bits), wrong, 8448 // 8
     elif steps := job.pop("steps", 0):
         stepped = stepped_link(**job)
         failures = sum(stepped.step().crc_passed is False for _ in range(steps))

@@ -78,14 +78,19 @@ def stepping() -> None:
 def first_run() -> None:
     """Print the time of `harqlab run` from an empty cache."""
     with source_of("82abf54") as source:
-        builds = {"old": source, "new": ROOT}
-        seconds = medians({name: partial(_run_cold, each) for name, each in builds.items()}, 3)
-    label = f"The first run ({seconds['new']:.1f} s) over 82abf54's ({seconds['old']:.1f} s)"
+        compare_first_runs("The first run", source, "82abf54", ["--workers", "1"])
+
+
+def compare_first_runs(name: str, source: Path, release: str, arguments: list[str]) -> None:
+    """Print the time of one `harqlab run` from an empty cache, over that of a release's source."""
+    builds = {"old": source, "new": ROOT}
+    seconds = medians({key: partial(_run_cold, each, arguments) for key, each in builds.items()}, 3)
+    label = f"{name} ({seconds['new']:.1f} s) over {release}'s ({seconds['old']:.1f} s)"
     check(label, seconds["new"] / seconds["old"], "x", most=0.6)
 
 
-def _run_cold(source: Path) -> None:
-    command = [sys.executable, "-c", "from link.cli import main; main()", "run", "--workers", "1"]
+def _run_cold(source: Path, arguments: list[str]) -> None:
+    command = [sys.executable, "-c", "from link.cli import main; main()", "run", *arguments]
     with tempfile.TemporaryDirectory() as empty:
         settings = os.environ | {"PYTHONPATH": str(source), "NUMBA_CACHE_DIR": empty}
         subprocess.run(command, cwd=source, env=settings, capture_output=True, check=True)

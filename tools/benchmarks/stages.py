@@ -1,5 +1,6 @@
 """Where the fast engine's time goes, stage by stage. This reads private kernels."""
 
+import math
 import re
 from functools import partial
 from typing import Any, TypeAlias
@@ -15,12 +16,13 @@ from link.planning.scenario_setup import setup_of
 from phy import chain, receiver
 from phy.batch import Batch
 from phy.codes import viterbi
-from phy.codes.ldpc import block_decoder, long_frames
+from phy.codes.ldpc import block_decoder
 from phy.fingerprint import pack_decoded
-from phy.ofdm import carrier
+from phy.ofdm.elements import combine
 from phy.simd.jit import inline
-from phy.simd.lanes import ALL_LANES, LANES
+from phy.simd.lanes import LANES, WIDE
 from phy.simd.linking import KernelCompiler
+from phy.wide import carrier as wide, chain as wide_chain
 
 Stages: TypeAlias = dict[str, tuple[Any, ...]]  # a kernel, and then its arguments
 
@@ -58,23 +60,37 @@ def run() -> None:
 
 
 def ofdm() -> None:
-    """Likewise, for 106 resource blocks on multipath."""
-    scenario = link.Scenario(**MULTIPATH, packets=16_384, workers=1)
+    """Likewise, for one frame of 273 PRBs on multipath."""
+    scenario = link.Scenario(**MULTIPATH | {"prbs": 273}, packets=4096, workers=1, bit_stream=2)
     made = _chain(scenario)
-    _time(scenario, _at_the_ends(made) | _of_a_wide_frame(made), repeats=10, rounds=3)
+    air, batch = made.carrier, made.batch
+    frame = air, batch, 0
+    stages: Stages = {
+        "CRCs, encoder, rate matching and scrambling": (wide_chain.encode_frame, made, 0),
+        "The taps' response at each subcarrier": (wide.respond_everywhere, air, 0),
+        "Pilots and their noise": (wide.hear_pilots, *frame),
+        "Channel estimate": (wide.estimate_band, air),
+        "Gains in each symbol, and antennas combined": (_combine_band, air),
+        "Noise, modulation and soft bits": (_pass_band, made),
+        "  the noise alone": (_draw_band_noise, air, batch),
+    }
+    _compiled_loop()(_send_first_lane, (made,), 1)  # so that every stage has real values
+    _time(scenario, stages, repeats=200, rounds=3, frames_at_once=1)
 
-    work, noise = made.code, np.random.default_rng(0).integers(-99, 100, 2**16, np.int16)
-    job = partial(_compiled_loop(), block_decoder.decode_block, (work, noise, 0, 0), 100)
+    work, noise = made.receiver.work, np.random.default_rng(0).integers(-99, 100, 2**16, np.int16)
+    arguments = work, noise, made.receiver.blocks.words[0, 0]
+    job = partial(_compiled_loop(), block_decoder.decode_block, arguments, 100)
     seconds = medians({"iterations": job})["iterations"] / 100 / work.iterations
-    groups = len(work.offsets) * int(work.first_entries[-1])
-    print(f"    One iteration of a block: {seconds * 1e9:.0f} ns, for {groups} groups of 64 edges")
+    vectors = math.ceil(work.graph.lifting / WIDE) * len(work.rings.columns)
+    print(f"    One iteration of a block: {seconds * 1e9:.0f} ns, for {vectors} times {WIDE} edges")
 
 
-def _chain(scenario: link.Scenario) -> chain.Chain:
+def _chain(scenario: link.Scenario) -> Any:
     setup = setup_of(scenario)
-    phy = RealPhy.of(setup)
-    air = setup.channel.carrier(setup.channel.for_kernels(LANES), phy.esn0)
-    made = chain.Chain.allocate(phy.frame, air, esn0=phy.esn0, seed=0, attempts=4, banks=1)
+    phy, fades = RealPhy.of(setup), setup.channel.for_kernels(LANES)
+    made = wide_chain.chain_for(
+        phy.frame, setup.channel, fades, esn0=phy.esn0, seed=0, attempts=4, banks=1
+    )
     made.batch.link[:] = np.arange(LANES)
     return made
 
@@ -100,43 +116,47 @@ def _of_a_short_frame(made: chain.Chain) -> Stages:
     }
 
 
-def _of_a_wide_frame(made: chain.Chain) -> Stages:
-    batch, air = made.batch, made.carrier
-    made.receiver.in_hand[:] = np.arange(LANES)
-    return {
-        "The whole channel, with these three:": (chain.pass_channel, batch, made.modem, air),
-        "  the pilots": (carrier.hear_pilots, air, batch),
-        "  the estimate": (_in_every_prb(carrier.estimate_prb), air),
-        "  the gains, and the antennas combined": (_in_every_prb(carrier.combine_prb), air),
-        "Descrambling and combining": (_add_every_block, made.receiver, batch),
-    }
-
-
-def _in_every_prb(stage: Any) -> Any:
-    def every_prb(air: carrier.Carrier) -> None:
-        for prb in range(len(air.steering) // 12):
-            stage(air, prb)
-
-    return inline(every_prb)
+@inline
+def _send_first_lane(made: wide_chain.WideChain) -> None:
+    chain.draw_payloads(made.batch)
+    chain.send_lanes(made, 1, 1)
 
 
 @inline
-def _add_every_block(one_by_one: long_frames.OneByOne, batch: Batch) -> None:
-    for block in range(one_by_one.work.graph.blocks):
-        long_frames.add_received(one_by_one, batch, block, ALL_LANES)
+def _combine_band(air: wide.WideCarrier) -> None:
+    for row in range(len(air.response)):
+        combine(air, air.response[row], row, row & 1, 2)
+
+
+@inline
+def _pass_band(made: wide_chain.WideChain) -> None:
+    for strip in range(len(made.carrier.response) // 2):
+        wide.pass_strip(made.carrier, made.batch, 0, made.modem, strip, made.labels, made.received)
+
+
+@inline
+def _draw_band_noise(air: wide.WideCarrier, batch: Batch) -> None:
+    for strip in range(len(air.response) // 2):
+        wide.draw_noise(air, batch, 0, strip)
 
 
 def _compiled_loop() -> Any:
     return numba.njit(_nrt=False, pipeline_class=KernelCompiler)(_loop)
 
 
-def _time(scenario: link.Scenario, stages: Stages, repeats: int, rounds: int = ROUNDS) -> None:
+def _time(
+    scenario: link.Scenario,
+    stages: Stages,
+    repeats: int,
+    rounds: int = ROUNDS,
+    frames_at_once: int = LANES,
+) -> None:
     """A stage whose name is indented is part of the one above it."""
     loop = _compiled_loop()
     timed = {name: partial(loop, stage[0], stage[1:], repeats) for name, stage in stages.items()}
     seconds = medians({**timed, "whole": partial(link.run, scenario)}, rounds)
     whole = seconds.pop("whole") / link.run(scenario).transmissions
-    per_frame = {name: time / repeats / LANES for name, time in seconds.items()}
+    per_frame = {name: time / repeats / frames_at_once for name, time in seconds.items()}
     rest = whole - sum(time for name, time in per_frame.items() if not name.startswith(" "))
     totals = {"The rest: decoder, MAC, warm-up, idle lanes": rest, "Whole stack": whole}
     for name, time in (per_frame | totals).items():
