@@ -51,8 +51,6 @@ from phy.simd.tuning import in_step
 
 Floats = NDArray[np.float32]
 
-_MOST_TERMS = 12  # the highest Doppler needs nine
-
 
 @inline_or_python
 def pilot_stream(noise_purpose: int, antenna: int) -> int:
@@ -105,17 +103,32 @@ def combine(carrier: Any, response: Floats, at: int, first: int, step: int) -> N
     Its estimate is value `at` of the carrier's. The data symbols' values are `step` apart, from
     `first` on. `normalise` finishes each.
     """
+    terms = carrier.series.shape[1]
+    # A count that is written out lets LLVM unroll the series. These are a walk's and a drive's.
+    if terms == 3:
+        _combine(3, carrier, response, at, first, step)
+    elif terms == 4:
+        _combine(4, carrier, response, at, first, step)
+    else:
+        _combine(terms, carrier, response, at, first, step)
+
+
+@inline
+def _combine(terms: int, carrier: Any, response: Floats, at: int, first: int, step: int) -> None:
+    """`combine`, for a Taylor series of so many terms. Symbols go in pairs, from both ends."""
     nothing, last = like(load_floats(response, 0), 0), len(DATA_SYMBOLS) - 1
+    apart = carrier.estimate.shape[2]
     for number in range(len(DATA_SYMBOLS) // 2):
         symbol, mirrored = DATA_SYMBOLS[number], DATA_SYMBOLS[last - number]
         factors = carrier.series[np.uint64(mirrored)]
         for register in range(ROW_REGISTERS):
             early = late = (nothing, nothing), nothing
             for antenna in range(len(response)):
-                gains = believed = _either_side(response, antenna, factors, register)
+                gains = believed = _either_side(response, antenna * terms, terms, factors, register)
                 if carrier.estimates:
-                    mean = load_register_pair(carrier.estimate[antenna, MEAN], at, register)
-                    slope = load_register_pair(carrier.estimate[antenna, SLOPE], at, register)
+                    means = at + 2 * antenna * apart
+                    mean = load_register_pair(carrier.estimate, means + MEAN * apart, register)
+                    slope = load_register_pair(carrier.estimate, means + SLOPE * apart, register)
                     believed = (
                         _interpolated(carrier, mean, slope, symbol),
                         _interpolated(carrier, mean, slope, mirrored),
@@ -128,18 +141,18 @@ def combine(carrier: Any, response: Floats, at: int, first: int, step: int) -> N
 
 @inline
 def _either_side(
-    response: Floats, antenna: int, factors: Floats, register: int
+    response: Floats, first: int, terms: int, factors: Floats, register: int
 ) -> tuple[Pair, Pair]:
     """`in_symbol` for a late symbol's mirror image in the slot, and for that symbol itself.
 
-    Their Taylor series have the same products, but for the signs of the odd terms.
+    The antenna's terms start at `first`. The two Taylor series have the same products, but for the
+    signs of the odd terms.
     """
-    early = late = load_register_pair(response, antenna * len(factors), register)
-    for term in range(1, _MOST_TERMS):  # a fixed count, so that LLVM unrolls it
-        if term == len(factors):
-            break
-        share = load_register_pair(response, antenna * len(factors) + term, register)
-        share = scaled(share, factors[term])
+    early = late = load_register_pair(response, first, register)
+    for term in range(1, terms):
+        share = scaled(
+            load_register_pair(response, first + term, register), factors[np.uint64(term)]
+        )
         early, late = minus(early, share) if term & 1 else plus(early, share), plus(late, share)
     return early, late
 

@@ -200,8 +200,10 @@ def carry_frame(
     if carrier.estimates:
         hear_pilots(carrier, batch, frame)
         estimate_band(carrier)
-    # A strip that overhangs the band spills into the next symbol, whose first strip mends that.
-    for strip in range(len(carrier.response) // 2 - 1, -1, -1):
+    # The last strip may overhang the band, and spill into the next symbol. So it goes first.
+    strips = len(carrier.response) // 2
+    for turn in range(strips):
+        strip = (turn - 1) % strips
         for row in range(2 * strip, 2 * strip + 2):
             combine(carrier, carrier.response[row], row, row & 1, 2)
         pass_strip(carrier, batch, frame, modem, strip, labels, received)

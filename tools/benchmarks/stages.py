@@ -61,7 +61,7 @@ def run() -> None:
 
 def ofdm() -> None:
     """Likewise, for one frame of 273 PRBs on multipath."""
-    scenario = link.Scenario(**MULTIPATH | {"prbs": 273}, packets=4096, workers=1, bit_stream=2)
+    scenario = link.Scenario(**MULTIPATH).replace(prbs=273, packets=4096, workers=1, bit_stream=2)
     made = _chain(scenario)
     air, batch = made.carrier, made.batch
     frame = air, batch, 0

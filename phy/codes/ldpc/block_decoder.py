@@ -51,9 +51,10 @@ from phy.simd.references import by_reference
 from phy.simd.tuning import prefetch, registers, times_sign_of
 
 _LEAST_BELIEF = -CERTAIN - 1
-_SOFT_BITS_AHEAD = 1024  # a soft buffer is seldom in the cache, and the CPU stops at each page
+_SOFT_BITS_AHEAD = 2048  # a soft buffer is seldom in the cache, and the CPU stops at each page
 _SMALL_DEGREES = range(2, 10)  # those of the layers after the core, without their own parity
 _LEAST_SMALL, _MOST_SMALL = _SMALL_DEGREES[0], _SMALL_DEGREES[-1]
+_MOST_IN_REGISTERS = 6  # the inputs of a check that AVX2's registers hold, each with two sizes
 
 Bytes = NDArray[np.int8]
 
@@ -204,8 +205,14 @@ def _output(
     rings: Rings, layer: _Layer, degree: int, group: int, edge: int, value: Lanes, beliefs: Lanes
 ) -> None:
     """Keep a bit's new beliefs, and as the messages what those have beyond its input `value`."""
-    store(layer.new, group * degree + edge, beliefs - value)
     store_from(rings.beliefs, layer.targets[np.uint64(edge)] + group * WIDE, beliefs)
+    store(layer.new, group * degree + edge, beliefs - value)
+
+
+@inline
+def _close_rings(degree: int, rings: Rings, layer: _Layer) -> None:
+    for edge in range(degree):
+        close_ring(rings, layer.targets[edge])
 
 
 @inline
@@ -222,21 +229,19 @@ def _update_layer(degree: int, rings: Rings, layer: _Layer) -> None:
         for edge in range(degree):
             value = load_wide(inputs, edge * WIDE)
             _output(rings, layer, degree, group, edge, value, new_belief(check, value))
-    for edge in range(degree):
-        close_ring(rings, layer.targets[edge])
+    _close_rings(degree, rings, layer)
 
 
 @inline
-def _update_if_of_degree(degree: int, wanted: int, rings: Rings, layer: _Layer) -> int:
+def _update_in_registers(degree: int, rings: Rings, layer: _Layer) -> None:
     """`_update_layer` for checks that fit in the registers, which need a fifth fewer operations.
 
     The least of a bit's other inputs is the least of those after it, or of those before it.
     """
-    inputs = registers(load_wide(rings.beliefs, 0), _MOST_SMALL)
-    least_after = registers(size_of(load_wide(rings.beliefs, 0)), _MOST_SMALL)
-    if degree != wanted:
-        return wanted
+    inputs = registers(load_wide(rings.beliefs, 0), _MOST_IN_REGISTERS)
+    least_after = registers(size_of(load_wide(rings.beliefs, 0)), _MOST_IN_REGISTERS)
     for group, at in enumerate(range(0, rings.lifting, WIDE)):
+        prefetch(rings.beliefs, layer.parity + RING_ROOM + at)  # the next layer's
         signs = load_wide(rings.beliefs, layer.parity + at)
         least = size_of(signs)
         for edge in range(degree - 1, -1, -1):
@@ -251,8 +256,16 @@ def _update_if_of_degree(degree: int, wanted: int, rings: Rings, layer: _Layer) 
             beliefs = saturating_add(value, times_sign_of(size, signs ^ value))
             _output(rings, layer, degree, group, edge, value, beliefs)
             least = np.minimum(least, size_of(value))
-    for edge in range(degree):
-        close_ring(rings, layer.targets[edge])
+    _close_rings(degree, rings, layer)
+
+
+@inline
+def _update_if_of_degree(degree: int, wanted: int, rings: Rings, layer: _Layer) -> int:
+    if degree == wanted:
+        if degree <= _MOST_IN_REGISTERS:
+            _update_in_registers(degree, rings, layer)
+        else:
+            _update_layer(degree, rings, layer)
     return wanted
 
 
