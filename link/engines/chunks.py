@@ -52,8 +52,10 @@ class Chunk(NamedTuple):
         """This chunk, with fewer packets and links if the run has only `packets` left to count."""
         if packets >= self.packets:
             return self
-        links = min(self.links, math.ceil(packets / shortest_link(setup)))
-        return self._replace(links=links, packets=packets)
+        links = math.ceil(packets / shortest_link(setup))
+        if setup.bit_stream != FIRST_BIT_STREAM and packets > MIN_LINK_PACKETS:
+            links = max(links, 2)  # a second takes another core, and shows a spread
+        return self._replace(links=min(self.links, links), packets=packets)
 
     def shared_among(self, workers: int, setup: Setup) -> list["Chunk"]:
         """This chunk's links in up to so many parts, whose counts add up to its own.

@@ -16,6 +16,7 @@ from link.results.notes import run_notes
 from link.results.solution import Solution
 from link.results.survival_rows import survival_rows
 from link.results.threshold_rows import threshold_rows
+from link.scenario.bit_streams import FIRST_BIT_STREAM
 from link.text.links import link_rows, pucch_label
 from link.text.numbers import rate
 from link.text.table import Rows
@@ -100,4 +101,7 @@ def result_rows(result: Any) -> Rows:
         if first:
             rows.append((label, f"{' '.join(each.place for each in first[:5])}  (LINK:PACKET)"))
     rows += [("Note", note) for note in run_notes(result)]
-    return [*rows, ("Digest", result.digest)]
+    of_stream = (
+        "" if result.bit_stream == FIRST_BIT_STREAM else f" (bit stream {result.bit_stream})"
+    )
+    return [*rows, ("Digest", result.digest + of_stream)]

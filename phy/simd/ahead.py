@@ -5,9 +5,10 @@ from the first, another process takes some from the last, and saves them in the 
 finds them there when it gets to them. It never waits, so a helper that fails costs only the gain.
 """
 
+import os
 import subprocess
 import sys
-import tempfile
+import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
@@ -24,8 +25,8 @@ Call = tuple[Any, ...]
 """A kernel, and then some arguments of the types that it will be called with."""
 
 _HELPER = (
-    "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer);"
-    "from phy.simd.ahead import compile_each; compile_each(*pickle.load(sys.stdin.buffer))"
+    "import pickle, sys; sys.path[:], work = pickle.load(sys.stdin.buffer);"
+    "from phy.simd.ahead import compile_each; compile_each(*pickle.loads(work))"
 )
 _helpers: ContextVar[list["subprocess.Popen[bytes]"] | None] = ContextVar("helpers", default=None)
 
@@ -41,7 +42,7 @@ def with_a_second_core() -> Iterator[None]:
         _helpers.reset(token)
         for helper in started:
             helper.kill()
-            helper.wait()
+            helper.communicate()
 
 
 def compile_ahead(calls: Sequence[Call]) -> None:
@@ -58,16 +59,28 @@ def compile_ahead(calls: Sequence[Call]) -> None:
     if named:
         # What a kernel runs for a seam is known only once the module that implements it is in.
         modules = [name for name in list(sys.modules) if name.startswith("phy.")]
-        with suppress(OSError), tempfile.TemporaryFile() as work:
-            work.write(serialize.dumps(sys.path) + serialize.dumps((modules, named)))
-            work.seek(0)
-            command, nowhere = [sys.executable, "-I", "-c", _HELPER], subprocess.DEVNULL
-            started.append(subprocess.Popen(command, stdin=work, stdout=nowhere, stderr=nowhere))
+        work = serialize.dumps((sys.path, serialize.dumps((modules, named))))
+        command, nowhere = [sys.executable, "-I", "-c", _HELPER], subprocess.DEVNULL
+        with suppress(OSError):
+            helper = subprocess.Popen(
+                command, stdin=subprocess.PIPE, stdout=nowhere, stderr=nowhere
+            )
+            started.append(helper)
+            assert helper.stdin is not None
+            helper.stdin.write(work)
+            helper.stdin.flush()
 
 
 def compile_each(modules: Sequence[str], kernels: Sequence[tuple[str, Any]]) -> None:
     """In the helper: compile some kernels, by their full names and signatures."""
+    threading.Thread(target=_end_with_parent, daemon=True).start()
     for module in modules:
         import_module(module)
     for name, signature in kernels:
         resolve_name(name).compile(signature)
+
+
+def _end_with_parent() -> None:
+    """The helper's input stays open for as long as the process that started it lives."""
+    os.read(sys.stdin.fileno(), 1)
+    os._exit(0)

@@ -246,7 +246,7 @@ def receive_frame(chain: WideChain, row: int, is_cleared: bool) -> tuple[bool, b
             decode_or_recall(work, buffer, block, blocks, 0)
         accepted &= blocks.passed[0, block]
     passes, is_wrong = _check_and_pack(chain, row)
-    if not (accepted and passes):
+    if not (accepted and passes):  # a buffer that has passed is cleared before its next use
         for block in range(graph.blocks if is_cleared else 0):
             clear(graph, buffer, block)
             _combine(chain, version, block, buffer)

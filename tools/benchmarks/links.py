@@ -55,7 +55,9 @@ class _Run(NamedTuple):
 def _run(source: Path, options: dict[str, Any]) -> _Run:
     """`harqlab run` in a new process, from its start to its end."""
     flags = [f"--{name.replace('_', '-')}={value}" for name, value in options.items()]
-    command = [sys.executable, "-c", "from link.cli import main; main()", "run", "--json", *flags]
+    flags = [flag.removesuffix("=True") for flag in flags]
+    program = "from link.cli import main; raise SystemExit(main())"
+    command = [sys.executable, "-c", program, "run", "--json", *flags]
     settings = os.environ | {"PYTHONPATH": str(source), "OPENBLAS_NUM_THREADS": "1"}
     begun, before = time.perf_counter(), os.times()
     done = subprocess.run(command, cwd=source, env=settings, capture_output=True, check=True)

@@ -185,7 +185,7 @@ def _grouped(results: Sequence[Any], names: list[str], x: str | None) -> list[Cu
 def _runs(link: list[Any], *, by_seed: bool) -> dict[tuple[Any, Any], list[Any]]:
     """One link's results by seed and bit stream. Solved points join an emulated run, if any.
 
-    The bit stream is the version of harqlab's random bits. Seeds are kept apart only with
+    The bit stream is the rule by which a run was cut into links. Seeds are kept apart only with
     `by_seed`.
     """
     runs: dict[tuple[Any, Any], list[Any]] = {}

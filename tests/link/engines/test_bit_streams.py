@@ -92,7 +92,10 @@ def test_a_costly_warm_up_gets_few_links_unless_they_cost_no_more_than_one():
 def test_short_runs_of_version_2_are_in_the_steady_state():
     """With geometric service, the mean wait follows Pollaczek and Khinchine, in slots."""
     failure, load = 0.3, 0.6
-    scenario = link.Scenario(scheme="saw", attempts=32, pe=failure, g=1, p=0, load=load, packets=20)
+    scenario = link.Scenario(scheme="saw", attempts=32, pe=failure, g=1, p=0, load=load, packets=40)
+    assert (
+        next(chunks(setup_of(scenario.replace(bit_stream=2)), 40)).links == 2
+    )  # and 1 in version 1
     means = [link.run(scenario.replace(bit_stream=2, seed=seed)).mean_delay for seed in range(400)]
     service, second_moment = 1 / (1 - failure), (1 + failure) / (1 - failure) ** 2
     # Poisson batches in slots: the work that is found, and those of the same slot that go first.
@@ -136,11 +139,20 @@ def test_a_run_that_is_mostly_warm_up_says_so_unless_its_version_was_asked_for()
     def advise(scenario):
         advice.advise_on_bit_stream(scenario, setup_of(scenario))
 
-    slow = WIDE.replace(processes=16, packets=2000)
-    with pytest.warns(UserWarning, match=r"`bit_stream` 2 it would be about \d+ times as quick"):
+    slow = WIDE.replace(processes=16, packets=2000, workers=2)
+    with pytest.warns(UserWarning, match=r"run is warm-up; with `bit_stream` 2 .* \d+ times as"):
         advise(slow)
-    for quiet in slow.replace(bit_stream=1), slow.replace(packets=10**7), QUEUE.replace(packets=99):
-        advise(quiet)
+    with pytest.warns(UserWarning, match="this run's start is warm-up"):
+        advise(slow.replace(packets=None, errors=100))
+    for options in {"bit_stream": 1}, {"packets": 10**7}, {"workers": 64}:
+        advise(slow.replace(**options))
+    advise(QUEUE.replace(packets=99))
+
+
+def test_a_summary_names_version_2():
+    first, second = (link.run(QUEUE.replace(packets=99, bit_stream=each)) for each in (1, 2))
+    assert str(first).endswith(first.digest)
+    assert str(second).endswith(f"{second.digest} (bit stream 2)")
 
 
 @pytest.mark.parametrize("command", ["trace", "exact", "relay"])

@@ -3,6 +3,8 @@
 import os
 import subprocess
 import sys
+import time
+from contextlib import suppress
 
 import pytest
 
@@ -25,6 +27,9 @@ with ahead.with_a_second_core():
     if sys.argv[1] == "wait":
         for helper in started:
             helper.wait(120)
+    if sys.argv[1] == "die":
+        print(started[0].pid, flush=True)
+        os._exit(0)
 with event.install_recorder("numba:compile") as compiled:
     print(len(started), [each.poll() for each in started], random.words(1, 1, 0, 0, 0)[0])
     print(bool(compiled.buffer))
@@ -52,3 +57,15 @@ def test_a_helper_fills_the_cache_once_and_never_outlives_its_context(tmp_path):
 def test_no_helper_starts_if_it_would_have_nowhere_to_save(tmp_path):
     (tmp_path / "file").touch()
     assert run(tmp_path / "file" / "cache", "wait")[:2] == ["0", "[]"]
+
+
+@pytest.mark.slow
+def test_a_helper_ends_with_a_run_that_is_killed(tmp_path):
+    psutil = pytest.importorskip("psutil")  # Dask brings it
+    [helper] = run(tmp_path, "die")
+    with suppress(psutil.NoSuchProcess):
+        process, deadline = psutil.Process(int(helper)), time.monotonic() + 60
+        while process.status() != psutil.STATUS_ZOMBIE:
+            assert time.monotonic() < deadline
+            time.sleep(0.05)
+    assert not list(tmp_path.rglob("*.nbc"))
