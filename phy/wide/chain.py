@@ -10,13 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phy.batch import Batch, selection_of
-from phy.chain import Chain, send_lanes
-from phy.channels.channel import Channel
+from phy.chain import send_lanes
 from phy.channels.taps import draw_taps
 from phy.code import workspace
 from phy.codes.ldpc.block_decoder import BlockWorkspace, decode_block
 from phy.codes.ldpc.block_encoder import add_parity, doubled_columns
-from phy.codes.ldpc.code import LdpcCode
 from phy.codes.ldpc.soft_buffer import (
     DecodedBlocks,
     Pool,
@@ -29,10 +27,8 @@ from phy.codes.ldpc.soft_buffer import (
 from phy.crc import remainder_bytes, remainder_of_signs
 from phy.fingerprint import with_word
 from phy.frame import Frame
-from phy.modulations.qam import Qam
 from phy.nr.mcs import SYMBOLS_PER_PRB
 from phy.ofdm.carrier import draw_own_taps
-from phy.ofdm.channel import OfdmChannel
 from phy.ofdm.elements import combine
 from phy.receiver import with_buffers_of
 from phy.simd.ahead import Call
@@ -63,31 +59,6 @@ from phy.wide.carrier import (
     respond_everywhere,
 )
 from phy.wide.rate_matching import Runs, add_block, runs_of, select_block, start_labels
-
-LEAST_WIDE_PRBS = 16
-"""From this many PRBs on, frames of long code blocks go one at a time.
-
-No frame's bits depend on it, but the number of links in a run of bit stream 2 does.
-"""
-
-
-def is_wide(frame: Frame, channel: Channel) -> bool:
-    """Whether a format's frames take this path on a channel."""
-    has_long_blocks = isinstance(frame.code, LdpcCode) and frame.code.has_long_blocks
-    is_wide_band = type(channel) is OfdmChannel and channel.prbs >= LEAST_WIDE_PRBS
-    return is_wide_band and has_long_blocks and type(frame.modulation) is Qam
-
-
-def chain_for(
-    frame: Frame, channel: Channel, fades: Any, *, esn0: float, seed: int, attempts: int, banks: int
-) -> "Chain | WideChain":
-    """The quicker of the two chains for a format on a channel. See `Chain.allocate`."""
-    kind: type[Chain | WideChain] = Chain
-    if isinstance(channel, OfdmChannel) and is_wide(frame, channel):
-        kind, carrier = WideChain, WideCarrier.allocate(channel, esn0)
-    else:
-        carrier = channel.carrier(fades, esn0)
-    return kind.allocate(frame, carrier, esn0=esn0, seed=seed, attempts=attempts, banks=banks)
 
 
 @by_reference

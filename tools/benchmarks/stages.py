@@ -23,6 +23,7 @@ from phy.simd.jit import inline
 from phy.simd.lanes import LANES, WIDE
 from phy.simd.linking import KernelCompiler
 from phy.wide import carrier as wide, chain as wide_chain
+from phy.wide.choice import chain_for
 
 Stages: TypeAlias = dict[str, tuple[Any, ...]]  # a kernel, and then its arguments
 
@@ -88,9 +89,7 @@ def ofdm() -> None:
 def _chain(scenario: link.Scenario) -> Any:
     setup = setup_of(scenario)
     phy, fades = RealPhy.of(setup), setup.channel.for_kernels(LANES)
-    made = wide_chain.chain_for(
-        phy.frame, setup.channel, fades, esn0=phy.esn0, seed=0, attempts=4, banks=1
-    )
+    made = chain_for(phy.frame, setup.channel, fades, esn0=phy.esn0, seed=0, attempts=4, banks=1)
     made.batch.link[:] = np.arange(LANES)
     return made
 

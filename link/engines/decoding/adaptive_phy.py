@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,13 +35,11 @@ from phy.chain import Chain
 from phy.frame import Frame
 from phy.grant import GRANT_FRAME
 from phy.modulations.modulation import Modulation
-from phy.ofdm.channel import OfdmChannel
 from phy.receiver import with_buffers_of
 from phy.simd.ahead import compile_ahead
 from phy.simd.jit import bound
 from phy.simd.lanes import LANES, rows
-from phy.wide.carrier import WideCarrier
-from phy.wide.chain import WideChain, is_wide
+from phy.wide.choice import are_wide, chains_on
 
 _SYMBOLS_BETWEEN_CHECKS = 2**17  # per lane, so that Ctrl-C is prompt
 
@@ -104,8 +102,7 @@ def _plain(decoder: AdaptivePhy, setup: Setup, link: int) -> PlainDecoder:
 
 @decoder_loop.register
 def _loop(decoder: AdaptivePhy, setup: Setup, work: Work) -> Loop:
-    are_wide = all(is_wide(frame, setup.channel) for frame in decoder.frames)
-    kind = _WideFrames if are_wide else _MixedBatches
+    kind = _WideFrames if are_wide(decoder.frames, setup.channel) else _MixedBatches
     return kind(decoder, setup, work).proceed
 
 
@@ -122,6 +119,7 @@ class _Chains(ABC):
         self._lanes_of = np.zeros(len(frames), np.int64)
         self._sort = bound(sort_by_mcs, work.state, self._lanes_of)
         self._of_link: dict[str, Any] = {"seed": setup.seed, "attempts": setup.attempts}
+        self._kind, self._carrier = chains_on(frames, setup.channel, work.draws.fades, decoder.esn0)
         self._longest = self._new_chain(max(frames, key=lambda frame: frame.soft_length))
         self._pool = self._longest.receiver
         compile_ahead(self._longest.stages())
@@ -154,9 +152,10 @@ class _Chains(ABC):
                 self._send_frames({mcs: lanes for mcs, lanes in by_mcs if lanes})
         return False
 
-    @abstractmethod
     def _new_chain(self, frame: Frame) -> Any:
         """One format's chain, on the carrier that all share."""
+        esn0, banks = self._decoder.esn0, self._buffers
+        return self._kind.allocate(frame, self._carrier, esn0=esn0, banks=banks, **self._of_link)
 
     @abstractmethod
     def _new_kernels(self, mcs: int) -> Any:
@@ -169,14 +168,6 @@ class _Chains(ABC):
 
 class _WideFrames(_Chains):
     """On a wide carrier, each frame goes through its own chain by itself."""
-
-    @cached_property
-    def _carrier(self) -> WideCarrier:
-        return WideCarrier.allocate(cast(OfdmChannel, self._setup.channel), self._decoder.esn0)
-
-    def _new_chain(self, frame: Frame) -> WideChain:
-        esn0, banks = self._decoder.esn0, self._buffers
-        return WideChain.allocate(frame, self._carrier, esn0=esn0, banks=banks, **self._of_link)
 
     def _new_kernels(self, mcs: int) -> Callable[[int], None]:
         chain, (state, traffic, _, payloads) = (
@@ -209,16 +200,8 @@ class _MixedBatches(_Chains):
     """On any other channel, the frames of one modulation share a pass through it."""
 
     @cached_property
-    def _carrier(self) -> Any:
-        return self._setup.channel.carrier(self._work.draws.fades, self._decoder.esn0)
-
-    @cached_property
     def _channel_of(self) -> Callable[[Modulation], tuple[Batch, Callable[[int], None]]]:
         return cache(self._new_channel)
-
-    def _new_chain(self, frame: Frame) -> Chain:
-        esn0, banks = self._decoder.esn0, self._buffers
-        return Chain.allocate(frame, self._carrier, esn0=esn0, banks=banks, **self._of_link)
 
     def _new_channel(self, modulation: Modulation) -> tuple[Batch, Callable[[int], None]]:
         """The batch that a modulation's frames share, and the kernel that carries it."""

@@ -8,7 +8,7 @@ done. The fast engine runs LANES links at once, one to each SIMD *lane*.
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Self, cast
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,14 +21,14 @@ from link.engines.reference.decoder import plain_decoder
 from link.engines.reference.plain_phy import PlainPhy
 from link.engines.setup import Setup
 from link.errors import InputError
-from phy.chain import Chain, draw_payloads
+from phy.chain import draw_payloads
 from phy.channels.channel import Channel
 from phy.code import kept_rows
 from phy.frame import Frame
 from phy.grant import GRANT_FRAME
 from phy.simd.ahead import compile_ahead
 from phy.simd.lanes import LANES
-from phy.wide.chain import chain_for, is_wide
+from phy.wide.choice import are_wide, chain_for
 
 _BITS_BETWEEN_CHECKS = 2**20  # per lane; a tenth of a second, so that Ctrl-C is prompt
 
@@ -45,7 +45,7 @@ def receiver_version(channel: Channel, esn0: float, grant_boost: float | None) -
 
 def frames_at_once(frames: Iterable[Frame], channel: Channel, grant_boost: float | None) -> int:
     """1 if these formats go one at a time and no grant is a frame, and otherwise a whole batch."""
-    return 1 if grant_boost is None and all(is_wide(each, channel) for each in frames) else LANES
+    return 1 if grant_boost is None and are_wide(frames, channel) else LANES
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -116,7 +116,7 @@ def _loop(decoder: RealPhy, setup: Setup, work: Work) -> Loop:
     chain = chain_of(decoder.frame, esn0=decoder.esn0, banks=buffers)
     banks, grants = Banks.allocate(buffers), None
     if decoder.grant_esn0 is not None:
-        grants = cast(Chain, chain_of(GRANT_FRAME, esn0=decoder.grant_esn0, banks=0))
+        grants = chain_of(GRANT_FRAME, esn0=decoder.grant_esn0, banks=0)
     # With traffic the slot loop takes long to compile, so the helper starts on that loop's draws.
     of_slot_loop = [(fill_draws, draws, 0, 0, 0)] if traffic else []
     compile_ahead([(draw_payloads, chain.batch), *chain.stages(), *of_slot_loop])

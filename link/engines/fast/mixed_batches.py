@@ -33,7 +33,6 @@ from phy.fingerprint import pack_decoded
 from phy.random import Purpose, philox
 from phy.simd.jit import inline, kernel, subkernel
 from phy.simd.lanes import LANES, has_lane, lane_numbers, store
-from phy.wide.chain import WideChain
 
 _BYTES_A_DRAW = 16 * LANES  # Philox gives four words in each lane
 
@@ -104,7 +103,7 @@ def send_blocks(
     drawn: NDArray[np.uint32],
     banks: Banks,
     mcs_in: NDArray[np.int64],
-    chain: WideChain,
+    chain: Any,
     lanes: int,
 ) -> None:
     """Take the blocks of some lanes through all the stages on a wide carrier."""

@@ -18,7 +18,7 @@ from phy.frame import Frame
 from phy.simd.ahead import compile_ahead
 from phy.simd.jit import kernel
 from phy.simd.lanes import LANES, has_lane
-from phy.wide.chain import chain_for
+from phy.wide.choice import chain_for
 
 
 class Outcomes(NamedTuple):

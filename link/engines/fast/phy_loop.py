@@ -6,8 +6,9 @@ decoding may go on in later ones. A *bank* is the memory of one soft buffer. *Co
 those after a link's warm-up, and only they carry a user's `payloads`.
 
 A *chunk* is a group of independent copies of the link, which a worker runs in one go. `lane.index`
-points to the slot's entry in the scheme's table. A payload's `words` have a row for every four
-bytes, and a column for each lane.
+points to the slot's entry in the scheme's table. The data's `chain` is of either kind that
+phy/wide/choice.py has. A payload's `words` have a row for every four bytes, and a column for each
+lane.
 """
 
 from typing import Any, NamedTuple, Self
@@ -38,7 +39,6 @@ from phy.grant import GRANT_BYTES, grant_payload
 from phy.simd.jit import implements, inline, kernel, subkernel
 from phy.simd.lanes import LANES, has_lane, lane_count
 from phy.simd.references import by_reference
-from phy.wide.chain import WideChain
 
 _NO_BANK = -1
 
@@ -84,7 +84,7 @@ def run_batches(
     traffic: TrafficState | None,
     table: NDArray[np.int64],
     draws: Draws,
-    chain: Chain | WideChain,
+    chain: Any,
     grants: Chain | None,
     banks: Banks,
     payloads: Payloads | None,
@@ -112,7 +112,7 @@ def run_batches(
 @inline
 def _send_frames(
     state: ChunkState,
-    chain: Chain | WideChain,
+    chain: Any,
     banks: Banks,
     payloads: Payloads | None,
     on_air: int,

@@ -8,7 +8,7 @@ import pytest
 import link
 from link.engines.fast.packet_loop import send_packets
 from link.planning.scenario_setup import setup_of
-from phy.wide import chain
+from phy.wide import choice
 from tests.helpers import same_bits
 from tests.link.engines.test_agreement import assert_engines_agree
 
@@ -18,13 +18,13 @@ WIDE = link.Scenario(
 
 
 def in_batches():
-    return mock.patch.object(chain, "LEAST_WIDE_PRBS", 1000)
+    return mock.patch.object(choice, "LEAST_WIDE_PRBS", 1000)
 
 
 def assert_same_as_in_batches(scenario):
     setup = setup_of(scenario)
     frames = getattr(setup.decoder, "frames", None) or [setup.decoder.frame]
-    assert all(chain.is_wide(frame, setup.channel) for frame in frames)
+    assert choice.are_wide(frames, setup.channel)
     one_at_a_time = link.run(scenario)
     with in_batches():
         assert same_bits(link.run(scenario)) == same_bits(one_at_a_time)

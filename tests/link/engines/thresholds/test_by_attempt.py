@@ -107,7 +107,7 @@ def test_one_rate_is_the_asymmetric_detector(timing):
 
 @pytest.mark.slow
 def test_one_rate_on_a_pucch_is_a_dtx_threshold():
-    released = POOR.replace(**PUCCH).replace(dtx_ack=0.02, packets=5000)
+    released = POOR.replace(**PUCCH).replace(dtx_ack=0.02, packets=5000, bit_stream=2)
     by_attempt = released.replace(attempt_p0=link.exact(released).p0)
     assert link.run(by_attempt).digest == link.run(released).digest
 
