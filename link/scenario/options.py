@@ -90,7 +90,8 @@ def _has_effect(value: object, option: Option) -> bool:
 
 def _default_bit_stream(value: Lookup) -> int:
     """The first, unless an option that came after it has an effect."""
-    later = (name for name in OPTIONS if name not in OPTIONS_OF_FIRST_STREAM | {"bit_stream"})
+    known_to_first = OPTIONS_OF_FIRST_STREAM | {"bit_stream"}
+    later = (name for name in OPTIONS if name not in known_to_first)
     is_later = any(_has_effect(value(name), OPTIONS[name]) for name in later)
     return NEWEST_BIT_STREAM if is_later else FIRST_BIT_STREAM
 
