@@ -16,36 +16,37 @@ from phy.simd.lanes import LANES, ROW_REGISTERS, convert, load, load_floats, row
 from phy.simd.tuning import in_step, registers
 
 Complexes: TypeAlias = NDArray[np.complex64]
+Floats: TypeAlias = NDArray[np.float32]
 Pair: TypeAlias = tuple[Any, Any]
 
 
-def complex_rows(*shape: int) -> NDArray[np.float32]:
+def complex_rows(*shape: int) -> Floats:
     """Zeros of shape (..., 2, LANES), for `load_pair` and `store_pair`."""
     return rows(2 * int(np.prod(shape)), np.float32).reshape(*shape, 2, LANES)
 
 
 @inline
-def load_pair(array: NDArray[np.float32], at: int) -> Pair:
+def load_pair(array: Floats, at: int) -> Pair:
     """Read complex value number `at`: the real part is row 2·at, and the imaginary is the next."""
     return load(array, 2 * at), load(array, 2 * at + 1)
 
 
 @inline
-def store_pair(array: NDArray[np.float32], at: int, value: Pair) -> None:
+def store_pair(array: Floats, at: int, value: Pair) -> None:
     """Write complex value number `at`: the real part to row 2·at, and the imaginary to the next."""
     store(array, 2 * at, value[0])
     store(array, 2 * at + 1, value[1])
 
 
 @inline
-def load_register_pair(array: NDArray[np.float32], at: int, register: int) -> Pair:
+def load_register_pair(array: Floats, at: int, register: int) -> Pair:
     """One of the ROW_REGISTERS of a `load_pair`, for loops that would run out of registers."""
     real = 2 * at * ROW_REGISTERS + register
     return load_floats(array, real), load_floats(array, real + ROW_REGISTERS)
 
 
 @inline
-def store_register_pair(array: NDArray[np.float32], at: int, register: int, value: Pair) -> None:
+def store_register_pair(array: Floats, at: int, register: int, value: Pair) -> None:
     """One of the ROW_REGISTERS of a `store_pair`."""
     real = 2 * at * ROW_REGISTERS + register
     store(array, real, value[0])
@@ -101,19 +102,17 @@ def times_conjugate(a: Pair, b: Pair) -> Pair:
 
 
 @inline
-def add_product(total: NDArray[np.float32], register: int, a: Pair, b: Pair) -> None:
-    """Add a·b to one register of a complex sum.
+def accumulate(sums: Floats, at: int, register: int, share: Pair) -> None:
+    """Add to one register of complex value number `at`.
 
-    A long sum is quickest if `total` is in `registers`, and its work is kept in this order.
+    A long sum is quickest if `sums` is in `registers`, and its work is kept in this order.
     """
-    real, imag = plus(load_register_pair(total, 0, register), times(a, b))
-    store_register_pair(total, 0, register, (in_step(real), in_step(imag)))
+    real, imag = plus(load_register_pair(sums, at, register), share)
+    store_register_pair(sums, at, register, (in_step(real), in_step(imag)))
 
 
 @inline
-def sum_products(
-    out: NDArray[np.float32], at: int, values: NDArray[np.float32], first: int, weights: Complexes
-) -> None:
+def sum_products(out: Floats, at: int, values: Floats, first: int, weights: Complexes) -> None:
     """Write at `at` the sum of the `values` from `first` on, each times one of the `weights`."""
     total = registers(load(out, 0), 2)
     store_pair(total, 0, zero())
@@ -121,7 +120,7 @@ def sum_products(
         weight = pair_of(weights[number])
         for register in range(ROW_REGISTERS):
             value = load_register_pair(values, first + number, register)
-            add_product(total, register, value, weight)
+            accumulate(total, 0, register, times(value, weight))
     store_pair(out, at, load_pair(total, 0))
 
 
@@ -159,7 +158,7 @@ def phasors(turns: ArrayLike) -> Complexes:
 
 
 @kernel
-def _fill_phasors(out: NDArray[np.float32], phases: NDArray[np.uint32]) -> None:
+def _fill_phasors(out: Floats, phases: NDArray[np.uint32]) -> None:
     """Write exp(j2π·phase/2³²) for each row of `phases`, as one complex value of `out`."""
     for row in range(len(phases)):
         store_pair(out, row, cos_sin(load(phases, row)))

@@ -24,14 +24,13 @@ from phy.channels.fading import phase_step
 from phy.phasors import (
     Complexes,
     Pair,
+    accumulate,
     complex_rows,
     load_pair,
-    load_register_pair,
     pair_of,
     plus,
     scaled,
     store_pair,
-    store_register_pair,
     times,
     zero,
 )
@@ -49,7 +48,7 @@ from phy.simd.lanes import (
     store,
 )
 from phy.simd.references import by_reference
-from phy.simd.tuning import align_stack, in_step, registers
+from phy.simd.tuning import align_stack, registers
 
 # In cycles of the Doppler frequency.
 _NOISE_SPACING = 0.4  # under a half, so that every slot has the same statistics
@@ -280,9 +279,7 @@ def _place(filter_: NDArray[np.float32], stride: int, weight: int) -> int:
 def _add_scaled(total: NDArray[np.float32], noise: Pair, weights: NDArray[np.float32]) -> None:
     """Add one complex number, times the first LANES of some weights, to a sum in `registers`."""
     for register in range(ROW_REGISTERS):
-        share = scaled(noise, load_floats(weights, register))
-        real, imag = plus(load_register_pair(total, 0, register), share)
-        store_register_pair(total, 0, register, (in_step(real), in_step(imag)))
+        accumulate(total, 0, register, scaled(noise, load_floats(weights, register)))
 
 
 @subkernel

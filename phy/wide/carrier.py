@@ -24,7 +24,6 @@ from phy.nr.numerology import DATA_SYMBOLS, SUBCARRIERS_PER_PRB, slots_per_frame
 from phy.ofdm.carrier import impose_taps
 from phy.ofdm.channel import OfdmChannel
 from phy.ofdm.elements import (
-    Floats,
     combine,
     hear_pilot,
     normalise,
@@ -33,26 +32,20 @@ from phy.ofdm.elements import (
     scale_for_error,
 )
 from phy.ofdm.interpolation import Interpolation, interpolation_for
-from phy.ofdm.wiener import MEAN, SLOPE, filters, window_start
+from phy.ofdm.wiener import MEAN, SLOPE
 from phy.phasors import (
     Complexes,
-    add_product,
+    Floats,
     complex_rows,
     load_pair,
-    load_register_pair,
-    pair_of,
     power_of,
     store_pair,
-    store_register_pair,
-    sum_products,
     times,
-    zero,
 )
 from phy.random import four_normals, philox
 from phy.simd.jit import implements, inline, subkernel, unrolled
 from phy.simd.lanes import (
     LANES,
-    ROW_REGISTERS,
     convert,
     even_lanes,
     interleave,
@@ -65,20 +58,11 @@ from phy.simd.lanes import (
 )
 from phy.simd.references import by_reference
 from phy.simd.tuning import align_stack, in_step, registers
+from phy.wide.matrices import estimator_of, steering_of
+from phy.wide.products import Products, multiply
 
 STRIP = 2 * LANES
-_HALF = LANES // 2
 _MOST_BITS_PER_SYMBOL = 8
-
-
-class _Filters(NamedTuple):
-    """The Wiener filters, for each *half* of a row. One reads the pilots of all its PRBs' windows.
-
-    A row of weights has those of the half's means, and then those of its slopes.
-    """
-
-    halves: NDArray[np.int64]  # each one's number, kind of weights and first pilot, sorted by kind
-    weights: Floats  # complex, (kinds, pilots)
 
 
 @by_reference
@@ -88,18 +72,20 @@ class WideCarrier(NamedTuple):
     prbs: int
     taps: Taps  # of the whole batch, with a lane for each frame
     is_imposed: NDArray[np.bool_]  # of one entry: the taps are given, and not drawn
-    steering: Floats  # complex, (rows, taps): each tap's phase
+    steering: Products  # from `own_taps` to `response`
     series: Floats  # the taps' Taylor factors at each symbol, from `DelayLine.series`
     estimates: bool  # whether the receiver estimates the channel, and does not know it
-    filters: _Filters
+    estimator: Products  # from `pilots` to `estimate`
     in_time: Interpolation
     pilot_labels: NDArray[np.uint32]  # (slots, strips, LANES): for both DM-RS symbols
 
-    own_taps: Complexes  # the frame's: (antennas·terms, taps)
+    own_taps: Complexes  # the frame's: (antennas, terms, taps), flat
     response: Floats  # complex, (rows, antennas, terms)
     at_pilots: Floats  # complex, (antennas, terms): the response at one strip's pilots
-    heard: Floats  # complex, (antennas, mean and slope, strips)
-    in_turn: Floats  # (antennas · mean and slope · real and imaginary, pilots): `heard` again
+    heard: Floats  # complex, (antennas, mean and slope, 1): what those pilots gave
+    powers: Floats  # (mean and slope, LANES): of one antenna's `heard`
+    pilots: Complexes  # all that were `heard`: (antennas, mean and slope, pilots), flat
+    in_turn: Floats  # the memory of `pilots`, with their real and imaginary parts in turn
     estimate: Floats  # complex, (antennas, mean and slope, rows)
     scaling: Floats  # by data symbol: it brings the effective noise down to N0
 
@@ -113,7 +99,8 @@ class WideCarrier(NamedTuple):
         """Room for one slot, with a receiver that is designed for `esn0` dB."""
         line, strips = channel.line, math.ceil(SUBCARRIERS_PER_PRB * channel.prbs / STRIP)
         antennas, terms, taps = line.fading.antennas, line.series.shape[1], len(line.profile.delays)
-        steering, weights, pilot_labels = _tables_of(channel, esn0)
+        steering, estimator, pilot_labels = _tables_of(channel, esn0)
+        in_turn = complex_rows(antennas, 2, strips)
         return cls(
             prbs=channel.prbs,
             taps=Taps.allocate(line, LANES),
@@ -121,14 +108,16 @@ class WideCarrier(NamedTuple):
             steering=steering,
             series=line.series,
             estimates=channel.estimates,
-            filters=weights,
+            estimator=estimator,
             in_time=interpolation_for(line, esn0),
             pilot_labels=pilot_labels,
-            own_taps=np.zeros((antennas * terms, taps), np.complex64),
+            own_taps=np.zeros(antennas * terms * taps, np.complex64),
             response=complex_rows(2 * strips, antennas, terms),
             at_pilots=complex_rows(antennas, terms),
-            heard=complex_rows(antennas, 2, strips),
-            in_turn=rows(4 * antennas * strips, np.float32).reshape(4 * antennas, -1),
+            heard=complex_rows(antennas, 2, 1),
+            powers=rows(2, np.float32),
+            pilots=in_turn.ravel().view(np.complex64),
+            in_turn=in_turn,
             estimate=complex_rows(antennas, 2, 2 * strips),
             scaling=np.ones((len(DATA_SYMBOLS), LANES), np.float32),
             gains=complex_rows(2 * len(DATA_SYMBOLS)),
@@ -138,46 +127,19 @@ class WideCarrier(NamedTuple):
 
 
 @lru_cache(maxsize=8)
-def _tables_of(channel: OfdmChannel, esn0: float) -> tuple[Floats, _Filters, NDArray[np.uint32]]:
-    """A carrier's `steering`, `filters` and `pilot_labels`, which all threads share."""
+def _tables_of(channel: OfdmChannel, esn0: float) -> tuple[Products, Products, NDArray[np.uint32]]:
+    """A carrier's `steering`, `estimator` and `pilot_labels`, which all threads share."""
     spare = -len(channel.steering) % STRIP
-    by_row = np.pad(channel.steering, [(0, spare), (0, 0)]).reshape(
-        -1, LANES, channel.steering.shape[1]
-    )
-    steering = complex_rows(len(by_row), by_row.shape[2])
-    steering[:] = np.stack([by_row.real, by_row.imag], axis=1).transpose(0, 3, 1, 2)
-
-    slots = range(slots_per_frame(channel.scs))
+    subcarriers, slots = len(channel.steering) + spare, range(slots_per_frame(channel.scs))
     bits = np.stack([pilot_bits(channel.prbs, slot).reshape(-1, 4) for slot in slots])
     labels = np.pad(
         np.packbits(bits, axis=-1, bitorder="little")[..., 0], [(0, 0), (0, spare // 2)]
     )
     return (
-        steering,
-        _filters_of(channel, esn0),
+        steering_of(channel, subcarriers),
+        estimator_of(channel, subcarriers, esn0),
         labels.astype(np.uint32).reshape(len(slots), -1, LANES),
     )
-
-
-def _filters_of(channel: OfdmChannel, esn0: float) -> _Filters:
-    """Give each lane of a half its own subcarrier's weights, and zeros outside its window."""
-    weights, last = filters(channel.line, channel.prbs, esn0), len(channel.steering) - 1
-    subcarriers = np.minimum(np.arange(last + 1 + -(last + 1) % STRIP), last).reshape(-1, _HALF)
-    of_prb = np.array([window_start(prb, channel.prbs) for prb in range(channel.prbs)])
-    starts = of_prb[subcarriers // SUBCARRIERS_PER_PRB]
-    spread = (starts[:, -1] - starts[:, 0]).max()
-    firsts = np.minimum(starts[:, 0], of_prb[-1] - spread)  # so that none reads past the band
-    in_window = subcarriers - SUBCARRIERS_PER_PRB * starts
-    delays = PILOTS_PER_PRB * (starts - firsts[:, None])
-    patterns, kinds = np.unique(np.stack([in_window, delays], axis=2), axis=0, return_inverse=True)
-
-    table = complex_rows(len(patterns), weights.shape[2] + PILOTS_PER_PRB * spread)
-    for kind, pattern in enumerate(patterns):
-        for lane, (subcarrier, delay) in enumerate(pattern):
-            own = table[kind, delay : delay + weights.shape[2], :, lane::_HALF]
-            own[:, 0], own[:, 1] = pair_of(weights[:, subcarrier].T)
-    halves = np.column_stack([range(len(firsts)), kinds.ravel(), PILOTS_PER_PRB * firsts])
-    return _Filters(halves=halves[halves[:, 1].argsort(kind="stable")], weights=table)
 
 
 implements(impose_fade, WideCarrier)(impose_taps)
@@ -213,68 +175,50 @@ def carry_frame(
 def respond_everywhere(carrier: WideCarrier, frame: int) -> None:
     """Fill `response` with H and its derivatives in time: the sums of taps times their steering."""
     own = carrier.own_taps
-    for at in range(own.size):
+    for at in range(len(own)):
         real = 2 * at * LANES + frame
-        own.flat[at] = complex(carrier.taps.terms.flat[real], carrier.taps.terms.flat[real + LANES])
-    for row in range(len(carrier.steering)):
-        for each in range(len(own)):
-            sum_products(carrier.response[row], each, carrier.steering[row], 0, own[each])
+        own[at] = complex(carrier.taps.terms.flat[real], carrier.taps.terms.flat[real + LANES])
+    multiply(carrier.steering, own, carrier.response)
 
 
 @subkernel
 def hear_pilots(carrier: WideCarrier, batch: Batch, frame: int) -> None:
-    """Send the pilots, keep their sums and differences in `heard`, and fill `scaling`."""
+    """Send the pilots, keep their sums and differences in `pilots`, and fill `scaling`."""
     align_stack()
     link, slot, heard = batch.link[frame], batch.slot[frame], carrier.heard
     labels = carrier.pilot_labels[(np.int64(slot) - 1) % len(carrier.pilot_labels)]
-    for strip in range(len(labels)):
-        low, high = carrier.response[2 * strip], carrier.response[2 * strip + 1]
-        for at in range(low.size // LANES):
-            store(carrier.at_pilots, at, even_lanes(load(low, at), load(high, at)))
-        for antenna in range(len(heard)):
-            stream = pilot_stream(batch.noise_purpose, antenna)
-            words = philox(batch.seed, lane_numbers() + strip * LANES, slot, link, stream)
-            bits, noise = load(labels, strip), four_normals(words)
-            hear_pilot(carrier, carrier.at_pilots, antenna, bits, noise, batch.sigma, strip)
-
-    # One pilot after another, since the order of a sum sets its last bits.
     count, mean_energy, slope_energy = PILOTS_PER_PRB * carrier.prbs, np.float32(0), np.float32(0)
     for antenna in range(len(heard)):
+        stream = pilot_stream(batch.noise_purpose, antenna)
         for strip in range(len(labels)):
-            store(carrier.in_turn[MEAN], strip, power_of(load_pair(heard[antenna, MEAN], strip)))
-            store(carrier.in_turn[SLOPE], strip, power_of(load_pair(heard[antenna, SLOPE], strip)))
-        for pilot in range(count):
-            mean_energy += carrier.in_turn[MEAN, pilot]
-            slope_energy += carrier.in_turn[SLOPE, pilot]
+            _respond_at_pilots(carrier, antenna, strip)
+            words = philox(batch.seed, lane_numbers() + strip * LANES, slot, link, stream)
+            bits, noise = load(labels, strip), four_normals(words)
+            hear_pilot(carrier, carrier.at_pilots, antenna, bits, noise, batch.sigma, 0)
+            for kind in MEAN, SLOPE:
+                real, imag = load_pair(heard[antenna, kind], 0)
+                store_pair(carrier.in_turn[antenna, kind], strip, interleave(real, imag))
+                store(carrier.powers, kind, power_of((real, imag)))
+            # One pilot after another, since the order of a sum sets its last bits.
+            for pilot in range(min(LANES, count - strip * LANES)):
+                mean_energy += carrier.powers[MEAN, pilot]
+                slope_energy += carrier.powers[SLOPE, pilot]
     energies = convert(mean_energy, np.float32), convert(slope_energy, np.float32)
     scale_for_error(carrier, energies[0], energies[1], len(heard) * count, batch.sigma)
 
 
-@subkernel
+@inline
+def _respond_at_pilots(carrier: WideCarrier, antenna: int, strip: int) -> None:
+    """Copy one antenna's `response` at every other subcarrier of a strip into `at_pilots`."""
+    low, high = carrier.response[2 * strip, antenna], carrier.response[2 * strip + 1, antenna]
+    for at in range(low.size // LANES):
+        store(carrier.at_pilots[antenna], at, even_lanes(load(low, at), load(high, at)))
+
+
+@inline
 def estimate_band(carrier: WideCarrier) -> None:
     """Fill `estimate`, by Wiener-filtering the pilots of each PRB's window."""
-    heard, table = carrier.in_turn, carrier.filters.weights
-    for at in range(len(heard)):  # each real or imaginary row joins those of the other strips
-        for strip in range(heard.shape[1] // LANES):
-            store(heard[at], strip, load(carrier.heard[at >> 2, at >> 1 & 1, strip], at & 1))
-    total, half_row = registers(load(table, 0), 2), ROW_REGISTERS // 2
-    for each in carrier.filters.halves:
-        half, weights, first = each[0], table[each[1]], each[2]
-        for antenna in range(len(carrier.heard)):
-            own = heard[4 * antenna :]
-            store_pair(total, 0, zero())
-            for in_window in range(len(weights)):
-                pilot = np.uint64(first + in_window)
-                mean, slope = (own[0, pilot], own[1, pilot]), (own[2, pilot], own[3, pilot])
-                for register in range(ROW_REGISTERS):
-                    weight = load_register_pair(weights, in_window, register)
-                    add_product(total, register, mean if register < half_row else slope, weight)
-            for register in range(ROW_REGISTERS):
-                estimate = carrier.estimate[antenna, register // half_row]
-                in_row = (half & 1) * half_row + register % half_row
-                store_register_pair(
-                    estimate, half >> 1, in_row, load_register_pair(total, 0, register)
-                )
+    multiply(carrier.estimator, carrier.pilots, carrier.estimate)
 
 
 @subkernel
