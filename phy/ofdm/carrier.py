@@ -118,7 +118,7 @@ def impose_taps(carrier: Any, row: int, slot: int, taps: Complexes) -> None:
 def draw_own_taps(carrier: Any, batch: Batch) -> None:
     """Draw the taps of each lane's link and slot, unless they are imposed."""
     if not carrier.is_imposed[0]:
-        draw_taps(carrier.taps, batch.seed, batch.link, batch.slot, np.int64(EACH_ITS_OWN))
+        draw_taps(carrier.taps, batch.seed, batch.link, batch.slot, EACH_ITS_OWN)
 
 
 @implements(carry_lanes, Carrier)

@@ -23,6 +23,7 @@ from phy.ofdm.interpolation import effective_noise
 from phy.ofdm.receiver import LEAST_LEVEL
 from phy.ofdm.wiener import MEAN, SLOPE
 from phy.phasors import (
+    Floats,
     Pair,
     load_pair,
     load_register_pair,
@@ -40,7 +41,6 @@ from phy.simd.lanes import (
     ROW_REGISTERS,
     Lanes,
     convert,
-    like,
     load,
     load_floats,
     sqrt,
@@ -48,8 +48,6 @@ from phy.simd.lanes import (
     where,
 )
 from phy.simd.tuning import in_step
-
-Floats = NDArray[np.float32]
 
 
 @inline_or_python
@@ -115,65 +113,53 @@ def combine(carrier: Any, response: Floats, at: int, first: int, step: int) -> N
 
 @inline
 def _combine(terms: int, carrier: Any, response: Floats, at: int, first: int, step: int) -> None:
-    """`combine`, for a Taylor series of so many terms. Symbols go in pairs, from both ends."""
-    nothing, last = like(load_floats(response, 0), 0), len(DATA_SYMBOLS) - 1
-    apart = carrier.estimate.shape[2]
-    for number in range(len(DATA_SYMBOLS) // 2):
-        symbol, mirrored = DATA_SYMBOLS[number], DATA_SYMBOLS[last - number]
-        factors = carrier.series[np.uint64(mirrored)]
-        for register in range(ROW_REGISTERS):
-            early = late = (nothing, nothing), nothing
-            for antenna in range(len(response)):
-                gains = believed = _either_side(response, antenna * terms, terms, factors, register)
+    """`combine`, for a Taylor series of so many terms. Symbols go in pairs, from both ends.
+
+    The two of a pair give the mean the same weight in Ĥ, and the slope opposite ones.
+    """
+    in_time, last, row = carrier.in_time, len(DATA_SYMBOLS) - 1, np.uint64(at)
+    for antenna in range(len(response)):
+        own, estimate = response[np.uint64(antenna)], carrier.estimate[np.uint64(antenna)]
+        for number in range(len(DATA_SYMBOLS) // 2):
+            late = np.uint64(DATA_SYMBOLS[last - number])
+            weights = in_time.mean[late], in_time.slope[late]
+            elements = first + step * number, first + step * (last - number)
+            for register in range(ROW_REGISTERS):
+                gains = believed = _either_side(own, terms, carrier.series[late], register)
                 if carrier.estimates:
-                    means = at + 2 * antenna * apart
-                    mean = load_register_pair(carrier.estimate, means + MEAN * apart, register)
-                    slope = load_register_pair(carrier.estimate, means + SLOPE * apart, register)
-                    believed = (
-                        _interpolated(carrier, mean, slope, symbol),
-                        _interpolated(carrier, mean, slope, mirrored),
-                    )
-                early = _with_antenna(early, gains[0], believed[0])
-                late = _with_antenna(late, gains[1], believed[1])
-            _keep(carrier, first + step * number, register, early)
-            _keep(carrier, first + step * (last - number), register, late)
+                    mean = load_register_pair(estimate[MEAN, row], 0, register)
+                    slope = load_register_pair(estimate[SLOPE, row], 0, register)
+                    mean, slope = scaled(mean, weights[0]), scaled(slope, weights[1])
+                    believed = minus(mean, slope), plus(mean, slope)
+                _add_antenna(carrier, antenna, elements[0], register, gains[0], believed[0])
+                _add_antenna(carrier, antenna, elements[1], register, gains[1], believed[1])
 
 
 @inline
-def _either_side(
-    response: Floats, first: int, terms: int, factors: Floats, register: int
-) -> tuple[Pair, Pair]:
-    """`in_symbol` for a late symbol's mirror image in the slot, and for that symbol itself.
+def _either_side(response: Floats, terms: int, factors: Floats, register: int) -> tuple[Pair, Pair]:
+    """`in_symbol` of one antenna, for a late symbol's mirror image in the slot and for itself.
 
-    The antenna's terms start at `first`. The two Taylor series have the same products, but for the
-    signs of the odd terms.
+    The two Taylor series have the same products, but for the signs of the odd terms.
     """
-    early = late = load_register_pair(response, first, register)
+    early = late = load_register_pair(response, 0, register)
     for term in range(1, terms):
-        share = scaled(
-            load_register_pair(response, first + term, register), factors[np.uint64(term)]
-        )
+        share = scaled(load_register_pair(response, term, register), factors[np.uint64(term)])
         early, late = minus(early, share) if term & 1 else plus(early, share), plus(late, share)
     return early, late
 
 
 @inline
-def _interpolated(carrier: Any, mean: Pair, slope: Pair, symbol: int) -> Pair:
-    """Ĥ in one symbol."""
-    in_time, at = carrier.in_time, np.uint64(symbol)
-    return plus(scaled(mean, in_time.mean[at]), scaled(slope, in_time.slope[at]))
-
-
-@inline
-def _with_antenna(sums: tuple[Pair, Lanes], gain: Pair, believed: Pair) -> tuple[Pair, Lanes]:
-    """Σ H·Ĥ* and ‖Ĥ‖², after one more antenna."""
-    return plus(sums[0], times_conjugate(gain, believed)), sums[1] + power_of(believed)
-
-
-@inline
-def _keep(carrier: Any, element: int, register: int, sums: tuple[Pair, Lanes]) -> None:
-    store_register_pair(carrier.gains, element, register, sums[0])
-    store(carrier.levels, element * ROW_REGISTERS + register, sums[1])
+def _add_antenna(
+    carrier: Any, antenna: int, element: int, register: int, gain: Pair, believed: Pair
+) -> None:
+    """Add one antenna's H·Ĥ* and |Ĥ|² to an element's sums. The first antenna starts them."""
+    gains, levels = carrier.gains[np.uint64(element)], carrier.levels[np.uint64(element)]
+    total, level = times_conjugate(gain, believed), power_of(believed)
+    if antenna:
+        total = plus(load_register_pair(gains, 0, register), total)
+        level = load_floats(levels, register) + level
+    store_register_pair(gains, 0, register, total)
+    store(levels, register, level)
 
 
 @inline

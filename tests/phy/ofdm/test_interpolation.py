@@ -23,6 +23,16 @@ def received_on(channel, esn0, slots=600):
     return h, bits, h * GRID.modulate(bits) + noise_like(h, esn0)
 
 
+@given(st.sampled_from(["tdla30", "tdlc300", "tdl-d"]), st.floats(1, 990), st.floats(-10, 70))
+def test_mirrored_symbols_have_the_same_weights_but_for_the_slopes_sign(profile, hertz, esn0):
+    # The kernels work out a pair of symbols from the later one's weights.
+    spread = 1e-7 if profile == "tdl-d" else None
+    line = line_of(phy.Multipath(profile, delay_spread=spread, doppler_hz=hertz), 30)
+    weights = interpolation_for(line, esn0)
+    np.testing.assert_array_equal(weights.mean, weights.mean[::-1])
+    np.testing.assert_array_equal(weights.slope, -weights.slope[::-1])
+
+
 @given(st.floats(20, 1000))
 def test_the_weights_solve_the_wiener_hopf_equations(hertz):
     def correlation(symbols):
