@@ -159,7 +159,11 @@ def _over_half_a_turn(phase: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """
     x = in_step(_to_float(phase << 1) * (math.pi / 2**32))
     q = x * x
-    return _polynomial(q, _COSINE), _polynomial(q, _SINE) * x, (phase + 0x40000000) & 0x80000000
+    # Horner's rule for both series in turns, so that neither waits for its own last step.
+    cos, sin = in_step(q * _COSINE[0] + _COSINE[1]), convert(_SINE[0], np.float32)
+    for at in range(1, len(_SINE)):
+        sin, cos = in_step(sin * q + _SINE[at]), in_step(cos * q + _COSINE[at + 1])
+    return cos, sin * x, (phase + 0x40000000) & 0x80000000
 
 
 @inline
