@@ -90,14 +90,16 @@ def bound(function: Callable[..., Any], *records: Any) -> Callable[..., Any]:
 def unrolled(body: Callable[..., Any], count: int) -> Callable[..., Any]:
     """A helper that runs ``value = body(index, value, *args)`` for `count` indices, with no loop.
 
-    `count` is a power of two. Tables that `body` reads by its index then fold into the code.
+    Tables that `body` reads by its index then fold into the code.
     """
     if count == 1:
         return body
-    half, offset = unrolled(body, count // 2), count // 2
+    offset = count // 2
+    early = unrolled(body, offset)
+    late = unrolled(body, count - offset) if count % 2 else early
 
     def both_halves(index: int, value: Any, *args: Any) -> Any:
-        return half(index + offset, half(index, value, *args), *args)
+        return late(index + offset, early(index, value, *args), *args)
 
     return inline(both_halves)
 
