@@ -5,7 +5,7 @@ In a kernel, LANES frames are side by side, and each entry of `bits` has one bit
 
 from dataclasses import dataclass
 from functools import cache, lru_cache
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import crcmod
 import numpy as np
@@ -13,11 +13,13 @@ from numpy.typing import NDArray
 
 from phy.nr.mcs import MOST_FORMATS
 from phy.nr.segmentation import crc_bits
-from phy.simd.jit import inline
-from phy.simd.lanes import LANES, Lanes, convert, load, rows, where, xor_of_lanes
+from phy.simd.jit import inline, subkernel
+from phy.simd.lanes import LANES, Lanes, Mask, convert, load, rows, where, xor_of_lanes
+from phy.simd.references import by_reference
 
 POLYNOMIALS = {"24a": 0x1864CFB, "24b": 0x1800063, "24c": 0x1B2B117, "16": 0x11021, "8": 0x19B}
 _MASK_BYTE = b"\xa5"
+_STRETCH_ROWS = 64
 
 
 @dataclass(frozen=True)
@@ -118,21 +120,61 @@ def remainder(bits: NDArray[np.uint32], count: int, remainders: NDArray[np.uint3
     return total
 
 
-def remainder_bytes(remainders: NDArray[np.uint32]) -> NDArray[np.uint8]:
-    """A block's `bit_remainders` for `remainder_of_signs`: shape (rows of bits, 3 bytes, LANES)."""
-    octets = np.pad(remainders, (0, -len(remainders) % LANES)).astype("<u4").view(np.uint8)
-    table = rows(len(octets) // (4 * LANES) * 3, np.uint8).reshape(-1, 3, LANES)
-    table[:] = octets.reshape(-1, LANES, 4)[..., :3].transpose(0, 2, 1)
+@by_reference
+class SignRemainders(NamedTuple):
+    """A block's `bit_remainders` for `remainder_of_signs`, which takes a *stretch* of it at a time.
+
+    A table for the whole of a long block would not stay in the cache. Both of these have the shape
+    (rows, 3 bytes, LANES), and their first row carries on the remainder of the stretches before.
+    """
+
+    whole_stretches: int
+    of_a_stretch: NDArray[np.uint8]
+    of_the_rest: NDArray[np.uint8]
+
+    @classmethod
+    def of(cls, remainders: NDArray[np.uint32]) -> Self:
+        whole_stretches, rest = divmod(len(remainders), _STRETCH_ROWS * LANES)
+        return cls(
+            whole_stretches=whole_stretches,
+            of_a_stretch=_in_bytes(remainders, _STRETCH_ROWS * LANES),
+            of_the_rest=_in_bytes(remainders, rest),
+        )
+
+
+def _in_bytes(remainders: NDArray[np.uint32], bits: int) -> NDArray[np.uint8]:
+    """The table for a stretch of so many bits."""
+    powers = np.pad(remainders[::-1], (0, bits + LANES))  # of x, from x⁰ up
+    own = np.r_[powers[bits : bits + LANES], np.pad(powers[:bits][::-1], (0, -bits % LANES))]
+    table = rows(3 * len(own) // LANES, np.uint8).reshape(-1, 3, LANES)
+    table[:] = own.astype("<u4").view(np.uint8).reshape(-1, LANES, 4)[..., :3].transpose(0, 2, 1)
     return table
 
 
-@inline
-def remainder_of_signs(values: NDArray[np.int8], table: NDArray[np.uint8]) -> Any:
+@subkernel
+def remainder_of_signs(values: NDArray[np.int8], remainders: SignRemainders) -> int:
     """The CRC remainder of one block, whose 1s are the negative `values`."""
-    low = middle = high = convert(0, np.uint8)
-    for row in range(len(table)):
-        ones = load(values, row) < 0
-        low ^= where(ones, load(table, 3 * row), 0)
-        middle ^= where(ones, load(table, 3 * row + 1), 0)
-        high ^= where(ones, load(table, 3 * row + 2), 0)
-    return np.int64(xor_of_lanes(low) | xor_of_lanes(middle) << 8 | xor_of_lanes(high) << 16)
+    total = np.int64(0)
+    for stretch in range(remainders.whole_stretches + 1):
+        is_whole = stretch < remainders.whole_stretches
+        table = remainders.of_a_stretch if is_whole else remainders.of_the_rest
+        zeros = convert(0, np.uint8)
+        octets = _with_row((zeros, zeros, zeros), total, table, 0)
+        for row in range(1, len(table)):
+            ones = load(values, stretch * _STRETCH_ROWS + row - 1) < 0
+            octets = _with_row(octets, ones, table, row)
+        low, middle, high = octets
+        total = np.int64(xor_of_lanes(low) | xor_of_lanes(middle) << 8 | xor_of_lanes(high) << 16)
+    return int(total)
+
+
+@inline
+def _with_row(
+    octets: tuple[Lanes, ...], ones: Mask, table: NDArray[np.uint8], row: int
+) -> tuple[Lanes, ...]:
+    """Each lane's share of the remainder's three bytes, after one more row of bits."""
+    return (
+        octets[0] ^ where(ones, load(table, 3 * row), 0),
+        octets[1] ^ where(ones, load(table, 3 * row + 1), 0),
+        octets[2] ^ where(ones, load(table, 3 * row + 2), 0),
+    )

@@ -10,7 +10,7 @@ import numpy as np
 
 from phy.batch import Batch
 from phy.simd.jit import inline, subkernel
-from phy.simd.lanes import convert, exchanged, load_from, store
+from phy.simd.lanes import convert, exchanged, load, load_from, store
 from phy.simd.transpose import transposed_bits
 
 _FACTOR = 0x9E3779B1
@@ -23,13 +23,6 @@ def _stir(value: Any) -> Any:
     return value ^ (value >> 15)
 
 
-@inline
-def with_word(value: np.uint32, word: np.uint32) -> np.uint32:
-    """One frame's hash after one more word."""
-    product = np.uint32((value ^ word) * _FACTOR)
-    return np.uint32(product ^ product >> 15)
-
-
 @subkernel
 def pack_decoded(batch: Batch) -> None:
     """Turn `decoded` into `decoded_words`, and hash those into `fingerprint`.
@@ -37,11 +30,18 @@ def pack_decoded(batch: Batch) -> None:
     `decoded` has an integer for each bit position, with one bit for each frame of the batch.
     Transposing it gives each frame its own 32-bit words.
     """
-    value = convert(0, np.uint32)
     for first in range(0, len(batch.decoded), 32):
         word = transposed_bits(exchanged(load_from(batch.decoded, first), 31))
         store(batch.decoded_words, first // 32, word)
-        value = _stir(value ^ word)
+    take_fingerprints(batch)
+
+
+@inline
+def take_fingerprints(batch: Batch) -> None:
+    """Hash each lane's `decoded_words` into its `fingerprint`."""
+    value = convert(0, np.uint32)
+    for word in range((len(batch.decoded) + 31) // 32):
+        value = _stir(value ^ load(batch.decoded_words, word))
     store(batch.fingerprint, 0, value)
 
 

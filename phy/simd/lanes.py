@@ -340,9 +340,14 @@ def even_lanes(_: Any, a: Any, b: Any) -> Any:
 
 
 @intrinsic
-def reversed_bits(_: Any, word: Any) -> Any:
-    """A 32-bit word with its bits in the opposite order."""
-    return types.uint32(types.uint32), lambda _, builder, __, args: builder.bitreverse(args[0])
+def octets_of(_: Any, word: Any) -> Any:
+    """A 32-bit word's four bytes, the highest first, each in eight neighbouring int8 lanes."""
+
+    def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        octets = builder.bitcast(args[0], ir.VectorType(ir.IntType(8), 4))
+        return shuffle(builder, octets, [3 - at // 8 for at in range(LANES)])
+
+    return LanesType(types.int8)(types.uint32), emit
 
 
 @intrinsic
@@ -402,7 +407,7 @@ def lane_count(mask: Mask) -> int:
 
 @intrinsic
 def like(_: Any, value: Any, number: Any) -> Any:
-    """A number in every lane, with the type and the width of `value`. Lanes stay as they are."""
+    """A number in every lane, with the type and the width of `value`."""
 
     def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
         return _as_vector(context, builder, args[1], number, value)

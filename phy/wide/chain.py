@@ -4,6 +4,7 @@
 A *label* is a byte with the bits of one symbol. phy/chain.py explains the other words.
 """
 
+import math
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -24,8 +25,8 @@ from phy.codes.ldpc.soft_buffer import (
     keep_passed_blocks,
     saturate_block,
 )
-from phy.crc import remainder_bytes, remainder_of_signs
-from phy.fingerprint import with_word
+from phy.crc import SignRemainders, remainder_of_signs
+from phy.fingerprint import take_fingerprints
 from phy.frame import Frame
 from phy.nr.mcs import SYMBOLS_PER_PRB
 from phy.ofdm.carrier import draw_own_taps
@@ -38,10 +39,12 @@ from phy.simd.lanes import (
     Lanes,
     Mask,
     convert,
+    exchanged,
     has_lane,
+    lane_numbers,
     load,
     load_from,
-    reversed_bits,
+    octets_of,
     room_for,
     rows,
     store,
@@ -86,7 +89,7 @@ class WideChain(NamedTuple):
     carrier: WideCarrier
     receiver: WideReceiver
     runs: Runs
-    remainders: NDArray[np.uint8]  # the batch's, as `remainder_bytes`
+    remainders: SignRemainders  # of the transport block
 
     block: NDArray[np.int8]  # the transport block, with its CRC
     doubled: NDArray[np.int8]  # the encoder's
@@ -108,8 +111,9 @@ class WideChain(NamedTuple):
         """As `Chain.allocate`."""
         batch = Batch.allocate(frame, selection_of(frame, attempts), esn0=esn0, seed=seed)
         work, pool = workspace(frame.code), Pool.allocate(frame, banks)
-        remainders, per_symbol = remainder_bytes(batch.remainders), frame.modulation.bits_per_symbol
+        graph, per_symbol = work.graph, frame.modulation.bits_per_symbol
         row_count = (SYMBOLS_PER_PRB * carrier.prbs + STRIP) // LANES + 1
+        in_whole_words = math.ceil(len(batch.block) / LANES) * LANES
         labels = rows(row_count, np.int8).ravel()
         return cls(
             batch=batch,
@@ -119,15 +123,15 @@ class WideChain(NamedTuple):
                 work=work,
                 most_buffers=pool.most_buffers,
                 pool=pool,
-                sums=room_for(work.graph.block_length, np.int16),
-                blocks=DecodedBlocks.allocate(work.graph, 1),
-                decoded=room_for(len(remainders) * LANES, np.int8),
+                sums=room_for(graph.block_length, np.int16),
+                blocks=DecodedBlocks.allocate(graph, 1),
+                decoded=room_for(in_whole_words, np.int8),
             ),
-            runs=runs_of(frame, attempts, work.graph.block_length),
-            remainders=remainders,
-            block=room_for(len(remainders) * LANES, np.int8),
+            runs=runs_of(frame, attempts, graph.lifting, graph.block_length, len(work.rings.turns)),
+            remainders=SignRemainders.of(batch.remainders),
+            block=room_for(in_whole_words, np.int8),
             doubled=doubled_columns(work.rings),
-            codeword=room_for(work.graph.block_length, np.int8),
+            codeword=room_for(graph.block_length, np.int8),
             labels=labels,
             received=rows(per_symbol * row_count, np.int16).reshape(per_symbol, -1),
         )
@@ -157,6 +161,7 @@ def _send(chain: WideChain, fresh: Mask, cleared: Mask) -> tuple[Mask, Mask, Mas
             carry_frame(chain.carrier, chain.batch, row, chain.modem, chain.labels, chain.received)
             passes, is_wrong = receive_frame(chain, row, has_lane(cleared, row))
             passed, wrong = passed | passes << row, wrong | is_wrong << row
+    take_fingerprints(chain.batch)
     return fresh, passed, wrong
 
 
@@ -167,23 +172,30 @@ def _bits_of(word: int) -> Lanes:
 
 
 @inline
+def _highest_first(word: int) -> Lanes:
+    """A word's hard bits, in the order of a payload's."""
+    own_bits = convert(convert(128, np.uint32) >> (lane_numbers() & 7), np.int8)
+    return _bits_of(octets_of(word) & own_bits != 0)
+
+
+@inline
 def _attach_crc(
-    bits: NDArray[np.int8], count: int, end: int, remainders: NDArray[np.uint8], mask: int
+    bits: NDArray[np.int8], count: int, end: int, remainders: SignRemainders, mask: int
 ) -> None:
     """Follow `count` hard bits by their CRC, up to `end`, and then by LANES zeros."""
     store_from(bits, count, 0)
     store_from(bits, end, 0)
     crc = (remainder_of_signs(bits, remainders) ^ mask) << LANES - (end - count)
-    store_from(bits, count, _bits_of(reversed_bits(crc)))
+    store_from(bits, count, _highest_first(crc))
 
 
 @subkernel
 def encode_frame(chain: WideChain, row: int) -> None:
     """From a lane's `payload` to `block`, and on through the encoder and scrambler to `labels`."""
     batch, work, codeword = chain.batch, chain.receiver.work, chain.codeword
-    graph = work.graph
+    graph, version = work.graph, batch.version[row]
     for word in range(len(chain.block) // LANES):
-        store(chain.block, word, _bits_of(reversed_bits(batch.payload[word, row])))
+        store(chain.block, word, _highest_first(batch.payload[word, row]))
     _attach_crc(chain.block, batch.payload_bits, len(batch.block), chain.remainders, batch.crc_mask)
     start_labels(chain.runs, chain.labels)
     for block in range(graph.blocks):
@@ -193,8 +205,8 @@ def encode_frame(chain: WideChain, row: int) -> None:
             store_from(codeword, at, 0)
         if graph.blocks > 1:
             _attach_crc(codeword, graph.data_bits, graph.block_bits, work.remainders, 0)
-        add_parity(graph, work.rings, chain.doubled, codeword)
-        select_block(chain.runs, batch.version[row], block, codeword, chain.labels)
+        add_parity(graph, work.rings, chain.doubled, codeword, chain.runs.columns[version])
+        select_block(chain.runs, version, block, codeword, chain.labels)
 
 
 @subkernel
@@ -203,13 +215,14 @@ def receive_frame(chain: WideChain, row: int, is_cleared: bool) -> tuple[bool, b
     receiver, version = chain.receiver, chain.batch.version[row]
     work, graph, blocks = receiver.work, receiver.work.graph, receiver.blocks
     buffer = receiver.pool.buffers[buffer_number(receiver.pool, row, chain.batch.bank[row])]
-    accepted = True
+    accepted, columns = True, chain.runs.columns[version]
     for block in range(graph.blocks):
         if is_cleared:
-            for at in range(0, graph.block_length, LANES):
+            for at in range(0, columns * graph.lifting, LANES):
                 store_from(receiver.sums, at, 0)
             add_block(chain.runs, version, block, chain.received, receiver.sums)
-            blocks.passed[0, block] = decode_block(work, receiver.sums, blocks.words[0, block])
+            words = blocks.words[0, block]
+            blocks.passed[0, block] = decode_block(work, receiver.sums, columns, words)
         else:
             _combine(chain, version, block, buffer)
             decode_or_recall(work, buffer, block, blocks, 0)
@@ -233,7 +246,7 @@ def _combine(chain: WideChain, version: int, block: int, buffer: NDArray[np.int1
 
 @inline
 def _check_and_pack(chain: WideChain, row: int) -> tuple[bool, bool]:
-    """Join the decoded code blocks into the lane's `decoded_words`, and take their fingerprint.
+    """Join the decoded code blocks into the lane's `decoded_words`.
 
     Says whether the transport block's CRC holds, and whether it differs from the one sent.
     """
@@ -242,10 +255,8 @@ def _check_and_pack(chain: WideChain, row: int) -> tuple[bool, bool]:
         for word, at in enumerate(range(0, graph.data_bits, LANES)):
             store_from(decoded, block * graph.data_bits + at, _bits_of(words[word]))
     store_from(decoded, len(batch.block), 0)
-    wrong, fingerprint = 0, np.uint32(0)
+    wrong = 0
     for at in range(len(decoded) // LANES):
         wrong |= load(decoded, at) != load(chain.block, at)
-        word = batch.decoded_words[at, row] = reversed_bits(load(decoded, at) < 0)
-        fingerprint = with_word(fingerprint, word)
-    batch.fingerprint[row] = fingerprint
+        batch.decoded_words[at, np.uint64(row)] = exchanged(load(decoded, at), 31) < 0
     return remainder_of_signs(decoded, chain.remainders) == batch.crc_mask, wrong != 0

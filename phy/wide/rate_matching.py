@@ -16,7 +16,16 @@ from phy.batch import selection_of
 from phy.frame import Frame
 from phy.nr.mcs import MOST_FORMATS
 from phy.simd.jit import inline, subkernel
-from phy.simd.lanes import LANES, Mask, lane_numbers, load_from, store_from, where
+from phy.simd.lanes import (
+    LANES,
+    Lanes,
+    lane_numbers,
+    load,
+    load_from,
+    store,
+    store_from,
+    where,
+)
 from phy.simd.references import by_reference
 
 _RUN = np.dtype([("bit", "i8"), ("symbol", "i8"), ("position", "i8"), ("length", "i8")])
@@ -28,17 +37,19 @@ class Runs(NamedTuple):
 
     runs: NDArray[np.void]
     first_runs: NDArray[np.int64]  # (versions, blocks + 1): of each block, and last their end
+    columns: NDArray[np.int64]  # by version: the codeword's that it reaches, or else the core's
     scrambler: NDArray[np.int8]  # as labels, with room for a last load
 
 
 @lru_cache(maxsize=MOST_FORMATS)
-def runs_of(frame: Frame, attempts: int, block_length: int) -> Runs:
+def runs_of(frame: Frame, attempts: int, z: int, block_length: int, core_columns: int) -> Runs:
     """Cut what a format's first `attempts` send into runs."""
     selection, per_symbol = selection_of(frame, attempts), frame.modulation.bits_per_symbol
     symbols, blocks = frame.symbols(1), frame.code.length // block_length
-    runs, first_runs = np.zeros(0, _RUN), []
+    runs, first_runs, columns = np.zeros(0, _RUN), [], []
     for positions in selection.positions:
         by_bit = positions[: symbols * per_symbol].reshape(symbols, per_symbol).T
+        columns.append(max((by_bit % block_length).max() // z + 1, core_columns))
         starts = np.flatnonzero(np.diff(by_bit, prepend=-2) != 1)
         block_of, position = np.divmod(by_bit.ravel()[starts], block_length)
         fields = *np.divmod(starts, symbols), position, np.diff(starts, append=by_bit.size)
@@ -47,12 +58,18 @@ def runs_of(frame: Frame, attempts: int, block_length: int) -> Runs:
         runs = np.r_[runs, np.array(list(zip(*fields, strict=True)), _RUN)[in_turn]]
     flips = frame.scrambler(symbols * per_symbol).reshape(symbols, per_symbol)
     labels = np.packbits(flips, axis=1, bitorder="little").ravel().view(np.int8)
-    return Runs(runs=runs, first_runs=np.array(first_runs), scrambler=np.pad(labels, (0, LANES)))
+    return Runs(
+        runs=runs,
+        first_runs=np.array(first_runs),
+        columns=np.array(columns, np.int64),
+        scrambler=np.pad(labels, (0, LANES)),
+    )
 
 
 @inline
-def _first_lanes(count: int) -> Mask:
-    return lane_numbers() < min(count, LANES)
+def _first_lanes(value: Lanes, count: int) -> Lanes:
+    """A value with zeros after so many lanes."""
+    return where(lane_numbers() < count, value, 0)
 
 
 @inline
@@ -68,11 +85,11 @@ def select_block(
 ) -> None:
     """Put the bits that a version sends of one block's codeword into their symbols' labels."""
     for run in runs.runs[runs.first_runs[version, block] : runs.first_runs[version, block + 1]]:
-        for at in range(0, run.length, LANES):
-            bits = load_from(codeword, run.position + at) & 1 << run.bit
-            if run.length - at < LANES:
-                bits = where(_first_lanes(run.length - at), bits, 0)
-            store_from(labels, run.symbol + at, load_from(labels, run.symbol + at) ^ bits)
+        bits, own = codeword[np.uint64(run.position) :], labels[np.uint64(run.symbol) :]
+        weight, (rows, rest) = np.int8(1 << run.bit), divmod(run.length, LANES)
+        for row in range(rows):
+            store(own, row, load(own, row) ^ load(bits, row) & weight)
+        store(own, rows, load(own, rows) ^ _first_lanes(load(bits, rows) & weight, rest))
 
 
 @subkernel
@@ -81,11 +98,18 @@ def add_block(
 ) -> None:
     """Descramble one block's soft bits, and add them to their places in `sums`."""
     for run in runs.runs[runs.first_runs[version, block] : runs.first_runs[version, block + 1]]:
-        of_bit = received[run.bit]
-        for at in range(0, run.length, LANES):
-            soft = load_from(of_bit, run.symbol + at)
-            is_flipped = load_from(runs.scrambler, run.symbol + at) & 1 << run.bit != 0
-            soft = where(is_flipped, 0 - soft, soft)
-            if run.length - at < LANES:
-                soft = where(_first_lanes(run.length - at), soft, 0)
-            store_from(sums, run.position + at, load_from(sums, run.position + at) + soft)
+        first, own = np.uint64(run.symbol), sums[np.uint64(run.position) :]
+        soft, flips = received[np.uint64(run.bit), first:], runs.scrambler[first:]
+        weight, (rows, rest) = np.int8(1 << run.bit), divmod(run.length, LANES)
+        for row in range(rows):
+            store(own, row, load(own, row) + _descrambled(soft, flips, weight, row))
+        last = _first_lanes(_descrambled(soft, flips, weight, rows), rest)
+        store(own, rows, load(own, rows) + last)
+
+
+@inline
+def _descrambled(
+    soft: NDArray[np.int16], flips: NDArray[np.int8], weight: np.int8, row: int
+) -> Lanes:
+    """One row of soft bits, negated where their labels of the scrambling sequence have a bit."""
+    return where(load(flips, row) & weight != 0, 0 - load(soft, row), load(soft, row))

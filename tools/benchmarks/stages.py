@@ -79,7 +79,12 @@ def ofdm() -> None:
     _time(scenario, stages, repeats=200, rounds=3, frames_at_once=1)
 
     work, noise = made.receiver.work, np.random.default_rng(0).integers(-99, 100, 2**16, np.int16)
-    arguments = work, noise, made.receiver.blocks.words[0, 0]
+    arguments = (
+        work,
+        noise,
+        work.graph.block_length // work.graph.lifting,
+        made.receiver.blocks.words[0, 0],
+    )
     job = partial(_compiled_loop(), block_decoder.decode_block, arguments, 100)
     seconds = medians({"iterations": job})["iterations"] / 100 / work.iterations
     vectors = math.ceil(work.graph.lifting / WIDE) * len(work.rings.columns)

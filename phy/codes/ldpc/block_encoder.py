@@ -26,8 +26,10 @@ def doubled_columns(rings: Rings) -> Bits:
 
 
 @subkernel
-def add_parity(graph: Graph, rings: Rings, doubled: Bits, codeword: Bits) -> None:
-    """Complete a codeword that starts with its systematic bits, and has room for a last store.
+def add_parity(graph: Graph, rings: Rings, doubled: Bits, codeword: Bits, columns: int) -> None:
+    """Complete the first `columns` of a codeword, from its systematic bits.
+
+    They are the core's at least, and the codeword has room for a last store.
 
     The sum of the core's layers gives the first parity column. Each other layer but the fourth then
     has only its last column unknown, which counts as zeros until it is solved for.
@@ -38,7 +40,7 @@ def add_parity(graph: Graph, rings: Rings, doubled: Bits, codeword: Bits) -> Non
     for column in range(first_parity + CORE_LAYERS):
         _double(doubled, column, codeword[column * z :], z)
 
-    for column in range(first_parity, graph.block_length // z):
+    for column in range(first_parity, columns):
         own, in_core = codeword[column * z :], column - first_parity < CORE_LAYERS
         if column == first_parity:
             _sum_layers(rings, doubled, 0, CORE_LAYERS, own)

@@ -45,6 +45,7 @@ class Rings(NamedTuple):
 
     routed_layers: NDArray[np.int64]  # of one entry: the mask of the layers that the route has
     sources: NDArray[np.uint16]  # where in `beliefs` each entry reads, for each of MOST_GROUPS
+    sources_at_home: NDArray[np.uint16]  # those of the core's entries, between iterations
     targets: NDArray[np.uint16]  # where each entry writes
     turns: NDArray[np.uint16]  # by column of the core: the bit that is first in its home
 
@@ -75,7 +76,8 @@ class Rings(NamedTuple):
             neutral=neutral,
             routed_layers=np.zeros(1, np.int64),
             sources=room_for(len(columns) * MOST_GROUPS, np.uint16),
-            targets=np.zeros(len(columns), np.uint16),
+            sources_at_home=room_for(len(columns) * MOST_GROUPS, np.uint16),
+            targets=room_for(len(columns), np.uint16),
             turns=np.zeros(core_columns, np.uint16),
             last_entries=np.zeros(core_columns, np.int64),
             places=np.zeros(core_columns, np.uint16),
@@ -96,22 +98,17 @@ def _modulo_z(offset: Any, z: Any) -> Any:
 
 
 @inline
-def load_round(rings: Rings, place: int, first: int) -> Lanes:
-    """WIDE beliefs of a ring, from any `first` under 2·Z on."""
-    in_ring = _modulo_z(np.uint64(first), np.uint64(rings.lifting))
-    return load_wide(rings.beliefs, np.uint64(place) + in_ring)
-
-
-@inline
 def load_bits(rings: Rings, column: int, first: int) -> Lanes:
     """Between iterations: the beliefs of WIDE bits of a column of the core, from one under Z on."""
-    return load_round(rings, column * RING_ROOM, first + rings.lifting - rings.turns[column])
+    z = np.uint64(rings.lifting)
+    in_ring = _modulo_z(np.uint64(first) + z - rings.turns[column], z)
+    return load_wide(rings.beliefs, np.uint64(column * RING_ROOM) + in_ring)
 
 
 @subkernel
 def route(rings: Rings, layers: int) -> None:
     """Work out where each entry reads and writes, when the layers of a mask take their turns."""
-    z, count, rings.routed_layers[0] = rings.lifting, len(rings.first_entries) - 1, layers
+    count, rings.routed_layers[0] = len(rings.first_entries) - 1, layers
     for layer in range(count):
         for entry in range(rings.first_entries[layer], rings.first_entries[layer + 1]):
             if layers >> layer & 1:
@@ -126,9 +123,7 @@ def route(rings: Rings, layers: int) -> None:
         entries = range(first, rings.first_entries[layer + 1] if layers >> layer & 1 else first)
         for entry in entries:
             column = rings.columns[entry]
-            start = convert(rings.shifts[entry] + z - rings.turns[column], np.uint16)
-            in_ring = _modulo_z(_modulo_z(start, z) + convert(lane_numbers(), np.uint16) * WIDE, z)
-            store_from(rings.sources, entry * MOST_GROUPS, in_ring + rings.places[column])
+            store_from(rings.sources, entry * MOST_GROUPS, _sources_of(rings, entry))
             is_last = entry == rings.last_entries[column]
             top -= not is_last
             rings.targets[entry] = column * RING_ROOM if is_last else rings.spare[top]
@@ -137,3 +132,14 @@ def route(rings: Rings, layers: int) -> None:
             if rings.places[column] > rings.neutral:
                 rings.spare[top], top = rings.places[column], top + 1
             rings.places[column], rings.turns[column] = rings.targets[entry], rings.shifts[entry]
+    for entry in range(rings.first_entries[CORE_LAYERS]):
+        store_from(rings.sources_at_home, entry * MOST_GROUPS, _sources_of(rings, entry))
+
+
+@inline
+def _sources_of(rings: Rings, entry: int) -> Lanes:
+    """Where each group reads an entry's beliefs, by its column's present place and turn."""
+    column, z = rings.columns[entry], rings.lifting
+    start = convert(rings.shifts[entry] + z - rings.turns[column], np.uint16)
+    in_ring = _modulo_z(_modulo_z(start, z) + convert(lane_numbers(), np.uint16) * WIDE, z)
+    return in_ring + rings.places[column]

@@ -127,7 +127,8 @@ def decode_or_recall(
             words[at // LANES] = load_from(buffer, _kept(graph, block) + at) < 0
         decoded.passed[row, block] = True
     else:
-        decoded.passed[row, block] = decode_block(work, buffer[block * graph.block_length :], words)
+        soft, columns = buffer[block * graph.block_length :], graph.block_length // graph.lifting
+        decoded.passed[row, block] = decode_block(work, soft, columns, words)
 
 
 @subkernel
