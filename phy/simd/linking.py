@@ -18,10 +18,20 @@ from llvmlite.binding import add_symbol
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
-from phy.simd.references import mark_as_constant
+from phy.simd.references import mark_as_constant, size_of
 
-# These look for closures and array expressions, which kernels don't have.
-_IDLE_PASSES = {"inline_closure_likes", "nopython_rewrites"}
+# These look for what kernels don't have: closures, array expressions, `with`, numba's own inlining,
+# and its `literally` and `literal_unroll`.
+_IDLE_PASSES = {
+    "inline_closure_likes",
+    "nopython_rewrites",
+    "with_lifting",
+    "inline_inlinables",
+    "inline_overloads",
+    "find_literally",
+    "literal_unroll",
+    "LiteralPropagation",
+}
 
 
 class Callee(NamedTuple):
@@ -97,6 +107,7 @@ class KernelCompiler(Compiler):  # type: ignore[misc]
     def compile_extra(self, function: Any) -> Any:
         """Compile a function as numba does, but into a library of our own class."""
         self.state.library = self.library_class(self.state.targetctx.codegen(), function.__name__)
+        self.state.targetctx.get_abi_sizeof = size_of
         was_collecting = gc.isenabled()
         gc.disable()  # its sweeps of numba's many objects would add a tenth to the time
         try:

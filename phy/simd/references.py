@@ -68,6 +68,12 @@ class _ReferenceModel(models.PrimitiveModel):  # type: ignore[misc]
 
 
 @cache
+def size_of(llvm_type: Any) -> int:
+    """A type's size in bytes. numba would have LLVM parse a module to find each variable's."""
+    return int(cpu_target.target_context.get_abi_sizeof(llvm_type))
+
+
+@cache
 def _offsets(kind: Reference) -> list[int]:
     """The offsets of a tuple's fields in bytes, and last its size. Nested references lie within."""
     context, offsets = cpu_target.target_context, [0]
@@ -75,7 +81,7 @@ def _offsets(kind: Reference) -> list[int]:
         if isinstance(member, Reference):
             size = _offsets(member)[-1]
         else:
-            size = context.get_abi_sizeof(context.get_value_type(member))
+            size = size_of(context.get_value_type(member))
         offsets.append(offsets[-1] + size + -size % _WORD)
     return offsets
 
