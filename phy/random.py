@@ -160,6 +160,7 @@ def _over_half_a_turn(phase: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     x = in_step(_to_float(phase << 1) * (math.pi / 2**32))
     q = x * x
     # Horner's rule for both series in turns, so that neither waits for its own last step.
+    # The cosine's has one term more, and so starts a step ahead.
     cos, sin = in_step(q * _COSINE[0] + _COSINE[1]), convert(_SINE[0], np.float32)
     for at in range(1, len(_SINE)):
         sin, cos = in_step(sin * q + _SINE[at]), in_step(cos * q + _COSINE[at + 1])

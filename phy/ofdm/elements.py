@@ -102,7 +102,8 @@ def combine(carrier: Any, response: Floats, at: int, first: int, step: int) -> N
     `first` on. `normalise` finishes each.
     """
     terms = carrier.series.shape[1]
-    # A count that is written out lets LLVM unroll the series. These are a walk's and a drive's.
+    # A count that is written out lets LLVM unroll the series. The Doppler of a walk needs three
+    # terms, and that of a drive four.
     if terms == 3:
         _combine(3, carrier, response, at, first, step)
     elif terms == 4:

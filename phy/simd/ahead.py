@@ -2,7 +2,8 @@
 
 numba compiles one function at a time in a process. So while this one works through a run's kernels
 from the first, another process takes some from the last, and saves them in the cache. This one
-finds them there when it gets to them. It never waits, so a helper that fails costs only the gain.
+finds them there when it gets to them. It never waits for a kernel, so a helper that fails costs
+only the gain.
 """
 
 import os

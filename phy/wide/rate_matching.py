@@ -37,7 +37,8 @@ class Runs(NamedTuple):
 
     runs: NDArray[np.void]
     first_runs: NDArray[np.int64]  # (versions, blocks + 1): of each block, and last their end
-    columns: NDArray[np.int64]  # by version: the codeword's that it reaches, or else the core's
+    # By version: how many of a codeword's columns it reaches. They are the core's at least.
+    columns: NDArray[np.int64]
     scrambler: NDArray[np.int8]  # as labels, with room for a last load
 
 

@@ -24,6 +24,7 @@ from phy.codes.ldpc.rings import (
     RING_ROOM,
     Rings,
     close_ring,
+    group_count,
     load_bits,
     route,
 )
@@ -160,7 +161,7 @@ def _restore_filler(work: BlockWorkspace) -> None:
 def _core_holds(rings: Rings) -> bool:
     """Whether the beliefs' signs satisfy every parity check of the core layers."""
     for layer in range(CORE_LAYERS):
-        for group, _ in enumerate(range(0, rings.lifting, WIDE)):
+        for group in range(group_count(rings)):
             signs = like(load_wide(rings.beliefs, 0), 0)
             for entry in range(rings.first_entries[layer], rings.first_entries[layer + 1]):
                 place = rings.sources_at_home[np.uint64(entry * MOST_GROUPS + group)]

@@ -25,6 +25,7 @@ from phy.codes.ldpc.rings import (
     RING_ROOM,
     Rings,
     close_ring,
+    group_count,
 )
 from phy.nr.base_graphs import CORE_LAYERS
 from phy.simd.jit import inline, unrolled
@@ -84,7 +85,7 @@ def iterate(rings: Rings, heard: int, messages: Bytes, no_messages: Bytes, is_fi
                 _update_middling_layer(_MOST_IN_REGISTERS + 1, degree, rings, layer)
             else:
                 _update_large_layer(degree, rings, layer)
-            messages = messages[degree * (rings.lifting + WIDE - 1 & -WIDE) :]
+            messages = messages[degree * group_count(rings) * WIDE :]
 
 
 @inline
@@ -141,7 +142,7 @@ def _write_group(
 def _update_layer(degree: int, rings: Rings, layer: _Layer) -> None:
     """Run a layer's checks, by each one's two least inputs."""
     inputs = registers(load_wide(rings.beliefs, 0), MOST_DEGREE)
-    for group, _ in enumerate(range(0, rings.lifting, WIDE)):
+    for group in range(group_count(rings)):
         check = _read_group(rings, layer, degree, group, inputs)
         _write_group(rings, layer, degree, group, inputs, check)
     _close_rings(degree, rings, layer)
@@ -153,7 +154,7 @@ def _update_large_layer(degree: int, rings: Rings, layer: _Layer) -> None:
 
     Reading waits for the cache and writing for arithmetic, so together they take less time.
     """
-    inputs, last = registers(load_wide(rings.beliefs, 0), MOST_DEGREE), (rings.lifting - 1) // WIDE
+    inputs, last = registers(load_wide(rings.beliefs, 0), MOST_DEGREE), group_count(rings) - 1
     check = _read_group(rings, layer, degree, 0, inputs)
     for group in range(last):
         next_check = _start_checks(rings, layer, group + 1)

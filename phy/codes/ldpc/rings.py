@@ -86,6 +86,12 @@ class Rings(NamedTuple):
 
 
 @inline
+def group_count(rings: Rings) -> int:
+    """The groups of a layer. The last may run on past Z, and then repeats the first checks."""
+    return (rings.lifting + WIDE - 1) // WIDE
+
+
+@inline
 def close_ring(rings: Rings, place: int) -> None:
     """Repeat a ring's first WIDE beliefs after its last, so that a load can wrap round."""
     store_from(rings.beliefs, place + rings.lifting, load_wide(rings.beliefs, place))
