@@ -16,6 +16,7 @@ from link.scenario.objects import is_multipath, refuse_to_move_the_other_channel
 from link.scenario.option import Derived
 from link.scenario.options import OPTIONS, option_named
 from link.scenario.parsers.lists import MAX_POINTS, expand_list
+from link.scenario.parsers.quantities import bit_rate_of
 from link.scenario.parsers.values import Duration, Number, PerSlot, not_one_value
 from link.scenario.scenario import Scenario
 
@@ -70,8 +71,12 @@ def setting_of(scenario: Scenario, name: str) -> Any:
 
 
 def settings_of(scenarios: Sequence[Scenario], name: str) -> list[Any]:
-    """Each scenario's `setting_of`. At one slot time, a time and its slots are the same setting."""
-    if len({scenario.slot_time for scenario in scenarios}) == 1:
+    """Each scenario's `setting_of`. At one slot time, a time and its slots are the same setting.
+
+    A load that was typed as a bit rate is one setting at any size of packet.
+    """
+    is_bit_rate = name == "load" and any(bit_rate_of(each.given.get(name)) for each in scenarios)
+    if len({scenario.slot_time for scenario in scenarios}) == 1 and not is_bit_rate:
         return [getattr(scenario, name) for scenario in scenarios]
     return [setting_of(scenario, name) for scenario in scenarios]
 
@@ -100,7 +105,7 @@ def _channels_of(axes: Axes) -> list[dict[str, Any]]:
 
     An axis has no repeats, so if any of its values differs from a given one, one of two does.
     """
-    names = ("fb_channel", "doppler", "delay_spread")
+    names = ("fb_channel", "doppler", "speed", "delay_spread")
     return _points({name: axes[name][:2] for name in names if name in axes})
 
 

@@ -60,6 +60,7 @@ def _settings_of(name: str, multipath: Any) -> dict[str, Any]:
     """The options that a Multipath sets, besides the channel that it is given as."""
     hertz = multipath.doppler_hz
     settings = {_ANTENNAS_OF[name]: multipath.antennas, "doppler": hertz and f"{hertz}Hz"}
+    settings |= {"speed": None, "carrier": None}  # the object's Doppler stands, even if it has none
     if multipath.profile in SCALED_PROFILES:
         settings["delay_spread"] = multipath.delay_spread
     return settings

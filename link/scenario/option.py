@@ -71,6 +71,7 @@ class Option:
     selects: Mapping[str, str] = field(default_factory=dict)  # defaults that it gives to others
 
     as_released: Any = None  # a value that means what the first release did without the option
+    is_only_a_unit: bool = False  # it says what an older option can, and so keeps its bit stream
     is_sequence: bool = False  # one value is itself a list, so a grid needs a list of lists
     has_commas: bool = False  # in one typed value, so that a grid doesn't split it at them
     # Where only some commas make a list: a typed value's points, given the option's name.

@@ -19,6 +19,7 @@ from link.scenario.parsers import (
     air,
     nr,
     order_file,
+    quantities,
     tables,
     timing,
     traffic,
@@ -85,7 +86,8 @@ _MODEL_QUALITY = ("pe", "attempt_failure")
 
 def _has_effect(value: object, option: Option) -> bool:
     is_as_released = isinstance(value, int | str) and value == option.as_released
-    return value is not None and value is not False and not is_as_released
+    is_set = value is not None and value is not False
+    return is_set and not (is_as_released or option.is_only_a_unit)
 
 
 def _default_bit_stream(value: Lookup) -> int:
@@ -162,20 +164,39 @@ class Options:
         rivals=("esn0", "ebn0"),
         also_replaces=_MODEL_QUALITY,
     )
-    k_factor: float | None = _channel(
-        Number(0, 1000),
+    k_factor: Converted[float | str, float | None] = _channel(
+        quantities.PowerRatio(0, 1000),
         "K",
-        "Rician K of the data or feedback channel, as a ratio, not in dB",
+        "The Rician K-factor of the data or feedback channel",
         default=3.0,
         only=(when.ANY_RICIAN,),
+        convert=lambda ratio, _: quantities.as_ratio(ratio),
     )
     doppler: Converted[float | str, float | None] = _channel(
         air.DOPPLER,
         "X",
-        "Doppler frequency times slot time, or the frequency itself",
-        when_absent="independent slots",
+        "The maximum Doppler frequency. A bare number is that frequency times the slot time",
+        default=Derived("that of `speed`, or else independent slots", air.doppler_of_speed),
         only=(when.ANY_FADING,),
         convert=air.doppler_per_slot,
+        also_replaces=("speed",),
+    )
+    speed: Converted[float | str, float | None] = _channel(
+        air.SPEED,
+        "SPEED",
+        "The UE's speed, which with `carrier` sets the Doppler",
+        only=(when.ANY_FADING,),
+        convert=air.speed_in_si,
+        also_replaces=("doppler",),
+        is_only_a_unit=True,
+    )
+    carrier: Converted[float | str, float | None] = _channel(
+        air.CARRIER,
+        "FREQUENCY",
+        "The carrier frequency, which turns `speed` into a Doppler",
+        only=(air.HAS_SPEED,),
+        also_replaces=("doppler",),
+        is_only_a_unit=True,
     )
     delay_spread: Converted[float | str, float | None] = _channel(
         air.DELAY_SPREAD,
@@ -785,7 +806,7 @@ LIMITS = ("rare", "packets", "errors", "precision")
 REAL_OPTIONS = {
     name: option.parse
     for name, option in OPTIONS.items()
-    if isinstance(option.parse, Number) and not option.parse.whole and name not in RUN
+    if isinstance(option.parse, Number) and not option.parse.whole and name not in (*RUN, "carrier")
 } | {"code_rate": nr.RATES}
 """The range of each of a link's options that is a real number."""
 

@@ -4,6 +4,7 @@ import os
 from typing import Any, NamedTuple
 
 from link.scenario.conditions import as_scheme
+from link.scenario.parsers.quantities import doppler_shift
 from link.scenario.parsers.timing import NEED_FIXED_TURNS
 from link.scenario.parsers.values import hertz_of
 from link.scenario.scenario import Scenario
@@ -90,5 +91,7 @@ def slot_time_sets_bits(scenario: Scenario) -> bool:
 
 
 def doppler_hertz(scenario: Scenario) -> float | None:
-    """The Doppler frequency, if it was given as one."""
+    """The Doppler frequency, if it was given as one or by a speed."""
+    if scenario.speed and scenario.carrier:
+        return doppler_shift(scenario.given["speed"], scenario.carrier)
     return hertz_of(scenario.given.get("doppler"))

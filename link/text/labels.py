@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
+from link.scenario.parsers.quantities import typed_quantity
 from link.scenario.protocol import doppler_hertz
 from link.scenario.scenario import Scenario, plain
 from mac import ORDERS, SCHEMES, Order, Scheme
@@ -36,6 +37,10 @@ def in_unit(scenario: Scenario, name: str) -> tuple[float, str] | None:
         return hertz, "Hz"
     if name == "load" and (rate := scenario.parts.traffic.load_per_second):
         return rate, "packets/s"
+    if name in ("load", "speed", "k_factor"):
+        return typed_quantity(scenario.given.get(name))
+    if name == "carrier" and scenario.carrier:
+        return scenario.carrier / 1e9, "GHz"
     if name == "delay_spread" and scenario.delay_spread:
         return 1e9 * scenario.delay_spread, "ns"
     if name == "slot_time":

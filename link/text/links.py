@@ -54,7 +54,7 @@ def channel_label(scenario: Scenario, esn0: float | None) -> str:
         f"gains of {plain(scenario.gains)}"
         if scenario.gains
         else _channel_name(scenario.channel, scenario),
-        scenario.channel == "rician" and f"K {scenario.k_factor:g}",
+        scenario.channel == "rician" and _k_factor_words(scenario),
         scenario.channel in SCALED_PROFILES
         and f"delay spread {with_unit(scenario, 'delay_spread')}",
         _doppler_words(scenario),
@@ -87,7 +87,7 @@ def pucch_label(scenario: Scenario, *, with_snr: bool = True) -> str:
         f"{_channel_name(channel, scenario)} at {scenario.parts.feedback.scs} kHz"
         if channel in MULTIPATH
         else channel,
-        channel == "rician" and f"K {scenario.k_factor:g}",
+        channel == "rician" and _k_factor_words(scenario),
         channel in SCALED_PROFILES and f"delay spread {with_unit(scenario, 'delay_spread')}",
         channel != "awgn" and _doppler_words(scenario),
         antennas > 1 and f"{antennas} antennas",
@@ -106,7 +106,16 @@ def _doppler_words(scenario: Scenario) -> str | None:
     """The Doppler as a phrase, in Hz if it was given so and else per slot, or None without one."""
     if not scenario.doppler:
         return None
-    return f"Doppler {with_unit(scenario, 'doppler') or f'{scenario.doppler:g}'}"
+    doppler = f"Doppler {with_unit(scenario, 'doppler') or f'{scenario.doppler:g}'}"
+    if scenario.speed:
+        return f"{doppler} ({with_unit(scenario, 'speed')} at {with_unit(scenario, 'carrier')})"
+    return doppler
+
+
+def _k_factor_words(scenario: Scenario) -> str:
+    """The Rician K-factor as a ratio, and in dB too if it was given so."""
+    in_db = with_unit(scenario, "k_factor")
+    return f"K {scenario.k_factor:g}" + (f" ({in_db})" if in_db else "")
 
 
 def _frame_words(scenario: Scenario) -> Iterator[str]:

@@ -266,6 +266,8 @@ def send(source: str, output: str, file: str | None, options: dict[str, Any], as
         *_OF_FEEDBACK,
         "k_factor",
         "doppler",
+        "speed",
+        "carrier",
         "delay_spread",
         "delay_profile",
         "rows",
@@ -284,7 +286,7 @@ def send(source: str, output: str, file: str | None, options: dict[str, Any], as
 @click.option(
     "--bits",
     metavar="N",
-    help="Bits to send at each point. With --doppler or --report-bits the default is 1e6. "
+    help="Bits to send at each point. With --doppler, --speed or --report-bits the default is 1e6. "
     "Default: 1e7.",
 )
 @plot_flag("the rates against Eb/N0, or a PUCCH's SNR")
@@ -301,13 +303,15 @@ def feedback(options: dict[str, Any], bits: Any, plot: str | None, as_json: bool
     is_pucch = "pucch" in options
     if not options.keys() & {"p", "p0", "p1", "fb_ebn0", "fb_snr"}:
         options |= {"fb_snr": _PUCCH_SNRS} if is_pucch else {"fb_ebn0": _FEEDBACK_EBN0S}
-    if "doppler" not in options and not is_pucch:
-        refuse(options, ["slot_time"], "without `doppler` or `pucch`")
+    if not options.keys() & {"doppler", "speed", "pucch"}:
+        refuse(options, ["slot_time"], "without `doppler`, `speed` or `pucch`")
     if "delay_profile" in options:  # there is no data channel for it to select
         options = {"fb_channel": CUSTOM_PROFILE} | options
     scenarios, rows = link.grid(channel="model", **options), []
     bits = (
-        (10**6 if options.keys() & {"doppler", "report_bits"} else 10**7) if bits is None else bits
+        (10**6 if options.keys() & {"doppler", "speed", "report_bits"} else 10**7)
+        if bits is None
+        else bits
     )
     with console.picture(plot) as draw, console.working("Measuring") as (bars, task):
         for scenario in scenarios:

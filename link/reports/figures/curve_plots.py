@@ -39,6 +39,7 @@ _LOG_AXES = (
     "p0",
     "p1",
     "doppler",
+    "speed",
     "delay_spread",
     "payload_bytes",
     "grant_loss",

@@ -23,6 +23,8 @@ _PHRASES = {
     "attempt_failure": "attempts fail at {}",
     "k_factor": "Rician K = {}",
     "doppler": "Doppler {}",
+    "speed": "{}",
+    "carrier": "{} carrier",
     "delay_profile": "taps of {}",
     "scs": "{} kHz subcarriers",
     "estimation": "{} estimation",

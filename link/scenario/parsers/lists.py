@@ -12,29 +12,25 @@ from typing import Any
 
 from link.errors import InputError, shown, warn
 from link.scenario.parsers.values import (
-    FREQUENCY,
     PROBABILITY,
-    TIME,
-    Duration,
     Number,
-    PerSlot,
     comma_error,
 )
 
 MAX_POINTS = 100_000
-_ANY_SIZE = Number(0, 1e12)
+_ANY_SIZE = Number(-1e12, 1e12)
 
 
 def curve(name: str, value: Any, each: Number = PROBABILITY) -> tuple[float, ...]:
     """Parse a rate for each attempt, from a sequence or from text with commas."""
-    items = split(name, value) if isinstance(value, str) else value
+    items = split(name, value, each) if isinstance(value, str) else value
     items = list(items) if isinstance(items, Iterable) else [items]
     if not 1 <= len(items) <= 32:
         raise InputError(f"`{name}` must have 1 to 32 values, not {len(items)}")
     return tuple(each(name, item) for item in items)
 
 
-def split(name: str, text: str) -> list[str]:
+def split(name: str, text: str, number: Number) -> list[str]:
     """The items of a typed list.
 
     A comma that looks like a decimal comma, as in 0,05 or 1,5%, is refused. A bare number before
@@ -48,7 +44,8 @@ def split(name: str, text: str) -> list[str]:
             continue
         if after.endswith("%"):  # 1,5% would start with 100%
             raise comma_error(name, text)
-        if TIME.fullmatch(after) or FREQUENCY.fullmatch(after):
+        if number.with_unit and number.with_unit.fullmatch(after):
+            number(name, bare)  # which refuses it, if the option needs a unit
             warn(f"in `{name}` {text}, {bare} has no unit; if it should, give each value its own")
     return items
 
@@ -56,7 +53,7 @@ def split(name: str, text: str) -> list[str]:
 def expand_list(name: str, text: str, number: Number) -> list[Any]:
     """The values of a typed list of numbers and ranges."""
     values: list[Any] = []
-    for part in split(name, text):
+    for part in split(name, text, number):
         values += expand(name, part, number)
         if len(values) > MAX_POINTS:
             raise InputError(f"`{name}` has over {MAX_POINTS:,} values")
@@ -68,7 +65,7 @@ def expand(name: str, text: str, number: Number) -> list[Any]:
     parts = text.split(":")
     if len(parts) == 1:
         return [number(name, text)]
-    pattern = {Duration: TIME, PerSlot: FREQUENCY}.get(type(number))
+    pattern = number.with_unit
     matches = [pattern.fullmatch(part) for part in parts] if pattern else []
     if len(units := {match[2].lower() for match in matches if match}) == 1:
         bare = (match[1] if match else part for match, part in zip(matches, parts, strict=True))

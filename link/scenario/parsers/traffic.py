@@ -6,6 +6,7 @@ are warnings about how it was read.
 """
 
 from collections.abc import Callable
+from decimal import Decimal
 from enum import StrEnum
 from itertools import product
 from typing import Any
@@ -14,11 +15,11 @@ from link.errors import InputError, as_text, shown, warn
 from link.files.tables.unit_names import unit_named
 from link.scenario.conditions import REAL_FRAMES
 from link.scenario.option import Condition, Lookup
+from link.scenario.parsers.quantities import Load, bit_rate_of
 from link.scenario.parsers.tables import check_table, is_table
 from link.scenario.parsers.values import (
     Choice,
     Duration,
-    PerSlot,
     hertz_of,
     in_slots,
     longest_delay,
@@ -27,7 +28,7 @@ from link.scenario.parsers.values import (
 )
 
 PATTERNS = Choice(("poisson", "periodic"))
-LOAD = PerSlot(1e-4, 32, per_second="/s", is_share=True)
+LOAD = Load(1e-4, 32, per_second="/s", is_share=True)
 _MOST_LOAD_OF_A_FILE = 1000  # nobody typed it, and the run says that it is an overload
 DEADLINE = Duration(0, 10**6, whole=True, in_slots=True)
 PROPAGATION = Duration(0, 10_000, whole=True, in_slots=True)
@@ -86,16 +87,33 @@ TABLE_UNITS = TableUnits()
 
 
 def load_per_slot(load: float | str, value: Lookup) -> float:
-    """The load in packets per slot, whether it was given so or as packets per second."""
-    if (rate := hertz_of(load)) is None:
+    """The load in packets per slot, whether it was given so, or per second, or as a bit rate."""
+    if not isinstance(load, str):
         return float(load)
-    slot_time = value("slot_time")
+    rate, slot_time, sizes = hertz_of(load), value("slot_time"), ""
+    unit, per_packet = "/s", 1.0
+    if rate is None:
+        size = _mean_packet_bytes(load, value)
+        rate = float(Decimal(repr(bit_rate_of(load))) * 10**6 / (8 * Decimal(repr(size))))
+        unit, per_packet, sizes = " Mbit/s", 8e-6 * size, f" and packets of {size:.6g} bytes"
     if not LOAD.low <= per_slot(rate, slot_time) <= LOAD.high:
+        least, most = (per_packet * end / slot_time for end in (LOAD.low, LOAD.high))
         raise InputError(
-            f"`load` {load} is out of range: with slots of {1000 * slot_time:g} ms it takes "
-            f"{LOAD.low / slot_time:g}/s to {LOAD.high / slot_time:g}/s"
+            f"`load` {load} is out of range: with slots of {1000 * slot_time:g} ms{sizes} it takes "
+            f"{least:g}{unit} to {most:g}{unit}"
         )
     return per_slot(rate, slot_time)
+
+
+def _mean_packet_bytes(load: str, value: Lookup) -> float:
+    """The payload of a mean packet, which turns a bit rate into packets. Padding is left out."""
+    if reason := _without_sizes(value):
+        raise InputError(
+            f"`load` {load} is a bit rate, but packets have no size {reason}; give packets a "
+            "second, such as 500/s"
+        )
+    size = value("payload_bytes")
+    return float(value("arrivals").packet_lengths(size).mean() if has_file(value) else size)
 
 
 def arrivals(name: str, value: Any) -> Any:

@@ -5,7 +5,7 @@ import numbers
 import re
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any
+from typing import Any, ClassVar
 
 from link.errors import InputError, as_text, nearest, shown, warn
 from link.files.tables.cells import MINUS_SIGNS
@@ -36,6 +36,8 @@ class Number:
     open_high: bool = False
     whole: bool = False
     is_share: bool = False
+    # How a value is typed in another unit, if it can be: its groups are the number and that unit.
+    with_unit: ClassVar[re.Pattern[str] | None] = None
 
     def __call__(self, name: str, value: Any) -> Any:
         """Parse a value to an int or a float, or raise an InputError if it is out of range."""
@@ -88,6 +90,7 @@ class Duration(Number):
 
     in_slots: bool = False
     counts: str = "slots"  # what a bare number is of, if it is `in_slots`
+    with_unit: ClassVar = TIME
 
     def __call__(self, name: str, value: Any) -> Any:
         """Parse a bare number as it is, and a time to seconds or, if `in_slots`, to text in ms."""
@@ -115,6 +118,7 @@ class PerSlot(Number):
     """A frequency times the slot time. One with a unit stays text until that is known: "100Hz"."""
 
     per_second: str = "Hz"  # how that unit is written
+    with_unit: ClassVar = FREQUENCY
 
     def __call__(self, name: str, value: Any) -> Any:
         """Parse a bare number as it is, and a frequency to text in Hz or /s."""
@@ -133,8 +137,9 @@ class PerSlot(Number):
 
 
 def hertz_of(given: Any) -> float | None:
-    """The frequency in a parsed value such as "100Hz" or "50/s", or None for a bare number."""
-    return float(given.removesuffix("Hz").removesuffix("/s")) if isinstance(given, str) else None
+    """The frequency in a parsed value such as "100Hz" or "50/s", or None for any other value."""
+    match = FREQUENCY.fullmatch(given) if isinstance(given, str) else None
+    return float(match[1]) if match else None
 
 
 def per_slot(hertz: float, slot_time: float) -> float:

@@ -25,6 +25,7 @@ class CarrierPart(Part):
 
     options = (
         *("channel", "esn0", "ebn0", "bler", "k_factor", "doppler", "antennas", "estimation"),
+        *("speed", "carrier"),
         *("delay_spread", "delay_profile", "scs", "bler_table", "rows", "abstract"),
         *("gains", "gains_column", "gains_unit", "gains_normalize"),
         *("pe", "g", "attempt_failure", "grant_loss", "grant_boost"),

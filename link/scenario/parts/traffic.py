@@ -118,6 +118,10 @@ class TrafficPart(Part):
             return self.payload_bytes
         return float(self.messages.packet_lengths(self.payload_bytes).mean())
 
+    def megabits_a_second(self, packets_a_slot: float) -> float:
+        """The payload that so many packets in each slot come to, in Mbit/s."""
+        return 8e-6 * self.mean_packet_bytes * packets_a_slot / self.slot_time
+
     @property
     def file_seconds_a_slot(self) -> float:
         """The seconds of a file of arrivals that one slot plays.

@@ -7,6 +7,7 @@ from typing import Any, Self
 from link.errors import InputError, nearest, shown
 from link.scenario import Scenario
 from link.scenario.options import OPTIONS, REAL_OPTIONS
+from link.scenario.parsers.air import speed_range
 from link.scenario.parsers.values import Number
 from link.scenario.rules import option_name
 from link.search.finding.probes import Scale
@@ -18,6 +19,7 @@ _STARTS = {
     "grant_boost": 0.0,
     "alpha": 0.0,
     "load": 0.2,
+    "speed": 1.0,
     "slot_time": 0.001,
     "code_rate": 0.5,
 }
@@ -40,6 +42,8 @@ class Axis:
     def named(cls, word: Any) -> Self:
         """The axis of an option, however its name is spelled."""
         name = option_name(str(word))
+        if name == "carrier":
+            raise InputError("`carrier` only scales the Doppler; find speed or doppler instead")
         if name in OPTIONS and name not in REAL_OPTIONS:
             raise InputError(
                 f"`{name}` is not a real number of the link, so it can't be found; list its values "
@@ -96,9 +100,11 @@ class Axis:
         is_regular = self.option == "load" and traffic.has_queue and not traffic.is_poisson
         is_of_a_table = self.option == "esn0" and scenario.parts.carrier.has_rate_table
         usual = 0.05 if self.is_logarithmic else 0.2 if self.number.unit == "dB" else 0.02
-        high = self.number.high * (0.999 if self.number.open_high else 1)
+        low, high = self.number.low, self.number.high * (0.999 if self.number.open_high else 1)
+        if self.option == "speed" and scenario.carrier:
+            low, high = speed_range(scenario.carrier, scenario.slot_time)
         return Scale(
-            low=self.coordinate_of(self.number.low),
+            low=self.coordinate_of(low),
             high=self.coordinate_of(high),
             step=15 * usual,
             tolerance=tolerance or usual,

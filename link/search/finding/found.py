@@ -22,9 +22,10 @@ from link.results.summarised import Summarised, json_object, summary_of
 from link.scenario import Scenario
 from link.scenario.grids import varying_options
 from link.scenario.options import OPTIONS
+from link.scenario.parsers.quantities import METRES_A_SECOND
 from link.search.causes import main_cause
 from link.search.check_text import Check, check_rows, verdict_on_check
-from link.text.labels import Labels, with_unit
+from link.text.labels import Labels, in_unit, with_unit
 from link.text.numbers import rate
 from link.text.table import Rows, Table
 
@@ -122,13 +123,21 @@ def _value_text(
     """
     value = float(Fraction(value))  # a code rate is text
     scenario = found.result.scenario
-    if unit := getattr(OPTIONS[found.option].parse, "unit", ""):
+    _, typed_unit = in_unit(asked_scenario(found), found.option) or (None, None)
+    unit = getattr(OPTIONS[found.option].parse, "unit", "")
+    if typed_unit == "dB" and value > 0:
+        value, unit = 10 * math.log10(value), "dB"
+    if unit:
         number = _decimal(value).quantize(Decimal("0.01"), rounding)
         return f"{number:z} {unit}" if with_units else f"{number:z}"
     if found.option == "doppler" and scenario.parts.timing.has_slot_time:
         value, unit = value / scenario.slot_time, " Hz"
-    elif found.option == "load" and asked_scenario(found).parts.traffic.load_per_second:
+    elif typed_unit == "packets/s":
         value, unit = value / scenario.slot_time, " packets/s"
+    elif typed_unit == "Mbit/s":
+        value, unit = scenario.parts.traffic.megabits_a_second(value), " Mbit/s"
+    elif typed_unit in METRES_A_SECOND:
+        value, unit = value / float(METRES_A_SECOND[typed_unit]), f" {typed_unit}"
     elif found.option == "delay_spread":
         value, unit = 1e9 * value, " ns"
     elif found.option == "slot_time":
