@@ -31,7 +31,7 @@ def read_bytes(path: AnyPath, limit: int) -> bytes:
     with open_to_read(path) as file:
         data = file.read(limit + 1)
     if len(data) > limit:
-        raise InputError(f"{path} is over the limit of {limit // MEGABYTE} MB")
+        raise InputError(f"{path} is over the limit of {limit // MEGABYTE} MB; give a smaller file")
     return data
 
 

@@ -98,9 +98,11 @@ def _read_curve(kept: Kept) -> BlerTable:
                 f"its error rate climbs back after {place}, as where another curve starts; keep "
                 f"one curve, or give {kept.flag_for_all} if these are one"
             )
-        doubts.append(f"the rate in {place} was raised to a later one's")
+        doubts.append(
+            f"the rate in {place} was raised to that at a higher SNR, since the curve must not rise"
+        )
     if header_of(snr).names(units.SNR_PER_BIT):
-        doubts.append("its SNR is Eb/N0, so `esn0` is too")
+        doubts.append("its SNR is Eb/N0, so `esn0` is read as Eb/N0 too")
     rate_words = f"over {table.label(trials)}" if trials else f"as {rate_unit}"
     return BlerTable(
         content=np.array([snrs, falling], "<f8").tobytes(),
@@ -172,7 +174,10 @@ def _rates_from_counts(errors: Column, trials: Column) -> _Converted:
     if len(failed) != len(tried):
         raise TableError("it needs as many counts of trials as of errors")
     if (wrong := (failed > tried) | (failed % 1 != 0)).any():
-        raise TableError(f"{errors.place(wrong.argmax())} needs whole errors, no more than trials")
+        raise TableError(
+            f"{errors.place(wrong.argmax())} needs a whole number of errors, no more than its "
+            "trials"
+        )
     if errors.in_thousands or trials.in_thousands:
         raise TableError("a count such as 1,000 has a separator or a fraction; write whole numbers")
     return _Converted(failed / tried, "counts")

@@ -151,7 +151,9 @@ def _nanoseconds(column: Column) -> tuple[NDArray[np.float64], str]:
     """
     values, unit = _numbers(column), header_of(column).unit(units.DELAY)
     if column.in_thousands and unit and unit.factor <= 1e-9 and (values % 1 == 0).sum() > 1:
-        raise TableError("a delay such as 1,500 has a separator or a fraction; write it without")
+        raise TableError(
+            "a delay such as 1,500 has a separator or a fraction; write it as 1500 or 1.5"
+        )
     if unit is None and abs(values).max() >= _LIKELY_SECONDS:
         raise TableError("its delays have no unit; name their column Delay (ns) or Delay (us)")
     unit = unit or known("s")

@@ -107,7 +107,7 @@ def _read_gains(kept: Kept, reading: Reading) -> Gains:
 
 def _too_large(form: Form, label: str, values: NDArray[Any], at: Any) -> TableError:
     """The error for the value at index `at`, whose gain is too large. `label` names its column."""
-    problem = f"{form.columns[0].place(at)} is no gain of {_LARGEST:g} or less"
+    problem = f"{form.columns[0].place(at)} is not a gain of {_LARGEST:g} or less"
     if form.unit == "db" and np.isfinite(values[at]):
         problem += f": column {label} was read as dB, and has {values[at]:g}"
         problem += "; if these are plain ratios, give `gains_unit` power"

@@ -54,7 +54,8 @@ def read_message_table(kept: Kept, reading: Reading) -> RawMessages:
     if header_of(time).names(units.GAP) and any(term.column for term in kept.terms):
         times = _seconds_from_all_gaps(kept, time, unit.factor if unit else 1)
         doubts.append(
-            "each gap was taken to be from the row before it, even if `rows` leaves that out"
+            "each inter-arrival gap was counted from the row before it in the file, even where "
+            "`rows` leaves that row out"
         )
     else:
         times = _seconds(time, numbers, unit.factor if unit else 1)
@@ -236,7 +237,9 @@ def _bytes(column: Column, scale: float) -> NDArray[Any]:
     if column.in_thousands and scale <= 1:
         raise TableError("a size such as 1,500 has a separator or a fraction; write whole numbers")
     if (wrong := (sizes < 0) | ((sizes % 1 != 0) & (scale <= 1))).any():
-        raise TableError(f"the size in {column.place(wrong.argmax())} is no whole number of bytes")
+        raise TableError(
+            f"the size in {column.place(wrong.argmax())} is not a whole number of bytes"
+        )
     return np.asarray(np.ceil(np.round(sizes * scale, 6)))  # 2.007 kB is not quite 2,007 in floats
 
 

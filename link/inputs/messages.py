@@ -128,7 +128,10 @@ def _messages(raw: RawMessages) -> Messages:
     if len(times) == 0:
         raise TableError("it has no messages")
     if times.min() == times.max():
-        raise TableError("it needs messages at two times or more, to know when to repeat")
+        raise TableError(
+            "it needs messages at two times or more, since the file is replayed in a loop whose "
+            "period comes from them"
+        )
     messages, order = np.zeros(len(times), _MESSAGE), np.argsort(times, kind="stable")
     messages["time"], messages["size"] = times[order] - times.min(), raw.sizes[order]
     return Messages(

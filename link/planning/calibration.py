@@ -104,7 +104,7 @@ def _esn0_by_sampling(frame: Frame, channel: Channel, bler: float) -> float:
         step = (_log_odds(bler) - _log_odds(rates[last.middle])) / slope
         return min(max(round(last.middle + step), last.low), last.high) / 100
     if last.high == _ESN0_RANGE.high:
-        why = ", where estimation sets a floor" if channel.has_estimation_error else ""
+        why = ", where channel estimation sets a floor" if channel.has_estimation_error else ""
         raise _out_of_reach(bler, why)
     return last.high / 100
 

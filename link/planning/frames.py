@@ -120,11 +120,14 @@ def _users_code(given: UserCode, block_bits: int, incremental: bool) -> Code:
     from phy.codes.callback import CallbackCode
 
     if given.original is None:
-        raise InputError("a database keeps no code; replace `code` with your own object")
+        raise InputError(
+            "a database keeps no code, only the name of your own channel code; replace `code` with "
+            "your own object to run this scenario"
+        )
     if given.block_bits not in (None, block_bits):
         raise InputError(
-            f"`code` {given.name} has blocks of {given.block_bits} bits, but `payload_bytes` and "
-            f"`crc` make {block_bits}"
+            f"`code` {given.name} has code blocks of {given.block_bits} bits, but `payload_bytes` "
+            f"and `crc` make {block_bits}"
         )
     own = given.original(block_bits) if given.block_bits is None else given.original
     code = CallbackCode(block_bits, own=own, identity=given.identity, incremental=incremental)
@@ -155,11 +158,14 @@ def prbs_of(scenario: Scenario) -> int:
     prbs = math.ceil(frame.most_symbols(scenario.attempts) / SYMBOLS_PER_PRB)
     if prbs > MOST_PRBS:
         raise InputError(
-            f"this frame needs {prbs:,} resource blocks, and a carrier has at most {MOST_PRBS}; "
-            "lower `payload_bytes`, or raise `code_rate` or `modulation`"
+            f"one transmission needs {prbs:,} resource blocks (PRBs), and a carrier has at most "
+            f"{MOST_PRBS}; lower `payload_bytes`, or raise `code_rate` or `modulation`"
         )
     if scenario.parts.feedback.hops_on_multipath and prbs > (scenario.carrier_prbs or prbs):
-        warn(f"this frame takes {prbs} resource blocks, which is more than `carrier_prbs`")
+        warn(
+            f"one transmission takes {prbs} resource blocks (PRBs), which is more than "
+            "`carrier_prbs`; raise `carrier_prbs`, or lower `payload_bytes`"
+        )
     return prbs
 
 

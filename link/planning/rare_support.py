@@ -15,7 +15,7 @@ RARE = Support(
     reasons={
         TrafficPart.has_fast_arq: (
             "rare-event simulation runs short stretches of a link, but with `fast_arq` a packet "
-            "may wait any time for its notice"
+            "may wait any time for the receiver to report a false ACK"
         )
     },
 )

@@ -32,7 +32,9 @@ def setup_of(scenario: Scenario) -> Setup:
     if carrier.is_abstract:
         ABSTRACTION.require(scenario.parts, "leave out `abstract`")
     elif carrier.adapts:
-        ABSTRACTION.require(scenario.parts, "it sets the CQI, so give a fixed `mcs`")
+        ABSTRACTION.require(
+            scenario.parts, "`mcs` auto takes its CQI from the abstraction, so give a fixed `mcs`"
+        )
     protocol, channel = protocol_of(scenario), channel_of(scenario)
     check_scheme(protocol)
     if carrier.adapts:

@@ -132,8 +132,8 @@ def check_memory(setup: Setup, traffic: Traffic) -> None:
     buffers = traffic.processes * setup.window
     if buffers * setup.decoder.buffer_bytes > _MOST_SOFT_BYTES:
         raise InputError(
-            f"{buffers} soft buffers of this frame are over a worker's limit of 4 GB; lower "
-            "`processes`, `acks` or `payload_bytes`"
+            f"{buffers} HARQ soft buffers of this size are over a worker's limit of 4 GB of "
+            "memory; lower `processes`, `acks` or `payload_bytes`"
         )
 
 
@@ -145,7 +145,8 @@ def _with_settled_queue(setup: Setup, traffic: Traffic, queue: Queue) -> Setup:
     if queue.demand > 1:
         warn(
             f"a load of {traffic.load:.4g} is more than the link carries, which is about "
-            f"{1 / queue.t_bar:.2g} packets a slot; the queue will fill and overflow"
+            f"{1 / queue.t_bar:.2g} packets a slot; the queue will fill and overflow unless you "
+            "lower `load`"
         )
     backlog, settling_time = _timescales(
         queue, traffic.pattern, setup.channel.fading, setup.attempts

@@ -13,7 +13,7 @@ from link.text.table import Rows
 _OFTEN = 0.05  # of blocks, at a limit
 _NEARLY = 0.9  # of the target
 _LARGE_STEP_DB = 2  # of which a few NAKs in a row cross the offset's whole range
-_LARGE_STEP = "its steps are so large that a few answers swing it that far; lower olla_step"
+_LARGE_STEP = "its steps are so large that a few ACKs or NAKs swing it that far; lower olla_step"
 _FEW_BLOCKS = 30
 _RANGE = 4  # MCSs in a part of the histogram
 
@@ -54,21 +54,25 @@ def adaptation_notes(result: Any, *, in_a_table: bool) -> list[str]:
     notes = []
     if result.transmissions < _FEW_BLOCKS:
         notes.append(
-            "so few packets fill only a few blocks, or part of one, so the airtime and the rates "
-            "mean little; ask for more packets"
+            "this run's packets fill only a few transport blocks, or part of one, so the airtime "
+            "and the rates mean little; ask for more packets"
         )
     if not result.steady:
         or_queue = (
             ", or the queue was still filling" if result.scenario.parts.traffic.has_queue else ""
         )
         notes.append(
-            f"not the steady state: the OLLA offset had not forgotten its start{or_queue}, so "
-            "these figures depend on the run's length"
+            f"not the steady state: the OLLA offset had not settled{or_queue}, so these results "
+            "depend on the run's length"
         )
     elif is_often_at_limit(result):
         is_high = result.mean_offset > 0
         limit = OFFSET_LIMIT_DB if is_high else -OFFSET_LIMIT_DB
-        often = "in some rows" if in_a_table else f"for {result.offset_at_limit:.0%} of blocks"
+        often = (
+            "in some rows"
+            if in_a_table
+            else f"for {result.offset_at_limit:.0%} of transport blocks"
+        )
         why = _why_so_high(result) if is_high else _why_so_low(result)
         notes.append(f"the OLLA offset sat at its limit of {limit:+g} dB {often}: {why}")
     return notes
@@ -93,7 +97,7 @@ def _why_so_high(result: Any) -> str:
         sources = {
             "misread ACKs": result.p1,
             "missed grants": result.missed_grants,
-            "answers that rest on several bits or blocks": result.scenario.acks,
+            "feedback that combines several bits or transport blocks": result.scenario.acks,
         }
         reasons.append(
             "first attempts that did not fail get as many NAKs as the target allows, from "

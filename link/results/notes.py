@@ -19,15 +19,15 @@ def link_notes(result: Any, *, in_a_table: bool = False) -> list[str]:
     notes = scenario_notes(result.scenario) + threshold_notes(result.scenario)
     if unmodelled_misses(result) > max(result.outage / 10, _LEAST_MISSES):
         notes.append(
-            f"the model has no CRC misses, which would lose about {unmodelled_misses(result):.0e} "
-            "of packets more"
+            "the model has no CRC misses (wrong packets that pass the CRC), which would lose about "
+            f"{unmodelled_misses(result):.0e} of packets more"
         )
     notes += _rare_notes(result) if result.scenario.rare and hasattr(result, "doubts") else []
     notes += adaptation_notes(result, in_a_table=in_a_table)
     if not (getattr(result, "steady", True) or result.scenario.parts.carrier.adapts):
         notes.append(
-            f"not the steady state: a queue of {result.scenario.queue:,} was still filling, so "
-            "the outage and the delays read low"
+            f"not the steady state: a queue of {result.scenario.queue:,} packets was still "
+            "filling, so the outage and the delays read low; use a shorter queue"
         )
     return notes
 
@@ -38,22 +38,26 @@ def _rare_notes(result: Any) -> list[str]:
     if not result.estimate:
         if result.stopped_by is None:
             return ["no rare-event estimate has been made yet, so the losses are plain counts"]
-        counted = "losses that are common, or are of an overloaded queue, were counted plainly"
+        counted = (
+            "the losses are common, or come from an overloaded queue, so they were counted "
+            "plainly, without rare-event simulation"
+        )
         return [] if result.doubts else [counted]
     notes = ["losses marked as estimates are by rare-event simulation, and all else is counted"]
     is_unbounded = result.outage_ci[1] > 1 / result.packets and not result.doubts
     if is_unbounded and not (result.outage or result.late):
-        notes.append("no stress brought any loss about, so the link may be unable to lose a packet")
+        notes.append(
+            "rare-event simulation found no loss even with fades, noise and bursts exaggerated, so "
+            "the link may be unable to lose a packet"
+        )
     if carrier.has_frames:
         notes.append(
             "rare-event simulation runs on the abstraction, which is calibrated on the real PHY "
-            "down to about 1e-7. Deeper, it takes its fitted curves on trust. It knows no error "
-            "floor of the code, interference or fault of hardware"
+            "down to about 1e-7. Below that, its fitted curves are extrapolated. It leaves out any "
+            "error floor of the code, interference and faults of hardware"
         )
     elif carrier.has_rate_table:
-        notes.append(
-            "rare-event simulation takes the error-rate table on trust, even past its last row"
-        )
+        notes.append("rare-event simulation takes the BLER table as exact, even past its last row")
     return notes
 
 

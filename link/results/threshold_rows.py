@@ -53,6 +53,7 @@ def threshold_notes(scenario: Scenario) -> list[str]:
     if feedback.is_pucch and any(each.p0 < _ROUNDING * asked for each, asked in pairs):
         notes.append(
             "this PUCCH reads fewer NAKs as ACK than attempt_p0 allows, even at its laxest "
-            "threshold, so some attempts have that one"
+            "threshold, so some attempts use that threshold, and have fewer false ACKs than were "
+            "asked for"
         )
     return notes

@@ -30,7 +30,8 @@ def advise_on_bit_stream(scenario: Scenario, setup: Setup) -> None:
         what = "this run" if packets == scenario.packets else "this run's start"
         warn(
             f"most of {what} is warm-up; with `bit_stream` {NEWEST_BIT_STREAM} it would be about "
-            f"{own / newest:.0f} times as quick, and count other packets"
+            f"{own / newest:.0f} times as quick, but would draw other random numbers and so have "
+            "another digest"
         )
 
 

@@ -193,7 +193,8 @@ def _check_format(db: sqlite3.Connection, path: Path) -> None:
         raise foreign
     if version > FORMAT_VERSION:
         raise InputError(
-            f"{path} has the newer format {version}, and this harqlab reads up to {FORMAT_VERSION}"
+            f"{path} has the newer format {version}, and this harqlab reads up to "
+            f"{FORMAT_VERSION}; upgrade harqlab"
         )
 
 

@@ -157,7 +157,7 @@ class Dispatcher:
         if on_our_threads or isinstance(error, ValueError | RunError | InstallationError):
             raise error
         if task.failures + 1 == _MOST_FAILURES:
-            raise RunError(f"a chunk failed {_MOST_FAILURES} times: {error!r}") from error
+            raise RunError(f"a chunk of the run failed {_MOST_FAILURES} times: {error}") from error
         self._start(task._replace(failures=task.failures + 1))
 
 

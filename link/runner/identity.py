@@ -259,7 +259,8 @@ class AbsentCodeError(InputError):
 
     def __init__(self) -> None:
         super().__init__(
-            "a database keeps no code; replace the scheme or order with your own object"
+            "a database keeps no code, only the name of your own scheme or order; replace the "
+            "scheme or order with your own object to run this scenario"
         )
 
 

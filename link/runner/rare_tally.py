@@ -83,7 +83,10 @@ class RareTally:
         names += [STOPS] if "survival_failures" in names else []
         doubts = [doubt for metric in metrics for doubt in self._doubts(metric)]
         if 0 < self.most_replicates < least_replicates:
-            doubts.append(f"it has too few replicates to show their spread: {self.most_replicates}")
+            doubts.append(
+                "the estimate has too few replicates (independent repeats) to show their spread: "
+                f"{self.most_replicates}; allow more packets"
+            )
         return Findings({name: self.estimate(name) for name in names}, (*dict.fromkeys(doubts),))
 
     def leaves_out(self, metric: str) -> bool:
@@ -180,14 +183,21 @@ class RareTally:
         if estimate.heaviest > _MOST_HEAVIEST and max(replicates) >= _REPLICATES_TO_JUDGE:
             yield (
                 f"one replicate gives {estimate.heaviest:.0%} of the estimate of {name}, so the "
-                "others may have missed a way to lose packets"
+                "others may have missed a way to lose packets; ask for a lower precision, or try "
+                "another seed"
             )
 
 
 def _doubts_of_stratum(stratum: Loss, descents: Sequence[Descent]) -> Iterator[str]:
     packets = [each.tallies[0] for each in descents]
     if (died := packets.count(0)) > _MOST_DIED * len(descents):
-        yield f"{died} of {len(descents)} replicates of the cause {stratum.fate} died out"
+        yield (
+            f"{died} of {len(descents)} replicates of the cause {stratum.fate} died out, by "
+            "finding no loss; ask for a lower precision, or try another seed"
+        )
     old = sum(each.tallies[0] * each.old_backlogs for each in descents)
     if old > 2.5 * MOST_OLD_BACKLOGS * sum(packets):
-        yield f"the backlogs behind the cause {stratum.fate} outlast the episodes, so it reads low"
+        yield (
+            f"the backlogs behind the cause {stratum.fate} outlast the episodes (the short runs "
+            "that are simulated), so the estimate reads low"
+        )

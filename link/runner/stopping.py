@@ -48,6 +48,6 @@ def warn_of_bias(scenarios: Iterable[Scenario]) -> None:
     fewest = min((each.errors for each in scenarios if each.errors), default=FEWEST_SOUND_ERRORS)
     if fewest < FEWEST_SOUND_ERRORS:
         warn(
-            f"stopping at `errors` {fewest} biases the outage up, by about 40% at 3 and 10% at 10; "
-            f"ask for {FEWEST_SOUND_ERRORS} or more"
+            f"stopping at `errors` {fewest} biases the outage up, by about 40% at 3 errors and 10% "
+            f"at 10; ask for {FEWEST_SOUND_ERRORS} or more"
         )

@@ -140,7 +140,9 @@ def check_error_rates(value: Lookup) -> None:
 def check_channel(value: Lookup) -> None:
     """Refuse the measured channel without `gains` to replay."""
     if value("channel") == "measured" and value("gains") is None:
-        raise InputError("the measured channel needs `gains`")
+        raise InputError(
+            "the measured channel needs `gains`, a file of the channel's gain in each slot"
+        )
 
 
 def check_failure_curve(value: Lookup) -> None:

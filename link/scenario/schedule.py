@@ -13,8 +13,8 @@ from functools import cached_property
 LONG_RUN = 10**8
 """The slots over which repeating arrivals are taken to drift against a TDD pattern."""
 WHY_NO_SILENCE = (
-    "listens for feedback in turns with no frame, but with `tdd` or `k1` a report answers only "
-    "frames"
+    "listens for feedback in turns with no transmission, but with `tdd` or `k1` a HARQ-ACK report "
+    "answers only transmissions"
 )
 
 

@@ -6,10 +6,17 @@ _FLOORS = {
     "false-ack": "the feedback: false ACKs lose packets; count more ACKs, or improve the feedback",
     "attempts-used-up": "the data channel: all attempts fail; allow more, or raise the SNR",
     "crc-miss": "the CRC: wrong packets pass it; use a longer one",
-    "missed-grant": "missed grants; make them rarer, raise the threshold, or allow more attempts",
-    "wrong-length": "reports of the wrong length; use the static codebook, or count more ACKs",
+    "missed-grant": (
+        "missed grants (DCI); make them rarer, raise the ACK threshold, or allow more attempts"
+    ),
+    "wrong-length": (
+        "HARQ-ACK reports of the wrong length; use the static codebook, or count more ACKs"
+    ),
     "queue-full": "the queue: it overflows; lower the load",
-    "late": "the deadline: packets arrive after it; allow longer, or lower the load or the errors",
+    "late": (
+        "the deadline: packets arrive after it; allow a longer deadline, or lower the load or the "
+        "error rates"
+    ),
 }
 
 

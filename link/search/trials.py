@@ -98,8 +98,9 @@ class Trials:
             return rare_reading(metric, job)
         if packets > job.scenario.packets:
             raise InputError(
-                "this link's losses build up over too many slots for rare-event simulation, and "
-                f"to count them takes over the {job.scenario.packets:.0e} of `max_packets`"
+                "this link's losses build up over too many slots for rare-event simulation, and to "
+                f"count them takes more than the {job.scenario.packets:.0e} packets of "
+                "`max_packets`; raise `max_packets`"
             )
         self._drive(jobs := self._jobs(job.scenario.replace(rare=None), 1, packets))
         return _reading(metric, jobs)

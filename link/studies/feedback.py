@@ -39,7 +39,8 @@ _MEASURING = Support(
     features=set(EMULATED) - {CarrierPart.has_measured_gains, *ASYNCHRONOUS, *SEVERAL_THRESHOLDS},
     reasons={
         TimingPart.is_asynchronous: (
-            "measuring sends reports of one length, so give `report_bits` in place of `tdd` or `k1`"
+            "measuring the feedback sends reports of one length, so give `report_bits` in place of "
+            "`tdd` or `k1`"
         )
     },
 )

@@ -57,10 +57,15 @@ _SENDING = Support(
     ),
     reasons={
         CarrierPart.is_coin_toss: (
-            "sending needs a real channel, and `channel` model carries no bits"
+            "sending a file needs a real channel, and `channel` model carries no bits; give one "
+            "such as rayleigh"
         ),
-        CarrierPart.has_rate_table: "sending needs real frames, and `bler_table` carries no bits",
-        CarrierPart.is_abstract: "sending needs real frames, and `abstract` carries no bits",
+        CarrierPart.has_rate_table: (
+            "sending a file needs the real PHY, and `bler_table` carries no bits; leave it out"
+        ),
+        CarrierPart.is_abstract: (
+            "sending a file needs the real PHY, and `abstract` carries no bits; leave it out"
+        ),
         TrafficPart.has_pattern: f"`load` {_ALL_THERE}",
         TrafficPart.has_messages: f"`arrivals` {_ALL_THERE}",
         TrafficPart.has_reordering: f"`reorder` {_ALL_THERE}",

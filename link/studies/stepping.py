@@ -63,7 +63,7 @@ class Link:
             return self._stepper.run_slot()
         has_gains = self._stepper.setup.decoder.esn0 is not None
         if gain is not None and not (has_gains and abs(gain) <= _LARGEST_GAIN):
-            raise InputError("gain needs a real channel, and a size of 1e6 or less")
+            raise InputError("gain needs a real channel, and a magnitude of 1e6 or less")
         faults = Faults(
             gain=gain, fail_decode=fail_decode, flip_feedback=flip_feedback, miss_grant=miss_grant
         )

@@ -85,7 +85,7 @@ def sweep(
         raise InputError("a sweep needs at least one scenario")
     if exact and (executor or callable(progress)):
         raise InputError(
-            "`exact` runs here and counts nothing, so it takes no executor or callback"
+            "`exact` solves each point in this process, so it takes no executor or callback"
         )
     curves = _curves(scenarios, min_outage)
     floor = 0 if min_outage is None else rate_of_loss("min_outage", min_outage, _LEAST_OUTAGE)
@@ -195,7 +195,10 @@ def load(db: AnyPath) -> list[Result | Solution]:
         results.append(with_prediction(_result(point)))
         if not point.operating_point.is_steady:
             advice = "run their sweep again" if point.is_outdated else "lower `queue`"
-            warn(f"{db} has points that did not reach the steady state, and read low; {advice}")
+            warn(
+                f"{db} has points that did not reach the steady state, so their losses and delays "
+                f"read low; {advice}"
+            )
         elif point.is_wrong:
             warn(f"{db} has points that an earlier release counted wrongly; run their sweep again")
     return Listing(results, results_table)

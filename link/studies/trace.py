@@ -47,7 +47,7 @@ def trace(
         miss_grant=miss_grant,
     )
     if "slot_time" in scenario.given and not (slot_time_sets_bits(scenario) or is_time(slots)):
-        warn("`slot_time` has no effect on a trace without a traffic option")
+        warn("`slot_time` has no effect on a trace without a traffic option such as `load`")
     return Listing((step.slot for step in steps), partial(trace_table, scenario=scenario))
 
 
@@ -94,7 +94,10 @@ def trace_steps(
     schedule = scenario.parts.timing.schedule
     for name, faulty in ("fail_decode", fails), ("flip_feedback", flips), ("miss_grant", misses):
         if uplink := [slot for slot in faulty if schedule and not schedule.carries_data(slot)]:
-            raise InputError(f"`{name}` {min(uplink)} is a U slot; give the slot of a frame")
+            raise InputError(
+                f"`{name}` {min(uplink)} is a U slot; give the D or S slot in which the data is "
+                "sent"
+            )
     stepper = stepper_for(scenario, link)
     script = (
         Faults(fail_decode=n in fails, flip_feedback=n in flips, miss_grant=n in misses)

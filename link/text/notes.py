@@ -25,13 +25,13 @@ def scenario_notes(scenario: Scenario) -> list[str]:
         )
     if carrier.code == "conv" and carrier.has_multipath:
         notes.append(
-            "conv has no interleaver, so one notch in the band can break a frame; ldpc gains from "
-            "multipath"
+            "conv has no interleaver, so one notch in the band can make a transmission fail; ldpc "
+            "gains from multipath"
         )
     if scenario.parts.feedback.is_all_on_format_2 and scenario.pucch == 1:
         notes.append(
-            "every report has three bits or more, and goes on format 2, so format 1 and its length "
-            "play no part"
+            "every HARQ-ACK report has three bits or more, and goes on PUCCH format 2, so format 1 "
+            "and its length play no part"
         )
     if phases := _phases_of_arrivals(scenario):
         notes.append(

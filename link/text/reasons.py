@@ -39,8 +39,8 @@ def reason_with_traffic(lost: Outage, slots: list[Slot], scenario: Scenario) -> 
     ]
     _, start, length = next(each for each in adapted.segments if each.packet == lost.packet)
     return (
-        f"{_reason_for_whole_packet(lost, as_whole, scenario)} That was the block of slot "
-        f"{first.slot}, at MCS {adapted.mcs}, with its bytes {start + 1} to {start + length}."
+        f"{_reason_for_whole_packet(lost, as_whole, scenario)} That was the transport block of "
+        f"slot {first.slot}, at MCS {adapted.mcs}, with its bytes {start + 1} to {start + length}."
     )
 
 
@@ -127,7 +127,7 @@ def _short_report(lost: Outage, slots: list[Slot]) -> str:
     return (
         f"missed grants left the report of slot {slot} with {len(report.sent)} of its "
         f"{len(report.observed)} bits, {bits_text(report.sent)} was read as "
-        f"{bits_text(report.observed)}, and that gave the frame of slot {answer.slot} an ACK"
+        f"{bits_text(report.observed)}, and that gave the transmission of slot {answer.slot} an ACK"
     )
 
 
@@ -206,8 +206,8 @@ def _missed_grant_story(lost: Outage, slots: list[Slot]) -> str:
         if first_upset in missed
         else earlier,
         "its grant was missed in {}": missed,
-        "the receiver could not place its frame in {}": where(lambda slot: slot.dropped),
-        "its frame went into the wrong buffer in {}": where(lambda slot: slot.wrong_buffer),
+        "the receiver could not tell which packet was sent in {}": where(lambda slot: slot.dropped),
+        "it went into the wrong soft buffer in {}": where(lambda slot: slot.wrong_buffer),
         "it failed the CRC in {}": where(lambda slot: slot.crc_passed is False),
         "another payload was handed up for it in {}": where(lambda slot: slot.undetected),
         "it was taken for a copy and acknowledged in {}": where(

@@ -144,7 +144,9 @@ class SteadyState:
                 return np.asarray(visits)
             # Averaging makes a periodic chain settle too.
             arrivals = following if packet < _DAMP_AFTER else (following + arrivals) / 2
-        raise SchemeError("the chain does not settle; emulate it with `link.run`")
+        raise SchemeError(
+            "the scheme's Markov chain does not settle; emulate the link with `link.run`"
+        )
 
     @cached_property
     def latency(self) -> tuple[float, ...]:

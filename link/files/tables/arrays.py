@@ -117,7 +117,9 @@ def read_hdf5(data: bytes) -> Table:
             return
         name = path.replace("/", ".")
         if item.external or item.is_virtual:
-            arrays[name] = TableError("it points to data in other files")
+            arrays[name] = TableError(
+                "it points to data in other files; save the numbers in the file itself"
+            )
         elif "MATLAB_object_decode" in item.attrs:  # its numbers are only a handle
             arrays[name] = _matlab_object()
         elif item.size and item.attrs.get("MATLAB_class") not in (b"char", b"logical"):

@@ -122,7 +122,10 @@ class Table(NamedTuple):
         for test in tests if words else tests[:1]:
             matches = list(filter(test, self.visible)) or list(filter(test, self.columns))
             if len(matches) > 1:
-                raise TableError(f"{shown(choice)} could be {self.listing(matches)}; give a number")
+                raise TableError(
+                    f"{shown(choice)} could be {self.listing(matches)}; give a number to pick the "
+                    "column"
+                )
             if matches:
                 return matches[0]
         return None
@@ -162,8 +165,8 @@ def _vector_of(matrix: Column, choice: str, axes: list[str]) -> Column:
         for axis, size in zip(axes, values.shape, strict=True)
     ):
         raise TableError(
-            f"{shown(choice)} doesn't fit the shape {values.shape}; give : for the slots, and "
-            "for each other a number from 1"
+            f"{shown(choice)} doesn't fit the shape {values.shape}; give : for the slots, and for "
+            "each other axis a number from 1"
         )
     vector = values[tuple(slice(None) if axis == ":" else int(axis) - 1 for axis in axes)]
     return replace(

@@ -259,5 +259,8 @@ def _doubts_about_the_start(
             return [f"the values were taken to start in line {first.line}, not {row.line}"]
     are_decimals = len(rows) > 1 and all("." in cell for row in rows[1:] for cell in row.cells)
     if not above and are_decimals and _counts_from_zero(first.cells):
-        return [f"line {first.line} was read as values; if it has pandas' names, delete it"]
+        return [
+            f"line {first.line} was read as values; if it has pandas' default column names (0, 1, "
+            "...), delete it"
+        ]
     return []

@@ -46,7 +46,10 @@ def _samples(metadata: bytes, data: bytes) -> NDArray[Any]:
     form = re.fullmatch(r"([cr])([fiu])(8|16|32|64)(?:_([lb])e)?", about["core:datatype"])
     has_headers = any(each.get("core:header_bytes") for each in content.get("captures", ()))
     if not form or has_headers or about.get("core:trailing_bytes"):
-        raise TableError("its SigMF datatype or layout is not one that harqlab reads")
+        raise TableError(
+            "its SigMF datatype or layout is not one that harqlab reads; save the values as .npy "
+            "or CSV"
+        )
     is_complex, number_type, bits = form[1] == "c", form[2], int(form[3])
     byte_order = ">" if form[4] == "b" else "<"
     values = np.frombuffer(data, f"{byte_order}{number_type}{bits // 8}")

@@ -31,8 +31,9 @@ def with_blocks(setup: Setup, traffic: Traffic, asked: TrafficPart, loop: Settle
         traffic = replace(traffic, pattern=replace(traffic.pattern, lengths=lengths.tobytes()))
     if not traffic.load and max(sizes) > _MOST_PACKETS_A_BLOCK * asked.payload_bytes:
         raise InputError(
-            f"a block of {max(sizes):,} bytes would join over {_MOST_PACKETS_A_BLOCK:,} packets; "
-            f"raise `payload_bytes` to {math.ceil(max(sizes) / _MOST_PACKETS_A_BLOCK)} or more"
+            f"a transport block of {max(sizes):,} bytes would join over {_MOST_PACKETS_A_BLOCK:,} "
+            f"packets; raise `payload_bytes` to {math.ceil(max(sizes) / _MOST_PACKETS_A_BLOCK)} or "
+            "more"
         )
     most = _most_packets_in(max(sizes), asked.payload_bytes, traffic.pattern)
     most = min(most, traffic.queue_size) if traffic.load else most
@@ -55,8 +56,8 @@ def with_blocks(setup: Setup, traffic: Traffic, asked: TrafficPart, loop: Settle
     if needed > _LONGEST_WARM_UP or not rules.settles:
         cure = "`payload_bytes`" if rules.settles else "`olla_step` or `bler_target`"
         warn(
-            "this run does not reach the steady state: the outer loop's offset wanders too slowly "
-            f"to forget its start; raise {cure}"
+            "this run does not reach the steady state: the OLLA offset moves too slowly to settle "
+            f"during the warm-up; raise {cure}"
         )
         rules = replace(rules, settles=False)
     return replace(setup, traffic=traffic, adaptation=rules)
@@ -80,8 +81,8 @@ def _check_memory(traffic: Traffic, window: int) -> None:
     records += traffic.reorder * traffic.most_segments
     if LANES * records * SEGMENT.itemsize > _MOST_BYTES:
         raise InputError(
-            "the packets that this link may have under way are over a worker's limit of 4 GB; "
-            "raise `payload_bytes`, or lower `status_period`, `reorder` or `propagation`"
+            "the packets that this link may have in flight need more than a worker's limit of 4 GB "
+            "of memory; raise `payload_bytes`, or lower `status_period`, `reorder` or `propagation`"
         )
 
 

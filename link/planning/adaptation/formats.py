@@ -46,7 +46,9 @@ def adaptation_of(
     table, rows = scenario.mcs_table or 1, _rows(scenario)
     needs_db = _models(scenario, channel).needs_db
     if math.isinf(needs_db[0]):
-        raise InputError("with so few `iterations`, not even the lowest MCS decodes; give more")
+        raise InputError(
+            "with so few `iterations`, not even the lowest MCS decodes; raise `iterations`"
+        )
     return Adaptation(
         formats=decoder.data,
         needs_db=needs_db,

@@ -74,7 +74,9 @@ def plot_curves(
     ordinate, by = Ordinate.named(y, results), option_names(by)
     if ordinate.name in DISTRIBUTIONS:
         if x:
-            raise InputError(f"`x` has no effect with `y` {ordinate.name}, which is against time")
+            raise InputError(
+                f"`x` has no effect with `y` {ordinate.name}, which is always drawn against time"
+            )
         return plot_ccdf(results, y=ordinate.name, by=by, ax=ax)
     curves = curves_of(results, x, by)
     _require_values(curves, ordinate)
@@ -119,7 +121,7 @@ def _require_values(curves: list[Curve], y: Ordinate) -> None:
     if y.is_delay:
         why = "too many packets are lost"
         if y.percentile:
-            why += ", or too few counted to tell"
+            why += ", or too few were counted to give that percentile"
         missing = sum(y.of(result) is None for result in results)
         if missing == len(results):
             raise InputError(f"`y` is {y.name}, which no point has: {why}")

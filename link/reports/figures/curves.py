@@ -176,8 +176,8 @@ def _grouped(results: Sequence[Any], names: list[str], x: str | None) -> list[Cu
             curves.append(Curve(label, settings | {"seed": seed}, run, wording))
     if len(curves) > style.MOST_CURVES:
         raise InputError(
-            f"that makes {len(curves)} curves, and a plot holds {style.MOST_CURVES}; "
-            "export the data"
+            f"these results make {len(curves)} curves, and a plot holds {style.MOST_CURVES}; sweep "
+            "fewer values, or export the data"
         )
     return curves
 

@@ -31,7 +31,10 @@ def plot_feedback(rows: Sequence[FeedbackRates], *, ax: Axes | None = None) -> A
     noisy = [row for row in rows if row.fb_ebn0 is not None or row.fb_snr is not None]
     x = "fb_ebn0" if any(row.fb_snr is None for row in noisy) else "fb_snr"
     if not (rows := [row for row in noisy if getattr(row, x) is not None]):
-        raise InputError("there is no point with noise, and so no Eb/N0 to plot")
+        raise InputError(
+            "no point has noise on its feedback, so there is no Eb/N0 to plot; give `fb_ebn0`, or "
+            "a `p` above 0"
+        )
     ax, handles = style.axes_or_new(ax), []
     groups = _groups(sorted(rows, key=lambda row: getattr(row, x)))
     for number, (setting, group) in enumerate(groups.items()):

@@ -124,7 +124,10 @@ def _draw_answers(ax: Axes, answers: list[SearchedFound]) -> tuple[str, str, lis
     for at, key in enumerate(zip(*columns.values(), strict=True)):
         curves.setdefault(key, []).append(at)
     if len(curves) > style.MOST_CURVES:
-        raise InputError(f"that makes {len(curves)} curves, and a plot holds {style.MOST_CURVES}")
+        raise InputError(
+            f"these answers make {len(curves)} curves, and a plot holds {style.MOST_CURVES}; list "
+            "fewer values"
+        )
     settings = [dict(zip(columns, key, strict=True)) for key in curves]
     handles, looks = [], looks_of(settings, (), wording.labels.own_schemes)
     for curve, look in zip(curves.values(), looks, strict=True):

@@ -36,9 +36,11 @@ def plot_regions(design: Design, *, ax: Axes | None = None) -> Axes:
     if reason := why_no_map(scenario, mcs=design.search.mcs):
         raise InputError(reason)
     if design.search.by_attempt:
-        raise InputError("the map has too many points to search `by_attempt`")
+        raise InputError("the map of the best schemes has too many points to search `by_attempt`")
     if design.curve is None:
-        raise InputError("the map needs the solver, and this design was raced")
+        raise InputError(
+            "the map of the best schemes needs the solver, but this design was found by emulation"
+        )
     ax = style.axes_or_new(ax)
     edges = np.geomspace(min(1e-7, design.target / 10), max(1e-2, min(design.target * 10, 0.9)), 41)
     targets = np.sqrt(edges[1:] * edges[:-1]).tolist()
@@ -75,13 +77,19 @@ def why_no_map(scenario: Scenario, *, mcs: Sequence[int]) -> str | None:
     """Why the map can't be drawn for a link, or None if it can."""
     feedback = scenario.parts.feedback
     if feedback.is_pucch:
-        return "the map varies `p`, which a `pucch` does not have"
+        return "the map of the best schemes varies `p`, which a `pucch` does not have"
     if feedback.error_rates or not feedback.is_used:
-        return "the map varies `p`, so it needs feedback that is not given by `p0` and `p1`"
+        return (
+            "the map of the best schemes varies `p`, so it needs feedback that is not given by "
+            "`p0` and `p1`"
+        )
     if why_unsolvable(scenario) or len(mcs) > 1:
-        return "the map needs one link that the solver takes"
+        return (
+            "the map of the best schemes needs one link that the solver takes, with no list of "
+            "`mcs`"
+        )
     if scenario.parts.carrier.misses_grants:
-        return "the map has too many points to solve with `grant_loss`"
+        return "the map of the best schemes has too many points to solve with `grant_loss`"
     return None
 
 

@@ -52,13 +52,16 @@ def default_period(value: Lookup) -> int:
 def check_link(value: Lookup) -> None:
     """Refuse a link whose MCS can't be adapted."""
     if not value("prbs"):
-        raise InputError("`mcs` auto needs `prbs`, which with each MCS set a block's size")
+        raise InputError(
+            "`mcs` auto needs `prbs`, since the PRBs and the MCS together set the transport block "
+            "size"
+        )
     if not (scheme := as_scheme(value("scheme"))).uses_feedback:
         raise InputError(f"`mcs` auto needs a scheme with feedback, and {scheme.name} has none")
     if value("fast_arq"):
         raise InputError(
-            "`fast_arq` resends whole packets, which `mcs` auto cuts up; give a fixed `mcs`, or "
-            "`status_period`"
+            "`fast_arq` resends whole packets, which `mcs` auto segments; give a fixed `mcs`, or "
+            "use RLC AM with `status_period`"
         )
 
 

@@ -103,7 +103,8 @@ def check_prbs(value: Lookup) -> None:
     size = default_payload(value)
     if value("payload_bytes") != size and not adaptation.is_on(value):
         raise InputError(
-            f"`prbs` and `payload_bytes` conflict: those hold {size}; give one of them"
+            "`prbs` and `payload_bytes` conflict: the transport block of that MCS and those PRBs "
+            f"holds {size} bytes; give one of them"
         )
 
 
@@ -119,8 +120,8 @@ def check_payload(value: Lookup) -> None:
         )
     if payload_symbols(size, value("code_rate"), value("modulation")) > SYMBOLS_PER_PRB * MOST_PRBS:
         raise InputError(
-            f"`payload_bytes` {size} needs over {MOST_PRBS} resource blocks at this rate and "
-            "modulation; raise those, or give `mcs` and `prbs`"
+            f"`payload_bytes` {size} needs over {MOST_PRBS} resource blocks (PRBs) at this code "
+            "rate and modulation; raise `code_rate` or `modulation`, or give `mcs` and `prbs`"
         )
 
 

@@ -67,8 +67,8 @@ def check_reports(value: Lookup) -> None:
     bits, scheme = report_lengths(value)[-1], as_scheme(value("scheme"))
     if scheme.thresholds:
         raise InputError(
-            f"{scheme.name}'s thresholds are on the paper's symbol, so it takes no `pucch`; give "
-            "`p` or `fb_ebn0`"
+            f"{scheme.name}'s thresholds are for feedback sent as one BPSK symbol, so it takes no "
+            "`pucch`; give `p` or `fb_ebn0`"
         )
     if bits > MOST_REPORT_BITS:
         fewer = "" if value("codebook") == "static" else f", or {MOST_REPORT_BITS} `processes`"
@@ -79,11 +79,13 @@ def check_reports(value: Lookup) -> None:
         )
     if bits == MOST_REPORT_BITS and value("pucch_prbs") == value("pucch_symbols") == 1:
         raise InputError(
-            f"reports of {bits} bits can't be told apart in the 16 coded bits of one block and "
-            "symbol; raise `pucch_prbs` or `pucch_symbols`"
+            f"reports of {bits} bits can't be told apart in the 16 coded bits of one PRB and one "
+            "OFDM symbol; raise `pucch_prbs` or `pucch_symbols`"
         )
     if bits > 1 and value("fb_ebn0") is not None:
-        raise InputError("`fb_ebn0` is for one bit, and these reports have more; give `fb_snr`")
+        raise InputError(
+            "`fb_ebn0` is for one bit, and this link's HARQ-ACK reports have more; give `fb_snr`"
+        )
 
 
 def check_symbols(value: Lookup) -> None:
@@ -127,10 +129,13 @@ def check_channel(value: Lookup) -> None:
     if (name := value("fb_channel")) not in MULTIPATH:
         return
     if not is_on(value):
-        raise InputError(f"`fb_channel` {name} needs `pucch`, since the paper's symbol is flat")
+        raise InputError(
+            f"`fb_channel` {name} needs `pucch`, since without it the feedback is one BPSK symbol, "
+            "which has no multipath"
+        )
     if (scs := spacing(value)) is None:
         raise InputError(
-            f"`fb_channel` {name} needs one of NR's slots; give `scs`, not `slot_time`"
+            f"`fb_channel` {name} needs one of NR's slot lengths; give `scs`, not `slot_time`"
         )
     check_prefix("fb_channel", scs, value)
 
@@ -158,7 +163,10 @@ def _without_phy(value: Lookup) -> str | None:
 
 def _without_hop_on_multipath(value: Lookup) -> str | None:
     if value("fb_channel") not in MULTIPATH:
-        return f"with `fb_channel` {value('fb_channel')}, which is flat; give a tdl one"
+        return (
+            f"with `fb_channel` {value('fb_channel')}, which is flat; give a multipath one, such "
+            "as tdlc300"
+        )
     return "with `pucch_symbols` 1, which can't hop" if value("pucch_symbols") == 1 else None
 
 

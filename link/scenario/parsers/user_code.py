@@ -56,7 +56,7 @@ def payload_of(value: Lookup) -> int | None:
     size, spare = divmod(code.block_bits - crc_bits, 8)
     if spare or size < 1:
         raise InputError(
-            f"`code` {code.name} has blocks of {code.block_bits} bits, which must be whole bytes "
-            f"of payload and the {crc_bits} of `crc`"
+            f"`code` {code.name} has code blocks of {code.block_bits} bits, which must be whole "
+            f"bytes of payload and the {crc_bits} of `crc`"
         )
     return size

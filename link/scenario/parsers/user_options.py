@@ -15,7 +15,10 @@ REFERENCE = re.compile(r"(.+\.py|[\w.]+):(\w+)")
 def refuse_reference(name: str, value: Any) -> None:
     """Refuse text such as mine.py:NAME. Files get passed around, so they must never load code."""
     if isinstance(value, str) and REFERENCE.fullmatch(value):
-        raise InputError(f"`{name}` {shown(value)} would run code, which only a typed flag may do")
+        raise InputError(
+            f"`{name}` {shown(value)} would run code, which only a typed flag may do; give it on "
+            "the command line"
+        )
 
 
 class SchemeChoice(Choice):

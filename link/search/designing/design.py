@@ -71,7 +71,10 @@ def design(
     SEARCHES.require(scenario.parts)
     target, quantile = rate_of_loss("target", target, SHARE), SHARE("quantile", quantile)
     if quantile < 0.5:
-        warn(f"`quantile` {quantile} is the share that is in time, not the share that may be late")
+        warn(
+            f"`quantile` {quantile} is the share that is in time, not the share that may be late; "
+            f"you may mean {1 - quantile:g}"
+        )
     most = {"n_bar": max_n_bar, "t_bar": max_t_bar, "feedback": max_feedback}
     limits = {
         cost.replace("_", "-"): Number(0, 4096)(f"max_{cost}", limit)
@@ -100,7 +103,10 @@ def design(
     if search.by_attempt and (reason := _why_not_by_attempt(search)):
         raise InputError(f"`by_attempt` has no effect {reason}")
     if search.minimize == "symbols" and (where := scenario.parts.carrier.why_no_frames):
-        raise InputError(f"`minimize` symbols needs real frames, and there are none {where}")
+        raise InputError(
+            f"`minimize` symbols counts modulation symbols, and there are none {where}; minimize "
+            "t-bar or n-bar"
+        )
     with watching(progress, 1) as watch, trials_on(executor, [scenario]) as trials:
 
         def tell(fraction: float, so_far: Design) -> None:
@@ -120,7 +126,10 @@ def _why_not_by_attempt(search: Search) -> str | None:
     if not link.parts.feedback.has_free_threshold:
         return "with `p` 0, or with `p0` and `p1`; give `fb_ebn0`"
     if link.rare or search.method not in (None, "solved"):
-        return "in a race, since it needs the solver; leave out `method` and `rare`"
+        return (
+            "when the candidates are emulated, since it needs the solver; leave out `method` and "
+            "`rare`"
+        )
     if reason := why_unsolvable(link):
         return f"here, since {reason}; design a simpler link, and give its `attempt_p0` to this one"
     return None
@@ -144,8 +153,8 @@ def _mcs_list(scenario: Scenario, given: Any) -> tuple[int, ...]:
     values = tuple(dict.fromkeys(OPTIONS["mcs"].parse("mcs", each) for each in items))
     if AUTO in (scenario.mcs, *values):
         raise InputError(
-            "a design weighs the airtime of packets of one size, and so takes no `mcs` auto; list "
-            "fixed ones, or use `link.find` or `link.compare`"
+            "a design compares the airtime of packets of one size, and so takes no `mcs` auto; "
+            "list fixed MCSs, or use `link.find` or `link.compare`"
         )
     if values and scenario.bler is not None:
         raise InputError("`bler` would give each `mcs` an SNR of its own; give `esn0`")

@@ -49,7 +49,7 @@ _MARGIN_TOLERANCE_DB = {"solved": 0.2, "abstract": 0.4, "emulated": 0.2, "rare":
 _NOT_TO_CHECK = ("packets", "abstract", "seed")
 _SEARCH_SHARE = 0.6  # of the work, before the margin and the check
 _WAY_FORWARD = (
-    "confirm a choice with `link.run`, or get its Es/N0 from `link.find` with `method` emulated"
+    "confirm a design with `link.run`, or get its Es/N0 from `link.find` with `method` emulated"
 )
 
 
@@ -84,7 +84,7 @@ class Designer:
         reason = self._why_not_solved(links[0])
         unsolved = protocols if reason else self._solve(links, len(protocols))
         if not (self._solved or self._can_race):
-            raise self._no_way(reason or "the solver finds every choice too large")
+            raise self._no_way(reason or "every candidate design is too large for the solver")
         design = self._solved_design(unsolved) if self._solved else None
         if unsolved and self._can_race:
             design = self._race(unsolved, design)
@@ -108,8 +108,9 @@ class Designer:
         if self._search.method == "solved":
             return InputError(f"{why_not_solved}; leave out `method`")
         return InputError(
-            f"{why_not_solved}, and a race to {self._search.target:g} takes over the "
-            f"{self._most_packets:.0e} of `max_packets`"
+            f"{why_not_solved}, and emulating the candidates down to a target of "
+            f"{self._search.target:g} takes more than the {self._most_packets:.0e} packets of "
+            "`max_packets`; raise `max_packets`"
         )
 
     def _solve(self, links: list[Scenario], protocols: int) -> list[Scenario]:
@@ -168,7 +169,9 @@ class Designer:
 
         race = Race(search, protocols, self._trials, self._most_packets, tell)
         if slow := next(filter(why_not_modelled, protocols), None):
-            warn_if_long(slow, race.final_packets, "the final run of a choice that it leaves out")
+            warn_if_long(
+                slow, race.final_packets, "the final run of a candidate that it does not cover"
+            )
         if winner := race.run(search.closest(self._solved) if solved and solved.met else None):
             return self._raced_design(race, winner, met=True)
         if solved:

@@ -51,7 +51,7 @@ def front_table(design: Design) -> Table:
 def front_notes(design: Design) -> list[str]:
     """What the front's columns are, where that is not the plain metric."""
     best = design.best
-    bound = f"'{design.figure} at most' is the upper bound that was held against the target"
+    bound = f"'{design.figure} at most' is the upper bound that was compared with the target"
     if isinstance(best, Result):
         model = " on the abstraction" if best.scenario.abstract else ""
         notes = [f"{bound}: the end of the 95% interval of a run{model}, which may be a short one"]

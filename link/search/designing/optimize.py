@@ -48,9 +48,12 @@ _OPTIMIZE = Support(
         CarrierPart.has_own_code,
     ),
     reasons={
-        TrafficPart.has_deadline: "the search lowers the outage alone, so it takes no `deadline`",
+        TrafficPart.has_deadline: (
+            "the search for an order lowers the outage alone, so it takes no `deadline`"
+        ),
         CarrierPart.loses_grants: (
-            "the search needs ends that keep step, so it takes no `grant_loss`"
+            "the search for an order needs the transmitter and receiver to stay in step, so it "
+            "takes no `grant_loss`"
         ),
     },
 )

@@ -65,13 +65,17 @@ def limited_by(
         )
     if (misses := failure[0] * curve.miss_odds) + floor > target:
         return (
-            f"the CRC: it misses about {misses:.2g} of packets; use a longer one or raise the SNR"
+            f"the CRC: about {misses:.2g} of packets pass it though they are wrong; use a longer "
+            "one or raise the SNR"
         )
     if (deadline := search.scenario.deadline) is not None:
         # More attempts would lose fewer, but they would come too late.
         in_time = failure[: closest.scenario.parts.timing.turns_within(deadline)]
         if math.prod(in_time) > target or (solution.late or 0) > 2 * outage_with_floor(solution):
-            return "the deadline: too few attempts fit in it; allow longer, or raise the SNR"
+            return (
+                "the deadline: too few attempts fit in it; allow a longer deadline, or raise the "
+                "SNR"
+            )
     if search.scenario.parts.carrier.misses_grants:
         return "the feedback and missed grants; allow more ACKs, or improve either"
     return "the feedback: false ACKs lose too many; allow more ACKs or improve its SNR"

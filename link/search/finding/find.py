@@ -172,7 +172,8 @@ class Question:
         """The method that will answer it. A question that no method can answer is refused."""
         if self.axis.option == "code_rate" and self.scenario.code == "conv":
             raise InputError(
-                "conv has only four rates; give `code` ldpc, or list them in `link.sweep`"
+                "`code` conv has only four rates, so `code_rate` can't be searched; give `code` "
+                "ldpc, or list the rates in `link.sweep`"
             )
         link = self.link_at(self.axis.start_of(self.scenario))
         self.metric.require(link.parts, "figure")
@@ -193,7 +194,7 @@ class Question:
         ):
             raise InputError(
                 f"this link must be emulated, and {self.metric.name} {self.target:g} then takes "
-                f"over {needed:.0e} packets; `max_packets` is {self.max_packets:.0e}"
+                f"over {needed:.0e} packets; raise `max_packets`, which is {self.max_packets:.0e}"
             )
         return method
 

@@ -35,7 +35,10 @@ from link.theory.growing_chain import GrowingChain
 from link.theory.solver import SteadyState
 from phy.feedback.feedback import Feedback
 
-_MIXED_NOTE = "a buffer that mixes two packets is taken never to decode, though on air it can"
+_MIXED_NOTE = (
+    "the solver takes a soft buffer that mixes two packets, after a missed grant, never to decode, "
+    "though on the real PHY it can"
+)
 
 Solver = Callable[[Odds], SteadyState]
 

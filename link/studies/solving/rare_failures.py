@@ -116,8 +116,14 @@ def _note(fading: Fading, estimates: Sequence[Estimate], packets: int) -> str | 
         return None
     why = f"too few of {packets:,} sampled packets failed"
     if fading.constant:
-        why = f"with no fades to bias, plain sampling can't see under {_RESOLVED / packets:.0e}"
-    return f"attempt {poor} and later are not resolved ({why}); rely on the interval's upper end"
+        why = (
+            "the channel has no fading for importance sampling to deepen, and plain sampling can't "
+            f"see under {_RESOLVED / packets:.0e}"
+        )
+    return (
+        f"the failure rates of attempt {poor} and later are not resolved ({why}); rely on the "
+        "interval's upper end"
+    )
 
 
 def _undecoded(scenario: Scenario, sampler: Sampler, packets: int) -> tuple[Estimate, Interval]:

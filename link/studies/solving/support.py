@@ -30,8 +30,8 @@ def _mixes_redundancy_versions(parts: Parts) -> str | None:
     """The solver's reason to refuse missed grants with incremental redundancy, or None."""
     if parts.carrier.loses_grants and parts.carrier.has_incremental_redundancy:
         return (
-            "the solver counts a buffer's copies, but with `grant_loss` and `combining` ir it "
-            "matters which versions they are"
+            "the solver counts the copies in a soft buffer, but with `grant_loss` and `combining` "
+            "ir it matters which redundancy versions they are"
         )
     return None
 
@@ -51,21 +51,26 @@ SOLVER = Support(
     ),
     reasons={
         TimingPart.has_tdd: (
-            "the solver follows one process in even turns, but under `tdd` the waits vary and "
-            "processes share reports"
+            "the solver follows one HARQ process with a fixed round trip, but under `tdd` the "
+            "waits vary and processes share reports"
         ),
         FeedbackPart.has_several_pucch_bits: (
             "the solver has a formula for a `pucch` of one bit, but none for `report_bits`"
         ),
         TrafficPart.has_pattern: "the solver has no queue, which `load` needs",
         TrafficPart.has_messages: "the solver has no queue, which `arrivals` needs",
-        TrafficPart.has_outer_arq: "the solver has no outer ARQ, which `status_period` turns on",
-        TrafficPart.has_fast_arq: "the solver gives each packet one round, so it has no `fast_arq`",
+        TrafficPart.has_outer_arq: (
+            "the solver has no outer ARQ (RLC AM), which `status_period` turns on"
+        ),
+        TrafficPart.has_fast_arq: (
+            "the solver gives each packet one round of HARQ, so it has no `fast_arq`"
+        ),
         TrafficPart.has_reordering: (
             "the solver follows each packet by itself, but with `reorder` one waits for others"
         ),
         TrafficPart.has_survival_time: (
-            "the solver follows each packet by itself, but `survival` is about runs of them"
+            "the solver follows each packet by itself, but `survival` is about consecutive late "
+            "packets"
         ),
         CarrierPart.has_doppler: _DOPPLER,
         FeedbackPart.has_doppler: _DOPPLER,
@@ -123,4 +128,4 @@ def require_solvable(scenario: Scenario, cure: str = _EMULATE) -> None:
     `cure` is the advice that ends the InputError's message, unless the reason is `abstract`.
     """
     only_abstract = why_unsolvable(scenario) == SOLVER.reasons[CarrierPart.is_abstract]
-    SOLVER.require(scenario.parts, "leave that out" if only_abstract else cure)
+    SOLVER.require(scenario.parts, "leave out `abstract`" if only_abstract else cure)

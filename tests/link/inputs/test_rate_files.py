@@ -78,7 +78,10 @@ def test_the_columns_are_found_among_others(text):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("snr,errors,trials\n1,9,5\n2,1,5", "line 2 needs whole errors, no more than trials"),
+        (
+            "snr,errors,trials\n1,9,5\n2,1,5",
+            "line 2 needs a whole number of errors, no more than its trials",
+        ),
         ("snr,errors,trials\n1,4,5\n2,0,0", "line 3 needs a number from 1"),
         ("snr,mcs\n1,4\n2,4", "one named BLER"),
         ("snr (linear),bler\n0,1\n2,0.1", "line 2 needs a number from 1e-20"),

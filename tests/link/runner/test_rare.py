@@ -106,7 +106,7 @@ def test_a_link_that_cannot_lose_has_only_the_plain_counts_bound():
     perfect = link.run(LINK.replace(pe=0, p=0))
     assert perfect.outage == 0
     assert 1 / perfect.packets < perfect.outage_ci[1] < 10 / perfect.packets
-    assert "no stress brought" in str(perfect)
+    assert "found no loss even with" in str(perfect)
 
 
 def test_a_loss_under_the_deepest_rate_is_bounded():

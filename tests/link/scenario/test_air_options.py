@@ -73,7 +73,7 @@ def test_tables_and_plots_keep_the_units_that_were_typed(cli):
         ("run --scs 30 --payload-bytes 8000", "890 resource blocks"),
         ("exact --channel tdla30 --doppler 10Hz", "independent slots"),
         ("trace --plot-slot 2 --plot t.png", "without --plot and OFDM"),
-        ("trace --scs 30 --esn0 0 --plot-slot 21 --plot t.png", "has no frame"),
+        ("trace --scs 30 --esn0 0 --plot-slot 21 --plot t.png", "has no transmission"),
     ],
 )
 def test_what_is_refused(cli, line, words):

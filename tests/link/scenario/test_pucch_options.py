@@ -86,7 +86,7 @@ def test_what_a_default_changes_is_said(cli):
     mixed = cli("sweep --exact --pe 0.1 --pucch 0 --fb-channel rayleigh,tdla30")
     assert "slots last 0.5 ms" in mixed.out
     wide = cli("trace --pucch 0 --fb-channel tdl-a --scs 30 --esn0 5 --payload-bytes 300 --slots 1")
-    assert "34 resource blocks, which is more than --carrier-prbs" in wide.err
+    assert "34 resource blocks (PRBs), which is more than --carrier-prbs" in wide.err
 
 
 @pytest.mark.parametrize(("spacing", "deadline"), [({}, 3), ({"scs": 120}, 15)])

@@ -59,8 +59,8 @@ def test_times_are_rounded_up_to_slots():
         ("--codebook static", "--codebook has no effect without --tdd or --k1"),
         ("--tdd DU --codebook static --scheme blind", "has no effect with the blind scheme"),
         ("--tdd DU --k3 2 --scheme blind", "with no feedback and no --status-period"),
-        ("--tdd DU --scheme l-ack", "a report answers only frames"),
-        ("--k1 1 --scheme rep-ack", "a report answers only frames"),
+        ("--tdd DU --scheme l-ack", "report answers only transmissions"),
+        ("--k1 1 --scheme rep-ack", "report answers only transmissions"),
     ],
     ids=lambda value: value[:40],
 )

@@ -154,7 +154,7 @@ def test_a_range_of_times():
             "4 GB",
         ),
         ("exact --pe 0.1 --load 0.5", "no queue, which --load needs; harqlab run"),
-        ("exact --pe 0.1 --status-period 9", "no outer ARQ, which --status-period"),
+        ("exact --pe 0.1 --status-period 9", "no outer ARQ (RLC AM), which --status-period"),
         ("compare --exact --pe 0.1 --load 0.5", "no queue, which --load needs; harqlab run"),
         ("optimize --pe 0.1 --deadline 3", "takes no --deadline"),
         ("optimize --pe 0.1 --load 0.5", "harqlab design picks"),

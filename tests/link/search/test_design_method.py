@@ -38,9 +38,9 @@ def test_the_command_takes_it_too(cli):
         ("--pe 0.1 --method abstract", "no PHY to abstract"),
         ("--esn0 5 --abstract --method emulated", "conflict"),
         ("--esn0 5 --max-attempts 9 --method abstract", "8 attempts; leave out --method"),
-        ("--pe 0.1 --method emulated --max-packets 1e4", "--method is emulated, and a race to"),
-        ("--esn0 5 --method emulated --packets 1e5", "on a link that is raced"),
-        ("--pe 0.1 --method emulated --plot map.png", "drawn by the solver"),
+        ("--pe 0.1 --method emulated --max-packets 1e4", "--method is emulated, and emulating the"),
+        ("--esn0 5 --method emulated --packets 1e5", "are emulated and not solved"),
+        ("--pe 0.1 --method emulated --plot map.png", "best schemes, which needs the solver"),
     ],
 )
 def test_a_method_that_cannot_be_honoured_is_refused_in_one_line(cli, flags, words):

@@ -210,7 +210,7 @@ def test_the_options_that_can_be_found():
         ("p --pe 0.1 --until outage=1e-3 --errors 5", "--errors has no effect on find"),
         ("p --pe 0.1 --until outage=1e-3 --method abstract", "no PHY to abstract"),
         ("load --pe 0.1 --until outage=1e-3 --method solved", "has no queue"),
-        ("load --pe 0.1 --until outage=1e-9 --method emulated", "--max-packets is 1e+09"),
+        ("load --pe 0.1 --until outage=1e-9 --method emulated", "--max-packets, which is 1e+09"),
     ],
 )
 def test_bad_questions_get_one_line(cli, line, words):

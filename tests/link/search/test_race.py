@@ -172,7 +172,7 @@ def test_a_blind_winner_keeps_the_links_slot_time():
 @pytest.mark.parametrize(
     ("flags", "words"),
     [
-        ("--pe 0.1 --minimize symbols", "needs real frames"),
+        ("--pe 0.1 --minimize symbols", "counts modulation symbols"),
         ("--mcs 1,2 --prbs 4 --esn0 3", "give --payload-bytes"),
         ("--mcs 1,2", "give --esn0"),
         ("--pe 0.1 --load 0.1 --packets 100", "give --max-packets"),

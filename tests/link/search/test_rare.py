@@ -82,7 +82,7 @@ def test_a_question_that_it_cannot_answer_is_refused(scenario, figure, method, w
 def test_design_takes_it_only_if_it_covers_every_choice():
     """Otherwise a choice with nine attempts would be counted, on the real PHY, for days."""
     fading = link.Scenario(doppler=0.01, p=0.01)
-    with pytest.raises(link.InputError, match="a race to 1e-09 takes over"):
+    with pytest.raises(link.InputError, match="a target of 1e-09 takes more than"):
         link.design(fading, 1e-9, max_attempts=9)
     with pytest.raises(link.InputError, match="up to 8 attempts; leave out `method`"):
         link.design(fading, 1e-9, max_attempts=9, method="rare")

@@ -30,7 +30,10 @@ def step_to_show(steps: Sequence[Step], slot: int | None, packet: int | None) ->
     if slot is not None:
         on_air = [step for step in on_air if step.slot.slot == slot]
         if not on_air:
-            raise InputError(f"`plot_slot` {slot} has no frame in this trace, or an erased one")
+            raise InputError(
+                f"`plot_slot` {slot} has no transmission in this trace, or an erased one; give a "
+                "slot in which data was received"
+            )
 
     def interest(step: Step) -> tuple[bool, bool]:
         return step.slot.packet == packet, step.slot.crc_passed is False

@@ -40,7 +40,9 @@ _MOST_NAMED = 6
 def check_length(slots: int) -> None:
     """Refuse a trace that is too long to draw."""
     if slots > MOST_SLOTS:
-        raise InputError(f"a timeline holds up to {MOST_SLOTS} slots, not {slots}")
+        raise InputError(
+            f"a timeline holds up to {MOST_SLOTS} slots, not {slots}; draw a shorter trace"
+        )
 
 
 def timeline_size(slots: Sequence[Slot], packet: int | None = None) -> tuple[float, float]:

@@ -24,7 +24,7 @@ LINK = "--mcs auto --prbs 2 -M 2 --payload-bytes 100 --esn0 12"
         (f"run {LINK} --modulation qpsk", "no effect with --mcs auto"),
         (f"run {LINK} --olla-step 0 --bler-target 1%", "no effect with --olla-step 0"),
         ("run --mcs 3 --cqi-period 5", "no effect without --mcs auto"),
-        ("run --mcs auto --prbs 2 -M 9", "it sets the CQI"),
+        ("run --mcs auto --prbs 2 -M 9", "takes its CQI from the abstraction"),
         ("run --mcs auto --prbs 2 --pe 0.1", "no effect"),
         (f"run {LINK} --rare", "does not take --mcs auto"),
         (f"exact {LINK}", "does not take --mcs auto"),
@@ -107,7 +107,7 @@ def test_each_first_loss_can_be_replayed_to_the_block_that_caused_it(changes):
     for lost in result.first_late or result.first_outages:
         replay = link.replay(result.scenario, lost)
         assert replay.outage == lost
-        number = int(replay.reason.partition("the block of slot ")[2].partition(",")[0])
+        number = int(replay.reason.partition("the transport block of slot ")[2].partition(",")[0])
         [first] = [each for each in replay.slots if each.slot == number]
         assert lost.packet in [segment.packet for segment in first.adaptation.segments]
         crcs = [

@@ -111,7 +111,7 @@ def test_even_a_runs_few_links_start_from_all_of_the_steady_state():
 
 def test_a_loop_that_cannot_be_settled_says_so(monkeypatch):
     monkeypatch.setattr(settling, "LONGEST_TRIAL", 256)
-    with pytest.warns(UserWarning, match="wanders too slowly"):
+    with pytest.warns(UserWarning, match="moves too slowly"):
         result = link.run(ABSTRACT.replace(olla_step=1e-6, packets=100))
     assert result.mean_offset == 0
     assert not result.steady

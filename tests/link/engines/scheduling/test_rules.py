@@ -232,7 +232,7 @@ def test_a_script_flips_the_answer_to_its_slots_frame():
 def test_a_users_scheme_that_falls_silent_is_refused(engine):
     for transmitter in mac.SCHEMES["l-ack"].transmitter, LateSleeper:
         scheme = mac.Scheme("mine", transmitter, mac.SawReceiver)
-        with pytest.raises(link.InputError, match="a report answers only frames"):
+        with pytest.raises(link.InputError, match="report answers only transmissions"):
             link.run(link.Scenario(scheme=scheme, pe=1, p=0, k1=1, packets=9999, engine=engine))
 
 

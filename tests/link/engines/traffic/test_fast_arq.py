@@ -204,7 +204,7 @@ def test_it_is_stored_and_exported(tmp_path):
         ("run --scheme bcf", "with bcf, which holds several packets"),
         ("run --scheme blind", "no effect with the blind scheme"),
         ("run --scheme saw --status-period 9", "conflict"),
-        ("run --scheme saw --rare", "may wait any time for its notice"),
+        ("run --scheme saw --rare", "may wait any time for the receiver to report"),
         ("run --scheme saw --mcs auto --prbs 4", "resends whole packets"),
         ("exact --scheme saw", "one round"),
     ],

@@ -134,7 +134,7 @@ def test_with_no_stop_the_summary_gives_a_bound():
 
 
 def test_the_solver_refuses_it():
-    with pytest.raises(link.InputError, match="runs of them"):
+    with pytest.raises(link.InputError, match="consecutive late packets"):
         link.exact(COIN.replace(survival=1, packets=None))
 
 
