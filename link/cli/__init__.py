@@ -28,7 +28,9 @@ _COMMANDS = {
     "Work with other tools": [relay.relay, emulate.dissector],
 }
 _USAGE, _FAILURE = 2, 1
-_OUT_OF_MEMORY = "out of memory; try fewer `workers`, or a smaller `queue`, frame or file"
+_OUT_OF_MEMORY = (
+    "out of memory; try fewer `workers`, or a smaller `queue`, `payload_bytes` or input file"
+)
 
 
 class _Program(click.Group):

@@ -30,7 +30,8 @@ scheduler_flag = click.option(
     "--scheduler-file",
     "scheduler",
     metavar="ADDRESS|FILE",
-    help="Run on this Dask cluster.",
+    help="Spread the work over a Dask cluster. Give its scheduler's address, such as "
+    "tcp://HOST:8786, or its scheduler file.",
 )
 _MOST_BARS = 6
 _LONG_PREPARATION = 20  # steps, which are worth a line where there is no bar

@@ -24,14 +24,15 @@ _x_flag = click.option(
     "--x",
     metavar="OPTION",
     type=Completing(list(OPTIONS)),
-    help="The horizontal axis. Default: the most varied.",
+    help="The option on the horizontal axis, such as esn0. Default: the numeric option with the "
+    "most values.",
 )
 _by_flag = click.option(
     "--by",
     metavar="OPTIONS",
     type=Completing(list(OPTIONS)),
     default="",
-    help="Options that pick the colour.",
+    help="The swept options that set a curve's colour, such as scheme.",
 )
 
 
@@ -39,10 +40,23 @@ _by_flag = click.option(
     "--esn0 -3:9:1 --scheme bcf,saw -L 2,4 --errors 200 --packets 1e6 --db results.db", unused=()
 )
 @file_argument
-@click.option("--db", metavar="FILE", help="Keep the counts here. The same command resumes.")
-@click.option("--exact", "solved", is_flag=True, help="Solve each point, as harqlab exact does.")
 @click.option(
-    "--min-outage", metavar="RATE", help="End each curve along the SNR once it is below this."
+    "--db",
+    metavar="FILE",
+    help="Save the results in this database as they come. Run the same command again to resume a "
+    "sweep that was stopped.",
+)
+@click.option(
+    "--exact",
+    "solved",
+    is_flag=True,
+    help="Solve each point's Markov chain instead of emulating it, as harqlab exact does.",
+)
+@click.option(
+    "--min-outage",
+    metavar="RATE",
+    help="End each curve against SNR at its first point with an outage (residual BLER) below "
+    "this, such as 1e-5. With --deadline, the share of late packets is tested instead.",
 )
 @console.scheduler_flag
 @json_flag
@@ -56,10 +70,11 @@ def sweep(
     scheduler: str | None,
     as_json: bool,
 ) -> None:
-    """Emulate a grid of links, with results that survive a kill.
+    """Emulate a grid of links, to get curves such as loss against SNR.
 
-    Any option may be a list (2,4), a range (-3:9:1) or log-spaced (1e-4:1e-1:log7). Each point
-    stops at the first of --errors, --precision and --packets.
+    FILE is a scenario in TOML, which flags override. Any option may be a list (2,4), a range
+    START:STOP:STEP (-3:9:1) or a log-spaced range (1e-4:1e-1:log7), and every combination is run.
+    Each point stops when it reaches --errors, --precision or --packets.
     """
     from link.results.tables import results_table, with_notes
 
@@ -81,16 +96,19 @@ def sweep(
 
 @command("results.db -o results.csv")
 @click.argument("db")
-@click.option("-o", "--output", metavar="FILE", help="Default: standard output.")
+@click.option("-o", "--output", metavar="FILE", help="The file to write. Default: standard output.")
 @click.option(
     "--format",
     metavar="csv|json",
     type=Completing(["csv", "json"]),
-    help="Default: by the output's name, or else csv.",
+    help="The format to write. Default: json if the output's name ends in .json, or else csv.",
 )
 @json_flag
 def export(db: str, output: str | None, format: str | None, as_json: bool) -> None:
-    """Write a database as one tidy row per point."""
+    """Write a sweep's results as CSV or JSON, one row per point.
+
+    DB is the database that harqlab sweep saved.
+    """
     from link.reports.export import as_csv, tidy_rows
 
     console.keep_inputs([output], [db])
@@ -111,7 +129,10 @@ def export(db: str, output: str | None, format: str | None, as_json: bool) -> No
 @command("results.db --x esn0 --y outage --by scheme -o outage.png")
 @click.argument("db")
 @click.option(
-    "-o", "--output", metavar="FILE", help=".png, .pdf or .svg. Default: DB's name as .png."
+    "-o",
+    "--output",
+    metavar="FILE",
+    help="The picture to write, as .png, .pdf or .svg. Default: the database's name, with .png.",
 )
 @_x_flag
 @click.option(
@@ -119,21 +140,41 @@ def export(db: str, output: str | None, format: str | None, as_json: bool) -> No
     default="outage",
     metavar="METRIC",
     type=Completing(_Y_NAMES),
-    help=f"{', '.join(_Y_NAMES)}, or a percentile of delay such as p99 or 99.9%. Latency "
-    "and delay are drawn as distributions. Default: outage.",
+    help="The metric on the vertical axis, such as outage (residual BLER), throughput or p99. One "
+    f"of {', '.join(_Y_NAMES)}, or a percentile of delay such as p99 or 99.9%. Latency and "
+    "delay are drawn as distributions. Default: outage.",
 )
 @_by_flag
-@click.option("--title", metavar="TEXT", help="Empty for none. Default: the link, in words.")
+@click.option(
+    "--title",
+    metavar="TEXT",
+    help="The plot's title, or '' for none. Default: a description of the link.",
+)
 @click.option(
     "--size",
     metavar="WIDTHxHEIGHT",
     type=Completing(["column", "page"]),
-    help="In inches, or with cm or mm. Or a journal's column or page. Default: column for a PDF.",
+    help="The picture's size, such as 3.5x2.5 (inches) or 9x6cm. The words column and page give a "
+    "journal's widths, 3.5 and 7.16 inches. Default: column for a PDF.",
 )
-@click.option("--xlim", metavar="LOW:HIGH", help="The horizontal axis's ends. One may be left out.")
-@click.option("--ylim", metavar="LOW:HIGH", help="The vertical axis's ends. One may be left out.")
+@click.option(
+    "--xlim",
+    metavar="LOW:HIGH",
+    help="The range of the horizontal axis in its own unit, such as 0:10. Either end may be left "
+    "out.",
+)
+@click.option(
+    "--ylim",
+    metavar="LOW:HIGH",
+    help="The range of the vertical axis in its own unit, such as 1e-6:1. Either end may be left "
+    "out.",
+)
 def plot(db: str, output: str | None, x: str | None, y: str, by: str, **layout: str | None) -> None:
-    """Draw a database's curves."""
+    """Draw a sweep's results as curves.
+
+    DB is the database that harqlab sweep saved. One swept option goes on the horizontal axis, and
+    each combination of the others makes a curve.
+    """
     from link.reports.figures.layout import Layout
     from link.reports.figures.style import picture_format
 
@@ -149,12 +190,20 @@ def plot(db: str, output: str | None, x: str | None, y: str, by: str, **layout: 
 
 @command("results.db -o report.html")
 @click.argument("db")
-@click.option("-o", "--output", metavar="FILE", help="Default: DB's name as .html.")
-@click.option("--title", metavar="TEXT", help="Default: DB's name.")
+@click.option(
+    "-o",
+    "--output",
+    metavar="FILE",
+    help="The HTML file to write. Default: the database's name, with .html.",
+)
+@click.option("--title", metavar="TEXT", help="The page's title. Default: the database's name.")
 @_x_flag
 @_by_flag
 def report(db: str, output: str | None, title: str | None, x: str | None, by: str) -> None:
-    """Write a database as one self-contained HTML page."""
+    """Write a sweep's results as one self-contained HTML page.
+
+    DB is the database that harqlab sweep saved.
+    """
     from link.reports import pages
 
     results = link.load(db)
@@ -167,11 +216,19 @@ def report(db: str, output: str | None, title: str | None, x: str | None, by: st
 
 
 @command("-o figures", unused=all_but("packets", "seed", "workers"), defaults=_PAPER_DEFAULTS)
-@click.option("-o", "--output", metavar="DIR", required=True, help="The folder to write into.")
+@click.option(
+    "-o",
+    "--output",
+    metavar="DIR",
+    required=True,
+    help="The folder for the figures and their index.html.",
+)
 def paper(output: str, options: dict[str, Any]) -> None:
-    """Reproduce the paper's figures, and check its claims.
+    """Reproduce the figures of the BCF paper, and check its claims.
 
-    Here --packets is the most for one marker. Markers on the real PHY get a twelfth of it.
+    The paper is Khosravirad and Viswanathan, "Analysis of Feedback Error in Automatic Repeat
+    reQuest", arXiv:1710.00649. --packets is the most packets to emulate for one point of a figure.
+    Points on the real PHY get a twelfth as many.
     """
     from link.paper.figures import write_paper
     from link.paper.series import paper_series

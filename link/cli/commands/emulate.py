@@ -51,9 +51,11 @@ _OF_FEEDBACK = [
 @console.scheduler_flag
 @json_flag
 def run(file: str | None, options: dict[str, Any], scheduler: str | None, as_json: bool) -> int:
-    """Count a link's outages, airtime and delay.
+    """Emulate a link, and measure its packet loss, airtime and delay.
 
-    FILE is a scenario in TOML, which flags override. Ctrl-C prints what was counted so far.
+    The summary gives the outage, which is the share of packets lost (residual BLER), and the
+    transmissions (N-bar) and slots (T-bar) per packet. FILE is a scenario in TOML, which flags
+    override. Ctrl-C prints what was counted so far.
     """
     scenario = console.sized_by_flags(scenario_from(file, options), scheduler, options)
     latest: dict[int, link.Progress[link.Result]] = {}
@@ -84,26 +86,72 @@ def run(file: str | None, options: dict[str, Any], scheduler: str | None, as_jso
 @click.option(
     "--slots",
     metavar="N",
-    help=f"How many slots, or how long. A plot of --mcs auto has {_SLOTS_OF_A_LOOP}. Default: 20.",
+    help="How many slots to show, or a time such as 10ms. A plot with --mcs auto shows "
+    f"{_SLOTS_OF_A_LOOP} slots unless this is given. Default: 20.",
 )
-@click.option("--link", "link_number", metavar="N", help="Which of a run's links. Default: 0.")
-@click.option("--fail-decode", metavar="SLOTS", help="Erase the frames of these slots: 2,5:8.")
-@click.option("--flip-feedback", metavar="SLOTS", help="Misread the feedback of these slots.")
-@click.option("--miss-grant", metavar="SLOTS", help="Miss the grants of these slots.")
 @click.option(
-    "--outage", metavar="LINK:PACKET", help="Replay a lost or late packet that run listed."
+    "--link",
+    "link_number",
+    metavar="N",
+    help="Which of a run's independent links to show, counting from 0. Default: 0.",
 )
-@click.option("--pcap", metavar="FILE", help="Write a pcapng capture; see harqlab dissector.")
-@click.option("--iq", metavar="NAME", help="Write the received samples as a SigMF recording.")
-@click.option("--vectors", metavar="FILE", help="Write every stage of every slot as .npz.")
-@plot_flag("a timeline and one OFDM slot, or with --mcs auto the SINR, CQI, offset and MCS")
-@click.option("--plot-slot", metavar="N", help="Which slot that is. Default: the first that fails.")
+@click.option(
+    "--fail-decode",
+    metavar="SLOTS",
+    help="Erase the data sent in these slots, such as 2,5:8. Decoding then fails as it would in a "
+    "total fade.",
+)
+@click.option(
+    "--flip-feedback",
+    metavar="SLOTS",
+    help="Misread the feedback in these slots, such as 2,3. The transmitter then reads an ACK as "
+    "NACK, or a NACK as ACK.",
+)
+@click.option(
+    "--miss-grant",
+    metavar="SLOTS",
+    help="Make the receiver miss the grant (DCI on the PDCCH) in these slots, such as 2,5:8.",
+)
+@click.option(
+    "--outage",
+    metavar="LINK:PACKET",
+    help="Replay a lost or late packet that harqlab run listed, such as 52:36. Give the same "
+    "options and seed as in that run.",
+)
+@click.option(
+    "--pcap",
+    metavar="FILE",
+    help="Write the slots as a pcapng capture for Wireshark. To decode it, Wireshark needs the "
+    "plug-in that harqlab dissector writes.",
+)
+@click.option(
+    "--iq",
+    metavar="NAME",
+    help="Write the received I/Q samples as a SigMF recording, in NAME.sigmf-data and "
+    "NAME.sigmf-meta.",
+)
+@click.option(
+    "--vectors",
+    metavar="FILE",
+    help="Write test vectors as a NumPy .npz file: each slot's data at every stage of the PHY.",
+)
+@plot_flag(
+    "the slots as a timeline, with one slot's channel under OFDM, or with --mcs auto the SINR, "
+    "CQI, OLLA offset and MCS"
+)
+@click.option(
+    "--plot-slot",
+    metavar="N",
+    help="The slot whose OFDM channel and equalised symbols --plot draws. Default: the first that "
+    "fails to decode.",
+)
 @json_flag
 def trace(file: str | None, options: dict[str, Any], as_json: bool, **flags: str | None) -> None:
-    """Show one link slot by slot, or replay an outage.
+    """Show one link slot by slot, or replay how a packet was lost.
 
-    Slots, packets and attempts count from 1. The counters are listed by buffer, as they stand once
-    the feedback has been observed.
+    FILE is a scenario in TOML, which flags override. Slots, packets and attempts count from 1. A
+    row's counters are the scheme's, one for each packet buffer, after that slot's feedback has been
+    read.
     """
     from link.studies.trace import is_time
     from link.text.trace_table import trace_table
@@ -114,14 +162,14 @@ def trace(file: str | None, options: dict[str, Any], as_json: bool, **flags: str
     if where := scenario.parts.carrier.why_no_bits:
         refuse(given, ("iq", "vectors", "plot_slot"), f"{where}, which has no samples")
     if scenario.parts.carrier.adapts:
-        refuse(given, ("iq", "vectors", "pcap", "plot_slot"), "with `mcs` auto; give a fixed one")
+        refuse(given, ("iq", "vectors", "pcap", "plot_slot"), "with `mcs` auto; give a fixed MCS")
     if not ("plot" in given and scenario.parts.carrier.has_ofdm):
         refuse(given, ["plot_slot"], "without `plot` and OFDM")
     if "outage" in given:
         refuse([*given, *options], ("slots", "link", *_FAULTS, "engine"), "with `outage`")
     is_timed = given.keys() & {"pcap", "iq"} or is_time(given.get("slots", 1))
     if not (is_timed or slot_time_sets_bits(scenario)):
-        refuse(options, ["slot_time"], "without `pcap`, `iq` or a traffic option")
+        refuse(options, ["slot_time"], "without `pcap`, `iq` or a traffic option such as `load`")
     paths = _output_paths(given)
     console.keep_inputs(list(paths.values()), [file, *files_of(scenario)])
 
@@ -232,14 +280,22 @@ def _picture(scenario: "link.Scenario", steps: list["Step"], given: dict[str, st
     ),
 )
 @click.argument("source", metavar="FILE")
-@click.option("-o", "--output", metavar="OUT", required=True, help="Where the decoded bytes go.")
-@click.option("--scenario", "file", metavar="FILE", help="A scenario in TOML.")
+@click.option(
+    "-o", "--output", metavar="OUT", required=True, help="The file to write the received bytes to."
+)
+@click.option(
+    "--scenario",
+    "file",
+    metavar="FILE",
+    help="Read the link's options from this TOML file. Flags override it.",
+)
 @json_flag
 def send(source: str, output: str, file: str | None, options: dict[str, Any], as_json: bool) -> int:
-    """Push a real file through the link.
+    """Send a real file over the link, and write what is received.
 
-    Lost packets become zeros. The exit status is 0 if the output equals the input, and 1 if not.
-    FILE and OUT may be - for standard input and output; then the summary goes to standard error.
+    The bytes of a lost packet become zeros. The exit status is 0 if the output equals the input,
+    and 1 if not. FILE and OUT may be - for standard input and output. If OUT is -, the summary goes
+    to standard error.
     """
     scenario, piped = scenario_from(file, options), output == "-"
     console.keep_inputs([output], [file, *files_of(scenario)])
@@ -324,9 +380,10 @@ def feedback(options: dict[str, Any], bits: Any, plot: str | None, as_json: bool
 @command("-o harqlab.lua")
 @click.option("-o", "--output", metavar="FILE", help="Default: standard output.")
 def dissector(output: str | None) -> None:
-    """Write the Wireshark dissector for the captures that trace makes.
+    """Write the Wireshark plug-in for the captures of harqlab trace.
 
-    In PowerShell give the output's name, because its > writes UTF-16, which Wireshark can't read.
+    The plug-in is a dissector in Lua. In PowerShell save it with -o and not with >, which writes
+    UTF-16 that Wireshark can't read.
     """
     console.write_file(
         output, files("link.reports").joinpath("assets", "harqlab.lua").read_text("utf-8")

@@ -16,11 +16,17 @@ from link.scenario.parsers.values import Choice
 
 @command("urllc -o urllc.toml")
 @click.argument("name", required=False, type=Completing(list(EXAMPLES)))
-@click.option("-o", "--output", metavar="FILE", help="Write it here. Default: standard output.")
+@click.option(
+    "-o",
+    "--output",
+    metavar="FILE",
+    help="The file to save the example in. Default: standard output.",
+)
 def example(name: str | None, output: str | None) -> None:
-    """List the scenario files that come with harqlab, or print one.
+    """List the example scenario files, or print or save one.
 
-    Each starts with the commands that use it. Any table that it reads is saved beside it.
+    Without NAME, the examples are listed. Each file starts with the commands that use it. If an
+    example reads a table of arrivals, -o saves that table in the same folder.
     """
     if name is not None:
         if not (chosen := Choice(tuple(EXAMPLES)).match(name.removesuffix(".toml"))):
@@ -29,7 +35,9 @@ def example(name: str | None, output: str | None) -> None:
         _write_example(EXAMPLES[chosen].read_text("utf-8"), output)
         return
     if output is not None:
-        raise InputError("`output` needs an example's name")
+        raise InputError(
+            "`output` needs an example's name, as in: harqlab example urllc -o urllc.toml"
+        )
     formatter = click.HelpFormatter()
     formatter.write_dl(
         [

@@ -30,10 +30,26 @@ _OF_MADE_UP_ARRIVALS = ("load", "arrivals", "arrivals_column", "arrivals_unit")
     unused=(*LIMITS, "bit_stream", "workers", "survival", *_OF_MADE_UP_ARRIVALS),
 )
 @file_argument
-@click.option("--listen", metavar="HOST:PORT", help="Take UDP here. Port 0 is any that is free.")
-@click.option("--to", metavar="HOST:PORT", help="Send it on to here, and carry the replies back.")
-@click.option("--tun", metavar="NAME,NAME", help="Join two Linux TUN devices instead.")
-@click.option("--duration", metavar="TIME", help="Stop after this long. Default: at Ctrl-C.")
+@click.option(
+    "--listen",
+    metavar="HOST:PORT",
+    help="The address on which to receive UDP datagrams. Port 0 picks any free port.",
+)
+@click.option(
+    "--to",
+    metavar="HOST:PORT",
+    help="The address to forward UDP datagrams to. Its replies are carried back over the link.",
+)
+@click.option(
+    "--tun",
+    metavar="NAME,NAME",
+    help="Carry IP packets between two Linux TUN devices. Not with --listen or --to.",
+)
+@click.option(
+    "--duration",
+    metavar="TIME",
+    help="Stop after this time, such as 30s. Default: run until Ctrl-C.",
+)
 @json_flag
 def relay(
     file: str | None,
@@ -42,7 +58,7 @@ def relay(
     as_json: bool,
     **places: str | None,
 ) -> None:
-    """Carry real traffic over the link, in real time.
+    """Carry real UDP or IP traffic over the link, in real time.
 
     FILE is a scenario in TOML, which flags override. Each direction has a link of its own. A
     datagram is cut into packets, and arrives whole or not at all. Ctrl-C prints the summary.

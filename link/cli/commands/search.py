@@ -37,7 +37,10 @@ Answer = TypeVar("Answer", "link.Found", "link.Design")
 _SEARCHED = dict.fromkeys(("scheme", "acks", "attempts", "order", "alpha", "q0"), "searched")
 _FIXABLE = (*_SEARCHED, "dtx_ack", "attempt_p0")
 _max_packets_flag = click.option(
-    "--max-packets", metavar="N", help="The most packets for one search or run. Default: 1e9."
+    "--max-packets",
+    metavar="N",
+    help="The most packets to emulate for one search, or for one run of a candidate design. "
+    "Default: 1e9.",
 )
 
 
@@ -46,7 +49,9 @@ def _method_flag(default: str) -> Callable[[Any], Any]:
         "--method",
         metavar="NAME",
         type=Completing(["solved", "abstract", "emulated", "rare"]),
-        help=f"solved, abstract, emulated or rare. Default: {default}.",
+        help="How to evaluate the link: solved (from its Markov chain), abstract (emulated on the "
+        "PHY abstraction, MIESM), emulated (on the real PHY) or rare (by rare-event "
+        f"simulation). Default: {default}.",
     )
 
 
@@ -57,18 +62,21 @@ def _method_flag(default: str) -> Callable[[Any], Any]:
     "--until",
     metavar="METRIC=VALUE",
     required=True,
-    help="The requirement, such as 99.999%, outage=1e-5 or bler=10%. With no metric it is for "
-    "the outage, with --deadline for late, and with --survival for survival-failures.",
+    help="The requirement to meet, such as 99.999%, outage=1e-5 or bler=10%. A value with no "
+    "metric is for the outage (residual BLER). With --deadline it is for late, the share of "
+    "packets late or lost, and with --survival for survival-failures.",
 )
 @click.option(
     "--tolerance",
     metavar="X",
-    help="Half the width of the sampling interval. Default: 0.2 dB, or else 0.05 of the value.",
+    help="Stop when the answer's 95% sampling interval is within plus or minus this: in dB for a "
+    "value in dB, or else as a share of the value. Default: 0.2 dB, 0.02 for --alpha, or "
+    "else 0.05.",
 )
-@_method_flag("the truest that takes no minutes")
+@_method_flag("the most exact method that does not take minutes")
 @_max_packets_flag
 @console.scheduler_flag
-@plot_flag("the answers, or a lone answer's trials")
+@plot_flag("the answers, or for one answer the metric at each value tried")
 @json_flag
 def find(
     option: str,
@@ -83,10 +91,11 @@ def find(
 ) -> int:
     """Find the SNR, load or other value that meets a requirement.
 
-    OPTION is any that is a real number, such as esn0, fb-snr or load. Its own flag, or else the
-    file, says where to start. The other options may be lists, as in a sweep. An answer from the
-    abstraction is checked on the real PHY. If that disagrees, or a floor is in the way, the exit
-    status is 1. Ctrl-C prints the answers so far.
+    OPTION is the option to find: any that takes a real number, such as esn0, fb-snr or load. The
+    search starts from its value in the flags or in FILE, a scenario in TOML. Other options may be
+    lists, to get an answer for each. An answer found on the PHY abstraction is checked on the real
+    PHY. The exit status is 1 if that check fails, or if no value meets the requirement. Ctrl-C
+    prints the answers so far.
     """
     from link.search.finding.found import found_notes, found_table
 
@@ -171,31 +180,55 @@ def _points(option: str, file: str | None, options: dict[str, Any]) -> list["lin
     "--target",
     metavar="RATE",
     required=True,
-    help="The most lost or late, such as 1e-5 or 99.999%. Or late_messages=RATE.",
+    help="The share of packets that may be lost, such as 1e-5. A reliability such as 99.999% "
+    "works too. The target is for the outage (residual BLER), with --deadline for packets "
+    "late or lost, and with --survival for survival-failures. With a file of --arrivals, "
+    "late_messages=RATE sets it for whole messages.",
 )
 @click.option(
     "--minimize",
     metavar="COST",
     type=Completing(["t-bar", "n-bar", "latency", "feedback", "symbols"]),
-    help="t-bar, n-bar, latency, feedback or symbols. Default: t-bar.",
+    help="The cost to minimize, such as t-bar (slots per packet). The others are n-bar "
+    "(transmissions per packet), latency (the delay at --quantile), feedback (feedback "
+    "symbols per packet) and symbols (data symbols per packet). Default: t-bar.",
 )
-@click.option("--max-n-bar", metavar="X", help="The most transmissions per packet.")
-@click.option("--max-t-bar", metavar="X", help="The most slots per packet.")
-@click.option("--max-latency", metavar="TIME", help="The most latency, such as 8 or 4ms.")
-@click.option("--quantile", metavar="SHARE", help="Of packets, for the latency. Default: 0.99.")
-@click.option("--max-feedback", metavar="X", help="The most feedback symbols per packet.")
-@click.option("--max-acks", metavar="L", help="Search L up to this. Default: 4.")
-@click.option("--max-attempts", metavar="M", help="Search M up to this. Default: 6.")
+@click.option("--max-n-bar", metavar="X", help="Limit the mean transmissions per packet (N-bar).")
+@click.option("--max-t-bar", metavar="X", help="Limit the mean slots per packet (T-bar).")
+@click.option(
+    "--max-latency",
+    metavar="TIME",
+    help="Limit the delay, in slots or as a time such as 4ms. The delay counts from a packet's "
+    "arrival, and the share --quantile of packets must meet it.",
+)
+@click.option(
+    "--quantile",
+    metavar="SHARE",
+    help="The share of packets that must meet --max-latency, and whose delay --minimize latency "
+    "lowers. Default: 0.99.",
+)
+@click.option(
+    "--max-feedback", metavar="X", help="Limit the mean feedback (HARQ-ACK) symbols per packet."
+)
+@click.option(
+    "--max-acks", metavar="L", help="The largest L (ACKs that a packet needs) to try. Default: 4."
+)
+@click.option(
+    "--max-attempts",
+    metavar="M",
+    help="The largest M (most transmissions of a packet) to try. Default: 6.",
+)
 @click.option(
     "--by-attempt",
     is_flag=True,
     default=None,
-    help="Also search for the best threshold for each attempt, as --attempt-p0 gives them.",
+    help="Also search for each attempt's own ACK threshold. The answer gives them as values of "
+    "--attempt-p0.",
 )
-@_method_flag("solve the choices that can be, and race the rest")
+@_method_flag("solve the candidates that the solver can take, and emulate the rest")
 @_max_packets_flag
 @console.scheduler_flag
-@plot_flag("which scheme wins over p and the target")
+@plot_flag("a map of the best scheme by feedback error rate and target")
 @json_flag
 def design(
     file: str | None,
@@ -206,12 +239,12 @@ def design(
     as_json: bool,
     **flags: Any,
 ) -> int:
-    """Find the cheapest scheme and settings that meet a target.
+    """Find the cheapest HARQ scheme and settings that meet a target.
 
-    It searches scheme, L, M, threshold and order, and any list of --mcs. Typing one of the other
-    flags fixes it. Links that can't be solved are raced on the abstraction, and the winner is
-    checked on the real PHY. If that disagrees, or nothing meets the target, it says why and the
-    exit status is 1. Ctrl-C prints the best so far.
+    It searches the scheme, L, M, ACK threshold and retransmission order, except those given as
+    flags, and any list of --mcs. FILE is a scenario in TOML. A winner found on the PHY abstraction
+    is checked on the real PHY. The exit status is 1 if that check fails, or if nothing meets the
+    target. Ctrl-C prints the best design so far.
     """
     from link.search.designing.front_table import front_notes, front_table
 
@@ -225,9 +258,15 @@ def design(
     is_all_raced = str(question.get("method")).strip().lower() in ("abstract", "emulated", "rare")
     is_all_raced |= bool(options.get("rare"))
     if is_all_raced and plot:
-        raise InputError("the map is drawn by the solver; leave out `plot`, or `method` and `rare`")
+        raise InputError(
+            "`plot` draws a map of the best schemes, which needs the solver; leave out `plot`, or "
+            "`method` and `rare`"
+        )
     if plot and question.get("by_attempt"):
-        raise InputError("the map has too many points to search `by_attempt`; leave out `plot`")
+        raise InputError(
+            "`plot` draws a map of the best schemes, which has too many points to search "
+            "`by_attempt`; leave out `plot`"
+        )
     scenario, mcs = _link_to_design(file, options, is_all_raced=is_all_raced)
     scenario = console.sized_by_flags(scenario, scheduler, options)
     if plot:
@@ -282,12 +321,17 @@ def _link_to_design(
     if len(mcs) > 1 and scenario.prbs:
         if "prbs" in options:
             raise InputError(
-                "a list of `mcs` keeps the payload, and not `prbs`; give `payload_bytes`"
+                "a list of `mcs` is compared at one payload size, so each MCS needs its own number "
+                "of PRBs; give `payload_bytes` in place of `prbs`"
             )
         own = scenario_from(file, free | options | {"mcs": link.Scenario.from_file(file or "").mcs})
         scenario = scenario.replace(payload_bytes=own.payload_bytes)
     if is_all_raced or why_unsolvable(scenario):
-        refuse(options, ["packets"], "on a link that is raced; give `max_packets`")
+        refuse(
+            options,
+            ["packets"],
+            "when the candidate designs are emulated and not solved; give `max_packets`",
+        )
     elif where := scenario.parts.carrier.why_no_frames:
         # With missed grants, the larger choices are raced.
         unused = (
@@ -295,7 +339,7 @@ def _link_to_design(
             if scenario.parts.carrier.misses_grants
             else [*OF_SAMPLING, "bit_stream", "engine"]
         )
-        refuse(options, unused, f"{where}, where nothing is sampled")
+        refuse(options, unused, f"{where}, where the solver is exact and nothing is sampled")
     # A file's packets are meant for run, and could be far too many to sample.
     limits = {"packets": options.get("packets"), "errors": None, "precision": None}
     return scenario.replace(**limits), mcs if len(mcs) > 1 else []

@@ -14,7 +14,7 @@ from link.scenario.conditions import ONE_PACKET_SCHEME
 from link.scenario.rules import parse
 
 NOT_SOLVED = ("rare", "errors", "precision", "bit_stream", "engine")
-SAMPLED = {"packets": "1e6, or fewer for long frames"}
+SAMPLED = {"packets": "1e6, or fewer for large packets"}
 OF_SAMPLING = ("packets", "seed")
 _MOST_SAMPLED = 10**6
 
@@ -38,7 +38,7 @@ def _solvable(file: str | None, options: dict[str, Any]) -> "link.Scenario":
     """The scenario of the file and flags, without the stopping rules that only emulation uses."""
     scenario = scenario_from(file, options)
     if where := scenario.parts.carrier.why_no_frames:
-        refuse(options, OF_SAMPLING, f"{where}, where nothing is sampled")
+        refuse(options, OF_SAMPLING, f"{where}, where the solver is exact and nothing is sampled")
     # A file's packets are meant for run, and could be far too many to sample.
     return scenario.replace(packets=options.get("packets"), rare=None, errors=None, precision=None)
 
@@ -47,10 +47,11 @@ def _solvable(file: str | None, options: dict[str, Any]) -> "link.Scenario":
 @file_argument
 @json_flag
 def exact(file: str | None, options: dict[str, Any], as_json: bool) -> None:
-    """Solve a scheme's Markov chain, down to outages of 1e-15.
+    """Solve a link's Markov chain, for loss rates down to 1e-15.
 
-    With --pe or --attempt-failure the answer is exact. On a real channel it is an estimate: the
-    failure curve comes from importance sampling of --packets real packets.
+    FILE is a scenario in TOML, which flags override. With --pe or --attempt-failure the outage
+    (residual BLER) is exact. On a real channel it is an estimate, because each attempt's failure
+    rate is measured by importance sampling of --packets packets on the real PHY.
     """
     scenario = _solvable(file, options)
     with console.working("Solving"):
@@ -60,16 +61,23 @@ def exact(file: str | None, options: dict[str, Any], as_json: bool) -> None:
 
 @command("-L 2 --esn0 8 --p 0.05 --plot schemes.png", unused=(), defaults={"scheme": None})
 @file_argument
-@click.option("--exact", "solved", is_flag=True, help="Solve, as harqlab exact does.")
-@plot_flag("outage against T-bar")
+@click.option(
+    "--exact",
+    "solved",
+    is_flag=True,
+    help="Solve each scheme's Markov chain instead of emulating it, as harqlab exact does.",
+)
+@plot_flag("each scheme's outage (residual BLER) against its slots per packet (T-bar)")
 @json_flag
 def compare(
     file: str | None, options: dict[str, Any], solved: bool, plot: str | None, as_json: bool
 ) -> None:
-    """Put the paper's seven schemes on one link, and bcf-sn if grants can be missed.
+    """Compare the built-in HARQ schemes on one link.
 
-    --scheme adds your own, with commas between several. --alpha, --q0 and --attempt-p0 set the
-    threshold of asym alone, and --fast-arq goes to the schemes that hold one packet.
+    It runs the BCF paper's seven schemes, and bcf-sn if grants (DCI) can be missed. FILE is a
+    scenario in TOML, which flags override. --scheme adds schemes of your own, with commas between
+    several. --alpha, --q0 and --attempt-p0 set the ACK threshold of the asym scheme alone.
+    --fast-arq applies only to the schemes that hold one packet at a time.
     """
     from link.results.tables import results_table, with_notes
     from link.studies.compare import compare_all
@@ -93,7 +101,12 @@ def _links_to_compare(file: str | None, options: dict[str, Any]) -> list["link.S
     typed = options.get("scheme", [])
     own = typed if isinstance(typed, list) else [typed]
     if any(isinstance(each, str) for each in own):
-        refuse(options, ["scheme"], "on compare, unless it adds your own")
+        refuse(
+            options,
+            ["scheme"],
+            "on compare, which runs the built-in schemes anyway; use it to add your own, as "
+            "FILE.py:NAME",
+        )
     values = parse({name: value for name, value in options.items() if name != "scheme"})
     links = link.grid(file, **values, scheme=["bcf", ONE_PACKET_SCHEME, *own])
     if len({each.scheme for each in links}) < len(links):
@@ -107,20 +120,23 @@ def _links_to_compare(file: str | None, options: dict[str, Any]) -> list["link.S
     defaults=SAMPLED,
 )
 @file_argument
-@click.option("--max-n-bar", metavar="X", help="The most transmissions per packet.")
+@click.option("--max-n-bar", metavar="X", help="Limit the mean transmissions per packet (N-bar).")
 @click.option(
     "-o",
     "--output",
     metavar="FILE",
-    help="Write the table, for other commands to use as their order.",
+    help="Save the best order as a JSON table. Other commands take that file as their "
+    "retransmission order.",
 )
 @json_flag
 def optimize(
     file: str | None, options: dict[str, Any], max_n_bar: Any, output: str | None, as_json: bool
 ) -> int:
-    """Search for BCF's best retransmission order.
+    """Find the retransmission order with which BCF loses the least.
 
-    If no table is within the budget, nothing is written and the exit status is 1.
+    Backwards composite feedback (BCF) answers for several packets with one bit, so after a NACK a
+    rule, the order, picks the packet to resend. FILE is a scenario in TOML, which flags override.
+    If no order is found within --max-n-bar, nothing is written and the exit status is 1.
     """
     scenario = _solvable(file, options)
     console.keep_inputs([output], [file])
