@@ -4,10 +4,10 @@ import math
 from typing import Protocol
 
 from link.counting.delays import latency_quantile, mean_of
-from link.results.metric_rows import metric_row
+from link.results.metric_rows import metric_row, metric_text
 from link.results.metrics import BIT_RATE, GOODPUT, N_BAR, T_BAR, THROUGHPUT
 from link.scenario import Scenario
-from link.text.numbers import rate, slots_and_time
+from link.text.numbers import delay_cell, in_ms, rate, slots_and_time
 from link.text.table import Rows
 
 _MOST_SHOWN = 8
@@ -18,6 +18,8 @@ class Costs(Protocol):
 
     @property
     def scenario(self) -> Scenario: ...
+    @property
+    def t_bar(self) -> float: ...
     @property
     def goodput(self) -> float | None: ...
     @property
@@ -33,20 +35,17 @@ def cost_rows(costs: Costs, packets: float = math.inf) -> Rows:
 
     `packets` is the size of the sample, which limits the percentiles that can be shown.
     """
-    latency = costs.latency
-    delay = "nothing was delivered"
-    if (mean := mean_of(latency)) is not None:
-        within = [(share, latency_quantile(latency, share, packets)) for share in (0.99, 0.9999)]
-        parts = [f"{100 * share:g}% within {k}" for share, k in within if k is not None]
-        delay = ", ".join([f"mean {mean:.3f} slots", *parts, f"longest {len(latency) - 1}"])
+    scenario, airtime = costs.scenario, metric_text(T_BAR, costs)
+    if scenario.parts.timing.has_slot_time:
+        airtime += f" ({in_ms(costs.t_bar, scenario)})"
     failure = costs.attempt_failure
     shown = "  ".join(map(rate, failure[:_MOST_SHOWN]))
     if len(failure) > _MOST_SHOWN:
         shown += "  ..."
     rows = [
         metric_row(N_BAR, costs),
-        metric_row(T_BAR, costs),
-        ("Latency", delay),
+        (T_BAR.title, airtime),
+        ("Latency", _latency_text(costs, packets)),
         *delay_rows(costs, packets),
         ("Failure by attempt", shown),
         metric_row(THROUGHPUT, costs),
@@ -56,6 +55,19 @@ def cost_rows(costs: Costs, packets: float = math.inf) -> Rows:
     if BIT_RATE.of(costs) is not None:
         rows.append(metric_row(BIT_RATE, costs))
     return rows
+
+
+def _latency_text(costs: Costs, packets: float) -> str:
+    """The time from a packet's first attempt until it is decoded, in slots and in any ms."""
+    scenario, latency = costs.scenario, costs.latency
+    if (mean := mean_of(latency)) is None:
+        return "nothing was delivered"
+    has_times = scenario.parts.timing.has_slot_time
+    parts = [f"mean {slots_and_time(mean, scenario) if has_times else f'{mean:.3f} slots'}"]
+    for share in 0.99, 0.9999:
+        if (slots := latency_quantile(latency, share, packets)) is not None:
+            parts.append(f"{100 * share:g}% within {delay_cell(slots, scenario)}")
+    return ", ".join([*parts, f"longest {delay_cell(len(latency) - 1, scenario)}"])
 
 
 def delay_rows(costs: Costs, packets: float = math.inf) -> Rows:

@@ -30,7 +30,7 @@ from link.results.run_rows import supported_prediction
 from link.results.solution import Solution
 from link.scenario.grids import varying_options
 from link.scenario.options import OF_ONE_PACKET
-from link.text.labels import Labels, with_unit
+from link.text.labels import Labels
 from link.text.links import file_rows
 from link.text.numbers import delay_cell, interval_text, table_rate
 from link.text.table import Table
@@ -75,12 +75,10 @@ def results_table(results: Sequence[Result | Solution]) -> Table:
     shows_goodput = has_mcs or not {"modulation", "code_rate"}.isdisjoint(names)
     adapts = any(result.scenario.parts.carrier.adapts for result in results)
     lacks_a_rate = any(result.bit_rate is None for result in results)
-    shows_delay = any(result.scenario.parts.traffic.has_queue for result in results)
+    parts = [result.scenario.parts for result in results]
+    shows_delay = any(each.traffic.has_queue or each.timing.has_slot_time for each in parts)
     for result in results:
-        row = {
-            name: with_unit(result.scenario, name) or labels.of(result.scenario, name)
-            for name in names or ["scheme"]
-        }
+        row = {name: labels.cell(result.scenario, name) for name in names or ["scheme"]}
         measured = result if isinstance(result, Result) else None
         prediction = supported_prediction(measured) if measured else None
         counted = None if result.estimate else measured
@@ -122,6 +120,7 @@ def _airtime_cells(result: Result | Solution, shows_goodput: bool) -> dict[str, 
         "N-bar": metric_cell(N_BAR, result),
         "T-bar": metric_cell(T_BAR, result),
         "goodput": metric_cell(GOODPUT, result) if shows_goodput else None,
+        "Mbit/s": metric_cell(BIT_RATE, result),
     }
 
 

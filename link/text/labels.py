@@ -6,6 +6,7 @@ from typing import Any
 from link.scenario.parsers.quantities import typed_quantity
 from link.scenario.protocol import doppler_hertz
 from link.scenario.scenario import Scenario, plain
+from link.text.numbers import in_ms
 from mac import ORDERS, SCHEMES, Order, Scheme
 
 IN_SLOTS = (
@@ -84,6 +85,19 @@ class Labels:
         """The label of one option of one of those scenarios."""
         value = getattr(scenario, name)
         return _numbered(value, list(self._namesakes.get(_namesake_key(name, value), ())))
+
+    def cell(self, scenario: Scenario, name: str) -> Any:
+        """One option for a table, in the unit that was typed. Slots get any ms or Mbit/s too."""
+        value, parts = getattr(scenario, name), scenario.parts
+        if typed := with_unit(scenario, name):
+            return typed
+        if value is not None and parts.timing.has_slot_time:
+            if name in IN_SLOTS:
+                on_air = name == "deadline"  # a delay's time includes the slot that it is sent in
+                return f"{value} ({in_ms(value + on_air, scenario)})"
+            if name == "load" and parts.traffic.payload_bytes:
+                return f"{value} ({parts.traffic.megabits_a_second(value):.4g} Mbit/s)"
+        return self.of(scenario, name)
 
     @property
     def own_schemes(self) -> dict[str, Scheme]:

@@ -1,5 +1,6 @@
 """A link in words: its scheme, its channel, its files and its traffic."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from statistics import fmean
@@ -7,12 +8,13 @@ from typing import Any
 
 from link.scenario import Scenario
 from link.scenario.conditions import CUSTOM_PROFILE, MULTIPATH
-from link.scenario.parts.traffic import TrafficPart
+from link.scenario.parsers.nr import payload_symbols
 from link.scenario.scenario import plain
 from link.text.labels import label_of, with_unit
 from link.text.numbers import duration_text, in_ms, plural, slots_and_time
 from link.text.table import Rows
 from phy.channels.profiles import SCALED_PROFILES
+from phy.nr.mcs import SYMBOLS_PER_PRB, TABLES, transport_block_size
 from phy.nr.segmentation import crc_bits, segment
 
 _MOST_LISTED = 10
@@ -159,10 +161,31 @@ def adaptation_label(scenario: Scenario) -> str:
     return f"CQI every {period}, {delay} late; {loop}"
 
 
+def transport_block_label(scenario: Scenario) -> str:
+    """An NR link's transport block size (TBS), and the PRBs that it takes."""
+    prbs, spare = scenario.prbs, ""
+    if scenario.parts.carrier.adapts:
+        sizes = [transport_block_size(row, prbs or 0) for row in TABLES[scenario.mcs_table or 1]]
+        return f"{min(sizes):,} to {max(sizes):,} bits by the MCS, on {_prbs_text(prbs or 0)}"
+    size = scenario.payload_bytes or 0
+    if not prbs:
+        symbols = payload_symbols(size, str(scenario.code_rate), str(scenario.modulation))
+        prbs = math.ceil(symbols / SYMBOLS_PER_PRB)
+        if symbols % SYMBOLS_PER_PRB:
+            spare = f", in {symbols:,} of {SYMBOLS_PER_PRB * prbs:,} resource elements for data"
+    return f"{8 * size:,} bits on {_prbs_text(prbs)}{spare}"
+
+
+def _prbs_text(prbs: int) -> str:
+    return f"{prbs:,} {plural('PRB', prbs)}"
+
+
 def link_rows(scenario: Scenario, esn0: float | None) -> Rows:
     """The rows that start every summary: the scheme, channel, files, code, timing and traffic."""
     rows = [("Scheme", scheme_label(scenario)), ("Channel", channel_label(scenario, esn0))]
     rows += file_rows(scenario)
+    if scenario.code == "ldpc":
+        rows.append(("Transport block", transport_block_label(scenario)))
     if scenario.parts.carrier.adapts:
         rows.append(("Adaptation", adaptation_label(scenario)))
     elif scenario.code == "ldpc":
@@ -245,9 +268,10 @@ def traffic_label(scenario: Scenario) -> str:
         phrases.append(f"{timing.processes} processes")
     if timing.has_propagation and not timing.is_asynchronous:
         each_way = duration_text(timing.propagation, scenario)
-        phrases.append(f"{each_way} each way, so a round trip of {timing.round_trip:,}")
+        time = f" ({in_ms(timing.round_trip, scenario)})" if timing.has_slot_time else ""
+        phrases.append(f"{each_way} each way, so a round trip of {timing.round_trip:,}{time}")
     if traffic.has_queue:
-        phrases.append(_arrivals_label(traffic))
+        phrases.append(_arrivals_label(scenario))
         phrases.append(f"queue {traffic.queue_size:,}, {scenario.idle} when idle")
     if traffic.has_outer_arq:
         phrases.append(f"outer ARQ every {duration_text(traffic.status_period, scenario)}")
@@ -267,20 +291,31 @@ def traffic_label(scenario: Scenario) -> str:
     return ", ".join(phrases)
 
 
-def _arrivals_label(traffic: TrafficPart) -> str:
+def _arrivals_label(scenario: Scenario) -> str:
     """Where packets come from (a live relay, a pattern or a file of messages), and how fast."""
+    traffic = scenario.parts.traffic
     if traffic.is_live:
         return f"live, in packets of {traffic.payload_bytes:,} bytes"
-    rate = f" ({traffic.load_per_second:g}/s)" if traffic.load_per_second else ""
     if traffic.has_pattern:
-        return f"{traffic.pattern} arrivals at {traffic.load:g} a slot{rate}"
+        rates = _offered_rates(scenario, traffic.load or 0)
+        return f"{traffic.pattern} arrivals at {traffic.load:g} a slot{rates}"
     messages, seconds = traffic.messages, traffic.file_seconds_a_slot
     speed, load = seconds / traffic.slot_time, messages.load(seconds, traffic.payload_bytes)
     played = f", played at {speed:.3g} times their speed" if traffic.load else ""
     return (
         f"{len(messages.times):,} messages of {messages.name} in {messages.cycle:.4g} s{played}, "
-        f"at {load:.4g} packets of {traffic.payload_bytes} bytes a slot{rate}"
+        f"at {load:.4g} packets of {traffic.payload_bytes} bytes a slot"
+        f"{_offered_rates(scenario, load)}"
     )
+
+
+def _offered_rates(scenario: Scenario, load: float) -> str:
+    """A load in packets a second if it was typed so, and in Mbit/s if it has one, in brackets."""
+    traffic = scenario.parts.traffic
+    rates = [f"{traffic.load_per_second:g}/s"] if traffic.load_per_second else []
+    if traffic.payload_bytes and scenario.parts.timing.has_slot_time:
+        rates.append(f"{traffic.megabits_a_second(load):.4g} Mbit/s")
+    return f" ({', '.join(rates)})" if rates else ""
 
 
 def comparison_label(rows: Sequence[Any]) -> str:

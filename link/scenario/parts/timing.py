@@ -11,6 +11,7 @@ from typing import Any, ClassVar, Self
 
 from link.scenario.conditions import AUTO, MULTIPATH, as_scheme
 from link.scenario.options import Options
+from link.scenario.parsers.quantities import bit_rate_of
 from link.scenario.parsers.timing import schedule_of
 from link.scenario.parts.part import Part, feature
 from link.scenario.schedule import Schedule
@@ -27,7 +28,7 @@ class TimingPart(Part):
     processes: int
     propagation: int  # the slots that a frame takes one way
     slot_time: float  # in seconds
-    has_slot_time: bool  # whether that is the user's or NR's, so that times are worth showing
+    has_slot_time: bool  # whether the user or NR speaks of time, so that times are worth showing
     schedule: Schedule | None  # None with fixed turns
     has_own_scheme: bool
 
@@ -35,11 +36,12 @@ class TimingPart(Part):
     def of(cls, options: Options, given: Mapping[str, Any]) -> Self:
         """Resolve a scenario's options."""
         has_subcarriers = bool(options.scs) or options.fb_channel in MULTIPATH
+        is_typed = "slot_time" in given or bit_rate_of(given.get("load")) is not None
         return cls(
             processes=options.processes,
             propagation=options.propagation or 0,
             slot_time=options.slot_time,
-            has_slot_time="slot_time" in given or has_subcarriers or options.mcs == AUTO,
+            has_slot_time=is_typed or has_subcarriers or options.mcs == AUTO,
             schedule=schedule_of(vars(options).get),
             has_own_scheme=as_scheme(options.scheme) not in SCHEMES.values(),
         )

@@ -25,7 +25,7 @@ from link.scenario.options import OPTIONS
 from link.scenario.parsers.quantities import METRES_A_SECOND
 from link.search.causes import main_cause
 from link.search.check_text import Check, check_rows, verdict_on_check
-from link.text.labels import Labels, in_unit, with_unit
+from link.text.labels import Labels, in_unit
 from link.text.numbers import rate
 from link.text.table import Rows, Table
 
@@ -238,7 +238,7 @@ def found_table(answers: Sequence[Found]) -> Table:
     scenarios = [asked_scenario(each) for each in answers]
     labels, names = Labels(scenarios), varying_options(scenarios) or ["scheme"]
     rows = [
-        {name: with_unit(scenario, name) or labels.of(scenario, name) for name in names}
+        {name: labels.cell(scenario, name) for name in names}
         | {
             found.option: answer_text(found),
             "95% interval": _interval_text(found),
