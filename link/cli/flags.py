@@ -30,7 +30,7 @@ EXAMPLES = {
 _IS_SHORT = "harqlab.short_help"
 _NAMES_BESIDE_FILES = {"order": tuple(ORDERS), "arrivals": PATTERNS.names}
 
-json_flag = click.option("--json", "as_json", is_flag=True, help="Print one JSON value.")
+json_flag = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 
 
 def _tell_of_example(ctx: click.Context, _: click.Parameter, file: str | None) -> str | None:
@@ -144,9 +144,9 @@ def command(
 def _flag(name: str, offered: Collection[str], default: str | None) -> click.Option:
     """The click flag of a scenario's option, with its help. It is hidden unless it is `offered`."""
     option, values = OPTIONS[name], values_text(name)
-    sentences = [f"{option.help}; {values}" if values else option.help]
+    sentences = [option.help, values[0].upper() + values[1:]] if values else [option.help]
     if name in LOADABLE:
-        sentences.append("Or your own, as FILE.py:NAME or MODULE:NAME")
+        sentences.append("To use your own, give FILE.py:NAME or MODULE:NAME")
     sentences += relations_text(name, offered)
     if default:
         sentences.append(f"Default: {default}")

@@ -8,19 +8,19 @@ from link.scenario.options import OPTIONS
 
 # In one line each. A command shows those that it takes, and any that `command` adds as `common`.
 _COMMON = {
-    "scheme": "bcf, saw (stop-and-wait), or one of six more.",
-    "acks": "ACKs that a packet needs.",
-    "attempts": "Most transmissions of a packet.",
-    "channel": "rayleigh, awgn, or multipath such as tdlc300.",
-    "esn0": "The data's signal-to-noise ratio.",
-    "pe": "In place of those, how often a first attempt fails.",
+    "scheme": "The HARQ scheme, such as bcf or saw (stop-and-wait).",
+    "acks": "ACKs needed before a packet is let go.",
+    "attempts": "The most transmissions of one packet.",
+    "channel": "The data's channel, such as rayleigh or tdlc300.",
+    "esn0": "The data's SNR per symbol (Es/N0), in dB.",
+    "pe": "With no PHY: how often a first attempt fails (BLER).",
     "p": "How often a feedback bit is misread, such as 1%.",
-    "mcs": "Use 5G NR's coding, with this MCS.",
-    "tdd": "A TDD pattern, such as DDDSU.",
-    "processes": "HARQ processes.",
-    "load": "Packets that arrive per slot, or such as 50/s.",
+    "mcs": "Use 5G NR's coding, with this MCS index.",
+    "tdd": "The TDD pattern, such as DDDSU.",
+    "processes": "The number of HARQ processes.",
+    "load": "Offered packets per slot, or 50/s, or 30Mbit/s.",
     "deadline": "Count the packets later than this, such as 4ms.",
-    "packets": "Most packets to count.",
+    "packets": "Stop after counting this many packets.",
 }
 _RARE = {
     *("scheduler", "method", "tolerance", "max_packets", "min_outage"),

@@ -178,7 +178,9 @@ _DEADLINE = Need("a `deadline`", lambda parts: parts.traffic.has_deadline)
 _MESSAGES = Need("a file of `arrivals`", lambda parts: parts.traffic.has_messages)
 _SURVIVAL = Need("`survival`", lambda parts: parts.traffic.has_survival_time)
 _QUEUE = Need("a `load`", lambda parts: parts.traffic.has_queue)
-_FRAMES = Need("real frames", lambda parts: parts.carrier.has_frames)
+_FRAMES = Need(
+    "a PHY, and not `channel` model or a `bler_table`", lambda parts: parts.carrier.has_frames
+)
 _MISSED_GRANTS = Need("`grant_loss` or `grant_boost`", lambda parts: parts.carrier.misses_grants)
 _FEEDBACK = Need("a scheme with feedback", lambda parts: parts.feedback.is_used)
 _ASYNCHRONOUS = Need("`tdd` or `k1`", lambda parts: parts.timing.is_asynchronous)

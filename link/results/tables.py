@@ -52,7 +52,8 @@ def with_notes(table: Table, results: Sequence[Result | Solution]) -> str:
     adapts = {scenario.parts.carrier.adapts for scenario in scenarios}
     if len(adapts) > 1 and len({scenario.payload_bytes for scenario in scenarios}) > 1:
         notes[
-            "a fixed MCS's packet is its block, so these losses are of packets of other sizes"
+            "with a fixed MCS a packet is one transport block, so these rows count the losses of "
+            "packets of other sizes"
         ] = None
     labels = Labels(scenarios)
     for name in OF_ONE_PACKET:
@@ -166,7 +167,10 @@ def table_notes(result: Any) -> list[str]:
     notes += [f"doubtful: {each}" for each in getattr(result, "doubts", ())]
     if floor_matters(result):
         bound = ", and with ldpc is only a bound" if result.scenario.parts.carrier.has_ldpc else ""
-        notes.append(f"the CRC floor comes on top of a solved outage{bound}")
+        notes.append(
+            "wrong packets that pass the CRC are lost too: "
+            f"the CRC floor comes on top of a solved outage{bound}"
+        )
     if theory_lacks_misses(result) and supported_prediction(result):
         notes.append("the theory leaves out the packets that were lost to CRC misses")
     return notes

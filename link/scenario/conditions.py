@@ -100,7 +100,7 @@ MODEL_CHANNEL = _on_channels(
     "model", applies="on the model channel", hint="; it belongs to `channel` model"
 )
 REAL_CHANNEL = _on_channels("awgn", *_FADED, "measured", applies="on a real channel")
-REAL_FRAMES = Condition("with real frames", _without_frames)
+REAL_FRAMES = Condition("with a PHY", _without_frames)
 MEASURED_CHANNEL = _on_channels("measured", applies="on the measured channel")
 DATA_FADES = _on_channels(*_FLAT_FADED, "measured", applies="where the data has flat fading")
 FLAT_CHANNEL = _on_channels(*CHANNELS, applies="without multipath")

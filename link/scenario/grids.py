@@ -112,7 +112,9 @@ def _channels_of(axes: Axes) -> list[dict[str, Any]]:
 def _points(axes: Axes) -> list[dict[str, Any]]:
     """Every combination of the axes' values, each without the options that are None."""
     if (count := math.prod(map(len, axes.values()))) > MAX_POINTS:
-        raise InputError(f"the grid has {count:,} points, and the limit is {MAX_POINTS:,}")
+        raise InputError(
+            f"the grid has {count:,} points, and the limit is {MAX_POINTS:,}; list fewer values"
+        )
     return [
         rules.without_unset(dict(zip(axes, values, strict=True)))
         for values in product(*axes.values())

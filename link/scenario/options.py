@@ -72,7 +72,7 @@ _symbol_threshold = partial(
     declare, "Feedback", only=(when.HAS_FEEDBACK, uplink.instead("give `dtx_ack`"))
 )
 _grants = partial(declare, "Grants")
-_frame = partial(declare, "Frame")
+_coding = partial(declare, "Coding and modulation")
 _adaptation = partial(declare, "Link adaptation", only=(adaptation.IS_ON,))
 _timing = partial(declare, "Timing")
 _traffic = partial(declare, "Traffic")
@@ -105,24 +105,29 @@ class Options:
     scheme: str | Scheme = _protocol(
         user_options.SchemeChoice(tuple(SCHEMES)),
         "NAME",
-        "The retransmission scheme",
+        "The HARQ scheme, which says when a packet is sent again",
         default="bcf",
     )
     acks: int | None = _protocol(
         Number(1, 16, whole=True),
         "L",
-        "ACKs that a packet needs",
+        "The ACKs that the transmitter must read before it lets a packet go",
         letter="L",
         default=2,
         only=(when.COUNTS_ACKS,),
     )
     attempts: int = _protocol(
-        Number(1, 32, whole=True), "M", "Most transmissions of a packet", letter="M", default=4
+        Number(1, 32, whole=True),
+        "M",
+        "The most transmissions of one packet, counting the first",
+        letter="M",
+        default=4,
     )
     order: str | Order | None = _protocol(
         order_file.order,
         "NAME|FILE",
-        f"Which packet is retransmitted: {', '.join(ORDERS)} or a table's file",
+        f"Which of its packets BCF retransmits after a NAK: {', '.join(ORDERS)}, or the file of a "
+        "table from `link.optimize`",
         default="newest-first",
         only=(when.HAS_ORDER,),
         check=when.check_order,
@@ -132,14 +137,15 @@ class Options:
     channel: Converted[str | Multipath, str] = _channel(
         Choice((*CHANNELS, *when.MULTIPATH, "model")),
         "NAME",
-        "The data channel, where tdl is 3GPP's multipath, and on model decoding is a coin toss",
+        "The data channel. The tdl ones are 3GPP's multipath; model sends no bits, and fails each "
+        "attempt at a given rate",
         default="rayleigh",
         check=when.check_channel,
     )
     esn0: float | None = _channel(
         _DECIBELS,
         "DB",
-        "Es/N0 per symbol",
+        "The data's SNR (Es/N0) per symbol and receive antenna",
         default=Derived(
             f"what `bler` gives, or {adaptation.USUAL_ESN0:g} with `mcs` auto",
             lambda value: adaptation.USUAL_ESN0 if adaptation.is_on(value) else None,
@@ -150,7 +156,8 @@ class Options:
     ebn0: float | None = _channel(
         _DECIBELS,
         "DB",
-        "Eb/N0 per payload bit in a first attempt, with the CRC and the tail as overhead",
+        "The data's SNR as Eb/N0 per payload bit of a first attempt, with the CRC and any tail as "
+        "overhead",
         only=(when.REAL_FRAMES, adaptation.fixed_mcs("; give `esn0`")),
         rivals=("esn0",),
         also_replaces=_MODEL_QUALITY,
@@ -158,7 +165,7 @@ class Options:
     bler: float | None = _channel(
         Number(1e-4, 0.99, is_share=True),
         "RATE",
-        "Find the Es/N0 with this first-attempt error rate",
+        "Set the data's SNR to whatever gives this block error rate (BLER) at the first attempt",
         default=0.1,
         only=(when.REAL_CHANNEL, adaptation.fixed_mcs("; give `esn0`, and any `bler_target`")),
         rivals=("esn0", "ebn0"),
@@ -201,7 +208,7 @@ class Options:
     delay_spread: Converted[float | str, float | None] = _channel(
         air.DELAY_SPREAD,
         "TIME",
-        "The profile's root-mean-square delay spread",
+        "The root-mean-square delay spread of the channels tdl-a to tdl-e",
         default=NOMINAL_DELAY_SPREAD,
         only=(when.SCALED_PROFILE,),
     )
@@ -219,14 +226,14 @@ class Options:
     estimation: str | None = _channel(
         Choice(("dmrs", "ideal")),
         "NAME",
-        "Whether the receiver estimates the channel from the pilots (DM-RS), or is told it",
+        "Whether the receiver estimates the channel from the pilots (DM-RS), or knows it exactly",
         default="dmrs",
         only=(air.UNDER_OFDM,),
     )
     antennas: int | None = _channel(
         Number(1, 8, whole=True),
         "N",
-        "Receive antennas, each with its own fade at this Es/N0, under maximum-ratio combining",
+        "Receive antennas for the data, which fade independently and are combined by maximum ratio",
         default=1,
         only=(when.DRAWN_CHANNEL,),
         as_released=1,
@@ -234,7 +241,7 @@ class Options:
     gains: Converted[_Table | Gains, Gains | None] = _channel(
         tables.source,
         "FILE",
-        "Per-slot gains in a table or an array, repeated when they run out",
+        "A file of measured channel gains, one for each slot, which starts again when it runs out",
         convert=partial(tables.as_read, "gains"),
         check=partial(tables.check_table, "gains"),
         only=(when.MEASURED_CHANNEL,),
@@ -245,27 +252,28 @@ class Options:
     gains_column: str | None = _channel(
         tables.column,
         "NAME|NUMBER",
-        "Their column or variable, such as SNR, 2,3 for two parts, or H[3,:] of a matrix",
+        "The column or variable that holds the `gains`, such as SNR, or 2,3 for real and "
+        "imaginary parts, or H[3,:] of a matrix",
         only=(when.MEASURED_CHANNEL,),
         has_commas=True,
     )
     gains_unit: str | None = _channel(
         Choice(("complex", "magnitude", "power", "db", "loss-db")),
         "NAME",
-        "What their values are",
+        "What the numbers in the file of `gains` are",
         when_absent="what the file says",
         only=(when.MEASURED_CHANNEL,),
     )
     gains_normalize: bool | None = _channel(
         switch,
         "",
-        "Scale them to a mean power of 1, so that `esn0` is the mean SNR",
+        "Scale the `gains` to a mean power of 1, so that `esn0` is the mean SNR",
         only=(when.MEASURED_CHANNEL,),
     )
     bler_table: Converted[_Table | BlerTable, BlerTable | None] = _channel(
         tables.source,
         "FILE",
-        "Block error rate against SNR, in place of the PHY",
+        "A table of block error rate against SNR, which decides each attempt in place of the PHY",
         only=(when.REAL_CHANNEL, when.FLAT_CHANNEL),
         convert=partial(tables.as_read, "bler_table"),
         check=partial(tables.check_table, "bler_table"),
@@ -276,13 +284,14 @@ class Options:
     abstract: bool | None = _channel(
         switch,
         "",
-        "Replace the PHY by a quick model of it, which harqlab calibrates on its own PHY",
+        "Replace the bit-exact PHY by a much quicker link-to-system model (MIESM), which is "
+        "calibrated on that PHY",
         only=(uplink.HAS_PHY,),
     )
     pe: float | None = _channel(
         PROBABILITY,
         "RATE",
-        "Failure rate of a first attempt",
+        "With no PHY: the probability that a first attempt fails (the BLER)",
         default=0.1,
         only=(when.MODEL_CHANNEL,),
         rivals=("gains",),
@@ -291,7 +300,8 @@ class Options:
     g: float | None = _channel(
         Number(1, 10),
         "GAIN",
-        "The model's combining gain, where 1 is none",
+        "The combining gain of the model channel: attempt m fails with probability pe^(g^(m-1)), "
+        "so 1 is no gain",
         default=1.2,
         only=(when.MODEL_CHANNEL,),
         rivals=("gains",),
@@ -300,7 +310,8 @@ class Options:
     attempt_failure: Sequence[float] | None = _channel(
         curve,
         "F1,F2,...",
-        "Failure rate of each of the M attempts, given that those before it failed",
+        "With no PHY: the probability that each of the M attempts fails, given that those before "
+        "it did",
         only=(when.MODEL_CHANNEL,),
         check=when.check_failure_curve,
         rivals=("pe", "g", "gains"),
@@ -312,7 +323,7 @@ class Options:
     delay_profile: Converted[_Table | DelayProfile, DelayProfile | None] = _channel(
         tables.source,
         "FILE",
-        "Your own multipath: a table of each Rayleigh tap's delay and power",
+        "A table of your own multipath channel, with each Rayleigh tap's delay and power",
         only=(when.ANY_CUSTOM_PROFILE,),
         convert=partial(tables.as_read, "delay_profile"),
         check=partial(tables.check_table, "delay_profile"),
@@ -323,7 +334,8 @@ class Options:
     rows: Converted[str | Mapping[str, object], str | None] = _channel(
         tables.rows,
         "COLUMN=VALUE",
-        "Keep these rows of each table that has the column, such as RNTI=17,rsrp!=0, or take all",
+        "Read only these rows of your tables, such as RNTI=17,rsrp!=0; or give all, to read every "
+        "row",
         when_absent="all, if they seem to be one user's or one curve's",
         only=(tables.HAS_ANY_TABLE,),
         has_commas=True,
@@ -334,28 +346,32 @@ class Options:
     p: float | None = _symbol_quality(
         Number(0, 0.5, open_high=True, is_share=True),
         "RATE",
-        "Feedback error rate at threshold 0, where 0 is noiseless",
+        "The probability that an ACK or a NAK is misread, with the detector's threshold at 0. A "
+        "`p` of 0 is perfect feedback",
         default=0.02,
     )
-    fb_ebn0: float | None = _feedback(_DECIBELS, "DB", "Eb/N0 of the feedback bit", rivals=("p",))
+    fb_ebn0: float | None = _feedback(
+        _DECIBELS, "DB", "The SNR of the feedback bit, as Eb/N0", rivals=("p",)
+    )
     p0: float | None = _symbol_quality(
         _BELOW_ONE,
         "RATE",
-        "False-ACK rate, which with `p1` sets the threshold too",
+        "The probability that a NAK is read as ACK (NACK-to-ACK). With `p1` it sets the "
+        "feedback's SNR and threshold",
         check=when.check_error_rates,
         rivals=("p", "fb_ebn0"),
     )
     p1: float | None = _symbol_quality(
         _BELOW_ONE,
         "RATE",
-        "False-NAK rate, which goes with `p0`",
+        "The probability that an ACK is read as NAK. It needs `p0` too",
         check=when.check_error_rates,
         rivals=("p", "fb_ebn0"),
     )
     alpha: float | None = _symbol_threshold(
         Number(-100, 100),
         "A",
-        "The detector's threshold, in units of the symbol",
+        "The threshold of the feedback detector, where a NAK is sent as -1 and an ACK as +1",
         when_absent="0",
         rivals=("p0", "p1"),
         adjusts=True,
@@ -363,7 +379,7 @@ class Options:
     q0: float | None = _symbol_threshold(
         Number(0, 0.5, open_low=True, is_share=True),
         "RATE",
-        "Set the threshold for a false-ACK rate of min(q0, p)",
+        "Raise the feedback detector's threshold until at most this share of NAKs are read as ACK",
         default=Derived(
             f"{SCHEMES['asym'].q0:g} for asym", lambda value: when.as_scheme(value("scheme")).q0
         ),
@@ -373,7 +389,8 @@ class Options:
     dtx_ack: float | None = _feedback(
         SHARE,
         "RATE",
-        "Set the threshold for this chance that silence (DTX) reads as ACK",
+        "Set the feedback detector's threshold for this probability that silence (DTX) is read as "
+        "ACK",
         default=Derived(
             f"{USUAL_DTX_ACK} with `pucch`",
             lambda value: USUAL_DTX_ACK if uplink.is_on(value) else None,
@@ -385,7 +402,8 @@ class Options:
     attempt_p0: Sequence[float] | None = _feedback(
         partial(curve, each=Number(1e-15, 0.5, is_share=True)),
         "Q1,Q2,...",
-        "Set each attempt's threshold for its own false-ACK rate. The last serves for later ones",
+        "Give the answer to each attempt its own threshold, for these rates of NAKs read as ACK. "
+        "The last rate serves for later attempts",
         only=(when.HAS_FEEDBACK, when.HOLDS_ONE_PACKET, when.OBSERVES_BITS),
         check=uplink.check_attempt_p0,
         rivals=("alpha", "q0", "dtx_ack", "p0", "p1"),
@@ -396,42 +414,47 @@ class Options:
     fb_channel: Converted[str | Multipath, str | None] = _feedback(
         Choice(("awgn", "rayleigh", "rician", *when.MULTIPATH)),
         "NAME",
-        "The feedback's own fading, where tdl is for `pucch`",
+        "The fading on the feedback channel, which is independent of the data's. The tdl ones "
+        "need `pucch`",
         default="awgn",
         check=uplink.check_channel,
     )
     fb_reciprocal: bool | None = _feedback(
         switch,
         "",
-        "Give the feedback symbol the data channel's fade",
+        "Send the feedback symbol through the same fade as the data",
         only=(when.HAS_FEEDBACK, uplink.instead("give `fb_channel`"), when.DATA_FADES),
         rivals=("fb_channel",),
     )
     pucch: int | None = _feedback(
         uplink.Format(0, 1, whole=True, values=(0, 1)),
         "FORMAT",
-        "Send feedback on NR's uplink control channel: one or two bits on this format, more on 2",
-        when_absent="the paper's symbol",
+        "Send feedback on NR's uplink control channel (PUCCH): one or two bits on this format, "
+        "and more on format 2",
+        when_absent="no PUCCH, but one BPSK symbol as in the paper",
         check=uplink.check_reports,
     )
     pucch_symbols: int | None = _pucch(
         Number(1, 14, whole=True),
         "N",
-        "Its length: 1 or 2 for format 0, and 4 to 14 for format 1. With more than one it hops",
-        default=Derived("the most", uplink.default_symbols),
+        "The PUCCH's OFDM symbols: 1 or 2 for format 0, and 4 to 14 for format 1. With more than "
+        "one it hops in frequency",
+        default=Derived("the most that the format has", uplink.default_symbols),
         check=uplink.check_symbols,
     )
     pucch_prbs: int | None = _feedback(
         Number(1, MOST_PUCCH_PRBS, whole=True),
         "N",
-        "Resource blocks of format 2, which has one symbol if `pucch_symbols` is 1, or else two",
+        "The PRBs of PUCCH format 2, which has one OFDM symbol if `pucch_symbols` is 1, and "
+        "otherwise two",
         default=USUAL_PUCCH_PRBS,
         only=(when.HAS_FEEDBACK, uplink.HAS_PUCCH, uplink.HAS_FORMAT_2),
     )
     report_bits: int | None = _feedback(
         Number(1, MOST_REPORT_BITS, whole=True),
         "K",
-        "Put each feedback bit in a report of this many, whose other bits are random",
+        "Send each feedback bit in a PUCCH report of this many bits, of which the others are "
+        "random",
         when_absent="1",
         only=(when.HAS_FEEDBACK, uplink.HAS_PUCCH, timing.FIXED_TURNS),
         as_released=1,
@@ -439,20 +462,20 @@ class Options:
     fb_snr: float | None = _pucch(
         _DECIBELS,
         "DB",
-        "Its SNR per resource element and antenna",
+        "The PUCCH's SNR per resource element and receive antenna",
         default=0.0,
         rivals=("fb_ebn0",),
     )
     fb_antennas: int | None = _pucch(
         Number(1, 8, whole=True),
         "N",
-        "The antennas that receive it",
+        "Receive antennas for the PUCCH",
         default=Derived("`antennas`", lambda value: value("antennas") or 1),
     )
     carrier_prbs: int | None = _pucch(
         Number(1, MOST_PRBS, whole=True),
         "N",
-        "The resource blocks of the carrier, across which it hops",
+        "The width of the carrier in PRBs. The PUCCH hops from one edge to the other",
         default=Derived(f"{USUAL_CARRIER_PRBS}, or `prbs` if that is more", uplink.default_carrier),
         matters=uplink.HOPS_ON_MULTIPATH,
         check=uplink.check_carrier,
@@ -461,21 +484,23 @@ class Options:
     grant_loss: float | None = _grants(
         PROBABILITY,
         "RATE",
-        "The chance that the receiver misses a frame's grant, and so the frame",
+        "The probability that the receiver misses a grant (the DCI on the PDCCH), and so the "
+        "transmission that it announces",
         when_absent="0",
     )
     grant_boost: float | None = _grants(
         Number(-60, 60, unit="dB"),
         "DB",
-        "Send the grant as a real frame through the slot's fade, this far over the data's Es/N0",
+        "Send each grant (DCI) as real coded bits through the slot's fade, at an SNR this far "
+        "above the data's",
         only=(when.REAL_FRAMES,),
         rivals=("grant_loss",),
     )
 
-    payload_bytes: int | None = _frame(
+    payload_bytes: int | None = _coding(
         Number(1, nr.MOST_PAYLOAD_BYTES, whole=True),
         "N",
-        f"The size of a packet, which only ldpc takes past {nr.MOST_BYTES_OF_ANY_CODE}",
+        f"The size of a packet in bytes. Over {nr.MOST_BYTES_OF_ANY_CODE} it needs `code` ldpc",
         default=Derived(
             f"32, or {adaptation.USUAL_PACKET_BYTES} with `mcs` auto", nr.default_payload
         ),
@@ -484,38 +509,40 @@ class Options:
         also_replaces=("prbs",),
         replaces_only=adaptation.fixed_mcs(),
     )
-    crc: Converted[int | str, str | None] = _frame(
+    crc: Converted[int | str, str | None] = _coding(
         Choice(("24a", "24b", "24c", "16", "8")),
         "NAME",
-        "Which of 3GPP's CRCs protects it",
+        "The 3GPP CRC that protects each packet. With ldpc, NR's rule chooses it instead",
         default="24a",
         only=(when.REAL_FRAMES, when.OTHER_CODES),
     )
-    code: Converted[str | Code | type[Code] | UserCode, str | UserCode | None] = _frame(
+    code: Converted[str | Code | type[Code] | UserCode, str | UserCode | None] = _coding(
         user_options.CodeChoice(tuple(CODES)),
         "NAME",
-        "The channel code, where conv is the K = 7 convolutional code and ldpc is 5G NR's chain",
+        "The channel code: conv is the K = 7 convolutional code, and ldpc is 5G NR's shared "
+        "channel",
         default="conv",
         only=(when.REAL_FRAMES,),
     )
-    code_rate: Converted[float | str, str | None] = _frame(
+    code_rate: Converted[float | str, str | None] = _coding(
         nr.code_rate,
         "RATE",
-        f"The rate of a first attempt: {', '.join(nr.CONVOLUTIONAL_RATES)}, or with ldpc any "
-        "fraction or decimal from 0.03 to 0.95",
+        f"The code rate of a first attempt: {', '.join(nr.CONVOLUTIONAL_RATES)}, or with ldpc "
+        "any fraction or decimal from 0.03 to 0.95",
         default=Derived("1/2", nr.default_rate),
         only=(when.REAL_FRAMES, when.CODED, adaptation.fixed_mcs()),
         check=nr.check_code_rate,
     )
-    combining: str | None = _frame(
+    combining: str | None = _coding(
         Choice(("chase", "ir", "none")),
         "NAME",
-        "How attempts add up, where ir is incremental redundancy",
+        "How the receiver combines a packet's attempts: Chase combining, incremental redundancy "
+        "(ir), or not at all",
         default="chase",
         only=(when.REAL_FRAMES,),
         check=when.check_combining,
     )
-    modulation: str | None = _frame(
+    modulation: str | None = _coding(
         Choice(tuple(MODULATIONS)),
         "NAME",
         "The data's modulation",
@@ -523,33 +550,36 @@ class Options:
         only=(when.REAL_FRAMES, adaptation.fixed_mcs()),
         as_released="bpsk",
     )
-    iterations: int | None = _frame(
+    iterations: int | None = _coding(
         Number(1, 200, whole=True),
         "N",
-        "Most iterations of the decoder",
+        "The most iterations of the LDPC decoder",
         default=20,
         only=(when.REAL_FRAMES, when.NR_CODE),
     )
-    mcs: int | str | None = _frame(
+    mcs: int | str | None = _coding(
         adaptation.McsOrAuto(0, 28, whole=True),
         "N|auto",
-        "NR's modulation and coding scheme, which sets the modulation and the rate, or adapts them",
+        "The index of NR's modulation and coding scheme (MCS), or auto for link adaptation by CQI "
+        "and OLLA",
         only=(when.REAL_FRAMES, when.NR_CODE),
         check=nr.check_mcs,
         selects={"code": "ldpc"},
         also_replaces=("modulation", "code_rate"),
     )
-    mcs_table: int | None = _frame(
+    mcs_table: int | None = _coding(
         Number(1, 3, whole=True),
         "N",
-        "Its table in TS 38.214, where 2 has 256-QAM and 3 the lowest rates",
+        "The MCS table of TS 38.214: 1 goes up to 64-QAM, 2 up to 256-QAM, and 3 has the lowest "
+        "code rates",
         default=1,
         only=(when.HAS_MCS,),
     )
-    prbs: int | None = _frame(
+    prbs: int | None = _coding(
         Number(1, MOST_PRBS, whole=True),
         "N",
-        "Resource blocks of 144 symbols, which set the frame's length and the payload",
+        "The PRBs of each transmission, which with the MCS set the transport block size. A PRB "
+        "has 144 resource elements for data",
         only=(when.HAS_MCS,),
         check=nr.check_prbs,
         also_replaces=("payload_bytes",),
@@ -559,27 +589,28 @@ class Options:
     cqi_period: Converted[int | str, int | None] = _adaptation(
         adaptation.CQI_PERIOD,
         "TIME",
-        "How often the receiver measures the channel, and reports a CQI",
+        "How often the receiver measures the channel and reports a CQI",
         default=Derived(adaptation.USUAL_CQI_PERIOD, adaptation.default_period),
         convert=traffic.in_whole_slots("cqi_period", adaptation.CQI_PERIOD),
     )
     cqi_delay: Converted[int | str, int | None] = _adaptation(
         adaptation.CQI_DELAY,
         "TIME",
-        "The time from that measurement until the transmitter has it, besides any `propagation`",
+        "The time from a CQI's measurement until the transmitter has it, besides any `propagation`",
         default=4,
         convert=traffic.in_whole_slots("cqi_delay", adaptation.CQI_DELAY),
     )
     olla_step: float | None = _adaptation(
         Number(0, 10, unit="dB"),
         "DB",
-        "How far a NAK raises the outer loop's offset, where 0 leaves the CQI alone in charge",
+        "How much each NAK makes the outer loop (OLLA) back off. With 0, the CQI alone sets the "
+        "MCS",
         default=0.5,
     )
     bler_target: float | None = _adaptation(
         Number(1e-4, 0.9, is_share=True),
         "RATE",
-        "The share of NAKs to first attempts at which the outer loop aims",
+        "The share of first attempts answered by a NAK at which the outer loop (OLLA) aims",
         default=0.1,
         only=(adaptation.IS_ON, adaptation.HAS_OUTER_LOOP),
     )
@@ -587,12 +618,14 @@ class Options:
     tdd: str | None = _timing(
         timing.TddPattern(),
         "PATTERN",
-        "The TDD pattern of downlink, special and uplink slots, which turns on asynchronous HARQ",
+        "The TDD pattern of downlink, special and uplink slots, such as DDDSU. It turns on NR's "
+        "asynchronous HARQ",
     )
     k1: Converted[int | str, int | None] = _timing(
         timing.K1,
         "TIME",
-        "The least time from a frame to its report. By itself it gives asynchronous HARQ in FDD",
+        "K1, the least time from a transmission to its HARQ-ACK. Without `tdd` it gives "
+        "asynchronous HARQ in FDD",
         default=Derived(
             f"{timing.USUAL_K1} with `tdd`, and otherwise fixed turns",
             lambda value: value("tdd") and timing.USUAL_K1,
@@ -603,7 +636,7 @@ class Options:
     k3: Converted[int | str, int | None] = _timing(
         timing.K3,
         "TIME",
-        "The time from a report's arrival until its processes can send again",
+        "K3, the time from a HARQ-ACK's arrival until its HARQ process can send again",
         default=1,
         only=(timing.ASYNCHRONOUS, timing.IS_ANSWERED),
         convert=traffic.in_whole_slots("k3", timing.K3),
@@ -611,14 +644,16 @@ class Options:
     codebook: str | None = _timing(
         Choice(("dynamic", "static")),
         "NAME",
-        "Whether a report has a bit for each grant (type 2), or for each slot (type 1)",
+        "The HARQ-ACK codebook: dynamic (type 2) has a bit for each grant, counted by the DAI, "
+        "and static (type 1) a bit for each slot",
         default="dynamic",
         only=(timing.ASYNCHRONOUS, when.HAS_FEEDBACK),
     )
     processes: int = _timing(
         Number(1, 32, whole=True),
         "N",
-        "HARQ processes, each a copy of the scheme. Fixed turns make the round trip at least N",
+        "The number of HARQ processes. Without `tdd` or `k1` they take fixed turns, so the round "
+        "trip is at least N slots",
         default=Derived(
             f"1, or {timing.USUAL_PROCESSES} with `tdd` or `k1`",
             lambda value: timing.USUAL_PROCESSES if timing.is_asynchronous(value) else 1,
@@ -628,7 +663,7 @@ class Options:
     propagation: Converted[int | str, int | None] = _timing(
         traffic.PROPAGATION,
         "TIME",
-        "The one-way delay T, which makes the round trip at least 2T + 1 slots",
+        "The one-way propagation delay T, which makes the HARQ round trip at least 2T + 1 slots",
         when_absent="0",
         convert=traffic.in_whole_slots("propagation", traffic.PROPAGATION),
         as_released=0,
@@ -636,14 +671,16 @@ class Options:
     load: Converted[float | str, float | None] = _traffic(
         traffic.LOAD,
         "X",
-        "Packets that arrive per slot. A file of `arrivals` is played faster or slower to give it",
-        when_absent="that file's own, or else a queue that is always full",
+        "The offered traffic. A bare number is in packets per slot. A file of `arrivals` is "
+        "played faster or slower to match",
+        when_absent="that of a file of `arrivals`, or else a queue that is always full",
         convert=traffic.load_per_slot,
     )
     arrivals: Converted[AnyPath | Messages, str | Messages | None] = _traffic(
         traffic.arrivals,
         "NAME|FILE",
-        "How they arrive: poisson, periodic, or as in a capture or a table of times and sizes",
+        "How packets arrive: poisson, periodic, or as in a packet capture or a table of times and "
+        "sizes",
         default=Derived("poisson with `load`", lambda value: value("load") and "poisson"),
         convert=partial(tables.as_read, "arrivals"),
         check=traffic.check_arrivals,
@@ -652,14 +689,15 @@ class Options:
     arrivals_column: str | None = _traffic(
         tables.column,
         "TIMES,SIZES",
-        "That table's columns, by name or number, such as 3,4. The sizes' may be left out",
+        "The columns of times and sizes in a table of `arrivals`, by name or number, such as 3,4. "
+        "The sizes may be left out",
         only=(traffic.HAS_TABLE,),
         has_commas=True,
     )
     arrivals_unit: str | None = _traffic(
         traffic.TABLE_UNITS,
         "NAME",
-        "The units of its times or gaps, and of its sizes, such as ms,bit",
+        "The units of the times and the sizes in a table of `arrivals`, such as ms,bit",
         when_absent="what the file says, or else s and bytes",
         only=(traffic.HAS_TABLE,),
         has_commas=True,
@@ -668,28 +706,29 @@ class Options:
     queue: int | None = _traffic(
         Number(1, 10**6, whole=True),
         "N",
-        "Packets that the queue holds",
+        "The most packets that the transmitter's queue holds. Any more are lost",
         default=1024,
         only=(traffic.HAS_ARRIVALS,),
     )
     idle: str | None = _traffic(
         Choice(("flush", "wait")),
         "NAME",
-        "With an empty queue, whether filler is sent to collect the ACKs that packets still need",
+        "What a link with an empty queue does: flush sends filler, to collect the ACKs that its "
+        "last packets still need, and wait sends nothing",
         default="flush",
         only=(traffic.HAS_ARRIVALS,),
     )
     status_period: Converted[int | str, int | None] = _traffic(
         traffic.STATUS_PERIOD,
         "TIME",
-        "Turn on an outer ARQ, whose receiver reports this often",
+        "Turn on an outer ARQ (RLC AM) above HARQ, whose receiver sends a status report this often",
         convert=traffic.in_whole_slots("status_period", traffic.STATUS_PERIOD),
     )
     fast_arq: Converted[int | str, int | None] = _traffic(
         traffic.FAST_ARQ,
         "DELAY",
-        "Queue a packet again after its last NAK, or this long after the receiver finds a false "
-        "ACK, besides any `propagation`",
+        "Turn on a fast ARQ above HARQ. It queues a packet again after its last NAK, or this long "
+        "after the receiver notices a false ACK, besides any `propagation`",
         only=(when.HAS_FEEDBACK, when.HOLDS_ONE_PACKET),
         convert=traffic.in_whole_slots("fast_arq", traffic.FAST_ARQ),
         rivals=("status_period",),
@@ -697,7 +736,8 @@ class Options:
     rounds: int | None = _traffic(
         Number(1, 32, whole=True),
         "N",
-        "Most times that a packet goes through HARQ, with up to M attempts each time",
+        "With an outer or fast ARQ, the most times that a packet goes through HARQ, with up to M "
+        "attempts each time",
         default=traffic.USUAL_ROUNDS,
         only=(traffic.HAS_ROUNDS,),
         as_released=traffic.USUAL_ROUNDS,
@@ -705,29 +745,32 @@ class Options:
     reorder: Converted[int | str, int | None] = _traffic(
         traffic.REORDER,
         "TIME",
-        "Hand packets up in order, and wait this long for one that is missing",
-        when_absent="0, so each as it is decoded",
+        "Deliver packets in order, and wait this long for one that is missing (like PDCP's "
+        "t-Reordering)",
+        when_absent="0, which delivers each packet as soon as it is decoded",
         convert=traffic.in_whole_slots("reorder", traffic.REORDER),
         as_released=0,
     )
     deadline: Converted[int | str, int | None] = _traffic(
         traffic.DEADLINE,
         "D",
-        "A packet is late if it is lost, or its delay is over this. A time counts its slot on air",
+        "The delay budget: a packet counts as late if it is lost, or takes longer. A deadline in "
+        "ms includes the slot in which the packet is sent",
         convert=traffic.deadline_in_slots,
     )
     survival: Converted[int | str, int | None] = _traffic(
         traffic.SURVIVAL,
         "N|TIME",
-        "The survival time: how many late or lost messages in a row do no harm, or for how long",
+        "The survival time: how many late or lost messages in a row the application tolerates, or "
+        "for how long",
         convert=traffic.survival_in_messages,
     )
     slot_time: Converted[float | str, float] = _traffic(
         Duration(1e-6, 1000),
         "TIME",
-        "How long a slot lasts",
+        "The duration of a slot",
         default=Derived(
-            f"that of `scs`, or else 0.0005 with a tdl `fb_channel`, or {air.USUAL_SLOT_TIME}",
+            "that of `scs`, or else 0.5ms with a tdl `fb_channel`, or else 1ms",
             air.default_slot_time,
         ),
         as_released=air.USUAL_SLOT_TIME,
@@ -736,13 +779,13 @@ class Options:
     rare: bool | None = _run(
         switch,
         "",
-        "Estimate losses that are too rare to count, by rare-event simulation",
+        "Estimate rates of loss that are too low to count, by rare-event simulation",
         check=when.check_rare,
     )
     packets: Converted[float | str, int] = _run(
         _COUNT,
         "N",
-        "Most packets to count",
+        "Stop after counting this many packets",
         default=Derived(
             "1e6, or 1e5 with `mcs` auto, or 1e8 with `errors` or `precision`, or 1e10 to simulate "
             "with `rare`",
@@ -750,35 +793,47 @@ class Options:
         ),
     )
     errors: Converted[float | str, int | None] = _run(
-        _COUNT, "N", "Stop after this many outages, or with a `deadline` late packets"
+        _COUNT,
+        "N",
+        "Stop after this many lost packets, or with a `deadline` this many late or lost ones",
     )
     precision: float | None = _run(
         Number(0, 10, open_low=True, is_share=True),
         "WIDTH",
-        "Stop when the 95% interval is narrower than this fraction of the rate of loss",
+        "Stop when the 95% interval of the rate of loss is narrower than this fraction of the "
+        "estimate",
         default=Derived("none, or 0.5 with `rare`", lambda value: 0.5 if value("rare") else None),
     )
-    seed: int = _run(Number(0, 2**64 - 1, whole=True), "N", "Fixes every bit", default=0)
+    seed: int = _run(
+        Number(0, 2**64 - 1, whole=True),
+        "N",
+        "The seed of all random numbers. The same options and seed give the same bits on any "
+        "machine",
+        default=0,
+    )
     bit_stream: int = _run(
         Number(FIRST_BIT_STREAM, NEWEST_BIT_STREAM, whole=True),
         "VERSION",
-        "How the run is cut into independent links; version 2 spends less time on their warm-up",
+        "How the run is cut into independent links. Version 2 spends less time on their warm-up, "
+        "and counts other packets",
         default=Derived(
-            "1, or 2 with any option that is newer than version 1", _default_bit_stream
+            "1, or 2 with any option that came after bit stream 1, such as `tdd`",
+            _default_bit_stream,
         ),
         as_released=FIRST_BIT_STREAM,
     )
     engine: str = _run(
         Choice(("fast", "reference")),
         "NAME",
-        "Both engines give the same bits",
+        "The emulator: fast is compiled, and reference is plain Python, far slower, and gives the "
+        "same bits",
         default="fast",
         is_stored=False,
     )
     workers: int | None = _run(
         Number(1, 1024, whole=True),
         "N",
-        "Threads, which don't speed up the reference engine",
+        "The threads to run on. They change no result, and don't speed up the reference engine",
         when_absent="all usable cores",
         is_stored=False,
     )

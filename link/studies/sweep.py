@@ -39,7 +39,8 @@ _LEAST_OUTAGE = Number(0, 1, open_low=True, is_share=True)
 _OF_THE_CURVE = [
     name
     for name, option in OPTIONS.items()
-    if option.group in ("Data channel", "Frame") or name in ("attempts", "packets", "seed")
+    if option.group in ("Data channel", "Coding and modulation")
+    or name in ("attempts", "packets", "seed")
 ]
 
 

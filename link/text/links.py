@@ -248,7 +248,7 @@ def round_trip_label(scenario: Scenario) -> str:
     """The slots from a process's frame until it can send its next, and their range if they vary."""
     timing = scenario.parts.timing
     if timing.is_asynchronous and not scenario.parts.feedback.is_used:
-        return "none, since no frame waits for feedback"
+        return "none, since no transmission waits for feedback"
     if len(set(timing.round_trips)) == 1:
         return duration_text(timing.round_trip, scenario)
     mean = fmean(timing.round_trips)

@@ -348,11 +348,11 @@ def send(source: str, output: str, file: str | None, options: dict[str, Any], as
 @plot_flag("the rates against Eb/N0, or a PUCCH's SNR")
 @json_flag
 def feedback(options: dict[str, Any], bits: Any, plot: str | None, as_json: bool) -> None:
-    """Measure the feedback bit's errors beside theory.
+    """Measure the error rates of the feedback (HARQ-ACK) channel.
 
-    The theory is the paper's Eqs. 3-5, their averages over the fading, or the PUCCH detector's
-    own for one bit. DTX is the same noise with no symbol in it. Any value may be a list or a
-    range.
+    It sends ACKs, NAKs and silence (DTX), and prints how often each is misread beside the theory.
+    That is the paper's Eqs. 3-5, their averages over the fading, or the PUCCH detector's own
+    formula for one bit. Any value may be a list or a range.
     """
     from link.studies.feedback_table import feedback_table
 

@@ -232,7 +232,7 @@ def _without_sizes(value: Lookup) -> str | None:
 
 HAS_ARRIVALS = Condition("with `load` or `arrivals`", _without_arrivals)
 HAS_TABLE = Condition("with a table of `arrivals`", _without_a_table)
-HAS_SIZES = Condition("with real frames, a file of `arrivals`, or the relay", _without_sizes)
+HAS_SIZES = Condition("with a PHY, a file of `arrivals`, or the relay", _without_sizes)
 
 
 def _without_rounds(value: Lookup) -> str | None:

@@ -173,4 +173,4 @@ def _without_hop_on_multipath(value: Lookup) -> str | None:
 HOPS_ON_MULTIPATH = Condition("where it hops on a tdl `fb_channel`", _without_hop_on_multipath)
 HAS_PUCCH = Condition("with `pucch`", _without_pucch)
 HAS_FORMAT_2 = Condition("where a report can have three bits or more", _without_format_2)
-HAS_PHY = Condition("with real frames, or with `pucch`", _without_phy)
+HAS_PHY = Condition("with a PHY, or with `pucch`", _without_phy)

@@ -83,7 +83,7 @@ class CarrierPart(Part):
     def has_rate_table(self) -> bool:
         return self.rate_table is not None
 
-    @feature("real frames")
+    @feature("a link with a PHY")
     def has_frames(self) -> bool:
         """Whether a PHY, real or abstract, decides decoding, and not a coin toss or a table."""
         return not self.why_no_frames

@@ -94,7 +94,8 @@ def floor_text(found: SearchedFound, nearest: float, parts: Mapping[str, float])
         return f"{metric.name} is about {in_words} at every {found.option} that was tried"
     if found.stopped_by == "packets":
         return (
-            f"the packets ran out before {metric.name} was seen on both sides of {in_words}, so it "
+            f"the search reached its limit of packets before {metric.name} was seen on both sides "
+            f"of {in_words}, so it "
             "may level off near that"
         )
     stays = f"{metric.name} stays {'over' if nearest > target else 'under'} {in_words}"
@@ -201,7 +202,9 @@ def found_notes(found: Found) -> list[str]:
         unchecked = ", and the real PHY has not checked it" if is_abstract else ""
         notes.append(f"the search is unfinished{unchecked}")
     elif found.stopped_by == "packets" and found.value is not None:
-        notes.append("the packets ran out, so the interval is wider than was asked for")
+        notes.append(
+            "the search reached its limit of packets, so the interval is wider than was asked for"
+        )
     return notes
 
 
