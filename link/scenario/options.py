@@ -202,6 +202,7 @@ class Options:
         "FREQUENCY",
         "The carrier frequency, which turns `speed` into a Doppler",
         only=(air.HAS_SPEED,),
+        convert=lambda frequency, _: quantities.in_hertz(frequency),
         also_replaces=("doppler",),
         is_only_a_unit=True,
     )

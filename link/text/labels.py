@@ -38,10 +38,8 @@ def in_unit(scenario: Scenario, name: str) -> tuple[float, str] | None:
         return hertz, "Hz"
     if name == "load" and (rate := scenario.parts.traffic.load_per_second):
         return rate, "packets/s"
-    if name in ("load", "speed", "k_factor"):
+    if name in ("load", "speed", "carrier", "k_factor"):
         return typed_quantity(scenario.given.get(name))
-    if name == "carrier" and scenario.carrier:
-        return scenario.carrier / 1e9, "GHz"
     if name == "delay_spread" and scenario.delay_spread:
         return 1e9 * scenario.delay_spread, "ns"
     if name == "slot_time":

@@ -14,6 +14,7 @@ from link.scenario.parsers.quantities import (
     RadioFrequency,
     Speed,
     doppler_shift,
+    in_hertz,
     metres_a_second,
 )
 from link.scenario.parsers.values import Duration, Listed, PerSlot, hertz_of, per_slot
@@ -54,7 +55,7 @@ def doppler_of_speed(value: Lookup) -> float | None:
     """The normalized Doppler that `speed` gives at `carrier`, or None without those."""
     if value("speed") is None or value("carrier") is None:
         return None
-    return per_slot(doppler_shift(value("speed"), value("carrier")), value("slot_time"))
+    return per_slot(doppler_shift(value("speed"), in_hertz(value("carrier"))), value("slot_time"))
 
 
 def speed_in_si(speed: str, value: Lookup) -> float:

@@ -77,21 +77,26 @@ def doppler_shift(speed: str, carrier: float) -> float:
 
 @dataclass(frozen=True)
 class RadioFrequency(Number):
-    """A frequency in Hz, which may be typed in kHz, MHz or GHz."""
+    """A frequency in Hz, which may be typed in kHz, MHz or GHz. It is parsed to text in GHz."""
 
     with_unit: ClassVar = re.compile(r"(.*[\d.])\s*([kmg]?hz)\s*", re.IGNORECASE)
 
     def __call__(self, name: str, value: Any) -> Any:
-        if not (match := self.with_unit.fullmatch(value) if isinstance(value, str) else None):
-            return super().__call__(name, value)
-        hertz = self.read(name, match[1]).scaleb(_PREFIXES[match[2].lower()[:-2]])
+        match = self.with_unit.fullmatch(value) if isinstance(value, str) else None
+        number, unit = match.groups() if match else (value, "Hz")
+        hertz = self.read(name, number).scaleb(_PREFIXES[unit.lower()[:-2]])
         if not self.low <= hertz <= self.high:
             raise self._refuse(name, value)
-        return float(hertz)
+        return _text(hertz.scaleb(-9), "GHz")
 
     @property
     def allowed(self) -> str:
         return f"from {self.low / 1e6:g} MHz to {self.high / 1e9:g} GHz, such as 3.5GHz"
+
+
+def in_hertz(frequency: str) -> float:
+    """A parsed `RadioFrequency` in Hz."""
+    return float(Decimal(frequency.removesuffix("GHz")).scaleb(9))
 
 
 @dataclass(frozen=True)

@@ -36,7 +36,7 @@ class TimingPart(Part):
     def of(cls, options: Options, given: Mapping[str, Any]) -> Self:
         """Resolve a scenario's options."""
         has_subcarriers = bool(options.scs) or options.fb_channel in MULTIPATH
-        is_typed = "slot_time" in given or bit_rate_of(given.get("load")) is not None
+        is_typed = bool(given.keys() & {"slot_time", "speed"} or bit_rate_of(given.get("load")))
         return cls(
             processes=options.processes,
             propagation=options.propagation or 0,

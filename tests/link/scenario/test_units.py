@@ -73,7 +73,7 @@ def test_a_speed_and_a_doppler_take_each_others_place():
     assert walking.replace(carrier="7GHz").doppler == 0.01946
     assert walking.replace(channel="awgn") == link.Scenario(channel="awgn")
     assert walking.replace(channel=phy.Multipath("tdla30")).doppler is None
-    assert flags_of(walking) == "--speed 3km/h --carrier 3500000000"
+    assert flags_of(walking) == "--speed 3km/h --carrier 3.5GHz"
 
 
 @pytest.mark.parametrize(
@@ -123,3 +123,8 @@ def test_a_sweep_shows_and_stores_what_was_typed(cli):
     axes = link.plot_curves(link.load("s.db"), x="speed")
     assert axes.get_xlabel() == "Speed (km/h)"
     assert axes.get_legend().get_texts()[0].get_text() == "16 bytes"
+
+
+def test_a_speed_shows_the_slot_time_that_its_doppler_rests_on(cli):
+    summary = cli("run --speed 3km/h --carrier 2GHz --esn0 40 --p 0 --packets 100").out
+    assert "slots per packet (1 ms)" in summary
