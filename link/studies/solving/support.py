@@ -50,6 +50,9 @@ SOLVER = Support(
         TrafficPart.has_deadline,
     ),
     reasons={
+        CarrierPart.adapts: (
+            "the solver needs one failure curve for all packets, but `mcs` auto changes it"
+        ),
         TimingPart.has_tdd: (
             "the solver follows one HARQ process with a fixed round trip, but under `tdd` the "
             "waits vary and processes share reports"

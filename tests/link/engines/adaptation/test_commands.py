@@ -27,7 +27,7 @@ LINK = "--mcs auto --prbs 2 -M 2 --payload-bytes 100 --esn0 12"
         ("run --mcs auto --prbs 2 -M 9", "takes its CQI from the abstraction"),
         ("run --mcs auto --prbs 2 --pe 0.1", "no effect"),
         (f"run {LINK} --rare", "does not take --mcs auto"),
-        (f"exact {LINK}", "does not take --mcs auto"),
+        (f"exact {LINK}", "for all packets, but --mcs auto changes it"),
         (f"design {LINK} --target 1e-3", "takes no --mcs auto"),
         (f"trace {LINK} --vectors v.npz", "with --mcs auto"),
         (f"find esn0 {LINK} --until t-bar=2", "ask for bit_rate"),
