@@ -47,6 +47,12 @@ def _parse_one(name: str, value: Any) -> Any:
     raise not_one_value(name, value, option.parse, "; lists and ranges are for a sweep")
 
 
+def is_several(name: str, value: Any) -> bool:
+    """Whether a value that is not yet parsed is a sweep's list or range."""
+    option = option_named(name)
+    return (isinstance(value, list) and not option.is_sequence) or _looks_like_a_list(option, value)
+
+
 def _looks_like_a_list(option: Option, value: Any) -> bool:
     """Whether text has commas or a range's colons, where the option's one value can have none."""
     if not isinstance(value, str) or option.has_commas or (option.is_path and "." in value):

@@ -48,8 +48,10 @@ class Scenario(Options):
         """Read a TOML scenario file. The overrides work as in `replace`."""
         with scenario_file.reading(path):
             keys = scenario_file.read_keys(path)
-            for name, value in keys.items():
-                if isinstance(value, list) and not OPTIONS[name].is_sequence:
+            for name, value in list(keys.items()):
+                if name in overrides and rules.is_several(name, value):
+                    del keys[name]  # the override picks one point of the file's sweep
+                elif isinstance(value, list) and not OPTIONS[name].is_sequence:
                     raise InputError(f"`{name}` is a list, which only a sweep takes")
             base = rules.without_unset(rules.parse(keys))
         refuse_to_move_the_other_channel(base, overrides)

@@ -196,3 +196,12 @@ def test_order_files_are_checked(saved):
     ):
         with pytest.raises(ValueError, match=message):
             link.Scenario(order=saved(json.dumps(json.loads(text) | change)), attempts=2)
+
+
+@pytest.mark.parametrize("several", ["[16, 32]", '"16:32:16"'])
+def test_a_list_in_a_file_is_refused_unless_an_override_picks_one_value(tmp_path, several):
+    path = tmp_path / "sweep.toml"
+    path.write_text(f"processes = {several}\npe = 0.2\n")
+    with pytest.raises(link.InputError, match="a sweep"):
+        link.Scenario.from_file(path)
+    assert link.Scenario.from_file(path, processes=32) == link.Scenario(processes=32, pe=0.2)
