@@ -113,7 +113,14 @@ def _mean_packet_bytes(load: str, value: Lookup) -> float:
             "second, such as 500/s"
         )
     size = value("payload_bytes")
-    return float(value("arrivals").packet_lengths(size).mean() if has_file(value) else size)
+    if not has_file(value):
+        return float(size)
+    messages = value("arrivals")
+    warn(
+        f"`load` {load} plays {messages.name} faster or slower, so its messages keep their sizes; "
+        "for larger or smaller messages at the same times, change the file"
+    )
+    return float(messages.packet_lengths(size).mean())
 
 
 def arrivals(name: str, value: Any) -> Any:

@@ -62,7 +62,8 @@ def test_a_bit_rate_is_what_a_clean_link_delivers(tmp_path):
     # Messages of 40 bytes take two packets of 32, whose padding is not payload.
     file = tmp_path / "messages.csv"
     file.write_text("time_s,bytes\n" + "".join(f"{n / 10},40\n" for n in range(20)))
-    played = clean.replace(arrivals=file, load="64kbit/s")
+    with pytest.warns(UserWarning, match="its messages keep their sizes"):
+        played = clean.replace(arrivals=file, load="64kbit/s")
     assert played.load == pytest.approx(2 * 64_000 / 320 / 1000)
 
 
