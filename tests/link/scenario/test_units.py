@@ -1,131 +1,132 @@
-"""Speeds, dB and bit rates, which must stand for plain numbers and change nothing else."""
-
-import json
+"""Percentages and times, as a requirement has them, and lists where one value belongs."""
 
 import pytest
 from hypothesis import given, strategies as st
-from scipy import constants
 
 import link
-import phy
-from link.scenario.spelling import flags_of
-
-FADING = {"esn0": 5, "packets": 2000}
-RICIAN = FADING | {"channel": "rician"}
-
-
-@pytest.mark.parametrize("engine", ["fast", "reference"])
-@pytest.mark.parametrize(
-    ("with_units", "plain"),
-    [
-        # 3 km/h at 3.5 GHz is 9.72895 Hz, and 30 m/s at 700 MHz is 70.0485 Hz.
-        ({"speed": "3km/h", "carrier": "3.5GHz"}, {"doppler": "9.729Hz"}),
-        ({"speed": "30 m/s", "carrier": "700MHz"}, {"doppler": 0.07005}),
-        ({"k_factor": "10dB"}, {"k_factor": 10}),
-        ({"k_factor": "-3 dB"}, {"k_factor": 0.5012}),
-        ({"load": "128kbit/s"}, {"load": 0.5}),  # 256 bits in every other slot of 1 ms
-        ({"load": "0.064Mbps"}, {"load": "250/s"}),
-    ],
-)
-def test_a_unit_gives_the_digest_of_its_plain_number(with_units, plain, engine):
-    short = RICIAN | {"engine": engine, "packets": 2000 if engine == "fast" else 5}
-    typed, expected = (link.run(link.Scenario(**short, **each)) for each in (with_units, plain))
-    assert (typed.digest, typed.bit_stream) == (expected.digest, 1)
-
-
-@given(st.floats(1, 100), st.floats(0.5, 4))
-def test_the_doppler_is_speed_times_carrier_over_c(km_an_hour, gigahertz):
-    scenario = link.Scenario(speed=f"{km_an_hour}km/h", carrier=f"{gigahertz}GHz", scs=30)
-    hertz = km_an_hour * constants.kmh * gigahertz * 1e9 / constants.c
-    assert scenario.doppler == pytest.approx(hertz * 0.0005, rel=5e-4)
-    assert scenario.speed == pytest.approx(km_an_hour * constants.kmh)
-
-
-@given(st.floats(-40, 30))
-def test_a_k_factor_in_db_is_a_ratio_of_powers(decibels):
-    scenario = link.Scenario(channel="rician", k_factor=f"{decibels}dB")
-    assert scenario.k_factor == pytest.approx(10 ** (decibels / 10), rel=5e-4)
-
-
-@given(st.floats(1, 100), st.floats(0.5, 4), st.floats(-20, 30), st.floats(0.001, 5))
-def test_a_results_own_scenario_is_the_same_link(km_an_hour, gigahertz, decibels, megabits):
-    units = {"speed": f"{km_an_hour}km/h", "carrier": f"{gigahertz}GHz"}
-    units |= {"k_factor": f"{decibels}dB", "load": f"{megabits}Mbit/s"}
-    scenario = link.Scenario(channel="rician", **units)
-    assert link.Scenario(**json.loads(json.dumps(scenario.to_dict()))) == scenario
-    assert link.Scenario(**scenario.given) == scenario
-
-
-def test_a_bit_rate_is_what_a_clean_link_delivers(tmp_path):
-    clean = link.Scenario(channel="awgn", esn0=20, p=0, slot_time="1ms", packets=2000)
-    assert link.run(clean.replace(load="100kbit/s")).bit_rate == pytest.approx(1e5)
-    # Messages of 40 bytes take two packets of 32, whose padding is not payload.
-    file = tmp_path / "messages.csv"
-    file.write_text("time_s,bytes\n" + "".join(f"{n / 10},40\n" for n in range(20)))
-    with pytest.warns(UserWarning, match="its messages keep their sizes"):
-        played = clean.replace(arrivals=file, load="64kbit/s")
-    assert played.load == pytest.approx(2 * 64_000 / 320 / 1000)
-
-
-def test_a_speed_and_a_doppler_take_each_others_place():
-    walking = link.Scenario(speed="3km/h", carrier="3.5GHz")
-    assert walking.replace(doppler="50Hz") == link.Scenario(doppler="50Hz")
-    assert link.Scenario(doppler="50Hz").replace(speed="3km/h", carrier="3.5GHz") == walking
-    assert walking.replace(carrier="7GHz").doppler == 0.01946
-    assert walking.replace(channel="awgn") == link.Scenario(channel="awgn")
-    assert walking.replace(channel=phy.Multipath("tdla30")).doppler is None
-    assert flags_of(walking) == "--speed 3km/h --carrier 3.5GHz"
+from link.cli.commands.theory import to_solve
 
 
 @pytest.mark.parametrize(
-    ("flags", "words"),
+    ("name", "others"),
     [
-        ("--speed 3 --carrier 2GHz", "--speed 3 needs a unit"),
-        ("--speed 3mph --carrier 2GHz", "such as 3km/h or 30m/s"),
-        ("--speed 0km/h --carrier 2GHz", "from 0.001"),
-        ("--speed 3km/h", "needs --carrier"),
-        ("--carrier 2GHz", "no effect without --speed"),
-        ("--speed 3km/h --carrier 3.5", "such as 3.5GHz"),
-        ("--speed 3km/h --carrier 2GHz --doppler 5Hz", "conflict"),
-        ("--speed 3km/h --carrier 2GHz --channel awgn", "--speed has no effect"),
-        ("--speed 500km/h --carrier 28GHz", "12970 Hz, which is too high"),
-        ("--k-factor 10dB", "--k-factor has no effect"),
-        ("--k-factor 31dB --channel rician", "up to 30 dB"),
-        ("--k-factor 1e99dB --channel rician", "up to 30 dB"),
-        ("--load 1Mbit/s --pe 0.1", "packets have no size on the model channel"),
-        ("--load 1MB/s", "such as 100/s or 30Mbit/s"),
-        ("--load 30Mbit/s", "packets of 32 bytes it takes 2.56e-05 Mbit/s to 8.192 Mbit/s"),
+        *((name, {}) for name in ("pe", "p", "q0", "dtx_ack", "bler", "grant_loss", "load")),
+        ("precision", {}),
+        ("p0", {"p1": "2 %"}),
     ],
 )
-def test_a_unit_that_cannot_apply_is_refused_in_one_line(cli, flags, words):
-    outcome = cli(f"run {flags}")
-    assert outcome.status == 2
-    assert words in outcome.err
-    assert outcome.err.count("\n") == 1
+def test_a_rate_may_be_a_percentage(name, others):
+    assert link.Scenario(**others, **{name: "1.5%"}) == link.Scenario(**others, **{name: 0.015})
 
 
-def test_ranges_keep_their_unit():
-    speeds = link.grid(speed="36:108:36km/h", carrier="2GHz")
-    assert [each.speed for each in speeds] == [10, 20, 30]
-    ratios = link.grid(channel="rician", k_factor="-10:10:10dB")
-    assert [each.k_factor for each in ratios] == [0.1, 1, 10]
-    assert [each.load for each in link.grid(load="64:128:64kbit/s")] == [0.25, 0.5]
-    with pytest.raises(link.InputError, match="3 needs a unit"):
-        link.grid(speed="3,30km/h", carrier="2GHz")
-    with pytest.warns(UserWarning, match="3 has no unit"):
-        link.grid(channel="rician", k_factor="3,10dB")
+@given(st.integers(0, 10**6))
+def test_a_percentage_is_the_very_number_that_its_fraction_is(millionths):
+    percent = f"{millionths // 10**4}.{millionths % 10**4:04}%"
+    assert link.Scenario(pe=percent).pe == float(f"{millionths}e-6")
 
 
-def test_a_sweep_shows_and_stores_what_was_typed(cli):
-    swept = "--speed 3km/h,30km/h --carrier 2GHz --payload-bytes 16,32 --load 64kbit/s"
-    heading, first = cli(f"sweep {swept} --esn0 5 --packets 500 --db s.db").out.splitlines()[:2]
-    assert heading.split()[:3] == ["speed", "payload_bytes", "outage"]  # neither Doppler nor load
-    assert first.startswith("3 km/h")
-    axes = link.plot_curves(link.load("s.db"), x="speed")
-    assert axes.get_xlabel() == "Speed (km/h)"
-    assert axes.get_legend().get_texts()[0].get_text() == "16 bytes"
+@pytest.mark.parametrize("options", [{"esn0": "5%"}, {"acks": "200%"}, {"p": "50%"}, {"p": "%"}])
+def test_a_percentage_is_only_for_a_share_within_its_range(options):
+    with pytest.raises(ValueError, match="must be"):
+        link.Scenario(**options)
 
 
-def test_a_speed_shows_the_slot_time_that_its_doppler_rests_on(cli):
-    summary = cli("run --speed 3km/h --carrier 2GHz --esn0 40 --p 0 --packets 100").out
-    assert "slots per packet (1 ms)" in summary
+def test_a_unit_at_the_end_of_a_list_is_not_missed_in_silence():
+    with pytest.raises(ValueError, match="decimal comma"):
+        link.grid(pe="1,5%")
+    with pytest.warns(UserWarning, match="8 has no unit"):
+        assert [each.deadline for each in link.grid(deadline="8,4ms")] == [8, 3]
+
+
+def test_lists_and_ranges_of_percentages():
+    for text in ("0,1%,2%", "0:2%:1%", "0%:2%:1%"):
+        assert [each.p for each in link.grid(p=text)] == [0, 0.01, 0.02]
+    assert [each.p for each in link.grid(p="0.1%:10%:log3")] == [0.001, 0.01, 0.1]
+    assert link.Scenario(attempt_failure="10%,5%", attempts=2).attempt_failure == (0.1, 0.05)
+    with pytest.raises(ValueError, match="give each a %"):
+        link.grid(p="0.01:5%:1%")
+
+
+@pytest.mark.parametrize("target", ["99.9%", "0.1%", "1e-3"])
+def test_a_target_may_be_a_reliability(cli, target):
+    design = cli(f"design --pe 10% --scheme bcf -L 2 -M 4 --alpha 0 --json --target {target}")
+    assert (design.json["target"], design.err) == (1e-3, "")
+    for until in (target, f"outage={target}"):
+        [found] = cli(f"find p --pe 0.1 --json --until {until}").json
+        assert (found["figure"], found["target"]) == ("outage", 1e-3)
+
+
+def test_with_a_deadline_a_bare_requirement_is_for_late(cli):
+    [found] = cli("find pe --deadline 1 --p 0 --g 1 --scheme saw --json --until 99%").json
+    assert (found["figure"], found["value"]) == ("late", pytest.approx(0.1, rel=1e-3))
+
+
+def test_a_limit_on_latency_may_be_a_time_which_counts_the_slot_on_air(cli):
+    """Reg-SAW delivers 99.9% of these packets within two slots after the first."""
+    line = "design --attempt-failure .09,.09,.09,.09 --p 0 --scheme saw --target 1e-3 --json"
+    line += " --slot-time 0.5ms --quantile 99.9% --max-latency"
+    met = {limit: cli(line, limit).json["met"] for limit in ("2", "1.5ms", "1", "1.4ms")}
+    assert met == {"2": True, "1.5ms": True, "1": False, "1.4ms": False}
+    assert "latency 1.5 ms where 1.4 ms is" in cli(line, "1.4ms").json["limited_by"]
+    assert "shorter than a slot" in cli(line, "400us").err
+
+
+def test_a_mean_delay_may_be_a_time(cli):
+    line = "find pe --p 0 --slot-time 2ms --json --until"
+    assert cli(line, "mean_delay=3ms").json[0]["target"] == 0.5
+
+
+def test_a_status_period_and_a_trace_may_be_times(cli):
+    assert link.Scenario(status_period="5.2ms", slot_time="0.5ms").status_period == 11
+    assert "longer than 0ms" in cli("run --status-period 0ms").err
+    assert len(cli("trace --pe 0 --slots 2ms --slot-time 250us --json").json) == 8
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "-L 2,4",
+        "-L 2,40",
+        "--esn0 2,4",
+        "--esn0 0,5",
+        "--esn0 0:9:3",
+        "--p 0.01,0.1",
+        "--deadline 4ms,8ms",
+        "--scheme saw,bcf",
+        "--order newest-first,oldest-first",
+        "--code-rate 1/2,3/4",
+    ],
+)
+def test_a_list_where_one_value_belongs_is_called_that(cli, words):
+    error = cli(f"run {words}").err
+    assert f"takes one value, not '{words.split()[1]}'; lists and ranges are for a sweep" in error
+    assert "comma" not in error
+
+
+@pytest.mark.parametrize(
+    "words", ["--p 0,02", "--pe 0,5", "--p 1,5%", "--deadline 0,5ms", "--packets 1,000,000"]
+)
+def test_a_comma_that_can_only_be_within_a_number_is_called_that(cli, words):
+    assert "decimal comma or a separator" in cli(f"run {words}").err
+
+
+@pytest.mark.parametrize("command", ["sweep --p 0.01,0.02", "compare"])
+def test_exact_can_be_added_to_any_command_line(cli, command):
+    plain = cli(f"{command} --pe 0.1 --exact --json")
+    assert cli(f"{command} --pe 0.1 --exact --json --workers 2") == plain
+    limits = "--errors 50 --packets 1e9 --seed 3 --engine fast"
+    full = cli(f"{command} --pe 0.1 --exact --json {limits}")
+    assert full.out == plain.out
+    assert "no use for --errors, --engine, --packets, --seed\n" in full.err
+
+
+def test_exact_samples_the_packets_that_were_typed_unless_they_only_cap_a_long_run():
+    def sampled(**typed):
+        [point] = to_solve([link.Scenario(esn0=9, **typed)], typed)
+        return point.given.get("packets")
+
+    assert sampled(packets=10**7) == 10**7
+    with pytest.warns(UserWarning, match="no use for `errors`$"):
+        assert sampled(packets=10**4, errors=50) == 10**4
+    with pytest.warns(UserWarning, match="no use for `errors`, `packets`$"):
+        assert sampled(packets=10**9, errors=50) is None
