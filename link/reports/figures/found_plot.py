@@ -4,7 +4,7 @@ A search looks for the value of an option at which a metric, its `figure`, meets
 *readings* are the metric's estimates at the values that it tried.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -21,7 +21,7 @@ from link.scenario import Scenario
 from link.scenario.conditions import AUTO
 from link.scenario.grids import settings_of, varying_options
 from link.search.finding.axes import Axis
-from link.search.finding.found import Found, SearchedFound, answer_text
+from link.search.finding.found import Found, SearchedFound, answer_text, in_typed_unit
 
 _DECADES_SHOWN = 3  # on each side of a target
 
@@ -62,6 +62,21 @@ def _is_time(found: SearchedFound) -> bool:
     return METRICS[found.figure].is_delay and found.scenario.parts.timing.has_slot_time
 
 
+def _placed(found: Found, value: float) -> float:
+    """A value of the searched option on its axis, which is in the unit of the answer's text."""
+    return in_typed_unit(found, value)[0]
+
+
+def _option_label(found: Found) -> str:
+    return style.axis_label(found.option, in_typed_unit(found, 1)[1])
+
+
+def _spans_decades(found: Found, places: Collection[float]) -> bool:
+    """Whether some values of the searched option need a log axis. Those in dB never do."""
+    is_ratio = Axis.named(found.option).is_logarithmic and in_typed_unit(found, 1)[1] != "dB"
+    return is_ratio and max(places) > style.LOG_AXIS_RATIO * min(places)
+
+
 def _draw_readings(ax: Axes, found: SearchedFound) -> tuple[str, str, list[Any]]:
     """Draw one search: the metric at each trial, the target and the answer.
 
@@ -70,7 +85,7 @@ def _draw_readings(ax: Axes, found: SearchedFound) -> tuple[str, str, list[Any]]
     is_rate, look = METRICS[found.figure].is_probability, style.look(1) | {"linestyle": "none"}
     span = 10**_DECADES_SHOWN
     shown = {
-        place: each
+        _placed(found, place): each
         for place, each in found.readings.items()
         if not is_rate or found.value is None or 1 / span < each.value / found.target < span
     }
@@ -93,18 +108,22 @@ def _draw_readings(ax: Axes, found: SearchedFound) -> tuple[str, str, list[Any]]
     if found.value is not None and found.value_ci:
         colour = style.look(2)["color"]
         label = f"{'Answer' if found.stopped_by else 'Unfinished'}, {answer_text(found)}"
-        ax.axvspan(*found.value_ci, color=colour, alpha=0.15, linewidth=0)
-        handles.append(ax.axvline(found.value, color=colour, linestyle="--", label=label))
+        low, at, high = (
+            _placed(found, each) for each in (found.value_ci[0], found.value, found.value_ci[1])
+        )
+        ax.axvspan(low, high, color=colour, alpha=0.15, linewidth=0)
+        handles.append(ax.axvline(at, color=colour, linestyle="--", label=label))
     heights = [height(found.target), *(height(each.value) for each in shown.values())]
     is_spread = (
         0 < style.LOG_AXIS_RATIO * min(heights) < max(heights)
     )  # as delays are, past a link's capacity
     if is_spread or (is_rate and any(each.value for each in shown.values())):
         ax.set_yscale("log")
-    if Axis.named(found.option).is_logarithmic and max(shown) > style.LOG_AXIS_RATIO * min(shown):
+    if _spans_decades(found, shown):
         ax.set_xscale("log")
+        ax.xaxis.set_minor_formatter(NullFormatter())
     label = style.axis_label(found.figure, "ms" if is_time else None)
-    return style.axis_label(found.option), label, handles
+    return _option_label(found), label, handles
 
 
 def _draw_answers(ax: Axes, answers: list[SearchedFound]) -> tuple[str, str, list[Any]]:
@@ -143,7 +162,7 @@ def _draw_answers(ax: Axes, answers: list[SearchedFound]) -> tuple[str, str, lis
         ax.set_xticks(places, ticks, rotation=25, ha="right")
         ax.set_xlim(-0.5, len(ticks) - 0.5)
     _scale_axes(ax, answers, places if x else [])
-    return style.axis_label(x, unit) if x else "", style.axis_label(answers[0].option), handles
+    return style.axis_label(x, unit) if x else "", _option_label(answers[0]), handles
 
 
 def _axis_among(names: list[str], scenarios: list[Scenario]) -> str | None:
@@ -164,8 +183,11 @@ def _draw_curve_of_answers(
 ) -> None:
     """Draw answers with their intervals. Where a search found no value, write that instead."""
     nothing = float("nan")
-    values = [nothing if each.value is None else each.value for each in curve]
-    ends = [each.value_ci or (nothing, nothing) for each in curve]
+    values = [nothing if each.value is None else _placed(each, each.value) for each in curve]
+    ends = [
+        [_placed(each, end) for end in each.value_ci] if each.value_ci else [nothing, nothing]
+        for each in curve
+    ]
     errors = [
         [abs(value - end[side]) for value, end in zip(values, ends, strict=True)] for side in (0, 1)
     ]
@@ -183,12 +205,8 @@ def _draw_curve_of_answers(
 
 def _scale_axes(ax: Axes, answers: list[SearchedFound], places: list[Any]) -> None:
     """Make an axis logarithmic if its values span a wide range. Whole x values get whole ticks."""
-    values = [each.value for each in answers if each.value is not None]
-    if (
-        values
-        and Axis.named(answers[0].option).is_logarithmic
-        and max(values) > style.LOG_AXIS_RATIO * min(values)
-    ):
+    values = [_placed(each, each.value) for each in answers if each.value is not None]
+    if values and _spans_decades(answers[0], values):
         ax.set_yscale("log")
     if not places:
         return

@@ -29,6 +29,8 @@ from link.text.labels import Labels, in_unit
 from link.text.numbers import rate
 from link.text.table import Rows, Table
 
+_LEAST_RATIO = 1e-12  # so that a K-factor of 0 has a value in dB
+
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Found(Summarised):
@@ -114,6 +116,31 @@ def floor_text(found: SearchedFound, nearest: float, parts: Mapping[str, float])
     return f"{start}. There, {rate(result.bler)} of first attempts fail{misread}"
 
 
+def in_typed_unit(found: Found, value: float) -> tuple[float, str | None]:
+    """A value of the searched option in the unit that users type it in, and that unit.
+
+    The unit is None if the value is as it was.
+    """
+    scenario = found.result.scenario
+    _, typed = in_unit(asked_scenario(found), found.option) or (None, None)
+    if found.option == "doppler" and scenario.parts.timing.has_slot_time:
+        return value / scenario.slot_time, "Hz"
+    match typed:
+        case "dB":
+            return 10 * math.log10(max(value, _LEAST_RATIO)), typed
+        case "packets/s":
+            return value / scenario.slot_time, typed
+        case "Mbit/s":
+            return scenario.parts.traffic.megabits_a_second(value), typed
+        case "km/h" | "m/s":
+            return value / float(METRES_A_SECOND[typed]), typed
+        case "ns":
+            return 1e9 * value, typed
+        case "ms":
+            return 1e3 * value, typed
+    return value, None
+
+
 def _value_text(
     found: Found, value: Any, rounding: str = ROUND_HALF_EVEN, *, with_units: bool = True
 ) -> str:
@@ -122,31 +149,14 @@ def _value_text(
     `rounding` is one of the decimal module's modes. An option with a unit of its own, such as dB,
     gets two decimals. Any other gets three digits, or five if the answer is exact.
     """
-    value = float(Fraction(value))  # a code rate is text
-    scenario = found.result.scenario
-    _, typed_unit = in_unit(asked_scenario(found), found.option) or (None, None)
-    unit = getattr(OPTIONS[found.option].parse, "unit", "")
-    if typed_unit == "dB" and value > 0:
-        value, unit = 10 * math.log10(value), "dB"
-    if unit:
+    value, unit = in_typed_unit(found, float(Fraction(value)))  # a code rate is text
+    if own_unit := "dB" if unit == "dB" else getattr(OPTIONS[found.option].parse, "unit", ""):
         number = _decimal(value).quantize(Decimal("0.01"), rounding)
-        return f"{number:z} {unit}" if with_units else f"{number:z}"
-    if found.option == "doppler" and scenario.parts.timing.has_slot_time:
-        value, unit = value / scenario.slot_time, " Hz"
-    elif typed_unit == "packets/s":
-        value, unit = value / scenario.slot_time, " packets/s"
-    elif typed_unit == "Mbit/s":
-        value, unit = scenario.parts.traffic.megabits_a_second(value), " Mbit/s"
-    elif typed_unit in METRES_A_SECOND:
-        value, unit = value / float(METRES_A_SECOND[typed_unit]), f" {typed_unit}"
-    elif found.option == "delay_spread":
-        value, unit = 1e9 * value, " ns"
-    elif found.option == "slot_time":
-        value, unit = 1e3 * value, " ms"
+        return f"{number:z} {own_unit}" if with_units else f"{number:z}"
     rounded = float(Context(5 if _is_exact(found) else 3, rounding).plus(_decimal(value)))
     is_nearly_one = value < 1 and rounded == 1  # a share, which must not read as 1
     digits = f"{value:.8g}" if is_nearly_one else f"{rounded:g}"
-    return f"{digits}{unit}" if with_units else digits
+    return f"{digits} {unit}" if with_units and unit else digits
 
 
 def _decimal(value: float) -> Decimal:
