@@ -18,6 +18,7 @@ from link.scenario.parsers.values import (
 )
 
 MAX_POINTS = 100_000
+_BARE = re.compile(r"-?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,3})?")
 _ANY_SIZE = Number(-1e12, 1e12)
 
 
@@ -40,11 +41,11 @@ def split(name: str, text: str, number: Number) -> list[str]:
     if any(re.fullmatch(r"0\d+", item) for item in items[1:]):
         raise comma_error(name, text)
     for bare, after in pairwise(items):
-        if not re.fullmatch(r"[1-9]\d*", bare):
-            continue
-        if after.endswith("%"):  # 1,5% would start with 100%
+        if re.fullmatch(r"[1-9]\d*", bare) and after.endswith("%"):  # 1,5% would start with 100%
             raise comma_error(name, text)
-        if number.with_unit and number.with_unit.fullmatch(after):
+        typed = number.with_unit and number.with_unit.fullmatch(after)
+        # Zero is zero in any unit but dB.
+        if typed and _BARE.fullmatch(bare) and (float(bare) or typed[2].lower() == "db"):
             number(name, bare)  # which refuses it, if the option needs a unit
             warn(f"in `{name}` {text}, {bare} has no unit; if it should, give each value its own")
     return items
@@ -72,6 +73,8 @@ def expand(name: str, text: str, number: Number) -> list[Any]:
         [unit] = units
         return [number(name, f"{each!r}{unit}") for each in expand(name, ":".join(bare), _ANY_SIZE)]
     problem = f"`{name}` has the range {shown(text)}, "
+    if len(units) > 1:
+        raise InputError(problem + "which mixes units; give its ends and its step in one")
     if len(parts) > 3:
         raise InputError(problem + "but a range is START:STOP:STEP or START:STOP:logCOUNT")
     if len({"%" in part for part in parts if re.match(r" *[\d.]*[1-9]", part)}) > 1:

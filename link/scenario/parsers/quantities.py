@@ -141,7 +141,7 @@ class Load(PerSlot):
             return super().__call__(name, value)
         prefix = match[2].lower().partition("b")[0]
         megabits = self.read(name, match[1]).scaleb(_PREFIXES[prefix] - 6)
-        if not 0 < megabits < 10**9:
+        if not 1e-12 < megabits < 10**9:
             raise self._refuse(name, value)
         return _text(megabits, "Mbit/s")
 

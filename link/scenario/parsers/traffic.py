@@ -200,6 +200,12 @@ def survival_in_messages(survival: int | str, value: Lookup) -> int:
         messages, size = value("arrivals"), value("payload_bytes")
         load, per_message = load or messages.load(slot_time, size), messages.packets(size).mean()
     count = int(round(float(in_slots(survival, slot_time)) * load / per_message, 6))
+    if count == 0 and in_slots(survival, slot_time):
+        gap_ms = 1000 * slot_time * per_message / load
+        warn(
+            f"`survival` {survival} is shorter than the {gap_ms:.4g} ms between messages, so every "
+            "late message is a survival failure"
+        )
     if count > SURVIVAL.high:
         raise InputError(
             f"`survival` {survival} is {count:,} messages, and the limit is {SURVIVAL.high:,}"

@@ -112,8 +112,31 @@ def test_ranges_keep_their_unit():
     assert [each.load for each in link.grid(load="64:128:64kbit/s")] == [0.25, 0.5]
     with pytest.raises(link.InputError, match="3 needs a unit"):
         link.grid(speed="3,30km/h", carrier="2GHz")
-    with pytest.warns(UserWarning, match="3 has no unit"):
-        link.grid(channel="rician", k_factor="3,10dB")
+    with pytest.raises(link.InputError, match="mixes units"):
+        link.grid(load="500kbit/s:2Mbit/s:500kbit/s")
+
+
+@pytest.mark.parametrize(
+    ("name", "listed"), [("k_factor", "3,10dB"), ("k_factor", "0,5dB"), ("load", "0.5,1Mbit/s")]
+)
+def test_a_bare_number_before_one_with_a_unit_is_not_missed(name, listed):
+    with pytest.warns(UserWarning, match=f"{listed.split(',')[0]} has no unit"):
+        link.grid(channel="rician", **{name: listed})
+
+
+def test_a_survival_time_that_holds_no_message_is_not_missed():
+    with pytest.warns(UserWarning, match="shorter than the 4 ms between messages"):
+        assert link.Scenario(load="250/s", survival="2ms").survival == 0
+
+
+def test_a_search_is_drawn_in_the_unit_of_its_answer():
+    scenario = link.Scenario(load="100kbit/s", esn0=30, p=0, scheme="saw")
+    found = link.find(scenario, "load", "utilisation", 0.5, tolerance=0.2)
+    axes = link.plot_found(found)
+    [answer] = [line for line in axes.lines if line.get_label().startswith("Answer")]
+    assert axes.get_xlabel() == "Load (Mbit/s)"
+    assert answer.get_xdata()[0] == pytest.approx(0.256 * found.value)  # 256 bits a millisecond
+    assert found.value == pytest.approx(0.5, rel=0.2)
 
 
 def test_a_sweep_shows_and_stores_what_was_typed(cli):

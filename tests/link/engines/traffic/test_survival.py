@@ -98,7 +98,7 @@ def test_runs_are_those_of_a_brute_force_count(sizes, survival, uncounted, count
     assert traffic.link_late_messages[0] == sum(late[at] for at in firsts)
 
 
-@pytest.mark.parametrize(("time", "count"), [("1ms", 0), ("2ms", 1), ("5.9ms", 2), ("6ms", 3)])
+@pytest.mark.parametrize(("time", "count"), [("0ms", 0), ("2ms", 1), ("5.9ms", 2), ("6ms", 3)])
 def test_a_time_is_the_whole_gaps_between_messages_that_fit_in_it(time, count):
     periodic = link.Scenario(pe=0.1, load="500/s", arrivals="periodic", slot_time="0.5ms")
     assert periodic.replace(survival=time).survival == count
