@@ -36,7 +36,7 @@ def write_all_flags(ctx: click.Context, formatter: click.HelpFormatter) -> None:
     for flag in sorted(offered_flags(ctx), key=lambda each: each.name in OPTIONS):
         option = OPTIONS.get(flag.name or "")
         sections.setdefault(option.group if option else "Options", []).append(_record(flag, ctx))
-    sections["Options"].append(("-h, --help", "Show the common options, or with --help all."))
+    sections["Options"].append(("-h, --help", "-h shows the common options, and --help every one."))
     for title, records in sections.items():
         with formatter.section(title):
             formatter.write_dl(records, col_max=_FLAGS_WIDTH)

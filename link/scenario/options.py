@@ -430,9 +430,9 @@ class Options:
     pucch: int | None = _feedback(
         uplink.Format(0, 1, whole=True, values=(0, 1)),
         "FORMAT",
-        "Send feedback on NR's uplink control channel (PUCCH): one or two bits on this format, "
-        "and more on format 2",
-        when_absent="no PUCCH, but one BPSK symbol as in the paper",
+        "Send feedback on NR's uplink control channel (PUCCH), with this format for reports of one "
+        "or two bits. Longer reports use format 2",
+        when_absent="no PUCCH, so each feedback bit is one BPSK symbol",
         check=uplink.check_reports,
     )
     pucch_symbols: int | None = _pucch(
@@ -628,7 +628,8 @@ class Options:
         "K1, the least time from a transmission to its HARQ-ACK. Without `tdd` it gives "
         "asynchronous HARQ in FDD",
         default=Derived(
-            f"{timing.USUAL_K1} with `tdd`, and otherwise fixed turns",
+            f"{timing.USUAL_K1} slots with `tdd`. With neither option HARQ is synchronous, and the "
+            "processes send in fixed turns",
             lambda value: value("tdd") and timing.USUAL_K1,
         ),
         convert=traffic.in_whole_slots("k1", timing.K1),
