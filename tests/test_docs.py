@@ -23,7 +23,7 @@ from tools import option_table
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SLOW_PAGES = {
     *("abstraction.md", "findings.md", "grants.md", "nr.md", "requirements.md", "results.md"),
-    *("schemes.md", "sweeps.md", "adaptation.md"),
+    *("schemes.md", "sweeps.md", "adaptation.md", "satellite.md"),
 }
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
@@ -42,9 +42,11 @@ def less_work(words):
 
 
 def has_its_own_tests(words):
-    if "xr.toml" in words and words[1] != "example":  # its calibration alone takes a minute
+    if {"xr.toml", "xr.db"} & set(words) and words[1] != "example":  # it calibrates for a minute
         return True
-    is_long_search = words[1] in ("find", "design") and any("urllc" in word for word in words)
+    is_long_search = words[1] in ("find", "design") and any(
+        re.search("urllc|factory", word) for word in words
+    )
     return is_long_search or "--scheduler" in words or words[1] in ("paper", "relay")
 
 
@@ -60,6 +62,22 @@ def run_line(cli, line):
         assert outcome.out or Path(words[-1]).stat().st_size
     else:
         assert words[0] in ("python3", ".", "pip", "dask", "wireshark", "apt-get", "sudo")
+
+
+def check_console(cli, body):
+    command, *shown = body.splitlines()
+    pattern = "".join("(.*\n)*" if line == "..." else re.escape(line) + "\n" for line in shown)
+    assert re.match(pattern, cli(command.removeprefix("$ harqlab")).out), command
+
+
+@pytest.mark.slow
+@pytest.mark.pinned
+@pytest.mark.parametrize("command", ["find", "design"])
+def test_the_readmes_first_answers(cli, command):
+    cli("example factory -o factory.toml")
+    blocks = [body for _, body in BLOCK.findall(PAGES[0].read_text("utf-8"))]
+    [body] = [each for each in blocks if re.match(f". harqlab {command} .*factory.toml", each)]
+    check_console(cli, body)
 
 
 @pytest.mark.pinned
@@ -79,11 +97,8 @@ def test_commands_and_code(page, cli, tmp_path, monkeypatch):
             for line in body.splitlines():
                 run_line(cli, line)
         elif language == "console":
-            command, *shown = body.splitlines()
-            pattern = "".join(
-                "(.*\n)*" if line == "..." else re.escape(line) + "\n" for line in shown
-            )
-            assert re.match(pattern, cli(command.removeprefix("$ harqlab")).out), command
+            if not has_its_own_tests(body.splitlines()[0].split()[1:]):
+                check_console(cli, body)
         elif language == "python":
             (tmp_path / "example.py").write_text(body, "utf-8")
             runpy.run_path("example.py", run_name="__main__")
@@ -161,7 +176,7 @@ def test_scenario_files(path, cli, tmp_path):
 def test_the_tutorial_runs_and_its_conclusion_holds():
     notebook = nbformat.read(ROOT / "docs" / "tutorial.ipynb", 4)
     assert not any(cell.get("outputs") for cell in notebook.cells), "commit it with no outputs"
-    conclusion = "design.met and design.best.scenario.scheme == 'bcf-sn' and found.value < 4"
+    conclusion = "design.met and design.best.scenario.scheme == 'bcf-sn' and found.value < 1"
     notebook.cells.append(nbformat.v4.new_code_cell(f"assert {conclusion}"))
     NotebookClient(notebook).execute()
 
