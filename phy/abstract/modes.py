@@ -24,7 +24,6 @@ from phy.channels.fading import phase_step
 from phy.phasors import (
     Complexes,
     Pair,
-    accumulate,
     complex_rows,
     load_pair,
     pair_of,
@@ -38,17 +37,15 @@ from phy.random import Purpose, cos_sin, four_normals, philox
 from phy.simd.jit import implements, inline, subkernel
 from phy.simd.lanes import (
     LANES,
-    ROW_REGISTERS,
     Lanes,
     convert,
     lane_numbers,
-    load,
-    load_floats,
+    load_from,
     rows,
     store,
 )
 from phy.simd.references import by_reference
-from phy.simd.tuning import align_stack, registers
+from phy.simd.tuning import align_stack
 
 # In cycles of the Doppler frequency.
 _NOISE_SPACING = 0.4  # under a half, so that every slot has the same statistics
@@ -57,6 +54,7 @@ TAPER = 2.7
 """J0 never ends, so it is multiplied by a Gaussian of this deviation."""
 
 _KEPT_BLOCKS = 4  # a row and the filter span at most 92 samples
+_KEPT_SAMPLES = _KEPT_BLOCKS * LANES
 
 _STEP = 2.0**-20  # tables are rounded to this, to be the same on any CPU
 _HALF_POWER = np.float32(math.sqrt(0.5))
@@ -122,9 +120,9 @@ class Modes(NamedTuple):
     length: int  # of the filter, in slots
     weights: NDArray[np.float32]  # the filter, as `_in_phases` lays it out
 
-    # The noise lasts for many rows, so it is kept, in blocks of LANES samples of two modes.
-    white: NDArray[np.float32]  # (links, pairs of modes and streams, _KEPT_BLOCKS, 4, LANES)
-    kept: NDArray[np.int64]  # which link's and which block each is
+    # The noise lasts for many rows, so it is kept in a ring, which is drawn in blocks of LANES.
+    white: NDArray[np.float32]  # (links, pairs of modes and streams, 4 parts, _KEPT_SAMPLES)
+    kept: NDArray[np.int64]  # (links, _KEPT_BLOCKS): which link's and which block each is
     values: NDArray[np.float32]  # complex, (moments, modes·antennas)
 
     @classmethod
@@ -152,7 +150,7 @@ class Modes(NamedTuple):
         spacing, weights = 0, np.zeros((1, 0, 0), np.float32)
         if doppler:
             spacing, weights = doppler_filter(doppler, tuple(distinct.tolist()))
-        blocks = links, (scattered + 1) // 2 * weights.shape[1], _KEPT_BLOCKS
+        rings = links, (scattered + 1) // 2 * weights.shape[1], 4
         return cls(
             factor=np.ascontiguousarray(factor),
             moment_of=moment_of.astype(np.int64) if doppler else np.zeros(len(moment_of), np.int64),
@@ -166,8 +164,8 @@ class Modes(NamedTuple):
             stride=1,
             length=weights.shape[2],
             weights=_in_phases(weights, stride=1),
-            white=rows(4 * math.prod(blocks), np.float32).reshape(*blocks, 4, LANES),
-            kept=np.full(blocks, -1, np.int64),
+            white=rows(_KEPT_BLOCKS * math.prod(rings), np.float32).reshape(*rings, _KEPT_SAMPLES),
+            kept=np.full((links, _KEPT_BLOCKS), -1, np.int64),
             values=complex_rows(len(weights), antennas * factor.shape[1] + 1),  # drawn in twos
         )
 
@@ -206,14 +204,13 @@ def _draw_at_random(modes: Modes, row: int, seed: Any, link: int, first_slot: in
     """Draw the scattered modes, which are unit complex Gaussians."""
     align_stack()
     slots = lane_numbers() * modes.stride + first_slot
-    for moment, values in enumerate(modes.values):
+    if modes.spacing:
+        _filter(modes, row, seed, link, first_slot)
+    else:
         for at in range(0, modes.scattered, 2):
-            if modes.spacing:
-                _filter(modes, moment, at, row, seed, link, first_slot)
-            else:
-                first, second = _white(seed, at // 2, slots, link, modes.purpose)
-                store_pair(values, at, scaled(first, _HALF_POWER))
-                store_pair(values, at + 1, scaled(second, _HALF_POWER))
+            first, second = _white(seed, at // 2, slots, link, modes.purpose)
+            store_pair(modes.values[0], at, scaled(first, _HALF_POWER))
+            store_pair(modes.values[0], at + 1, scaled(second, _HALF_POWER))
     turn_line_of_sight(modes, slots)
 
 
@@ -236,59 +233,48 @@ def _white(
 
 
 @subkernel
-def _filter(
-    modes: Modes, moment: int, first_mode: int, row: int, seed: Any, link: int, first_slot: int
-) -> None:
-    """Fill one pair of modes in `values`, by passing white noise through the Doppler filter.
+def _filter(modes: Modes, row: int, seed: Any, link: int, first_slot: int) -> None:
+    """Fill the scattered modes in `values`, by passing white noise through the Doppler filter.
 
     Noise sample k lies in slot k·spacing, and reaches the slots just before it.
     """
-    spacing, stride, streams = modes.spacing, modes.stride, modes.weights.shape[1]
+    spacing, stride = modes.spacing, modes.stride
+    moments, streams, places = modes.weights.shape
     last_slot = first_slot + (LANES - 1) * stride
     start, end = first_slot // spacing + 1, (last_slot + modes.length) // spacing + 1
-    values, total = modes.values[moment], registers(load(modes.values, 0), 2)
-    for mode in first_mode, first_mode + 1:
-        store_pair(total, 0, zero())
-        for stream, filter_ in enumerate(modes.weights[moment]):
-            at = _place(
-                filter_, stride, LANES * stride + modes.length + first_slot - start * spacing
-            )
-            step = _place(filter_, stride, spacing)
-            for block in range(start // LANES, (end - 1) // LANES + 1):
-                entry, base = (
-                    (row, mode // 2 * streams + stream, block % _KEPT_BLOCKS),
-                    block * LANES,
-                )
-                if modes.kept[entry] != link << 31 | block:
-                    _keep_white(modes, entry, seed, link, block)
-                white = modes.white[entry][2 * (mode & 1) :]
-                for sample in range(max(start - base, 0), min(end - base, LANES)):
-                    noise = white[0, np.uint64(sample)], white[1, np.uint64(sample)]
-                    _add_scaled(total, noise, filter_[np.uint64(at) :])
-                    at = at - step if at >= step else at - step + len(filter_) - 1
-        store_pair(values, mode, load_pair(total, 0))
+    for block in range(start // LANES, (end - 1) // LANES + 1):
+        if modes.kept[row, block % _KEPT_BLOCKS] != link << 31 | block:
+            _keep_white(modes, row, seed, link, block)
+    first = _place(places, stride, LANES * stride + modes.length + first_slot - start * spacing)
+    step = _place(places, stride, spacing)
+    for moment in range(moments):
+        for mode in range(modes.scattered):
+            total = zero()
+            for stream in range(streams):
+                white = modes.white[row, mode // 2 * streams + stream, 2 * (mode & 1) :]
+                weights, at = modes.weights[moment, stream], first
+                for sample in range(start, end):
+                    in_ring = sample & _KEPT_SAMPLES - 1
+                    noise = white[0, in_ring], white[1, in_ring]
+                    total = plus(total, scaled(noise, load_from(weights, at)))
+                    at = at - step if at >= step else at - step + places - 1
+            store_pair(modes.values[moment], mode, total)
 
 
 @inline
-def _place(filter_: NDArray[np.float32], stride: int, weight: int) -> int:
-    """Where `_in_phases` has put one of a filter's weights."""
-    return weight % stride * (len(filter_) // stride) + weight // stride
-
-
-@inline
-def _add_scaled(total: NDArray[np.float32], noise: Pair, weights: NDArray[np.float32]) -> None:
-    """Add one complex number, times the first LANES of some weights, to a sum in `registers`."""
-    for register in range(ROW_REGISTERS):
-        accumulate(total, 0, register, scaled(noise, load_floats(weights, register)))
+def _place(places: int, stride: int, weight: int) -> int:
+    """Where among a filter's `places` `_in_phases` has put one of its weights."""
+    return weight % stride * (places // stride) + weight // stride
 
 
 @subkernel
-def _keep_white(modes: Modes, entry: Any, seed: Any, link: int, block: int) -> None:
-    """Draw LANES white samples into one entry of the cache."""
-    modes.kept[entry] = link << 31 | block
-    one, other = _white(seed, entry[1], lane_numbers() + block * LANES, link, modes.purpose)
-    for at, part in enumerate(one + other):
-        store(modes.white[entry], at, part)
+def _keep_white(modes: Modes, row: int, seed: Any, link: int, block: int) -> None:
+    """Draw one block of white samples into each of a row's rings."""
+    modes.kept[row, block % _KEPT_BLOCKS] = link << 31 | block
+    for index, rings in enumerate(modes.white[row]):
+        one, other = _white(seed, index, lane_numbers() + block * LANES, link, modes.purpose)
+        for at, part in enumerate(one + other):
+            store(rings[at], block % _KEPT_BLOCKS, part)
 
 
 @inline
@@ -296,6 +282,8 @@ def gain_at(modes: Any, point: int, antenna: int) -> Pair:
     """One antenna's gain at one point: the modes, weighted by that point's row of the factor."""
     total, values = zero(), modes.values[modes.moment_of[point]]
     for mode in range(modes.factor.shape[1]):
-        value = load_pair(values, mode * modes.antennas + antenna)
-        total = plus(total, times(value, pair_of(modes.factor[point, mode])))
+        weight = modes.factor[point, mode]
+        if weight != 0:  # a Cholesky factor has many zeros
+            value = load_pair(values, mode * modes.antennas + antenna)
+            total = plus(total, times(value, pair_of(weight)))
     return total

@@ -169,7 +169,7 @@ def begin_slot(traffic: TrafficState, row: int, slot: int) -> None:
 @inline_or_python
 def index_in_window(taken: Any, age: int, window: int) -> Any:
     """Where a process keeps the packet that has `age` newer ones."""
-    return (taken - age) % window
+    return (taken - age) % window if window > 1 else 0  # most schemes are spared the division
 
 
 @inline
