@@ -11,7 +11,12 @@ from phy.errors import InstallationError
 
 _CURE = "install harqlab again, so that pip picks the versions that it was tested with"
 HOOKS: dict[str, dict[str, int | None]] = {
-    "llvmlite.binding": {"add_symbol": 2, "llvm_version_info": None},
+    "llvmlite.binding": {
+        "add_symbol": 2,
+        "create_pass_builder": 2,
+        "create_pipeline_tuning_options": 1,
+        "llvm_version_info": None,
+    },
     "llvmlite.ir.values": {"ArgumentAttributes.align": None, "ArgumentAttributes.update": None},
     "numba.core.caching": {
         "CompileResultCacheImpl.rebuild": 3,
@@ -27,10 +32,12 @@ HOOKS: dict[str, dict[str, int | None]] = {
     },
     "numba.core.codegen": {
         "JITCPUCodegen._data_layout": None,
+        "JITCPUCodegen._tm": None,
         "JITCPUCodegen.magic_tuple": 1,
         "JITCPUCodegen.set_env": 3,
         "JITCodeLibrary.__init__": 3,
         "JITCodeLibrary._optimize_functions": 2,
+        "JITCodeLibrary._final_module": None,
         "JITCodeLibrary._finalize_final_module": 1,
         "JITCodeLibrary._finalized": None,
         "JITCodeLibrary._optimize_final_module": 1,
@@ -74,6 +81,7 @@ HOOKS: dict[str, dict[str, int | None]] = {
     "numba.core.registry": {"cpu_target.target_context": None},
     "numba.core.runtime": {"rtsys.initialize": 1},
     "numba.core.serialize": {"dumps": 1},
+    "numba.core.typing.context": {"Context.resolve_function_type": 4},
     "numba.core.typing.templates": {"AttributeTemplate.resolve": 3},
 }
 """By module and name: how many arguments we give a function, `self` included, or else None."""
@@ -110,7 +118,8 @@ def _has_hook(module: str, name: str, arguments: int | None) -> bool:
 
 def _is_set_by_init(owner: object, attribute: str) -> bool:
     """Whether a class gives its objects an attribute, without making one to see."""
-    initialisers = (base.__dict__.get("__init__") for base in getattr(owner, "__mro__", ()))
+    bases = getattr(owner, "__mro__", ())
+    initialisers = (base.__dict__.get(name) for base in bases for name in ("__init__", "_init"))
     return any(
         inspect.isfunction(each) and attribute in each.__code__.co_names for each in initialisers
     )

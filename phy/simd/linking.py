@@ -10,18 +10,21 @@ A *kernel* is a function that is compiled by itself, and a *helper* is one that 
 """
 
 import gc
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pkgutil import resolve_name
+from types import BuiltinFunctionType
 from typing import Any, NamedTuple
 
-from llvmlite.binding import add_symbol
+from llvmlite.binding import add_symbol, create_pass_builder, create_pipeline_tuning_options
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.core.types import Function, NumberClass
 
 from phy.simd.references import mark_as_constant, size_of
 
 # These look for what kernels don't have: closures, array expressions, `with`, numba's own inlining,
-# and its `literally` and `literal_unroll`.
+# its `literally` and `literal_unroll`, and last, reference counts to drop where a variable ends.
 _IDLE_PASSES = {
     "inline_closure_likes",
     "nopython_rewrites",
@@ -31,6 +34,7 @@ _IDLE_PASSES = {
     "find_literally",
     "literal_unroll",
     "LiteralPropagation",
+    "ir_legalization",
 }
 
 
@@ -81,6 +85,12 @@ class _KernelLibrary(JITCodeLibrary):  # type: ignore[misc]
         """numba would optimise each function here, and then again once it is inlined."""
         module.data_layout = self._codegen._data_layout  # noqa: SLF001 (as numba's own does)
 
+    def _optimize_final_module(self) -> None:
+        """One run of LLVM's optimiser. numba makes another first, to prune reference counting."""
+        options = create_pipeline_tuning_options(speed_level=3)
+        builder = create_pass_builder(self._codegen._tm, options)  # noqa: SLF001 (as numba's does)
+        builder.getModulePassManager().run(self._final_module, builder)
+
     def _verify_declare_only_symbols(self) -> None:
         """Callees are only declared, which numba would refuse."""
 
@@ -101,6 +111,45 @@ class _HelperLibrary(_KernelLibrary):
     def set_env(self, *_: Any) -> None: ...
 
 
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """The garbage collector's sweeps of numba's many objects would add a tenth to the time."""
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_collecting:
+            gc.enable()
+
+
+@contextmanager
+def _remembering_calls(context: Any) -> Iterator[None]:
+    """Find the signature of an operator or a built-in function once for each list of types.
+
+    numba would search all its forms again at every `+`, and in each pass of type inference.
+    """
+    if "resolve_function_type" in vars(context):  # a callee is being compiled for its caller
+        yield
+        return
+    search = context.resolve_function_type
+    found: dict[tuple[Any, ...], Any] = {}
+
+    def resolve(function: Any, arguments: Any, keywords: Any) -> Any:
+        if keywords or not isinstance(function, BuiltinFunctionType | Function | NumberClass):
+            return search(function, arguments, keywords)
+        call = function, *arguments
+        if found.get(call) is None:
+            found[call] = search(function, arguments, keywords)
+        return found[call]
+
+    context.resolve_function_type = resolve
+    try:
+        yield
+    finally:
+        del context.resolve_function_type
+
+
 class KernelCompiler(Compiler):  # type: ignore[misc]
     library_class = _KernelLibrary
 
@@ -108,13 +157,8 @@ class KernelCompiler(Compiler):  # type: ignore[misc]
         """Compile a function as numba does, but into a library of our own class."""
         self.state.library = self.library_class(self.state.targetctx.codegen(), function.__name__)
         self.state.targetctx.get_abi_sizeof = size_of
-        was_collecting = gc.isenabled()
-        gc.disable()  # its sweeps of numba's many objects would add a tenth to the time
-        try:
+        with _without_collecting(), _remembering_calls(self.state.typingctx):
             return super().compile_extra(function)
-        finally:
-            if was_collecting:
-                gc.enable()
 
     def define_pipelines(self) -> Any:
         """numba's compiler passes, less those that find nothing to do in a kernel."""

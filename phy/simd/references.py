@@ -45,6 +45,10 @@ class Reference(types.Type):  # type: ignore[misc]
     def key(self) -> Any:
         return self.plain
 
+    def __hash__(self) -> int:
+        """numba hashes types all the time, and would go through every field each time."""
+        return hash(self.name)
+
 
 def by_reference(owner: Class) -> Class:
     """A class decorator: kernels take this NamedTuple by its address, and not field by field."""
