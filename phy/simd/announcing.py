@@ -1,4 +1,4 @@
-"""Telling a user that a wait is a compilation."""
+"""Noticing a compilation: to tell a user what the wait is, or to start a helper."""
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager

@@ -94,13 +94,21 @@ class _KernelCache(NullCache):  # type: ignore[misc]
 
 
 def is_left_to_compile(dispatcher: Any, signature: Any) -> bool:
-    """Whether a kernel is neither loaded nor saved for some argument types, but could be saved."""
+    """Whether a kernel is neither loaded nor saved for some argument types."""
     if signature in dispatcher.overloads:
         return False
     path = dispatcher._cache.path(signature, dispatcher.targetctx.codegen())  # noqa: SLF001 (ours)
     with suppress(OSError):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        return not path.exists() and os.access(path.parent, os.W_OK)
+        return not path.exists()
+    return False
+
+
+def can_save() -> bool:
+    """Whether phy's kernels can be written to the cache."""
+    folder = cache_folder(Path(__file__))
+    with suppress(OSError):
+        folder.mkdir(parents=True, exist_ok=True)
+        return os.access(folder, os.W_OK)
     return False
 
 

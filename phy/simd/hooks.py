@@ -62,6 +62,7 @@ HOOKS: dict[str, dict[str, int | None]] = {
     "numba.core.cpu": {
         "CPUContext.codegen": 1,
         "CPUContext.get_abi_sizeof": 2,
+        "CPUContext.refresh": 1,
         "CPUTargetOptions._nrt": None,
         "CPUTargetOptions.error_model": None,
         "CPUTargetOptions.forceinline": None,

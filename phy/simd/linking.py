@@ -17,9 +17,9 @@ from types import BuiltinFunctionType
 from typing import Any, NamedTuple
 
 from llvmlite.binding import add_symbol, create_pass_builder, create_pipeline_tuning_options
+from numba import types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
-from numba.core.types import Function, NumberClass
 
 from phy.simd.references import mark_as_constant, size_of
 
@@ -36,6 +36,7 @@ _IDLE_PASSES = {
     "LiteralPropagation",
     "ir_legalization",
 }
+_BUILT_IN = BuiltinFunctionType, types.Function, types.NumberClass  # such as +, min and np.uint64
 
 
 class Callee(NamedTuple):
@@ -136,7 +137,7 @@ def _remembering_calls(context: Any) -> Iterator[None]:
     found: dict[tuple[Any, ...], Any] = {}
 
     def resolve(function: Any, arguments: Any, keywords: Any) -> Any:
-        if keywords or not isinstance(function, BuiltinFunctionType | Function | NumberClass):
+        if keywords or not isinstance(function, _BUILT_IN):
             return search(function, arguments, keywords)
         call = function, *arguments
         if found.get(call) is None:

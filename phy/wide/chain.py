@@ -143,8 +143,9 @@ class WideChain(NamedTuple):
             (encode_frame, self, 0),
             (draw_taps, carrier.taps, batch.seed, batch.link, batch.slot, 0),
             (respond_everywhere, carrier, 0),
-            (hear_pilots, carrier, batch, 0),
+            # These two are the other way round, so that a helper has time to finish both.
             (combine, carrier, carrier.response[0], 0, 0, 2),
+            (hear_pilots, carrier, batch, 0),
             (pass_strip, carrier, batch, 0, self.modem, 0, self.labels, self.received),
             (receive_frame, self, 0, True),
         ]

@@ -23,11 +23,15 @@ calls = [(kernel, out, seed, 0, 0, 0)]
 ahead.compile_ahead(calls)
 assert not started, "a helper started outside the context"
 with ahead.with_a_second_core():
-    ahead.compile_ahead(calls)
-    if sys.argv[1] == "wait":
+    if sys.argv[1].startswith("late"):
+        vars(random)["_fill_normals"](np.zeros((2, 32), np.float32), out)
+        assert len(started) == 1, "no helper stands by, though a kernel was compiled"
+    if sys.argv[1] != "late-die":
+        ahead.compile_ahead(calls)
+    if sys.argv[1].endswith("wait"):
         for helper in started:
             helper.wait(120)
-    if sys.argv[1] == "die":
+    if sys.argv[1].endswith("die"):
         print(started[0].pid, flush=True)
         os._exit(0)
 with event.install_recorder("numba:compile") as compiled:
@@ -60,12 +64,19 @@ def test_no_helper_starts_if_it_would_have_nowhere_to_save(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_helper_ends_with_a_run_that_is_killed(tmp_path):
+def test_a_helper_stands_by_from_the_first_compilation_and_then_takes_the_work(tmp_path):
+    started, status, _, has_compiled = run(tmp_path, "late-wait")
+    assert (started, status, has_compiled) == ("1", "[0]", "False")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("mode", ["die", "late-die"])
+def test_a_helper_ends_with_a_run_that_is_killed(tmp_path, mode):
     psutil = pytest.importorskip("psutil")  # Dask brings it
-    [helper] = run(tmp_path, "die")
+    [helper] = run(tmp_path, mode)
     with suppress(psutil.NoSuchProcess):
         process, deadline = psutil.Process(int(helper)), time.monotonic() + 60
         while process.status() != psutil.STATUS_ZOMBIE:
             assert time.monotonic() < deadline
             time.sleep(0.05)
-    assert not list(tmp_path.rglob("*.nbc"))
+    assert not list(tmp_path.rglob("*_fill_words*.nbc"))
