@@ -52,5 +52,5 @@ def estimator_of(channel: OfdmChannel, subcarriers: int, esn0: float) -> Product
             first = (2 * antennas + kind) * subcarriers
             inputs = first // PILOT_SPACING + PILOTS_PER_PRB * starts[users, 0]
             outputs = register_at(first // LANES + row, register)
-            tiles.append(Tile(weights=own, inputs=inputs.ravel(), outputs=outputs.ravel()))
+            tiles.append(Tile(weights=own, inputs=inputs.T.ravel(), outputs=outputs.T.ravel()))
     return Products.of(tiles)

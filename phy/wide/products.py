@@ -79,7 +79,9 @@ class Products(NamedTuple):
             own["outputs"] = np.resize(tile.outputs, shape)
             passes.append(own)
             first_column += len(tile.weights)
-        return cls(passes=np.concatenate(passes), columns=columns)
+        # In the order of their outputs, so that memory is read and written from start to end.
+        every = np.concatenate(passes)
+        return cls(passes=every[np.argsort(every["outputs"][:, 0])], columns=columns)
 
 
 @subkernel
