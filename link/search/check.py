@@ -79,7 +79,9 @@ def check_answer(
     at_answer = link if not adapts and can_keep_traffic(link, seconds) else bare
     bare_metric = OUTAGE if metric.is_loss else metric if metric.counts_events else BLER
     bare_metric = BLER if bare_metric.unmet_need(bare.parts) else bare_metric
-    deep = _deepest(trials, bare, bare_metric, size_for(bare, seconds), margin_db)
+    # A link that adapts works where some first attempts fail, and not where all of them do.
+    deep_metric = BLER if adapts else bare_metric
+    deep = _deepest(trials, bare, deep_metric, size_for(bare, seconds), margin_db)
     runs = {at_answer: metric if at_answer is link else bare_metric}
     runs.setdefault(deep or at_answer, bare_metric)
     rows: Check = []

@@ -168,5 +168,7 @@ def test_find_meets_a_bit_rate_and_checks_one_mcs_on_the_real_phy():
     found = link.find(REAL, "esn0", "bit_rate", "400 kbit/s")
     assert (found.method, found.target) == ("abstract", 4e5)
     assert all(row["agrees"] and "mcs" in row["changes"] for row in found.check)
+    on_the_waterfall = [row for row in found.check if 0 < row["real"] < 0.9]
+    assert "bler" in [row["figure"] for row in on_the_waterfall]  # 0 or 1 would show no error
     low, high = (link.run(REAL.replace(esn0=each)).bit_rate for each in found.value_ci)
     assert low < 4e5 < high
