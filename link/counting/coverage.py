@@ -76,7 +76,7 @@ def messages_interval(scenario: Scenario, counts: Counts, point: OperatingPoint)
     if scenario.parts.traffic.packets_a_message == 1:
         of_packets = late_interval if scenario.parts.traffic.has_deadline else outage_interval
         return of_packets(scenario, counts, point)
-    return _interval_in_messages(scenario, counts.messages_as_packets(), point)
+    return _interval_in_messages(scenario, counts, counts.messages_as_packets(), point)
 
 
 def runs_interval(
@@ -86,19 +86,29 @@ def runs_interval(
 
     Each takes a late message, so they can be no more than those.
     """
-    low, high = _interval_in_messages(scenario, counts.runs_as_outages(sums), point)
+    low, high = _interval_in_messages(scenario, counts, counts.runs_as_outages(sums), point)
     return low, min(high, messages_interval(scenario, counts, point)[1])
 
 
-def _interval_in_messages(scenario: Scenario, late: Counts, point: OperatingPoint) -> Interval:
-    """The packets' interval, with messages as the trials and clusters counted in messages."""
+def _interval_in_messages(
+    scenario: Scenario, counts: Counts, late: Counts, point: OperatingPoint
+) -> Interval:
+    """The packets' interval, with messages as the trials and clusters counted in messages.
+
+    `late` has the events in the place of the run's outages. If only the lost packets were late, a
+    backlog can add no more than queueing theory allows, as in `late_interval`.
+    """
     traffic = scenario.parts.traffic
     cluster = max(_late_cluster(scenario, point) / traffic.packets_a_message, 1)
     stretches = bad_stretches(
         scenario, late, point, deadline=traffic.deadline, of_messages=traffic.has_messages
     )
-    measured = with_lower_end_floored(clustered_interval(late, cluster), late)
-    low, high = _with_stretches(measured, late, stretches)
+    low, high = clustered_interval(late, cluster)
+    if traffic.has_deadline and not traffic.has_messages and counts.late == counts.outages:
+        low, of_losses = clustered_interval(late, _outage_cluster(counts, point))
+        unseen = unseen_lateness(scenario, point) + (point.queue.overflow if point.queue else 0)
+        high = min(high, of_losses + unseen)
+    low, high = _with_stretches(with_lower_end_floored((low, high), late), late, stretches)
     return low, high if point.is_steady else 1.0
 
 

@@ -27,6 +27,19 @@ def test_independent_losses_give_a_power_of_their_rate(survival):
     assert_mean([0.001 / each.time_between_stops for each in results], 0.7 * failing)
 
 
+def test_a_queue_that_makes_no_packet_late_does_not_widen_the_interval():
+    """Three blind attempts in every four slots nearly fill the link, but none ever waits."""
+    busy = link.Scenario(
+        scheme="blind", attempts=3, pe=0.3, g=1, tdd="DDDSU", load=0.25, arrivals="periodic"
+    )
+    results = over_seeds(busy.replace(deadline=9, survival=1, packets=100_000), 20)
+    failing = 0.3**6  # two packets in a row lose all three attempts
+    intervals = [each.survival_failures_ci for each in results]
+    covered = sum(low < failing < high for low, high in intervals)
+    assert covered >= 14  # fewer has a probability of 3e-5, at a coverage of 95%
+    assert all(high < 4 * low for low, high in intervals)
+
+
 def test_the_value_of_a_separate_program_is_met():
     """It counted 9.5e-3 in 1e6 packets, rounded to half a percent."""
     result = link.run(CELL.replace(survival=1))
