@@ -57,12 +57,18 @@ class Table(NamedTuple):
             )
         blocks = [[0]]
         for at in range(1, len(self.columns)):
-            wider = [[line[column] for column in [*blocks[-1], at]] for line in lines]
-            if max(map(len, _aligned(wider, 2))) > width and len(blocks[-1]) > 1:
+            # An interval stays beside the rate before it, so the two must fit together.
+            interval = [at + 1] if self._is_interval(at + 1) else []
+            wider = [[line[column] for column in [*blocks[-1], at, *interval]] for line in lines]
+            is_too_wide = max(map(len, _aligned(wider, 2))) > width
+            if is_too_wide and len(blocks[-1]) > 1 and not self._is_interval(at):
                 blocks.append(list(range(min(self.keys, at, _MOST_KEYS))))
             blocks[-1].append(at)
         parts = (_aligned([[line[at] for at in block] for line in lines], 2) for block in blocks)
         return "\n\n".join("\n".join(part) for part in parts)
+
+    def _is_interval(self, at: int) -> bool:
+        return at < len(self.columns) and self.columns[at].endswith("interval")
 
     def _only(self, columns: list[str]) -> "Table":
         """The table with just these columns, in this order."""

@@ -4,6 +4,7 @@ import pytest
 
 import link
 from link.text.links import link_rows
+from link.text.table import Table
 
 CLEAN = "--channel awgn --esn0 30 --p 0 --scheme saw --packets 100"
 
@@ -36,6 +37,16 @@ def test_a_sweeps_table_has_them_too(cli, monkeypatch):
     assert second.startswith("7 (4 ms)")
     assert first[heading.index("Mbit/s") :].startswith("0.512 ")
     assert first[heading.index("mean delay") :].startswith("0.50 ms")
+
+
+def test_a_table_that_is_cut_keeps_each_rate_beside_its_interval(monkeypatch):
+    columns = ["scheme", "outage", "late", "its interval", "survival", "survival interval", "T-bar"]
+    table = Table(columns, [["x" * 8] * len(columns)])
+    for width in range(36, 80):
+        monkeypatch.setenv("COLUMNS", str(width))
+        words = " ".join(str(table).split())
+        assert "late its interval" in words
+        assert "survival survival interval" in words
 
 
 @pytest.mark.parametrize(
