@@ -28,6 +28,7 @@ _RARE = {
     *("link_number", "miss_grant", "iq", "vectors", "plot_slot"),
 }
 _FLAGS_WIDTH = 26
+_NON_BREAKING_HYPHEN = "\u2011"
 
 
 def write_all_flags(ctx: click.Context, formatter: click.HelpFormatter) -> None:
@@ -39,7 +40,7 @@ def write_all_flags(ctx: click.Context, formatter: click.HelpFormatter) -> None:
     sections["Options"].append(("-h, --help", "-h shows the common options, and --help every one."))
     for title, records in sections.items():
         with formatter.section(title):
-            formatter.write_dl(records, col_max=_FLAGS_WIDTH)
+            _write_records(formatter, records)
 
 
 def write_common_flags(
@@ -59,7 +60,16 @@ def write_common_flags(
     more = len(flags) - len(records)
     records.append(("--help", f"Say more, and show {more} other options." if more else "Say more."))
     with formatter.section("Options"):
-        formatter.write_dl(records, col_max=_FLAGS_WIDTH)
+        _write_records(formatter, records)
+
+
+def _write_records(formatter: click.HelpFormatter, records: list[tuple[str, str]]) -> None:
+    """Write flags beside their help. No line breaks at a hyphen, which could cut a flag in two."""
+    start = len(formatter.buffer)
+    unbreakable = [(flag, text.replace("-", _NON_BREAKING_HYPHEN)) for flag, text in records]
+    formatter.write_dl(unbreakable, col_max=_FLAGS_WIDTH)
+    written = formatter.buffer[start:]
+    formatter.buffer[start:] = [each.replace(_NON_BREAKING_HYPHEN, "-") for each in written]
 
 
 def offered_flags(ctx: click.Context) -> list[click.Option]:

@@ -111,3 +111,10 @@ def test_a_misspelling_gets_the_one_nearest_word(cli, line, meant):
 
 def test_a_hint_never_names_a_flag_that_the_command_refuses(cli):
     assert "--packets" not in cli("trace --packet 5").err
+
+
+@pytest.mark.parametrize("name", ["run", "find"])
+def test_no_flag_is_cut_in_two_at_the_end_of_a_line(cli, name):
+    text = cli(f"{name} --help").out.partition("Options:")[2]
+    assert "--attempt-failure" in text
+    assert not re.search(r"\w-$|\u2011", text, re.MULTILINE)
