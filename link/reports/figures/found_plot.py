@@ -40,8 +40,8 @@ def plot_found(answers: Found | Sequence[Found], *, ax: Axes | None = None) -> A
     x, y, handles = _draw_answers(ax, searched) if len(given) > 1 else _draw_readings(ax, first)
     methods = " or ".join(sorted({each.method for each in searched}))
     has_intervals = any(len(set(each.value_ci or ())) > 1 for each in searched)
-    intervals = ", with 95% intervals" if has_intervals else ""
-    key = f"For {_target_words(first)}{intervals}. Method: {methods}."
+    intervals = " Intervals are 95%." if has_intervals else ""
+    key = f"Target: {_target_words(first)}.{intervals} Method: {methods}."
     if refuted := sum(each.stopped_by == "check" for each in searched):
         key += f" The real PHY refutes {f'{refuted} of them' if len(searched) > 1 else 'this'}."
     settings = Wording(each.scenario for each in searched).fixed(leave_out=[first.option])
@@ -49,12 +49,13 @@ def plot_found(answers: Found | Sequence[Found], *, ax: Axes | None = None) -> A
 
 
 def _target_words(found: SearchedFound) -> str:
-    """A search's target in words, such as "outage probability 0.001"."""
+    """A search's target in words, such as "outage probability = 0.001"."""
     metric = METRICS[found.figure]
     if _is_time(found):
-        return f"{metric.title.lower()} {found.scenario.parts.timing.delay_ms(found.target):g} ms"
+        milliseconds = found.scenario.parts.timing.delay_ms(found.target)
+        return f"{metric.title.lower()} = {milliseconds:g} ms"
     words, _, unit = metric.label.split(",")[0].removesuffix(")").partition(" (")
-    return f"{words[0].lower()}{words[1:]} {found.target / metric.shown_unit:g} {unit}".rstrip()
+    return f"{words[0].lower()}{words[1:]} = {found.target / metric.shown_unit:g} {unit}".rstrip()
 
 
 def _is_time(found: SearchedFound) -> bool:
@@ -83,6 +84,8 @@ def _draw_readings(ax: Axes, found: SearchedFound) -> tuple[str, str, list[Any]]
     Returns the labels of the x and y axes, and the legend's handles.
     """
     is_rate, look = METRICS[found.figure].is_probability, style.look(1) | {"linestyle": "none"}
+    if found.method == "rare":  # as estimates are in other plots
+        look["markerfacecolor"] = look["color"]
     span = 10**_DECADES_SHOWN
     shown = {
         _placed(found, place): each
