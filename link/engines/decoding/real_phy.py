@@ -80,9 +80,9 @@ class RealPhy(Decoder):
     def of(cls, setup: Setup) -> Self:
         """A setup's decoder, for callers that need real frames. A model raises `InputError`."""
         if setup.adaptation:
-            raise InputError("this needs frames of one format; give a fixed `mcs`")
+            raise InputError("this needs transport blocks of one size; give a fixed `mcs`")
         if not isinstance(setup.decoder, cls):
-            raise InputError("this needs real frames, and the link's decoder sends no bits")
+            raise InputError("this needs the real PHY, and the link's decoder sends no bits")
         return setup.decoder
 
     @property

@@ -69,7 +69,7 @@ def _count(
         lanes = error.lanes
     warn(
         "this run will be slow: its soft buffers fill a worker's memory, so it takes fewer links "
-        "at a time; fewer `processes`, a lower `acks` or fewer failed frames would cure that"
+        "at a time; fewer `processes`, a lower `acks` or a lower BLER would cure that"
     )
     # Outside the except clause, the first try's memory is free.
     return count_on_lanes(lanes, setup, chunk, payloads, stop)
@@ -107,7 +107,7 @@ def count_on_lanes(
         if before < LEARNED_BEFORE_WARNING <= learned and state.slots.sum() < 2 * learned:
             warn(
                 "this run will be slow: nearly every slot finds the scheme in a state that is new, "
-                "and runs in Python; a lower `acks` or fewer failed frames would cure that"
+                "and runs in Python; a lower `acks` or a lower BLER would cure that"
             )
     counts = timing.added_to(state.counts())
     if state.adapter is not None:

@@ -23,7 +23,7 @@ from link.scenario.parts.traffic import TrafficPart
 
 _EMULATE = "`link.run` emulates this link, and `link.find` and `link.design` take it too"
 _INDEPENDENT_SLOTS = "the solver needs independent slots, but"
-_DOPPLER = f"{_INDEPENDENT_SLOTS} `doppler` makes each slot's fade depend on the last"
+_DOPPLER = f"{_INDEPENDENT_SLOTS} `doppler` or `speed` makes each slot's fade depend on the last"
 
 
 def _mixes_redundancy_versions(parts: Parts) -> str | None:

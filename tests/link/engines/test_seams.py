@@ -188,7 +188,7 @@ def cliff(monkeypatch):
 def test_what_needs_real_frames_refuses_a_decoder_without_them(cli, tmp_path, line):
     (tmp_path / "in").write_text("data")
     outcome = cli(f"{line} --esn0 0")
-    assert (outcome.status, outcome.err.count("\n"), "real frames" in outcome.err) == (2, 1, True)
+    assert (outcome.status, outcome.err.count("\n"), "the real PHY" in outcome.err) == (2, 1, True)
     assert [path.name for path in tmp_path.iterdir()] == ["in"]
 
 

@@ -34,7 +34,7 @@ def draw_adaptation(
     )
     of_offset.step(times, offsets, where="post", **_line(0))
     is_first = np.array([slot.attempt == 1 for slot in slots])
-    of_mcs.plot(times[is_first], mcss[is_first], label="New block", **_marks(0, ".", 3))
+    of_mcs.plot(times[is_first], mcss[is_first], label="First transmission", **_marks(0, ".", 3))
     has_failed = is_first & [slot.crc_passed is False for slot in slots]
     of_mcs.plot(times[has_failed], mcss[has_failed], label="It failed", **_marks(1, "x", 5))
     for is_ack, label, marker in (False, "False NAK", "^"), (True, "False ACK", "v"):
