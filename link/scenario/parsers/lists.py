@@ -12,13 +12,13 @@ from typing import Any
 
 from link.errors import InputError, shown, warn
 from link.scenario.parsers.values import (
+    NUMBER,
     PROBABILITY,
     Number,
     comma_error,
 )
 
 MAX_POINTS = 100_000
-_BARE = re.compile(r"-?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,3})?")
 _ANY_SIZE = Number(-1e12, 1e12)
 
 
@@ -43,9 +43,9 @@ def split(name: str, text: str, number: Number) -> list[str]:
     for bare, after in pairwise(items):
         if re.fullmatch(r"[1-9]\d*", bare) and after.endswith("%"):  # 1,5% would start with 100%
             raise comma_error(name, text)
-        typed = number.with_unit and number.with_unit.fullmatch(after)
+        typed = number.typed_with_unit(after)
         # Zero is zero in any unit but dB.
-        if typed and _BARE.fullmatch(bare) and (float(bare) or typed[2].lower() == "db"):
+        if typed and NUMBER.fullmatch(bare) and (float(bare) or typed[2].lower() == "db"):
             number(name, bare)  # which refuses it, if the option needs a unit
             warn(f"in `{name}` {text}, {bare} has no unit; if it should, give each value its own")
     return items
@@ -66,8 +66,7 @@ def expand(name: str, text: str, number: Number) -> list[Any]:
     parts = text.split(":")
     if len(parts) == 1:
         return [number(name, text)]
-    pattern = number.with_unit
-    matches = [pattern.fullmatch(part) for part in parts] if pattern else []
+    matches = [number.typed_with_unit(part) for part in parts]
     if len(units := {match[2].lower() for match in matches if match}) == 1:
         bare = (match[1] if match else part for match, part in zip(matches, parts, strict=True))
         [unit] = units

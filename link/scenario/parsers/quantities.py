@@ -44,7 +44,7 @@ class Speed(Number):
 
     def __call__(self, name: str, value: Any) -> Any:
         """Parse a speed to text in km/h or m/s."""
-        if match := self.with_unit.fullmatch(value) if isinstance(value, str) else None:
+        if match := self.typed_with_unit(value):
             number, unit = self.read(name, match[1]), "m/s" if match[2].lower() == "m/s" else "km/h"
         else:
             number, unit = self.read(name, value), "m/s"
@@ -82,7 +82,7 @@ class RadioFrequency(Number):
     with_unit: ClassVar = re.compile(r"(.*[\d.])\s*([kmg]?hz)\s*", re.IGNORECASE)
 
     def __call__(self, name: str, value: Any) -> Any:
-        match = self.with_unit.fullmatch(value) if isinstance(value, str) else None
+        match = self.typed_with_unit(value)
         number, unit = match.groups() if match else (value, "Hz")
         hertz = self.read(name, number).scaleb(_PREFIXES[unit.lower()[:-2]])
         if not self.low <= hertz <= self.high:
@@ -106,7 +106,7 @@ class PowerRatio(Number):
     with_unit: ClassVar = re.compile(r"(.*[\d.])\s*(db)\s*", re.IGNORECASE)
 
     def __call__(self, name: str, value: Any) -> Any:
-        if not (match := self.with_unit.fullmatch(value) if isinstance(value, str) else None):
+        if not (match := self.typed_with_unit(value)):
             return super().__call__(name, value)
         decibels = self.read(name, match[1])
         if abs(decibels) > 100 or as_ratio(text := _text(decibels, "dB")) > self.high:

@@ -11,7 +11,7 @@ from link.errors import InputError, as_text, nearest, shown, warn
 from link.files.tables.cells import MINUS_SIGNS
 
 _LONGEST_NUMBER = 1000  # characters
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,3})?", re.IGNORECASE)
+NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,3})?", re.IGNORECASE)
 _SECONDS = {
     "s": Decimal(1),
     "ms": Decimal("1e-3"),
@@ -48,6 +48,12 @@ class Number:
             raise self._refuse(name, value)
         return int(number) if self.whole else float(number) + 0.0  # no negative zero
 
+    def typed_with_unit(self, value: Any) -> re.Match[str] | None:
+        """The number and the unit, as groups 1 and 2, if a value is text that has `with_unit`."""
+        return (
+            self.with_unit.fullmatch(value) if self.with_unit and isinstance(value, str) else None
+        )
+
     def read(self, name: str, value: Any) -> Decimal:
         """The exact value, with its range unchecked."""
         if isinstance(value, bool) or not isinstance(value, str | numbers.Real):
@@ -61,7 +67,7 @@ class Number:
             text = text[:-1].rstrip()
         if "," in text:
             raise not_one_value(name, value, self)
-        if not _NUMBER.fullmatch(text):
+        if not NUMBER.fullmatch(text):
             raise self._refuse(name, value)
         return Decimal(text).scaleb(-2) if is_percentage else Decimal(text)
 
@@ -94,7 +100,7 @@ class Duration(Number):
 
     def __call__(self, name: str, value: Any) -> Any:
         """Parse a bare number as it is, and a time to seconds or, if `in_slots`, to text in ms."""
-        match = TIME.fullmatch(value) if isinstance(value, str) else None
+        match = self.typed_with_unit(value)
         if not match:
             return super().__call__(name, value)
         seconds = self.read(name, match[1]) * _SECONDS[match[2].lower()]
@@ -259,7 +265,7 @@ def bits_a_second(name: str, value: Any) -> float:
         raise InputError(
             f"`{name}` must be a bit rate above 0, such as 30Mbit/s or 3e7, not {shown(value)}"
         ) from None
-    if rate < _PREFIXES["k"] and _NUMBER.fullmatch(as_text(value).strip()):
+    if rate < _PREFIXES["k"] and NUMBER.fullmatch(as_text(value).strip()):
         warn(f"a bit rate of {rate:g} is in bit/s; if you mean more, write {rate:g}Mbit/s")
     return rate
 
