@@ -218,6 +218,15 @@ def found_notes(found: Found) -> list[str]:
     return notes
 
 
+def _side_that_meets(found: Found) -> str | None:
+    """Which values meet the target, in words. That more SNR does so goes without saying."""
+    if found.value is None or not isinstance(found, SearchedFound):
+        return None
+    if found.is_met_above and getattr(OPTIONS[found.option].parse, "unit", "") == "dB":
+        return None
+    return f"at that {found.option} or {'more' if found.is_met_above else 'less'}"
+
+
 def found_rows(found: Found) -> Rows:
     """The answer, and the summary of the result that is nearest to it."""
     goal = f"{found.figure} {METRICS[found.figure].target_text(found.target)}"
@@ -233,6 +242,7 @@ def found_rows(found: Found) -> Rows:
     elif interval := _interval_text(found):
         answer += f"  (95% interval {interval})"
     rows = [("Answer" if found.stopped_by else "Unfinished", answer), ("Method", found.method)]
+    rows += [("Met", side)] if (side := _side_that_meets(found)) else []
     rows += [("Why", found.limited_by)] if found.limited_by else []
     rows += check_rows(found.check) if found.check else []
     rows += [("Note", note) for note in found_notes(found)]
