@@ -121,6 +121,8 @@ def curves_of(results: Sequence[Any], x: str | None, by: Collection[str] = ()) -
     # On these axes, an option's other spellings give the same point, and separate no curves.
     same_axis = {x, *(r for r in rules.rivals(x) if x in _DERIVED and r in (*_DERIVED, "q0"))}
     same_axis -= {"p0", "p1"} - {x}
+    if x == "doppler":  # which is all that these two do
+        same_axis |= {"speed", "carrier"}
     names = [name for name in dict.fromkeys([*by, *varying]) if name not in same_axis]
     unit = shared_unit((result.scenario for result in results), x)
     curves = [replace(curve, x=x, unit=unit) for curve in _grouped(results, names, x)]

@@ -1,6 +1,8 @@
 """Speeds, dB and bit rates, which must stand for plain numbers and change nothing else."""
 
 import json
+import sqlite3
+from contextlib import closing
 
 import pytest
 from hypothesis import given, strategies as st
@@ -139,6 +141,12 @@ def test_a_search_is_drawn_in_the_unit_of_its_answer():
     assert found.value == pytest.approx(0.5, rel=0.2)
 
 
+def test_a_search_says_which_side_meets_the_target():
+    link_of = link.Scenario(scheme="saw", pe=0.1)
+    assert "at that p or less" in str(link.find(link_of, "p", "outage", 0.01))
+    assert "at that g or more" in str(link.find(link_of.replace(p=0), "g", "outage", 1e-5))
+
+
 def test_a_sweep_shows_and_stores_what_was_typed(cli):
     swept = "--speed 3km/h,30km/h --carrier 2GHz --payload-bytes 16,32 --load 64kbit/s"
     heading, first = cli(f"sweep {swept} --esn0 5 --packets 500 --db s.db").out.splitlines()[:2]
@@ -147,6 +155,21 @@ def test_a_sweep_shows_and_stores_what_was_typed(cli):
     axes = link.plot_curves(link.load("s.db"), x="speed")
     assert axes.get_xlabel() == "Speed (km/h)"
     assert axes.get_legend().get_texts()[0].get_text() == "16 bytes"
+    by_doppler = link.plot_curves(link.load("s.db"), x="doppler").get_legend().get_texts()
+    assert [each.get_text() for each in by_doppler] == ["16 bytes", "32 bytes"]
+
+
+def test_a_speed_and_its_doppler_share_their_counts_in_a_database(cli):
+    for spelling in "--doppler 5.559Hz", "--speed 3km/h --carrier 2GHz":
+        assert cli(f"sweep {spelling} --esn0 5 --packets 500 --db s.db").status == 0
+    with closing(sqlite3.connect("s.db")) as database:
+        assert database.execute("SELECT count(*) FROM chunks").fetchone() == (1,)
+
+
+@pytest.mark.parametrize("bare", ["+3", "1E-2"])
+def test_a_bare_number_is_noticed_however_it_is_written(bare):
+    with pytest.warns(UserWarning, match="has no unit"):
+        link.grid(channel="rician", k_factor=f"{bare},10dB")
 
 
 def test_a_speed_shows_the_slot_time_that_its_doppler_rests_on(cli):
