@@ -6,7 +6,10 @@ finds them there when it gets to them. It never waits for a kernel, so a helper 
 only the gain.
 
 A helper needs most of a second to get ready. So the first one starts as soon as anything has to be
-compiled, and stands by until it is told which kernels to take.
+compiled, and stands by until it is told which kernels to take. A link with no real PHY gives it
+none, and has then spent half a second of an idle core.
+
+A *helper* here is that process, and not one of jit.py's inlined functions.
 """
 
 import gc
@@ -123,14 +126,17 @@ def serve(first_modules: Sequence[str]) -> None:
     gc.disable()  # this process is too short-lived to gain from it
     work: SimpleQueue[bytes] = SimpleQueue()
     threading.Thread(target=_listen_to_parent, args=[work], daemon=True).start()
-    for module in first_modules:
-        import_module(module)
-    cpu_target.target_context.refresh()  # which numba would do as it first compiles
-    modules, kernels = pickle.loads(work.get())
-    for module in modules:
-        import_module(module)
-    for name, signature in kernels:
-        resolve_name(name).compile(signature)
+    try:
+        for module in first_modules:
+            import_module(module)
+        cpu_target.target_context.refresh()  # which numba would do as it first compiles
+        modules, kernels = pickle.loads(work.get())
+        for module in modules:
+            import_module(module)
+        for name, signature in kernels:
+            resolve_name(name).compile(signature)
+    finally:
+        os._exit(0)  # Python's own way out would abort while the other thread reads stdin
 
 
 def _listen_to_parent(work: SimpleQueue[bytes]) -> None:

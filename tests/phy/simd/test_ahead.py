@@ -1,6 +1,7 @@
 """Compiling on a second core."""
 
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -9,7 +10,7 @@ from contextlib import suppress
 import pytest
 
 PROGRAM = """
-import os, sys
+import os, signal, sys, time
 import numpy as np
 from numba.core import event
 from phy import random
@@ -26,7 +27,10 @@ with ahead.with_a_second_core():
     if sys.argv[1].startswith("late"):
         vars(random)["_fill_normals"](np.zeros((2, 32), np.float32), out)
         assert len(started) == 1, "no helper stands by, though a kernel was compiled"
-    if sys.argv[1] != "late-die":
+    if sys.argv[1] == "late-interrupt-wait":
+        time.sleep(5)  # by which time it is ready
+        started[0].send_signal(signal.SIGINT)
+    elif sys.argv[1] != "late-die":
         ahead.compile_ahead(calls)
     if sys.argv[1].endswith("wait"):
         for helper in started:
@@ -67,6 +71,11 @@ def test_no_helper_starts_if_it_would_have_nowhere_to_save(tmp_path):
 def test_a_helper_stands_by_from_the_first_compilation_and_then_takes_the_work(tmp_path):
     started, status, _, has_compiled = run(tmp_path, "late-wait")
     assert (started, status, has_compiled) == ("1", "[0]", "False")
+
+
+@pytest.mark.slow
+def test_ctrl_c_does_not_make_a_helper_abort(tmp_path):
+    assert run(tmp_path, "late-interrupt-wait")[1] != f"[{-signal.SIGABRT}]"
 
 
 @pytest.mark.slow
