@@ -53,7 +53,7 @@ _FILTER_LENGTH = 12
 TAPER = 2.7
 """J0 never ends, so it is multiplied by a Gaussian of this deviation."""
 
-_KEPT_BLOCKS = 4  # a row and the filter span at most 92 samples
+_KEPT_BLOCKS = 4  # a power of two. Consecutive slots and the filter span at most 92 samples
 _KEPT_SAMPLES = _KEPT_BLOCKS * LANES
 
 _STEP = 2.0**-20  # tables are rounded to this, to be the same on any CPU
@@ -121,7 +121,7 @@ class Modes(NamedTuple):
     weights: NDArray[np.float32]  # the filter, as `_in_phases` lays it out
 
     # The noise lasts for many rows, so it is kept in a ring, which is drawn in blocks of LANES.
-    white: NDArray[np.float32]  # (links, pairs of modes and streams, 4 parts, _KEPT_SAMPLES)
+    white: NDArray[np.float32]  # (links, pairs of modes and streams, I and Q of both, samples)
     kept: NDArray[np.int64]  # (links, _KEPT_BLOCKS): which link's and which block each is
     values: NDArray[np.float32]  # complex, (moments, modes·antennas)
 
@@ -171,6 +171,9 @@ class Modes(NamedTuple):
 
     def at_stride(self, stride: int) -> Self:
         """Modes that were allocated for consecutive slots, for slots that are so far apart."""
+        samples = ((LANES - 1) * stride + self.length) // self.spacing + 1 if self.spacing else 0
+        if samples > _KEPT_SAMPLES - LANES + 1:  # since they may start at the end of a block
+            raise ValueError(f"a row at a stride of {stride} needs more noise than is kept")
         weights = self.weights[..., LANES : LANES + self.length]
         return self._replace(stride=stride, weights=_in_phases(weights, stride))
 
@@ -254,9 +257,10 @@ def _filter(modes: Modes, row: int, seed: Any, link: int, first_slot: int) -> No
                 white = modes.white[row, mode // 2 * streams + stream, 2 * (mode & 1) :]
                 weights, at = modes.weights[moment, stream], first
                 for sample in range(start, end):
-                    in_ring = sample & _KEPT_SAMPLES - 1
+                    in_ring = sample & (_KEPT_SAMPLES - 1)
                     noise = white[0, in_ring], white[1, in_ring]
                     total = plus(total, scaled(noise, load_from(weights, at)))
+                    # Before the first phase comes the last, at one weight earlier.
                     at = at - step if at >= step else at - step + places - 1
             store_pair(modes.values[moment], mode, total)
 

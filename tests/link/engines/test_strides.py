@@ -4,11 +4,14 @@ from unittest import mock
 
 import numpy as np
 import pytest
+from hypothesis import given, settings, strategies as st
 
 import link
 from link.engines.draws import fill_draws
 from link.engines.fast import strides
 from link.planning.scenario_setup import setup_of
+from phy.abstract.modes import Modes
+from phy.random import Purpose
 from phy.simd.lanes import LANES
 from tests.helpers import same_bits
 
@@ -61,6 +64,18 @@ def test_a_strided_row_has_every_so_many_of_the_slots(period, doppler):
     for phase in range(period):
         strided = values(strides.draws_for_lanes(setup), first + phase)
         assert strided.tolist() == every_slot[:, phase::period].tolist()
+
+
+@settings(max_examples=15)
+@given(st.integers(2, strides.LONGEST_STRIDE), st.floats(0.5, 1))
+def test_the_noise_that_is_kept_is_enough_at_any_stride_that_is_chosen(stride, of_the_limit):
+    doppler = round(of_the_limit * 4 / (LANES * stride) - 1e-4, 4)
+    modes = Modes.allocate(
+        np.ones((1, 1), np.complex64), Purpose.FADE_MODES, links=1, antennas=1, doppler=doppler
+    )
+    assert modes.at_stride(stride).stride == stride
+    with pytest.raises(ValueError, match="more noise than is kept"):
+        modes.at_stride(16 * stride)
 
 
 @pytest.mark.parametrize(
