@@ -24,7 +24,7 @@ from numba.core.compiler import Compiler
 from phy.simd.references import mark_as_constant, size_of
 
 # These look for what kernels don't have: closures, array expressions, `with`, numba's own inlining,
-# its `literally` and `literal_unroll`, and last, reference counts to drop where a variable ends.
+# and its `literally` and `literal_unroll`.
 _IDLE_PASSES = {
     "inline_closure_likes",
     "nopython_rewrites",
@@ -34,7 +34,7 @@ _IDLE_PASSES = {
     "find_literally",
     "literal_unroll",
     "LiteralPropagation",
-    "ir_legalization",
+    "ir_legalization",  # it marks where each variable ends, so that its reference is dropped
 }
 _BUILT_IN = BuiltinFunctionType, types.Function, types.NumberClass  # such as +, min and np.uint64
 

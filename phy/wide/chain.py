@@ -137,13 +137,16 @@ class WideChain(NamedTuple):
         )
 
     def stages(self) -> list[Call]:
-        """The kernels that `send_lanes` calls, in turn, for the first lane and strip."""
+        """The kernels that `send_lanes` calls, for the first lane and strip.
+
+        They are in the order of their use, except that the pilots follow `combine`. The process
+        that compiles them from the last then finishes both before they are needed.
+        """
         carrier, batch = self.carrier, self.batch
         return [
             (encode_frame, self, 0),
             (draw_taps, carrier.taps, batch.seed, batch.link, batch.slot, 0),
             (respond_everywhere, carrier, 0),
-            # These two are the other way round, so that a helper has time to finish both.
             (combine, carrier, carrier.response[0], 0, 0, 2),
             (hear_pilots, carrier, batch, 0),
             (pass_strip, carrier, batch, 0, self.modem, 0, self.labels, self.received),

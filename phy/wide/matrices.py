@@ -52,5 +52,6 @@ def estimator_of(channel: OfdmChannel, subcarriers: int, esn0: float) -> Product
             first = (2 * antennas + kind) * subcarriers
             inputs = first // PILOT_SPACING + PILOTS_PER_PRB * starts[users, 0]
             outputs = register_at(first // LANES + row, register)
+            # Transposed, so that a pass serves the antennas at one place in the band.
             tiles.append(Tile(weights=own, inputs=inputs.T.ravel(), outputs=outputs.T.ravel()))
     return Products.of(tiles)
