@@ -33,12 +33,17 @@ def scenario_notes(scenario: Scenario) -> list[str]:
             "every HARQ-ACK report has three bits or more, and goes on PUCCH format 2, so format 1 "
             "and its length play no part"
         )
-    if phases := _phases_of_arrivals(scenario):
-        notes.append(
-            f"the arrivals keep step with the TDD pattern, and fall only in its {phases}; "
-            "the delays depend on that, so start the pattern at another slot to see the other cases"
-        )
-    return notes
+    return notes + alignment_notes(scenario)
+
+
+def alignment_notes(scenario: Scenario) -> list[str]:
+    """A note if repeating arrivals meet only part of the TDD pattern. That can be worth 2 dB."""
+    if not (phases := _phases_of_arrivals(scenario)):
+        return []
+    return [
+        f"the arrivals keep step with the TDD pattern, and fall only in its {phases}; "
+        "the delays depend on that, so start the pattern at another slot to see the other cases"
+    ]
 
 
 def _phases_of_arrivals(scenario: Scenario) -> str | None:

@@ -26,6 +26,7 @@ from link.scenario.parsers.quantities import METRES_A_SECOND
 from link.search.causes import main_cause
 from link.search.check_text import Check, check_rows, verdict_on_check
 from link.text.labels import Labels, in_unit
+from link.text.notes import alignment_notes
 from link.text.numbers import rate
 from link.text.table import Rows, Table
 
@@ -203,6 +204,7 @@ def found_notes(found: Found) -> list[str]:
         includes = f", and the interval allows for its error of {error} dB in Es/N0"
         includes = includes if error and found.value_ci else ""
         notes.append(f"abstract: a model stood for the real PHY{includes}")
+    notes += alignment_notes(found.result.scenario)
     notes += [f"not to be trusted: {doubt}" for doubt in getattr(found.result, "doubts", ())]
     if found.value is not None and getattr(found, "is_at_a_step", False):
         notes.append(

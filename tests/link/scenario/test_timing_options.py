@@ -105,3 +105,9 @@ def test_periodic_arrivals_that_keep_step_with_the_pattern_get_a_note(load, word
     scenario = link.Scenario(pe=0, tdd="DDDSU", arrivals="periodic", load=load, packets=100)
     summary = str(link.run(scenario))
     assert f"fall only in its {words}" in summary if words else "keep step" not in summary
+
+
+def test_that_note_stands_beside_the_answer_of_a_search():
+    scenario = link.Scenario(pe=0.1, scheme="saw", tdd="DDDSU", arrivals="periodic", load=0.2)
+    found = link.find(scenario, "p", "outage", 0.01, tolerance=0.5)
+    assert "keep step" in str(found).partition("Nearest result")[0]
