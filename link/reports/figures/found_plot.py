@@ -12,6 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, NullFormatter
 
 from link.errors import InputError
+from link.estimation.estimate import Estimate
 from link.reports.figures import style
 from link.reports.figures.curves import is_numeric
 from link.reports.figures.looks import looks_of
@@ -20,6 +21,7 @@ from link.results.metrics import METRICS
 from link.scenario import Scenario
 from link.scenario.conditions import AUTO
 from link.scenario.grids import settings_of, varying_options
+from link.search.agreement import interval_of
 from link.search.finding.axes import Axis
 from link.search.finding.found import Found, SearchedFound, answer_text, in_typed_unit
 
@@ -100,9 +102,9 @@ def _draw_readings(ax: Axes, found: SearchedFound) -> tuple[str, str, list[Any]]
         return value / METRICS[found.figure].shown_unit
 
     for place, reading in shown.items():
-        value, error = reading.value, 1.96 * reading.standard_error_at(reading.value)
-        if value or not is_rate:
-            low, at, high = map(height, (max(value - error, 0.1 * value), value, value + error))
+        if reading.value or not is_rate:
+            low, high = map(height, _interval(reading, is_rate=is_rate))
+            at = height(reading.value)
             ax.errorbar([place], [at], [[at - low], [high - at]], capsize=2, **look)
     handles: list[Any] = [
         Line2D([], [], label="Trials", **look),
@@ -127,6 +129,16 @@ def _draw_readings(ax: Axes, found: SearchedFound) -> tuple[str, str, list[Any]]
         ax.xaxis.set_minor_formatter(NullFormatter())
     label = style.axis_label(found.figure, "ms" if is_time else None)
     return _option_label(found), label, handles
+
+
+def _interval(reading: Estimate, *, is_rate: bool) -> tuple[float, float]:
+    """A trial's 95% interval. A rate's is lopsided if it rests on few events."""
+    if is_rate and not reading.is_exact:
+        low, high = interval_of(reading, most=1.0)
+        # Part of one effective event has a lower end of 1e-40, which would squash the rest.
+        return max(low, reading.value / 10**_DECADES_SHOWN), high
+    error = 1.96 * reading.standard_error_at(reading.value)
+    return max(reading.value - error, 0.1 * reading.value), reading.value + error
 
 
 def _draw_answers(ax: Axes, answers: list[SearchedFound]) -> tuple[str, str, list[Any]]:

@@ -6,7 +6,7 @@ from contextlib import closing
 
 import pytest
 from hypothesis import given, strategies as st
-from scipy import constants
+from scipy import constants, stats
 
 import link
 import phy
@@ -139,6 +139,18 @@ def test_a_search_is_drawn_in_the_unit_of_its_answer():
     assert axes.get_xlabel() == "Load (Mbit/s)"
     assert answer.get_xdata()[0] == pytest.approx(0.256 * found.value)  # 256 bits a millisecond
     assert found.value == pytest.approx(0.5, rel=0.2)
+
+
+def test_a_trial_is_drawn_with_the_poisson_interval_of_its_events():
+    scenario = link.Scenario(scheme="saw", pe=0.1)
+    found = link.find(scenario, "p", "outage", 0.01, method="emulated", tolerance=0.5)
+    bars = [each.get_segments()[0] for each in link.plot_found(found).collections]
+    for (place, low), (_, high) in bars:
+        trial = found.readings[place]
+        events, packets = trial.effective_events, trial.effective_packets
+        expected = stats.chi2.ppf([0.025, 0.975], [2 * events, 2 * events + 2]) / 2 / packets
+        assert (low, high) == pytest.approx(expected)
+    assert bars
 
 
 def test_a_search_says_which_side_meets_the_target():
