@@ -48,7 +48,7 @@ file_argument = click.argument("file", required=False, callback=_tell_of_example
 
 def plot_flag(what: str) -> Callable[[Body], Body]:
     """The --plot flag."""
-    return click.option("--plot", metavar="FILE", help=f"Draw {what}, as .png, .pdf or .svg.")
+    return click.option("--plot", metavar="FILE", help=f"Draw {what}. FILE is .png, .pdf or .svg.")
 
 
 class _Command(click.Command):
@@ -146,7 +146,7 @@ def _flag(name: str, offered: Collection[str], default: str | None) -> click.Opt
     option, values = OPTIONS[name], values_text(name)
     sentences = [option.help, values[0].upper() + values[1:]] if values else [option.help]
     if name in LOADABLE:
-        sentences.append("To use your own, give FILE.py:NAME or MODULE:NAME")
+        sentences.append("To use your own, written in Python, give FILE.py:NAME or MODULE:NAME")
     sentences += relations_text(name, offered)
     if default:
         sentences.append(f"Default: {default}")

@@ -105,13 +105,18 @@ class Options:
     scheme: str | Scheme = _protocol(
         user_options.SchemeChoice(tuple(SCHEMES)),
         "NAME",
-        "The HARQ scheme, which says when a packet is sent again",
+        "The HARQ scheme, which says when a packet is sent again. saw is NR's stop-and-wait, and "
+        "asym adds a stricter ACK threshold. bcf is backwards composite feedback, in which each "
+        "ACK covers the last few packets, and bcf-sn numbers them to survive missed DCI. rep-ack "
+        "repeats each ACK or NAK. l-ack waits for several ACKs, and retx-ack retransmits while "
+        "it waits for them. blind repeats each packet with no feedback",
         default="bcf",
     )
     acks: int | None = _protocol(
         Number(1, 16, whole=True),
         "L",
-        "The ACKs that the transmitter must read before it lets a packet go",
+        "How many ACKs the transmitter must read before it takes a packet as delivered. More "
+        "than one guards against a NAK that is misread as ACK",
         letter="L",
         default=2,
         only=(when.COUNTS_ACKS,),
@@ -126,8 +131,9 @@ class Options:
     order: str | Order | None = _protocol(
         order_file.order,
         "NAME|FILE",
-        f"Which of its packets BCF retransmits after a NAK: {', '.join(ORDERS)}, or the file of a "
-        "table from `link.optimize`",
+        "Which packet to resend after a NAK in backwards composite feedback (BCF), the HARQ "
+        f"scheme whose feedback bit covers several packets. Give {', '.join(ORDERS)}, or a file "
+        "that `link.optimize` saved",
         default="newest-first",
         only=(when.HAS_ORDER,),
         check=when.check_order,
@@ -137,8 +143,9 @@ class Options:
     channel: Converted[str | Multipath, str] = _channel(
         Choice((*CHANNELS, *when.MULTIPATH, "model")),
         "NAME",
-        "The data channel. The tdl ones are 3GPP's multipath; model sends no bits, and fails each "
-        "attempt at a given rate",
+        "The data's radio channel. The names with tdl are multipath (3GPP's TDL models, or your "
+        "own). measured replays a file of `gains`. model simulates no PHY, and fails each "
+        "transmission with a given probability",
         default="rayleigh",
         check=when.check_channel,
     )
@@ -147,7 +154,7 @@ class Options:
         "DB",
         "The data's SNR (Es/N0) per symbol and receive antenna",
         default=Derived(
-            f"what `bler` gives, or {adaptation.USUAL_ESN0:g} with `mcs` auto",
+            f"the SNR that gives the BLER of `bler`, or {adaptation.USUAL_ESN0:g} with `mcs` auto",
             lambda value: adaptation.USUAL_ESN0 if adaptation.is_on(value) else None,
         ),
         only=(when.REAL_CHANNEL,),
@@ -156,8 +163,8 @@ class Options:
     ebn0: float | None = _channel(
         _DECIBELS,
         "DB",
-        "The data's SNR as Eb/N0 per payload bit of a first attempt, with the CRC and any tail as "
-        "overhead",
+        "The data's SNR as Eb/N0 per payload bit of a first transmission. The CRC and any tail "
+        "bits count as overhead",
         only=(when.REAL_FRAMES, adaptation.fixed_mcs("; give `esn0`")),
         rivals=("esn0",),
         also_replaces=_MODEL_QUALITY,
@@ -165,7 +172,8 @@ class Options:
     bler: float | None = _channel(
         Number(1e-4, 0.99, is_share=True),
         "RATE",
-        "Set the data's SNR to whatever gives this block error rate (BLER) at the first attempt",
+        "Set the data's SNR to whatever gives this block error rate (BLER) at the first "
+        "transmission",
         default=0.1,
         only=(when.REAL_CHANNEL, adaptation.fixed_mcs("; give `esn0`, and any `bler_target`")),
         rivals=("esn0", "ebn0"),
@@ -183,7 +191,9 @@ class Options:
         air.DOPPLER,
         "X",
         "The maximum Doppler frequency. A bare number is that frequency times the slot time",
-        default=Derived("that of `speed`, or else independent slots", air.doppler_of_speed),
+        default=Derived(
+            "that of `speed`, or else each slot fades independently", air.doppler_of_speed
+        ),
         only=(when.ANY_FADING,),
         convert=air.doppler_per_slot,
         also_replaces=("speed",),
@@ -242,7 +252,8 @@ class Options:
     gains: Converted[_Table | Gains, Gains | None] = _channel(
         tables.source,
         "FILE",
-        "A file of measured channel gains, one for each slot, which starts again when it runs out",
+        "A file of measured channel gains, one for each slot. It is replayed from the start when "
+        "it runs out",
         convert=partial(tables.as_read, "gains"),
         check=partial(tables.check_table, "gains"),
         only=(when.MEASURED_CHANNEL,),
@@ -253,28 +264,31 @@ class Options:
     gains_column: str | None = _channel(
         tables.column,
         "NAME|NUMBER",
-        "The column or variable that holds the `gains`, such as SNR, or 2,3 for real and "
-        "imaginary parts, or H[3,:] of a matrix",
+        "Which column or variable to read in the file of channel `gains`. Give a name such as "
+        "SNR, a number, two columns such as 2,3 for real and imaginary parts, or a slice of a "
+        "matrix such as H[3,:]",
         only=(when.MEASURED_CHANNEL,),
         has_commas=True,
     )
     gains_unit: str | None = _channel(
         Choice(("complex", "magnitude", "power", "db", "loss-db")),
         "NAME",
-        "What the numbers in the file of `gains` are",
-        when_absent="what the file says",
+        "Whether the file of channel `gains` holds complex coefficients, magnitudes, linear "
+        "powers, gains in dB or losses in dB",
+        when_absent="worked out from the file",
         only=(when.MEASURED_CHANNEL,),
     )
     gains_normalize: bool | None = _channel(
         switch,
         "",
-        "Scale the `gains` to a mean power of 1, so that `esn0` is the mean SNR",
+        "Scale the measured channel `gains` to a mean power of 1, so that `esn0` is the mean SNR",
         only=(when.MEASURED_CHANNEL,),
     )
     bler_table: Converted[_Table | BlerTable, BlerTable | None] = _channel(
         tables.source,
         "FILE",
-        "A table of block error rate against SNR, which decides each attempt in place of the PHY",
+        "A file with a table of BLER against SNR. Each transmission then fails at the table's "
+        "rate, and no PHY is simulated",
         only=(when.REAL_CHANNEL, when.FLAT_CHANNEL),
         convert=partial(tables.as_read, "bler_table"),
         check=partial(tables.check_table, "bler_table"),
@@ -292,7 +306,8 @@ class Options:
     pe: float | None = _channel(
         PROBABILITY,
         "RATE",
-        "With no PHY: the probability that a first attempt fails (the BLER)",
+        "The probability that a first transmission fails (the initial BLER), on the channel that "
+        "simulates no PHY",
         default=0.1,
         only=(when.MODEL_CHANNEL,),
         rivals=("gains",),
@@ -301,8 +316,8 @@ class Options:
     g: float | None = _channel(
         Number(1, 10),
         "GAIN",
-        "The combining gain of the model channel: attempt m fails with probability pe^(g^(m-1)), "
-        "so 1 is no gain",
+        "The soft-combining gain g, when a given BLER (`pe`) replaces the PHY. A packet's m-th "
+        "transmission fails with probability pe^(g^(m-1)), so 1 is no gain",
         default=1.2,
         only=(when.MODEL_CHANNEL,),
         rivals=("gains",),
@@ -311,8 +326,8 @@ class Options:
     attempt_failure: Sequence[float] | None = _channel(
         curve,
         "F1,F2,...",
-        "With no PHY: the probability that each of the M attempts fails, given that those before "
-        "it did",
+        "Replace the PHY by a list of BLERs, one for each transmission of a packet. Each is the "
+        "probability of failing, given that the earlier transmissions failed",
         only=(when.MODEL_CHANNEL,),
         check=when.check_failure_curve,
         rivals=("pe", "g", "gains"),
@@ -335,9 +350,12 @@ class Options:
     rows: Converted[str | Mapping[str, object], str | None] = _channel(
         tables.rows,
         "COLUMN=VALUE",
-        "Read only these rows of your tables, such as RNTI=17,rsrp!=0; or give all, to read every "
-        "row",
-        when_absent="all, if they seem to be one user's or one curve's",
+        "Read only some rows of an input file of channel gains, packet arrivals, BLER against "
+        "SNR or multipath taps. For example, RNTI=17,rsrp!=0 keeps the rows with 17 in the "
+        "column RNTI and anything but 0 in the column rsrp. The value all keeps every row, even "
+        "of several users",
+        when_absent="every row, with an error or a warning if the file seems to mix several "
+        "users or curves",
         only=(tables.HAS_ANY_TABLE,),
         has_commas=True,
         adds_up=True,
@@ -347,32 +365,34 @@ class Options:
     p: float | None = _symbol_quality(
         Number(0, 0.5, open_high=True, is_share=True),
         "RATE",
-        "The probability that an ACK or a NAK is misread, with the detector's threshold at 0. A "
-        "`p` of 0 is perfect feedback",
+        "The probability that an ACK or a NAK is misread, with the detector's threshold midway "
+        "between them. A `p` of 0 is perfect feedback",
         default=0.02,
     )
     fb_ebn0: float | None = _feedback(
-        _DECIBELS, "DB", "The SNR of the feedback bit, as Eb/N0", rivals=("p",)
+        _DECIBELS, "DB", "The SNR of the feedback (HARQ-ACK) bit, as Eb/N0", rivals=("p",)
     )
     p0: float | None = _symbol_quality(
         _BELOW_ONE,
         "RATE",
-        "The probability that a NAK is read as ACK (NACK-to-ACK). With `p1` it sets the "
-        "feedback's SNR and threshold",
+        "The probability that a NAK is read as ACK (NACK-to-ACK). Give it with `p1`, the rate of "
+        "the opposite error. Together they set the feedback's SNR and detection threshold",
         check=when.check_error_rates,
         rivals=("p", "fb_ebn0"),
     )
     p1: float | None = _symbol_quality(
         _BELOW_ONE,
         "RATE",
-        "The probability that an ACK is read as NAK. It needs `p0` too",
+        "The probability that an ACK is read as NAK. Give it with `p0`, the rate of the opposite "
+        "error",
         check=when.check_error_rates,
         rivals=("p", "fb_ebn0"),
     )
     alpha: float | None = _symbol_threshold(
         Number(-100, 100),
         "A",
-        "The threshold of the feedback detector, where a NAK is sent as -1 and an ACK as +1",
+        "The level above which the HARQ-ACK detector reads an ACK, where a NAK is sent as -1 and "
+        "an ACK as +1",
         when_absent="0",
         rivals=("p0", "p1"),
         adjusts=True,
@@ -380,9 +400,10 @@ class Options:
     q0: float | None = _symbol_threshold(
         Number(0, 0.5, open_low=True, is_share=True),
         "RATE",
-        "Raise the feedback detector's threshold until at most this share of NAKs are read as ACK",
+        "Raise the HARQ-ACK detector's threshold until at most this share of NAKs are read as ACK",
         default=Derived(
-            f"{SCHEMES['asym'].q0:g} for asym", lambda value: when.as_scheme(value("scheme")).q0
+            f"{SCHEMES['asym'].q0:g} with `scheme` asym, and otherwise none",
+            lambda value: when.as_scheme(value("scheme")).q0,
         ),
         rivals=("alpha", "p0", "p1"),
         adjusts=True,
@@ -390,10 +411,10 @@ class Options:
     dtx_ack: float | None = _feedback(
         SHARE,
         "RATE",
-        "Set the feedback detector's threshold for this probability that silence (DTX) is read as "
-        "ACK",
+        "Set the HARQ-ACK detector's threshold so that silence (DTX) is read as ACK with this "
+        "probability",
         default=Derived(
-            f"{USUAL_DTX_ACK} with `pucch`",
+            f"{USUAL_DTX_ACK} with `pucch`, and otherwise none",
             lambda value: USUAL_DTX_ACK if uplink.is_on(value) else None,
         ),
         check=uplink.check_threshold,
@@ -403,8 +424,9 @@ class Options:
     attempt_p0: Sequence[float] | None = _feedback(
         partial(curve, each=Number(1e-15, 0.5, is_share=True)),
         "Q1,Q2,...",
-        "Give the answer to each attempt its own threshold, for these rates of NAKs read as ACK. "
-        "The last rate serves for later attempts",
+        "A list of NACK-to-ACK error rates, for a packet's first transmission, its second and so "
+        "on. The HARQ-ACK detector's threshold is set for each transmission to give its rate. "
+        "The last rate also serves for any later transmissions",
         only=(when.HAS_FEEDBACK, when.HOLDS_ONE_PACKET, when.OBSERVES_BITS),
         check=uplink.check_attempt_p0,
         rivals=("alpha", "q0", "dtx_ack", "p0", "p1"),
@@ -415,23 +437,23 @@ class Options:
     fb_channel: Converted[str | Multipath, str | None] = _feedback(
         Choice(("awgn", "rayleigh", "rician", *when.MULTIPATH)),
         "NAME",
-        "The fading on the feedback channel, which is independent of the data's. The tdl ones "
-        "need `pucch`",
+        "The fading on the feedback (HARQ-ACK) channel, which is independent of the data's. The "
+        "multipath channels, named tdl, need `pucch`",
         default="awgn",
         check=uplink.check_channel,
     )
     fb_reciprocal: bool | None = _feedback(
         switch,
         "",
-        "Send the feedback symbol through the same fade as the data",
+        "Send each HARQ-ACK through the same fade as its data, as on a reciprocal channel",
         only=(when.HAS_FEEDBACK, uplink.instead("give `fb_channel`"), when.DATA_FADES),
         rivals=("fb_channel",),
     )
     pucch: int | None = _feedback(
         uplink.Format(0, 1, whole=True, values=(0, 1)),
         "FORMAT",
-        "Send feedback on NR's uplink control channel (PUCCH), with this format for reports of one "
-        "or two bits. Longer reports use format 2",
+        "Send the HARQ-ACK on NR's PUCCH, in this format if there are one or two bits to send. "
+        "More bits use format 2",
         when_absent="no PUCCH, so each feedback bit is one BPSK symbol",
         check=uplink.check_reports,
     )
@@ -454,7 +476,7 @@ class Options:
     report_bits: int | None = _feedback(
         Number(1, MOST_REPORT_BITS, whole=True),
         "K",
-        "Send each feedback bit in a PUCCH report of this many bits, of which the others are "
+        "Send each HARQ-ACK bit in a PUCCH payload of this many bits, of which the others are "
         "random",
         when_absent="1",
         only=(when.HAS_FEEDBACK, uplink.HAS_PUCCH, timing.FIXED_TURNS),
@@ -471,7 +493,7 @@ class Options:
         Number(1, 8, whole=True),
         "N",
         "Receive antennas for the PUCCH",
-        default=Derived("`antennas`", lambda value: value("antennas") or 1),
+        default=Derived("the same as `antennas`", lambda value: value("antennas") or 1),
     )
     carrier_prbs: int | None = _pucch(
         Number(1, MOST_PRBS, whole=True),
@@ -492,8 +514,8 @@ class Options:
     grant_boost: float | None = _grants(
         Number(-60, 60, unit="dB"),
         "DB",
-        "Send each grant (DCI) as real coded bits through the slot's fade, at an SNR this far "
-        "above the data's",
+        "Encode each grant (DCI) and send it through the slot's fade, at an SNR this far above "
+        "the data's. The receiver misses a grant that it fails to decode",
         only=(when.REAL_FRAMES,),
         rivals=("grant_loss",),
     )
@@ -513,23 +535,24 @@ class Options:
     crc: Converted[int | str, str | None] = _coding(
         Choice(("24a", "24b", "24c", "16", "8")),
         "NAME",
-        "The 3GPP CRC that protects each packet. With ldpc, NR's rule chooses it instead",
+        "The 3GPP CRC that protects each packet. With `code` ldpc, NR's rule chooses it instead",
         default="24a",
         only=(when.REAL_FRAMES, when.OTHER_CODES),
     )
     code: Converted[str | Code | type[Code] | UserCode, str | UserCode | None] = _coding(
         user_options.CodeChoice(tuple(CODES)),
         "NAME",
-        "The channel code: conv is the K = 7 convolutional code, and ldpc is 5G NR's shared "
-        "channel",
+        "The channel code: conv is the convolutional code of constraint length 7, and ldpc is "
+        "the LDPC code of NR's PDSCH",
         default="conv",
         only=(when.REAL_FRAMES,),
     )
     code_rate: Converted[float | str, str | None] = _coding(
         nr.code_rate,
         "RATE",
-        f"The code rate of a first attempt: {', '.join(nr.CONVOLUTIONAL_RATES)}, or with ldpc "
-        "any fraction or decimal from 0.03 to 0.95",
+        "The code rate of a first transmission. The convolutional code takes "
+        f"{', '.join(nr.CONVOLUTIONAL_RATES)}. NR's LDPC code takes any fraction or decimal from "
+        "0.03 to 0.95",
         default=Derived("1/2", nr.default_rate),
         only=(when.REAL_FRAMES, when.CODED, adaptation.fixed_mcs()),
         check=nr.check_code_rate,
@@ -537,8 +560,8 @@ class Options:
     combining: str | None = _coding(
         Choice(("chase", "ir", "none")),
         "NAME",
-        "How the receiver combines a packet's attempts: Chase combining, incremental redundancy "
-        "(ir), or not at all",
+        "How the receiver combines a packet's transmissions: Chase combining, incremental "
+        "redundancy (ir), or not at all",
         default="chase",
         only=(when.REAL_FRAMES,),
         check=when.check_combining,
@@ -547,7 +570,7 @@ class Options:
         Choice(tuple(MODULATIONS)),
         "NAME",
         "The data's modulation",
-        default=Derived("bpsk, or qpsk with ldpc", nr.default_modulation),
+        default=Derived("bpsk, or qpsk with `code` ldpc", nr.default_modulation),
         only=(when.REAL_FRAMES, adaptation.fixed_mcs()),
         as_released="bpsk",
     )
@@ -604,14 +627,15 @@ class Options:
     olla_step: float | None = _adaptation(
         Number(0, 10, unit="dB"),
         "DB",
-        "How much each NAK makes the outer loop (OLLA) back off. With 0, the CQI alone sets the "
-        "MCS",
+        "How much each NAK makes outer-loop link adaptation (OLLA) back off. With 0, the CQI "
+        "alone sets the MCS",
         default=0.5,
     )
     bler_target: float | None = _adaptation(
         Number(1e-4, 0.9, is_share=True),
         "RATE",
-        "The share of first attempts answered by a NAK at which the outer loop (OLLA) aims",
+        "The BLER target of outer-loop link adaptation (OLLA): the share of first transmissions "
+        "that should get a NAK",
         default=0.1,
         only=(adaptation.IS_ON, adaptation.HAS_OUTER_LOOP),
     )
@@ -654,8 +678,8 @@ class Options:
     processes: int = _timing(
         Number(1, 32, whole=True),
         "N",
-        "The number of HARQ processes. Without `tdd` or `k1` they take fixed turns, so the round "
-        "trip is at least N slots",
+        "The number of HARQ processes. Without `tdd` or `k1` they send in turn, one slot each "
+        "(synchronous HARQ), so the round trip is at least N slots",
         default=Derived(
             f"1, or {timing.USUAL_PROCESSES} with `tdd` or `k1`",
             lambda value: timing.USUAL_PROCESSES if timing.is_asynchronous(value) else 1,
@@ -673,17 +697,20 @@ class Options:
     load: Converted[float | str, float | None] = _traffic(
         traffic.LOAD,
         "X",
-        "The offered traffic. A bare number is in packets per slot. A file of `arrivals` is "
-        "played faster or slower to match",
+        "The offered traffic. A bare number is in packets per slot. A recording of traffic "
+        "(`arrivals`) is played faster or slower to give this load",
         when_absent="that of a file of `arrivals`, or else a queue that is always full",
         convert=traffic.load_per_slot,
     )
     arrivals: Converted[AnyPath | Messages, str | Messages | None] = _traffic(
         traffic.arrivals,
         "NAME|FILE",
-        "How packets arrive: poisson, periodic, or as in a packet capture or a table of times and "
-        "sizes",
-        default=Derived("poisson with `load`", lambda value: value("load") and "poisson"),
+        "How packets arrive at the transmitter: poisson, periodic, or as recorded in a file. The "
+        "file is a packet capture, or a table of times and sizes",
+        default=Derived(
+            "poisson with `load`, and otherwise a queue that is always full",
+            lambda value: value("load") and "poisson",
+        ),
         convert=partial(tables.as_read, "arrivals"),
         check=traffic.check_arrivals,
         is_path=True,
@@ -691,15 +718,16 @@ class Options:
     arrivals_column: str | None = _traffic(
         tables.column,
         "TIMES,SIZES",
-        "The columns of times and sizes in a table of `arrivals`, by name or number, such as 3,4. "
-        "The sizes may be left out",
+        "Which columns hold the arrival times and the sizes, in a table of traffic given to "
+        "`arrivals`. Give their names or numbers, such as 3,4. The sizes may be left out",
         only=(traffic.HAS_TABLE,),
         has_commas=True,
     )
     arrivals_unit: str | None = _traffic(
         traffic.TABLE_UNITS,
         "NAME",
-        "The units of the times and the sizes in a table of `arrivals`, such as ms,bit",
+        "The units of the arrival times and the sizes, in a table of traffic given to "
+        "`arrivals`. For example, ms,bit gives both",
         when_absent="what the file says, or else s and bytes",
         only=(traffic.HAS_TABLE,),
         has_commas=True,
@@ -715,22 +743,24 @@ class Options:
     idle: str | None = _traffic(
         Choice(("flush", "wait")),
         "NAME",
-        "What a link with an empty queue does: flush sends filler, to collect the ACKs that its "
-        "last packets still need, and wait sends nothing",
+        "What the transmitter does when its queue is empty, in a HARQ scheme where a packet "
+        "needs ACKs from the packets after it. flush sends dummy packets to collect those ACKs, "
+        "and wait sends nothing",
         default="flush",
         only=(traffic.HAS_ARRIVALS,),
     )
     status_period: Converted[int | str, int | None] = _traffic(
         traffic.STATUS_PERIOD,
         "TIME",
-        "Turn on an outer ARQ (RLC AM) above HARQ, whose receiver sends a status report this often",
+        "Turn on RLC AM, an outer ARQ above HARQ. Its receiver sends a status report this often",
         convert=traffic.in_whole_slots("status_period", traffic.STATUS_PERIOD),
     )
     fast_arq: Converted[int | str, int | None] = _traffic(
         traffic.FAST_ARQ,
         "DELAY",
-        "Turn on a fast ARQ above HARQ. It queues a packet again after its last NAK, or this long "
-        "after the receiver notices a false ACK, besides any `propagation`",
+        "Turn on an ARQ above HARQ that needs no periodic status reports. It queues a packet "
+        "again when its last allowed transmission gets a NAK, or when the receiver reports that "
+        "a NAK was misread as ACK. That report takes this long to arrive, plus any `propagation`",
         only=(when.HAS_FEEDBACK, when.HOLDS_ONE_PACKET),
         convert=traffic.in_whole_slots("fast_arq", traffic.FAST_ARQ),
         rivals=("status_period",),
@@ -738,8 +768,8 @@ class Options:
     rounds: int | None = _traffic(
         Number(1, 32, whole=True),
         "N",
-        "With an outer or fast ARQ, the most times that a packet goes through HARQ, with up to M "
-        "attempts each time",
+        "The most times that an ARQ above HARQ (`status_period` or `fast_arq`) hands one packet "
+        "to HARQ, counting the first. Each time allows all of HARQ's retransmissions",
         default=traffic.USUAL_ROUNDS,
         only=(traffic.HAS_ROUNDS,),
         as_released=traffic.USUAL_ROUNDS,
@@ -756,8 +786,9 @@ class Options:
     deadline: Converted[int | str, int | None] = _traffic(
         traffic.DEADLINE,
         "D",
-        "The delay budget: a packet counts as late if it is lost, or takes longer. A deadline in "
-        "ms includes the slot in which the packet is sent",
+        "The packet delay budget: a packet counts as late if it is lost, or takes longer than "
+        "this. A budget in ms includes the slot in which the packet is sent, and one in slots "
+        "does not",
         convert=traffic.deadline_in_slots,
     )
     survival: Converted[int | str, int | None] = _traffic(
@@ -781,13 +812,15 @@ class Options:
     rare: bool | None = _run(
         switch,
         "",
-        "Estimate rates of loss that are too low to count, by rare-event simulation",
+        "Use rare-event simulation, to estimate packet loss rates that are too low to measure by "
+        "counting",
         check=when.check_rare,
     )
     packets: Converted[float | str, int] = _run(
         _COUNT,
         "N",
-        "Stop after counting this many packets",
+        "Stop after counting this many packets. Where the loss is solved from a Markov chain, "
+        "this many are sampled on the PHY to measure each transmission's BLER",
         default=Derived(
             "1e6, or 1e5 with `mcs` auto, or 1e8 with `errors` or `precision`, or 1e10 to simulate "
             "with `rare`",
@@ -802,24 +835,26 @@ class Options:
     precision: float | None = _run(
         Number(0, 10, open_low=True, is_share=True),
         "WIDTH",
-        "Stop when the 95% interval of the rate of loss is narrower than this fraction of the "
-        "estimate",
+        "Stop when the 95% confidence interval of the packet loss rate is narrower than this "
+        "fraction of that rate",
         default=Derived("none, or 0.5 with `rare`", lambda value: 0.5 if value("rare") else None),
     )
     seed: int = _run(
         Number(0, 2**64 - 1, whole=True),
         "N",
         "The seed of all random numbers. The same options and seed give the same bits on any "
-        "machine",
+        "machine. Solving a Markov chain uses the seed too, if its BLERs are measured by "
+        "sampling the PHY",
         default=0,
     )
     bit_stream: int = _run(
         Number(FIRST_BIT_STREAM, NEWEST_BIT_STREAM, whole=True),
         "VERSION",
-        "How the run is cut into independent links. Version 2 spends less time on their warm-up, "
-        "and counts other packets",
+        "The version of the rule that divides a run's packets among independent copies of the "
+        "link. Each copy first warms up with packets that are not counted, and version 2 spends "
+        "less time on that. Both versions estimate the same rates, from different packets",
         default=Derived(
-            "1, or 2 with any option that came after bit stream 1, such as `tdd`",
+            "1, or 2 if you use an option that is newer than version 1, such as `tdd`",
             _default_bit_stream,
         ),
         as_released=FIRST_BIT_STREAM,
@@ -827,15 +862,16 @@ class Options:
     engine: str = _run(
         Choice(("fast", "reference")),
         "NAME",
-        "The emulator: fast is compiled, and reference is plain Python, far slower, and gives the "
-        "same bits",
+        "Which implementation of the emulator to run: fast is compiled, and reference is plain "
+        "Python and far slower. Their results are identical",
         default="fast",
         is_stored=False,
     )
     workers: int | None = _run(
         Number(1, 1024, whole=True),
         "N",
-        "The threads to run on. They change no result, and don't speed up the reference engine",
+        "The number of threads to run on. More threads change no result, and don't speed up the "
+        "plain-Python reference emulator",
         when_absent="all usable cores",
         is_stored=False,
     )

@@ -24,15 +24,15 @@ _x_flag = click.option(
     "--x",
     metavar="OPTION",
     type=Completing(list(OPTIONS)),
-    help="The option on the horizontal axis, such as esn0. Default: the numeric option with the "
-    "most values.",
+    help="The swept option to plot on the horizontal axis, such as esn0 (the SNR). Default: the "
+    "numeric option with the most values.",
 )
 _by_flag = click.option(
     "--by",
     metavar="OPTIONS",
     type=Completing(list(OPTIONS)),
     default="",
-    help="The swept options that set a curve's colour, such as scheme.",
+    help="The swept options whose values set each plotted curve's colour, such as scheme.",
 )
 
 
@@ -43,20 +43,21 @@ _by_flag = click.option(
 @click.option(
     "--db",
     metavar="FILE",
-    help="Save the results in this database as they come. Run the same command again to resume a "
-    "sweep that was stopped.",
+    help="Save the sweep's results in this database as they come. Run the same command again to "
+    "resume a sweep that was stopped.",
 )
 @click.option(
     "--exact",
     "solved",
     is_flag=True,
-    help="Solve each point's Markov chain instead of emulating it, as harqlab exact does.",
+    help="Compute each point of the sweep from the HARQ scheme's Markov chain, instead of "
+    "emulating the link. This is the method of harqlab exact.",
 )
 @click.option(
     "--min-outage",
     metavar="RATE",
-    help="End each curve against SNR at its first point with an outage (residual BLER) below "
-    "this, such as 1e-5. With --deadline, the share of late packets is tested instead.",
+    help="Stop raising a curve's SNR once its residual BLER (outage) is below this, such as "
+    "1e-5. With --deadline, the share of packets that are late or lost is tested instead.",
 )
 @console.scheduler_flag
 @json_flag
@@ -96,12 +97,18 @@ def sweep(
 
 @command("results.db -o results.csv")
 @click.argument("db")
-@click.option("-o", "--output", metavar="FILE", help="The file to write. Default: standard output.")
+@click.option(
+    "-o",
+    "--output",
+    metavar="FILE",
+    help="The CSV or JSON file to write the results to. Default: standard output.",
+)
 @click.option(
     "--format",
     metavar="csv|json",
     type=Completing(["csv", "json"]),
-    help="The format to write. Default: json if the output's name ends in .json, or else csv.",
+    help="The format in which to write the results. Default: json if the output's name ends in "
+    ".json, or else csv.",
 )
 @json_flag
 def export(db: str, output: str | None, format: str | None, as_json: bool) -> None:
@@ -132,7 +139,8 @@ def export(db: str, output: str | None, format: str | None, as_json: bool) -> No
     "-o",
     "--output",
     metavar="FILE",
-    help="The picture to write, as .png, .pdf or .svg. Default: the database's name, with .png.",
+    help="The picture to write, as .png, .pdf or .svg. Default: the name of the results "
+    "database, with .png.",
 )
 @_x_flag
 @click.option(
@@ -140,9 +148,10 @@ def export(db: str, output: str | None, format: str | None, as_json: bool) -> No
     default="outage",
     metavar="METRIC",
     type=Completing(_Y_NAMES),
-    help="The metric on the vertical axis, such as outage (residual BLER), throughput or p99. One "
-    f"of {', '.join(_Y_NAMES)}, or a percentile of delay such as p99 or 99.9%. Latency and "
-    "delay are drawn as distributions. Default: outage.",
+    help="The metric on the vertical axis, such as outage (residual BLER), throughput or p99. "
+    f"One of {', '.join(_Y_NAMES)}, or a percentile of delay such as p99 or 99.9%. n-bar and "
+    "t-bar are the mean transmissions and slots per packet. latency (from a packet's first "
+    "transmission) and delay (from its arrival) are drawn as distributions. Default: outage.",
 )
 @_by_flag
 @click.option(
@@ -154,8 +163,9 @@ def export(db: str, output: str | None, format: str | None, as_json: bool) -> No
     "--size",
     metavar="WIDTHxHEIGHT",
     type=Completing(["column", "page"]),
-    help="The picture's size, such as 3.5x2.5 (inches) or 9x6cm. The words column and page give a "
-    "journal's widths, 3.5 and 7.16 inches. Default: column for a PDF.",
+    help="The picture's size, such as 3.5x2.5 (inches) or 9x6cm. The words column and page give "
+    "a journal's widths, 3.5 and 7.16 inches. Default: column for a PDF, and otherwise the size "
+    "as drawn.",
 )
 @click.option(
     "--xlim",
@@ -194,9 +204,13 @@ def plot(db: str, output: str | None, x: str | None, y: str, by: str, **layout: 
     "-o",
     "--output",
     metavar="FILE",
-    help="The HTML file to write. Default: the database's name, with .html.",
+    help="The HTML report to write. Default: the name of the results database, with .html.",
 )
-@click.option("--title", metavar="TEXT", help="The page's title. Default: the database's name.")
+@click.option(
+    "--title",
+    metavar="TEXT",
+    help="The HTML report's title. Default: the name of the results database.",
+)
 @_x_flag
 @_by_flag
 def report(db: str, output: str | None, title: str | None, x: str | None, by: str) -> None:
@@ -221,7 +235,7 @@ def report(db: str, output: str | None, title: str | None, x: str | None, by: st
     "--output",
     metavar="DIR",
     required=True,
-    help="The folder for the figures and their index.html.",
+    help="The folder in which to write the reproduced figures, and an index.html that shows them.",
 )
 def paper(output: str, options: dict[str, Any]) -> None:
     """Reproduce the figures of the BCF paper, and check its claims.

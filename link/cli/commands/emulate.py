@@ -86,20 +86,21 @@ def run(file: str | None, options: dict[str, Any], scheduler: str | None, as_jso
 @click.option(
     "--slots",
     metavar="N",
-    help="How many slots to show, or a time such as 10ms. A plot with --mcs auto shows "
-    f"{_SLOTS_OF_A_LOOP} slots unless this is given. Default: 20.",
+    help="How many slots to show, or a time such as 10ms. For a plot of link adaptation (--mcs "
+    f"auto) the default is {_SLOTS_OF_A_LOOP}. Default: 20.",
 )
 @click.option(
     "--link",
     "link_number",
     metavar="N",
-    help="Which of a run's independent links to show, counting from 0. Default: 0.",
+    help="Which copy of the link to show, counting from 0. A run emulates many independent "
+    "copies, each with its own random numbers. Default: 0.",
 )
 @click.option(
     "--fail-decode",
     metavar="SLOTS",
-    help="Erase the data sent in these slots, such as 2,5:8. Decoding then fails as it would in a "
-    "total fade.",
+    help="Erase the data sent in these slots, such as 2,5:8 for 2 and 5 to 8. Decoding then "
+    "fails as it would in a total fade.",
 )
 @click.option(
     "--flip-feedback",
@@ -110,13 +111,15 @@ def run(file: str | None, options: dict[str, Any], scheduler: str | None, as_jso
 @click.option(
     "--miss-grant",
     metavar="SLOTS",
-    help="Make the receiver miss the grant (DCI on the PDCCH) in these slots, such as 2,5:8.",
+    help="Make the receiver miss the grant (DCI on the PDCCH) in these slots, such as 2,5:8 for "
+    "2 and 5 to 8.",
 )
 @click.option(
     "--outage",
     metavar="LINK:PACKET",
-    help="Replay a lost or late packet that harqlab run listed, such as 52:36. Give the same "
-    "options and seed as in that run.",
+    help="Replay a lost or late packet that harqlab run listed, such as 52:36. That is packet 36 "
+    "in copy 52 of the link, since a run emulates many independent copies. Give the same options "
+    "and seed as in that run.",
 )
 @click.option(
     "--pcap",
@@ -136,14 +139,14 @@ def run(file: str | None, options: dict[str, Any], scheduler: str | None, as_jso
     help="Write test vectors as a NumPy .npz file: each slot's data at every stage of the PHY.",
 )
 @plot_flag(
-    "the slots as a timeline, with one slot's channel under OFDM, or with --mcs auto the SINR, "
-    "CQI, OLLA offset and MCS"
+    "the slots as a timeline. Under OFDM, one slot's channel is drawn too. With link adaptation "
+    "(--mcs auto), the plot shows the SINR, CQI, OLLA offset and MCS instead"
 )
 @click.option(
     "--plot-slot",
     metavar="N",
-    help="The slot whose OFDM channel and equalised symbols --plot draws. Default: the first that "
-    "fails to decode.",
+    help="The slot whose OFDM channel and equalised symbols --plot draws. Default: the first "
+    "slot that fails to decode.",
 )
 @json_flag
 def trace(file: str | None, options: dict[str, Any], as_json: bool, **flags: str | None) -> None:
@@ -332,8 +335,8 @@ def send(source: str, output: str, file: str | None, options: dict[str, Any], as
         "seed",
     ),
     defaults={
-        "fb_ebn0": _FEEDBACK_EBN0S,
-        "fb_snr": _PUCCH_SNRS,
+        "fb_ebn0": f"the range {_FEEDBACK_EBN0S} (start:stop:step)",
+        "fb_snr": f"the range {_PUCCH_SNRS} (start:stop:step)",
         "fb_antennas": "1",
         "carrier_prbs": "25",
         **dict.fromkeys(("p", "q0", "scs")),
@@ -342,10 +345,10 @@ def send(source: str, output: str, file: str | None, options: dict[str, Any], as
 @click.option(
     "--bits",
     metavar="N",
-    help="Bits to send at each point. With --doppler, --speed or --report-bits the default is 1e6. "
-    "Default: 1e7.",
+    help="How many HARQ-ACK bits to send for each measurement of the error rates. With "
+    "--doppler, --speed or --report-bits the default is only 1e6. Default: 1e7.",
 )
-@plot_flag("the rates against Eb/N0, or a PUCCH's SNR")
+@plot_flag("the HARQ-ACK error rates against Eb/N0, or against the PUCCH's SNR")
 @json_flag
 def feedback(options: dict[str, Any], bits: Any, plot: str | None, as_json: bool) -> None:
     """Measure the error rates of the feedback (HARQ-ACK) channel.
@@ -378,7 +381,12 @@ def feedback(options: dict[str, Any], bits: Any, plot: str | None, as_json: bool
 
 
 @command("-o harqlab.lua")
-@click.option("-o", "--output", metavar="FILE", help="Default: standard output.")
+@click.option(
+    "-o",
+    "--output",
+    metavar="FILE",
+    help="The Lua file to write the Wireshark plug-in to. Default: standard output.",
+)
 def dissector(output: str | None) -> None:
     """Write the Wireshark plug-in for the captures of harqlab trace.
 

@@ -20,7 +20,7 @@ from link.scenario.parsers.values import Choice
     "-o",
     "--output",
     metavar="FILE",
-    help="The file to save the example in. Default: standard output.",
+    help="The file to save the example scenario in. Default: standard output.",
 )
 def example(name: str | None, output: str | None) -> None:
     """List the example scenario files, or print or save one.

@@ -33,7 +33,8 @@ _OF_MADE_UP_ARRIVALS = ("load", "arrivals", "arrivals_column", "arrivals_unit")
 @click.option(
     "--listen",
     metavar="HOST:PORT",
-    help="The address on which to receive UDP datagrams. Port 0 picks any free port.",
+    help="The address on which to receive UDP datagrams. They are then carried over the link. "
+    "Port 0 picks any free port.",
 )
 @click.option(
     "--to",
@@ -43,7 +44,8 @@ _OF_MADE_UP_ARRIVALS = ("load", "arrivals", "arrivals_column", "arrivals_unit")
 @click.option(
     "--tun",
     metavar="NAME,NAME",
-    help="Carry IP packets between two Linux TUN devices. Not with --listen or --to.",
+    help="Carry IP packets over the link, between two Linux TUN devices. Not with --listen or "
+    "--to.",
 )
 @click.option(
     "--duration",

@@ -39,8 +39,8 @@ _FIXABLE = (*_SEARCHED, "dtx_ack", "attempt_p0")
 _max_packets_flag = click.option(
     "--max-packets",
     metavar="N",
-    help="The most packets to emulate for one search, or for one run of a candidate design. "
-    "Default: 1e9.",
+    help="The most packets to emulate in one search for a value, or in one run of a candidate "
+    "HARQ scheme. Default: 1e9.",
 )
 
 
@@ -49,9 +49,9 @@ def _method_flag(default: str) -> Callable[[Any], Any]:
         "--method",
         metavar="NAME",
         type=Completing(["solved", "abstract", "emulated", "rare"]),
-        help="How to evaluate the link: solved (from its Markov chain), abstract (emulated on the "
-        "PHY abstraction, MIESM), emulated (on the real PHY) or rare (by rare-event "
-        f"simulation). Default: {default}.",
+        help="How to work out the link's loss rate. solved computes it from the HARQ scheme's "
+        "Markov chain. abstract emulates the link with a quick model of the PHY (MIESM), and "
+        f"emulated with the bit-exact PHY. rare uses rare-event simulation. Default: {default}.",
     )
 
 
@@ -62,21 +62,26 @@ def _method_flag(default: str) -> Callable[[Any], Any]:
     "--until",
     metavar="METRIC=VALUE",
     required=True,
-    help="The requirement to meet, such as 99.999%, outage=1e-5 or bler=10%. A value with no "
-    "metric is for the outage (residual BLER). With --deadline it is for late, the share of "
-    "packets late or lost, and with --survival for survival-failures.",
+    help="The requirement to meet, such as 99.999%, outage=1e-5 or bler=10%. The outage is the "
+    "share of packets lost (residual BLER), and bler is the initial BLER. A value with no name "
+    "is a limit on packets lost, or a reliability. With --deadline, it counts late packets as "
+    "lost. With --survival, it counts only the messages that are late or lost after the survival "
+    "time has run out.",
 )
 @click.option(
     "--tolerance",
     metavar="X",
-    help="Stop when the answer's 95% sampling interval is within plus or minus this: in dB for a "
-    "value in dB, or else as a share of the value. Default: 0.2 dB, 0.02 for --alpha, or "
-    "else 0.05.",
+    help="Stop searching when the value found, such as an SNR, is known to plus or minus this, "
+    "with 95% confidence. For a value in dB it is in dB. For most others it is a share of the "
+    "value. Default: 0.2 dB, or a share of 0.05, or 0.02 for the ACK threshold --alpha.",
 )
 @_method_flag("the most exact method that does not take minutes")
 @_max_packets_flag
 @console.scheduler_flag
-@plot_flag("the answers, or for one answer the metric at each value tried")
+@plot_flag(
+    "the values found to meet the requirement. If there is just one, draw the search instead: "
+    "the loss rate or other metric at each value tried"
+)
 @json_flag
 def find(
     option: str,
@@ -180,18 +185,20 @@ def _points(option: str, file: str | None, options: dict[str, Any]) -> list["lin
     "--target",
     metavar="RATE",
     required=True,
-    help="The share of packets that may be lost, such as 1e-5. A reliability such as 99.999% "
-    "works too. The target is for the outage (residual BLER), with --deadline for packets "
-    "late or lost, and with --survival for survival-failures. With a file of --arrivals, "
-    "late_messages=RATE sets it for whole messages.",
+    help="The share of packets that may be lost, such as 1e-5. This is the residual BLER, and a "
+    "reliability such as 99.999% works too. With --deadline, a late packet counts as lost. With "
+    "--survival, the target is the share of messages that are late or lost after the survival "
+    "time has run out. A file of --arrivals can have messages of several packets, such as video "
+    "frames. To limit the share of those with any packet late or lost, write late_messages=RATE.",
 )
 @click.option(
     "--minimize",
     metavar="COST",
     type=Completing(["t-bar", "n-bar", "latency", "feedback", "symbols"]),
     help="The cost to minimize, such as t-bar (slots per packet). The others are n-bar "
-    "(transmissions per packet), latency (the delay at --quantile), feedback (feedback "
-    "symbols per packet) and symbols (data symbols per packet). Default: t-bar.",
+    "(transmissions per packet), latency (the percentile of delay that --quantile sets), "
+    "feedback (HARQ-ACK symbols per packet) and symbols (data symbols per packet). Default: "
+    "t-bar.",
 )
 @click.option("--max-n-bar", metavar="X", help="Limit the mean transmissions per packet (N-bar).")
 @click.option("--max-t-bar", metavar="X", help="Limit the mean slots per packet (T-bar).")
@@ -199,36 +206,41 @@ def _points(option: str, file: str | None, options: dict[str, Any]) -> list["lin
     "--max-latency",
     metavar="TIME",
     help="Limit the delay, in slots or as a time such as 4ms. The delay counts from a packet's "
-    "arrival, and the share --quantile of packets must meet it.",
+    "arrival. --quantile says what share of packets must meet the limit.",
 )
 @click.option(
     "--quantile",
     metavar="SHARE",
-    help="The share of packets that must meet --max-latency, and whose delay --minimize latency "
-    "lowers. Default: 0.99.",
+    help="Which quantile of the packets' delay --max-latency limits, and --minimize latency "
+    "lowers. For example, 0.99 is the 99th percentile. Default: 0.99.",
 )
 @click.option(
     "--max-feedback", metavar="X", help="Limit the mean feedback (HARQ-ACK) symbols per packet."
 )
 @click.option(
-    "--max-acks", metavar="L", help="The largest L (ACKs that a packet needs) to try. Default: 4."
+    "--max-acks",
+    metavar="L",
+    help="Try HARQ schemes that need up to this many ACKs before they take a packet as "
+    "delivered. Default: 4.",
 )
 @click.option(
     "--max-attempts",
     metavar="M",
-    help="The largest M (most transmissions of a packet) to try. Default: 6.",
+    help="Try HARQ schemes that allow up to this many transmissions of a packet. Default: 6.",
 )
 @click.option(
     "--by-attempt",
     is_flag=True,
     default=None,
-    help="Also search for each attempt's own ACK threshold. The answer gives them as values of "
-    "--attempt-p0.",
+    help="Also search for a separate ACK threshold for each transmission of a packet. The result "
+    "gives each threshold as its NACK-to-ACK error rate, in a list that --attempt-p0 takes.",
 )
-@_method_flag("solve the candidates that the solver can take, and emulate the rest")
+@_method_flag(
+    "solved for each candidate scheme whose chain can be solved, and emulation for the rest"
+)
 @_max_packets_flag
 @console.scheduler_flag
-@plot_flag("a map of the best scheme by feedback error rate and target")
+@plot_flag("a map of the best HARQ scheme, by HARQ-ACK error rate and target loss rate")
 @json_flag
 def design(
     file: str | None,

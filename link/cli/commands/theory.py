@@ -59,13 +59,18 @@ def exact(file: str | None, options: dict[str, Any], as_json: bool) -> None:
     console.show(solution, solution, as_json)
 
 
-@command("-L 2 --esn0 8 --p 0.05 --plot schemes.png", unused=(), defaults={"scheme": None})
+@command(
+    "-L 2 --esn0 8 --p 0.05 --plot schemes.png",
+    unused=(),
+    defaults={"scheme": "the built-in schemes. They are run anyway, so give only your own here"},
+)
 @file_argument
 @click.option(
     "--exact",
     "solved",
     is_flag=True,
-    help="Solve each scheme's Markov chain instead of emulating it, as harqlab exact does.",
+    help="Compute each HARQ scheme's results from its Markov chain, instead of emulating the "
+    "link. This is the method of harqlab exact.",
 )
 @plot_flag("each scheme's outage (residual BLER) against its slots per packet (T-bar)")
 @json_flag
@@ -125,8 +130,9 @@ def _links_to_compare(file: str | None, options: dict[str, Any]) -> list["link.S
     "-o",
     "--output",
     metavar="FILE",
-    help="Save the best order as a JSON table. Other commands take that file as their "
-    "retransmission order.",
+    help="Save the best retransmission order as a JSON table. The order is the rule for which "
+    "packet to resend when one NAK covers several. Other commands can read that file as their "
+    "order.",
 )
 @json_flag
 def optimize(

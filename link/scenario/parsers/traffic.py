@@ -56,7 +56,10 @@ class TableUnits(Choice):
 
     @property
     def allowed(self) -> str:
-        return f"{self.times.allowed}, one of {', '.join(self.sizes)}, or one of each"
+        return (
+            f"a unit of time ({', '.join(self.times.names)}), "
+            f"a unit of size ({', '.join(self.sizes)}), or one of each"
+        )
 
     def __call__(self, name: str, value: Any) -> str:
         if len(choices := self._choices(value)) != 1:
