@@ -105,18 +105,24 @@ class Options:
     scheme: str | Scheme = _protocol(
         user_options.SchemeChoice(tuple(SCHEMES)),
         "NAME",
-        "The HARQ scheme, which says when a packet is sent again. saw is NR's stop-and-wait, and "
-        "asym adds a stricter ACK threshold. bcf is backwards composite feedback, in which each "
-        "ACK covers the last few packets, and bcf-sn numbers them to survive missed DCI. rep-ack "
-        "repeats each ACK or NAK. l-ack waits for several ACKs, and retx-ack retransmits while "
-        "it waits for them. blind repeats each packet with no feedback",
+        "The HARQ scheme, which says when a packet is sent again. saw is NR's stop-and-wait. asym "
+        "raises its ACK threshold, so that fewer NAKs are misread as ACK. blind repeats each "
+        "packet with no feedback. The rest need L ACKs for a packet (`acks`). In rep-ack, the "
+        "receiver sends every ACK or NAK L times, and the transmitter waits for all L and "
+        "retransmits unless all read as ACK. In l-ack, the receiver repeats its feedback in every "
+        "slot, even one with no data. The transmitter stays silent after an ACK, retransmits at "
+        "once after a NAK, and moves on when its ACKs add up to L. retx-ack retransmits in every "
+        "slot until L transmissions have been ACKed. bcf (backwards composite feedback) sends new "
+        "data after one ACK, but each feedback bit covers the last L packets, so later packets "
+        "bring the further ACKs. bcf-sn adds packet numbers to the DCI, to survive a missed one",
         default="bcf",
     )
     acks: int | None = _protocol(
         Number(1, 16, whole=True),
         "L",
-        "How many ACKs the transmitter must read before it takes a packet as delivered. More "
-        "than one guards against a NAK that is misread as ACK",
+        "How many ACKs the transmitter must read before it takes a packet as delivered. More than "
+        "one guards against a NAK that is misread as ACK. Depending on `scheme`, the further ACKs "
+        "come from repeated feedback, retransmissions or later packets",
         letter="L",
         default=2,
         only=(when.COUNTS_ACKS,),
@@ -306,8 +312,8 @@ class Options:
     pe: float | None = _channel(
         PROBABILITY,
         "RATE",
-        "The probability that a first transmission fails (the initial BLER), on the channel that "
-        "simulates no PHY",
+        "Simulate no PHY, and just fail each packet's first transmission with this probability "
+        "(the initial BLER)",
         default=0.1,
         only=(when.MODEL_CHANNEL,),
         rivals=("gains",),
@@ -350,10 +356,10 @@ class Options:
     rows: Converted[str | Mapping[str, object], str | None] = _channel(
         tables.rows,
         "COLUMN=VALUE",
-        "Read only some rows of an input file of channel gains, packet arrivals, BLER against "
-        "SNR or multipath taps. For example, RNTI=17,rsrp!=0 keeps the rows with 17 in the "
-        "column RNTI and anything but 0 in the column rsrp. The value all keeps every row, even "
-        "of several users",
+        "Read only some rows of an input file of channel gains, packet arrivals, BLER against SNR "
+        "or multipath taps. For example, RNTI=17,rsrp!=0 keeps the rows with 17 in the column "
+        "RNTI and anything but 0 in the column rsrp. Give all to keep every row, even if the file "
+        "mixes users",
         when_absent="every row, with an error or a warning if the file seems to mix several "
         "users or curves",
         only=(tables.HAS_ANY_TABLE,),
@@ -476,8 +482,8 @@ class Options:
     report_bits: int | None = _feedback(
         Number(1, MOST_REPORT_BITS, whole=True),
         "K",
-        "Send each HARQ-ACK bit in a PUCCH payload of this many bits, of which the others are "
-        "random",
+        "To model a larger HARQ-ACK codebook, send each HARQ-ACK bit in a PUCCH payload of this "
+        "many bits. The other bits are random",
         when_absent="1",
         only=(when.HAS_FEEDBACK, uplink.HAS_PUCCH, timing.FIXED_TURNS),
         as_released=1,
@@ -743,9 +749,9 @@ class Options:
     idle: str | None = _traffic(
         Choice(("flush", "wait")),
         "NAME",
-        "What the transmitter does when its queue is empty, in a HARQ scheme where a packet "
-        "needs ACKs from the packets after it. flush sends dummy packets to collect those ACKs, "
-        "and wait sends nothing",
+        "What the transmitter does when its queue is empty, in a HARQ scheme such as bcf, which "
+        "keeps a packet until the ACKs of later packets confirm it again. flush sends dummy "
+        "packets to collect those ACKs, and wait sends nothing",
         default="flush",
         only=(traffic.HAS_ARRIVALS,),
     )
@@ -758,9 +764,10 @@ class Options:
     fast_arq: Converted[int | str, int | None] = _traffic(
         traffic.FAST_ARQ,
         "DELAY",
-        "Turn on an ARQ above HARQ that needs no periodic status reports. It queues a packet "
-        "again when its last allowed transmission gets a NAK, or when the receiver reports that "
-        "a NAK was misread as ACK. That report takes this long to arrive, plus any `propagation`",
+        "Turn on an ARQ above HARQ that, unlike RLC AM, needs no periodic status reports. It "
+        "queues a packet again when its last allowed transmission gets a NAK. It also does so when "
+        "the receiver gets new data in place of a retransmission, and reports that its NAK was "
+        "misread. That report takes this long to arrive, plus any `propagation`",
         only=(when.HAS_FEEDBACK, when.HOLDS_ONE_PACKET),
         convert=traffic.in_whole_slots("fast_arq", traffic.FAST_ARQ),
         rivals=("status_period",),
@@ -788,7 +795,7 @@ class Options:
         "D",
         "The packet delay budget: a packet counts as late if it is lost, or takes longer than "
         "this. A budget in ms includes the slot in which the packet is sent, and one in slots "
-        "does not",
+        "does not. So with 0.5 ms slots, 4ms is the same as a plain 7",
         convert=traffic.deadline_in_slots,
     )
     survival: Converted[int | str, int | None] = _traffic(
@@ -819,8 +826,7 @@ class Options:
     packets: Converted[float | str, int] = _run(
         _COUNT,
         "N",
-        "Stop after counting this many packets. Where the loss is solved from a Markov chain, "
-        "this many are sampled on the PHY to measure each transmission's BLER",
+        "The most packets to simulate for one result. More packets give a more precise estimate",
         default=Derived(
             "1e6, or 1e5 with `mcs` auto, or 1e8 with `errors` or `precision`, or 1e10 to simulate "
             "with `rare`",
@@ -843,16 +849,16 @@ class Options:
         Number(0, 2**64 - 1, whole=True),
         "N",
         "The seed of all random numbers. The same options and seed give the same bits on any "
-        "machine. Solving a Markov chain uses the seed too, if its BLERs are measured by "
-        "sampling the PHY",
+        "machine",
         default=0,
     )
     bit_stream: int = _run(
         Number(FIRST_BIT_STREAM, NEWEST_BIT_STREAM, whole=True),
         "VERSION",
-        "The version of the rule that divides a run's packets among independent copies of the "
-        "link. Each copy first warms up with packets that are not counted, and version 2 spends "
-        "less time on that. Both versions estimate the same rates, from different packets",
+        "A run shares its packets among independent copies of the radio link, and this picks the "
+        "version of the rule for that. Each copy first warms up with packets that are not "
+        "counted, and version 2 spends less time on those. Both versions estimate the same rates, "
+        "from different packets",
         default=Derived(
             "1, or 2 if you use an option that is newer than version 1, such as `tdd`",
             _default_bit_stream,

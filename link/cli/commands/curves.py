@@ -51,13 +51,14 @@ _by_flag = click.option(
     "solved",
     is_flag=True,
     help="Compute each point of the sweep from the HARQ scheme's Markov chain, instead of "
-    "emulating the link. This is the method of harqlab exact.",
+    "emulating the link. This is the method of harqlab exact. Any PHY is still simulated, on "
+    "--packets packets, to measure each transmission's BLER.",
 )
 @click.option(
     "--min-outage",
     metavar="RATE",
-    help="Stop raising a curve's SNR once its residual BLER (outage) is below this, such as "
-    "1e-5. With --deadline, the share of packets that are late or lost is tested instead.",
+    help="In a sweep over SNR, end each curve once its residual BLER (outage) is below this, such "
+    "as 1e-5. With --deadline, the share of packets that are late or lost is tested instead.",
 )
 @console.scheduler_flag
 @json_flag

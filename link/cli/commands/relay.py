@@ -33,24 +33,25 @@ _OF_MADE_UP_ARRIVALS = ("load", "arrivals", "arrivals_column", "arrivals_unit")
 @click.option(
     "--listen",
     metavar="HOST:PORT",
-    help="The address on which to receive UDP datagrams. They are then carried over the link. "
-    "Port 0 picks any free port.",
+    help="The address on which to receive UDP datagrams. They are then carried over the emulated "
+    "radio link. Port 0 picks any free port.",
 )
 @click.option(
     "--to",
     metavar="HOST:PORT",
-    help="The address to forward UDP datagrams to. Its replies are carried back over the link.",
+    help="The address to forward UDP datagrams to. They first cross the emulated radio link, and "
+    "replies are carried back over it.",
 )
 @click.option(
     "--tun",
     metavar="NAME,NAME",
-    help="Carry IP packets over the link, between two Linux TUN devices. Not with --listen or "
-    "--to.",
+    help="Carry IP packets over the emulated radio link, between two Linux TUN devices. Not with "
+    "--listen or --to.",
 )
 @click.option(
     "--duration",
     metavar="TIME",
-    help="Stop after this time, such as 30s. Default: run until Ctrl-C.",
+    help="Stop relaying traffic after this time, such as 30s. Default: run until Ctrl-C.",
 )
 @json_flag
 def relay(

@@ -39,8 +39,8 @@ _FIXABLE = (*_SEARCHED, "dtx_ack", "attempt_p0")
 _max_packets_flag = click.option(
     "--max-packets",
     metavar="N",
-    help="The most packets to emulate in one search for a value, or in one run of a candidate "
-    "HARQ scheme. Default: 1e9.",
+    help="The most packets to emulate in one search for a value (such as an SNR) that meets a "
+    "target, or in one run of a candidate HARQ scheme. Default: 1e9.",
 )
 
 
@@ -49,9 +49,10 @@ def _method_flag(default: str) -> Callable[[Any], Any]:
         "--method",
         metavar="NAME",
         type=Completing(["solved", "abstract", "emulated", "rare"]),
-        help="How to work out the link's loss rate. solved computes it from the HARQ scheme's "
-        "Markov chain. abstract emulates the link with a quick model of the PHY (MIESM), and "
-        f"emulated with the bit-exact PHY. rare uses rare-event simulation. Default: {default}.",
+        help="How to work out the link's loss rate. Give solved to compute it from the HARQ "
+        "scheme's Markov chain, emulated to count losses on the bit-exact PHY, abstract to count "
+        "them on a quick model of the PHY (MIESM), or rare for rare-event simulation. "
+        f"Default: {default}.",
     )
 
 
@@ -72,15 +73,15 @@ def _method_flag(default: str) -> Callable[[Any], Any]:
     "--tolerance",
     metavar="X",
     help="Stop searching when the value found, such as an SNR, is known to plus or minus this, "
-    "with 95% confidence. For a value in dB it is in dB. For most others it is a share of the "
-    "value. Default: 0.2 dB, or a share of 0.05, or 0.02 for the ACK threshold --alpha.",
+    "with 95% confidence. Give it in dB for a value in dB, and as a fraction of the value for "
+    "most others. Default: 0.2 dB, or a fraction of 0.05, or 0.02 for the ACK threshold --alpha.",
 )
 @_method_flag("the most exact method that does not take minutes")
 @_max_packets_flag
 @console.scheduler_flag
 @plot_flag(
-    "the values found to meet the requirement. If there is just one, draw the search instead: "
-    "the loss rate or other metric at each value tried"
+    "the values, such as SNRs, that the search finds to meet the requirement of --until. If there "
+    "is just one, draw the loss rate or other metric at each value tried instead"
 )
 @json_flag
 def find(
@@ -187,26 +188,37 @@ def _points(option: str, file: str | None, options: dict[str, Any]) -> list["lin
     required=True,
     help="The share of packets that may be lost, such as 1e-5. This is the residual BLER, and a "
     "reliability such as 99.999% works too. With --deadline, a late packet counts as lost. With "
-    "--survival, the target is the share of messages that are late or lost after the survival "
-    "time has run out. A file of --arrivals can have messages of several packets, such as video "
-    "frames. To limit the share of those with any packet late or lost, write late_messages=RATE.",
+    "--survival, only those late or lost after the application's survival time has run out count. "
+    "Recorded traffic (--arrivals) can have messages of several packets, such as video frames, "
+    "and --survival then counts messages. To limit the share of messages with any packet late or "
+    "lost, write late_messages=RATE.",
 )
 @click.option(
     "--minimize",
     metavar="COST",
     type=Completing(["t-bar", "n-bar", "latency", "feedback", "symbols"]),
-    help="The cost to minimize, such as t-bar (slots per packet). The others are n-bar "
-    "(transmissions per packet), latency (the percentile of delay that --quantile sets), "
-    "feedback (HARQ-ACK symbols per packet) and symbols (data symbols per packet). Default: "
-    "t-bar.",
+    help="The cost to minimize, such as t-bar (slots per packet). Of the HARQ schemes that meet "
+    "--target, the one with the lowest cost is chosen. The other costs are n-bar (transmissions "
+    "per packet), latency (the percentile of delay that --quantile sets), feedback (HARQ-ACK "
+    "symbols per packet) and symbols (data symbols per packet). Default: t-bar.",
 )
-@click.option("--max-n-bar", metavar="X", help="Limit the mean transmissions per packet (N-bar).")
-@click.option("--max-t-bar", metavar="X", help="Limit the mean slots per packet (T-bar).")
+@click.option(
+    "--max-n-bar",
+    metavar="X",
+    help="Accept only HARQ settings that average at most this many transmissions per packet "
+    "(N-bar).",
+)
+@click.option(
+    "--max-t-bar",
+    metavar="X",
+    help="Accept only HARQ settings that average at most this many slots per packet (T-bar).",
+)
 @click.option(
     "--max-latency",
     metavar="TIME",
-    help="Limit the delay, in slots or as a time such as 4ms. The delay counts from a packet's "
-    "arrival. --quantile says what share of packets must meet the limit.",
+    help="Accept only HARQ settings that deliver packets within this delay. Give it in slots or "
+    "as a time such as 4ms, counted from a packet's arrival. --quantile says what share of "
+    "packets must meet the limit.",
 )
 @click.option(
     "--quantile",
@@ -215,7 +227,10 @@ def _points(option: str, file: str | None, options: dict[str, Any]) -> list["lin
     "lowers. For example, 0.99 is the 99th percentile. Default: 0.99.",
 )
 @click.option(
-    "--max-feedback", metavar="X", help="Limit the mean feedback (HARQ-ACK) symbols per packet."
+    "--max-feedback",
+    metavar="X",
+    help="Accept only HARQ settings that average at most this many feedback (HARQ-ACK) symbols "
+    "per packet.",
 )
 @click.option(
     "--max-acks",

@@ -14,7 +14,10 @@ from link.scenario.conditions import ONE_PACKET_SCHEME
 from link.scenario.rules import parse
 
 NOT_SOLVED = ("rare", "errors", "precision", "bit_stream", "engine")
-SAMPLED = {"packets": "1e6, or fewer for large packets"}
+SAMPLED = {
+    "packets": "1e6, or fewer for large packets. They go through the PHY only to measure each "
+    "transmission's BLER, from which the loss rate is then calculated"
+}
 OF_SAMPLING = ("packets", "seed")
 _MOST_SAMPLED = 10**6
 
@@ -70,7 +73,8 @@ def exact(file: str | None, options: dict[str, Any], as_json: bool) -> None:
     "solved",
     is_flag=True,
     help="Compute each HARQ scheme's results from its Markov chain, instead of emulating the "
-    "link. This is the method of harqlab exact.",
+    "link. This is the method of harqlab exact. Any PHY is still simulated, on --packets packets, "
+    "to measure each transmission's BLER.",
 )
 @plot_flag("each scheme's outage (residual BLER) against its slots per packet (T-bar)")
 @json_flag
@@ -125,14 +129,19 @@ def _links_to_compare(file: str | None, options: dict[str, Any]) -> list["link.S
     defaults=SAMPLED,
 )
 @file_argument
-@click.option("--max-n-bar", metavar="X", help="Limit the mean transmissions per packet (N-bar).")
+@click.option(
+    "--max-n-bar",
+    metavar="X",
+    help="Accept only HARQ settings that average at most this many transmissions per packet "
+    "(N-bar).",
+)
 @click.option(
     "-o",
     "--output",
     metavar="FILE",
-    help="Save the best retransmission order as a JSON table. The order is the rule for which "
-    "packet to resend when one NAK covers several. Other commands can read that file as their "
-    "order.",
+    help="Save the best retransmission order as a JSON table. In backwards composite feedback "
+    "(BCF) one NAK covers several packets, and the order says which of them to resend. Other "
+    "commands can read that file as their order.",
 )
 @json_flag
 def optimize(
