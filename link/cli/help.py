@@ -20,7 +20,7 @@ _COMMON = {
     "processes": "The number of HARQ processes.",
     "load": "Offered packets per slot, or 50/s, or 30Mbit/s.",
     "deadline": "Count the packets later than this, such as 4ms.",
-    "packets": "Stop after counting this many packets.",
+    "packets": "The most packets to simulate for one result.",
 }
 _RARE = {
     *("scheduler", "method", "tolerance", "max_packets", "min_outage"),
