@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given, strategies as st
+from hypothesis import example, given, strategies as st
 from scipy.special import expit, j0
 
 import phy
@@ -65,14 +65,22 @@ def test_llrs_on_a_floor_say_how_often_they_are_wrong():
 
 
 @given(st.floats(1, 1000), st.floats(-20, 50), st.integers(1, 8))
+@example(999, 0, 8)
 def test_the_straight_line_stays_while_its_error_is_small_beside_the_noise(hertz, esn0, antennas):
     line = line_of(phy.Multipath("tdla30", doppler_hz=hertz, antennas=antennas), 30)
-    # The second term of Taylor's series, for Clarke's spectrum. Two thirds of it is bias.
-    turn, times = 2 * math.pi * hertz * 0.0005 * 4.5 / 14, (np.arange(14) - 6.5) / 4.5
-    error = 3 / 32 * turn**4 * np.sum((times**2 - 1) ** 2) / 12 * (1 + 2 * antennas) / 3
-    over_noise = error * 10 ** (esn0 / 10)
+    # Clarke's autocorrelation, between the data symbols and the DM-RS in symbols 2 and 11.
+    step, data = 2 * math.pi * hertz * 0.0005 / 14, np.delete(np.arange(14), [2, 11])
+    with_pilots = j0(step * (data[:, None] - [2, 11]))
+    between = j0(step * np.array([[0, 9], [9, 0]]))
+
+    def error_of(weights):
+        return np.mean(1 + np.sum(weights * (weights @ between - 2 * with_pilots), axis=1))
+
+    least = error_of(np.linalg.solve(between, with_pilots.T).T)
+    bias = error_of(np.column_stack([11 - data, data - 2]) / 9) - least
+    over_noise = (least + antennas * bias) * 10 ** (esn0 / 10)
     is_straight = interpolation_for(line, esn0) is STRAIGHT_LINE
-    assert is_straight == (over_noise < 0.25) or 0.2 < over_noise < 0.35
+    assert is_straight == (over_noise < 0.25) or over_noise == pytest.approx(0.25, abs=1e-3)
 
 
 @pytest.mark.parametrize(("prbs", "esn0"), [(1, 60), (1, 90), (9, 90)])
