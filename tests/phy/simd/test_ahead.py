@@ -19,7 +19,11 @@ from phy.simd import ahead, cache
 out, seed = np.zeros((4, 32), np.uint32), np.uint64(1)
 kernel, started = vars(random)["_fill_words"], []
 popen = ahead.subprocess.Popen
-ahead.subprocess.Popen = lambda *args, **more: started.append(popen(*args, **more)) or started[-1]
+def noting_helpers(command, **more):  # an older NumPy runs programs of its own
+    process = popen(command, **more)
+    started.extend([process] if command[0] == sys.executable else [])
+    return process
+ahead.subprocess.Popen = noting_helpers
 calls = [(kernel, out, seed, 0, 0, 0)]
 ahead.compile_ahead(calls)
 assert not started, "a helper started outside the context"

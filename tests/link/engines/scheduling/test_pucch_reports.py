@@ -143,6 +143,7 @@ any_pucch = st.fixed_dictionaries(
 )
 
 
+@pytest.mark.filterwarnings("ignore:.*(a load of|steady state)")  # the poorest can't keep up
 @settings(max_examples=15)
 @given(any_pucch, st.sampled_from(["DDDSU", "DDU", "6DUU", "none"]), st.booleans())
 def test_both_engines_agree_in_a_cell(options, tdd, is_static):
@@ -151,6 +152,7 @@ def test_both_engines_agree_in_a_cell(options, tdd, is_static):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*(a load of|steady state)")
 @settings(max_examples=15)
 @given(any_pucch, st.integers(2, 11), st.booleans())
 def test_both_engines_agree_on_padded_reports(options, bits, is_plain):
