@@ -57,6 +57,7 @@ class _Command(click.Command):
     example = ""
     unused: Collection[str] = ()
     common: Sequence[str] = ()
+    meanings: Mapping[str, str]
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         """Parse as click does, but suggest the nearest flag for an unknown one."""
@@ -74,7 +75,7 @@ class _Command(click.Command):
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         if ctx.meta.get(_IS_SHORT):
-            write_common_flags(ctx, formatter, self.common)
+            write_common_flags(ctx, formatter, self.common, self.meanings)
         else:
             write_all_flags(ctx, formatter)
 
@@ -118,33 +119,40 @@ def command(
     common: Sequence[str] = (),
     unused: Collection[str] | None = None,
     defaults: Mapping[str, str | None] | None = None,
+    meanings: Mapping[str, str] | None = None,
 ) -> Callable[[Body], click.Command]:
     """A decorator that makes a command. `example` has the arguments that its help shows.
 
     Unless `unused` is None, the command takes the link's flags as one dictionary, `options`, and
     refuses those that are in `unused`.
     `defaults` are the ones in which the command differs from a `Scenario`, for its help.
+    `meanings` replace the help, and the list of values, of options that it uses in its own way.
     `common` are options that its short help has beside the usual ones.
     """
 
     def make(body: Body) -> click.Command:
         made = click.command(cls=_Command, add_help_option=False)(body)
-        made.example, made.common = example, common
+        made.example, made.common, made.meanings = example, common, meanings or {}
         made.params += [_help_flag("-h"), _help_flag("--help")]
         if unused is not None:
             made.unused, offered = unused, all_but(*unused)
             stated = {name: default_text(name) for name in OPTIONS} | dict(defaults or {})
-            made.params += [_flag(name, offered, stated[name]) for name in OPTIONS]
+            made.params += [
+                _flag(name, offered, stated[name], made.meanings.get(name)) for name in OPTIONS
+            ]
         offer_files(made)
         return made
 
     return make
 
 
-def _flag(name: str, offered: Collection[str], default: str | None) -> click.Option:
+def _flag(
+    name: str, offered: Collection[str], default: str | None, meaning: str | None
+) -> click.Option:
     """The click flag of a scenario's option, with its help. It is hidden unless it is `offered`."""
     option, values = OPTIONS[name], values_text(name)
     sentences = [option.help, values[0].upper() + values[1:]] if values else [option.help]
+    sentences = [meaning] if meaning else sentences
     if name in LOADABLE:
         sentences.append("To use your own, written in Python, give FILE.py:NAME or MODULE:NAME")
     sentences += relations_text(name, offered)

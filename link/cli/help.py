@@ -1,6 +1,6 @@
 """A command's help: the flags that most people need for -h, and all of them for --help."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import click
 
@@ -44,11 +44,15 @@ def write_all_flags(ctx: click.Context, formatter: click.HelpFormatter) -> None:
 
 
 def write_common_flags(
-    ctx: click.Context, formatter: click.HelpFormatter, also: Sequence[str]
+    ctx: click.Context,
+    formatter: click.HelpFormatter,
+    also: Sequence[str],
+    meanings: Mapping[str, str],
 ) -> None:
     """Write the short help: one sentence on each flag that most people need.
 
-    `also` names more of the link's options to show for this command.
+    `also` names more of the link's options to show for this command, and `meanings` has its own
+    words for some.
     """
     flags, records = offered_flags(ctx), []
     for flag in sorted(flags, key=lambda each: each.name in OPTIONS):
@@ -56,7 +60,8 @@ def write_common_flags(
         is_own = name not in OPTIONS and name not in _RARE
         if is_own or name in _COMMON or name in also:
             first_sentence = (flag.help or "").split(". ")[0].split(";")[0].rstrip(".") + "."
-            records.append((_record(flag, ctx)[0], _COMMON.get(name, first_sentence)))
+            text = first_sentence if name in meanings else _COMMON.get(name, first_sentence)
+            records.append((_record(flag, ctx)[0], text))
     more = len(flags) - len(records)
     records.append(("--help", f"Say more, and show {more} other options." if more else "Say more."))
     with formatter.section("Options"):

@@ -114,7 +114,8 @@ class Options:
         "once after a NAK, and moves on when its ACKs add up to L. retx-ack retransmits in every "
         "slot until L transmissions have been ACKed. bcf (backwards composite feedback) sends new "
         "data after one ACK, but each feedback bit covers the last L packets, so later packets "
-        "bring the further ACKs. bcf-sn adds packet numbers to the DCI, to survive a missed one",
+        "bring the further ACKs. bcf-sn is bcf with packet numbers in the DCI, so that it survives "
+        "a missed DCI",
         default="bcf",
     )
     acks: int | None = _protocol(
@@ -749,9 +750,9 @@ class Options:
     idle: str | None = _traffic(
         Choice(("flush", "wait")),
         "NAME",
-        "What the transmitter does when its queue is empty, in a HARQ scheme such as bcf, which "
-        "keeps a packet until the ACKs of later packets confirm it again. flush sends dummy "
-        "packets to collect those ACKs, and wait sends nothing",
+        "What the transmitter does when its queue is empty, in a HARQ scheme such as bcf, in "
+        "which each feedback bit covers several packets and a packet needs several ACKs. flush "
+        "sends dummy packets to collect those ACKs, and wait sends nothing",
         default="flush",
         only=(traffic.HAS_ARRIVALS,),
     )

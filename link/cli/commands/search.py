@@ -64,10 +64,10 @@ def _method_flag(default: str) -> Callable[[Any], Any]:
     metavar="METRIC=VALUE",
     required=True,
     help="The requirement to meet, such as 99.999%, outage=1e-5 or bler=10%. The outage is the "
-    "share of packets lost (residual BLER), and bler is the initial BLER. A value with no name "
-    "is a limit on packets lost, or a reliability. With --deadline, it counts late packets as "
-    "lost. With --survival, it counts only the messages that are late or lost after the survival "
-    "time has run out.",
+    "share of packets lost (residual BLER), and bler is the initial BLER. A bare value such as "
+    "1e-5 is a limit on packets lost, and a percentage over 50 is a reliability. With --deadline, "
+    "late packets count as lost. With --survival, only the messages that are late or lost after "
+    "the survival time has run out count.",
 )
 @click.option(
     "--tolerance",

@@ -65,7 +65,10 @@ def exact(file: str | None, options: dict[str, Any], as_json: bool) -> None:
 @command(
     "-L 2 --esn0 8 --p 0.05 --plot schemes.png",
     unused=(),
-    defaults={"scheme": "the built-in schemes. They are run anyway, so give only your own here"},
+    defaults={"scheme": "none"},
+    meanings={
+        "scheme": "A HARQ scheme of your own, to compare with the built-in ones, which always run"
+    },
 )
 @file_argument
 @click.option(
