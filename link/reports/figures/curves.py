@@ -118,12 +118,13 @@ def curves_of(results: Sequence[Any], x: str | None, by: Collection[str] = ()) -
     x = axis_name("x", x) if x else _default_x(results, [n for n in varying if n not in by])
     if all(_x_value(result, x) is None for result in results):
         raise InputError(f"`x` is {x}, which no result has; try one of {', '.join(varying)}")
-    # On these axes, an option's other spellings give the same point, and separate no curves.
+    # On these axes, an option's other spellings give the same point, so only `by` parts them.
     same_axis = {x, *(r for r in rules.rivals(x) if x in _DERIVED and r in (*_DERIVED, "q0"))}
     same_axis -= {"p0", "p1"} - {x}
     if x == "doppler":  # which is all that these two do
         same_axis |= {"speed", "carrier"}
-    names = [name for name in dict.fromkeys([*by, *varying]) if name not in same_axis]
+    separating = [*by, *(name for name in varying if name not in same_axis)]
+    names = [name for name in dict.fromkeys(separating) if name != x]
     unit = shared_unit((result.scenario for result in results), x)
     curves = [replace(curve, x=x, unit=unit) for curve in _grouped(results, names, x)]
     return [_in_order(curve) for curve in curves] if is_numeric(x) else curves

@@ -10,6 +10,7 @@ from scipy import constants, stats
 
 import link
 import phy
+from link.reports.figures.curves import curves_of
 from link.scenario.spelling import flags_of
 
 FADING = {"esn0": 5, "packets": 2000}
@@ -169,6 +170,15 @@ def test_a_sweep_shows_and_stores_what_was_typed(cli):
     assert axes.get_legend().get_texts()[0].get_text() == "16 bytes"
     by_doppler = link.plot_curves(link.load("s.db"), x="doppler").get_legend().get_texts()
     assert [each.get_text() for each in by_doppler] == ["16 bytes", "32 bytes"]
+
+
+def test_curves_against_doppler_are_parted_by_the_carrier_only_when_asked():
+    links = link.grid(speed="3km/h,30km/h", carrier="2GHz,4GHz", esn0=5, packets=500)
+    results = link.sweep(links)
+    assert [len(each.results) for each in curves_of(results, "doppler")] == [4]
+    parted = curves_of(results, "doppler", by=["carrier"])
+    assert [len(each.results) for each in parted] == [2, 2]
+    assert ["2 GHz" in each.label for each in parted] == [True, False]
 
 
 def test_a_speed_and_its_doppler_share_their_counts_in_a_database(cli):
