@@ -250,7 +250,8 @@ def found_rows(found: Found) -> Rows:
     rows += [("Note", note) for note in found_notes(found)]
     result = found.result
     place = _value_text(found, getattr(result.scenario, found.option))
-    return [*rows, ("", ""), ("Nearest result", f"at {found.option} {place}"), *summary_of(result)]
+    summary = [row for row in summary_of(result) if not (row[0] == "Note" and row in rows)]
+    return [*rows, ("", ""), ("Nearest result", f"at {found.option} {place}"), *summary]
 
 
 def asked_scenario(found: Found) -> Scenario:

@@ -111,3 +111,4 @@ def test_that_note_stands_beside_the_answer_of_a_search():
     scenario = link.Scenario(pe=0.1, scheme="saw", tdd="DDDSU", arrivals="periodic", load=0.2)
     found = link.find(scenario, "p", "outage", 0.01, tolerance=0.5)
     assert "keep step" in str(found).partition("Nearest result")[0]
+    assert str(found).count("keep step") == 1
