@@ -31,6 +31,12 @@ _IS_SHORT = "harqlab.short_help"
 _NAMES_BESIDE_FILES = {"order": tuple(ORDERS), "arrivals": PATTERNS.names}
 
 json_flag = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
+max_n_bar_flag = click.option(
+    "--max-n-bar",
+    metavar="X",
+    help="Accept only HARQ settings that average at most this many transmissions per packet "
+    "(N-bar).",
+)
 
 
 def _tell_of_example(ctx: click.Context, _: click.Parameter, file: str | None) -> str | None:

@@ -16,6 +16,7 @@ from link.cli.flags import (
     command,
     file_argument,
     json_flag,
+    max_n_bar_flag,
     plot_flag,
     refuse,
     scenario_from,
@@ -202,12 +203,7 @@ def _points(option: str, file: str | None, options: dict[str, Any]) -> list["lin
     "per packet), latency (the percentile of delay that --quantile sets), feedback (HARQ-ACK "
     "symbols per packet) and symbols (data symbols per packet). Default: t-bar.",
 )
-@click.option(
-    "--max-n-bar",
-    metavar="X",
-    help="Accept only HARQ settings that average at most this many transmissions per packet "
-    "(N-bar).",
-)
+@max_n_bar_flag
 @click.option(
     "--max-t-bar",
     metavar="X",

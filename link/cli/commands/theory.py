@@ -8,7 +8,15 @@ import click
 
 import link
 from link.cli import console
-from link.cli.flags import command, file_argument, json_flag, plot_flag, refuse, scenario_from
+from link.cli.flags import (
+    command,
+    file_argument,
+    json_flag,
+    max_n_bar_flag,
+    plot_flag,
+    refuse,
+    scenario_from,
+)
 from link.errors import warn
 from link.scenario.conditions import ONE_PACKET_SCHEME
 from link.scenario.rules import parse
@@ -132,12 +140,7 @@ def _links_to_compare(file: str | None, options: dict[str, Any]) -> list["link.S
     defaults=SAMPLED,
 )
 @file_argument
-@click.option(
-    "--max-n-bar",
-    metavar="X",
-    help="Accept only HARQ settings that average at most this many transmissions per packet "
-    "(N-bar).",
-)
+@max_n_bar_flag
 @click.option(
     "-o",
     "--output",
