@@ -80,7 +80,7 @@ def check_answer(
     bare_metric = OUTAGE if metric.is_loss else metric if metric.counts_events else BLER
     bare_metric = BLER if bare_metric.unmet_need(bare.parts) else bare_metric
     # A link that adapts works where some first attempts fail, and not where all of them do.
-    deep_metric = BLER if adapts else bare_metric
+    deep_metric = BLER if adapts and not bare_metric.is_of_feedback else bare_metric
     deep = _deepest(trials, bare, deep_metric, size_for(bare, seconds), margin_db)
     runs = {at_answer: metric if at_answer is link else bare_metric}
     runs.setdefault(deep or at_answer, bare_metric)

@@ -6,8 +6,10 @@ import pytest
 
 import link
 from link.planning.scenario_setup import setup_of
-from link.results.metrics import BIT_RATE
+from link.results.metrics import BIT_RATE, P1
 from link.runner.identity import bits_key
+from link.search.check import check_answer
+from link.search.trials import trials_on
 from tests.link.engines.adaptation.adaptive_links import ABSTRACT, REAL
 
 LINK = "--mcs auto --prbs 2 -M 2 --payload-bytes 100 --esn0 12"
@@ -161,6 +163,15 @@ def test_fixed_mcss_and_auto_share_a_sweep_and_its_plot(cli):
     assert "packets of other sizes" in " ".join(words)
     for more in "", "--x mcs", "--by mcs --x esn0":
         assert cli(f"plot a.db --y bit-rate -o a.png {more}").status == 0
+
+
+@pytest.mark.slow
+def test_a_feedback_metric_is_checked_at_a_pucch_snr_where_its_errors_can_be_counted():
+    scenario = REAL.replace(abstract=True, pucch=0, fb_snr=30)
+    with trials_on(None, [scenario]) as trials:
+        rows = check_answer(trials, scenario, P1, 0.0)
+    [deep] = [row for row in rows if row["figure"] == "p1" and "fb_snr" in row["changes"]]
+    assert deep["real"] * deep["packets"] > 20
 
 
 @pytest.mark.slow
