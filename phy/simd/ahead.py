@@ -141,7 +141,8 @@ def serve(first_modules: Sequence[str]) -> None:
 
 def _listen_to_parent(work: SimpleQueue[bytes]) -> None:
     """Pass on the work, and end the helper with its parent, which holds its input open."""
-    with suppress(EOFError):
+    try:
         work.put(pickle.load(sys.stdin.buffer))
         os.read(sys.stdin.fileno(), 1)
-    os._exit(0)
+    finally:
+        os._exit(0)  # also if the parent died before, or while, it wrote

@@ -1,7 +1,7 @@
 """Compiling on a second core."""
 
 import os
-import signal
+import pickle
 import subprocess
 import sys
 import time
@@ -79,7 +79,13 @@ def test_a_helper_stands_by_from_the_first_compilation_and_then_takes_the_work(t
 
 @pytest.mark.slow
 def test_ctrl_c_does_not_make_a_helper_abort(tmp_path):
-    assert run(tmp_path, "late-interrupt-wait")[1] != f"[{-signal.SIGABRT}]"
+    assert run(tmp_path, "late-interrupt-wait")[1] == "[0]"
+
+
+def test_a_helper_ends_if_its_work_is_cut_short():
+    command = [sys.executable, "-P", "-c", "from phy.simd import ahead; ahead.serve([])"]
+    half = pickle.dumps(bytes(1000))[:500]
+    assert subprocess.run(command, input=half, timeout=120, check=False).returncode == 0
 
 
 @pytest.mark.slow
