@@ -69,7 +69,8 @@ def test_a_strided_row_has_every_so_many_of_the_slots(period, doppler):
 @settings(max_examples=15)
 @given(st.integers(2, strides.LONGEST_STRIDE), st.floats(0.5, 1))
 def test_the_noise_that_is_kept_is_enough_at_any_stride_that_is_chosen(stride, of_the_limit):
-    doppler = round(of_the_limit * 4 / (LANES * stride) - 1e-4, 4)
+    most_cycles = vars(strides)["_MOST_DOPPLER_CYCLES"]
+    doppler = round(of_the_limit * most_cycles / (LANES * stride) - 1e-4, 4)
     modes = Modes.allocate(
         np.ones((1, 1), np.complex64), Purpose.FADE_MODES, links=1, antennas=1, doppler=doppler
     )
