@@ -271,8 +271,8 @@ class Options:
     gains_column: str | None = _channel(
         tables.column,
         "NAME|NUMBER",
-        "Which column or variable to read in the file of channel `gains`. Give a name such as "
-        "SNR, a number, two columns such as 2,3 for real and imaginary parts, or a slice of a "
+        "Which column or variable to read in the file of channel gains (`gains`). Give a name such "
+        "as SNR, a number, two columns such as 2,3 for real and imaginary parts, or a slice of a "
         "matrix such as H[3,:]",
         only=(when.MEASURED_CHANNEL,),
         has_commas=True,
@@ -280,8 +280,8 @@ class Options:
     gains_unit: str | None = _channel(
         Choice(("complex", "magnitude", "power", "db", "loss-db")),
         "NAME",
-        "Whether the file of channel `gains` holds complex coefficients, magnitudes, linear "
-        "powers, gains in dB or losses in dB",
+        "Whether the file of channel gains (`gains`) holds complex coefficients, magnitudes, "
+        "linear powers, gains in dB or losses in dB",
         when_absent="worked out from the file",
         only=(when.MEASURED_CHANNEL,),
     )

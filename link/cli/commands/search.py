@@ -35,7 +35,9 @@ from link.scenario.spelling import with_flags
 
 Answer = TypeVar("Answer", "link.Found", "link.Design")
 
-_SEARCHED = dict.fromkeys(("scheme", "acks", "attempts", "order", "alpha", "q0"), "searched")
+_SEARCHED = dict.fromkeys(
+    ("scheme", "acks", "attempts", "order", "alpha", "q0"), "chosen by the search"
+)
 _FIXABLE = (*_SEARCHED, "dtx_ack", "attempt_p0")
 _max_packets_flag = click.option(
     "--max-packets",
@@ -67,15 +69,17 @@ def _method_flag(default: str) -> Callable[[Any], Any]:
     help="The requirement to meet, such as 99.999%, outage=1e-5 or bler=10%. The outage is the "
     "share of packets lost (residual BLER), and bler is the initial BLER. A bare value such as "
     "1e-5 is a limit on packets lost, and a percentage over 50 is a reliability. With --deadline, "
-    "late packets count as lost. With --survival, only the messages that are late or lost after "
-    "the survival time has run out count.",
+    "a bare value means late=VALUE, which counts late packets too, as outage does not. With "
+    "--survival it means survival-failures=VALUE, which counts only the messages that are late or "
+    "lost after the survival time has run out.",
 )
 @click.option(
     "--tolerance",
     metavar="X",
     help="Stop searching when the value found, such as an SNR, is known to plus or minus this, "
-    "with 95% confidence. Give it in dB for a value in dB, and as a fraction of the value for "
-    "most others. Default: 0.2 dB, or a fraction of 0.05, or 0.02 for the ACK threshold --alpha.",
+    "with 95% confidence. Give it in dB for an SNR or a power boost (default 0.2), as a "
+    "difference for the ACK threshold --alpha (default 0.02), and as a fraction of the value for "
+    "any other option (default 0.05).",
 )
 @_method_flag("the most exact method that does not take minutes")
 @_max_packets_flag

@@ -74,9 +74,7 @@ def exact(file: str | None, options: dict[str, Any], as_json: bool) -> None:
     "-L 2 --esn0 8 --p 0.05 --plot schemes.png",
     unused=(),
     defaults={"scheme": "none"},
-    meanings={
-        "scheme": "A HARQ scheme of your own, to compare with the built-in ones, which always run"
-    },
+    meanings={"scheme": "One more HARQ scheme to compare with the built-in ones, which always run"},
 )
 @file_argument
 @click.option(

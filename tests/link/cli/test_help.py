@@ -32,7 +32,7 @@ def test_a_command_states_its_own_defaults(cli):
     assert stated_defaults("paper")["packets"] == "6e7"
     assert "1e6" not in cli("paper --help").out
     assert stated_defaults("trace")["engine"] == "reference"
-    assert stated_defaults("design")["acks"] == "searched"
+    assert stated_defaults("design")["acks"] == "chosen by the search"
     assert stated_defaults("feedback")["p"] == ""
 
 
