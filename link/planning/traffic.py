@@ -80,6 +80,8 @@ def with_traffic(setup: Setup, scenario: Scenario) -> Setup:
             queue = queue_of_blocks(setup, traffic, loop)
         else:
             queue = _queue_of(setup, traffic, pilot_run(setup, worker_count(scenario)))
+        if queue.demand > 1:
+            _warn_of_overload(scenario, offered=traffic.load, carried=1 / queue.t_bar)
         setup = _with_settled_queue(setup, traffic, queue)
     return _with_settled_reordering(setup)
 
@@ -137,17 +139,27 @@ def check_memory(setup: Setup, traffic: Traffic) -> None:
         )
 
 
+def _warn_of_overload(scenario: Scenario, *, offered: float, carried: float) -> None:
+    """Warn that more packets arrive in a slot than leave, in Mbit/s too if slots have a time."""
+
+    def bit_rate(packets_a_slot: float, digits: int) -> str:
+        if not scenario.parts.timing.has_slot_time:
+            return ""
+        megabits = scenario.parts.traffic.megabits_a_second(packets_a_slot)
+        return f" ({float(f'{megabits:.{digits}g}'):g} Mbit/s)"
+
+    warn(
+        f"a load of {offered:.4g}{bit_rate(offered, 4)} is more than the link carries, which is "
+        f"about {carried:.2g} packets a slot{bit_rate(carried, 2)}; the queue will fill and "
+        "overflow unless you lower `load`"
+    )
+
+
 def _with_settled_queue(setup: Setup, traffic: Traffic, queue: Queue) -> Setup:
     """The setup with the warm-up that its queue needs, and with what to expect of that queue.
 
-    It warns of an overload, and of a queue that needs more than the longest warm-up.
+    It warns of a queue that needs more than the longest warm-up.
     """
-    if queue.demand > 1:
-        warn(
-            f"a load of {traffic.load:.4g} is more than the link carries, which is about "
-            f"{1 / queue.t_bar:.2g} packets a slot; the queue will fill and overflow unless you "
-            "lower `load`"
-        )
     backlog, settling_time = _timescales(
         queue, traffic.pattern, setup.channel.fading, setup.attempts
     )

@@ -115,8 +115,10 @@ def _doppler_words(scenario: Scenario) -> str | None:
 
 
 def _k_factor_words(scenario: Scenario) -> str:
-    """The Rician K-factor as a ratio, and in dB too if it was given so."""
+    """The Rician K-factor as a ratio and in dB, so that neither is taken for the other."""
     in_db = with_unit(scenario, "k_factor")
+    if scenario.k_factor and not in_db:
+        in_db = f"{10 * math.log10(scenario.k_factor):.3g} dB"
     return f"K {scenario.k_factor:g}" + (f" ({in_db})" if in_db else "")
 
 

@@ -226,7 +226,7 @@ def _side_that_meets(found: Found) -> str | None:
         return None
     if found.is_met_above and getattr(OPTIONS[found.option].parse, "unit", "") == "dB":
         return None
-    return f"at that {found.option} or {'more' if found.is_met_above else 'less'}"
+    return f"at {found.option} {answer_text(found)} or {'more' if found.is_met_above else 'less'}"
 
 
 def found_rows(found: Found) -> Rows:

@@ -1,6 +1,7 @@
 """Speeds, dB and bit rates, which must stand for plain numbers and change nothing else."""
 
 import json
+import re
 import sqlite3
 from contextlib import closing
 
@@ -156,8 +157,25 @@ def test_a_trial_is_drawn_with_the_poisson_interval_of_its_events():
 
 def test_a_search_says_which_side_meets_the_target():
     link_of = link.Scenario(scheme="saw", pe=0.1)
-    assert "at that p or less" in str(link.find(link_of, "p", "outage", 0.01))
-    assert "at that g or more" in str(link.find(link_of.replace(p=0), "g", "outage", 1e-5))
+    assert re.search(r"at p 0\.\d+ or less", str(link.find(link_of, "p", "outage", 0.01)))
+    found = link.find(link_of.replace(p=0), "g", "outage", 1e-5)
+    assert re.search(r"at g [\d.]+ or more", str(found))
+
+
+def test_an_overload_is_told_in_megabits_too():
+    """125 bytes in each slot of 1 ms are 1 Mbit/s, and this link sends each packet twice."""
+    twice = link.Scenario(scheme="blind", attempts=2, esn0=20, payload_bytes=125, slot_time="1ms")
+    told = r"of 1.5 \(1.5 Mbit/s\) is more .* about 0.5 packets a slot \(0.5 Mbit/s\)"
+    with pytest.warns(UserWarning, match=told):
+        link.run(twice.replace(load="1.5Mbit/s", queue=4, packets=500))
+
+
+@pytest.mark.parametrize(
+    ("typed", "shown"), [(7, "K 7 (8.45 dB)"), ("7dB", "K 5.012 (7 dB)"), (0, "K 0,")]
+)
+def test_a_summary_gives_the_k_factor_as_a_ratio_and_in_db(typed, shown):
+    scenario = link.Scenario(channel="rician", k_factor=typed, esn0=5, packets=100)
+    assert shown in str(link.run(scenario))
 
 
 def test_a_sweep_shows_and_stores_what_was_typed(cli):
