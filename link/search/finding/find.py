@@ -100,10 +100,10 @@ def find(
     as "99.999%", one for `mean_delay` a time, and one for `bit_rate` may have a unit.
 
     The search starts from the scenario's own value. `tolerance` is half the width of the sampling
-    interval: 0.2 dB by default, or for an option that is not in dB, 0.05 of its value.
-    `max_packets` is for each scenario, whose own limits play no part. Under the `method` "rare" it
-    is what each run may simulate. `executor` and `progress` are
-    as in `run`, and a `Progress` has the `Found` so far as its result.
+    interval. Its default is 0.2 dB for an SNR or a power boost, 0.02 for `alpha`, and 0.05 of the
+    value for any other option. `max_packets` is for each scenario, whose own limits play no part.
+    Under the `method` "rare" it is what each run may simulate. `executor` and `progress` are as in
+    `run`, and a `Progress` has the `Found` so far as its result.
 
     >>> found = find(Scenario(scheme="saw", pe=0.1), "p", "outage", 1e-3)
     >>> found.method, round(found.value, 5)
