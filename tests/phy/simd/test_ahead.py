@@ -16,6 +16,7 @@ from numba.core import event
 from phy import random
 from phy.simd import ahead, cache
 
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background shell ignores it
 out, seed = np.zeros((4, 32), np.uint32), np.uint64(1)
 kernel, started = vars(random)["_fill_words"], []
 popen = ahead.subprocess.Popen
